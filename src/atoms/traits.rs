@@ -1,0 +1,117 @@
+//! What the compiler asks of a nonlinear function.
+
+use std::fmt::Debug;
+
+use super::{Curvature, Interval, Monotonicity, Smoothing, Smoothness};
+use crate::kernel::Value;
+
+/// A function from a group of `width` numbers to one number.
+///
+/// A node of the graph applies an atom to many groups: `abs(x)` has a group of width 1 for each
+/// entry, and `norm2(x)` has one group. A matrix is one group, row by row. Every atom that is not
+/// smooth is convex: `min`, `geo_mean` and `logdet` are the negatives of atoms.
+pub trait Atom: Debug + Send + Sync {
+    /// The name that users know it by.
+    fn name(&self) -> &'static str;
+
+    /// Its constant arguments. Two atoms with the same name and parameters are the same function.
+    fn parameters(&self) -> Vec<f64> {
+        Vec::new()
+    }
+
+    /// The exact value: NaN outside the domain, and the limit on its edge.
+    fn value(&self, group: &[f64]) -> f64;
+
+    /// The closure of the values that input `index` of `width` may take.
+    fn domain(&self, _index: usize, _width: usize) -> Interval {
+        Interval::ALL
+    }
+
+    /// Encloses the values taken where each input lies in its range and in the domain.
+    fn range(&self, inputs: &[Interval]) -> Interval;
+
+    /// The curvature where each input lies in its range and in the domain.
+    fn curvature(&self, inputs: &[Interval]) -> Curvature;
+
+    /// How the value moves with input `index`, where each input lies in its range and in the domain.
+    fn monotonicity(&self, index: usize, inputs: &[Interval]) -> Monotonicity;
+
+    /// Smooth with its Lipschitz constant on the ranges, or the (α, β) of its Moreau smoothing.
+    fn smoothness(&self, inputs: &[Interval]) -> Smoothness;
+
+    /// How solvers evaluate it on groups of this width.
+    fn form(&self, width: usize) -> Form<'_>;
+
+    /// The (α, β) of a smoothing other than Moreau's, if the atom has it.
+    fn constants(&self, _smoothing: Smoothing, _width: usize) -> Option<(f64, f64)> {
+        None
+    }
+
+    /// The value and gradient of a smoothing for which [`Atom::constants`] answers.
+    fn smoothed(&self, _smoothing: Smoothing, _eta: f64, _group: &[f64], _gradient: &mut [f64]) -> f64 {
+        f64::NAN
+    }
+}
+
+/// How solvers evaluate an atom.
+#[derive(Clone, Copy)]
+pub enum Form<'a> {
+    /// Differentiable inside its domain, of width 1 or 2, and written on the tape.
+    Formula(&'a dyn Formula),
+    /// h(u) = max of ⟨y, u⟩ over a set, of width 1 or 2, with the projection written on the tape.
+    Projection(&'a dyn Projection),
+    /// Differentiable everywhere, of any width.
+    Smooth(&'a dyn SmoothGroup),
+    /// Convex, of any width, and known by the prox of its conjugate.
+    Conjugate(&'a dyn Conjugate),
+    /// A convex function of a matrix's spectrum, known by the prox of its conjugate.
+    Spectral(&'a dyn Spectral),
+}
+
+pub trait Formula {
+    /// The value. The tape differentiates it twice, so it must not overflow in a branch not taken.
+    fn formula<'t>(&self, group: &[Value<'t>], parameters: &[Value<'t>]) -> Value<'t>;
+
+    /// Whether the second derivatives are constant.
+    fn is_quadratic(&self) -> bool {
+        false
+    }
+}
+
+pub trait Projection {
+    /// The point of the set nearest to `point`. The tape differentiates it once.
+    fn project<'t>(&self, point: &[Value<'t>], parameters: &[Value<'t>]) -> Vec<Value<'t>>;
+}
+
+/// Room for the symmetric matrix diag(`diagonal`) + `weight` · `vector` `vector`ᵀ.
+pub struct DiagonalPlusRankOne<'a> {
+    pub diagonal: &'a mut [f64],
+    pub vector: &'a mut [f64],
+    pub weight: &'a mut f64,
+}
+
+pub trait SmoothGroup {
+    /// Returns the value, and writes the gradient and the Hessian.
+    fn evaluate(&self, group: &[f64], gradient: &mut [f64], hessian: DiagonalPlusRankOne<'_>) -> f64;
+}
+
+pub trait Conjugate {
+    /// Writes y = prox of h*/η at `point` and a generalised Jacobian of that map, and returns h*(y).
+    ///
+    /// For a support function y is the projection on its set, and h*(y) is 0.
+    fn prox(&self, point: &[f64], eta: f64, y: &mut [f64], jacobian: DiagonalPlusRankOne<'_>) -> f64;
+}
+
+pub trait Spectral {
+    /// As [`Conjugate::prox`], for a matrix given row by row, with the Jacobian as an operator.
+    fn prox(&self, point: &[f64], eta: f64, y: &mut [f64]) -> (f64, Box<dyn Jacobian>);
+}
+
+/// A symmetric positive semidefinite operator on matrices given row by row.
+pub trait Jacobian: Send + Sync {
+    /// `out = J · direction`.
+    fn apply(&self, direction: &[f64], out: &mut [f64]);
+
+    /// An estimate of J's diagonal, to precondition with.
+    fn diagonal(&self, out: &mut [f64]);
+}

@@ -1,0 +1,70 @@
+//! A model with its data put in: what the checker hands to the rest of the compiler.
+
+use super::{Affine, Graph};
+use crate::diagnostic::Span;
+use crate::linalg::{Csr, Shape};
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Sense {
+    #[default]
+    Minimize,
+    Maximize,
+}
+
+/// The first class that can be proved of a model.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Class {
+    Convex,
+    DifferenceOfConvex,
+    #[default]
+    Nonconvex,
+}
+
+/// A value with a name: a variable or a report.
+#[derive(Clone, Debug)]
+pub struct Named {
+    pub name: String,
+    pub span: Span,
+    pub shape: Shape,
+    /// The entries, row by row. A symmetric variable reads one slot for both of a pair.
+    pub value: Affine,
+}
+
+/// The set that a constraint's rows must lie in.
+#[derive(Clone, Debug)]
+pub enum Set {
+    /// `lower ≤ row ≤ upper`, where a bound may be infinite. A side that was written as a constant
+    /// is a bound, never part of the offset, so that violations are measured as the model reads.
+    /// A row's multiplier is that of its upper bound minus that of its lower.
+    Interval { lower: Vec<f64>, upper: Vec<f64> },
+    /// The rows are symmetric matrices of these orders, each whole and row by row, and each is
+    /// positive semidefinite. The multiplier Y is too, and the Lagrangian has −⟨Y, rows⟩.
+    Semidefinite { orders: Vec<usize> },
+}
+
+/// One constraint statement, with all the members of its family, or a variable's `psd` attribute.
+#[derive(Clone, Debug)]
+pub struct Constraint {
+    pub name: Option<String>,
+    pub span: Span,
+    pub rows: Affine,
+    pub set: Set,
+    /// Maps the rows' multipliers to the entries of the dual that users see. Only a named constraint needs it.
+    pub dual: Csr,
+    /// The shape of each member's dual, in loop order.
+    pub members: Vec<Shape>,
+    pub is_family: bool,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Model {
+    pub graph: Graph,
+    pub variables: Vec<Named>,
+    pub sense: Sense,
+    /// One row, as written: it is not negated for `maximize`.
+    pub objective: Affine,
+    pub objective_span: Option<Span>,
+    pub constraints: Vec<Constraint>,
+    pub reports: Vec<Named>,
+    pub class: Class,
+}

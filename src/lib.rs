@@ -1,0 +1,4 @@
+//! A modelling language and compiler for nonsmooth optimisation.
+
+mod diagnostic;
+mod linalg;

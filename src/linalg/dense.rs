@@ -1,0 +1,62 @@
+//! Dense matrices, stored row by row.
+
+use faer::{Accum, MatMut, MatRef};
+
+/// A dense matrix, stored row by row.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Dense {
+    pub rows: usize,
+    pub cols: usize,
+    pub data: Vec<f64>,
+}
+
+impl Dense {
+    pub fn new(rows: usize, cols: usize, data: Vec<f64>) -> Self {
+        assert_eq!(rows * cols, data.len());
+        Self { rows, cols, data }
+    }
+
+    pub fn zeros(rows: usize, cols: usize) -> Self {
+        Self::new(rows, cols, vec![0.0; rows * cols])
+    }
+
+    pub fn row(&self, row: usize) -> &[f64] {
+        &self.data[row * self.cols..][..self.cols]
+    }
+
+    pub fn row_mut(&mut self, row: usize) -> &mut [f64] {
+        &mut self.data[row * self.cols..][..self.cols]
+    }
+
+    pub fn view(&self) -> MatRef<'_, f64> {
+        MatRef::from_row_major_slice(&self.data, self.rows, self.cols)
+    }
+
+    pub fn view_mut(&mut self) -> MatMut<'_, f64> {
+        MatMut::from_row_major_slice_mut(&mut self.data, self.rows, self.cols)
+    }
+
+    pub fn transpose(&self) -> Dense {
+        let mut result = Dense::zeros(self.cols, self.rows);
+        result.view_mut().copy_from(self.view().transpose());
+        result
+    }
+
+    /// The matrix product `self · right`.
+    pub fn matmul(&self, right: &Dense) -> Dense {
+        let mut result = Dense::zeros(self.rows, right.cols);
+        let par = super::parallelism(self.rows * self.cols * right.cols);
+        faer::linalg::matmul::matmul(result.view_mut(), Accum::Replace, self.view(), right.view(), 1.0, par);
+        result
+    }
+
+    /// `out = self · x`.
+    pub fn apply(&self, x: &[f64], out: &mut [f64]) {
+        super::products::apply(self, x, out);
+    }
+
+    /// `out += selfᵀ · y`. Rows whose entry of `y` is zero are not read.
+    pub fn add_transposed(&self, y: &[f64], out: &mut [f64]) {
+        super::products::add_transposed(self, y, out);
+    }
+}

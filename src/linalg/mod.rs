@@ -1,0 +1,20 @@
+//! Arrays, the products with them, and factorisations. Nothing here knows of models.
+
+mod array;
+mod dense;
+mod products;
+mod sparse;
+
+pub use array::{Array, Shape};
+pub use dense::Dense;
+pub use products::{axpy, dot, norm, norm_inf};
+pub use sparse::Csr;
+
+/// The threads worth giving to a dense routine of about this many multiplications.
+pub fn parallelism(multiplications: usize) -> faer::Par {
+    const WORTH_THREADS: usize = 4_000_000;
+    match if multiplications < WORTH_THREADS { 1 } else { rayon::current_num_threads() } {
+        1 => faer::Par::Seq,
+        threads => faer::Par::rayon(threads),
+    }
+}

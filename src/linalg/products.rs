@@ -1,0 +1,151 @@
+//! Vector and matrix-vector products, on the widest vector unit that the processor has.
+
+use pulp::{Arch, Simd, WithSimd};
+use rayon::prelude::*;
+
+use super::Dense;
+
+/// Below this many entries, waking a second thread costs more than it saves.
+const PARALLEL_ENTRIES: usize = 150_000;
+
+/// Below this length the dispatch on the processor's features costs more than it saves.
+const SHORT: usize = 12;
+
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    struct Dot<'a>(&'a [f64], &'a [f64]);
+    impl WithSimd for Dot<'_> {
+        type Output = f64;
+        #[inline(always)]
+        fn with_simd<S: Simd>(self, simd: S) -> f64 {
+            dots(simd, [self.0], self.1)[0]
+        }
+    }
+    if a.len() < SHORT { a.iter().zip(b).map(|(a, b)| a * b).sum() } else { Arch::new().dispatch(Dot(a, b)) }
+}
+
+/// `out += scale · x`.
+pub fn axpy(scale: f64, x: &[f64], out: &mut [f64]) {
+    struct Axpy<'a>(f64, &'a [f64], &'a mut [f64]);
+    impl WithSimd for Axpy<'_> {
+        type Output = ();
+        #[inline(always)]
+        fn with_simd<S: Simd>(self, simd: S) {
+            axpys(simd, [(self.0, self.1)], self.2);
+        }
+    }
+    Arch::new().dispatch(Axpy(scale, x, out));
+}
+
+pub fn norm(x: &[f64]) -> f64 {
+    dot(x, x).sqrt()
+}
+
+/// The largest magnitude, or NaN if any entry is NaN.
+pub fn norm_inf(x: &[f64]) -> f64 {
+    x.iter().fold(0.0, |largest, v| if v.abs() > largest || v.is_nan() { v.abs() } else { largest })
+}
+
+#[inline(always)]
+fn dots<S: Simd, const N: usize>(simd: S, rows: [&[f64]; N], x: &[f64]) -> [f64; N] {
+    let (head, tail) = S::as_simd_f64s(x);
+    let rows = rows.map(|row| S::as_simd_f64s(&row[..x.len()]));
+    let mut sums = [simd.splat_f64s(0.0); N];
+    for (at, &x) in head.iter().enumerate() {
+        for k in 0..N {
+            sums[k] = simd.mul_add_e_f64s(rows[k].0[at], x, sums[k]);
+        }
+    }
+    let mut result = [0.0; N];
+    for k in 0..N {
+        result[k] = simd.reduce_sum_f64s(sums[k]);
+        for (a, b) in rows[k].1.iter().zip(tail) {
+            result[k] += a * b;
+        }
+    }
+    result
+}
+
+#[inline(always)]
+fn axpys<S: Simd, const N: usize>(simd: S, rows: [(f64, &[f64]); N], out: &mut [f64]) {
+    let len = out.len();
+    let (head, tail) = S::as_mut_simd_f64s(out);
+    let rows = rows.map(|(scale, row)| (scale, S::as_simd_f64s(&row[..len])));
+    for (at, out) in head.iter_mut().enumerate() {
+        for (scale, row) in &rows {
+            *out = simd.mul_add_e_f64s(simd.splat_f64s(*scale), row.0[at], *out);
+        }
+    }
+    for (at, out) in tail.iter_mut().enumerate() {
+        for (scale, row) in &rows {
+            *out += scale * row.1[at];
+        }
+    }
+}
+
+struct Apply<'a>(&'a [f64], &'a [f64], &'a mut [f64]);
+
+impl WithSimd for Apply<'_> {
+    type Output = ();
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Apply(data, x, out) = self;
+        let row = |i: usize| &data[i * x.len()..][..x.len()];
+        let whole = out.len() / 4 * 4;
+        for i in (0..whole).step_by(4) {
+            out[i..i + 4].copy_from_slice(&dots(simd, [row(i), row(i + 1), row(i + 2), row(i + 3)], x));
+        }
+        for (i, out) in out.iter_mut().enumerate().skip(whole) {
+            *out = dots(simd, [row(i)], x)[0];
+        }
+    }
+}
+
+struct Combine<'a>(&'a [(f64, &'a [f64])], &'a mut [f64]);
+
+impl WithSimd for Combine<'_> {
+    type Output = ();
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let (fours, rest) = self.0.as_chunks::<4>();
+        for four in fours {
+            axpys(simd, *four, self.1);
+        }
+        for one in rest {
+            axpys(simd, [*one], self.1);
+        }
+    }
+}
+
+/// How many rows each thread takes, or `None` if one thread should take them all.
+fn share(rows: usize, entries: usize) -> Option<usize> {
+    let threads = if entries < PARALLEL_ENTRIES { 1 } else { rayon::current_num_threads() };
+    (threads > 1).then(|| rows.div_ceil(threads))
+}
+
+pub(super) fn apply(matrix: &Dense, x: &[f64], out: &mut [f64]) {
+    assert!(x.len() == matrix.cols && out.len() == matrix.rows);
+    match share(matrix.rows, matrix.data.len()) {
+        None => Arch::new().dispatch(Apply(&matrix.data, x, out)),
+        Some(rows) => out
+            .par_chunks_mut(rows)
+            .zip(matrix.data.par_chunks(rows * matrix.cols))
+            .for_each(|(out, data)| Arch::new().dispatch(Apply(data, x, out))),
+    }
+}
+
+pub(super) fn add_transposed(matrix: &Dense, y: &[f64], out: &mut [f64]) {
+    assert!(y.len() == matrix.rows && out.len() == matrix.cols);
+    let rows: Vec<_> = y.iter().enumerate().filter(|(_, y)| **y != 0.0).map(|(i, &y)| (y, matrix.row(i))).collect();
+    let Some(each) = share(rows.len(), rows.len() * matrix.cols) else {
+        return Arch::new().dispatch(Combine(&rows, out));
+    };
+    // The shares are fixed and summed in order, so a run repeats bit for bit.
+    let combine = |rows: &[(f64, &[f64])]| {
+        let mut sum = vec![0.0; matrix.cols];
+        Arch::new().dispatch(Combine(rows, &mut sum));
+        sum
+    };
+    for sum in rows.par_chunks(each).map(combine).collect::<Vec<_>>() {
+        axpy(1.0, &sum, out);
+    }
+}

@@ -1,0 +1,110 @@
+//! What a solve reports, as it goes and at its end.
+
+/// How a solve ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Status {
+    /// The model is convex, and the point passed the optimality check on the model as written.
+    Optimal,
+    /// The point passed the same check, but the model is not known to be convex: the answer is local.
+    Stationary,
+    /// A checked certificate shows that no point meets the constraints.
+    Infeasible,
+    /// A checked ray from a feasible point improves the objective without end.
+    Unbounded,
+    /// No nearby point violates the constraints less. A feasible point may lie elsewhere.
+    LocallyInfeasible,
+    /// The iterates ran away.
+    Diverged,
+    /// The rounds allowed were used up.
+    IterationLimit,
+    /// The time allowed was used up.
+    TimeLimit,
+    /// Progress stopped short of the tolerance.
+    Stalled,
+    /// The caller stopped the solve.
+    Interrupted,
+}
+
+/// How far a point is from optimal, on the model as written. Each measure is relative.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Residuals {
+    /// The largest violation of a constraint.
+    pub feasibility: f64,
+    /// The largest entry of the Lagrangian's gradient.
+    pub stationarity: f64,
+    /// The duality gap: complementarity, and what the smoothing of each atom still hides.
+    pub gap: f64,
+}
+
+/// The state of a solve after one round.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Progress {
+    /// Rounds so far.
+    pub round: usize,
+    /// Inner steps so far.
+    pub inner_steps: usize,
+    /// The objective as written.
+    pub objective: f64,
+    /// The largest violation of a constraint, in the constraint's own units.
+    pub violation: f64,
+    /// The relative residuals.
+    pub residuals: Residuals,
+    /// The smoothing parameter η, or a typical one where each row has its own.
+    pub smoothing: f64,
+    /// The penalty ρ, or a typical one where each row has its own.
+    pub penalty: f64,
+    /// Seconds since the solve began.
+    pub seconds: f64,
+}
+
+/// Watches a solve, and may stop it.
+pub trait Observer {
+    /// Called after each round. Returning `false` stops the solve.
+    fn round(&mut self, progress: &Progress) -> bool;
+
+    /// Polled between inner steps.
+    fn is_interrupted(&self) -> bool {
+        false
+    }
+}
+
+/// A point to start from, and what an earlier solve learnt there.
+#[derive(Clone, Debug, Default)]
+pub struct Warm {
+    /// The variable nodes' slots, in the graph's order.
+    pub point: Vec<f64>,
+    /// The multipliers of each constraint's rows. A list of the wrong length is ignored.
+    pub multipliers: Vec<Vec<f64>>,
+    /// The solver's own state. It is ignored if the model's structure has changed.
+    pub state: Option<std::sync::Arc<super::State>>,
+}
+
+/// One member of a set of requirements that cannot all hold.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Clash {
+    /// A constraint, by its place in the model.
+    Constraint(usize),
+    /// The bounds of a variable node or the domain of an atom node, by its place in the graph.
+    Node(usize),
+}
+
+#[derive(Clone, Debug)]
+pub struct Outcome {
+    pub status: Status,
+    /// The best point, its multipliers, and the state to resume from.
+    pub solution: Warm,
+    pub residuals: Residuals,
+    pub rounds: usize,
+    pub inner_steps: usize,
+    /// For an infeasible model, the smallest clashing set found.
+    pub conflict: Vec<Clash>,
+    /// For an unbounded or diverging model, the direction in which the point runs away.
+    pub ray: Option<Vec<f64>>,
+    /// With several starts, how many reached the best objective.
+    pub starts_at_best: Option<usize>,
+    /// Sentences for the user: what the method assumed, or what to try after a stall.
+    pub notes: Vec<String>,
+}
