@@ -2,3 +2,4 @@
 
 mod diagnostic;
 mod linalg;
+mod syntax;

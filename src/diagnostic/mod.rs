@@ -1,6 +1,12 @@
 //! Places in source text, and the one type that every phase reports faults with.
 
+mod render;
+mod suggest;
+
 use std::sync::Arc;
+
+pub use render::render;
+pub use suggest::closest;
 
 /// Names one text in [`Sources`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
