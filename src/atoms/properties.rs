@@ -1,16 +1,6 @@
 //! The words in which atoms and expressions are described.
 
-/// A closed interval, whose ends may be infinite.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Interval {
-    pub lo: f64,
-    pub hi: f64,
-}
-
-impl Interval {
-    pub const ALL: Interval = Interval { lo: f64::NEG_INFINITY, hi: f64::INFINITY };
-    pub const NONNEGATIVE: Interval = Interval { lo: 0.0, hi: f64::INFINITY };
-}
+use super::Interval;
 
 /// What is proved of a function's curvature.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,6 +12,17 @@ pub enum Curvature {
     Unknown,
 }
 
+impl Curvature {
+    /// For a function that is convex on the positive numbers and concave on the negative ones.
+    pub(super) fn by_sign(range: Interval) -> Curvature {
+        match Monotonicity::by_sign(range) {
+            Monotonicity::Increasing => Curvature::Convex,
+            Monotonicity::Decreasing => Curvature::Concave,
+            Monotonicity::Unknown => Curvature::Unknown,
+        }
+    }
+}
+
 /// What is proved of how a function moves with one input. Neither direction is strict.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Monotonicity {
@@ -30,13 +31,31 @@ pub enum Monotonicity {
     Unknown,
 }
 
+impl Monotonicity {
+    /// For a function whose slope has the sign of a number in this range.
+    pub(super) fn by_sign(range: Interval) -> Monotonicity {
+        if range.lo >= 0.0 {
+            Monotonicity::Increasing
+        } else if range.hi <= 0.0 {
+            Monotonicity::Decreasing
+        } else {
+            Monotonicity::Unknown
+        }
+    }
+}
+
 /// How far a function is from having a Lipschitz gradient.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Smoothness {
     /// Differentiable. The gradient's Lipschitz constant is infinite where none is known.
-    Smooth { lipschitz: f64 },
+    Smooth {
+        lipschitz: f64,
+    },
     /// For each η > 0 there is an h_η with an α/η-Lipschitz gradient and h_η ≤ h ≤ h_η + ηβ.
-    Smoothable { alpha: f64, beta: f64 },
+    Smoothable {
+        alpha: f64,
+        beta: f64,
+    },
     Neither,
 }
 

@@ -27,6 +27,11 @@ pub trait Atom: Debug + Send + Sync {
         Interval::ALL
     }
 
+    /// Whether the group is a square matrix whose symmetric part must be positive definite.
+    fn needs_positive_definite(&self) -> bool {
+        false
+    }
+
     /// Encloses the values taken where each input lies in its range and in the domain.
     fn range(&self, inputs: &[Interval]) -> Interval;
 

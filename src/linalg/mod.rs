@@ -2,11 +2,13 @@
 
 mod array;
 mod dense;
+mod eigen;
 mod products;
 mod sparse;
 
 pub use array::{Array, Shape};
 pub use dense::Dense;
+pub use eigen::{Svd, singular_values, svd, symmetric_eigen, symmetric_eigenvalues};
 pub use products::{axpy, dot, norm, norm_inf};
 pub use sparse::Csr;
 

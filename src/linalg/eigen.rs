@@ -1,0 +1,139 @@
+//! Eigenvalues of symmetric matrices, and singular values.
+//!
+//! Each routine gives `None` if an entry is not finite or its iteration does not converge.
+
+use faer::ColMut;
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::evd::{self, ComputeEigenvectors};
+use faer::linalg::svd::{self, ComputeSvdVectors};
+
+use super::{Dense, norm_inf, parallelism};
+
+/// The reductions are chains of matrix-vector products, which repay threads far later than one large product.
+const THREAD_DISCOUNT: usize = 16;
+
+/// The thin decomposition `leftᵀ · diag(values) · right`, with falling values and the vectors as rows.
+pub struct Svd {
+    pub left: Dense,
+    pub values: Vec<f64>,
+    pub right: Dense,
+}
+
+/// The rising eigenvalues of a symmetric matrix, and its eigenvectors as rows.
+pub fn symmetric_eigen(matrix: &Dense) -> Option<(Vec<f64>, Dense)> {
+    let mut vectors = Dense::zeros(matrix.rows, matrix.rows);
+    Some((eigen(matrix, Some(&mut vectors))?, vectors))
+}
+
+/// The rising eigenvalues of a symmetric matrix.
+pub fn symmetric_eigenvalues(matrix: &Dense) -> Option<Vec<f64>> {
+    eigen(matrix, None)
+}
+
+pub fn svd(matrix: &Dense) -> Option<Svd> {
+    let count = matrix.rows.min(matrix.cols);
+    let (mut left, mut right) = (Dense::zeros(count, matrix.rows), Dense::zeros(count, matrix.cols));
+    let values = singular(matrix, Some((&mut left, &mut right)))?;
+    Some(Svd { left, values, right })
+}
+
+/// The falling singular values.
+pub fn singular_values(matrix: &Dense) -> Option<Vec<f64>> {
+    singular(matrix, None)
+}
+
+fn eigen(matrix: &Dense, vectors: Option<&mut Dense>) -> Option<Vec<f64>> {
+    let order = matrix.rows;
+    let (scaled, scale) = normalise(matrix)?;
+    let par = parallelism(order * order * order / THREAD_DISCOUNT);
+    let wanted = if vectors.is_some() { ComputeEigenvectors::Yes } else { ComputeEigenvectors::No };
+    let mut buffer = MemBuffer::new(evd::self_adjoint_evd_scratch::<f64>(order, wanted, par, Default::default()));
+    let mut values = vec![0.0; order];
+    evd::self_adjoint_evd(
+        scaled.view().transpose(),
+        ColMut::from_slice_mut(&mut values).as_diagonal_mut(),
+        vectors.map(|vectors| vectors.view_mut().transpose_mut()),
+        par,
+        MemStack::new(&mut buffer),
+        Default::default(),
+    )
+    .ok()?;
+    restore(values, scale)
+}
+
+fn singular(matrix: &Dense, vectors: Option<(&mut Dense, &mut Dense)>) -> Option<Vec<f64>> {
+    let (rows, cols) = (matrix.rows, matrix.cols);
+    let (scaled, scale) = normalise(matrix)?;
+    let par = parallelism(rows * cols * rows.min(cols) / THREAD_DISCOUNT);
+    let wanted = if vectors.is_some() { ComputeSvdVectors::Thin } else { ComputeSvdVectors::No };
+    let mut buffer = MemBuffer::new(svd::svd_scratch::<f64>(rows, cols, wanted, wanted, par, Default::default()));
+    let mut values = vec![0.0; rows.min(cols)];
+    let (left, right) = vectors.unzip();
+    svd::svd(
+        scaled.view(),
+        ColMut::from_slice_mut(&mut values).as_diagonal_mut(),
+        left.map(|left| left.view_mut().transpose_mut()),
+        right.map(|right| right.view_mut().transpose_mut()),
+        par,
+        MemStack::new(&mut buffer),
+        Default::default(),
+    )
+    .ok()?;
+    restore(values, scale)
+}
+
+/// Divides by the power of two that brings the largest entry near 1, so that no square overflows or vanishes.
+fn normalise(matrix: &Dense) -> Option<(Dense, f64)> {
+    let largest = Some(norm_inf(&matrix.data)).filter(|largest| largest.is_finite())?;
+    let scale = largest.log2().floor().clamp(-1000.0, 1000.0).exp2();
+    let inverse = scale.recip();
+    Some((Dense::new(matrix.rows, matrix.cols, matrix.data.iter().map(|entry| entry * inverse).collect()), scale))
+}
+
+fn restore(mut values: Vec<f64>, scale: f64) -> Option<Vec<f64>> {
+    values.iter_mut().for_each(|value| *value *= scale);
+    values.iter().all(|value| value.is_finite()).then_some(values)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn wavy(rows: usize, cols: usize, scale: f64) -> Dense {
+        let entry = |at: usize| scale * (((at / cols + 1) * (at % cols + 1)) as f64).sin();
+        Dense::new(rows, cols, (0..rows * cols).map(entry).collect())
+    }
+
+    fn assert_rebuilds(matrix: &Dense, left: &Dense, values: &[f64], right: &Dense) {
+        for (at, entry) in matrix.data.iter().enumerate() {
+            let term = |k: usize| left.row(k)[at / matrix.cols] * values[k] * right.row(k)[at % matrix.cols];
+            assert!(((0..values.len()).map(term).sum::<f64>() - entry).abs() <= 1e-12 * norm_inf(&matrix.data));
+        }
+    }
+
+    #[test]
+    fn the_factors_rebuild_the_matrix_at_any_scale() {
+        for scale in [0.0, 1e-200, 1.0, 1e200] {
+            for order in [0, 1, 2, 7] {
+                let matrix = wavy(order, order, scale);
+                let (values, vectors) = symmetric_eigen(&matrix).unwrap();
+                assert!(values.is_sorted());
+                assert_rebuilds(&matrix, &vectors, &values, &vectors);
+            }
+            for (rows, cols) in [(1, 1), (3, 8), (6, 4)] {
+                let matrix = wavy(rows, cols, scale);
+                let Svd { left, values, right } = svd(&matrix).unwrap();
+                assert!(values.iter().rev().is_sorted());
+                assert_rebuilds(&matrix, &left, &values, &right);
+            }
+        }
+    }
+
+    #[test]
+    fn entries_that_are_not_finite_are_refused() {
+        for scale in [f64::NAN, f64::INFINITY] {
+            assert!(symmetric_eigenvalues(&wavy(3, 3, scale)).is_none());
+            assert!(singular_values(&wavy(3, 2, scale)).is_none());
+        }
+    }
+}
