@@ -1,7 +1,9 @@
 //! From a syntax tree and data to a typed graph, and what can be proved of it.
 
 mod graph;
+mod import;
 mod model;
 
 pub use graph::{Affine, Graph, Node, Op};
+pub use import::import_problem;
 pub use model::{Class, Constraint, Model, Named, Sense, Set};

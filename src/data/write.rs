@@ -1,0 +1,64 @@
+//! Arrays and text as the bytes of CSV and `.npy` files.
+
+use std::borrow::Cow;
+use std::io::Write;
+
+use crate::linalg::Shape;
+
+/// A CSV file of the entries, given row by row, with no header. A vector is one column.
+pub fn csv_bytes(shape: Shape, entries: &[f64]) -> Vec<u8> {
+    let mut bytes = Vec::with_capacity(entries.len() * 20);
+    for row in entries.chunks(shape.dims().1.max(1)) {
+        for (column, &entry) in row.iter().enumerate() {
+            if column > 0 {
+                bytes.push(b',');
+            }
+            push_number(&mut bytes, entry);
+        }
+        bytes.push(b'\n');
+    }
+    bytes
+}
+
+/// A number as a CSV field: the shortest text that reads back as the same number.
+pub fn csv_number(value: f64) -> String {
+    let mut bytes = Vec::new();
+    push_number(&mut bytes, value);
+    String::from_utf8_lossy(&bytes).into_owned()
+}
+
+fn push_number(bytes: &mut Vec<u8>, value: f64) {
+    let is_plain = value == 0.0 || (1e-5..1e16).contains(&value.abs());
+    // Writing to a vector cannot fail.
+    let _ = if is_plain { write!(bytes, "{value}") } else { write!(bytes, "{value:e}") };
+}
+
+/// Text as a CSV field. What a spreadsheet would run as a formula gets an apostrophe in front.
+pub fn csv_text(text: &str) -> Cow<'_, str> {
+    let is_formula = text.starts_with(['\t', '\r']) || text.trim_start().starts_with(['=', '+', '-', '@']);
+    if !is_formula && !text.contains([',', ';', '"', '\t', '\n', '\r']) && text.trim() == text {
+        return text.into();
+    }
+    format!("\"{}{}\"", if is_formula { "'" } else { "" }, text.replace('"', "\"\"")).into()
+}
+
+/// A NumPy file of the entries, given row by row.
+pub fn npy_bytes(shape: Shape, entries: &[f64]) -> Vec<u8> {
+    const PREAMBLE: &[u8] = b"\x93NUMPY\x01\x00";
+    const ALIGNMENT: usize = 64;
+    let shape = match shape {
+        Shape::Scalar => String::new(),
+        Shape::Vector(len) => format!("{len},"),
+        Shape::Matrix(rows, cols) => format!("{rows}, {cols}"),
+    };
+    let header = format!("{{'descr': '<f8', 'fortran_order': False, 'shape': ({shape}), }}");
+    let start = (PREAMBLE.len() + 2 + header.len() + 1).next_multiple_of(ALIGNMENT);
+    let mut bytes = Vec::with_capacity(start + entries.len() * 8);
+    bytes.extend(PREAMBLE);
+    bytes.extend(((start - PREAMBLE.len() - 2) as u16).to_le_bytes());
+    bytes.extend(header.bytes());
+    bytes.resize(start - 1, b' ');
+    bytes.push(b'\n');
+    bytes.extend(entries.iter().flat_map(|entry| entry.to_le_bytes()));
+    bytes
+}
