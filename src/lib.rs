@@ -2,5 +2,6 @@
 
 mod data;
 mod diagnostic;
+mod kernel;
 mod linalg;
 mod syntax;

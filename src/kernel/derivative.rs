@@ -1,0 +1,97 @@
+//! Differentiates the tape, forwards, onto the same tape.
+//!
+//! Going forwards, the derivative of a choice is a choice between derivatives, so a branch not
+//! taken is never multiplied by zero and its infinities stay where they are.
+
+use super::Value;
+use super::operation::{Binary, Operation, Unary, needed};
+use super::value::Operand;
+
+/// The smallest positive number: only zero has a smaller magnitude.
+const ABOVE_ZERO: f64 = f64::from_bits(1);
+
+/// Bases from here up have negative powers that stay finite through a third derivative.
+const SAFE_BASE: f64 = 1e-100;
+
+impl<'t> Value<'t> {
+    /// The derivative with respect to `variable`, which may be any value that is not a constant.
+    /// Whatever `variable` was computed from is held fixed.
+    pub fn derivative(self, variable: Value<'t>) -> Value<'t> {
+        let tape = self.tape;
+        let variable = variable.on(tape).slot;
+        let steps = tape.steps();
+        let needed = needed(&steps, [self.slot]);
+        let mut slopes = vec![tape.constant(0.0); steps.len()];
+        slopes[variable] = tape.constant(1.0);
+        for slot in variable + 1..=self.slot {
+            if !needed[slot] || steps[slot].operands().all(|operand| is_zero(slopes[operand])) {
+                continue;
+            }
+            let result = tape.value(slot);
+            slopes[slot] = match steps[slot] {
+                Operation::Input(_) | Operation::Scalar(_) | Operation::Constant(_) => continue,
+                Operation::Unary(function, a) => chain(slopes[a], &|da| unary(function, result, tape.value(a), da)),
+                Operation::Binary(function, a, b) => {
+                    binary(function, result, [tape.value(a), tape.value(b)], [slopes[a], slopes[b]])
+                }
+                Operation::IfLess([a, b, then, otherwise]) => {
+                    tape.value(a).if_less(tape.value(b), slopes[then], slopes[otherwise])
+                }
+            };
+        }
+        slopes[self.slot]
+    }
+}
+
+fn unary<'t>(function: Unary, result: Value<'t>, x: Value<'t>, dx: Value<'t>) -> Value<'t> {
+    // Written as σ(x)(1 − σ(x)), it would lose every digit for large x.
+    let sigmoid_slope = |x: Value<'t>| x.sigmoid() * (-x).sigmoid();
+    match function {
+        Unary::Neg => -dx,
+        Unary::Abs => x.if_less(0.0, -dx, dx),
+        Unary::Sqrt => 0.5 * dx / result,
+        Unary::Exp => result * dx,
+        Unary::Ln => dx / x,
+        Unary::Ln1p => dx / (1.0 + x),
+        Unary::Sin => x.cos() * dx,
+        Unary::Cos => -x.sin() * dx,
+        Unary::Tan => (1.0 + result * result) * dx,
+        Unary::Atan => dx / (1.0 + x * x),
+        Unary::Tanh => 4.0 * sigmoid_slope(2.0 * x) * dx,
+        Unary::Softplus => x.sigmoid() * dx,
+        Unary::Sigmoid => sigmoid_slope(x) * dx,
+    }
+}
+
+fn binary<'t>(function: Binary, result: Value<'t>, [a, b]: [Value<'t>; 2], [da, db]: [Value<'t>; 2]) -> Value<'t> {
+    match function {
+        Binary::Add => da + db,
+        Binary::Sub => da - db,
+        Binary::Mul => chain(da, &|da| da * b) + chain(db, &|db| a * db),
+        Binary::Div => chain(da - chain(db, &|db| result * db), &|top| top / b),
+        Binary::Min => a.if_less(b, da, db),
+        Binary::Max => b.if_less(a, da, db),
+        Binary::Pow => {
+            // The slope of a⁰ at a = 0, and of 0ᵇ in b, are both 0 where the formulas give 0 · ∞.
+            let base = b.abs().if_less(ABOVE_ZERO, a.abs().if_less(SAFE_BASE, 1.0, a), a);
+            chain(da, &|da| b * base.powf(b - 1.0) * da)
+                + chain(db, &|db| result.abs().if_less(ABOVE_ZERO, 0.0, result * a.ln() * db))
+        }
+    }
+}
+
+/// Applies a linear `rule` to `slope`, and leaves alone the branches where `slope` is zero: the
+/// root of max(x, 0) is flat for negative x, though the root's own slope is infinite there.
+fn chain<'t>(slope: Value<'t>, rule: &dyn Fn(Value<'t>) -> Value<'t>) -> Value<'t> {
+    if let Operation::IfLess(slots) = slope.operation() {
+        let [a, b, then, otherwise] = slots.map(|slot| slope.tape.value(slot));
+        if is_zero(then) || is_zero(otherwise) {
+            return a.if_less(b, chain(then, rule), chain(otherwise, rule));
+        }
+    }
+    if is_zero(slope) { slope } else { rule(slope) }
+}
+
+fn is_zero(value: Value<'_>) -> bool {
+    value.known() == Some(0.0)
+}

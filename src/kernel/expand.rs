@@ -1,0 +1,88 @@
+//! Rewrites a finished tape in the operations that are cheap to run.
+//!
+//! No derivative is taken after this, so the formulas here may have kinks where the functions
+//! have none. A function and its derivatives come to share one exponential and one division.
+
+use super::operation::{Binary, Operation, Unary};
+use super::{Tape, Value};
+
+/// Repeated squaring loses about this many half-units in the last place; beyond it `powf` is called.
+const LARGEST_EXPANDED_EXPONENT: f64 = 32.0;
+
+/// Below this, tanh's continued fraction is exact to rounding; above it, 1 − e⁻²ˣ does not cancel.
+const TANH_SWITCH: f64 = 0.4;
+
+/// Records on `tape` the equal of `operation`, whose operands are already there.
+pub fn expand(tape: &Tape, operation: Operation) -> Value<'_> {
+    let value = |slot| tape.value(slot);
+    let rewritten = match operation {
+        Operation::Unary(Unary::Neg, x) => negated(value(x)),
+        Operation::Unary(Unary::Abs, x) => Some(magnitude(value(x))),
+        Operation::Unary(Unary::Softplus, x) => Some(value(x).max(0.0) + decay(value(x)).ln_1p()),
+        Operation::Unary(Unary::Sigmoid, x) => Some(sigmoid(value(x))),
+        Operation::Unary(Unary::Tanh, x) => Some(tanh(value(x))),
+        Operation::Binary(Binary::Add, a, b) => {
+            negated(value(b)).map(|b| value(a) - b).or_else(|| negated(value(a)).map(|a| value(b) - a))
+        }
+        Operation::Binary(Binary::Sub, a, b) => negated(value(b)).map(|b| value(a) + b),
+        Operation::Binary(Binary::Div, a, b) => value(b).known().and_then(exact_reciprocal).map(|b| value(a) * b),
+        Operation::Binary(Binary::Pow, a, b) => value(b).known().and_then(|exponent| power(value(a), exponent)),
+        _ => None,
+    };
+    rewritten.unwrap_or_else(|| tape.record(operation))
+}
+
+/// x, if `value` is written as −x.
+fn negated(value: Value<'_>) -> Option<Value<'_>> {
+    match value.operation() {
+        Operation::Unary(Unary::Neg, x) => Some(value.tape.value(x)),
+        _ => None,
+    }
+}
+
+fn magnitude(x: Value<'_>) -> Value<'_> {
+    negated(x).unwrap_or(x).abs()
+}
+
+/// exp(−|x|), which cannot overflow.
+fn decay(x: Value<'_>) -> Value<'_> {
+    (-magnitude(x)).exp()
+}
+
+fn sigmoid(x: Value<'_>) -> Value<'_> {
+    let larger = 1.0 / (1.0 + decay(x));
+    x.if_less(0.0, decay(x) * larger, larger)
+}
+
+fn tanh(x: Value<'_>) -> Value<'_> {
+    // Seven levels of Lambert's continued fraction x / (1 + x² / (3 + x² / (5 + …))).
+    let square = x * x;
+    let top = ((square + 378.0) * square + 17325.0) * square + 135135.0;
+    let bottom = ((28.0 * square + 3150.0) * square + 62370.0) * square + 135135.0;
+    let decay = decay(2.0 * x);
+    let far = (1.0 - decay) * (1.0 / (1.0 + decay));
+    magnitude(x).if_less(TANH_SWITCH, x * (top / bottom), x.if_less(0.0, -far, far))
+}
+
+/// The reciprocal of a power of two.
+fn exact_reciprocal(divisor: f64) -> Option<f64> {
+    (divisor.is_normal() && divisor.to_bits().trailing_zeros() >= f64::MANTISSA_DIGITS - 1).then(|| divisor.recip())
+}
+
+/// A small whole or half power, by repeated squaring.
+fn power(base: Value<'_>, exponent: f64) -> Option<Value<'_>> {
+    if (2.0 * exponent).fract() != 0.0 || exponent.abs() > LARGEST_EXPANDED_EXPONENT {
+        return None;
+    }
+    let mut product = if exponent.fract() == 0.0 { base.constant(1.0) } else { base.sqrt() };
+    let mut square = base;
+    let mut remaining = exponent.abs() as u32;
+    while remaining > 0 {
+        if remaining % 2 == 1 {
+            product = product * square;
+        }
+        square = square * square;
+        remaining /= 2;
+    }
+    Some(if exponent < 0.0 { 1.0 / product } else { product })
+}

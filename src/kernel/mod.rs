@@ -1,0 +1,20 @@
+//! Formulas over arrays, their derivatives, and the loops that run them.
+//!
+//! A formula is written once, for one entry, in the [`Value`]s of a [`Tape`]. Its derivatives are
+//! more values on the same tape. Finishing the tape gives a [`Program`], and [`Kernels`] turns that
+//! into a [`Kernel`]: one fused loop of machine code from Cranelift, or the same steps interpreted.
+
+mod arguments;
+mod cache;
+mod derivative;
+mod expand;
+mod interpreter;
+mod operation;
+mod program;
+mod tape;
+mod value;
+
+pub use cache::{Backend, Kernel, Kernels};
+pub use program::Program;
+pub use tape::Tape;
+pub use value::Value;
