@@ -1,0 +1,95 @@
+//! The largest entry: the support function of the simplex.
+
+use std::sync::Arc;
+
+use crate::atoms::numerics::{increasing_range, largest, project_on_simplex, soft_max, soft_norm};
+use crate::atoms::{
+    Atom, Conjugate, Curvature, DiagonalPlusRankOne, Form, Function, Interval, Layout, Monotonicity, Recipe, Smoothing,
+    Smoothness,
+};
+
+#[derive(Clone, Copy, Debug)]
+pub struct Max;
+
+impl Atom for Max {
+    fn name(&self) -> &'static str {
+        "max"
+    }
+
+    fn range(&self, inputs: &[Interval]) -> Interval {
+        increasing_range(inputs.iter().copied(), largest)
+    }
+
+    fn curvature(&self, _inputs: &[Interval]) -> Curvature {
+        Curvature::Convex
+    }
+
+    fn monotonicity(&self, _index: usize, _inputs: &[Interval]) -> Monotonicity {
+        Monotonicity::Increasing
+    }
+
+    fn smoothness(&self, _inputs: &[Interval]) -> Smoothness {
+        Smoothness::Smoothable { alpha: 1.0, beta: 0.5 }
+    }
+
+    fn value(&self, group: &[f64]) -> f64 {
+        largest(group)
+    }
+
+    fn form(&self, _width: usize) -> Form<'_> {
+        Form::Conjugate(self)
+    }
+
+    fn constants(&self, smoothing: Smoothing, width: usize) -> Option<(f64, f64)> {
+        match smoothing {
+            Smoothing::LogSumExp => Some((0.5, (width as f64).ln())),
+            Smoothing::SquareRoot if width == 2 => Some((1.0, 0.5)),
+            _ => None,
+        }
+    }
+
+    fn smoothed(&self, smoothing: Smoothing, eta: f64, group: &[f64], gradient: &mut [f64]) -> f64 {
+        if smoothing == Smoothing::LogSumExp {
+            return soft_max(eta, group, gradient);
+        }
+        // max(a, b) = (a + b + |a − b|)/2.
+        let mut slope = [0.0];
+        let distance = soft_norm(eta, &[group[0] - group[1]], &mut slope);
+        gradient.copy_from_slice(&[0.5 * (1.0 + slope[0]), 0.5 * (1.0 - slope[0])]);
+        0.5 * (group[0] + group[1] + distance)
+    }
+}
+
+impl Conjugate for Max {
+    fn prox(&self, point: &[f64], _eta: f64, y: &mut [f64], jacobian: DiagonalPlusRankOne<'_>) -> f64 {
+        project_on_simplex(point, |x| x, y);
+        jacobian.set_face(y, |y| if y > 0.0 { 1.0 } else { 0.0 });
+        0.0
+    }
+}
+
+pub const MAX: Function = Function {
+    name: "max",
+    signature: "max(x), max(X, dims=d), max(a, b, ...)",
+    formula: "the largest xᵢ",
+    manual: "With one argument, its largest entry; with more, the largest of them entry by entry. Convex and \
+        increasing. It has Moreau and log-sum-exp smoothings. `dims=1` gives one result for each column, and \
+        `dims=2` one for each row.",
+    example: "var x\nminimize max(2 * x, 3 - x, 1)",
+    recipe: Recipe::new(Layout::ReductionOrEntrywise, |_, _, _| Arc::new(Max)),
+};
+
+pub const MIN: Function = Function {
+    name: "min",
+    signature: "min(x), min(X, dims=d), min(a, b, ...)",
+    formula: "the smallest xᵢ",
+    manual: "With one argument, its smallest entry; with more, the smallest of them entry by entry. Concave and \
+        increasing, and smoothed as `max` is. `dims=1` gives one result for each column, and `dims=2` one \
+        for each row.",
+    example: "var x[3]\nmaximize min(x)\nsubject to dot([1, 2, 3], x) <= 6",
+    recipe: Recipe {
+        negate_input: true,
+        negate_output: true,
+        ..Recipe::new(Layout::ReductionOrEntrywise, |_, _, _| Arc::new(Max))
+    },
+};
