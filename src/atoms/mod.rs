@@ -59,3 +59,6 @@ pub const FUNCTIONS: &[Function] = &[
     LAMBDA_MIN,
     LOGDET,
 ];
+
+#[cfg(test)]
+mod tests;

@@ -58,7 +58,7 @@ impl Conjugate for NormInf {
             return 0.0;
         }
         project_on_simplex(point, f64::abs, y);
-        y.iter_mut().zip(point).for_each(|(y, x)| *y = y.copysign(*x));
+        y.iter_mut().zip(point).for_each(|(y, x)| *y = y.min(x.abs()).copysign(*x));
         jacobian.set_face(y, |y| if y == 0.0 { 0.0 } else { y.signum() });
         0.0
     }
