@@ -1,5 +1,6 @@
 //! A modelling language and compiler for nonsmooth optimisation.
 
+mod atoms;
 mod data;
 mod diagnostic;
 mod kernel;
