@@ -50,6 +50,10 @@ impl Sources {
         &self.files[file.0 as usize]
     }
 
+    pub fn contains(&self, file: FileId) -> bool {
+        (file.0 as usize) < self.files.len()
+    }
+
     /// The text under a span.
     pub fn text(&self, span: Span) -> &str {
         self.get(span.file).text.get(span.start as usize..span.end as usize).unwrap_or("")
@@ -58,10 +62,21 @@ impl Sources {
     /// The line and the column, in characters, at which a span starts. Both count from 1.
     pub fn position(&self, span: Span) -> (usize, usize) {
         let text = &self.get(span.file).text;
-        let before = text.get(..span.start as usize).unwrap_or(text);
-        let line_start = before.rfind('\n').map_or(0, |at| at + 1);
-        (before.matches('\n').count() + 1, before[line_start..].chars().count() + 1)
+        let before = &text[..text.floor_char_boundary(span.start as usize)];
+        let (count, last) = lines(before).fold((0, ""), |(count, _), line| (count + 1, line));
+        if last.is_empty() || last.ends_with(['\n', '\r']) { (count + 1, 1) } else { (count, last.chars().count() + 1) }
     }
+}
+
+/// The lines of a text, each with its end: `\n`, `\r\n` or `\r`.
+pub fn lines(mut text: &str) -> impl Iterator<Item = &str> {
+    std::iter::from_fn(move || {
+        let end = text.bytes().position(|byte| matches!(byte, b'\n' | b'\r'));
+        let length = end.map_or(text.len(), |end| end + if text[end..].starts_with("\r\n") { 2 } else { 1 });
+        let line;
+        (line, text) = text.split_at(length);
+        (length > 0).then_some(line)
+    })
 }
 
 /// Whether a diagnostic stops the work.

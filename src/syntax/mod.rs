@@ -1,18 +1,22 @@
 //! Text to tree.
+//!
+//! The lexer makes lossless tokens, and the splitter groups them into statements. Each statement is matched against
+//! `grammar/opt.pest` by itself, so that one fault does not hide the next. A match is built into the tree; a mismatch
+//! is explained from the tokens around it.
 
+mod ambiguity;
 pub mod ast;
+mod build;
+mod explain;
+mod grammar;
+mod parser;
+mod phrase;
+mod split;
+#[cfg(test)]
+mod tests;
+pub mod token;
 
-use crate::diagnostic::{Diagnostic, FileId};
+pub use parser::{parse, parse_expression};
 
 /// No expression in a tree lies deeper than this.
 pub const MAX_DEPTH: usize = 100;
-
-/// Parses a file. A statement with a fault is reported and stays in the tree as `Broken`.
-pub fn parse(_file: FileId, _text: &str) -> (ast::Program, Vec<Diagnostic>) {
-    (ast::Program::default(), vec![Diagnostic::error("models cannot be parsed yet")])
-}
-
-/// Parses a text that is one expression, such as the value of `--set`.
-pub fn parse_expression(_file: FileId, _text: &str) -> Result<ast::Expr, Diagnostic> {
-    Err(Diagnostic::error("expressions cannot be parsed yet"))
-}

@@ -1,0 +1,168 @@
+//! Mistakes in how a statement opens, and in the form of an objective or a constraint.
+
+use super::{expected, fault};
+use crate::diagnostic::{Diagnostic, closest};
+use crate::syntax::ambiguity::is_inside_number;
+use crate::syntax::phrase::{DECLARING_WORDS, Phrase};
+use crate::syntax::token::Kind;
+
+const OPENING_WORDS: [&str; 11] =
+    ["param", "var", "let", "def", "import", "minimize", "maximize", "report", "option", "learn", "end"];
+
+pub const CONTINUOUS_ONLY: &str = "relax it to bounds, as in `var x >= 0, <= 1`, or use a mixed-integer solver";
+
+/// A first word that is misspelt or comes from another language.
+pub fn opening(phrase: Phrase<'_>, at: usize) -> Option<Diagnostic> {
+    let word = phrase.text(0);
+    let help = match phrase.kind(0)? {
+        Kind::For => "put it after the constraint, as in `x[i] >= 0 for i in 1:n`".to_owned(),
+        Kind::If => "only a family has a condition, as in `x[i] >= 0 for i in 1:n if i != k`".to_owned(),
+        Kind::Name if !OPENING_WORDS.contains(&word) => {
+            // Only a word that stands apart from what follows is taken for a keyword.
+            let stands_apart = at <= 1 || (at == phrase.len() && !phrase.touches_previous(1));
+            let is_operand = phrase.kind(1).is_some_and(|next| !next.starts_value() && !next.is_sign());
+            if !stands_apart || is_operand {
+                return None;
+            }
+            replacement(&word.to_lowercase(), phrase.text(1))?
+        }
+        _ => return None,
+    };
+    Some(fault(phrase, 0, format!("a statement cannot start with `{}`", phrase.quote(0)), help))
+}
+
+fn replacement(word: &str, next: &str) -> Option<String> {
+    let meant = match word {
+        "min" => "minimize",
+        "max" => "maximize",
+        "variable" | "variables" | "vars" => "var",
+        "parameter" | "parameters" | "const" | "constant" | "data" | "set" => "param",
+        "function" | "func" | "fn" => "def",
+        "expression" | "expr" => "let",
+        "include" | "using" | "use" | "from" => "import",
+        "print" | "display" | "show" | "output" => "report",
+        "st" | "such" | "subject" | "subjectto" | "subject_to" | "constraint" | "constraints" | "where" => "subject to",
+        _ if next.eq_ignore_ascii_case("to") => "subject to",
+        "int" | "integer" | "bin" | "binary" | "bool" | "boolean" => {
+            return Some(format!("variables are continuous, and declared with `var`: {CONTINUOUS_ONLY}"));
+        }
+        "return" => return Some("a function is one expression, as in `def f(x) = x^2`".to_owned()),
+        "solve" | "cvx_begin" | "cvx_end" => return Some("a model needs no such line: remove it".to_owned()),
+        _ => OPENING_WORDS.into_iter().find(|known| *known == word).or_else(|| closest(word, OPENING_WORDS))?,
+    };
+    Some(format!("did you mean `{meant}`?"))
+}
+
+/// A token outside all brackets that does not fit an objective or a constraint.
+pub fn outside_brackets(phrase: Phrase<'_>, at: usize) -> Option<Diagnostic> {
+    if phrase.enclosing(at).is_some() || (phrase.is(at, Kind::Comma) && is_inside_number(phrase, at)) {
+        return None;
+    }
+    if at > 0 && phrase.opens_statement(at) {
+        return Some(fault(phrase, at, "a new statement starts in the middle of a line", "give it a line of its own"));
+    }
+    if !phrase.follows_value(at) {
+        let is_bare_heading = at == 2 && phrase.len() == 2 && phrase.is(1, Kind::Colon) && phrase.is(0, Kind::Name);
+        return is_bare_heading.then(|| expected(phrase, at, "a constraint", "write it as in `budget: sum(x) <= 1`"));
+    }
+    if phrase.is(0, Kind::Objective) {
+        objective(phrase, at)
+    } else if DECLARING_WORDS.contains(&phrase.text(0)) && phrase.is(1, Kind::Name) {
+        named_value(phrase, at)
+    } else {
+        constraint(phrase, at)
+    }
+}
+
+fn objective(phrase: Phrase<'_>, at: usize) -> Option<Diagnostic> {
+    let (message, help) = match phrase.kind(at)? {
+        Kind::Colon | Kind::Assign if at == 2 => (
+            "an objective has no name",
+            "write the expression alone; to name it, use `let cost = ...` and `minimize cost`",
+        ),
+        Kind::For => ("an objective is one number, not a family", "add the members up: `sum(f(i) for i in 1:n)`"),
+        Kind::Comma => ("a model has one objective", "add the terms up, with weights if need be"),
+        kind if kind.is_comparison() => (
+            "an objective cannot hold a comparison",
+            "write `subject to` after the objective, and then the constraints",
+        ),
+        _ => return None,
+    };
+    Some(fault(phrase, at, message, help))
+}
+
+fn named_value(phrase: Phrase<'_>, at: usize) -> Option<Diagnostic> {
+    let word = phrase.text(0);
+    let (message, help) = match phrase.kind(at)? {
+        Kind::For => (format!("a `{word}` cannot be a family"), "make a vector of the members: `[f(i) for i in 1:n]`"),
+        Kind::Comma => {
+            (format!("a `{word}` has one value"), "write a vector as `[1, 2, 3]`, and one statement on each line")
+        }
+        kind if kind.is_comparison() => {
+            (format!("a `{word}` cannot hold a comparison"), "write a constraint by itself, after `subject to`")
+        }
+        _ => return None,
+    };
+    Some(fault(phrase, at, message, help))
+}
+
+fn constraint(phrase: Phrase<'_>, at: usize) -> Option<Diagnostic> {
+    let compares = phrase.relations().next().is_some_and(|relation| relation < at);
+    let name = phrase.quote(0);
+    let (message, help): (&str, String) = match phrase.kind(at) {
+        Some(kind @ (Kind::Less | Kind::Greater)) => {
+            let (strict, weak) = if kind == Kind::Less { ("<", "<=") } else { (">", ">=") };
+            let help = format!("write `{weak}`; to stay clear of the bound, move it by a small margin");
+            return Some(fault(phrase, at, format!("a constraint cannot be strict, as `{strict}` is"), help));
+        }
+        Some(Kind::NotEqual) => {
+            ("a constraint cannot use `!=`", "keep the two sides apart by a margin, as in `abs(a - b) >= 0.1`".into())
+        }
+        Some(Kind::Assign) if at == 1 => (
+            "`=` needs a word before the name",
+            format!(
+                "write `param {name} = ...` for data, `let {name} = ...` for an expression, or `==` for a constraint"
+            ),
+        ),
+        Some(Kind::Assign) if is_function_head(phrase) => {
+            ("`=` does not compare", format!("write `==` for a constraint, or `def {name}(...) = ...` for a function"))
+        }
+        Some(Kind::Assign) => ("`=` does not compare", "write `==` for an equality constraint".into()),
+        Some(Kind::Comma | Kind::And) => {
+            ("a statement holds one constraint", "give each a line of its own, with no comma or `and` between".into())
+        }
+        Some(Kind::Or) => {
+            ("constraints cannot be joined by `or`", "for `a <= 0 or b <= 0`, write `min(a, b) <= 0`".into())
+        }
+        Some(Kind::In) => ("a constraint cannot use `in`", "write the bounds, as in `0 <= x <= 1`".into()),
+        Some(Kind::Colon) if !compares => (
+            "the name of a constraint is a single word",
+            "a family shares one name, as in `floor: x[i] >= 0 for i in 1:n`".into(),
+        ),
+        Some(Kind::Name) if compares && matches!(phrase.text(at), "forall" | "where" | "foreach") => {
+            ("a family starts with `for`", "write it as in `x[i] >= 0 for i in 1:n`".into())
+        }
+        Some(Kind::Name) if phrase.is(at + 1, Kind::Colon) && at == 1 => {
+            ("the name of a constraint is a single word", format!("write `{name}_{}`", phrase.quote(at)))
+        }
+        None | Some(Kind::For) if !compares => {
+            let help = match phrase.tokens.iter().any(|token| token.kind.is_comparison()) && at == phrase.len() {
+                true => "write the comparison outside all brackets, one constraint on each line",
+                false => "a constraint needs `<=`, `>=` or `==`; to continue the line above, end it with an operator",
+            };
+            let span = phrase.part(0..at).whole();
+            return Some(Diagnostic::error("an expression by itself is not a statement").at(span).help(help));
+        }
+        _ => return None,
+    };
+    Some(fault(phrase, at, message, help))
+}
+
+/// Whether a phrase starts as `f(a, b) =` does, and goes on to use one of those names.
+pub fn is_function_head(phrase: Phrase<'_>) -> bool {
+    let close = (2..).find(|&at| !matches!(phrase.kind(at), Some(Kind::Name | Kind::Comma))).unwrap_or(2);
+    phrase.is(1, Kind::OpenRound)
+        && phrase.is(close, Kind::CloseRound)
+        && phrase.is(close + 1, Kind::Assign)
+        && (close..phrase.len()).any(|at| phrase.text(at) == phrase.text(2))
+}
