@@ -8,6 +8,7 @@ mod ambiguity;
 pub mod ast;
 mod build;
 mod explain;
+mod format;
 mod grammar;
 mod parser;
 mod phrase;
@@ -16,6 +17,7 @@ mod split;
 mod tests;
 pub mod token;
 
+pub use format::format;
 pub use parser::{parse, parse_expression};
 
 /// No expression in a tree lies deeper than this.

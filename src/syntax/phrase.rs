@@ -11,6 +11,9 @@ pub const DECLARING_WORDS: [&str; 6] = ["param", "var", "let", "def", "report", 
 /// The most characters of source that a message quotes in one piece.
 const QUOTE_LENGTH: usize = 40;
 
+/// Columns are compared only to judge indentation, and counting further would be slow on a very long line.
+const FARTHEST_COLUMN: usize = 200;
+
 /// Usually one statement. A position past the end is allowed everywhere, and holds no token.
 #[derive(Clone, Copy)]
 pub struct Phrase<'a> {
@@ -86,9 +89,14 @@ impl<'a> Phrase<'a> {
         self.tokens.get(at).is_some_and(|token| token.starts_line)
     }
 
-    /// How many characters stand before a token on its line.
+    /// How many characters stand before a token on its line, up to [`FARTHEST_COLUMN`].
     pub fn column(self, at: usize) -> usize {
-        self.source[..self.span(at).start as usize].chars().rev().take_while(|c| !matches!(c, '\n' | '\r')).count()
+        self.source[..self.span(at).start as usize]
+            .chars()
+            .rev()
+            .take(FARTHEST_COLUMN)
+            .take_while(|c| !matches!(c, '\n' | '\r'))
+            .count()
     }
 
     /// The positions of the tokens that no bracket encloses, brackets left out.

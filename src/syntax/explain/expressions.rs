@@ -119,9 +119,6 @@ fn missing_value(phrase: Phrase<'_>, at: usize) -> Diagnostic {
         Some(kind) if kind.is_reserved() && phrase.kind(at + 1).is_some_and(|next| !next.starts_value()) => {
             return reserved(phrase, at);
         }
-        Some(Kind::Assign) if matches!(phrase.kind_before(at), Some(Kind::Less | Kind::Greater | Kind::Assign)) => {
-            "write `<=`, `>=` and `==` with no space inside"
-        }
         Some(_) if at == 0 => "start with a number, a name or a bracket",
         None if at > 0 => "finish the expression, or remove what is left over",
         _ => "write a number, a name or an expression in brackets here",

@@ -48,9 +48,17 @@ fn replacement(word: &str, next: &str) -> Option<String> {
         }
         "return" => return Some("a function is one expression, as in `def f(x) = x^2`".to_owned()),
         "solve" | "cvx_begin" | "cvx_end" => return Some("a model needs no such line: remove it".to_owned()),
-        _ => OPENING_WORDS.into_iter().find(|known| *known == word).or_else(|| closest(word, OPENING_WORDS))?,
+        _ => OPENING_WORDS.into_iter().find(|known| *known == word).or_else(|| misspelt(word))?,
     };
     Some(format!("did you mean `{meant}`?"))
+}
+
+fn misspelt(word: &str) -> Option<&'static str> {
+    match closest(word, OPENING_WORDS.into_iter().chain(["parameter", "variable"]))? {
+        "parameter" => Some("param"),
+        "variable" => Some("var"),
+        meant => Some(meant),
+    }
 }
 
 /// A token outside all brackets that does not fit an objective or a constraint.
@@ -110,6 +118,12 @@ fn constraint(phrase: Phrase<'_>, at: usize) -> Option<Diagnostic> {
     let compares = phrase.relations().next().is_some_and(|relation| relation < at);
     let name = phrase.quote(0);
     let (message, help): (&str, String) = match phrase.kind(at) {
+        Some(Kind::Less | Kind::Greater | Kind::Assign) if phrase.is(at + 1, Kind::Assign) => {
+            ("this comparison has a space in it", format!("write `{}=`", phrase.text(at)))
+        }
+        Some(Kind::For) if phrase.outermost().any(|later| later > at && phrase.tokens[later].kind.is_comparison()) => {
+            ("`for` comes after the whole constraint", "write it as in `x[i] <= 1 for i in 1:n`".into())
+        }
         Some(kind @ (Kind::Less | Kind::Greater)) => {
             let (strict, weak) = if kind == Kind::Less { ("<", "<=") } else { (">", ">=") };
             let help = format!("write `{weak}`; to stay clear of the bound, move it by a small margin");
