@@ -4,9 +4,9 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use rustc_hash::FxHashMap;
 
-use super::Program;
 use super::arguments::Arguments;
 use super::interpreter::Interpreter;
+use super::{Program, jit};
 use crate::diagnostic::Diagnostic;
 
 /// How kernels are run.
@@ -37,9 +37,14 @@ impl Kernels {
         if let Some(kernel) = self.cache().get(program) {
             return Ok(kernel.clone());
         }
-        let kernel = match self.backend {
-            Backend::Jit | Backend::Interpreter => Kernel(Arc::new(Interpreter::new(program))),
+        // The cache is not locked meanwhile, so threads compile side by side.
+        let code = match self.backend {
+            Backend::Jit => jit::compile(program)?,
+            Backend::Interpreter => None,
         };
+        let kernel = Kernel(Arc::new(
+            code.map_or_else(|| Body::Steps(Interpreter::new(program)), |code| Body::Machine(Box::new(code))),
+        ));
         Ok(self.cache().entry(program.clone()).or_insert(kernel).clone())
     }
 
@@ -55,7 +60,13 @@ impl Kernels {
 
 /// A program that is ready to run. Clones share its code, which is freed with the last of them.
 #[derive(Clone, Debug)]
-pub struct Kernel(Arc<Interpreter>);
+pub struct Kernel(Arc<Body>);
+
+#[derive(Debug)]
+enum Body {
+    Machine(Box<jit::Code>),
+    Steps(Interpreter),
+}
 
 impl Kernel {
     /// Runs the program on entries `0..len`, and overwrites those entries of `stores`, and `sums`.
@@ -64,6 +75,10 @@ impl Kernel {
     ///
     /// If an argument that the program uses is missing or shorter than `len`.
     pub fn run(&self, len: usize, inputs: &[&[f64]], scalars: &[f64], stores: &mut [&mut [f64]], sums: &mut [f64]) {
-        self.0.run(Arguments { len, inputs, scalars, stores, sums });
+        let arguments = Arguments { len, inputs, scalars, stores, sums };
+        match &*self.0 {
+            Body::Machine(code) => code.run(arguments),
+            Body::Steps(interpreter) => interpreter.run(arguments),
+        }
     }
 }

@@ -44,8 +44,6 @@ impl<'t> Value<'t> {
 }
 
 fn unary<'t>(function: Unary, result: Value<'t>, x: Value<'t>, dx: Value<'t>) -> Value<'t> {
-    // Written as σ(x)(1 − σ(x)), it would lose every digit for large x.
-    let sigmoid_slope = |x: Value<'t>| x.sigmoid() * (-x).sigmoid();
     match function {
         Unary::Neg => -dx,
         Unary::Abs => x.if_less(0.0, -dx, dx),
@@ -57,9 +55,10 @@ fn unary<'t>(function: Unary, result: Value<'t>, x: Value<'t>, dx: Value<'t>) ->
         Unary::Cos => -x.sin() * dx,
         Unary::Tan => (1.0 + result * result) * dx,
         Unary::Atan => dx / (1.0 + x * x),
-        Unary::Tanh => 4.0 * sigmoid_slope(2.0 * x) * dx,
+        Unary::Tanh => 4.0 * (2.0 * x).unary(Unary::SigmoidSlope) * dx,
         Unary::Softplus => x.sigmoid() * dx,
-        Unary::Sigmoid => sigmoid_slope(x) * dx,
+        Unary::Sigmoid => x.unary(Unary::SigmoidSlope) * dx,
+        Unary::SigmoidSlope => -((0.5 * x).tanh() * result) * dx,
     }
 }
 

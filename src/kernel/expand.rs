@@ -19,7 +19,10 @@ pub fn expand(tape: &Tape, operation: Operation) -> Value<'_> {
         Operation::Unary(Unary::Neg, x) => negated(value(x)),
         Operation::Unary(Unary::Abs, x) => Some(magnitude(value(x))),
         Operation::Unary(Unary::Softplus, x) => Some(value(x).max(0.0) + decay(value(x)).ln_1p()),
-        Operation::Unary(Unary::Sigmoid, x) => Some(sigmoid(value(x))),
+        Operation::Unary(Unary::Sigmoid, x) => {
+            Some(value(x).if_less(0.0, smaller_share(value(x)), larger_share(value(x))))
+        }
+        Operation::Unary(Unary::SigmoidSlope, x) => Some(smaller_share(value(x)) * larger_share(value(x))),
         Operation::Unary(Unary::Tanh, x) => Some(tanh(value(x))),
         Operation::Binary(Binary::Add, a, b) => {
             negated(value(b)).map(|b| value(a) - b).or_else(|| negated(value(a)).map(|a| value(b) - a))
@@ -49,9 +52,23 @@ fn decay(x: Value<'_>) -> Value<'_> {
     (-magnitude(x)).exp()
 }
 
-fn sigmoid(x: Value<'_>) -> Value<'_> {
-    let larger = 1.0 / (1.0 + decay(x));
-    x.if_less(0.0, decay(x) * larger, larger)
+/// The sigmoid of |x|.
+fn larger_share(x: Value<'_>) -> Value<'_> {
+    1.0 / (1.0 + decay(x))
+}
+
+/// The sigmoid of −|x|, which 1 minus the larger share would round to 0.
+fn smaller_share(x: Value<'_>) -> Value<'_> {
+    decay(x) * larger_share(x)
+}
+
+/// 2x, which is y if x is written as y / 2.
+fn doubled(x: Value<'_>) -> Value<'_> {
+    let half = x.constant(0.5).slot;
+    match x.operation() {
+        Operation::Binary(Binary::Mul, a, b) if a == half || b == half => x.tape.value(if a == half { b } else { a }),
+        _ => 2.0 * x,
+    }
 }
 
 fn tanh(x: Value<'_>) -> Value<'_> {
@@ -59,8 +76,7 @@ fn tanh(x: Value<'_>) -> Value<'_> {
     let square = x * x;
     let top = ((square + 378.0) * square + 17325.0) * square + 135135.0;
     let bottom = ((28.0 * square + 3150.0) * square + 62370.0) * square + 135135.0;
-    let decay = decay(2.0 * x);
-    let far = (1.0 - decay) * (1.0 / (1.0 + decay));
+    let far = (1.0 - decay(doubled(x))) * larger_share(doubled(x));
     magnitude(x).if_less(TANH_SWITCH, x * (top / bottom), x.if_less(0.0, -far, far))
 }
 
@@ -70,12 +86,14 @@ fn exact_reciprocal(divisor: f64) -> Option<f64> {
 }
 
 /// A small whole or half power, by repeated squaring.
-fn power(base: Value<'_>, exponent: f64) -> Option<Value<'_>> {
+fn power<'t>(base: Value<'t>, exponent: f64) -> Option<Value<'t>> {
     if (2.0 * exponent).fract() != 0.0 || exponent.abs() > LARGEST_EXPANDED_EXPONENT {
         return None;
     }
-    let mut product = if exponent.fract() == 0.0 { base.constant(1.0) } else { base.sqrt() };
-    let mut square = base;
+    let oriented = |factor: Value<'t>| if exponent < 0.0 { 1.0 / factor } else { factor };
+    let is_whole = exponent.fract() == 0.0;
+    let mut product = if is_whole { base.constant(1.0) } else { oriented(base.sqrt()) };
+    let mut square = oriented(base);
     let mut remaining = exponent.abs() as u32;
     while remaining > 0 {
         if remaining % 2 == 1 {
@@ -84,5 +102,6 @@ fn power(base: Value<'_>, exponent: f64) -> Option<Value<'_>> {
         square = square * square;
         remaining /= 2;
     }
-    Some(if exponent < 0.0 { 1.0 / product } else { product })
+    // The root of −0 is −0, whose reciprocal is the wrong infinity.
+    Some(if is_whole || exponent > 0.0 { product } else { product.abs() })
 }

@@ -9,12 +9,16 @@ mod cache;
 mod derivative;
 mod expand;
 mod interpreter;
+mod jit;
 mod operation;
 mod program;
 mod tape;
+#[cfg(test)]
+mod tests;
 mod value;
 
 pub use cache::{Backend, Kernel, Kernels};
+pub use jit::{emit_asm, emit_clif};
 pub use program::Program;
 pub use tape::Tape;
 pub use value::Value;

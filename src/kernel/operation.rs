@@ -53,6 +53,7 @@ pub fn needed(steps: &[Operation], results: impl IntoIterator<Item = Slot>) -> V
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[repr(i64)] // Machine code passes it back to Rust.
 pub enum Unary {
     Neg,
     Abs,
@@ -67,6 +68,8 @@ pub enum Unary {
     Tanh,
     Softplus,
     Sigmoid,
+    /// The derivative of the sigmoid. As a product of sigmoids, its own derivative would cancel near 0.
+    SigmoidSlope,
 }
 
 impl Unary {
@@ -86,11 +89,13 @@ impl Unary {
             Self::Tanh => x.tanh(),
             Self::Softplus => x.max(0.0) + (-x.abs()).exp().ln_1p(),
             Self::Sigmoid => x.min(0.0).exp() / (1.0 + (-x.abs()).exp()),
+            Self::SigmoidSlope => Self::Sigmoid.apply(x) * Self::Sigmoid.apply(-x),
         }
     }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[repr(i64)]
 pub enum Binary {
     Add,
     Sub,

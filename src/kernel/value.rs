@@ -126,7 +126,7 @@ impl<'t> Value<'t> {
         self.tape.step(self.slot)
     }
 
-    fn unary(self, function: Unary) -> Self {
+    pub(super) fn unary(self, function: Unary) -> Self {
         self.tape.record(Operation::Unary(function, self.slot))
     }
 
