@@ -1,14 +1,37 @@
 //! Files to arrays, text and problems, and arrays back to files.
+//!
+//! Each format's reader reports places within the file; `load` puts the file's name in front.
 
+mod archive;
+mod delimited;
+mod encoding;
+mod file;
+mod json;
+mod libsvm;
+mod limits;
+mod lines;
+mod matrix_market;
+mod mps;
+mod npy;
+mod number;
 mod request;
+mod sdpa;
+mod table;
+#[cfg(test)]
+mod tests;
+mod wording;
+mod workbook;
 mod write;
 
 use std::path::Path;
 
 use crate::diagnostic::Diagnostic;
-use crate::linalg::Array;
+use crate::linalg::{Array, Csr, Shape};
 
+pub use file::extension;
+pub use mps::{Mps, parse_mps};
 pub use request::Request;
+pub use sdpa::{Sdpa, SdpaBlock, parse_sdpa};
 pub use write::{csv_bytes, csv_number, csv_text, npy_bytes};
 
 /// A file's numbers, and a warning for each thing in it that was left out.
@@ -18,12 +41,65 @@ pub struct Loaded {
     pub warnings: Vec<Diagnostic>,
 }
 
-/// Reads a data file. One row or one column is a vector. Diagnostics name the file and have no span.
-pub fn load(path: &Path, _request: &Request) -> Result<Loaded, Diagnostic> {
-    Err(Diagnostic::error(format!("cannot read {}", path.display())))
+/// Reads a data file. One row or one column is a vector. No entry is NaN, and only a vector, which may be
+/// a bound, has infinite ones. Diagnostics name the file and have no span.
+pub fn load(path: &Path, request: &Request) -> Result<Loaded, Diagnostic> {
+    let mut warnings = Vec::new();
+    let array = read_array(path, request, &mut warnings).map_err(|fault| in_file(path, fault))?;
+    Ok(Loaded { array, warnings: warnings.into_iter().map(|warning| in_file(path, warning)).collect() })
 }
 
-/// Reads a text file in any usual encoding, with `\n` for every line end.
+/// Reads a text file, gzipped or not, in any usual encoding, with `\n` for every line end.
 pub fn read_text(path: &Path) -> Result<String, Diagnostic> {
-    std::fs::read_to_string(path).map_err(|error| Diagnostic::error(format!("cannot read {}: {error}", path.display())))
+    let text = file::Content::open(path).and_then(file::Content::into_bytes).and_then(encoding::decode);
+    text.map_err(|fault| in_file(path, fault))
+}
+
+/// A format is told by its signature where it has one, since files are often misnamed.
+fn read_array(path: &Path, request: &Request, warnings: &mut Vec<Diagnostic>) -> Result<Array, Diagnostic> {
+    let content = file::Content::open(path)?;
+    if content.starts_with(npy::SIGNATURE) {
+        request.allow_nothing("a .npy file")?;
+        return npy::read(&content);
+    }
+    if content.starts_with(matrix_market::SIGNATURE.as_bytes()) {
+        return matrix_market::read(&content, request, warnings);
+    }
+    if content.starts_with(archive::SIGNATURE) {
+        return archive::read(&content.into_bytes()?, request, warnings);
+    }
+    let text = encoding::decode(content.into_bytes()?)?;
+    let start = text.trim_start();
+    if start.is_empty() {
+        return Err(Diagnostic::error("the file is empty"));
+    }
+    let kind = extension(path);
+    match kind.as_str() {
+        _ if kind == "mtx" || start.starts_with(matrix_market::SIGNATURE) => {
+            matrix_market::read(&file::Content::Memory(text.into_bytes()), request, warnings)
+        }
+        "npy" | "npz" => Err(Diagnostic::error("it is not a NumPy file").help("if it is text, name it .csv or .txt")),
+        "json" | "jsonl" | "ndjson" => json::read(&text, request, warnings),
+        "svm" | "libsvm" | "svmlight" => libsvm::read(&text, request, warnings),
+        _ if json::is_likely(start) => json::read(&text, request, warnings),
+        _ if libsvm::is_likely(start) => libsvm::read(&text, request, warnings),
+        _ => delimited::read(&text, request, warnings),
+    }
+}
+
+fn in_file(path: &Path, diagnostic: Diagnostic) -> Diagnostic {
+    Diagnostic { message: format!("{}: {}", path.display(), diagnostic.message), ..diagnostic }
+}
+
+/// The shape that a file of so many rows and columns is loaded with.
+fn shape_of(rows: usize, cols: usize) -> Shape {
+    if rows == 1 || cols == 1 { Shape::Vector(rows * cols) } else { Shape::Matrix(rows, cols) }
+}
+
+/// A matrix stays sparse, unless it is a vector.
+fn sparse_array(matrix: Csr) -> Array {
+    match shape_of(matrix.rows(), matrix.cols) {
+        Shape::Matrix(..) => Array::Sparse(matrix.into()),
+        vector => Array::new(vector, matrix.to_dense().data),
+    }
 }

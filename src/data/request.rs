@@ -12,12 +12,13 @@ pub struct Request {
     pub(super) delimiter: Option<u8>,
     pub(super) sheet: Option<String>,
     pub(super) skip: usize,
+    pub(super) footer: Option<usize>,
     pub(super) features: Option<usize>,
 }
 
 impl Request {
     /// The keyword arguments of `load`.
-    pub const KEYS: [&str; 6] = ["header", "decimal", "delimiter", "sheet", "skip", "features"];
+    pub const KEYS: [&str; 7] = ["header", "decimal", "delimiter", "sheet", "skip", "footer", "features"];
 
     /// Applies a keyword argument. A number or a truth value is given as it prints.
     pub fn set(&mut self, key: &str, value: &str) -> Result<(), Diagnostic> {
@@ -49,6 +50,7 @@ impl Request {
             }
             "sheet" => self.sheet = Some(value.to_owned()),
             "skip" => self.skip = value.parse().map_err(|_| refuse("the number of lines above the table"))?,
+            "footer" => self.footer = Some(value.parse().map_err(|_| refuse("the number of rows below the table"))?),
             "features" => self.features = Some(value.parse().map_err(|_| refuse("the number of features"))?),
             _ => {
                 let help = match closest(key, Self::KEYS) {
@@ -59,5 +61,31 @@ impl Request {
             }
         }
         Ok(())
+    }
+
+    /// Refuses a keyword argument that means nothing for this kind of file.
+    pub(super) fn allow(&self, keys: &[&str], kind: &str) -> Result<(), Diagnostic> {
+        let given = [
+            self.header.is_some(),
+            self.decimal.is_some(),
+            self.delimiter.is_some(),
+            self.sheet.is_some(),
+            self.skip > 0,
+            self.footer.is_some(),
+            self.features.is_some(),
+        ];
+        match Self::KEYS.iter().zip(given).find(|(key, given)| *given && !keys.contains(key)) {
+            Some((key, _)) => Err(Diagnostic::error(format!("`{key}` does not apply to {kind}")).help("leave it out")),
+            None => Ok(()),
+        }
+    }
+
+    /// Refuses everything but the whole file, for a kind that holds one array and no names.
+    pub(super) fn allow_nothing(&self, kind: &str) -> Result<(), Diagnostic> {
+        match self.columns.first() {
+            Some(name) => Err(Diagnostic::error(format!("{kind} has no column names, so `{name}` cannot be chosen"))
+                .help("load the whole file and index it, as in `A[:, 2]`")),
+            None => self.allow(&[], kind),
+        }
     }
 }

@@ -1,0 +1,238 @@
+//! JSON: a number, a list, a list of rows or of records, or an object of columns or of named arrays.
+
+use std::fmt;
+
+use rustc_hash::FxHashMap;
+use serde::de::{Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
+
+use super::limits::{JSON_VALUES, TABLE_CELLS};
+use super::table::{self, Grid, Origin};
+use super::wording::{FILL_IN, counted, find, listed, quoted};
+use super::{Request, number};
+use crate::diagnostic::Diagnostic;
+use crate::linalg::Array;
+
+/// A JSON value, in less than half the room of `serde_json`'s, and with repeated keys kept.
+enum Node {
+    Number(f64),
+    Text(Box<str>),
+    Null,
+    List(Vec<Node>),
+    Object(Vec<(Box<str>, Node)>),
+}
+
+/// Whether text under another name is JSON. A header such as `[kg],[m]` is not.
+pub fn is_likely(text: &str) -> bool {
+    let is_value = |c: char| c.is_ascii_digit() || "[{\"-".contains(c);
+    text.strip_prefix(['[', '{']).is_some_and(|rest| rest.trim_start().starts_with(is_value))
+}
+
+pub fn read(text: &str, request: &Request, warnings: &mut Vec<Diagnostic>) -> Result<Array, Diagnostic> {
+    request.allow(&["decimal"], "JSON")?;
+    JSON_VALUES.check(text.bytes().filter(|byte| matches!(byte, b',' | b'[' | b'{')).count())?;
+    let mut nodes = Vec::new();
+    for node in serde_json::Deserializer::from_str(text).into_iter() {
+        nodes.push(node.map_err(|error| invalid(text, &error))?);
+        JSON_VALUES.check(nodes.len())?;
+    }
+    // Several values, as in JSON Lines, are read as a list of them.
+    let root = if nodes.len() == 1 { nodes.remove(0) } else { Node::List(nodes) };
+    convert(&root, request.clone(), warnings)
+}
+
+fn convert(node: &Node, mut request: Request, warnings: &mut Vec<Diagnostic>) -> Result<Array, Diagnostic> {
+    let mut grid = Grid::new(Origin::Json, 0);
+    let has_header = match node {
+        Node::Number(value) if request.columns.is_empty() => return Ok(Array::Scalar(*value)),
+        Node::List(items) => match items.first() {
+            Some(Node::List(_)) => push_rows(&mut grid, items)?,
+            Some(Node::Object(_)) => push_records(&mut grid, items).map(|()| true)?,
+            _ => push_column(&mut grid, items).map(|()| false)?,
+        },
+        Node::Object(fields) => {
+            let names: Vec<&str> = fields.iter().map(|(name, _)| &**name).collect();
+            let chosen = request.columns.iter().map(|name| find("field", name, &names).map(|at| &fields[at]));
+            let mut chosen = chosen.collect::<Result<Vec<_>, _>>()?;
+            if chosen.is_empty() {
+                chosen.extend(fields);
+            }
+            if let [(_, only)] = chosen[..] {
+                request.columns.clear();
+                return convert(only, request, warnings);
+            }
+            push_columns(&mut grid, &chosen).map(|()| true)?
+        }
+        _ => push_column(&mut grid, std::slice::from_ref(node)).map(|()| false)?,
+    };
+    request.header = Some(has_header);
+    table::read(grid, &request, warnings)
+}
+
+/// Appends a row of cells. None is left empty, or a row of missing values would pass for a blank one.
+fn push_row<'a>(grid: &mut Grid, row: usize, cells: impl IntoIterator<Item = &'a Node>) {
+    for cell in cells {
+        match cell {
+            Node::Number(value) => grid.push_number(*value),
+            Node::Text(text) if text.trim().is_empty() => grid.push_text("\"\""),
+            Node::Text(text) => grid.push_text(text.trim()),
+            Node::Null => grid.push_text("null"),
+            Node::List(_) => grid.push_text("[…]"),
+            Node::Object(_) => grid.push_text("{…}"),
+        }
+    }
+    grid.end_row(row, false);
+}
+
+fn push_header<'a>(grid: &mut Grid, names: impl IntoIterator<Item = &'a str>) {
+    names.into_iter().for_each(|name| grid.push_text(if name.is_empty() { "\"\"" } else { name }));
+    grid.end_row(0, false);
+}
+
+fn push_column(grid: &mut Grid, items: &[Node]) -> Result<(), Diagnostic> {
+    if let Some(at) = items.iter().position(|item| matches!(item, Node::List(_) | Node::Object(_))) {
+        return Err(unlike(at));
+    }
+    items.iter().enumerate().for_each(|(at, item)| push_row(grid, at + 1, [item]));
+    Ok(())
+}
+
+/// Returns whether the first row is a header.
+fn push_rows(grid: &mut Grid, rows: &[Node]) -> Result<bool, Diagnostic> {
+    let mut first: &[Node] = &[];
+    for (at, row) in rows.iter().enumerate() {
+        let Node::List(cells) = row else { return Err(unlike(at)) };
+        if at == 0 {
+            first = cells;
+        }
+        if cells.len() != first.len() {
+            let message = format!("row {} has {}, but row 1 has {}", at + 1, counted(cells.len(), "value"), first.len());
+            return Err(Diagnostic::error(message).help("the rows of a matrix have one length"));
+        }
+        if cells.iter().any(|cell| matches!(cell, Node::List(_))) {
+            return Err(Diagnostic::error(format!("row {} holds lists, which makes three dimensions", at + 1))
+                .help("data is a vector or a matrix"));
+        }
+        push_row(grid, at + 1, cells);
+    }
+    let is_name = |cell: &Node| matches!(cell, Node::Text(text) if !number::is_number(text) && !number::is_missing(text));
+    Ok(first.iter().all(is_name))
+}
+
+/// The columns are the keys, in the order in which they first appear.
+fn push_records(grid: &mut Grid, records: &[Node]) -> Result<(), Diagnostic> {
+    let (mut names, mut columns, mut rows) = (Vec::new(), FxHashMap::default(), Vec::new());
+    for (at, record) in records.iter().enumerate() {
+        let Node::Object(fields) = record else { return Err(unlike(at)) };
+        rows.push(fields);
+        for (name, _) in fields {
+            columns.entry(name).or_insert_with(|| {
+                names.push(&**name);
+                names.len() - 1
+            });
+        }
+    }
+    TABLE_CELLS.check(names.len().saturating_mul(records.len()))?;
+    push_header(grid, names.iter().copied());
+    let absent = Node::Text("missing".into());
+    for (at, fields) in rows.into_iter().enumerate() {
+        let mut cells = vec![None; names.len()];
+        for (name, value) in fields {
+            if cells[columns[name]].replace(value).is_some() {
+                return Err(Diagnostic::error(format!("row {} has the key {} twice", at + 1, quoted(name))));
+            }
+        }
+        push_row(grid, at + 1, cells.into_iter().map(|cell| cell.unwrap_or(&absent)));
+    }
+    Ok(())
+}
+
+/// Each field is a column: a list, a single value, or values under the same keys, as pandas writes them.
+fn push_columns(grid: &mut Grid, fields: &[&(Box<str>, Node)]) -> Result<(), Diagnostic> {
+    let column = |node| -> Vec<(&str, &Node)> {
+        match node {
+            &Node::List(ref items) => items.iter().map(|item| ("", item)).collect(),
+            Node::Object(items) => items.iter().map(|(key, item)| (&**key, item)).collect(),
+            single => vec![("", single)],
+        }
+    };
+    let columns: Vec<_> = fields.iter().map(|(_, node)| column(node)).collect();
+    let first = columns.first().map_or(&[][..], Vec::as_slice);
+    let fits = |column: &Vec<(&str, &Node)>| {
+        column.len() == first.len()
+            && column.iter().zip(first).all(|(a, b)| a.0 == b.0 && !matches!(a.1, Node::List(_) | Node::Object(_)))
+    };
+    if !columns.iter().all(fits) {
+        let names = listed(fields.iter().map(|(name, _)| quoted(name)));
+        return Err(Diagnostic::error(format!("the fields {names} are not columns of one length"))
+            .help(format!("load one at a time, as in load(\"data.json\", {:?})", fields[0].0)));
+    }
+    push_header(grid, fields.iter().map(|(name, _)| &**name));
+    (0..first.len()).for_each(|row| push_row(grid, row + 1, columns.iter().map(|column| column[row].1)));
+    Ok(())
+}
+
+fn unlike(at: usize) -> Diagnostic {
+    Diagnostic::error(format!("item {} of the list is of another kind than the first", at + 1))
+        .help("a list holds only numbers, only rows, or only records")
+}
+
+fn invalid(text: &str, error: &serde_json::Error) -> Diagnostic {
+    let line = text.lines().nth(error.line().saturating_sub(1)).unwrap_or("");
+    let rest = line.get(error.column().saturating_sub(1)..).unwrap_or("");
+    let help = match rest.as_bytes() {
+        [b'N', b'a', b'N', ..] => format!("NaN is a missing value; {FILL_IN}"),
+        [b'I', b'n', b'f', ..] => "JSON has no infinity: write \"inf\" or \"-inf\", with the quotes".to_owned(),
+        [b'/' | b'#', ..] => "JSON has no comments: remove it".to_owned(),
+        [b'`', ..] => "remove the code fence round the data".to_owned(),
+        _ => "a matrix is a list of rows, as in [[1, 2], [3, 4]]".to_owned(),
+    };
+    Diagnostic::error(format!("it is not valid JSON: {error}")).help(help)
+}
+
+impl<'de> Deserialize<'de> for Node {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(NodeVisitor)
+    }
+}
+
+struct NodeVisitor;
+
+impl<'de> Visitor<'de> for NodeVisitor {
+    type Value = Node;
+
+    fn expecting(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.write_str("a JSON value")
+    }
+
+    fn visit_unit<E>(self) -> Result<Node, E> {
+        Ok(Node::Null)
+    }
+
+    fn visit_bool<E>(self, value: bool) -> Result<Node, E> {
+        Ok(Node::Number(f64::from(value)))
+    }
+
+    fn visit_i64<E>(self, value: i64) -> Result<Node, E> {
+        Ok(Node::Number(value as f64))
+    }
+
+    fn visit_u64<E>(self, value: u64) -> Result<Node, E> {
+        Ok(Node::Number(value as f64))
+    }
+
+    fn visit_f64<E>(self, value: f64) -> Result<Node, E> {
+        Ok(Node::Number(value))
+    }
+
+    fn visit_str<E>(self, text: &str) -> Result<Node, E> {
+        Ok(Node::Text(text.into()))
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<Node, A::Error> {
+        std::iter::from_fn(|| items.next_element().transpose()).collect::<Result<_, _>>().map(Node::List)
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut fields: A) -> Result<Node, A::Error> {
+        std::iter::from_fn(|| fields.next_entry().transpose()).collect::<Result<_, _>>().map(Node::Object)
+    }
+}

@@ -1,0 +1,79 @@
+//! LIBSVM text: on each line a label, then `index:value` for each feature that is not zero.
+
+use super::limits::{SPARSE_ENTRIES, SPARSE_SIDE};
+use super::wording::{find, quoted};
+use super::{Request, number, sparse_array};
+use crate::diagnostic::Diagnostic;
+use crate::linalg::{Array, Csr, Shape};
+
+const FORM: &str = "a line is a label and then features, as in `1 3:0.5 7:-2`";
+
+/// Whether text under any name is LIBSVM's. A column of clock times, as in `5 08:30`, is not.
+pub fn is_likely(text: &str) -> bool {
+    const SAMPLE: usize = 1 << 12;
+    let sample = &text[..text.floor_char_boundary(SAMPLE)];
+    let mut seconds = lines(sample).filter_map(|(_, line)| line.split_ascii_whitespace().nth(1)).take(20).peekable();
+    let is_time = |word: &str| matches!(word.as_bytes(), [b'0'..=b'2', _, b':', b'0'..=b'5', _]);
+    let is_pair = |word: &str| word.starts_with("qid:") || feature(word).is_some();
+    seconds.peek().is_some_and(|word| is_pair(word)) && !seconds.all(is_time)
+}
+
+pub fn read(text: &str, request: &Request, warnings: &mut Vec<Diagnostic>) -> Result<Array, Diagnostic> {
+    const CHOOSE: &str = "write load(path, \"features\") for the matrix and load(path, \"labels\") for the vector";
+    request.allow(&["features"], "LIBSVM text")?;
+    let wants_labels = match &request.columns[..] {
+        [] => {
+            warnings.push(Diagnostic::warning("the features are read, and the labels left out").help(CHOOSE));
+            false
+        }
+        [part] => find("part", part, &["features", "labels"]).map_err(|fault| fault.help(CHOOSE))? == 1,
+        _ => return Err(Diagnostic::error("features and labels are loaded one at a time").help(CHOOSE)),
+    };
+    SPARSE_ENTRIES.check(text.bytes().filter(|&byte| byte == b':').count())?;
+    SPARSE_SIDE.check(text.bytes().filter(|&byte| byte == b'\n').count())?;
+    let (mut labels, mut matrix, mut row) = (Vec::new(), Csr::new(0), Vec::new());
+    for (number, line) in lines(text) {
+        let fault = |cause: String| Diagnostic::error(format!("line {number}: {cause}")).help(FORM);
+        let mut words = line.split_ascii_whitespace();
+        let label = words.next().unwrap_or("");
+        labels.push(number::finite(label.as_bytes()).ok_or_else(|| fault(format!("the label {} is not a number", quoted(label))))?);
+        row.clear();
+        for word in words.filter(|word| !word.starts_with("qid:")) {
+            row.push(feature(word).ok_or_else(|| fault(format!("{} is not an index and a number", quoted(word))))?);
+        }
+        row.sort_by_key(|entry| entry.0);
+        if let Some(pair) = row.windows(2).find(|pair| pair[0].0 == pair[1].0) {
+            return Err(fault(format!("feature {} is given twice", pair[0].0)));
+        }
+        matrix.push_row(row.iter().copied());
+    }
+    if labels.is_empty() {
+        return Err(Diagnostic::error("it has only comments").help(FORM));
+    }
+    if wants_labels {
+        return Ok(Array::new(Shape::Vector(labels.len()), labels));
+    }
+    // Features count from 1, unless one is numbered 0, as scikit-learn writes them.
+    if !matrix.indices.contains(&0) {
+        matrix.indices.iter_mut().for_each(|index| *index -= 1);
+    }
+    let found = matrix.indices.iter().max().map_or(0, |&last| last as usize + 1);
+    matrix.cols = request.features.unwrap_or(found);
+    SPARSE_SIDE.check(matrix.cols)?;
+    match matrix.cols {
+        cols if cols < found => Err(Diagnostic::error(format!("it has {found} features, but `features` is {cols}"))),
+        0 => Err(Diagnostic::error("it has labels but no features").help(FORM)),
+        _ => Ok(sparse_array(matrix)),
+    }
+}
+
+/// The lines that are not blank, without comments, and their numbers.
+fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
+    let lines = text.lines().map(|line| line.split_once('#').map_or(line, |(data, _)| data).trim());
+    (1..).zip(lines).filter(|(_, line)| !line.is_empty())
+}
+
+fn feature(word: &str) -> Option<(u32, f64)> {
+    let colon = word.bytes().position(|byte| byte == b':')?;
+    Some((word[..colon].parse().ok()?, number::finite(&word.as_bytes()[colon + 1..])?))
+}

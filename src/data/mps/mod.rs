@@ -1,0 +1,58 @@
+//! MPS and QPS files, fixed or free: a linear or quadratic objective under linear rows and bounds.
+
+mod fields;
+mod reader;
+
+use super::lines::lines;
+use crate::diagnostic::{Diagnostic, FileId, Span};
+use crate::linalg::Csr;
+use fields::Format;
+
+/// The objective `½ xᵀ·quadratic·x + cost·x + constant`, with `matrix·x` and `x` between bounds.
+#[derive(Debug, PartialEq)]
+pub struct Mps {
+    pub is_maximized: bool,
+    /// The objective's line under ROWS. A file with no N row asks for any feasible point.
+    pub objective_span: Option<Span>,
+    pub cost: Vec<f64>,
+    pub constant: f64,
+    /// Symmetric, with both triangles.
+    pub quadratic: Csr,
+    pub quadratic_span: Option<Span>,
+    /// Every row but the objective, in the file's order.
+    pub rows: Vec<MpsRow>,
+    pub matrix: Csr,
+    pub columns: Vec<MpsColumn>,
+    pub columns_span: Span,
+}
+
+#[derive(Debug, PartialEq)]
+pub struct MpsRow {
+    pub name: String,
+    /// Its line under ROWS.
+    pub span: Span,
+    pub lower: f64,
+    pub upper: f64,
+    /// For a further N row, which constrains nothing, the constant in its value.
+    pub free_constant: Option<f64>,
+}
+
+#[derive(Debug, PartialEq)]
+pub struct MpsColumn {
+    pub name: String,
+    /// Its last line under BOUNDS, or else its first under COLUMNS.
+    pub span: Span,
+    pub lower: f64,
+    pub upper: f64,
+}
+
+/// Reads the text as free format and, failing that, by the fixed columns, in which names may have spaces.
+pub fn parse_mps(file: FileId, text: &str) -> Result<Mps, Diagnostic> {
+    reader::read(lines(file, text), Format::Free).or_else(|free| {
+        reader::read(lines(file, text), Format::Fixed).map_err(|fixed| {
+            // The reading that got further is the one that the file is written for.
+            let reach = |fault: &Diagnostic| fault.span.map_or(u32::MAX, |span| span.start);
+            if reach(&fixed) > reach(&free) { fixed } else { free }
+        })
+    })
+}

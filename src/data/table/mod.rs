@@ -1,0 +1,29 @@
+//! From the cells of a CSV file, a worksheet or JSON to an array: which rows, which columns, which values.
+
+mod columns;
+mod grid;
+mod layout;
+mod values;
+
+use super::{Request, shape_of};
+use crate::diagnostic::Diagnostic;
+use crate::linalg::Array;
+
+pub use grid::{Grid, Origin};
+pub use layout::may_answer;
+
+pub fn read(mut grid: Grid, request: &Request, warnings: &mut Vec<Diagnostic>) -> Result<Array, Diagnostic> {
+    let layout = layout::find(&grid, request, warnings)?;
+    let columns = columns::choose(&grid, &layout, request, warnings)?;
+    let body = &layout.body;
+    let rows = body[0]..body[body.len() - 1] + 1;
+    let is_whole = request.decimal != Some(b',')
+        && columns.iter().copied().eq(0..layout.width)
+        && rows.len() == body.len()
+        && rows.clone().all(|row| grid.width(row) == layout.width);
+    let entries = match is_whole.then(|| grid.take_numbers(rows)).flatten() {
+        Some(entries) => entries,
+        None => values::read(&grid, &layout, &columns, request)?,
+    };
+    Ok(Array::new(shape_of(body.len(), columns.len()), entries))
+}

@@ -1,0 +1,116 @@
+//! Excel's `.xlsx`: chooses a sheet and lays out its cells.
+
+use std::io::Cursor;
+
+use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
+
+use super::Request;
+use super::archive::damaged;
+use super::limits::TABLE_CELLS;
+use super::table::{self, Grid, Origin};
+use super::wording::{find, listed, quoted};
+use crate::diagnostic::Diagnostic;
+use crate::linalg::Array;
+
+type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
+
+/// Reads the sheet asked for, or else the first visible one that has numbers and the columns asked for.
+pub fn read(bytes: &[u8], request: &Request, warnings: &mut Vec<Diagnostic>) -> Result<Array, Diagnostic> {
+    request.allow(&["header", "decimal", "sheet", "skip", "footer"], "a workbook")?;
+    let mut workbook: Workbook = Xlsx::new(Cursor::new(bytes)).map_err(damaged)?;
+    let sheets = match &request.sheet {
+        Some(wanted) => {
+            let names = workbook.sheet_names();
+            let numbered = wanted.parse::<usize>().ok().filter(|number| (1..=names.len()).contains(number));
+            let index = find("sheet", wanted, &names).or_else(|fault| numbered.map(|number| number - 1).ok_or(fault))?;
+            vec![names[index].clone()]
+        }
+        None => (workbook.sheets_metadata().iter())
+            .filter(|sheet| sheet.typ == SheetType::WorkSheet && sheet.visible == SheetVisible::Visible)
+            .map(|sheet| sheet.name.clone())
+            .collect(),
+    };
+    let mut first_fault = None;
+    for sheet in &sheets {
+        let in_sheet = |told: Diagnostic| Diagnostic { message: format!("sheet {}: {}", quoted(sheet), told.message), ..told };
+        let grid = lay_out(cells(&mut workbook, sheet, request.skip).map_err(in_sheet)?).map_err(in_sheet)?;
+        let (is_meant, mut told) = (table::may_answer(&grid, request), Vec::new());
+        match table::read(grid, request, &mut told).map_err(in_sheet) {
+            Ok(array) => {
+                warnings.extend(told.into_iter().map(in_sheet));
+                let others = sheets.iter().filter(|other| *other != sheet).map(|other| quoted(other));
+                if sheets.len() > 1 {
+                    let message = format!("sheet {} is read, and not {}", quoted(sheet), listed(others));
+                    warnings.push(Diagnostic::warning(message).help(format!("to choose, add sheet={sheet:?} to `load`")));
+                }
+                return Ok(array);
+            }
+            Err(fault) if is_meant => return Err(fault),
+            Err(fault) => first_fault = first_fault.or(Some(fault)),
+        }
+    }
+    Err(first_fault.unwrap_or_else(|| Diagnostic::error("the workbook has no visible sheet")))
+}
+
+enum Value {
+    Number(f64),
+    Text(Box<str>),
+}
+
+/// The cells that are not empty, in order, with their rows and columns from 0.
+fn cells(workbook: &mut Workbook, sheet: &str, skip: usize) -> Result<Vec<((u32, u32), Value)>, Diagnostic> {
+    /// Text is shown in messages and matched with names. Many cells can share one long text, so it is cut.
+    const LONGEST_TEXT: usize = 256;
+    let text = |text: &str| Value::Text(text[..text.floor_char_boundary(LONGEST_TEXT)].trim().into());
+    let (mut reader, mut cells) = (workbook.worksheet_cells_reader(sheet).map_err(damaged)?, Vec::new());
+    while let Some(cell) = reader.next_cell_with_formula_metadata().map_err(damaged)? {
+        let value = match &cell.value {
+            DataRef::Int(value) => Value::Number(*value as f64),
+            DataRef::Float(value) if value.is_nan() => text("NaN"),
+            DataRef::Float(value) => Value::Number(*value),
+            DataRef::Bool(value) => Value::Number(f64::from(*value)),
+            DataRef::String(string) | DataRef::DateTimeIso(string) | DataRef::DurationIso(string) => text(string),
+            DataRef::SharedString(string) => text(string),
+            DataRef::DateTime(_) => text("(a date or time)"),
+            DataRef::Error(error) => text(&error.to_string()),
+            // A program that writes formulas leaves them to the spreadsheet to work out.
+            DataRef::Empty if cell.formula.is_some() => text("#NO VALUE SAVED FOR THIS FORMULA!"),
+            DataRef::Empty => continue,
+        };
+        if cell.pos.0 as usize >= skip && !matches!(&value, Value::Text(text) if text.is_empty()) {
+            cells.push((cell.pos, value));
+        }
+    }
+    cells.sort_by_key(|cell| cell.0);
+    match cells.windows(2).find(|pair| pair[0].0 == pair[1].0) {
+        Some(pair) => Err(damaged(format!("row {} has a cell twice", u64::from(pair[0].0.0) + 1))),
+        None => Ok(cells),
+    }
+}
+
+/// Rows of one length, with one blank row for each run of them.
+fn lay_out(cells: Vec<((u32, u32), Value)>) -> Result<Grid, Diagnostic> {
+    let columns = || cells.iter().map(|((_, column), _)| *column as usize);
+    let (first_column, last_column) = (columns().min().unwrap_or(0), columns().max().unwrap_or(0));
+    let rows = || cells.chunk_by(|a, b| a.0.0 == b.0.0);
+    let size = rows().count().saturating_mul(last_column - first_column + 1);
+    TABLE_CELLS.check(size)?;
+    let (mut grid, mut next_line) = (Grid::new(Origin::Sheet { first_column }, size), 1);
+    for row in rows() {
+        let line = row[0].0.0 as usize + 1;
+        if line > next_line {
+            grid.end_row(next_line, false);
+        }
+        let mut row = row.iter().peekable();
+        for column in first_column..=last_column {
+            match row.next_if(|cell| cell.0.1 as usize == column) {
+                Some((_, Value::Number(value))) => grid.push_number(*value),
+                Some((_, Value::Text(text))) => grid.push_text(text),
+                None => grid.push_text(""),
+            }
+        }
+        grid.end_row(line, false);
+        next_line = line + 1;
+    }
+    Ok(grid)
+}
