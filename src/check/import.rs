@@ -17,7 +17,8 @@ pub fn import_problem(path: &Path, sources: &mut Sources) -> Option<Result<Model
     Some(data::read_text(path).and_then(|text| {
         let file = sources.add(path.display().to_string(), text);
         let whole_file = Span { file, start: 0, end: 0 };
-        import(file, &sources.get(file).text).map_err(|fault| Diagnostic { span: fault.span.or(Some(whole_file)), ..fault })
+        import(file, &sources.get(file).text)
+            .map_err(|fault| Diagnostic { span: fault.span.or(Some(whole_file)), ..fault })
     }))
 }
 
@@ -100,4 +101,43 @@ fn one_row(slots: usize, entries: impl IntoIterator<Item = (usize, f64)>, offset
 
 fn diagonal(size: usize, value: f64) -> Csr {
     Csr { cols: size, starts: (0..=size).collect(), indices: (0..size as u32).collect(), values: vec![value; size] }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn import(name: &str, text: &str) -> (Model, Sources) {
+        let (folder, mut sources) = (tempfile::tempdir().unwrap(), Sources::default());
+        std::fs::write(folder.path().join(name), text).unwrap();
+        (import_problem(&folder.path().join(name), &mut sources).unwrap().unwrap(), sources)
+    }
+
+    #[test]
+    fn mps_rows_keep_their_names_lines_and_signs() {
+        let text = "ROWS\n N cost\n G need\n N spare\nCOLUMNS\n a cost 1 need 2\n b need 3 spare 4\n\
+                    RHS\n r cost -7 need 6\nBOUNDS\n LO s b 2\n UP s b 1\nQUADOBJ\n a a 4\n a b 1\nENDATA\n";
+        let (model, sources) = import("p.QPS", text);
+        let slots = model.graph.evaluate(&[3.0, 5.0]);
+        assert_eq!(model.objective.evaluate(&slots), [2.0 * 9.0 + 15.0 + 3.0 + 7.0]);
+        assert_eq!(model.reports[0].value.evaluate(&slots), [20.0]);
+        let [need, crossed] = &model.constraints[..] else { panic!("two constraints") };
+        assert_eq!((need.name.as_deref(), sources.text(need.span)), (Some("need"), "G need"));
+        assert_eq!((need.rows.evaluate(&slots)[0], need.dual.values[0]), (21.0, -1.0));
+        assert!(matches!(&crossed.set, Set::Interval { upper, .. } if upper == &[1.0]));
+        assert_eq!(sources.text(crossed.span), "UP s b 1");
+    }
+
+    #[test]
+    fn sdpa_subtracts_the_first_matrix() {
+        let (model, _) = import("p.dat-s", "1\n2\n2 -1\n3\n0 1 1 2 1\n1 1 1 1 2\n0 2 1 1 4\n1 2 1 1 1\n");
+        assert_eq!(model.objective.evaluate(&[5.0]), [15.0]);
+        assert_eq!(model.constraints[0].rows.evaluate(&[5.0]), [10.0, -1.0, -1.0, 0.0]);
+        assert!(matches!(&model.constraints[1].set, Set::Interval { lower, .. } if lower == &[4.0]));
+    }
+
+    #[test]
+    fn other_files_are_left_to_the_caller() {
+        assert!(import_problem(Path::new("model.opt.gz"), &mut Sources::default()).is_none());
+    }
 }

@@ -35,8 +35,11 @@ pub fn read(bytes: &[u8], request: &Request, warnings: &mut Vec<Diagnostic>) -> 
         [name] => find("array", name, &arrays)?,
         [] if arrays.len() == 1 => 0,
         _ => {
-            return Err(Diagnostic::error(format!("it holds the arrays {}", listed(arrays.iter().map(|name| quoted(name)))))
-                .help("load one at a time, as in load(\"data.npz\", \"A\")"));
+            return Err(Diagnostic::error(format!(
+                "it holds the arrays {}",
+                listed(arrays.iter().map(|name| quoted(name)))
+            ))
+            .help("load one at a time, as in load(\"data.npz\", \"A\")"));
         }
     };
     let member = read_at_most(archive.by_index(index).map_err(damaged)?, 0, size).map_err(damaged)?;

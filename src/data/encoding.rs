@@ -29,7 +29,9 @@ pub fn decode(bytes: Vec<u8>) -> Result<String, Diagnostic> {
         [0xff, 0xfe, 0, 0, ..] => from_utf32(&bytes, u32::from_le_bytes)?,
         [0, 0, 0xfe, 0xff, ..] => from_utf32(&bytes, u32::from_be_bytes)?,
         _ => match utf16_order(&bytes) {
-            Some(order) => order.decode_without_bom_handling_and_without_replacement(&bytes).ok_or_else(damaged)?.into(),
+            Some(order) => {
+                order.decode_without_bom_handling_and_without_replacement(&bytes).ok_or_else(damaged)?.into()
+            }
             None => String::from_utf8(bytes).unwrap_or_else(|error| from_mixed(error.as_bytes())),
         },
     };

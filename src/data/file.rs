@@ -37,7 +37,11 @@ impl Content {
             FILE_BYTES.check(bytes.len())?;
             Content::Memory(bytes)
         };
-        if content.starts_with(GZIP) { inflate(&content.into_bytes()?).map(Content::Memory) } else { Ok(content) }
+        content.inflated()
+    }
+
+    pub fn inflated(self) -> Result<Self, Diagnostic> {
+        if self.starts_with(GZIP) { inflate(&self.into_bytes()?).map(Content::Memory) } else { Ok(self) }
     }
 
     pub fn len(&self) -> usize {

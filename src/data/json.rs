@@ -7,7 +7,7 @@ use serde::de::{Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
 
 use super::limits::{JSON_VALUES, TABLE_CELLS};
 use super::table::{self, Grid, Origin};
-use super::wording::{FILL_IN, counted, find, listed, quoted};
+use super::wording::{FILL_IN, counted, find, listed, matching, quoted};
 use super::{Request, number};
 use crate::diagnostic::Diagnostic;
 use crate::linalg::Array;
@@ -51,6 +51,13 @@ fn convert(node: &Node, mut request: Request, warnings: &mut Vec<Diagnostic>) ->
         },
         Node::Object(fields) => {
             let names: Vec<&str> = fields.iter().map(|(name, _)| &**name).collect();
+            // A table is often wrapped in an object of one field.
+            if let [(_, only @ (Node::List(_) | Node::Object(_)))] = &fields[..]
+                && request.columns.iter().all(|name| matching(name, &names).is_empty())
+                && !matches!(only, Node::List(items) if matches!(items.first(), Some(Node::Number(_))))
+            {
+                return convert(only, request, warnings);
+            }
             let chosen = request.columns.iter().map(|name| find("field", name, &names).map(|at| &fields[at]));
             let mut chosen = chosen.collect::<Result<Vec<_>, _>>()?;
             if chosen.is_empty() {
@@ -105,7 +112,8 @@ fn push_rows(grid: &mut Grid, rows: &[Node]) -> Result<bool, Diagnostic> {
             first = cells;
         }
         if cells.len() != first.len() {
-            let message = format!("row {} has {}, but row 1 has {}", at + 1, counted(cells.len(), "value"), first.len());
+            let message =
+                format!("row {} has {}, but row 1 has {}", at + 1, counted(cells.len(), "value"), first.len());
             return Err(Diagnostic::error(message).help("the rows of a matrix have one length"));
         }
         if cells.iter().any(|cell| matches!(cell, Node::List(_))) {
@@ -114,7 +122,8 @@ fn push_rows(grid: &mut Grid, rows: &[Node]) -> Result<bool, Diagnostic> {
         }
         push_row(grid, at + 1, cells);
     }
-    let is_name = |cell: &Node| matches!(cell, Node::Text(text) if !number::is_number(text) && !number::is_missing(text));
+    let is_name =
+        |cell: &Node| matches!(cell, Node::Text(text) if !number::is_number(text) && !number::is_missing(text));
     Ok(first.iter().all(is_name))
 }
 

@@ -36,7 +36,10 @@ pub fn read(text: &str, request: &Request, warnings: &mut Vec<Diagnostic>) -> Re
         let fault = |cause: String| Diagnostic::error(format!("line {number}: {cause}")).help(FORM);
         let mut words = line.split_ascii_whitespace();
         let label = words.next().unwrap_or("");
-        labels.push(number::finite(label.as_bytes()).ok_or_else(|| fault(format!("the label {} is not a number", quoted(label))))?);
+        labels.push(
+            number::finite(label.as_bytes())
+                .ok_or_else(|| fault(format!("the label {} is not a number", quoted(label))))?,
+        );
         row.clear();
         for word in words.filter(|word| !word.starts_with("qid:")) {
             row.push(feature(word).ok_or_else(|| fault(format!("{} is not an index and a number", quoted(word))))?);

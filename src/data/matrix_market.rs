@@ -38,7 +38,8 @@ pub fn read(content: &Content, request: &Request, warnings: &mut Vec<Diagnostic>
         [only] => vec![parse(&mut Vec::new(), only)],
         _ => starts.par_iter().map_init(Vec::new, parse).collect(),
     };
-    let pieces = pieces.into_iter().collect::<Result<Vec<_>, _>>().map_err(|(at, fault)| at_line(content, at, fault))?;
+    let pieces =
+        pieces.into_iter().collect::<Result<Vec<_>, _>>().map_err(|(at, fault)| at_line(content, at, fault))?;
     let found = seen.into_inner();
     if found != header.count {
         let found = if found < header.count { format!("only {found}") } else { "more".to_owned() };
@@ -97,7 +98,11 @@ impl Header {
         let has_values = match field {
             "real" | "double" | "integer" | "unsigned-integer" => true,
             "pattern" if is_sparse => false,
-            "complex" => return Err(Diagnostic::error("it holds complex numbers").help("save the real and imaginary parts apart")),
+            "complex" => {
+                return Err(
+                    Diagnostic::error("it holds complex numbers").help("save the real and imaginary parts apart")
+                );
+            }
             _ => return Err(unknown()),
         };
         let mirror = match symmetry {
@@ -108,18 +113,22 @@ impl Header {
         };
         let numbers: Option<Vec<usize>> = sizes.split_whitespace().map(|size| size.parse().ok()).collect();
         let (rows, cols, count) = match (numbers.as_deref(), is_sparse) {
-            (Some(&[rows @ 1.., cols @ 1.., count]), true) => {
+            (Some(&[rows @ (1..), cols @ (1..), count]), true) => {
                 SPARSE_SIDE.check(rows.max(cols))?;
                 SPARSE_ENTRIES.check(count)?;
                 (rows, cols, count)
             }
-            (Some(&[rows @ 1.., cols @ 1..]), false) => {
+            (Some(&[rows @ (1..), cols @ (1..)]), false) => {
                 DENSE_ENTRIES.check(rows.saturating_mul(cols))?;
                 let triangle = |sign: f64| rows * (rows - 1) / 2 + if sign > 0.0 { rows } else { 0 };
                 (rows, cols, mirror.map_or(rows * cols, triangle))
             }
             _ => {
-                let form = if is_sparse { "the numbers of rows, columns and entries" } else { "the numbers of rows and columns" };
+                let form = if is_sparse {
+                    "the numbers of rows, columns and entries"
+                } else {
+                    "the numbers of rows and columns"
+                };
                 return Err(Diagnostic::error(format!("{} is not the size of a matrix", quoted(sizes)))
                     .help(format!("the first line after the comments gives {form}")));
             }
@@ -139,7 +148,8 @@ impl Header {
         if base + buffer.len() == content.len() {
             buffer.push(b'\n');
         }
-        let line_at = |at: usize| buffer[at..].iter().position(|&byte| is_line_end(byte)).map(|len| &buffer[at..at + len]);
+        let line_at =
+            |at: usize| buffer[at..].iter().position(|&byte| is_line_end(byte)).map(|len| &buffer[at..at + len]);
         let too_long = |at: usize| (base + at, Diagnostic::error("it is too long to be an entry"));
         let mut at = line_at(0).ok_or_else(|| too_long(0))?.len() + 1;
         let mut entries = Vec::with_capacity(self.count.min(self.count * PIECE / (content.len() - self.start) * 9 / 8));
@@ -186,8 +196,15 @@ impl Header {
             ([Some(row), Some(col), None, _], true, false) => (row, col, "1"),
             ([Some(value), None, ..], false, _) => ("1", "1", value),
             (_, is_sparse, has_values) => {
-                let form = if !is_sparse { "one value" } else if has_values { "a row, a column and a value" } else { "a row and a column" };
-                return Err(Diagnostic::error(format!("{} is not an entry", quoted(line.trim()))).help(format!("each line has {form}")));
+                let form = if !is_sparse {
+                    "one value"
+                } else if has_values {
+                    "a row, a column and a value"
+                } else {
+                    "a row and a column"
+                };
+                return Err(Diagnostic::error(format!("{} is not an entry", quoted(line.trim())))
+                    .help(format!("each line has {form}")));
             }
         };
         let entry = (index(row, "row", self.rows)?, index(col, "column", self.cols)?, self.value(value)?);
@@ -252,12 +269,15 @@ impl Header {
             entries.clear();
             entries.extend(unsorted.row(row).map(|(col, value)| (col as u32, value)));
             matrix.push_unsorted(&mut entries);
-            repeated = repeated.or(entries.windows(2).find(|pair| pair[0].0 == pair[1].0).map(|pair| (row, pair[0].0 as usize)));
+            repeated = repeated
+                .or(entries.windows(2).find(|pair| pair[0].0 == pair[1].0).map(|pair| (row, pair[0].0 as usize)));
         }
         if let Some((row, col)) = repeated {
             let message = format!("row {}, column {} is given more than once", row + 1, col + 1);
             if self.mirror.is_some() || matrix.values.iter().any(|value| !value.is_finite()) {
-                return Err(Diagnostic::error(message).help("give each entry once; a symmetric file lists only one triangle"));
+                return Err(
+                    Diagnostic::error(message).help("give each entry once; a symmetric file lists only one triangle")
+                );
             }
             warnings.push(Diagnostic::warning(message + "; repeated entries are added up"));
         }

@@ -27,6 +27,7 @@ use std::path::Path;
 
 use crate::diagnostic::Diagnostic;
 use crate::linalg::{Array, Csr, Shape};
+use file::Content;
 
 pub use file::extension;
 pub use mps::{Mps, parse_mps};
@@ -45,19 +46,24 @@ pub struct Loaded {
 /// a bound, has infinite ones. Diagnostics name the file and have no span.
 pub fn load(path: &Path, request: &Request) -> Result<Loaded, Diagnostic> {
     let mut warnings = Vec::new();
-    let array = read_array(path, request, &mut warnings).map_err(|fault| in_file(path, fault))?;
+    let array = Content::open(path).and_then(|content| read_array(content, &extension(path), request, &mut warnings));
+    let array = array.map_err(|fault| in_file(path, fault))?;
     Ok(Loaded { array, warnings: warnings.into_iter().map(|warning| in_file(path, warning)).collect() })
 }
 
 /// Reads a text file, gzipped or not, in any usual encoding, with `\n` for every line end.
 pub fn read_text(path: &Path) -> Result<String, Diagnostic> {
-    let text = file::Content::open(path).and_then(file::Content::into_bytes).and_then(encoding::decode);
+    let text = Content::open(path).and_then(Content::into_bytes).and_then(encoding::decode);
     text.map_err(|fault| in_file(path, fault))
 }
 
 /// A format is told by its signature where it has one, since files are often misnamed.
-fn read_array(path: &Path, request: &Request, warnings: &mut Vec<Diagnostic>) -> Result<Array, Diagnostic> {
-    let content = file::Content::open(path)?;
+fn read_array(
+    content: Content,
+    kind: &str,
+    request: &Request,
+    warnings: &mut Vec<Diagnostic>,
+) -> Result<Array, Diagnostic> {
     if content.starts_with(npy::SIGNATURE) {
         request.allow_nothing("a .npy file")?;
         return npy::read(&content);
@@ -73,10 +79,9 @@ fn read_array(path: &Path, request: &Request, warnings: &mut Vec<Diagnostic>) ->
     if start.is_empty() {
         return Err(Diagnostic::error("the file is empty"));
     }
-    let kind = extension(path);
-    match kind.as_str() {
+    match kind {
         _ if kind == "mtx" || start.starts_with(matrix_market::SIGNATURE) => {
-            matrix_market::read(&file::Content::Memory(text.into_bytes()), request, warnings)
+            matrix_market::read(&Content::Memory(text.into_bytes()), request, warnings)
         }
         "npy" | "npz" => Err(Diagnostic::error("it is not a NumPy file").help("if it is text, name it .csv or .txt")),
         "json" | "jsonl" | "ndjson" => json::read(&text, request, warnings),

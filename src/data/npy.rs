@@ -18,7 +18,9 @@ pub fn read(content: &Content) -> Result<Array, Diagnostic> {
     let (needed, found) = (count * header.size, content.len() - header.start);
     if needed != found {
         let help = if needed > found { "save or copy it again" } else { "save each array to a file of its own" };
-        return Err(Diagnostic::error(format!("its header promises {needed} bytes of numbers, but {found} follow")).help(help));
+        return Err(
+            Diagnostic::error(format!("its header promises {needed} bytes of numbers, but {found} follow")).help(help)
+        );
     }
     let mut entries = vec![0.0; count];
     let per_piece = PIECE / size_of::<f64>();
@@ -48,7 +50,11 @@ fn check_entries(shape: Shape, entries: &[f64]) -> Result<(), Diagnostic> {
         return Ok(());
     };
     let cols = shape.dims().1;
-    let place = if is_matrix { format!("row {}, column {}", at / cols + 1, at % cols + 1) } else { format!("entry {}", at + 1) };
+    let place = if is_matrix {
+        format!("row {}, column {}", at / cols + 1, at % cols + 1)
+    } else {
+        format!("entry {}", at + 1)
+    };
     Err(match entries[at].is_nan() {
         true => Diagnostic::error(format!("{place} is NaN, a missing value")).help(FILL_IN),
         false => Diagnostic::error(format!("{place} is infinite")).help(ONLY_BOUNDS),
@@ -158,8 +164,11 @@ fn squeezed(sides: Vec<usize>) -> Result<Shape, Diagnostic> {
         [] => Ok(Shape::Vector(1)),
         [len] => Ok(Shape::Vector(len)),
         [rows, cols] => Ok(shape_of(rows, cols)),
-        _ => Err(Diagnostic::error(format!("the array has {} dimensions, but data is a vector or a matrix", sides.len()))
-            .help("stack its matrices before saving, as `a.reshape(-1, a.shape[-1])` does")),
+        _ => Err(Diagnostic::error(format!(
+            "the array has {} dimensions, but data is a vector or a matrix",
+            sides.len()
+        ))
+        .help("stack its matrices before saving, as `a.reshape(-1, a.shape[-1])` does")),
     }
 }
 
@@ -186,7 +195,8 @@ fn binary_float(bits: u128, exponent_bits: u32, fraction_bits: u32) -> f64 {
     let size = if exponent == top {
         if fraction == 0 { f64::INFINITY } else { f64::NAN }
     } else {
-        let significand = (fraction | u128::from(exponent > 0) << fraction_bits) as f64 / (1u128 << fraction_bits) as f64;
+        let significand =
+            (fraction | u128::from(exponent > 0) << fraction_bits) as f64 / (1u128 << fraction_bits) as f64;
         significand * f64::from(exponent.max(1) - top / 2).exp2()
     };
     if bits >> (exponent_bits + fraction_bits) & 1 == 1 { -size } else { size }

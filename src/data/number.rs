@@ -67,7 +67,8 @@ pub fn is_number(cell: &str) -> bool {
 /// Whether a cell is one of the usual marks for a missing value, or a spreadsheet's error.
 pub fn is_missing(cell: &str) -> bool {
     const MARKS: [&str; 18] = [
-        "", "\"\"", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "nil", "<na>", "missing", "-", "--", "–", "—", "?", ".",
+        "", "\"\"", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "nil", "<na>", "missing", "-", "--", "–", "—",
+        "?", ".",
     ];
     let is_error = cell.starts_with('#') && (cell.ends_with(['!', '?', '#']) || matches!(cell, "#N/A" | "#NV"));
     (is_error && cell.len() > 1) || MARKS.iter().any(|mark| cell.eq_ignore_ascii_case(mark))
@@ -152,7 +153,8 @@ mod tests {
 
     #[test]
     fn other_text_is_no_number() {
-        let cells = ["", "-", "$", "()", "e5", "nan", "1e999", "31.01.2024", "1.10.100", "2024-01", "1,2,3", "1,", "--1"];
+        let cells =
+            ["", "-", "$", "()", "e5", "nan", "1e999", "31.01.2024", "1.10.100", "2024-01", "1,2,3", "1,", "--1"];
         for cell in cells.into_iter().chain(["(-1)", "1 2", "12:30", "3D1", "1/2", "5 kg", "%"]) {
             assert!(!is_number(cell), "{cell}");
         }

@@ -77,7 +77,11 @@ fn count<'a>(lines: &mut impl Iterator<Item = Line<'a>>, what: &str) -> Result<u
 }
 
 /// So many numbers, from one line or several, and the first of those lines. A remark may follow them.
-fn numbers<'a>(lines: &mut impl Iterator<Item = Line<'a>>, count: usize, what: &str) -> Result<(Vec<f64>, Span), Diagnostic> {
+fn numbers<'a>(
+    lines: &mut impl Iterator<Item = Line<'a>>,
+    count: usize,
+    what: &str,
+) -> Result<(Vec<f64>, Span), Diagnostic> {
     let (mut numbers, mut first) = (Vec::new(), None);
     for line in lines {
         let span = *first.get_or_insert(line.span);
@@ -105,7 +109,9 @@ fn entry(line: &Line, size: usize, sizes: &[f64]) -> Result<(usize, Entry), Diag
     }
     let index = |word: &str, noun: &str, least: usize, most: usize| match word.parse::<usize>() {
         Ok(index) if (least..=most).contains(&index) => Ok((index - least) as u32),
-        _ => Err(line.fault(format!("there is no {noun} {}", quoted(word))).help(format!("it must be from {least} to {most}"))),
+        _ => Err(line
+            .fault(format!("there is no {noun} {}", quoted(word)))
+            .help(format!("it must be from {least} to {most}"))),
     };
     let block = index(block, "block", 1, sizes.len())? as usize;
     let order = sizes[block].abs() as usize;
@@ -113,7 +119,10 @@ fn entry(line: &Line, size: usize, sizes: &[f64]) -> Result<(usize, Entry), Diag
     if sizes[block] < 0.0 && row != col {
         return Err(line.fault(format!("block {} is diagonal, but this entry is off its diagonal", block + 1)));
     }
-    Ok((block, Entry { matrix: index(matrix, "matrix", 0, size)?, row, col, value: line.number(value)?, span: line.span }))
+    Ok((
+        block,
+        Entry { matrix: index(matrix, "matrix", 0, size)?, row, col, value: line.number(value)?, span: line.span },
+    ))
 }
 
 fn not_an_entry(line: &Line) -> Diagnostic {

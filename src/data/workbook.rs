@@ -7,7 +7,7 @@ use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
 use super::Request;
 use super::archive::damaged;
 use super::limits::TABLE_CELLS;
-use super::table::{self, Grid, Origin};
+use super::table::{self, Grid, Origin, Promise};
 use super::wording::{find, listed, quoted};
 use crate::diagnostic::Diagnostic;
 use crate::linalg::Array;
@@ -22,7 +22,8 @@ pub fn read(bytes: &[u8], request: &Request, warnings: &mut Vec<Diagnostic>) -> 
         Some(wanted) => {
             let names = workbook.sheet_names();
             let numbered = wanted.parse::<usize>().ok().filter(|number| (1..=names.len()).contains(number));
-            let index = find("sheet", wanted, &names).or_else(|fault| numbered.map(|number| number - 1).ok_or(fault))?;
+            let index =
+                find("sheet", wanted, &names).or_else(|fault| numbered.map(|number| number - 1).ok_or(fault))?;
             vec![names[index].clone()]
         }
         None => (workbook.sheets_metadata().iter())
@@ -30,26 +31,31 @@ pub fn read(bytes: &[u8], request: &Request, warnings: &mut Vec<Diagnostic>) -> 
             .map(|sheet| sheet.name.clone())
             .collect(),
     };
-    let mut first_fault = None;
+    let mut likeliest: Option<(Promise, Diagnostic)> = None;
     for sheet in &sheets {
-        let in_sheet = |told: Diagnostic| Diagnostic { message: format!("sheet {}: {}", quoted(sheet), told.message), ..told };
+        let in_sheet =
+            |told: Diagnostic| Diagnostic { message: format!("sheet {}: {}", quoted(sheet), told.message), ..told };
         let grid = lay_out(cells(&mut workbook, sheet, request.skip).map_err(in_sheet)?).map_err(in_sheet)?;
-        let (is_meant, mut told) = (table::may_answer(&grid, request), Vec::new());
+        let (promise, mut told) = (table::promise(&grid, request), Vec::new());
         match table::read(grid, request, &mut told).map_err(in_sheet) {
             Ok(array) => {
                 warnings.extend(told.into_iter().map(in_sheet));
                 let others = sheets.iter().filter(|other| *other != sheet).map(|other| quoted(other));
                 if sheets.len() > 1 {
                     let message = format!("sheet {} is read, and not {}", quoted(sheet), listed(others));
-                    warnings.push(Diagnostic::warning(message).help(format!("to choose, add sheet={sheet:?} to `load`")));
+                    warnings
+                        .push(Diagnostic::warning(message).help(format!("to choose, add sheet={sheet:?} to `load`")));
                 }
                 return Ok(array);
             }
-            Err(fault) if is_meant => return Err(fault),
-            Err(fault) => first_fault = first_fault.or(Some(fault)),
+            Err(fault) if promise == Promise::AllAskedFor => return Err(fault),
+            Err(fault) if likeliest.as_ref().is_none_or(|(best, _)| promise > *best) => {
+                likeliest = Some((promise, fault))
+            }
+            Err(_) => {}
         }
     }
-    Err(first_fault.unwrap_or_else(|| Diagnostic::error("the workbook has no visible sheet")))
+    Err(likeliest.map_or_else(|| Diagnostic::error("the workbook has no visible sheet"), |(_, fault)| fault))
 }
 
 enum Value {
@@ -74,7 +80,7 @@ fn cells(workbook: &mut Workbook, sheet: &str, skip: usize) -> Result<Vec<((u32,
             DataRef::DateTime(_) => text("(a date or time)"),
             DataRef::Error(error) => text(&error.to_string()),
             // A program that writes formulas leaves them to the spreadsheet to work out.
-            DataRef::Empty if cell.formula.is_some() => text("#NO VALUE SAVED FOR THIS FORMULA!"),
+            DataRef::Empty if cell.formula.is_some() => text(table::UNEVALUATED),
             DataRef::Empty => continue,
         };
         if cell.pos.0 as usize >= skip && !matches!(&value, Value::Text(text) if text.is_empty()) {

@@ -30,9 +30,9 @@ impl Format {
         for columns in FIXED {
             let start = offset(columns.start);
             if !line.text[end..start].trim().is_empty() {
-                return Err(line.fault("this line does not keep to the columns of the fixed format").help(
-                    "where names have spaces, the fields must start in columns 2, 5, 15, 25, 40 and 50",
-                ));
+                return Err(line
+                    .fault("this line does not keep to the columns of the fixed format")
+                    .help("where names have spaces, the fields must start in columns 2, 5, 15, 25, 40 and 50"));
             }
             end = offset(columns.end);
             fields.extend(Some(line.text[start..end].trim()).filter(|field| !field.is_empty()));
@@ -64,7 +64,8 @@ pub fn heading<'a>(line: &Line<'a>, current: Section) -> Result<Option<(Section,
         return Ok(None);
     }
     let (keyword, rest) = line.text.split_once([' ', '\t']).map_or((line.text, ""), |(a, b)| (a, b.trim()));
-    let unsupported = |what: &str, help: &str| Err(line.fault(format!("{what} ({keyword}) are not supported")).help(help));
+    let unsupported =
+        |what: &str, help: &str| Err(line.fault(format!("{what} ({keyword}) are not supported")).help(help));
     // The free format lets data start a line too, so that `RHS r1 5` is not a heading.
     let is_short = !rest.contains([' ', '\t']);
     let section = match keyword.to_uppercase().as_str() {
@@ -80,7 +81,9 @@ pub fn heading<'a>(line: &Line<'a>, current: Section) -> Result<Option<(Section,
         "QUADOBJ" | "QUADS" | "HESSIAN" if is_short => Section::Triangle,
         "QMATRIX" if is_short => Section::Matrix,
         "ENDATA" => Section::End,
-        "QCMATRIX" => return unsupported("quadratic constraints", "write the problem as a .opt model, with `quad_form`"),
+        "QCMATRIX" => {
+            return unsupported("quadratic constraints", "write the problem as a .opt model, with `quad_form`");
+        }
         "CSECTION" => return unsupported("cones", "write the problem as a .opt model, with `norm2`"),
         "SOS" | "SETS" | "INDICATORS" | "GENCONS" | "PWLOBJ" => {
             return unsupported("discrete constraints", "optc solves continuous problems; use a mixed-integer solver");

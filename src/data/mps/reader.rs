@@ -114,7 +114,9 @@ impl<'a> Reader<'a> {
                 return self.sides(section, line, fields);
             }
             (Section::Rhs | Section::Ranges, _) => "a set's name, then one or two pairs of a row and a value",
-            (Section::Bounds, &[kind, ref rest @ ..]) if (1..=3).contains(&rest.len()) => return self.bound(line, kind, rest),
+            (Section::Bounds, &[kind, ref rest @ ..]) if (1..=3).contains(&rest.len()) => {
+                return self.bound(line, kind, rest);
+            }
             (Section::Bounds, _) => "a type, a set's name, a column and a value",
             (Section::Triangle | Section::Matrix, &[column, ref pairs @ ..]) if matches!(pairs.len(), 2 | 4) => {
                 return self.products(section, line, column, pairs);
@@ -127,7 +129,9 @@ impl<'a> Reader<'a> {
 
     fn row(&mut self, line: &Line, kind: &str, name: &'a str) -> Result<(), Diagnostic> {
         let &[kind @ (b'N' | b'L' | b'G' | b'E')] = kind.to_uppercase().as_bytes() else {
-            return Err(line.fault(format!("{} is not a type of row", quoted(kind))).help("the types are N, L, G and E"));
+            return Err(line
+                .fault(format!("{} is not a type of row", quoted(kind)))
+                .help("the types are N, L, G and E"));
         };
         if let Some(first) = self.row_numbers.insert(name, self.rows.len() as u32) {
             let first = self.rows[first as usize].span;
@@ -145,7 +149,11 @@ impl<'a> Reader<'a> {
         for pair in pairs.chunks(2) {
             let row = find(line, "row", &self.row_numbers, pair[0])?;
             if !self.places.insert((row, column)) {
-                return Err(line.fault(format!("column {} has a second value in row {}", quoted(name), quoted(pair[0]))));
+                return Err(line.fault(format!(
+                    "column {} has a second value in row {}",
+                    quoted(name),
+                    quoted(pair[0])
+                )));
             }
             self.entries.push((row, column, line.number(pair[1])?));
         }
@@ -198,7 +206,9 @@ impl<'a> Reader<'a> {
         column.span = line.span;
         match kind.as_str() {
             // By the format's old rule, a negative upper bound lifts the default lower bound of zero.
-            "UP" if value < 0.0 && !self.has_lower.contains(&number) => (column.lower, column.upper) = (f64::NEG_INFINITY, value),
+            "UP" if value < 0.0 && !self.has_lower.contains(&number) => {
+                (column.lower, column.upper) = (f64::NEG_INFINITY, value)
+            }
             "UP" => column.upper = value,
             "PL" => column.upper = f64::INFINITY,
             "LO" => column.lower = value,
@@ -324,9 +334,11 @@ fn side(line: &Line, word: &str) -> Result<f64, Diagnostic> {
 
 fn find(line: &Line, noun: &str, numbers: &FxHashMap<&str, u32>, name: &str) -> Result<u32, Diagnostic> {
     numbers.get(name).copied().ok_or_else(|| {
-        line.fault(format!("there is no {noun} named {}", quoted(name))).help(match closest(name, numbers.keys().copied()) {
-            Some(meant) => format!("did you mean {}?", quoted(meant)),
-            None => format!("each {noun} must first be listed under {}S", noun.to_uppercase()),
-        })
+        line.fault(format!("there is no {noun} named {}", quoted(name))).help(
+            match closest(name, numbers.keys().copied()) {
+                Some(meant) => format!("did you mean {}?", quoted(meant)),
+                None => format!("each {noun} must first be listed under {}S", noun.to_uppercase()),
+            },
+        )
     })
 }

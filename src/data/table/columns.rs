@@ -37,13 +37,15 @@ pub fn choose(
             chosen.push(column);
         }
     }
-    let skipped_list = listed(skipped.iter().map(|(column, holds)| format!("{}: {holds}", layout.column(grid, *column))));
+    let skipped_list =
+        listed(skipped.iter().map(|(column, holds)| format!("{}: {holds}", layout.column(grid, *column))));
     if chosen.is_empty() {
         return Err(Diagnostic::error(format!("no column holds numbers ({skipped_list})"))
             .help("if the cells were cut in the wrong places, give `load` the delimiter, as in delimiter=\";\""));
     }
     if !skipped.is_empty() {
-        let message = format!("{} left out: {skipped_list}", if skipped.len() == 1 { "a column is" } else { "columns are" });
+        let message =
+            format!("{} left out: {skipped_list}", if skipped.len() == 1 { "a column is" } else { "columns are" });
         let help = "to choose the columns yourself, name them, as in load(\"data.csv\", [\"a\", \"b\"])";
         let warning = Diagnostic::warning(message);
         warnings.push(if layout.header.is_some() { warning.help(help) } else { warning });
@@ -83,7 +85,8 @@ fn other_than_data(grid: &Grid, layout: &Layout, column: usize, first: usize, la
 /// A row of another length has its values in the wrong columns. It may only lack, or add, cells that hold no data.
 fn check_widths(grid: &Grid, layout: &Layout) -> Result<(), Diagnostic> {
     let needed = (0..layout.width).rfind(|&column| has_numbers(grid, layout, column)).map_or(0, |last| last + 1);
-    let is_ragged = |row: usize| grid.width(row) < needed || grid.row(row).skip(layout.width).any(|cell| !cell.is_empty());
+    let is_ragged =
+        |row: usize| grid.width(row) < needed || grid.row(row).skip(layout.width).any(|cell| !cell.is_empty());
     let Some(&row) = layout.body.iter().find(|&&row| is_ragged(row)) else { return Ok(()) };
     let others = match layout.header {
         Some(header) => format!("the header in row {} has", grid.line(header)),

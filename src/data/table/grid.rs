@@ -8,9 +8,13 @@ use crate::data::wording::{listed, quoted};
 /// The kind of file that a grid was read from.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Origin {
-    Text { delimiter: u8 },
+    Text {
+        delimiter: u8,
+    },
     /// A worksheet, whose cells start in this column, counted from 0.
-    Sheet { first_column: usize },
+    Sheet {
+        first_column: usize,
+    },
     Json,
 }
 

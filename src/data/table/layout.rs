@@ -9,8 +9,7 @@ use crate::diagnostic::Diagnostic;
 /// The rows that are looked at to learn a table's form. No more than these may stand above its data.
 const SAMPLE: usize = 200;
 
-const TOTALS: [&str; 9] =
-    ["total", "totals", "grand total", "subtotal", "sum", "summe", "gesamt", "totale", "合计"];
+const TOTALS: [&str; 9] = ["total", "totals", "grand total", "subtotal", "sum", "summe", "gesamt", "totale", "合计"];
 const SUMMARIES: [&str; 3] = ["mean", "average", "median"];
 
 pub struct Layout {
@@ -97,11 +96,23 @@ pub fn find(grid: &Grid, request: &Request, warnings: &mut Vec<Diagnostic>) -> R
     Ok(layout)
 }
 
-/// Whether a grid has numbers and the columns asked for, as a sheet of notes does not.
-pub fn may_answer(grid: &Grid, request: &Request) -> bool {
+/// How much of what is asked for a grid seems to hold, by which a workbook's sheet is chosen.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+pub enum Promise {
+    OnlyText,
+    Numbers,
+    AllAskedFor,
+}
+
+pub fn promise(grid: &Grid, request: &Request) -> Promise {
     let rows = || 0..grid.rows().min(SAMPLE);
-    rows().any(|row| grid.row(row).any(|cell| cell.kind() == Kind::Number))
-        && (request.columns.is_empty() || rows().any(|row| names_found(grid, row, request) > 0))
+    if !rows().any(|row| grid.row(row).any(|cell| cell.kind() == Kind::Number)) {
+        Promise::OnlyText
+    } else if request.columns.is_empty() || rows().any(|row| names_all(grid, row, request)) {
+        Promise::AllAskedFor
+    } else {
+        Promise::Numbers
+    }
 }
 
 fn names(grid: &Grid, row: usize) -> Vec<String> {
@@ -268,7 +279,8 @@ fn question_the_top(
 
 /// Takes notes and a row of totals off the end.
 fn trim_the_foot(grid: &Grid, layout: &mut Layout, warnings: &mut Vec<Diagnostic>) -> Result<(), Diagnostic> {
-    let is_note = |row: usize| layout.width > 1 && grid.filled(row).count() == 1 && grid.cell(row, 0).kind() == Kind::Word;
+    let is_note =
+        |row: usize| layout.width > 1 && grid.filled(row).count() == 1 && grid.cell(row, 0).kind() == Kind::Word;
     let notes = layout.body.iter().rposition(|&row| !is_note(row)).map_or(0, |last| last + 1);
     if (1..layout.body.len()).contains(&notes) && grid.is_blank(layout.body[notes] - 1) {
         tell(grid, &layout.body.split_off(notes), "as text below the data", warnings);
@@ -323,7 +335,9 @@ fn tell(grid: &Grid, rows: &[usize], why: &str, warnings: &mut Vec<Diagnostic>) 
     let message = match rows {
         [] => return,
         [row] => format!("{} is left out {why}", grid.show(*row)),
-        [row, others @ ..] => format!("{} and {} are left out {why}", grid.show(*row), counted(others.len(), "more row")),
+        [row, others @ ..] => {
+            format!("{} and {} are left out {why}", grid.show(*row), counted(others.len(), "more row"))
+        }
     };
     warnings.push(Diagnostic::warning(message));
 }

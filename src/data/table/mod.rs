@@ -10,7 +10,10 @@ use crate::diagnostic::Diagnostic;
 use crate::linalg::Array;
 
 pub use grid::{Grid, Origin};
-pub use layout::may_answer;
+pub use layout::{Promise, promise};
+
+/// Stands in a grid for a formula that was saved with no value. It has the form of a spreadsheet's error.
+pub const UNEVALUATED: &str = "#FORMULA!";
 
 pub fn read(mut grid: Grid, request: &Request, warnings: &mut Vec<Diagnostic>) -> Result<Array, Diagnostic> {
     let layout = layout::find(&grid, request, warnings)?;

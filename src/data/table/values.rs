@@ -84,8 +84,12 @@ fn decimal_mark(grid: &Grid, layout: &Layout, columns: &[usize]) -> Result<u8, D
     let chosen = Evidence::of(grid, places(layout, columns));
     match (chosen.point, chosen.comma) {
         (Some(point), Some(comma)) => {
-            return Err(Diagnostic::error(format!("{} has a decimal comma, but {} has a decimal point", show(comma), show(point)))
-                .help("write every number with the same decimal mark"));
+            return Err(Diagnostic::error(format!(
+                "{} has a decimal comma, but {} has a decimal point",
+                show(comma),
+                show(point)
+            ))
+            .help("write every number with the same decimal mark"));
         }
         (Some(_), None) => return Ok(b'.'),
         (None, Some(_)) => return Ok(b','),
@@ -96,8 +100,10 @@ fn decimal_mark(grid: &Grid, layout: &Layout, columns: &[usize]) -> Result<u8, D
     match (whole.point, whole.comma, chosen.either) {
         (None, Some(_), _) => Ok(b','),
         (Some(_), None, _) | (_, _, None) => Ok(b'.'),
-        (_, _, Some(place)) => Err(Diagnostic::error(format!("{} may have a decimal mark or a separator of thousands", show(place)))
-            .help("name the file's decimal mark: add decimal=\".\" or decimal=\",\" to `load`")),
+        (_, _, Some(place)) => {
+            Err(Diagnostic::error(format!("{} may have a decimal mark or a separator of thousands", show(place)))
+                .help("name the file's decimal mark: add decimal=\".\" or decimal=\",\" to `load`"))
+        }
     }
 }
 
@@ -106,23 +112,36 @@ fn not_a_number(grid: &Grid, layout: &Layout, (row, column): Place, decimal: u8)
     let (place, shown) = (layout.place(grid, row, column), quoted(&text));
     let (cause, help) = if text.is_empty() {
         ("is empty".to_owned(), FILL_IN)
+    } else if text == super::UNEVALUATED || text.starts_with('=') {
+        ("has a formula with no value".to_owned(), "open the file in a spreadsheet and save it again")
     } else if number::is_missing(&text) {
         (format!("has {shown} for a missing value"), FILL_IN)
     } else if number::written(&text, decimal).is_some() {
         ("is infinite".to_owned(), ONLY_BOUNDS)
     } else if number::is_number(&text) {
-        (format!("has {shown}, but the decimal mark is `{}`", char::from(decimal)), "check the `decimal` option of `load`")
+        (
+            format!("has {shown}, but the decimal mark is `{}`", char::from(decimal)),
+            "check the `decimal` option of `load`",
+        )
     } else if fast_float2::parse::<f64, _>(&*text).is_ok() {
         (format!("has {shown}, which is too large"), "numbers go up to about 1.8e308")
     } else if number::unit(&text).is_some() {
-        (format!("has {shown}, which is a number with text after it"), "leave only the number; a unit can go in the header")
-    } else if text.starts_with('=') {
-        (format!("has the formula {shown} and no value"), "open the file in a spreadsheet and save it again")
+        (
+            format!("has {shown}, which is a number with text after it"),
+            "leave only the number; a unit can go in the header",
+        )
     } else if layout.header.is_none() && row == layout.body[0] && grid.origin != Origin::Json {
         let help = "correct it; or add header=1 to `load` if this row names the columns, or skip=1 if it is a title";
         (format!("has {shown}, which is not a number"), help)
     } else {
-        (format!("has {shown}, which is not a number"), "correct it, or name the columns to load and leave this one out")
+        (
+            format!("has {shown}, which is not a number"),
+            if layout.body.last() == Some(&row) && grid.origin != Origin::Json {
+                "correct it, or add footer=1 to `load` if this row is not data"
+            } else {
+                "correct it, or name the columns to load and leave this one out"
+            },
+        )
     };
     Diagnostic::error(format!("{place} {cause}")).help(help)
 }
