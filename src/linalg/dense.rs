@@ -50,6 +50,11 @@ impl Dense {
         result
     }
 
+    /// For each row, Σ weightⱼ · entryⱼ².
+    pub fn weighted_row_squares(&self, weights: &[f64]) -> Vec<f64> {
+        super::products::weighted_row_squares(self, weights)
+    }
+
     /// `out = self · x`.
     pub fn apply(&self, x: &[f64], out: &mut [f64]) {
         super::products::apply(self, x, out);

@@ -1,16 +1,26 @@
 //! Arrays, the products with them, and factorisations. Nothing here knows of models.
 
 mod array;
+mod basis;
 mod dense;
 mod eigen;
 mod products;
 mod sparse;
+mod sparse_ldl;
+mod symmetric;
+pub mod system;
 
 pub use array::{Array, Shape};
+pub use basis::Basis;
 pub use dense::Dense;
 pub use eigen::{Svd, singular_values, svd, symmetric_eigen, symmetric_eigenvalues};
 pub use products::{axpy, dot, norm, norm_inf};
 pub use sparse::Csr;
+pub use sparse_ldl::SparseLdl;
+pub use symmetric::Symmetric;
+
+/// Stands in for a pivot that rounding has destroyed. It is so large that the pivot's unknown comes out as zero.
+const DROPPED_PIVOT: f64 = 1e128;
 
 /// The threads worth giving to a dense routine of about this many multiplications.
 pub fn parallelism(multiplications: usize) -> faer::Par {

@@ -149,3 +149,33 @@ pub(super) fn add_transposed(matrix: &Dense, y: &[f64], out: &mut [f64]) {
         axpy(1.0, &sum, out);
     }
 }
+
+struct RowSquares<'a>(&'a [f64], &'a [f64], &'a mut [f64]);
+
+impl WithSimd for RowSquares<'_> {
+    type Output = ();
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let (weights, last_weights) = S::as_simd_f64s(self.1);
+        for (row, out) in self.0.chunks(self.1.len()).zip(self.2) {
+            let ((head, tail), mut sum) = (S::as_simd_f64s(row), simd.splat_f64s(0.0));
+            for (&entry, &weight) in head.iter().zip(weights) {
+                sum = simd.mul_add_e_f64s(simd.mul_f64s(entry, entry), weight, sum);
+            }
+            *out = simd.reduce_sum_f64s(sum) + tail.iter().zip(last_weights).map(|(a, w)| a * a * w).sum::<f64>();
+        }
+    }
+}
+
+pub(super) fn weighted_row_squares(matrix: &Dense, weights: &[f64]) -> Vec<f64> {
+    let mut out = vec![0.0; matrix.rows];
+    match share(matrix.rows, matrix.data.len()) {
+        _ if weights.is_empty() => {}
+        None => Arch::new().dispatch(RowSquares(&matrix.data, weights, &mut out)),
+        Some(rows) => out
+            .par_chunks_mut(rows)
+            .zip(matrix.data.par_chunks(rows * matrix.cols))
+            .for_each(|(out, data)| Arch::new().dispatch(RowSquares(data, weights, out))),
+    }
+    out
+}

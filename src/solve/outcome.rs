@@ -1,5 +1,7 @@
 //! What a solve reports, as it goes and at its end.
 
+use crate::lower::Clash;
+
 /// How a solve ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -36,6 +38,14 @@ pub struct Residuals {
     pub stationarity: f64,
     /// The duality gap: complementarity, and what the smoothing of each atom still hides.
     pub gap: f64,
+}
+
+impl Residuals {
+    /// The largest of the three, with NaN as infinity.
+    pub(crate) fn worst(&self) -> f64 {
+        let all = [self.feasibility, self.stationarity, self.gap];
+        all.into_iter().map(|residual| if residual.is_nan() { f64::INFINITY } else { residual }).fold(0.0, f64::max)
+    }
 }
 
 /// The state of a solve after one round.
@@ -80,15 +90,6 @@ pub struct Warm {
     pub multipliers: Vec<Vec<f64>>,
     /// The solver's own state. It is ignored if the model's structure has changed.
     pub state: Option<std::sync::Arc<super::State>>,
-}
-
-/// One member of a set of requirements that cannot all hold.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub enum Clash {
-    /// A constraint, by its place in the model.
-    Constraint(usize),
-    /// The bounds of a variable node or the domain of an atom node, by its place in the graph.
-    Node(usize),
 }
 
 #[derive(Clone, Debug)]

@@ -2,6 +2,8 @@
 
 use std::time::Instant;
 
+use crate::diagnostic::Diagnostic;
+
 #[derive(Clone, Debug)]
 pub struct Settings {
     /// A name from the table of methods.
@@ -19,6 +21,41 @@ pub struct Settings {
 
 impl Default for Settings {
     fn default() -> Self {
-        Self { method: "auto".into(), tolerance: 1e-6, deadline: None, max_rounds: None, starts: 1, seed: 0, with: Vec::new() }
+        Self {
+            method: "auto".into(),
+            tolerance: 1e-6,
+            deadline: None,
+            max_rounds: None,
+            starts: 1,
+            seed: 0,
+            with: Vec::new(),
+        }
+    }
+}
+
+impl Settings {
+    fn given(&self, name: &str) -> Option<&str> {
+        self.with.iter().rev().find(|entry| entry.0 == name).map(|entry| entry.1.as_str())
+    }
+
+    /// A constant of the method that must be a positive number, if it was set.
+    pub fn positive(&self, name: &str) -> Result<Option<f64>, Diagnostic> {
+        let read = |text: &str| {
+            let number = text.parse().ok().filter(|value: &f64| *value > 0.0 && value.is_finite());
+            number.ok_or_else(|| Diagnostic::error(format!("`{name}` must be a positive number, not `{text}`")))
+        };
+        self.given(name).map(read).transpose()
+    }
+
+    /// A constant of the method that is one of a few words, if it was set.
+    pub fn choice<T: Copy>(&self, name: &str, choices: &[(&str, T)]) -> Result<Option<T>, Diagnostic> {
+        let read = |text: &str| {
+            choices.iter().find(|choice| choice.0 == text).map(|choice| choice.1).ok_or_else(|| {
+                let words: Vec<_> = choices.iter().map(|choice| choice.0).collect();
+                Diagnostic::error(format!("`{name}` cannot be `{text}`"))
+                    .help(format!("choose from {}", words.join(", ")))
+            })
+        };
+        self.given(name).map(read).transpose()
     }
 }

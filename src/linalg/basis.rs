@@ -1,0 +1,149 @@
+//! Linear functions of the variables, with dense matrices kept whole.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::{Csr, Dense, axpy};
+
+/// Below this many entries in all, several panels are multiplied on one thread.
+const PARALLEL_ENTRIES: usize = 150_000;
+
+/// A dense matrix that multiplies some of the variables.
+#[derive(Clone, Debug)]
+pub struct Panel {
+    pub matrix: Arc<Dense>,
+    /// The variable that each column multiplies. They rise strictly.
+    pub columns: Vec<u32>,
+    /// The slot of the first row's product.
+    pub first: usize,
+}
+
+impl Panel {
+    fn run(&self) -> Option<std::ops::Range<usize>> {
+        let (first, last) = (*self.columns.first()? as usize, *self.columns.last()? as usize);
+        (last - first + 1 == self.columns.len()).then_some(first..last + 1)
+    }
+
+    fn apply(&self, x: &[f64], out: &mut [f64]) {
+        match self.run() {
+            Some(run) => self.matrix.apply(&x[run], out),
+            None => self.matrix.apply(&self.columns.iter().map(|&j| x[j as usize]).collect::<Vec<_>>(), out),
+        }
+    }
+
+    /// Adds `scale` times a vector with one entry for each column to a vector over all the variables.
+    fn scatter(&self, scale: f64, entries: &[f64], out: &mut [f64]) {
+        match self.run() {
+            Some(run) => axpy(scale, entries, &mut out[run]),
+            None => self.columns.iter().zip(entries).for_each(|(&j, entry)| out[j as usize] += scale * entry),
+        }
+    }
+
+    pub fn add_transposed(&self, y: &[f64], out: &mut [f64]) {
+        if y.iter().any(|&y| y != 0.0) {
+            let mut sum = vec![0.0; self.columns.len()];
+            self.matrix.add_transposed(y, &mut sum);
+            self.scatter(1.0, &sum, out);
+        }
+    }
+
+    pub fn slots(&self) -> std::ops::Range<usize> {
+        self.first..self.first + self.matrix.rows
+    }
+}
+
+/// Numbers the variables, and after them the products of every panel with the variables.
+///
+/// A sparse row over these slots stands for any linear function: a row of `X * w + b` has two entries.
+#[derive(Clone, Debug, Default)]
+pub struct Basis {
+    pub variables: usize,
+    pub panels: Vec<Panel>,
+}
+
+impl Basis {
+    pub fn slots(&self) -> usize {
+        self.panels.last().map_or(self.variables, |panel| panel.slots().end)
+    }
+
+    /// Appends a panel and returns its first slot.
+    pub fn push(&mut self, matrix: Arc<Dense>, columns: Vec<u32>) -> usize {
+        let first = self.slots();
+        self.panels.push(Panel { matrix, columns, first });
+        first
+    }
+
+    pub fn dense_entries(&self) -> usize {
+        self.panels.iter().map(|panel| panel.matrix.data.len()).sum()
+    }
+
+    /// The panel that fills a slot past the variables.
+    pub fn panel(&self, slot: usize) -> &Panel {
+        &self.panels[self.panels.partition_point(|panel| panel.first <= slot) - 1]
+    }
+
+    /// The value of every slot at `x`.
+    pub fn expand(&self, x: &[f64]) -> Vec<f64> {
+        let mut slots = vec![0.0; self.slots()];
+        let (variables, mut rest) = slots.split_at_mut(self.variables);
+        variables.copy_from_slice(x);
+        let parts: Vec<_> =
+            self.panels.iter().filter_map(|p| Some((p, rest.split_off_mut(..p.matrix.rows)?))).collect();
+        if parts.len() > 2 && self.dense_entries() >= PARALLEL_ENTRIES {
+            parts.into_par_iter().for_each(|(panel, out)| panel.apply(x, out));
+        } else {
+            parts.into_iter().for_each(|(panel, out)| panel.apply(x, out));
+        }
+        slots
+    }
+
+    /// The transpose of [`Basis::expand`]: turns coefficients of the slots into coefficients of the variables.
+    pub fn contract(&self, mut slots: Vec<f64>) -> Vec<f64> {
+        let (variables, products) = slots.split_at_mut(self.variables);
+        for panel in &self.panels {
+            panel.add_transposed(&products[panel.first - self.variables..][..panel.matrix.rows], variables);
+        }
+        slots.truncate(self.variables);
+        slots
+    }
+
+    /// `out = rows · x`.
+    pub fn apply(&self, rows: &Csr, x: &[f64], out: &mut [f64]) {
+        if self.panels.is_empty() { rows.apply(x, out) } else { rows.apply(&self.expand(x), out) }
+    }
+
+    /// `rowsᵀ · y`.
+    pub fn transposed(&self, rows: &Csr, y: &[f64]) -> Vec<f64> {
+        let mut slots = vec![0.0; self.slots()];
+        rows.add_transposed(y, &mut slots);
+        self.contract(slots)
+    }
+
+    /// Adds `scale` times one row, spelt out over the variables, to `out`.
+    pub fn add_row(&self, rows: &Csr, row: usize, scale: f64, out: &mut [f64]) {
+        /// A row that reads more products than this goes through the tuned transposed product.
+        const FEW: usize = 32;
+        let (indices, values) = rows.parts(row);
+        let mut at = indices.partition_point(|&slot| (slot as usize) < self.variables);
+        indices[..at].iter().zip(values).for_each(|(&j, value)| out[j as usize] += scale * value);
+        while at < indices.len() {
+            let panel = self.panel(indices[at] as usize);
+            let end = at + indices[at..].partition_point(|&slot| (slot as usize) < panel.slots().end);
+            let entries = (at..end).map(|k| (indices[k] as usize - panel.first, scale * values[k]));
+            if end - at <= FEW {
+                entries.filter(|entry| entry.1 != 0.0).for_each(|(i, y)| panel.scatter(y, panel.matrix.row(i), out));
+            } else {
+                let mut y = vec![0.0; panel.matrix.rows];
+                entries.for_each(|(i, value)| y[i] = value);
+                panel.add_transposed(&y, out);
+            }
+            at = end;
+        }
+    }
+
+    /// Whether a row reads any panel.
+    pub fn is_dense(&self, rows: &Csr, row: usize) -> bool {
+        rows.parts(row).0.last().is_some_and(|&slot| slot as usize >= self.variables)
+    }
+}

@@ -1,0 +1,136 @@
+//! Dense symmetric matrices: building them from outer products, and their LDLᵀ factors.
+
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::cholesky::ldlt::factor::{LdltRegularization, cholesky_in_place, cholesky_in_place_scratch};
+use faer::linalg::matmul::triangular::{BlockStructure, matmul};
+use faer::{Accum, MatMut, MatRef, Par};
+use rayon::prelude::*;
+
+use super::{axpy, dot, parallelism};
+
+/// The lower triangle of a symmetric matrix, column by column.
+#[derive(Clone, Debug, Default)]
+pub struct Symmetric {
+    pub order: usize,
+    /// The distance between columns: a whole, odd number of cache lines, so that columns do not evict each other.
+    stride: usize,
+    data: Vec<f64>,
+}
+
+impl Symmetric {
+    pub fn zeros(order: usize) -> Self {
+        let stride = (order.div_ceil(8) | 1) * 8;
+        Self { order, stride, data: vec![0.0; order * stride] }
+    }
+
+    /// Becomes a copy of another matrix, keeping its own memory if it can.
+    pub fn copy_from(&mut self, other: &Symmetric) {
+        if self.order != other.order {
+            *self = Self::zeros(other.order);
+        }
+        (0..self.order).for_each(|j| self.column_mut(j)[j..].copy_from_slice(&other.column(j)[j..]));
+    }
+
+    pub fn scale(&mut self, factor: f64) {
+        (0..self.order).for_each(|j| self.column_mut(j)[j..].iter_mut().for_each(|entry| *entry *= factor));
+    }
+
+    /// Column `j`, of which the entries from `j` on count.
+    pub fn column(&self, j: usize) -> &[f64] {
+        &self.data[j * self.stride..][..self.order]
+    }
+
+    pub fn column_mut(&mut self, j: usize) -> &mut [f64] {
+        &mut self.data[j * self.stride..][..self.order]
+    }
+
+    fn view_mut(&mut self) -> MatMut<'_, f64> {
+        MatMut::from_column_major_slice_mut(&mut self.data, self.stride, self.order).subrows_mut(0, self.order)
+    }
+
+    /// Adds `weight · v vᵀ` for a sparse `v` whose indices rise.
+    pub fn add_sparse_outer(&mut self, weight: f64, indices: &[u32], values: &[f64]) {
+        for (at, (&j, &value)) in indices.iter().zip(values).enumerate() {
+            let (column, scale) = (self.column_mut(j as usize), weight * value);
+            if scale != 0.0 {
+                indices[at..].iter().zip(&values[at..]).for_each(|(&i, value)| column[i as usize] += scale * value);
+            }
+        }
+    }
+
+    /// Adds `sign · V Vᵀ`, where `V` has one row for each of this matrix's.
+    pub fn add_gram(&mut self, sign: f64, factor: MatRef<'_, f64>, par: Par) {
+        let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
+        matmul(self.view_mut(), lower, Accum::Add, factor, full, factor.transpose(), full, sign, par);
+    }
+
+    /// Adds `weight · v vᵀ` for each (key, weight). `fill(key, scale, out)` adds `scale · v` to `out`.
+    pub fn add_outers(&mut self, terms: &[(usize, f64)], fill: &(dyn Fn(usize, f64, &mut [f64]) + Sync)) {
+        /// Up to this order a thread does best with a whole matrix of its own, which stays in its cache.
+        const PRIVATE_ORDER: usize = 400;
+        let (order, par) = (self.order, parallelism(terms.len() * self.order * self.order / 2 * 4));
+        if order > PRIVATE_ORDER || par.degree() == 1 {
+            return self.add_batches(terms, fill, par);
+        }
+        let part = |terms| {
+            let mut sum = Symmetric::zeros(order);
+            sum.add_batches(terms, fill, Par::Seq);
+            sum
+        };
+        for sum in terms.par_chunks(terms.len().div_ceil(par.degree())).map(part).collect::<Vec<_>>() {
+            axpy(1.0, &sum.data, &mut self.data);
+        }
+    }
+
+    fn add_batches(&mut self, terms: &[(usize, f64)], fill: &(dyn Fn(usize, f64, &mut [f64]) + Sync), par: Par) {
+        /// Vectors multiplied at a time: enough for the product's full speed, few enough to stay in cache.
+        const BATCH: usize = 256;
+        let (order, stride, mut buffer) = (self.order, self.stride, Vec::new());
+        for sign in [1.0, -1.0] {
+            let terms: Vec<_> = terms.iter().filter(|term| term.1 * sign > 0.0).collect();
+            for batch in terms.chunks(BATCH) {
+                buffer.clear();
+                buffer.resize(batch.len() * stride, 0.0);
+                for (term, out) in batch.iter().zip(buffer.chunks_mut(stride)) {
+                    fill(term.0, term.1.abs().sqrt(), &mut out[..order]);
+                }
+                self.add_gram(
+                    sign,
+                    MatRef::from_column_major_slice(&buffer, stride, batch.len()).subrows(0, order),
+                    par,
+                );
+            }
+        }
+    }
+
+    /// Replaces the matrix by its LDLᵀ factors, without pivoting, and counts the negative pivots.
+    ///
+    /// For a matrix that `is_definite`, a pivot that rounding has destroyed is made huge, which leaves
+    /// that direction out of every solution (Wright, 1999).
+    pub fn factor(&mut self, is_definite: bool) -> Option<usize> {
+        let order = self.order;
+        let par = parallelism(order * order * order / 24);
+        let signs = vec![1; order];
+        let repair = LdltRegularization {
+            dynamic_regularization_signs: Some(&signs[..]),
+            dynamic_regularization_delta: super::DROPPED_PIVOT,
+            dynamic_regularization_epsilon: f64::MIN_POSITIVE,
+        };
+        let repair = if is_definite { repair } else { LdltRegularization::default() };
+        let mut memory = MemBuffer::new(cholesky_in_place_scratch::<f64>(order, par, Default::default()));
+        cholesky_in_place(self.view_mut(), repair, par, MemStack::new(&mut memory), Default::default()).ok()?;
+        let pivots = (0..order).map(|j| self.column(j)[j]);
+        pivots.clone().all(f64::is_finite).then(|| pivots.filter(|&pivot| pivot < 0.0).count())
+    }
+
+    /// Solves with the factors that [`Symmetric::factor`] left.
+    pub fn solve(&self, x: &mut [f64]) {
+        for j in 0..self.order {
+            let (head, tail) = x.split_at_mut(j + 1);
+            axpy(-head[j], &self.column(j)[j + 1..], tail);
+        }
+        for j in (0..self.order).rev() {
+            x[j] = x[j] / self.column(j)[j] - dot(&self.column(j)[j + 1..], &x[j + 1..]);
+        }
+    }
+}

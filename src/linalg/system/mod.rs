@@ -1,0 +1,275 @@
+//! Solves Newton systems, choosing the way by the matrix's structure and an estimate of the cost.
+//!
+//! Costs are in rough nanoseconds, counted and never timed, so that a run repeats exactly.
+
+mod dual;
+mod iterative;
+mod matrix;
+mod primal;
+mod sparse;
+#[cfg(test)]
+mod tests;
+
+pub use matrix::{NewtonMatrix, Operator, QuadraticForm};
+
+use super::{Basis, Csr, axpy};
+use dual::Dual;
+use iterative::Iterative;
+use primal::Primal;
+use sparse::Sparse;
+
+/// The cost of a multiplication inside a dense matrix product, of reading one dense entry, and of one sparse entry.
+const BLOCKED: f64 = 0.04;
+const STREAMED: f64 = 0.25;
+const SCATTERED: f64 = 1.2;
+
+/// The largest dense matrix that is factorised: 500 MB with its copy.
+const LARGEST_DENSE: usize = 5600;
+
+/// How a row's values and weight behave from one matrix to the next.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    /// The values never change.
+    Fixed,
+    /// The values change, within a fixed pattern.
+    Varying,
+    /// The weight is always zero.
+    Unweighted,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Strategy {
+    /// A dense factorisation over the variables.
+    Primal,
+    /// A dense factorisation over the weighted rows, by Woodbury's identity.
+    Dual,
+    /// A sparse quasi-definite factorisation, with dense rows by Woodbury's identity.
+    Sparse,
+    /// Preconditioned conjugate gradients.
+    Iterative,
+}
+
+/// The weighted rows, sorted by their pattern.
+#[derive(Debug, Default)]
+struct Layout {
+    /// Rows that read one variable: they only add to the diagonal.
+    single: Vec<u32>,
+    sparse: Vec<u32>,
+    /// Rows that read a panel.
+    dense: Vec<u32>,
+    roles: Vec<Role>,
+}
+
+impl Layout {
+    fn diagonal(&self, matrix: &NewtonMatrix) -> Vec<f64> {
+        let mut diagonal = matrix.diagonal.to_vec();
+        for &row in &self.single {
+            let at = matrix.rows.starts[row as usize];
+            diagonal[matrix.rows.indices[at] as usize] += matrix.weights[row as usize] * matrix.rows.values[at].powi(2);
+        }
+        diagonal
+    }
+}
+
+/// The rows of a list whose weight is not zero.
+fn weighted<'a>(rows: &'a [u32], matrix: &'a NewtonMatrix) -> impl Iterator<Item = (usize, f64)> + Clone + 'a {
+    rows.iter().map(|&row| (row as usize, matrix.weights[row as usize])).filter(|term| term.1 != 0.0)
+}
+
+/// A solution of (H₀ + Rᵀ W R) step = f + Rᵀ W e, where R are the rows and W their weights.
+pub struct Solved {
+    pub step: Vec<f64>,
+    /// The basis's slots at the step.
+    pub slots: Vec<f64>,
+    /// R · step.
+    pub values: Vec<f64>,
+    /// W (R · step − e), found without the cancellation in that formula.
+    pub forces: Vec<f64>,
+}
+
+/// Solves a sequence of systems that share one pattern.
+pub struct System {
+    layout: Layout,
+    strategy: Strategy,
+    primal: Primal,
+    dual: Dual,
+    /// Analysed when it first might be the cheapest. The inner `None` is a factor too large to hold.
+    sparse: Option<Option<Sparse>>,
+    iterative: Iterative,
+    /// The cost of the cheapest factorisation of the current matrix.
+    direct_cost: f64,
+    /// Rules out conjugate gradients wherever a factorisation fits in memory.
+    pub prefers_direct: bool,
+}
+
+impl System {
+    pub fn new(basis: &Basis, rows: &Csr, roles: Vec<Role>) -> Self {
+        let mut layout = Layout::default();
+        for row in (0..rows.rows()).filter(|&row| roles[row] != Role::Unweighted) {
+            match rows.row(row).len() {
+                0 => {}
+                _ if basis.is_dense(rows, row) => layout.dense.push(row as u32),
+                1 => layout.single.push(row as u32),
+                _ => layout.sparse.push(row as u32),
+            }
+        }
+        layout.roles = roles;
+        Self {
+            layout,
+            strategy: Strategy::Primal,
+            primal: Primal::default(),
+            dual: Dual::default(),
+            sparse: None,
+            iterative: Iterative::default(),
+            direct_cost: 0.0,
+            prefers_direct: false,
+        }
+    }
+
+    /// The cheapest way to solve with this matrix, and its cost.
+    pub fn plan(&mut self, matrix: &NewtonMatrix) -> (Strategy, f64) {
+        /// A factorisation this cheap is always taken: it is exact, and the alternatives have overheads.
+        const TRIFLE: f64 = 100_000.0;
+        let cheaper = |a: (Strategy, f64), b: (Strategy, f64)| if b.1 < a.1 { b } else { a };
+        let mut best = (Strategy::Primal, self.primal.cost(&self.layout, matrix));
+        if best.1 > TRIFLE / 10.0 {
+            best = cheaper(best, (Strategy::Dual, Dual::cost(&self.layout, matrix)));
+        }
+        let iterative = if self.prefers_direct { f64::MAX } else { self.iterative.cost(matrix) };
+        if best.1 > TRIFLE && matrix.operators.is_empty() {
+            if self.sparse.is_none() && Sparse::least_cost(&self.layout, matrix) < best.1.min(iterative) {
+                self.sparse = Some(Sparse::analyse(&self.layout, matrix));
+            }
+            if let Some(Some(sparse)) = &self.sparse {
+                best = cheaper(best, (Strategy::Sparse, sparse.cost(&self.layout, matrix)));
+            }
+        }
+        self.direct_cost = best.1;
+        if best.1 > 3.0 * TRIFLE { cheaper(best, (Strategy::Iterative, iterative)) } else { best }
+    }
+
+    /// Prepares to solve with a matrix. Fails if it proves not to be positive definite.
+    pub fn factor(&mut self, matrix: &NewtonMatrix) -> bool {
+        let strategy = self.plan(matrix).0;
+        self.factor_by(strategy, matrix)
+    }
+
+    fn factor_by(&mut self, strategy: Strategy, matrix: &NewtonMatrix) -> bool {
+        self.strategy = strategy;
+        match (strategy, &mut self.sparse) {
+            (Strategy::Primal, _) => self.primal.factor(&self.layout, matrix),
+            (Strategy::Dual, _) => self.dual.factor(&self.layout, matrix),
+            (Strategy::Sparse, Some(Some(sparse))) => sparse.factor(&self.layout, matrix),
+            _ => self.iterative.prepare(&self.layout, matrix),
+        }
+    }
+
+    pub fn strategy(&self) -> Strategy {
+        self.strategy
+    }
+
+    /// Solves to a relative `accuracy`, as far as rounding allows. `targets` is e, or empty for zero.
+    ///
+    /// `matrix` must be the one last factorised. `keep_going` is polled during long iterations.
+    pub fn solve(
+        &mut self,
+        matrix: &NewtonMatrix,
+        rhs: &[f64],
+        targets: &[f64],
+        accuracy: f64,
+        keep_going: &dyn Fn() -> bool,
+    ) -> Solved {
+        if self.strategy == Strategy::Iterative {
+            let folded = fold(matrix, rhs, targets, &[]);
+            let step = self.iterative.solve(matrix, &folded, accuracy, self.direct_cost, keep_going);
+            return complete(matrix, step, targets, Vec::new());
+        }
+        let solved = self.solve_once(matrix, rhs, targets);
+        // Cholesky's method is backward stable, so only cancellation against the targets is left to refine.
+        if self.strategy == Strategy::Primal && accuracy > 1e-6 {
+            return solved;
+        }
+        self.refine(matrix, rhs, targets, accuracy, solved)
+    }
+
+    fn solve_once(&mut self, matrix: &NewtonMatrix, rhs: &[f64], targets: &[f64]) -> Solved {
+        let (step, forces) = match (self.strategy, &mut self.sparse) {
+            (Strategy::Dual, _) => self.dual.solve(matrix, rhs, targets),
+            (Strategy::Sparse, Some(Some(sparse))) => sparse.solve(matrix, rhs, targets),
+            _ => (self.primal.solve(fold(matrix, rhs, targets, &[])), Vec::new()),
+        };
+        complete(matrix, step, targets, forces)
+    }
+
+    /// Iterative refinement on the augmented system in (step, forces).
+    fn refine(&mut self, matrix: &NewtonMatrix, rhs: &[f64], targets: &[f64], accuracy: f64, first: Solved) -> Solved {
+        const MOST_REFINEMENTS: usize = 5;
+        let target = |row: usize| targets.get(row).copied().unwrap_or(0.0);
+        let residuals = |solved: &Solved| {
+            let mut left = matrix.combine(&solved.step, &solved.values, solved.forces.clone());
+            left.iter_mut().zip(rhs).for_each(|(left, rhs)| *left = rhs - *left);
+            let miss = |(row, &weight): (usize, &f64)| match weight {
+                0.0 => 0.0,
+                _ => target(row) - solved.values[row] + solved.forces[row] / weight,
+            };
+            let misses: Vec<f64> = matrix.weights.iter().enumerate().map(miss).collect();
+            // The work that the residuals do along the solution is a measure free of units.
+            let size = work(&left, &first.step) + work(&misses, &first.forces);
+            (left, misses, size)
+        };
+        let goal = accuracy * (work(rhs, &first.step) + work(targets, &first.forces));
+        let (mut left, mut misses, mut size) = residuals(&first);
+        let mut best: Option<Solved> = None;
+        for _ in 0..MOST_REFINEMENTS {
+            if size <= goal {
+                break;
+            }
+            let (mut next, last) = (self.solve_once(matrix, &left, &misses), best.as_ref().unwrap_or(&first));
+            axpy(1.0, &last.step, &mut next.step);
+            axpy(1.0, &last.slots, &mut next.slots);
+            axpy(1.0, &last.values, &mut next.values);
+            axpy(1.0, &last.forces, &mut next.forces);
+            let before = size;
+            (left, misses, size) = residuals(&next);
+            if size < before {
+                best = Some(next);
+            }
+            if size.is_nan() || size > 0.5 * before {
+                break;
+            }
+        }
+        best.unwrap_or(first)
+    }
+}
+
+fn work(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| (a * b).abs()).sum()
+}
+
+/// f + Rᵀ W e, over all rows but those `kept` as unknowns of their own.
+fn fold(matrix: &NewtonMatrix, rhs: &[f64], targets: &[f64], kept: &[&[u32]]) -> Vec<f64> {
+    if targets.is_empty() {
+        return rhs.to_vec();
+    }
+    let mut forces: Vec<f64> = targets.iter().zip(matrix.weights).map(|(target, weight)| target * weight).collect();
+    kept.iter().copied().flatten().for_each(|&row| forces[row as usize] = 0.0);
+    let mut folded = matrix.basis.transposed(matrix.rows, &forces);
+    axpy(1.0, rhs, &mut folded);
+    folded
+}
+
+fn complete(matrix: &NewtonMatrix, step: Vec<f64>, targets: &[f64], known: Vec<(u32, f64)>) -> Solved {
+    let mut values = vec![0.0; matrix.rows.rows()];
+    let slots = matrix.basis.expand(&step);
+    matrix.rows.apply(&slots, &mut values);
+    let mut forces = values.clone();
+    forces.iter_mut().zip(targets).for_each(|(force, target)| *force -= target);
+    forces.iter_mut().zip(matrix.weights).for_each(|(force, weight)| *force *= weight);
+    known.into_iter().for_each(|(row, force)| forces[row as usize] = force);
+    Solved { step, slots, values, forces }
+}
+
+fn dense_factor_cost(order: usize) -> f64 {
+    let n = order as f64;
+    if order > LARGEST_DENSE { f64::INFINITY } else { 1.3 * BLOCKED * n * n * n / 6.0 + 2.5 * n * n }
+}

@@ -1,0 +1,139 @@
+//! A sparse factorisation. Short rows are multiplied out, longer ones get an unknown each, which makes
+//! the matrix quasi-definite, and rows that read a panel come in by Woodbury's identity.
+
+use super::{BLOCKED, Layout, NewtonMatrix, SCATTERED, dense_factor_cost, fold, weighted};
+use crate::linalg::{Csr, Dense, SparseLdl, Symmetric, dot};
+
+/// Multiplying out a row of at most this many entries fills no more than eliminating it would.
+const SHORT: usize = 4;
+
+pub(super) struct Sparse {
+    ldl: SparseLdl,
+    short: Vec<u32>,
+    long: Vec<u32>,
+    /// Where each product of a short row's entries, then each entry of a form, is added.
+    positions: Vec<u32>,
+    border: Border,
+}
+
+/// The dense rows V, scaled by |W|^½, with Z = K⁻¹ Vᵀ and the factors of sign(W) + V Z.
+#[derive(Default)]
+struct Border {
+    rows: Vec<u32>,
+    scaled: Dense,
+    solved: Dense,
+    factors: Symmetric,
+}
+
+fn pairs(matrix: &NewtonMatrix, row: usize, mut visit: impl FnMut(usize, usize, f64)) {
+    for (at, (i, left)) in matrix.rows.row(row).enumerate() {
+        matrix.rows.row(row).take(at + 1).for_each(|(j, right)| visit(i, j, left * right));
+    }
+}
+
+impl Sparse {
+    /// A bound from below on [`Sparse::cost`], with a share of the analysis.
+    pub fn least_cost(layout: &Layout, matrix: &NewtonMatrix) -> f64 {
+        let rows: usize = layout.sparse.iter().map(|&row| matrix.rows.row(row as usize).len()).sum();
+        let entries = matrix.basis.variables + rows + matrix.forms.iter().map(|form| form.1.entries()).sum::<usize>();
+        40.0 * entries as f64 + Self::border_cost(layout, matrix, entries)
+    }
+
+    fn border_cost(layout: &Layout, matrix: &NewtonMatrix, factor_entries: usize) -> f64 {
+        let count = weighted(&layout.dense, matrix).count();
+        let (k, n) = (count as f64, matrix.basis.variables as f64);
+        dense_factor_cost(count) + k * (3.0 * SCATTERED * factor_entries as f64 + 10.0 * n + 4.0 * BLOCKED * k * n)
+    }
+
+    pub fn cost(&self, layout: &Layout, matrix: &NewtonMatrix) -> f64 {
+        let entries = self.ldl.factor_entries();
+        let factor = 15.0 * entries as f64 + 2.0 * BLOCKED * self.ldl.multiplications;
+        factor + Self::border_cost(layout, matrix, entries)
+    }
+
+    pub fn analyse(layout: &Layout, matrix: &NewtonMatrix) -> Option<Self> {
+        let n = matrix.basis.variables;
+        let (short, long): (Vec<u32>, Vec<u32>) =
+            layout.sparse.iter().partition(|&&row| matrix.rows.row(row as usize).len() <= SHORT);
+        let mut entries = Vec::new();
+        let mut note = |i: usize, j: usize, _| entries.push((i as u32, j as u32, 1.0));
+        short.iter().for_each(|&row| pairs(matrix, row as usize, &mut note));
+        matrix.forms.iter().for_each(|form| form.1.for_each_lower(&mut note));
+        let added = entries.len();
+        entries.extend((0..n as u32).map(|j| (j, j, 1.0)));
+        let mut lower = Csr::from_triplets(n, n + long.len(), &entries);
+        for (node, &row) in (n as u32..).zip(&long) {
+            lower.push_row(matrix.rows.parts(row as usize).0.iter().chain([&node]).map(|&j| (j, 1.0)));
+        }
+        let ldl = SparseLdl::analyse(lower)?;
+        let positions = entries[..added].iter().map(|&(i, j, _)| ldl.position(i as usize, j as usize) as u32).collect();
+        Some(Self { ldl, short, long, positions, border: Border::default() })
+    }
+
+    fn assemble(&mut self, layout: &Layout, matrix: &NewtonMatrix) {
+        let ldl = &mut self.ldl;
+        ldl.values.fill(0.0);
+        let mut at = 0;
+        let mut add = |value: f64| {
+            ldl.values[self.positions[at] as usize] += value;
+            at += 1;
+        };
+        for &row in &self.short {
+            let weight = matrix.weights[row as usize];
+            pairs(matrix, row as usize, |_, _, product| add(weight * product));
+        }
+        matrix.forms.iter().for_each(|(scale, form)| form.for_each_lower(|_, _, value| add(scale * value)));
+        for (j, entry) in layout.diagonal(matrix).into_iter().enumerate() {
+            let at = ldl.positions(j).end - 1;
+            ldl.values[at] += entry + 4.0 * f64::EPSILON * ldl.values[at].abs();
+        }
+        for (node, &row) in (matrix.basis.variables..).zip(&self.long) {
+            let (weight, positions) = (matrix.weights[row as usize], ldl.positions(node));
+            let entries = matrix.rows.parts(row as usize).1.iter().map(|value| weight.abs().sqrt() * value);
+            let pivot = if weight < 0.0 { 1.0 } else { -1.0 };
+            ldl.values[positions].iter_mut().zip(entries.chain([pivot])).for_each(|(out, entry)| *out = entry);
+        }
+    }
+
+    pub fn factor(&mut self, layout: &Layout, matrix: &NewtonMatrix) -> bool {
+        self.assemble(layout, matrix);
+        let (n, order) = (matrix.basis.variables, self.ldl.order());
+        let has_signs = matrix.drops_pivots && !matrix.has_negative_weight();
+        let signs: Vec<i8> = (0..order).map(|node| if node < n { 1 } else { -1 }).collect();
+        let Some(negative) = self.ldl.factor(has_signs.then_some(&signs)) else { return false };
+
+        let mut terms: Vec<_> = weighted(&layout.dense, matrix).collect();
+        terms.sort_by_key(|term| term.1 < 0.0);
+        let mut scaled = Dense::zeros(terms.len(), order);
+        for (k, &(row, weight)) in terms.iter().enumerate() {
+            matrix.basis.add_row(matrix.rows, row, weight.abs().sqrt(), &mut scaled.row_mut(k)[..n]);
+        }
+        let (mut solved, mut factors) = (scaled.clone(), Symmetric::zeros(terms.len()));
+        for (k, term) in terms.iter().enumerate() {
+            self.ldl.solve(solved.row_mut(k));
+            (k..terms.len()).for_each(|i| factors.column_mut(k)[i] = dot(scaled.row(i), solved.row(k)));
+            factors.column_mut(k)[k] += term.1.signum();
+        }
+        let Some(border_negative) = factors.factor(has_signs) else { return false };
+        self.border = Border { rows: terms.iter().map(|term| term.0 as u32).collect(), scaled, solved, factors };
+        // By Haynsworth's inertia formula, the Newton matrix is definite just when these counts agree.
+        let expected = self.long.iter().filter(|&&row| matrix.weights[row as usize] >= 0.0).count();
+        negative + terms.iter().filter(|term| term.1 < 0.0).count() == expected + border_negative
+    }
+
+    pub fn solve(&mut self, matrix: &NewtonMatrix, rhs: &[f64], targets: &[f64]) -> (Vec<f64>, Vec<(u32, f64)>) {
+        let (n, border) = (matrix.basis.variables, &self.border);
+        let root = |row: u32| matrix.weights[row as usize].abs().sqrt();
+        let target = |&row: &u32| targets.get(row as usize).map_or(0.0, |target| root(row) * target);
+        let mut unknowns = fold(matrix, rhs, targets, &[&self.long, &border.rows]);
+        unknowns.extend(self.long.iter().map(target));
+        self.ldl.solve(&mut unknowns);
+        let mut pulls: Vec<f64> =
+            border.rows.iter().enumerate().map(|(k, row)| target(row) - dot(border.scaled.row(k), &unknowns)).collect();
+        border.factors.solve(&mut pulls);
+        border.solved.add_transposed(&pulls, &mut unknowns);
+        let long = self.long.iter().zip(unknowns.split_off(n)).map(|(&row, unknown)| (row, root(row) * unknown));
+        let forces = long.chain(border.rows.iter().zip(pulls).map(|(&row, pull)| (row, -root(row) * pull))).collect();
+        (unknowns, forces)
+    }
+}

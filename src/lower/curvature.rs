@@ -1,0 +1,169 @@
+//! The generalised Hessian, as a weighted sum of outer products of rows.
+//!
+//! Its rows are the gradient of each of the problem's rows, then for each group whose Hessian has a
+//! rank-one part, that vector's combination of the group's rows. Their pattern never changes.
+
+use super::{Block, Envelope, Evaluation, Kind, Problem};
+use crate::linalg::Csr;
+use crate::linalg::system::{Operator, QuadraticForm, Role};
+
+pub struct Curvature {
+    pub rows: Csr,
+    pub weights: Vec<f64>,
+    /// For each output, its block.
+    owners: Vec<u32>,
+    /// A zeroed entry for each slot of the basis.
+    scratch: Vec<f64>,
+}
+
+fn has_rank_one(block: &Block) -> bool {
+    block.width > 1 && block.atom().is_some() && !block.is_spectral()
+}
+
+/// The rows of a group that its output's gradient combines.
+fn sloped_rows(block: &Block, group: usize) -> impl Iterator<Item = usize> {
+    block.group(group).take(if matches!(block.kind, Kind::Quadratic(_)) { block.width / 2 } else { block.width })
+}
+
+impl Curvature {
+    /// The pattern, and the role of each row.
+    pub fn new(problem: &Problem) -> (Self, Vec<Role>) {
+        let owners = (0..).zip(&problem.blocks).flat_map(|(k, block)| block.outputs.clone().map(move |_| k)).collect();
+        let slots = problem.basis.slots();
+        let mut this = Self { rows: Csr::new(slots), weights: Vec::new(), owners, scratch: vec![0.0; slots] };
+        let (mut roles, mut pattern) = (Vec::new(), Vec::new());
+        this.rows.indices.reserve(problem.linear.nnz());
+        this.rows.values.reserve(problem.linear.nnz());
+        for block in &problem.blocks {
+            let is_weighted = !block.is_spectral() && !matches!(block.kind, Kind::Quadratic(_));
+            for row in block.rows.clone() {
+                let is_fixed = problem.nested.row(row).len() == 0;
+                if is_fixed {
+                    this.rows.push_row(problem.linear.row(row).map(|(slot, value)| (slot as u32, value)));
+                } else {
+                    pattern.extend(problem.linear.parts(row).0);
+                    for (output, _) in problem.nested.row(row) {
+                        let inner = &problem.blocks[this.owners[output] as usize];
+                        sloped_rows(inner, output - inner.outputs.start)
+                            .for_each(|k| pattern.extend(this.rows.parts(k).0));
+                    }
+                    this.push_pattern(&mut pattern);
+                }
+                roles.push(match (is_weighted, is_fixed) {
+                    (true, true) => Role::Fixed,
+                    (true, false) => Role::Varying,
+                    _ => Role::Unweighted,
+                });
+            }
+        }
+        for block in problem.blocks.iter().filter(|block| has_rank_one(block)) {
+            for group in 0..block.outputs.len() {
+                block.group(group).for_each(|row| pattern.extend(this.rows.parts(row).0));
+                this.push_pattern(&mut pattern);
+                roles.push(Role::Varying);
+            }
+        }
+        this.weights = vec![0.0; roles.len()];
+        (this, roles)
+    }
+
+    fn push_pattern(&mut self, pattern: &mut Vec<u32>) {
+        pattern.retain(|&slot| std::mem::replace(&mut self.scratch[slot as usize], 1.0) == 0.0);
+        pattern.iter().for_each(|&slot| self.scratch[slot as usize] = 0.0);
+        pattern.sort_unstable();
+        self.rows.push_row(pattern.drain(..).map(|slot| (slot, 0.0)));
+    }
+
+    #[inline]
+    fn scatter(&mut self, row: usize, scale: f64) {
+        if scale != 0.0 {
+            self.rows.row(row).for_each(|(slot, value)| self.scratch[slot] += scale * value);
+        }
+    }
+
+    #[inline]
+    fn collect(&mut self, row: usize) {
+        for at in self.rows.starts[row]..self.rows.starts[row + 1] {
+            self.rows.values[at] = std::mem::take(&mut self.scratch[self.rows.indices[at] as usize]);
+        }
+    }
+
+    /// Brings the gradients of the nested rows up to date with the slopes in `gradient`.
+    pub fn refresh_rows(&mut self, problem: &Problem, gradient: &[f64]) {
+        let nested = problem.blocks.iter().filter(|block| block.is_nested).flat_map(|block| block.rows.clone());
+        for row in nested.filter(|&row| problem.nested.row(row).len() > 0) {
+            problem.linear.row(row).for_each(|(slot, value)| self.scratch[slot] += value);
+            for (output, weight) in problem.nested.row(row) {
+                let inner = &problem.blocks[self.owners[output] as usize];
+                let group = output - inner.outputs.start;
+                if inner.width == 1 {
+                    self.scatter(inner.rows.start + group, weight * gradient[inner.rows.start + group]);
+                } else {
+                    sloped_rows(inner, group).for_each(|k| self.scatter(k, weight * gradient[k]));
+                }
+            }
+            self.collect(row);
+        }
+    }
+
+    /// Brings the rows and the weights up to date. A subtracted kink is linearised: its curvature is left out.
+    /// With `only_convex`, so is that of every subtracted atom.
+    pub fn refresh(&mut self, problem: &Problem, envelope: &Envelope, at: &Evaluation, only_convex: bool) {
+        self.refresh_rows(problem, &at.gradient);
+        let mut extra = problem.objective_row();
+        for block in problem.blocks.iter().filter(|b| !b.is_spectral() && !matches!(b.kind, Kind::Quadratic(_))) {
+            let (is_kinked, has_rank_one) = (block.is_kinked(), has_rank_one(block));
+            if !has_rank_one {
+                for (row, output) in block.rows.clone().zip(block.outputs.clone()) {
+                    let outer = at.output_adjoint[output];
+                    let weight = if outer == 0.0 { 0.0 } else { outer * at.diagonal[row] };
+                    self.weights[row] = if is_kinked || only_convex { weight.max(0.0) } else { weight };
+                }
+                continue;
+            }
+            for (group, output) in block.outputs.clone().enumerate() {
+                let mut outer = at.output_adjoint[output];
+                let is_at_kink = || block.group(group).any(|row| at.diagonal[row] >= 0.5 * envelope.penalty[row]);
+                if outer < 0.0 && is_kinked && (only_convex || is_at_kink()) {
+                    outer = 0.0;
+                }
+                block.group(group).for_each(|row| self.weights[row] = outer * at.diagonal[row]);
+                self.weights[extra] = outer * at.weight[output];
+                if self.weights[extra] != 0.0 {
+                    block.group(group).for_each(|row| self.scatter(row, at.vector[row]));
+                    self.collect(extra);
+                }
+                extra += 1;
+            }
+        }
+    }
+}
+
+impl Problem {
+    /// Each quadratic block's form with its scale in the Hessian.
+    pub fn scaled_forms(&self, output_adjoint: &[f64]) -> Vec<(f64, &QuadraticForm)> {
+        let scaled = |block: &Block| match block.kind {
+            Kind::Quadratic(form) => Some((2.0 * output_adjoint[block.outputs.start], &self.forms[form])),
+            _ => None,
+        };
+        self.blocks.iter().filter_map(scaled).collect()
+    }
+
+    /// The Hessians of the spectral groups.
+    pub fn operators<'a>(&self, envelope: &Envelope, at: &'a Evaluation) -> Vec<Operator<'a>> {
+        let operator = |(first, jacobian): &'a (usize, std::sync::Arc<dyn crate::atoms::Jacobian>)| {
+            let block = &self.blocks[self.blocks.partition_point(|block| block.rows.end <= *first)];
+            let outer = at.output_adjoint[block.outputs.start + (first - block.rows.start) / block.width];
+            let scale = Some(outer * envelope.penalty[*first]).filter(|&scale| scale > 0.0)?;
+            let mut diagonal = vec![0.0; block.width];
+            jacobian.diagonal(&mut diagonal);
+            diagonal.iter_mut().for_each(|entry| *entry *= scale);
+            let apply = move |direction: &[f64], out: &mut [f64]| {
+                jacobian.apply(direction, out);
+                out.iter_mut().for_each(|entry| *entry *= scale);
+            };
+            Some(Operator { rows: *first..first + block.width, apply: Box::new(apply), diagonal })
+        };
+        at.jacobians.iter().filter_map(operator).collect()
+    }
+}

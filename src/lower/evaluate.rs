@@ -1,0 +1,283 @@
+//! Values and derivatives of the smoothed problem, and values of the problem as written.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::{Block, Envelope, Kind, Problem};
+use crate::atoms::{Conjugate, DiagonalPlusRankOne, Form, Jacobian, PsdCone, Spectral};
+use crate::linalg::dot;
+
+/// The state of every row and output at one point.
+#[derive(Clone, Default)]
+pub struct Evaluation {
+    /// For each row: A x + b, and that plus N z.
+    pub affine: Vec<f64>,
+    pub input: Vec<f64>,
+    /// For each row, the slope of its group's output: a smoothed atom's y, or a constraint's multiplier.
+    pub gradient: Vec<f64>,
+    /// A group's Hessian is diag(`diagonal`) + `weight` · `vector` `vector`ᵀ, or 1/η times its Jacobian.
+    pub diagonal: Vec<f64>,
+    pub vector: Vec<f64>,
+    pub weight: Vec<f64>,
+    /// By the first row of their group.
+    pub jacobians: Vec<(usize, Arc<dyn Jacobian>)>,
+    pub output: Vec<f64>,
+    /// For each output, h*(y).
+    pub conjugate: Vec<f64>,
+    /// The slope of the augmented Lagrangian in each row and in each output.
+    pub adjoint: Vec<f64>,
+    pub output_adjoint: Vec<f64>,
+}
+
+impl Evaluation {
+    /// Room for an evaluation at the point where A x + b is `affine`.
+    pub fn new(problem: &Problem, affine: Vec<f64>) -> Self {
+        let (rows, outputs) = (|| vec![0.0; problem.rows()], || vec![0.0; problem.outputs()]);
+        Self {
+            affine,
+            input: rows(),
+            gradient: rows(),
+            diagonal: rows(),
+            vector: vec![1.0; problem.rows()],
+            weight: outputs(),
+            jacobians: Vec::new(),
+            output: outputs(),
+            conjugate: outputs(),
+            adjoint: rows(),
+            output_adjoint: outputs(),
+        }
+    }
+
+    /// A copy of just what judging a point reads: the slopes, with their conjugates, and the smoothed values.
+    pub fn slopes(&self) -> Self {
+        let (gradient, diagonal) = (self.gradient.clone(), self.diagonal.clone());
+        Self { gradient, diagonal, output: self.output.clone(), conjugate: self.conjugate.clone(), ..Self::default() }
+    }
+
+    /// The objective to minimise.
+    pub fn objective(&self) -> f64 {
+        self.input[self.input.len() - 1]
+    }
+}
+
+/// The arrays of a compiled block's kernel that come from the envelope.
+pub(super) fn settings<'a>(problem: &'a Problem, block: &Block, envelope: &'a Envelope) -> Vec<&'a [f64]> {
+    let split = |array: &'a [f64]| array[block.rows.clone()].chunks(block.outputs.len().max(1));
+    let is_smoothed = block.is_constraint() || block.is_kinked();
+    let mut arrays = Vec::new();
+    if is_smoothed {
+        arrays.extend(split(&envelope.centre).chain(split(&envelope.penalty).take(1)));
+    }
+    if !matches!(block.kind, Kind::Atom { is_limited: false, .. }) {
+        arrays.extend(split(&envelope.floor).chain(split(&envelope.ceiling)));
+        arrays.extend(split(&problem.bend).filter(|_| !is_smoothed));
+    }
+    arrays
+}
+
+pub(super) fn parameters(block: &Block) -> &[f64] {
+    if let Kind::Atom { parameters, .. } = &block.kind { parameters } else { &[] }
+}
+
+impl Problem {
+    /// Evaluates the smoothed problem at `at.affine`, and returns the augmented Lagrangian.
+    pub fn evaluate(&self, envelope: &Envelope, at: &mut Evaluation) -> f64 {
+        self.evaluate_blocks(envelope, at, false)
+    }
+
+    /// As [`Problem::evaluate`]. With `only_compiled`, the other blocks are already evaluated at this point.
+    pub(super) fn evaluate_blocks(&self, envelope: &Envelope, at: &mut Evaluation, only_compiled: bool) -> f64 {
+        if !only_compiled {
+            at.jacobians.clear();
+        }
+        let mut penalties = 0.0;
+        for block in &self.blocks {
+            if block.compiled.is_some() || !only_compiled {
+                self.gather(block.rows.clone(), block.is_nested, at);
+                self.evaluate_block(block, envelope, at);
+            }
+            if block.is_constraint() {
+                penalties += at.output[block.outputs.clone()].iter().sum::<f64>();
+            }
+        }
+        self.gather(self.objective_row()..self.rows(), true, at);
+        self.backward(envelope.objective, at);
+        penalties + if envelope.objective == 0.0 { 0.0 } else { envelope.objective * at.objective() }
+    }
+
+    /// Sets the rows' inputs from their affine parts and the outputs.
+    pub fn gather(&self, rows: Range<usize>, is_nested: bool, at: &mut Evaluation) {
+        at.input[rows.clone()].copy_from_slice(&at.affine[rows.clone()]);
+        if is_nested {
+            rows.for_each(|row| at.input[row] += self.nested.row_dot(row, &at.output));
+        }
+    }
+
+    /// Fills the adjoints from the gradients, outer blocks first.
+    pub fn backward(&self, objective: f64, at: &mut Evaluation) {
+        let spread = |row: usize, adjoint: f64, out: &mut [f64]| {
+            if adjoint != 0.0 {
+                self.nested.row(row).for_each(|(output, value)| out[output] += adjoint * value);
+            }
+        };
+        at.output_adjoint.fill(0.0);
+        at.adjoint[self.objective_row()] = objective;
+        spread(self.objective_row(), objective, &mut at.output_adjoint);
+        for block in self.blocks.iter().rev().filter(|block| !block.rows.is_empty()) {
+            let outer = &mut at.output_adjoint[block.outputs.clone()];
+            if block.is_constraint() {
+                outer.fill(1.0);
+            }
+            // An output that nothing reads must not let a slope that is not finite through.
+            let chain = |outer: f64, slope: f64| if outer == 0.0 { 0.0 } else { outer * slope };
+            let run = if block.compiled.is_some() { outer.len() } else { block.width };
+            let runs = at.adjoint[block.rows.clone()].chunks_mut(run).zip(at.gradient[block.rows.clone()].chunks(run));
+            for (k, (adjoints, slopes)) in runs.enumerate() {
+                if block.compiled.is_some() {
+                    adjoints.iter_mut().zip(slopes).zip(&*outer).for_each(|((out, &g), &outer)| *out = chain(outer, g));
+                } else {
+                    adjoints.iter_mut().zip(slopes).for_each(|(out, &slope)| *out = chain(outer[k], slope));
+                }
+            }
+            if block.is_nested {
+                block.rows.clone().for_each(|row| spread(row, at.adjoint[row], &mut at.output_adjoint));
+            }
+        }
+    }
+
+    /// The gradient in the variables, from the adjoints.
+    pub fn gradient(&self, at: &Evaluation) -> Vec<f64> {
+        self.basis.transposed(&self.linear, &at.adjoint)
+    }
+
+    /// Evaluates one block from its inputs.
+    pub fn evaluate_block(&self, block: &Block, envelope: &Envelope, at: &mut Evaluation) {
+        let (rows, groups) = (block.rows.clone(), block.outputs.len());
+        if let Some(compiled) = block.compiled.as_ref().filter(|_| groups > 0) {
+            let inputs: Vec<_> = at.input[rows.clone()].chunks(groups).chain(settings(self, block, envelope)).collect();
+            let mut stores = vec![&mut at.output[block.outputs.clone()]];
+            stores.extend(at.gradient[rows.clone()].chunks_mut(groups).chain(at.diagonal[rows].chunks_mut(groups)));
+            stores.extend((block.width == 2).then(|| &mut at.weight[block.outputs.clone()]));
+            return compiled.full.run(groups, &inputs, parameters(block), &mut stores, &mut []);
+        }
+        let mut point = Vec::new();
+        for (output, first) in block.outputs.clone().zip(rows.step_by(block.width.max(1))) {
+            let rows = first..first + block.width;
+            at.output[output] = match (&block.kind, block.form()) {
+                (Kind::Quadratic(_), _) => {
+                    let (input, product) = at.input[rows].split_at(block.width / 2);
+                    at.gradient[first..].iter_mut().zip(product).for_each(|(out, product)| *out = 2.0 * product);
+                    dot(input, product)
+                }
+                (_, Some(Form::Smooth(function))) => {
+                    let (diagonal, vector) = (&mut at.diagonal[rows.clone()], &mut at.vector[rows.clone()]);
+                    let hessian = DiagonalPlusRankOne { diagonal, vector, weight: &mut at.weight[output] };
+                    function.evaluate(&at.input[rows.clone()], &mut at.gradient[rows], hessian)
+                }
+                (Kind::Semidefinite, _) if envelope.floor[first].is_infinite() => {
+                    at.gradient[rows].fill(0.0);
+                    0.0
+                }
+                (_, form) => {
+                    let (centre, penalty) = (&envelope.centre[rows.clone()], envelope.penalty[first]);
+                    point.clear();
+                    point.extend(centre.iter().zip(&at.input[rows.clone()]).map(|(c, u)| c + penalty * u));
+                    at.conjugate[output] = match form {
+                        Some(Form::Conjugate(atom)) => {
+                            vector_prox(block, atom, &mut point, envelope, (first, output), at)
+                        }
+                        Some(Form::Spectral(atom)) => spectral_prox(atom, &point, penalty, first, at),
+                        _ => spectral_prox(&PsdCone, &point, penalty, first, at),
+                    };
+                    let y = &at.gradient[rows.clone()];
+                    point.iter_mut().zip(y.iter().zip(centre)).for_each(|(moved, (y, c))| *moved = y - c);
+                    dot(y, &at.input[rows]) - at.conjugate[output] - 0.5 * dot(&point, &point) / penalty
+                }
+            };
+        }
+    }
+
+    /// Evaluates the problem as written at `at.affine`, keeping the subgradients and multipliers in `at`.
+    ///
+    /// Returns, for each output, by how much the linear function with that slope falls short of it. That is
+    /// NaN outside an atom's domain, where the output keeps its smoothed value.
+    pub fn evaluate_exactly(&self, envelope: &Envelope, at: &mut Evaluation) -> Vec<f64> {
+        let mut hidden = vec![0.0; self.outputs()];
+        for block in &self.blocks {
+            self.gather(block.rows.clone(), block.is_nested, at);
+            if block.is_kinked() {
+                exact_kinks(block, at, &mut hidden);
+            } else if !block.is_constraint() {
+                self.evaluate_block(block, envelope, at);
+                let Kind::Atom { atom, is_limited: true, .. } = &block.kind else { continue };
+                for (row, output) in block.rows.clone().zip(block.outputs.clone()) {
+                    if !(envelope.floor[row]..=envelope.ceiling[row]).contains(&at.input[row]) {
+                        let value = atom.value(&[at.input[row]]);
+                        hidden[output] = settle(&mut at.output[output], value, None);
+                    }
+                }
+            }
+        }
+        self.gather(self.objective_row()..self.rows(), true, at);
+        self.backward(envelope.objective, at);
+        hidden
+    }
+}
+
+fn exact_kinks(block: &Block, at: &mut Evaluation, hidden: &mut [f64]) {
+    if let Some((low, high)) = block.hinge() {
+        for (row, output) in block.rows.clone().zip(block.outputs.clone()) {
+            let input = at.input[row];
+            at.output[output] = (low * input).max(high * input);
+            hidden[output] = at.output[output] - at.gradient[row] * input;
+        }
+    } else if let Some(atom) = block.atom() {
+        let mut group = Vec::new();
+        for (k, output) in block.outputs.clone().enumerate() {
+            group.clear();
+            group.extend(block.group(k).map(|row| at.input[row]));
+            let tangent: f64 = block.group(k).map(|row| at.gradient[row] * at.input[row]).sum();
+            hidden[output] = settle(&mut at.output[output], atom.value(&group), Some(tangent - at.conjugate[output]));
+        }
+    }
+}
+
+/// Replaces a smoothed output by its exact value, and returns that value's distance from the tangent.
+fn settle(output: &mut f64, exact: f64, tangent: Option<f64>) -> f64 {
+    if !exact.is_finite() {
+        return f64::NAN;
+    }
+    let smoothed = std::mem::replace(output, exact);
+    (exact - tangent.unwrap_or(smoothed)).abs()
+}
+
+fn vector_prox(
+    block: &Block,
+    atom: &dyn Conjugate,
+    point: &mut [f64],
+    envelope: &Envelope,
+    (first, output): (usize, usize),
+    at: &mut Evaluation,
+) -> f64 {
+    let (rows, penalty) = (first..first + point.len(), envelope.penalty[first]);
+    let mut clamped = Vec::new();
+    if matches!(block.kind, Kind::Atom { is_limited: true, .. }) {
+        clamped.extend(
+            rows.clone().filter(|&row| !(envelope.floor[row]..=envelope.ceiling[row]).contains(&point[row - first])),
+        );
+        clamped.iter().for_each(|row| point[row - first] = 0.0);
+    }
+    let (diagonal, vector) = (&mut at.diagonal[rows.clone()], &mut at.vector[rows.clone()]);
+    let jacobian = DiagonalPlusRankOne { diagonal, vector, weight: &mut at.weight[output] };
+    let conjugate = atom.prox(point, penalty.recip(), &mut at.gradient[rows.clone()], jacobian);
+    at.diagonal[rows].iter_mut().for_each(|entry| *entry *= penalty);
+    at.weight[output] *= penalty;
+    clamped.into_iter().for_each(|row| (at.diagonal[row], at.vector[row]) = (0.0, 0.0));
+    conjugate
+}
+
+fn spectral_prox(atom: &dyn Spectral, point: &[f64], penalty: f64, first: usize, at: &mut Evaluation) -> f64 {
+    let (conjugate, jacobian) = atom.prox(point, penalty.recip(), &mut at.gradient[first..first + point.len()]);
+    at.jacobians.push((first, jacobian.into()));
+    conjugate
+}

@@ -1,0 +1,30 @@
+//! From the typed graph to the numerical problem that the methods see.
+
+mod assemble;
+mod curvature;
+mod describe;
+mod envelope;
+mod evaluate;
+mod line;
+mod problem;
+mod programs;
+mod restrict;
+mod translate;
+mod units;
+
+pub use curvature::Curvature;
+pub use describe::{Smoothed, Term};
+pub use envelope::Envelope;
+pub use evaluate::Evaluation;
+pub use line::Line;
+pub use problem::{Block, Clash, Kind, Problem};
+pub use units::Units;
+
+use crate::check::Model;
+use crate::diagnostic::Diagnostic;
+use crate::kernel::Kernels;
+
+/// Lowers an analysed model. Kernels that are already in the cache are not compiled again.
+pub fn lower(model: &Model, kernels: &Kernels) -> Result<Problem, Diagnostic> {
+    assemble::assemble(model, translate::Translation::of(model), kernels)
+}

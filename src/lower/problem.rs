@@ -1,0 +1,211 @@
+//! The numerical problem: rows that feed blocks, whose outputs feed later rows.
+//!
+//! With x the variables and z the blocks' outputs, the rows are u = A x + N z + b. A block applies one
+//! function to many groups of its rows. The last row is the objective to minimise.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::programs::Compiled;
+use crate::atoms::{Atom, Form};
+use crate::check::Class;
+use crate::diagnostic::Span;
+use crate::linalg::system::QuadraticForm;
+use crate::linalg::{Basis, Csr};
+
+/// One member of a set of requirements that cannot all hold.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Clash {
+    /// A constraint, by its place in the model.
+    Constraint(usize),
+    /// The bounds of a variable node or the domain of an atom node, by its place in the graph.
+    Node(usize),
+}
+
+#[derive(Clone)]
+pub enum Kind {
+    /// `is_limited` says that the rows' floors and ceilings matter: see [`Network::floor`].
+    Atom { atom: Arc<dyn Atom>, parameters: Vec<f64>, is_limited: bool },
+    /// uᵀQu, as one group whose first half is u and whose second is Qu. The index is into [`Problem::forms`].
+    Quadratic(usize),
+    /// Each row lies between its floor and its ceiling.
+    Interval,
+    /// The rows are one positive semidefinite matrix.
+    Semidefinite,
+}
+
+#[derive(Clone)]
+pub struct Block {
+    pub kind: Kind,
+    pub rows: Range<usize>,
+    /// One for each group. A constraint's output is its term in the augmented Lagrangian.
+    pub outputs: Range<usize>,
+    pub width: usize,
+    /// Whether its rows read other blocks' outputs.
+    pub is_nested: bool,
+    /// The terms of the model that were merged into it, each with its number of groups.
+    pub origins: Vec<(Span, usize)>,
+    /// A compiled block lists all first inputs, then all second inputs. Any other lists group after group.
+    pub(super) compiled: Option<Compiled>,
+}
+
+impl Block {
+    /// The rows of one group.
+    #[inline]
+    pub fn group(&self, group: usize) -> std::iter::StepBy<Range<usize>> {
+        let first = self.rows.start;
+        match self.compiled {
+            Some(_) => (first + group..self.rows.end).step_by(self.outputs.len()),
+            None => (first + group * self.width..first + (group + 1) * self.width).step_by(1),
+        }
+    }
+
+    pub fn atom(&self) -> Option<&dyn Atom> {
+        match &self.kind {
+            Kind::Atom { atom, .. } => Some(atom.as_ref()),
+            _ => None,
+        }
+    }
+
+    pub fn form(&self) -> Option<Form<'_>> {
+        self.atom().map(|atom| atom.form(self.width))
+    }
+
+    pub fn is_constraint(&self) -> bool {
+        matches!(self.kind, Kind::Interval | Kind::Semidefinite)
+    }
+
+    /// Whether it is an atom that is smoothed about a centre.
+    pub fn is_kinked(&self) -> bool {
+        matches!(self.form(), Some(Form::Projection(_) | Form::Conjugate(_) | Form::Spectral(_)))
+    }
+
+    /// Whether its Hessian is known only by its products.
+    pub fn is_spectral(&self) -> bool {
+        matches!(self.kind, Kind::Semidefinite) || matches!(self.form(), Some(Form::Spectral(_)))
+    }
+
+    /// Whether it is a smooth function with constant second derivatives.
+    pub fn is_quadratic(&self) -> bool {
+        match (&self.kind, self.form()) {
+            (Kind::Quadratic(_), _) => true,
+            (Kind::Atom { is_limited: false, .. }, Some(Form::Formula(formula))) => formula.is_quadratic(),
+            _ => false,
+        }
+    }
+
+    /// For a function of one affine input that is linear on each side of zero, its two slopes.
+    pub fn hinge(&self) -> Option<(f64, f64)> {
+        let is_hinge = self.width == 1 && !self.is_nested && matches!(self.form(), Some(Form::Projection(_)));
+        self.atom().filter(|_| is_hinge).map(|atom| (-atom.value(&[-1.0]), atom.value(&[1.0])))
+    }
+}
+
+/// All that a problem shares with its restrictions to fewer variables.
+pub struct Network {
+    /// N, which reads outputs.
+    pub nested: Csr,
+    /// Inner blocks first, constraints last.
+    pub blocks: Vec<Block>,
+    /// For a constraint, its bounds. For a limited smooth atom, the range outside which it is continued
+    /// by its tangent. For a limited kinked atom, the sign that its subgradient keeps.
+    pub floor: Vec<f64>,
+    pub ceiling: Vec<f64>,
+    /// 1 where a smooth atom's derivatives blow up at its floor or ceiling. It is then continued by a
+    /// parabola from a point inside, which moves to the edge as far as the solution needs.
+    pub bend: Vec<f64>,
+    /// The rows of each constraint of the model, then of each variable's bounds and each atom's domain.
+    pub requirements: Vec<(Clash, Range<usize>)>,
+    /// Domain rows that must end strictly above their floor for the model to have a value.
+    pub strict: Vec<usize>,
+    pub class: Class,
+    /// −1 if the model maximises, so that the objective as written is this times the last row.
+    pub sign: f64,
+}
+
+#[derive(Clone)]
+pub struct Problem {
+    pub basis: Basis,
+    /// A, which reads the basis's slots.
+    pub linear: Csr,
+    pub offset: Vec<f64>,
+    /// Half the Hessian of each quadratic block, over the variables.
+    pub forms: Vec<QuadraticForm>,
+    /// The model's start, inside the variables' own bounds.
+    pub start: Vec<f64>,
+    pub network: Arc<Network>,
+}
+
+impl std::ops::Deref for Problem {
+    type Target = Network;
+
+    fn deref(&self) -> &Network {
+        &self.network
+    }
+}
+
+impl Problem {
+    pub fn variables(&self) -> usize {
+        self.basis.variables
+    }
+
+    /// The number of rows, with the objective's.
+    pub fn rows(&self) -> usize {
+        self.offset.len()
+    }
+
+    pub fn objective_row(&self) -> usize {
+        self.rows() - 1
+    }
+
+    pub fn outputs(&self) -> usize {
+        self.nested.cols
+    }
+
+    pub fn is_convex(&self) -> bool {
+        self.class == Class::Convex
+    }
+
+    /// A x + b.
+    pub fn affine(&self, x: &[f64]) -> Vec<f64> {
+        if x.iter().all(|&x| x == 0.0) {
+            return self.offset.clone();
+        }
+        let slots = self.basis.expand(x);
+        self.offset.iter().enumerate().map(|(row, offset)| offset + self.linear.row_dot(row, &slots)).collect()
+    }
+
+    /// The variable and its coefficient, if a row reads one variable and nothing else.
+    #[inline]
+    pub fn single(&self, row: usize) -> Option<(usize, f64)> {
+        match self.linear.parts(row) {
+            (&[j], &[value]) if (j as usize) < self.variables() && self.nested.row(row).len() == 0 => {
+                Some((j as usize, value))
+            }
+            _ => None,
+        }
+    }
+
+    /// The rows that lie between two bounds.
+    pub fn interval_rows(&self) -> impl Iterator<Item = usize> + Clone + '_ {
+        self.blocks.iter().filter(|block| matches!(block.kind, Kind::Interval)).flat_map(|block| block.rows.clone())
+    }
+
+    /// The rows of each constraint of the model, in its order.
+    pub fn constraint_rows(&self) -> impl Iterator<Item = Range<usize>> + '_ {
+        self.requirements.iter().filter(|entry| matches!(entry.0, Clash::Constraint(_))).map(|entry| entry.1.clone())
+    }
+
+    /// The bounds on each variable that follow from the rows that read it alone, given the rows' bounds.
+    pub fn bounds(&self, floor: &[f64], ceiling: &[f64]) -> (Vec<f64>, Vec<f64>) {
+        let (mut lower, mut upper) = (vec![f64::NEG_INFINITY; self.variables()], vec![f64::INFINITY; self.variables()]);
+        for row in self.interval_rows() {
+            if let Some((j, value)) = self.single(row) {
+                let ends = [floor[row], ceiling[row]].map(|end| (end - self.offset[row]) / value + 0.0);
+                lower[j] = lower[j].max(ends[usize::from(value < 0.0)]);
+                upper[j] = upper[j].min(ends[usize::from(value > 0.0)]);
+            }
+        }
+        (lower, upper)
+    }
+}

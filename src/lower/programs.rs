@@ -1,0 +1,151 @@
+//! The kernels of the entrywise blocks: each atom's formula, smoothed and differentiated on the tape.
+//!
+//! A kernel's arrays are the block's inputs, then its settings: the centres and the penalty 1/η if it is
+//! smoothed, the floors and ceilings if it is limited, and the bends if it is a limited smooth atom.
+
+use super::problem::Kind;
+use crate::atoms::{Form, Formula, Projection};
+use crate::diagnostic::Diagnostic;
+use crate::kernel::{Kernel, Kernels, Program, Tape, Value};
+
+#[derive(Clone)]
+pub(super) struct Compiled {
+    /// Stores the value, the gradient, and the Hessian as a diagonal plus a multiple of (1, 1)(1, 1)ᵀ.
+    pub full: Kernel,
+    /// At input + step · direction, stores the value and its slope; for a constraint it only sums them.
+    /// The directions are the last arrays, and the step is the last scalar.
+    pub slope: Kernel,
+}
+
+impl Compiled {
+    pub fn of(kind: &Kind, width: usize, kernels: &Kernels) -> Result<Option<Self>, Diagnostic> {
+        let Some([full, slope]) = programs(kind, width) else { return Ok(None) };
+        Ok(Some(Self { full: kernels.compile(&full)?, slope: kernels.compile(&slope)? }))
+    }
+}
+
+/// A function's value and derivatives at one group.
+struct Local<'t> {
+    value: Value<'t>,
+    gradient: Vec<Value<'t>>,
+    /// The diagonal, then for two inputs the mixed derivative.
+    hessian: Vec<Value<'t>>,
+}
+
+/// Hands out a tape's arrays in order.
+struct Arrays<'t>(&'t Tape, usize);
+
+impl<'t> Arrays<'t> {
+    fn next(&mut self) -> Value<'t> {
+        self.1 += 1;
+        self.0.input(self.1 - 1)
+    }
+
+    fn take(&mut self, count: usize) -> Vec<Value<'t>> {
+        (0..count).map(|_| self.next()).collect()
+    }
+}
+
+/// The full program and the slope program of a block, if it runs on the tape.
+pub(super) fn programs(kind: &Kind, width: usize) -> Option<[Program; 2]> {
+    let tape = Tape::new();
+    let mut arrays = Arrays(&tape, 0);
+    let base = arrays.take(width.min(2));
+    let Local { value, gradient, mut hessian } = local(kind, width, &base, &mut arrays)?;
+    if let [first, second, mixed] = &mut hessian[..] {
+        (*first, *second) = (*first - *mixed, *second - *mixed);
+    }
+    let full = tape.finish(&[vec![value], gradient, hessian].concat(), &[]);
+
+    let step = tape.scalar(if let Kind::Atom { parameters, .. } = kind { parameters.len() } else { 0 });
+    let directions = arrays.take(width);
+    let moved: Vec<_> = base.iter().zip(&directions).map(|(&base, &direction)| base + step * direction).collect();
+    let Local { value, gradient, .. } = local(kind, width, &moved, &mut Arrays(&tape, width))?;
+    let results = [value, inner_product(&gradient, &directions)];
+    Some([full, if matches!(kind, Kind::Interval) { tape.finish(&[], &results) } else { tape.finish(&results, &[]) }])
+}
+
+fn inner_product<'t>(a: &[Value<'t>], b: &[Value<'t>]) -> Value<'t> {
+    a.iter().zip(b).skip(1).fold(a[0] * b[0], |sum, (&a, &b)| sum + a * b)
+}
+
+fn local<'t>(kind: &Kind, width: usize, inputs: &[Value<'t>], arrays: &mut Arrays<'t>) -> Option<Local<'t>> {
+    let (atom, parameters, is_limited) = match kind {
+        Kind::Interval => return Some(interval(inputs[0], arrays)),
+        Kind::Atom { atom, parameters, is_limited } => (atom, parameters, *is_limited),
+        _ => return None,
+    };
+    let parameters: Vec<_> = (0..parameters.len()).map(|k| arrays.0.scalar(k)).collect();
+    match atom.form(width) {
+        Form::Formula(formula) if is_limited => Some(continued(formula, inputs[0], &parameters, arrays)),
+        Form::Formula(formula) => Some(smooth(formula, inputs, &parameters)),
+        Form::Projection(projection) => Some(envelope(projection, inputs, &parameters, is_limited, arrays)),
+        _ => None,
+    }
+}
+
+fn hessian<'t>(gradient: &[Value<'t>], inputs: &[Value<'t>]) -> Vec<Value<'t>> {
+    let diagonal = gradient.iter().zip(inputs).map(|(slope, &input)| slope.derivative(input));
+    diagonal.chain(inputs.get(1).map(|&second| gradient[0].derivative(second))).collect()
+}
+
+fn smooth<'t>(formula: &dyn Formula, inputs: &[Value<'t>], parameters: &[Value<'t>]) -> Local<'t> {
+    let value = formula.formula(inputs, parameters);
+    let gradient: Vec<_> = inputs.iter().map(|&input| value.derivative(input)).collect();
+    Local { value, hessian: hessian(&gradient, inputs), gradient }
+}
+
+/// A smooth function between its floor and ceiling, continued by its tangent or, where it bends, by its
+/// parabola. The parabola stops at its vertex, so that a monotone function stays so.
+fn continued<'t>(
+    formula: &dyn Formula,
+    input: Value<'t>,
+    parameters: &[Value<'t>],
+    arrays: &mut Arrays<'t>,
+) -> Local<'t> {
+    let (floor, ceiling, bend) = (arrays.next(), arrays.next(), arrays.next());
+    let inside = input.max(floor).min(ceiling);
+    let edge = smooth(formula, &[inside], parameters);
+    let (slope, zero, beyond) = (edge.gradient[0], input.constant(0.0), input - inside);
+    let outer = zero.if_less(bend, edge.hessian[0], zero);
+    let moved = slope + outer * beyond;
+    let past_vertex = |then, otherwise| (moved * slope).if_less(0.0, then, otherwise);
+    let reach = past_vertex(-slope / outer, beyond);
+    Local {
+        value: edge.value + reach * (slope + 0.5 * outer * reach),
+        gradient: vec![past_vertex(zero, moved)],
+        hessian: vec![zero.if_less(beyond.abs(), past_vertex(zero, outer), edge.hessian[0])],
+    }
+}
+
+/// max over y in the atom's set of ⟨y, u⟩ − (η/2)‖y − c‖², at y = the projection of c + u/η.
+fn envelope<'t>(
+    projection: &dyn Projection,
+    inputs: &[Value<'t>],
+    parameters: &[Value<'t>],
+    is_limited: bool,
+    arrays: &mut Arrays<'t>,
+) -> Local<'t> {
+    let (centres, penalty) = (arrays.take(inputs.len()), arrays.next());
+    let mut point: Vec<_> = centres.iter().zip(inputs).map(|(&centre, &input)| centre + penalty * input).collect();
+    if is_limited {
+        let (floors, ceilings) = (arrays.take(inputs.len()), arrays.take(inputs.len()));
+        point = (0..inputs.len()).map(|k| point[k].max(floors[k]).min(ceilings[k])).collect();
+    }
+    let gradient = projection.project(&point, parameters);
+    let moves: Vec<_> = gradient.iter().zip(&centres).map(|(&y, &centre)| y - centre).collect();
+    let value = inner_product(&gradient, inputs) - 0.5 * inner_product(&moves, &moves) / penalty;
+    Local { value, hessian: hessian(&gradient, inputs), gradient }
+}
+
+/// The augmented Lagrangian of floor ≤ u ≤ ceiling, with the multiplier as its centre.
+fn interval<'t>(input: Value<'t>, arrays: &mut Arrays<'t>) -> Local<'t> {
+    let (centre, penalty, floor, ceiling) = (arrays.next(), arrays.next(), arrays.next(), arrays.next());
+    let (above, below) = (centre + penalty * (input - ceiling), centre + penalty * (input - floor));
+    let (multiplier, zero) = (above.max(0.0) + below.min(0.0), input.constant(0.0));
+    Local {
+        value: 0.5 * (multiplier - centre) * (multiplier + centre) / penalty,
+        gradient: vec![multiplier],
+        hessian: vec![above.if_less(0.0, zero.if_less(below, zero, penalty), penalty)],
+    }
+}

@@ -1,0 +1,62 @@
+//! The same problem with some of its variables held still.
+
+use std::sync::Arc;
+
+use super::Problem;
+use crate::linalg::system::QuadraticForm;
+use crate::linalg::{Array, Basis, Csr, Dense};
+
+const HELD: u32 = u32::MAX;
+
+impl Problem {
+    /// Keeps the variables in `free`, which rise, and holds the others at `x`. Rows and outputs keep their numbers.
+    pub fn restrict(&self, free: &[u32], x: &[f64]) -> Problem {
+        let (mut held, mut numbers) = (x.to_vec(), vec![HELD; self.variables()]);
+        for (number, &j) in (0..).zip(free) {
+            (held[j as usize], numbers[j as usize]) = (0.0, number);
+        }
+        numbers.extend((free.len() as u32..).take(self.basis.slots() - self.variables()));
+        let mut basis = Basis { variables: free.len(), panels: Vec::new() };
+        for panel in &self.basis.panels {
+            let (kept, columns) = surviving(&panel.columns, &numbers);
+            basis.push(Arc::new(submatrix(&panel.matrix, 0..panel.matrix.rows, &kept)), columns);
+        }
+        let linear = renumbered(&self.linear, 0..self.rows(), &numbers, basis.slots());
+        let forms = self.forms.iter().map(|form| restrict_form(form, &numbers)).collect();
+        let start = free.iter().map(|&j| x[j as usize]).collect();
+        Problem { basis, linear, offset: self.affine(&held), forms, start, network: self.network.clone() }
+    }
+}
+
+/// The places in `columns` of those that stay, and their new numbers.
+fn surviving(columns: &[u32], numbers: &[u32]) -> (Vec<usize>, Vec<u32>) {
+    columns.iter().map(|&j| numbers[j as usize]).enumerate().filter(|entry| entry.1 != HELD).unzip()
+}
+
+fn submatrix(matrix: &Dense, rows: impl ExactSizeIterator<Item = usize>, columns: &[usize]) -> Dense {
+    let (count, mut data) = (rows.len(), Vec::with_capacity(rows.len() * columns.len()));
+    rows.map(|row| matrix.row(row)).for_each(|row| data.extend(columns.iter().map(|&j| row[j])));
+    Dense::new(count, columns.len(), data)
+}
+
+fn renumbered(matrix: &Csr, rows: impl Iterator<Item = usize>, numbers: &[u32], cols: usize) -> Csr {
+    let mut result = Csr::new(cols);
+    for row in rows {
+        result.push_row(matrix.row(row).map(|(j, value)| (numbers[j], value)).filter(|entry| entry.0 != HELD));
+    }
+    result
+}
+
+fn restrict_form(form: &QuadraticForm, numbers: &[u32]) -> QuadraticForm {
+    let (kept, columns) = surviving(&form.columns, numbers);
+    let matrix = match &form.matrix {
+        Array::Dense(matrix) => Array::Dense(Arc::new(submatrix(matrix, kept.iter().copied(), &kept))),
+        Array::Sparse(matrix) => {
+            let mut places = vec![HELD; form.columns.len()];
+            (0..).zip(&kept).for_each(|(place, &k)| places[k] = place);
+            Array::Sparse(Arc::new(renumbered(matrix, kept.iter().copied(), &places, kept.len())))
+        }
+        single => single.clone(),
+    };
+    QuadraticForm { columns, matrix }
+}

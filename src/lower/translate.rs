@@ -1,0 +1,301 @@
+//! The first pass: rewrites the live nodes over variables, panels and the outputs of atoms.
+
+use std::sync::Arc;
+
+use crate::atoms::{Atom, Interval, Pos};
+use crate::check::{Affine, Model, Node, Op};
+use crate::linalg::system::QuadraticForm;
+use crate::linalg::{Array, Basis, Csr, Dense};
+
+/// Marks a column as an output. Outputs then sort after the basis's slots.
+pub(super) const OUTPUT: u32 = 1 << 31;
+/// Marks a graph slot as standing for a row of `substitutes`.
+const SUBSTITUTE: u32 = 1 << 30;
+
+pub(super) enum Function {
+    Atom(Arc<dyn Atom>),
+    Quadratic(QuadraticForm),
+}
+
+/// A nonlinear node, before it is merged with its like.
+pub(super) struct Pending<'m> {
+    pub function: Function,
+    pub node: usize,
+    pub width: usize,
+    pub input: Affine,
+    pub ranges: &'m [Interval],
+    pub first_output: usize,
+    /// The length of the longest chain of atoms under it.
+    pub depth: usize,
+}
+
+pub(super) struct Translation<'m> {
+    pub basis: Basis,
+    pub pending: Vec<Pending<'m>>,
+    /// For each output, its atom's depth.
+    pub depths: Vec<u32>,
+    /// What each graph slot has become.
+    columns: Vec<u32>,
+    substitutes: Affine,
+}
+
+/// Which nodes the objective and the constraints depend on, or whose domain constrains the model.
+fn live_nodes(model: &Model) -> Vec<bool> {
+    let mut read = vec![false; model.graph.slots()];
+    let mark = |read: &mut [bool], affine: &Affine| affine.map.indices.iter().for_each(|&j| read[j as usize] = true);
+    mark(&mut read, &model.objective);
+    model.constraints.iter().for_each(|constraint| mark(&mut read, &constraint.rows));
+    let mut live = vec![false; model.graph.nodes.len()];
+    for (index, node) in model.graph.nodes.iter().enumerate().rev() {
+        live[index] = read[node.slots.clone()].contains(&true);
+        if let Some(input) = node.op.input().filter(|_| live[index]) {
+            mark(&mut read, input);
+        }
+    }
+    live
+}
+
+pub(super) fn is_nested(affine: &Affine) -> bool {
+    affine.map.indices.iter().any(|&column| column >= OUTPUT)
+}
+
+impl<'m> Translation<'m> {
+    pub fn of(model: &'m Model) -> Self {
+        let mut columns = vec![0; model.graph.slots()];
+        let variables = model.graph.nodes.iter().filter(|node| node.op.input().is_none()).flat_map(|n| n.slots.clone());
+        let variables = variables.zip(0..).map(|(slot, j)| columns[slot] = j).count();
+        let basis = Basis { variables, panels: Vec::new() };
+        let mut this = Self { basis, pending: Vec::new(), depths: Vec::new(), columns, substitutes: Affine::default() };
+        for ((index, node), _) in model.graph.nodes.iter().enumerate().zip(live_nodes(model)).filter(|entry| entry.1) {
+            if let Some(input) = node.op.input() {
+                let value = this.node(index, node, this.translate(input));
+                this.define(node, &value);
+            }
+        }
+        this
+    }
+
+    pub fn translate(&self, affine: &Affine) -> Affine {
+        let (mut result, mut entries) = (Affine { map: Csr::default(), offset: affine.offset.clone() }, Vec::new());
+        result.map.indices.reserve(affine.map.nnz());
+        result.map.values.reserve(affine.map.nnz());
+        for row in 0..affine.rows() {
+            entries.clear();
+            for (slot, value) in affine.map.row(row) {
+                let column = self.columns[slot];
+                if column & SUBSTITUTE == 0 {
+                    entries.push((column, value));
+                } else {
+                    let at = (column ^ SUBSTITUTE) as usize;
+                    entries.extend(self.substitutes.map.row(at).map(|(j, inner)| (j as u32, value * inner)));
+                    result.offset[row] += value * self.substitutes.offset[at];
+                }
+            }
+            result.map.push_unsorted(&mut entries);
+        }
+        result
+    }
+
+    fn define(&mut self, node: &Node, value: &Affine) {
+        for (row, slot) in node.slots.clone().enumerate() {
+            self.columns[slot] = match value.map.parts(row) {
+                (&[column], &[1.0]) if value.offset[row] == 0.0 => column,
+                _ => {
+                    self.substitutes.map.push_row(value.map.row(row).map(|(j, value)| (j as u32, value)));
+                    self.substitutes.offset.push(value.offset[row]);
+                    SUBSTITUTE | (self.substitutes.rows() - 1) as u32
+                }
+            };
+        }
+    }
+
+    fn node(&mut self, index: usize, node: &'m Node, input: Affine) -> Affine {
+        match &node.op {
+            Op::Variable { .. } => input,
+            Op::Shared { .. } => self.share(input),
+            Op::Product { matrix, .. } => self.product(matrix, &input),
+            Op::Quadratic { matrix, .. } => {
+                let product = match matrix {
+                    Array::Sparse(matrix) => sparse_product(matrix, &input),
+                    dense => self.product(&as_dense(dense), &input),
+                };
+                let (form, mut rows) = (self.form(matrix, &input), input);
+                for row in 0..product.rows() {
+                    rows.map.push_row(product.map.row(row).map(|(j, value)| (j as u32, value)));
+                }
+                rows.offset.extend(product.offset);
+                self.apply(Function::Quadratic(form), index, rows.rows(), rows, &[])
+            }
+            Op::Atom { atom, width: 2, .. } if atom.name() == "max" => self.larger_of_two(index, &input),
+            Op::Atom { atom, width, .. } => {
+                self.apply(Function::Atom(atom.clone()), index, *width, input, &node.ranges)
+            }
+        }
+    }
+
+    fn apply(
+        &mut self,
+        function: Function,
+        node: usize,
+        width: usize,
+        input: Affine,
+        ranges: &'m [Interval],
+    ) -> Affine {
+        let inner = input.map.indices.iter().filter(|&&column| column >= OUTPUT);
+        let depth = inner.map(|&column| self.depths[(column ^ OUTPUT) as usize] + 1).max().unwrap_or(0);
+        let (first_output, groups) = (self.depths.len(), input.rows() / width.max(1));
+        self.depths.resize(first_output + groups, depth);
+        self.pending.push(Pending { function, node, width, input, ranges, first_output, depth: depth as usize });
+        selection(OUTPUT as usize + first_output, 1.0, vec![0.0; groups])
+    }
+
+    /// max(a, b) = b + pos(a − b), which has one row at its kink in place of two.
+    fn larger_of_two(&mut self, node: usize, input: &Affine) -> Affine {
+        let (mut excess, mut result) = (Affine::default(), Affine::default());
+        let first = OUTPUT + self.depths.len() as u32;
+        let entries = |row, sign: f64| input.map.row(row).map(move |(j, value)| (j as u32, sign * value));
+        for group in 0..input.rows() / 2 {
+            let (a, b) = (2 * group, 2 * group + 1);
+            let (a, b) = if input.map.row(a).len() < input.map.row(b).len() { (b, a) } else { (a, b) };
+            excess.map.push_unsorted(&mut entries(a, 1.0).chain(entries(b, -1.0)).collect::<Vec<_>>());
+            excess.offset.push(input.offset[a] - input.offset[b]);
+            result.map.push_row(entries(b, 1.0).chain([(first + group as u32, 1.0)]));
+            result.offset.push(input.offset[b]);
+        }
+        self.apply(Function::Atom(Arc::new(Pos)), node, 1, excess, &[]);
+        result
+    }
+
+    /// The variables that affine rows depend on.
+    fn columns_read(&self, map: &Csr) -> Vec<u32> {
+        let mut slots = map.indices.clone();
+        slots.sort_unstable();
+        slots.dedup();
+        let products = slots.split_off(slots.partition_point(|&slot| (slot as usize) < self.basis.variables));
+        let mut panels: Vec<_> = products.iter().map(|&slot| self.basis.panel(slot as usize)).collect();
+        panels.dedup_by_key(|panel| panel.first);
+        slots.extend(panels.iter().flat_map(|panel| &panel.columns));
+        slots.sort_unstable();
+        slots.dedup();
+        slots
+    }
+
+    /// Affine rows as a dense matrix over some columns, which must be all that they read.
+    fn spell_out(&self, map: &Csr, columns: &[u32]) -> Dense {
+        let (mut dense, mut whole) = (Dense::zeros(map.rows(), columns.len()), vec![0.0; self.basis.variables]);
+        for row in 0..map.rows() {
+            self.basis.add_row(map, row, 1.0, &mut whole);
+            dense
+                .row_mut(row)
+                .iter_mut()
+                .zip(columns)
+                .for_each(|(out, &j)| *out = std::mem::take(&mut whole[j as usize]));
+        }
+        dense
+    }
+
+    /// Long rows that many others read become a panel, so that they are not copied into each.
+    fn share(&mut self, input: Affine) -> Affine {
+        /// The most dense entries worth keeping for each sparse one.
+        const PADDING: usize = 8;
+        if is_nested(&input) {
+            return input;
+        }
+        let columns = self.columns_read(&input.map);
+        if input.rows() * columns.len() > PADDING * (input.map.nnz() + self.basis.dense_entries()) {
+            return input;
+        }
+        let matrix = Arc::new(self.spell_out(&input.map, &columns));
+        selection(self.basis.push(matrix, columns), 1.0, input.offset)
+    }
+
+    /// The columns and the common coefficient of rows that pick distinct variables in rising order.
+    fn picks(&self, map: &Csr) -> Option<(Vec<u32>, f64)> {
+        let (&scale, &last) = (map.values.first()?, map.indices.last()?);
+        let is_picking = map.starts.iter().enumerate().all(|(row, &start)| row == start)
+            && (last as usize) < self.basis.variables
+            && map.indices.is_sorted_by(|a, b| a < b)
+            && map.values.iter().all(|&value| value == scale);
+        is_picking.then(|| (map.indices.clone(), scale))
+    }
+
+    fn product(&mut self, matrix: &Arc<Dense>, input: &Affine) -> Affine {
+        /// A matrix with fewer entries that reads a small share of the variables is one block of a sparse problem.
+        const BLOCK_ENTRIES: usize = 20_000;
+        if is_nested(input) {
+            return sparse_product(&Csr::from_dense(matrix), input);
+        }
+        let mut offset = vec![0.0; matrix.rows];
+        if input.offset.iter().any(|&entry| entry != 0.0) {
+            matrix.apply(&input.offset, &mut offset);
+        }
+        let (matrix, columns, scale) = match self.picks(&input.map) {
+            Some((columns, scale)) => (matrix.clone(), columns, scale),
+            None => {
+                let columns = self.columns_read(&input.map);
+                (Arc::new(self.multiply_out(matrix, &input.map, &columns)), columns, 1.0)
+            }
+        };
+        if matrix.data.len() < BLOCK_ENTRIES && 8 * columns.len() < self.basis.variables {
+            let mut map = Csr::from_dense(&matrix);
+            map.indices.iter_mut().for_each(|j| *j = columns[*j as usize]);
+            map.values.iter_mut().for_each(|value| *value *= scale);
+            return Affine { map, offset };
+        }
+        selection(self.basis.push(matrix, columns), scale, offset)
+    }
+
+    fn multiply_out(&self, matrix: &Dense, map: &Csr, columns: &[u32]) -> Dense {
+        if (0..map.rows()).any(|row| self.basis.is_dense(map, row)) {
+            return matrix.matmul(&self.spell_out(map, columns));
+        }
+        let (compact, mut result) = (renumber(map, columns), Dense::zeros(matrix.rows, columns.len()));
+        (0..matrix.rows).for_each(|row| compact.add_transposed(matrix.row(row), result.row_mut(row)));
+        result
+    }
+
+    /// CᵀQC, where C is the input's linear part.
+    fn form(&self, matrix: &Array, input: &Affine) -> QuadraticForm {
+        if let Some((columns, 1.0 | -1.0)) = self.picks(&input.map) {
+            return QuadraticForm { columns, matrix: matrix.clone() };
+        }
+        let columns = self.columns_read(&input.map);
+        let matrix = match matrix {
+            Array::Sparse(inner) if (0..input.rows()).all(|row| !self.basis.is_dense(&input.map, row)) => {
+                let compact = renumber(&input.map, &columns);
+                Array::Sparse(Arc::new(compact.transpose().matmul(&inner.matmul(&compact))))
+            }
+            _ => {
+                let half = self.multiply_out(&as_dense(matrix), &input.map, &columns).transpose();
+                Array::Dense(Arc::new(self.multiply_out(&half, &input.map, &columns)))
+            }
+        };
+        QuadraticForm { columns, matrix }
+    }
+}
+
+fn as_dense(array: &Array) -> Arc<Dense> {
+    let (rows, cols) = array.shape().dims();
+    match array {
+        Array::Dense(matrix) => matrix.clone(),
+        other => Arc::new(Dense::new(rows, cols, other.entries().into_owned())),
+    }
+}
+
+fn renumber(map: &Csr, columns: &[u32]) -> Csr {
+    let indices = map.indices.iter().map(|j| columns.partition_point(|column| column < j) as u32).collect();
+    Csr { cols: columns.len(), starts: map.starts.clone(), indices, values: map.values.clone() }
+}
+
+/// One row for each offset, reading consecutive columns.
+pub(super) fn selection(first: usize, scale: f64, offset: Vec<f64>) -> Affine {
+    let (len, first) = (offset.len(), first as u32);
+    let indices = (first..first + len as u32).collect();
+    Affine { map: Csr { cols: 0, starts: (0..=len).collect(), indices, values: vec![scale; len] }, offset }
+}
+
+fn sparse_product(matrix: &Csr, input: &Affine) -> Affine {
+    let mut offset = vec![0.0; matrix.rows()];
+    matrix.apply(&input.offset, &mut offset);
+    Affine { map: matrix.matmul(&input.map), offset }
+}

@@ -1,0 +1,168 @@
+//! The moving-centre smoothed augmented Lagrangian.
+//!
+//! Each kinked atom h is replaced by h_η(u; c) = max over y of ⟨y, u⟩ − h*(y) − (η/2)‖y − c‖², and each
+//! constraint by the same formula with η = 1/ρ. A round minimises the result plus a proximal term, then sets
+//! c ← y and lowers η. Because the centres move, the smoothing becomes exact while η stays moderate.
+
+use super::newton::{Ending, Newton, Subproblem};
+use super::working_set::WorkingSet;
+use crate::lower::{Envelope, Evaluation, Problem, Units};
+use crate::solve::judge::{Judge, Judged, Verdict};
+use crate::solve::knob;
+use crate::solve::run::Run;
+
+/// The lowest level. Below it the multipliers of a well-scaled model would be rounding error.
+const LOWEST_LEVEL: f64 = 1e-13;
+
+pub struct Centres<'p> {
+    pub problem: &'p Problem,
+    pub units: &'p Units,
+    pub envelope: Envelope,
+    pub x: Vec<f64>,
+    pub at: Evaluation,
+    pub judge: Judge<'p>,
+    /// Every η and 1/ρ is this times its natural value.
+    pub level: f64,
+    /// The proximal weight, relative to the level.
+    proximal: f64,
+    /// Keeps the constraints' centres and penalties as they are, which minimises their squared violation.
+    pub is_least_squares: bool,
+    pub newton: Option<Newton>,
+    working_set: Option<WorkingSet>,
+    gradient: Vec<f64>,
+    /// What the last round came to.
+    pub ending: Ending,
+    steps: usize,
+    /// The residual that a lower level reduces, a round ago.
+    earlier_residual: f64,
+}
+
+impl<'p> Centres<'p> {
+    pub fn new(problem: &'p Problem, units: &'p Units, envelope: Envelope, x: Vec<f64>, level: f64) -> Self {
+        let mut this = Self {
+            problem,
+            units,
+            envelope,
+            at: Evaluation::new(problem, problem.affine(&x)),
+            x,
+            judge: Judge::new(problem, units),
+            level,
+            proximal: knob("PROX", 0.01),
+            is_least_squares: false,
+            newton: None,
+            working_set: None,
+            gradient: Vec::new(),
+            ending: Ending::Solved,
+            steps: 0,
+            earlier_residual: f64::INFINITY,
+        };
+        this.set_level(level);
+        this
+    }
+
+    /// Works on the variables that are not pinned, if that is likely to pay.
+    pub fn try_working_set(&mut self) {
+        self.working_set = WorkingSet::begin(self.problem, self.units, &mut self.envelope, &mut self.at, &self.x);
+    }
+
+    pub fn set_level(&mut self, level: f64) {
+        self.level = level.max(LOWEST_LEVEL);
+        for block in &self.problem.blocks {
+            let level = if self.is_least_squares && block.is_constraint() { 1.0 } else { self.level };
+            block.rows.clone().for_each(|row| self.envelope.penalty[row] = self.units.penalty[row] / level);
+        }
+    }
+
+    pub fn move_to(&mut self, x: Vec<f64>) {
+        (self.at.affine, self.working_set) = (self.problem.affine(&x), None);
+        self.x = x;
+    }
+
+    /// Minimises the subproblem, and estimates how near optimal the result is.
+    pub fn minimise(&mut self, run: &mut Run) -> Verdict {
+        let (before, envelope, proximal) = (run.steps, &self.envelope, self.proximal * self.level);
+        if let Some(set) = &mut self.working_set {
+            let mut x: Vec<f64> = set.free.iter().map(|&j| self.x[j as usize]).collect();
+            let sub = Subproblem { problem: &set.problem, units: &set.units, envelope, proximal };
+            self.ending = set.newton.minimise(&sub, &mut x, &mut self.at, run);
+            set.free.iter().zip(x).for_each(|(&j, x)| self.x[j as usize] = x);
+            self.gradient = set.price(self.problem, &self.x, &mut self.at);
+        } else {
+            let newton = self.newton.get_or_insert_with(|| Newton::new(self.problem));
+            let sub = Subproblem { problem: self.problem, units: self.units, envelope, proximal };
+            self.ending = newton.minimise(&sub, &mut self.x, &mut self.at, run);
+            self.gradient = std::mem::take(&mut newton.gradient);
+        }
+        self.steps = run.steps - before;
+        self.judge.estimate(&self.envelope, &self.at, &self.x, &self.gradient)
+    }
+
+    /// The problem that Newton's method last worked on, with its state.
+    pub fn inner(&mut self) -> Option<(&Problem, &Units, &mut Newton, &Envelope, &Evaluation)> {
+        match &mut self.working_set {
+            Some(set) => Some((&set.problem, &set.units, &mut set.newton, &self.envelope, &self.at)),
+            None => Some((self.problem, self.units, self.newton.as_mut()?, &self.envelope, &self.at)),
+        }
+    }
+
+    pub fn check(&mut self, snap: bool) -> Judged {
+        self.judge.check(&self.envelope, &self.at, &self.x, snap)
+    }
+
+    /// Moves the centres and the bends, revises the working set, and chooses the next level.
+    pub fn recentre(&mut self, verdict: &Verdict, goal: f64) {
+        let has_bent = self.envelope.follow(self.problem, self.units, &self.at.input);
+        if self.ending == Ending::Solved || self.steps > 0 {
+            for block in
+                self.problem.blocks.iter().filter(|b| b.is_kinked() || b.is_constraint() && !self.is_least_squares)
+            {
+                self.envelope.centre[block.rows.clone()].copy_from_slice(&self.at.gradient[block.rows.clone()]);
+            }
+        }
+        let mut growth = 0.0;
+        if let Some(set) = self.working_set.take() {
+            (self.working_set, growth) =
+                set.revise(self.problem, self.units, &self.gradient, &mut self.x, &mut self.at);
+        }
+        let residual = verdict.smoothing_gap.max(verdict.strict_feasibility);
+        let rate = residual / std::mem::replace(&mut self.earlier_residual, residual);
+        // The fewer steps a round took, the sharper the next can be at little cost.
+        let cut = match self.steps {
+            _ if self.ending != Ending::Solved => 1.0,
+            _ if growth > knob("GROW", 0.5) => knob("GCUT", 1.5),
+            0..=2 => knob("C1", 10.0),
+            3..=6 => knob("C2", 5.0),
+            7..=15 => knob("C3", 3.0),
+            _ => knob("C4", 2.0),
+        };
+        if self.is_least_squares {
+            self.proximal = (self.proximal * 0.1).max(1e-8);
+            self.set_level((self.level / cut).max(1e-6));
+        } else if residual > 0.3 * goal
+            && (rate > 0.03 || self.earlier_residual > 1e-3)
+            && !(has_bent && self.level < 1e-6)
+        {
+            self.set_level(self.level / cut);
+        } else if growth == 0.0 && verdict.residuals.worst() > goal {
+            self.polish(residual <= 0.1 * goal);
+        }
+    }
+
+    /// With the smoothing sharp enough, a slope remains from the proximal term, or from rounding that a small η magnifies.
+    fn polish(&mut self, has_room: bool) {
+        self.proximal = (self.proximal * 0.05).max(1e-14 / self.level.max(1e-6) * 1e-2);
+        if has_room && self.level < 1e-5 {
+            self.set_level(self.level * 5.0);
+        }
+    }
+
+    /// A typical η of the atoms, and a typical ρ of the constraints. Each is zero if there is none.
+    pub fn typical(&self) -> (f64, f64) {
+        let first = |is_constraint: bool| {
+            let mut blocks = self.problem.blocks.iter().filter(|block| !block.rows.is_empty());
+            let block = blocks.find(|block| if is_constraint { block.is_constraint() } else { block.is_kinked() });
+            block.map(|block| self.envelope.penalty[block.rows.start])
+        };
+        (first(false).map_or(0.0, f64::recip), first(true).unwrap_or(0.0))
+    }
+}

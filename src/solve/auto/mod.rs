@@ -1,0 +1,220 @@
+//! The default method: a smoothed augmented Lagrangian whose centres move, with sharp or rounded corners.
+
+mod centres;
+mod certificate;
+mod line_search;
+mod local;
+mod newton;
+mod rounded;
+mod rounds;
+mod working_set;
+
+use std::sync::Arc;
+
+use super::run::Run;
+use super::{Method, Outcome, Settings, Status, Warm};
+use crate::diagnostic::Diagnostic;
+use crate::lower::{Envelope, Problem, Units};
+use centres::Centres;
+use rounded::Rounded;
+use rounds::Finish;
+use working_set::WorkingSet;
+
+pub const METHOD: Method = Method {
+    name: "auto",
+    summary: "the moving-centre smoothed augmented Lagrangian, for every model",
+    constants: &["corners"],
+    explain,
+    solve,
+};
+
+/// What one solve leaves for the next.
+#[derive(Debug)]
+pub struct State {
+    /// The name, rows and width of each block.
+    structure: Vec<(&'static str, usize, usize)>,
+    envelope: Envelope,
+    level: f64,
+    is_solved: bool,
+}
+
+fn structure(problem: &Problem) -> Vec<(&'static str, usize, usize)> {
+    problem.blocks.iter().map(|block| (block.name(), block.rows.len(), block.width)).collect()
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Corners {
+    Sharp,
+    Rounded,
+}
+
+/// The corners to begin with, and why.
+fn choose<'p>(
+    problem: &'p Problem,
+    units: &'p Units,
+    settings: &Settings,
+) -> Result<(Option<Rounded<'p>>, &'static str), Diagnostic> {
+    /// A factorisation dearer than this, in nanoseconds, loses to conjugate gradients on the sharp form.
+    const DEAREST: f64 = 3e8;
+    let asked = settings.choice("corners", &[("sharp", Corners::Sharp), ("rounded", Corners::Rounded)])?;
+    let rounded = || Rounded::new(problem, units, settings.tolerance);
+    match asked {
+        Some(Corners::Sharp) => return Ok((None, "you asked for them")),
+        Some(Corners::Rounded) => {
+            let refusal =
+                Diagnostic::error("rounded corners need a convex model of hinges, quadratics and cone constraints");
+            return Ok((
+                Some(rounded().ok_or(refusal.help("leave `corners` out, or set it to `sharp`"))?),
+                "you asked for them",
+            ));
+        }
+        None => {}
+    }
+    let dense_rows = problem.basis.slots() - problem.variables();
+    if !Rounded::fits(problem) {
+        return Ok((None, "they suit every atom, and only the rows at a kink enter the Newton matrix"));
+    }
+    if 4 * problem.basis.dense_entries() > problem.linear.nnz() && WorkingSet::suits(problem, &problem.start) {
+        return Ok((None, "most variables start at a kink or a bound, so a working set keeps the steps small"));
+    }
+    if dense_rows > 8 * problem.variables() {
+        return Ok((None, "the data is tall and dense, and only the rows at a kink enter the Newton matrix"));
+    }
+    Ok(match rounded().and_then(|mut rounded| (rounded.cost() < DEAREST).then_some(rounded)) {
+        Some(rounded) => {
+            (Some(rounded), "a matrix with every row in it is cheap to factorise, and a few such steps suffice")
+        }
+        None => (None, "a matrix with every row in it would be dear to factorise"),
+    })
+}
+
+fn explain(problem: &Problem, settings: &Settings) -> Result<Vec<String>, Diagnostic> {
+    let units = Units::estimate(problem);
+    let (rounded, reason) = choose(problem, &units, settings)?;
+    let mut lines = vec![
+        "Each kink and each constraint is smoothed about a centre, which moves to its multiplier after every round."
+            .to_string(),
+        match rounded {
+            Some(_) => {
+                format!("The corners are rounded, with one predictor-corrector Newton step a round, because {reason}.")
+            }
+            None => format!(
+                "The corners are sharp, with semismooth Newton steps and an exact line search, because {reason}."
+            ),
+        },
+    ];
+    if !problem.is_convex() {
+        lines.push(
+            "Subtracted kinks are linearised, the Newton matrix is shifted to be definite, and saddles are left."
+                .into(),
+        );
+    }
+    Ok(lines)
+}
+
+fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcome, Diagnostic> {
+    let units = Units::estimate(problem);
+    let mut finish = match warm.map(|warm| resume(problem, &units, warm, run)) {
+        Some(finish) if finish.status != Status::Stalled => finish,
+        stalled => better(stalled, cold(problem, &units, run)?),
+    };
+    let mut starts_at_best = None;
+    if run.settings.starts > 1 && !problem.is_convex() {
+        let (best, count) = local::best_of_starts(problem, &units, finish, run);
+        (finish, starts_at_best) = (best, Some(count));
+    }
+    if finish.status == Status::Stalled {
+        run.notes.push(advice(&finish));
+    }
+    let is_solved = finish.is_solved();
+    let Finish { status, best, envelope, level, conflict, ray } = finish;
+    let mut outcome = run.outcome(problem, status, best.point, &best.slopes, &best.verdict);
+    outcome.solution.state = Some(Arc::new(State { structure: structure(problem), envelope, level, is_solved }));
+    Ok(Outcome { conflict, ray, starts_at_best, ..outcome })
+}
+
+fn cold(problem: &Problem, units: &Units, run: &mut Run) -> Result<Finish, Diagnostic> {
+    let tolerance = run.settings.tolerance;
+    let mut finish = None;
+    if let (Some(mut rounded), _) = choose(problem, units, run.settings)? {
+        let first = rounded.iterate(run);
+        if first.status != Status::Stalled {
+            return Ok(first);
+        }
+        if first.best.verdict.residuals.worst() < 1e-2 {
+            let mut centres =
+                Centres::new(problem, units, first.envelope.clone(), first.best.point.clone(), first.level);
+            centres.newton = Some(rounded.newton);
+            let polished = better(Some(first), rounds::iterate(&mut centres, run));
+            if polished.status != Status::Stalled {
+                return Ok(polished);
+            }
+            finish = Some(polished);
+        }
+    }
+    let envelope = Envelope::natural(problem, units, tolerance);
+    let level = if problem.is_convex() { super::knob("L0", 1.0) } else { super::knob("L0", local::FIRST_LEVEL) };
+    Ok(better(finish, sharp(problem, units, envelope, problem.start.clone(), level, run)))
+}
+
+fn sharp(problem: &Problem, units: &Units, envelope: Envelope, mut x: Vec<f64>, level: f64, run: &mut Run) -> Finish {
+    let may_overflow =
+        problem.blocks.iter().any(|block| !block.is_kinked() && !block.is_constraint() && !block.is_quadratic());
+    if may_overflow {
+        x = local::usable_start(problem, units, &envelope, x);
+    }
+    let mut centres = Centres::new(problem, units, envelope, x, level);
+    if may_overflow {
+        problem.evaluate(&centres.envelope, &mut centres.at);
+        centres.envelope.admit(problem, &centres.at.input);
+    }
+    centres.try_working_set();
+    if problem.is_convex() { rounds::iterate(&mut centres, run) } else { local::descend(&mut centres, run) }
+}
+
+/// Goes on from an earlier solve. If that already solves this problem, it takes no round.
+fn resume(problem: &Problem, units: &Units, warm: &Warm, run: &mut Run) -> Finish {
+    /// After a change of data some rows must cross their kinks, which takes many steps if these are too sharp.
+    const SHARPEST_RESTART: f64 = 1e-3;
+    let tolerance = run.settings.tolerance;
+    let mut envelope = Envelope::natural(problem, units, tolerance);
+    let Some(state) = warm.state.as_deref().filter(|state| state.structure == structure(problem)) else {
+        warm.write_multipliers(problem, &mut envelope.centre);
+        return sharp(problem, units, envelope, warm.point.clone(), local::FIRST_LEVEL, run);
+    };
+    envelope.resume(problem, &state.envelope);
+    if state.is_solved {
+        // Evaluating with the smallest penalties projects the old slopes on their sets, which the data may have changed.
+        let mut centres = Centres::new(problem, units, envelope.clone(), warm.point.clone(), 1.0);
+        problem.evaluate(&centres.envelope, &mut centres.at);
+        let judged = centres.check(false);
+        if judged.verdict.passes(tolerance) && problem.is_convex() {
+            return Finish::new(Status::Optimal, judged, &envelope, state.level);
+        }
+    }
+    let level = state.level.max(super::knob("LW", SHARPEST_RESTART) * if state.is_solved { 1.0 } else { 1e-3 });
+    sharp(problem, units, envelope, warm.point.clone(), level, run)
+}
+
+/// The later finish, unless it has no verdict and a worse point.
+fn better(earlier: Option<Finish>, later: Finish) -> Finish {
+    let is_open =
+        matches!(later.status, Status::Stalled | Status::TimeLimit | Status::IterationLimit | Status::Interrupted);
+    match earlier {
+        Some(earlier) if is_open && earlier.best.verdict.residuals.worst() < later.best.verdict.residuals.worst() => {
+            Finish { status: later.status, ..earlier }
+        }
+        _ => later,
+    }
+}
+
+fn advice(finish: &Finish) -> String {
+    let verdict = finish.best.verdict;
+    let reached = 10f64.powf(verdict.residuals.worst().log10().ceil());
+    match () {
+        _ if finish.ray.is_some() => "The point runs away while the objective creeps down, so there may be no minimum. Bound the variables.".into(),
+        _ if !verdict.is_defined => "No point was found at which every function has a value. Give a `start` inside their domains.".into(),
+        _ if reached < 0.1 => format!("The best point meets a tolerance of {reached:.0e}. Accept it with `--tol {reached:.0e}`, or remove constraints that repeat others or leave no room."),
+        _ => "The constraints may leave no room, or the data may span too many orders of magnitude. Try bounds on the variables, or another `start`.".into(),
+    }
+}

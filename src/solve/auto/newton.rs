@@ -1,0 +1,184 @@
+//! Semismooth Newton on one subproblem: the smoothed augmented Lagrangian plus ½ Σ ρⱼ (xⱼ − x̄ⱼ)².
+
+use super::line_search::search;
+use crate::linalg::system::{NewtonMatrix, Solved, Strategy, System};
+use crate::linalg::{axpy, dot};
+use crate::lower::{Curvature, Envelope, Evaluation, Line, Problem, Units};
+use crate::solve::knob;
+use crate::solve::run::Run;
+
+/// How a subproblem ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Ending {
+    Solved,
+    /// The steps allowed were used up, or the solve was stopped.
+    Unfinished,
+    /// The point left all bounds, or the function has no value there.
+    Lost,
+}
+
+pub struct Subproblem<'a> {
+    pub problem: &'a Problem,
+    pub units: &'a Units,
+    pub envelope: &'a Envelope,
+    /// ρⱼ is this times the natural curvature of variable j.
+    pub proximal: f64,
+}
+
+/// What Newton's method keeps from one subproblem to the next.
+pub struct Newton {
+    pub curvature: Curvature,
+    pub system: System,
+    line: Line,
+    /// The multiple of the natural curvature that last had to be added to make the matrix definite.
+    shift: f64,
+    /// The gradient at the last point, without the proximal term.
+    pub gradient: Vec<f64>,
+}
+
+impl Subproblem<'_> {
+    /// How far the centres would move from here, in the norm of the proximal-point method.
+    fn movement(&self, at: &Evaluation) -> f64 {
+        let mut sum = 0.0;
+        for block in self.problem.blocks.iter().filter(|block| block.is_kinked() || block.is_constraint()) {
+            let moved =
+                |row: usize| (at.gradient[row] - self.envelope.centre[row]).powi(2) / self.envelope.penalty[row];
+            let outer = &at.output_adjoint[block.outputs.clone()];
+            sum += match block.width {
+                1 => block.rows.clone().zip(outer).map(|(row, outer)| outer.abs() * moved(row)).sum::<f64>(),
+                _ => outer
+                    .iter()
+                    .enumerate()
+                    .map(|(k, outer)| outer.abs() * block.group(k).map(moved).sum::<f64>())
+                    .sum(),
+            };
+        }
+        sum
+    }
+}
+
+impl Newton {
+    pub fn new(problem: &Problem) -> Self {
+        let (curvature, roles) = Curvature::new(problem);
+        let system = System::new(&problem.basis, &curvature.rows, roles);
+        Self { curvature, system, line: Line::new(problem), shift: 0.0, gradient: Vec::new() }
+    }
+
+    /// Minimises from `x`, which is also the anchor x̄, until the error is small beside the centres' move.
+    pub fn minimise(&mut self, sub: &Subproblem, x: &mut [f64], at: &mut Evaluation, run: &mut Run) -> Ending {
+        const MOST_STEPS: usize = 60;
+        /// A point this many units from where a round began has run away.
+        const RUNAWAY: f64 = 1e18;
+        let (problem, envelope, units) = (sub.problem, sub.envelope, sub.units);
+        let natural: Vec<f64> = units.variable.iter().map(|unit| units.cost / (unit * unit)).collect();
+        let mut moved = vec![0.0; x.len()];
+        let (mut merit, mut decrement, mut is_settled) = (problem.evaluate(envelope, at), f64::INFINITY, false);
+        let (by_gradient, by_decrement) = (knob("KG", 0.1), knob("KD", 0.1));
+        for steps in 0.. {
+            self.gradient = problem.gradient(at);
+            let pull: Vec<f64> =
+                natural.iter().zip(&moved).map(|(natural, moved)| sub.proximal * natural * moved).collect();
+            let descent: Vec<f64> = self.gradient.iter().zip(&pull).map(|(gradient, pull)| -gradient - pull).collect();
+            let size: f64 = descent.iter().zip(&natural).map(|(slope, natural)| slope * slope / natural).sum();
+            let distance: f64 = moved.iter().zip(&natural).map(|(moved, natural)| moved * moved * natural).sum();
+            if !(merit.is_finite() && size.is_finite()) || distance > RUNAWAY * RUNAWAY * units.cost {
+                return Ending::Lost;
+            }
+            let movement = sub.movement(at) + sub.proximal * distance;
+            let is_small = size <= by_gradient * movement || decrement <= by_decrement * movement;
+            if size == 0.0 || steps > 0 && (is_small || is_settled) {
+                return Ending::Solved;
+            }
+            if steps == MOST_STEPS || run.halt().is_some() {
+                break;
+            }
+            let accuracy = (0.3 * by_gradient * movement / size).sqrt().clamp(knob("CGA", 0.01), 0.1);
+            let Some(solved) = self.direction(sub, at, &natural, &descent, accuracy, run) else {
+                return Ending::Solved;
+            };
+            let slope = -dot(&descent, &solved.step);
+            let stiffness: f64 =
+                solved.step.iter().zip(&natural).map(|(d, natural)| sub.proximal * natural * d * d).sum();
+            let (lean, line) = (dot(&pull, &solved.step), &mut self.line);
+            line.aim(problem, &solved);
+            let mut trials = 0;
+            let mut probe = |step: f64| {
+                trials += 1;
+                let (value, slope) = line.probe(problem, envelope, at, step);
+                (value + step * (lean + 0.5 * step * stiffness), slope + lean + step * stiffness)
+            };
+            let step = search(&mut probe, merit, slope, problem.is_convex());
+            merit = line.advance(problem, envelope, at, step);
+            axpy(step, &solved.step, x);
+            axpy(step, &solved.step, &mut moved);
+            run.steps += 1;
+            if knob("OPTC_LOG", 0.0) > 1.0 {
+                eprintln!(
+                    "      {:?} n {} active {} step {step:.2e} trials {trials} slope {slope:.2e} size {size:.2e} movement {movement:.2e} shift {:.1e}",
+                    self.system.strategy(),
+                    x.len(),
+                    self.curvature.weights.iter().filter(|w| **w != 0.0).count(),
+                    self.shift
+                );
+            }
+            // Once rounding rules the gradient, the steps stop shrinking or stop changing x.
+            let is_noise = -slope <= 1e-13 * merit.abs() && -slope > 0.25 * decrement;
+            let is_still = solved
+                .step
+                .iter()
+                .zip(&*x)
+                .zip(&units.variable)
+                .all(|((d, x), unit)| (step * d).abs() <= 1e-15 * (x.abs() + 1e-3 * unit));
+            is_settled = is_noise || is_still || -slope <= 1e-10 * run.settings.tolerance.powi(2) * units.cost;
+            decrement = if step > 0.5 { -slope * step.max(1.0) } else { f64::INFINITY };
+        }
+        Ending::Unfinished
+    }
+
+    /// A Newton direction that leads down, with the matrix shifted as far as that needs.
+    fn direction(
+        &mut self,
+        sub: &Subproblem,
+        at: &Evaluation,
+        natural: &[f64],
+        descent: &[f64],
+        accuracy: f64,
+        run: &Run,
+    ) -> Option<Solved> {
+        const MOST_SHIFTS: usize = 40;
+        const LEAST_SHIFT: f64 = 1e-8;
+        let (problem, envelope) = (sub.problem, sub.envelope);
+        self.curvature.refresh(problem, envelope, at, false);
+        let (forms, operators) = (problem.scaled_forms(&at.output_adjoint), problem.operators(envelope, at));
+        let (earlier, mut shift) = (self.shift, if self.shift > 1e-4 { self.shift / 16.0 } else { 0.0 });
+        for _ in 0..MOST_SHIFTS {
+            let diagonal: Vec<f64> = natural.iter().map(|natural| (sub.proximal + shift) * natural).collect();
+            let matrix = NewtonMatrix {
+                basis: &problem.basis,
+                rows: &self.curvature.rows,
+                weights: &self.curvature.weights,
+                diagonal: &diagonal,
+                forms: &forms,
+                operators: &operators,
+                drops_pivots: false,
+                is_convex: problem.is_convex(),
+            };
+            if self.system.factor(&matrix) {
+                let accuracy = if self.system.strategy() == Strategy::Iterative { accuracy } else { 1e-4 };
+                let solved = self.system.solve(&matrix, descent, &[], accuracy, &|| run.halt().is_none());
+                if dot(descent, &solved.step) > 0.0 && solved.slots.iter().all(|slot| slot.is_finite()) {
+                    self.shift = shift;
+                    return Some(solved);
+                }
+            }
+            shift = match shift {
+                0.0 if earlier > 0.0 => earlier / 4.0,
+                0.0 if problem.is_convex() => (10.0 * sub.proximal).max(1e-4 * LEAST_SHIFT),
+                0.0 => (10.0 * sub.proximal).max(1e4 * LEAST_SHIFT),
+                _ if shift < 4.0 * earlier => 4.0 * shift,
+                _ => 10.0 * shift,
+            };
+        }
+        None
+    }
+}

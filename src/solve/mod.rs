@@ -1,0 +1,67 @@
+//! The methods. They see a [`Problem`] and no syntax.
+
+mod auto;
+mod judge;
+mod outcome;
+mod run;
+mod settings;
+
+pub use crate::lower::Clash;
+pub use auto::State;
+pub use outcome::{Observer, Outcome, Progress, Residuals, Status, Warm};
+pub use settings::Settings;
+
+use crate::diagnostic::{Diagnostic, closest};
+use crate::lower::Problem;
+use run::Run;
+
+/// A way to solve, as `--method` names it.
+pub struct Method {
+    pub name: &'static str,
+    pub summary: &'static str,
+    /// The names that `--with` may set.
+    pub constants: &'static [&'static str],
+    /// Says why the method cannot take a problem, or else how it will treat it.
+    explain: fn(&Problem, &Settings) -> Result<Vec<String>, Diagnostic>,
+    solve: fn(&Problem, Option<&Warm>, &mut Run) -> Result<Outcome, Diagnostic>,
+}
+
+pub const METHODS: &[Method] = &[auto::METHOD];
+
+pub fn solve(
+    problem: &Problem,
+    settings: &Settings,
+    warm: Option<&Warm>,
+    observer: &mut dyn Observer,
+) -> Result<Outcome, Diagnostic> {
+    let warm = warm.filter(|warm| warm.point.len() == problem.variables() && warm.point.iter().all(|x| x.is_finite()));
+    (method(settings)?.solve)(problem, warm, &mut Run::new(settings, observer))
+}
+
+/// The method and why, in sentences.
+pub fn explain(problem: &Problem, settings: &Settings) -> Vec<String> {
+    let lines = method(settings).and_then(|method| (method.explain)(problem, settings));
+    lines.unwrap_or_else(|fault| [Some(fault.message), fault.help].into_iter().flatten().collect())
+}
+
+fn method(settings: &Settings) -> Result<&'static Method, Diagnostic> {
+    let choose = |name: &str, names: &[&str]| match closest(name, names.iter().copied()) {
+        Some(near) => format!("did you mean `{near}`?"),
+        None if names.is_empty() => "it has none".to_string(),
+        None => format!("choose from {}", names.join(", ")),
+    };
+    let name = &settings.method;
+    let method = METHODS.iter().find(|method| method.name == name).ok_or_else(|| {
+        let names: Vec<_> = METHODS.iter().map(|method| method.name).collect();
+        Diagnostic::error(format!("there is no method `{name}`")).help(choose(name, &names))
+    })?;
+    match settings.with.iter().find(|entry| !method.constants.contains(&entry.0.as_str())) {
+        Some((key, _)) => Err(Diagnostic::error(format!("the method `{name}` has no constant `{key}`"))
+            .help(choose(key, method.constants))),
+        None => Ok(method),
+    }
+}
+
+pub(crate) fn knob(name: &str, default: f64) -> f64 {
+    std::env::var(name).ok().and_then(|value| value.parse().ok()).unwrap_or(default)
+}
