@@ -141,13 +141,19 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
-    fn coefficients(&mut self, line: &Line, name: &'a str, pairs: &[&str]) -> Result<(), Diagnostic> {
-        let column = *self.column_numbers.entry(name).or_insert_with(|| {
+    /// The number of a column, which is added if it is new. Writers leave a column that is in no row out of
+    /// COLUMNS, so it may first appear under BOUNDS or in the quadratic.
+    fn column(&mut self, line: &Line, name: &'a str) -> u32 {
+        *self.column_numbers.entry(name).or_insert_with(|| {
             self.columns.push(MpsColumn { name: name.to_owned(), span: line.span, lower: 0.0, upper: f64::INFINITY });
             self.columns.len() as u32 - 1
-        });
+        })
+    }
+
+    fn coefficients(&mut self, line: &Line, name: &'a str, pairs: &[&str]) -> Result<(), Diagnostic> {
+        let column = self.column(line, name);
         for pair in pairs.chunks(2) {
-            let row = find(line, "row", &self.row_numbers, pair[0])?;
+            let row = find_row(line, &self.row_numbers, pair[0])?;
             if !self.places.insert((row, column)) {
                 return Err(line.fault(format!(
                     "column {} has a second value in row {}",
@@ -166,7 +172,7 @@ impl<'a> Reader<'a> {
         let is_range = section == Section::Ranges;
         self.keep_to_one_set(usize::from(is_range), line, set.first().copied())?;
         for pair in pairs.chunks(2) {
-            let row = &mut self.rows[find(line, "row", &self.row_numbers, pair[0])? as usize];
+            let row = &mut self.rows[find_row(line, &self.row_numbers, pair[0])? as usize];
             let value = if row.kind == b'N' { line.number(pair[1])? } else { side(line, pair[1])? };
             let (slot, noun) = if is_range { (&mut row.range, "range") } else { (&mut row.rhs, "right-hand side") };
             if slot.replace(value).is_some() {
@@ -192,14 +198,18 @@ impl<'a> Reader<'a> {
             }
         };
         let is_column = |name: &str| self.column_numbers.contains_key(name);
+        let is_value = |word: &str| side(line, word).is_ok();
         let (set, name, value) = match *fields {
-            [set, name, value] => (Some(set), name, value),
-            [name, value] if is_column(name) && (needs_value || !is_column(value)) => (None, name, value),
+            [set, name, value] if needs_value || is_value(value) => (Some(set), name, value),
+            [name, value] if is_value(value) && (needs_value || (is_column(name) && !is_column(value))) => {
+                (None, name, value)
+            }
             [set, name] if !needs_value => (Some(set), name, ""),
             [name] if !needs_value => (None, name, ""),
-            _ => return Err(line.fault(format!("a bound of type {kind} needs a column and a value"))),
+            _ if needs_value => return Err(line.fault(format!("a bound of type {kind} needs a column and a value"))),
+            _ => return Err(line.fault(format!("a bound of type {kind} has only a set's name and a column"))),
         };
-        let number = find(line, "column", &self.column_numbers, name)?;
+        let number = self.column(line, name);
         self.keep_to_one_set(2, line, set)?;
         let value = if needs_value { side(line, value)? } else { 0.0 };
         let column = &mut self.columns[number as usize];
@@ -235,10 +245,10 @@ impl<'a> Reader<'a> {
         }
     }
 
-    fn products(&mut self, section: Section, line: &Line, name: &str, pairs: &[&str]) -> Result<(), Diagnostic> {
-        let first = find(line, "column", &self.column_numbers, name)?;
+    fn products(&mut self, section: Section, line: &Line, name: &'a str, pairs: &[&'a str]) -> Result<(), Diagnostic> {
+        let first = self.column(line, name);
         for pair in pairs.chunks(2) {
-            let second = find(line, "column", &self.column_numbers, pair[0])?;
+            let second = self.column(line, pair[0]);
             let entry = (line.number(pair[1])?, line.span);
             if let Some((_, earlier)) = self.quadratic.insert((first, second), entry) {
                 return Err(line
@@ -332,12 +342,12 @@ fn side(line: &Line, word: &str) -> Result<f64, Diagnostic> {
     Ok(if value.abs() >= NO_BOUND { f64::INFINITY.copysign(value) } else { value })
 }
 
-fn find(line: &Line, noun: &str, numbers: &FxHashMap<&str, u32>, name: &str) -> Result<u32, Diagnostic> {
+fn find_row(line: &Line, numbers: &FxHashMap<&str, u32>, name: &str) -> Result<u32, Diagnostic> {
     numbers.get(name).copied().ok_or_else(|| {
-        line.fault(format!("there is no {noun} named {}", quoted(name))).help(
+        line.fault(format!("there is no row named {}", quoted(name))).help(
             match closest(name, numbers.keys().copied()) {
                 Some(meant) => format!("did you mean {}?", quoted(meant)),
-                None => format!("each {noun} must first be listed under {}S", noun.to_uppercase()),
+                None => "each row must first be listed under ROWS".to_owned(),
             },
         )
     })

@@ -85,6 +85,8 @@ fn other_than_data(grid: &Grid, layout: &Layout, column: usize, first: usize, la
 /// A row of another length has its values in the wrong columns. It may only lack, or add, cells that hold no data.
 fn check_widths(grid: &Grid, layout: &Layout) -> Result<(), Diagnostic> {
     let needed = (0..layout.width).rfind(|&column| has_numbers(grid, layout, column)).map_or(0, |last| last + 1);
+    let named = layout.names.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
+    let needed = if layout.body.iter().all(|&row| grid.width(row) < named) { named } else { needed };
     let is_ragged =
         |row: usize| grid.width(row) < needed || grid.row(row).skip(layout.width).any(|cell| !cell.is_empty());
     let Some(&row) = layout.body.iter().find(|&&row| is_ragged(row)) else { return Ok(()) };

@@ -154,22 +154,31 @@ impl Form {
     /// The position among `rows` of the first row of data. A doubtful row counts as data, so that it is reported.
     fn first_data(&self, grid: &Grid, rows: &[usize], request: &Request) -> usize {
         let numeric = self.numeric.iter().filter(|&&numeric| numeric).count();
-        let (mut start, mut has_header) = (0, false);
+        let (mut start, mut has_header, mut has_names) = (0, false, false);
         for (at, &row) in rows.iter().enumerate().take(SAMPLE) {
             let [numbers, words, missing] =
                 [Kind::Number, Kind::Word, Kind::Missing].map(|kind| self.count(grid, row, kind));
             let leads_with_word = grid.filled(row).next().is_some_and(|cell| cell.kind() == Kind::Word);
             let is_as_wide = grid.width(row) == self.numeric.len();
-            let is_words = numbers == 0 && (words > 0 || (missing == 0 && !has_header));
-            let is_title = leads_with_word && !has_header && !is_as_wide && self.numeric.first() == Some(&true);
-            if !has_header && (names_all(grid, row, request) || is_counting_header(grid, &rows[at..])) {
-                (start, has_header) = (at + 1, true);
-            } else if is_words && has_header && grid.filled(row).any(holds_a_value) {
-                break;
-            } else if is_words || is_title {
+            let is_words = numbers == 0 && words > 0;
+            if !has_names && (names_all(grid, row, request) || is_counting_header(grid, &rows[at..])) {
+                (start, has_header, has_names) = (at + 1, true, true);
+            } else if !has_header {
+                let is_title = leads_with_word && !is_as_wide && self.numeric.first() == Some(&true);
+                if is_words || is_title || numbers + missing == 0 {
+                    (start, has_header) = (at + 1, is_words && words == numeric);
+                } else if !leads_with_word || (numbers == numeric && is_as_wide) {
+                    break;
+                }
+            } else if is_words {
+                // Below a header, words are units or further names, unless they may be a spoilt row of data.
+                let has_label = grid.filled(row).count() > words + missing;
+                let is_spoilt = numeric == 1 && has_label && !grid.is_blank(row - 1);
+                if is_spoilt || grid.filled(row).any(holds_a_value) {
+                    break;
+                }
                 start = at + 1;
-                has_header |= is_words && numeric > 1 && words >= numeric;
-            } else if has_header || !leads_with_word || (numbers == numeric && is_as_wide) {
+            } else if has_names || words == 0 || !leads_with_word {
                 break;
             }
         }

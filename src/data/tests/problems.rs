@@ -128,6 +128,13 @@ fn fixed_mps_may_have_spaces_in_names() {
 }
 
 #[test]
+fn a_column_that_is_in_no_row_may_appear_late() {
+    let mps = mps("ROWS\n N c\nCOLUMNS\n a c 1\nBOUNDS\n UP s b 2\nQUADOBJ\n d d 4\nENDATA");
+    assert_eq!(bounds(&mps), [(0.0, INF), (0.0, 2.0), (0.0, INF)]);
+    assert_eq!(mps.quadratic.parts(2), (&[2][..], &[4.0][..]));
+}
+
+#[test]
 fn faulty_mps_is_refused_at_its_line() {
     let faults = [
         (" z cap 1.5D+00", " M 'MARKER' 'INTORG'", "integer"),
