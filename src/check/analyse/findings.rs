@@ -71,7 +71,7 @@ pub struct Blame {
 }
 
 /// A proof of curvature that goes beyond the composition rules.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Argument {
     Range,
     KnownSign,
@@ -81,6 +81,7 @@ pub enum Argument {
     Entropy,
     QuadOverLin,
     GeoMean,
+    Powers,
     SecondDerivative,
     Learnt,
 }
@@ -97,6 +98,7 @@ impl Argument {
             Argument::Entropy => "it is an entropy",
             Argument::QuadOverLin => "it is a square over a positive concave term",
             Argument::GeoMean => "it is a geometric mean",
+            Argument::Powers => "its factors combine into powers",
             Argument::SecondDerivative => "its second derivative keeps one sign over its range",
             Argument::Learnt => "that holds for every value of the learnt variables",
         }

@@ -1,12 +1,29 @@
 //! What can be proved of a model: ranges, curvature, smoothness and class.
+//!
+//! One pass applies the composition rules to the graph as written (`facts`). If that leaves something unproved,
+//! `rewrite` spells the same values in ways that the rules can see through, and the pass runs again. The verdict
+//! therefore rests on the composition rules alone, which is what the solvers rely on.
 
+mod blame;
+mod bounds;
+mod curve;
+mod definite;
+mod facts;
 mod findings;
+mod kind;
+mod rewrite;
+mod smoothness;
+mod statements;
+mod wording;
 
 pub use findings::{Argument, Blame, Description, Sign, Split, Statement, Term};
 
-use super::{Affine, Model};
-use crate::atoms::{Curvature, Interval, Smoothness};
-use crate::diagnostic::Sources;
+use super::{Affine, Class, Constraint, Model, Op, Sense, Set};
+use crate::diagnostic::{Sources, Span};
+use crate::linalg::Csr;
+use facts::{Effort, Facts, Note};
+use kind::Kind;
+use statements::Reader;
 
 /// Rewrites the graph so that what is convex is so by composition, and sets the class and the atoms' ranges.
 pub fn analyse(model: &mut Model) -> Analysis {
@@ -14,32 +31,124 @@ pub fn analyse(model: &mut Model) -> Analysis {
 }
 
 /// As [`analyse`], where the variable nodes with these indices are constants of unknown value within their bounds.
-pub fn analyse_frozen(_model: &mut Model, _frozen: &[usize]) -> Analysis {
-    Analysis {}
+///
+/// The class then holds for every such value, but the graph is not fit to be solved.
+pub fn analyse_frozen(model: &mut Model, frozen: &[usize]) -> Analysis {
+    prove(model, frozen, Effort::Quick)
 }
 
 /// Describes an expression on the graph of a model that has not been analysed.
-pub fn describe(_model: &Model, _frozen: &[usize], _value: &Affine) -> Description {
-    let (range, curvature, smoothness) = (Interval::ALL, Curvature::Unknown, Smoothness::Neither);
-    Description { range, curvature, smoothness, is_dc: false, arguments: Vec::new() }
+pub fn describe(model: &Model, frozen: &[usize], value: &Affine) -> Description {
+    let (lower, upper) = (vec![f64::NEG_INFINITY; value.rows()], vec![f64::INFINITY; value.rows()]);
+    let mut model = Model { variables: Vec::new(), reports: Vec::new(), ..model.clone() };
+    // With no finite side the probe bounds nothing, and it is rewritten along with the rest.
+    let set = Set::Interval { lower, upper };
+    let (span, dual, members) = (Span::default(), Csr::default(), Vec::new());
+    model.constraints.push(Constraint { name: None, span, rows: value.clone(), set, dual, members, is_family: false });
+    let analysis = prove(&mut model, frozen, Effort::Thorough);
+    let probe = &model.constraints[model.constraints.len() - 1].rows;
+    Reader::new(&model, &analysis.facts, smoothness::QUICK_NORMS).describe(probe)
 }
 
 /// What was proved of a model. Its methods take that model, and work out their figures on request.
 #[derive(Clone, Debug, Default)]
-pub struct Analysis {}
+pub struct Analysis {
+    facts: Facts,
+    /// The calls that were dropped because their argument never changes sign.
+    dropped: Vec<Span>,
+}
 
 impl Analysis {
     /// The findings on the objective, and on each of `model.constraints`.
-    pub fn statements(&self, model: &Model, _sources: &Sources) -> (Statement, Vec<Statement>) {
-        let statement = |rows| {
-            let description = describe(model, &[], rows);
-            Statement { description, is_convex: false, terms: Vec::new(), split: None, blame: None }
-        };
-        (statement(&model.objective), model.constraints.iter().map(|constraint| statement(&constraint.rows)).collect())
+    pub fn statements(&self, model: &Model, sources: &Sources) -> (Statement, Vec<Statement>) {
+        let reader = Reader::new(model, &self.facts, smoothness::CAREFUL_NORMS);
+        let statement = |demand: Demand| reader.statement(&demand, &self.dropped, sources);
+        (statement(Demand::objective(model)), model.constraints.iter().map(Demand::constraint).map(statement).collect())
     }
 
     /// Why the model is not convex, if it is not. This is cheap enough for every run.
-    pub fn blame(&self, _model: &Model, _sources: &Sources) -> Option<Blame> {
-        None
+    pub fn blame(&self, model: &Model, sources: &Sources) -> Option<Blame> {
+        let critic = blame::Critic { graph: &model.graph, facts: &self.facts, sources };
+        let in_domain = || self.facts.bent_domains.first().map(|&slot| critic.innermost(slot));
+        demands(model).find_map(|demand| critic.statement(&demand)).or_else(in_domain)
     }
+}
+
+fn prove(model: &mut Model, frozen: &[usize], effort: Effort) -> Analysis {
+    let notes = (0..model.graph.nodes.len()).map(|node| Note { is_frozen: frozen.contains(&node), ..Note::default() });
+    let mut facts = Facts::of(model, notes.collect(), effort);
+    model.class = class(model, &facts);
+    if model.class == Class::Convex && !facts.has_one_sided_kink && effort == Effort::Quick {
+        return Analysis { facts, dropped: Vec::new() };
+    }
+    let rewritten = rewrite::rewrite(model, facts);
+    facts = match rewritten.is_changed {
+        true => Facts::of(model, rewritten.facts.notes, Effort::Thorough),
+        false => rewritten.facts,
+    };
+    model.class = class(model, &facts);
+    Analysis { facts, dropped: rewritten.dropped }
+}
+
+fn class(model: &Model, facts: &Facts) -> Class {
+    let (mut is_convex, mut is_dc) = (facts.bent_domains.is_empty(), facts.bent_domains.is_empty());
+    for demand in demands(model) {
+        for row in 0..demand.rows.rows() {
+            let (kind, needed) = (facts.kind(demand.rows.map.row(row)), demand.needs(row));
+            is_convex &= kind.has(needed);
+            is_dc &= kind.has(Kind::DC) || needed == Kind::UNKNOWN;
+        }
+    }
+    match (is_convex, is_dc) {
+        (true, _) => Class::Convex,
+        (false, true) => Class::DifferenceOfConvex,
+        (false, false) => Class::Nonconvex,
+    }
+}
+
+/// The objective or a constraint, with the curvature that a convex model asks of its rows.
+struct Demand<'m> {
+    rows: &'m Affine,
+    span: Span,
+    role: Role<'m>,
+}
+
+#[derive(Clone, Copy)]
+enum Role<'m> {
+    Objective(Sense),
+    Constraint(&'m Set),
+}
+
+fn demands(model: &Model) -> impl Iterator<Item = Demand<'_>> {
+    std::iter::once(Demand::objective(model)).chain(model.constraints.iter().map(Demand::constraint))
+}
+
+impl<'m> Demand<'m> {
+    fn objective(model: &'m Model) -> Self {
+        Self {
+            rows: &model.objective,
+            span: model.objective_span.unwrap_or_default(),
+            role: Role::Objective(model.sense),
+        }
+    }
+
+    fn constraint(constraint: &'m Constraint) -> Self {
+        Self { rows: &constraint.rows, span: constraint.span, role: Role::Constraint(&constraint.set) }
+    }
+
+    fn needs(&self, row: usize) -> Kind {
+        match self.role {
+            Role::Objective(Sense::Minimize) => Kind::CONVEX,
+            Role::Objective(Sense::Maximize) => Kind::CONCAVE,
+            Role::Constraint(Set::Semidefinite { .. }) => Kind::AFFINE,
+            Role::Constraint(Set::Interval { lower, upper }) => {
+                Kind::curved(upper[row] < f64::INFINITY, lower[row] > f64::NEG_INFINITY)
+            }
+        }
+    }
+}
+
+/// The name of a node's atom, or the empty text if it has none.
+fn atom_name(op: &Op) -> &'static str {
+    if let Op::Atom { atom, .. } = op { atom.name() } else { "" }
 }

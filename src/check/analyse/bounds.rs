@@ -1,0 +1,87 @@
+//! Which nodes count, and the ranges that the model gives its variables.
+
+use super::facts::Note;
+use crate::atoms::Interval;
+use crate::check::{Affine, Model, Op, Set};
+
+/// Marks the nodes that the objective or a constraint depends on.
+pub fn mark_live(model: &Model, notes: &mut [Note]) {
+    let mut is_read = vec![false; model.graph.slots()];
+    let mark = |is_read: &mut [bool], rows: &Affine| rows.map.indices.iter().for_each(|&j| is_read[j as usize] = true);
+    super::demands(model).for_each(|demand| mark(&mut is_read, demand.rows));
+    for (node, note) in model.graph.nodes.iter().zip(notes).rev() {
+        note.is_live = is_read[node.slots.clone()].contains(&true);
+        if let Some(input) = node.op.input().filter(|_| note.is_live) {
+            mark(&mut is_read, input);
+        }
+    }
+}
+
+/// A range for each variable's slot that holds at every feasible point. The other slots' entries mean nothing.
+pub fn variable_ranges(model: &Model, notes: &[Note]) -> Vec<Interval> {
+    let mut ranges = vec![Interval::ALL; model.graph.slots()];
+    let nodes = || model.graph.nodes.iter().zip(notes);
+    let declare = |ranges: &mut [Interval], only_frozen: bool| {
+        for (node, _) in nodes().filter(|(_, note)| note.is_frozen || !only_frozen) {
+            if let Op::Variable { lower, upper, .. } = &node.op {
+                for (range, (&lo, &hi)) in ranges[node.slots.clone()].iter_mut().zip(lower.iter().zip(upper)) {
+                    *range = Interval::new(lo, hi.max(lo));
+                }
+            }
+        }
+    };
+    declare(&mut ranges, false);
+    for (node, _) in nodes().filter(|(_, note)| note.is_live) {
+        let Op::Atom { atom, width, input } = &node.op else { continue };
+        for index in 0..*width {
+            let domain = atom.domain(index, *width);
+            if domain != Interval::ALL {
+                (index..input.rows()).step_by(*width).for_each(|row| tighten(&mut ranges, input, row, domain));
+            }
+        }
+    }
+    for constraint in &model.constraints {
+        if let Set::Interval { lower, upper } = &constraint.set {
+            for (row, (&lo, &hi)) in lower.iter().zip(upper).enumerate() {
+                tighten(&mut ranges, &constraint.rows, row, Interval::new(lo, hi.max(lo)));
+            }
+        }
+    }
+    // A learner's iterates know nothing of this model's constraints.
+    declare(&mut ranges, true);
+    for (rows, first, order) in semidefinite_blocks(model) {
+        (0..order).for_each(|k| tighten(&mut ranges, rows, first + k * (order + 1), Interval::NONNEGATIVE));
+    }
+    ranges
+}
+
+/// Each matrix that must be semidefinite: its constraint's rows, its first row among them, and its order.
+pub fn semidefinite_blocks(model: &Model) -> Vec<(&Affine, usize, usize)> {
+    let mut blocks = Vec::new();
+    for constraint in &model.constraints {
+        if let Set::Semidefinite { orders } = &constraint.set {
+            let mut first = 0;
+            for &order in orders {
+                blocks.push((&constraint.rows, first, order));
+                first += order * order;
+            }
+        }
+    }
+    blocks
+}
+
+/// Uses that a row lies in `allowed`, if it reads a single slot. Ranges that clash leave a point.
+fn tighten(ranges: &mut [Interval], rows: &Affine, row: usize, allowed: Interval) {
+    if let (&[slot], &[weight]) = rows.map.parts(row)
+        && weight != 0.0
+    {
+        let range = &mut ranges[slot as usize];
+        *range = preimage(allowed, weight, rows.offset[row]).within(*range);
+    }
+}
+
+/// The numbers t for which `weight · t + offset` lies in `allowed`.
+pub fn preimage(allowed: Interval, weight: f64, offset: f64) -> Interval {
+    let (a, b) = ((allowed.lo - offset) / weight, (allowed.hi - offset) / weight);
+    if weight < 0.0 { Interval::new(b, a) } else { Interval::new(a, b) }
+}

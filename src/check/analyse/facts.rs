@@ -1,0 +1,191 @@
+//! The range and the curvature of every slot, by the composition rules.
+
+use super::kind::{Kind, compose};
+use super::{Argument, bounds, definite};
+use crate::atoms::{Atom, Interval};
+use crate::check::{Affine, Model, Node, Op};
+use crate::linalg::{Array, Dense};
+
+/// A quick pass leaves the range of a product with more entries than this unknown. Few models need it.
+const SMALL_PRODUCT: usize = 10_000;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Effort {
+    Quick,
+    Thorough,
+}
+
+/// What is known of a node beyond what the graph holds.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Note {
+    pub is_live: bool,
+    pub is_frozen: bool,
+    /// The curvature of a quadratic's matrix, or of a shared row that is a quadratic with a learnt matrix.
+    pub proved: Option<Kind>,
+    /// How the rewriting came to make the node.
+    pub argument: Option<Argument>,
+    /// The rewriting made it to stand for a negative multiple of the text under its span.
+    pub is_negated: bool,
+    /// The rewriting made it to stand for some of the terms under its span.
+    pub is_part: bool,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Facts {
+    pub ranges: Vec<Interval>,
+    pub kinds: Vec<Kind>,
+    /// One for each node.
+    pub notes: Vec<Note>,
+    /// For each live node whose domain is not proved convex, the first such slot.
+    pub bent_domains: Vec<usize>,
+    /// Whether a magnitude is taken of a nonlinear input of known sign, which solvers need rewritten.
+    pub has_one_sided_kink: bool,
+}
+
+impl Facts {
+    /// Works through the whole graph, and sets its atoms' ranges.
+    pub fn of(model: &mut Model, mut notes: Vec<Note>, effort: Effort) -> Facts {
+        bounds::mark_live(model, &mut notes);
+        let (ranges, kinds) = (bounds::variable_ranges(model, &notes), Vec::with_capacity(model.graph.slots()));
+        let mut facts = Facts { ranges, kinds, ..Facts::default() };
+        model.graph.nodes.iter_mut().zip(notes).for_each(|(node, note)| facts.add(node, note, effort));
+        facts
+    }
+
+    /// Takes in the next node. If it is a variable, its ranges must be in place.
+    pub fn add(&mut self, node: &mut Node, mut note: Note, effort: Effort) {
+        let slots = node.slots.clone();
+        self.ranges.resize(self.ranges.len().max(slots.end), Interval::ALL);
+        node.ranges = Vec::new();
+        match &node.op {
+            Op::Variable { .. } => {
+                self.kinds.resize(slots.end, if note.is_frozen { Kind::CONSTANT } else { Kind::AFFINE });
+            }
+            _ if !note.is_live => {
+                self.ranges[slots.clone()].fill(Interval::ALL);
+                self.kinds.resize(slots.end, Kind::UNKNOWN);
+            }
+            Op::Shared { input } => {
+                for row in 0..input.rows() {
+                    let (range, kind) = self.row(input, row);
+                    self.push(range, note.proved.unwrap_or(kind));
+                }
+            }
+            Op::Product { matrix, input } => self.add_product(matrix, input, effort),
+            Op::Quadratic { matrix, input } => self.add_quadratic(matrix, input, &mut note),
+            Op::Atom { atom, width, input } => node.ranges = self.add_atom(atom.as_ref(), *width, input, slots.len()),
+        }
+        self.notes.push(note);
+    }
+
+    /// The range and the kind of one row.
+    #[inline]
+    pub fn row(&self, rows: &Affine, row: usize) -> (Interval, Kind) {
+        self.sum(rows.map.row(row), rows.offset[row])
+    }
+
+    /// The range and the kind of a weighted sum of slots.
+    #[inline]
+    pub fn sum(&self, terms: impl Iterator<Item = (usize, f64)>, offset: f64) -> (Interval, Kind) {
+        let (mut lo, mut hi, mut kind) = (offset, offset, Kind::CONSTANT);
+        for (slot, weight) in terms.filter(|term| term.1 != 0.0) {
+            let (a, b) = (weight * self.ranges[slot].lo, weight * self.ranges[slot].hi);
+            (lo, hi) = if weight < 0.0 { (lo + b, hi + a) } else { (lo + a, hi + b) };
+            kind &= self.kinds[slot].times(weight);
+        }
+        (Interval::new(lo, hi), kind)
+    }
+
+    /// The kind of a weighted sum of slots.
+    #[inline]
+    pub fn kind(&self, terms: impl Iterator<Item = (usize, f64)>) -> Kind {
+        let terms = terms.filter(|term| term.1 != 0.0);
+        terms.fold(Kind::CONSTANT, |kind, (slot, weight)| kind & self.kinds[slot].times(weight))
+    }
+
+    /// The ranges and the kinds of some rows.
+    pub fn rows(&self, input: &Affine, rows: std::ops::Range<usize>) -> (Vec<Interval>, Vec<Kind>) {
+        rows.map(|row| self.row(input, row)).unzip()
+    }
+
+    fn push(&mut self, range: Interval, kind: Kind) {
+        self.ranges[self.kinds.len()] = range;
+        self.kinds.push(kind);
+    }
+
+    fn add_product(&mut self, matrix: &Dense, input: &Affine, effort: Effort) {
+        let (ranges, kinds) = self.rows(input, 0..input.rows());
+        let common = kinds.iter().fold(Kind::CONSTANT, |common, &kind| common & kind);
+        let is_cheap = effort == Effort::Thorough || matrix.data.len() <= SMALL_PRODUCT;
+        let wants_range = (is_cheap || !common.is_affine()) && ranges.iter().any(|&range| range != Interval::ALL);
+        for row in (0..matrix.rows).map(|row| matrix.row(row)) {
+            let (mut range, mut kind) = (Interval::ALL, common);
+            if wants_range {
+                range = Interval::point(0.0);
+                for (&weight, input) in row.iter().zip(&ranges) {
+                    range = range + input.scale(weight);
+                    if range == Interval::ALL {
+                        break;
+                    }
+                }
+            }
+            if !common.is_affine() {
+                let terms = row.iter().zip(&kinds).filter(|term| *term.0 != 0.0);
+                kind = terms.fold(Kind::CONSTANT, |kind, (&weight, input)| kind & input.times(weight));
+            }
+            self.push(range, kind);
+        }
+    }
+
+    fn add_quadratic(&mut self, matrix: &Array, input: &Affine, note: &mut Note) {
+        let own = *note.proved.get_or_insert_with(|| definite::kind(matrix, definite::ROUNDING));
+        let common = self.kind(input.map.indices.iter().map(|&slot| (slot as usize, 1.0)));
+        let kind = match common {
+            Kind::CONSTANT => Kind::CONSTANT,
+            Kind::AFFINE => own,
+            _ => Kind::UNKNOWN,
+        };
+        self.push(quadratic_range(own), kind);
+    }
+
+    /// Returns the ranges of the input's rows, or nothing if none is bounded.
+    fn add_atom(&mut self, atom: &dyn Atom, width: usize, input: &Affine, groups: usize) -> Vec<Interval> {
+        let (mut all_ranges, is_magnitude) = (Vec::new(), matches!(atom.name(), "abs" | "norm_inf"));
+        let (mut ranges, mut kinds) = (vec![Interval::ALL; width], vec![Kind::UNKNOWN; width]);
+        let (mut result, mut is_bent) = ((Interval::ALL, Kind::UNKNOWN), false);
+        for group in 0..groups {
+            // Neighbouring groups are mostly alike, and then the atom is asked only once.
+            let mut is_new = group == 0;
+            for (index, row) in (group * width..(group + 1) * width).enumerate() {
+                let (range, kind) = self.row(input, row);
+                is_new |= (range, kind) != (ranges[index], kinds[index]);
+                (ranges[index], kinds[index]) = (range, kind);
+                if range != Interval::ALL {
+                    all_ranges.resize(input.rows(), Interval::ALL);
+                    all_ranges[row] = range;
+                    self.has_one_sided_kink |= is_magnitude && !kind.is_affine() && sign(range).is_some();
+                }
+            }
+            if is_new {
+                let kind = compose(atom, &ranges, &kinds);
+                if kind.is_none() && !std::mem::replace(&mut is_bent, true) {
+                    self.bent_domains.push(self.kinds.len());
+                }
+                result = (atom.range(&ranges), kind.unwrap_or(Kind::UNKNOWN));
+            }
+            self.push(result.0, result.1);
+        }
+        all_ranges
+    }
+}
+
+/// The range of a quadratic form whose matrix has this kind.
+pub fn quadratic_range(kind: Kind) -> Interval {
+    let lo = if kind.has(Kind::CONVEX) { 0.0 } else { f64::NEG_INFINITY };
+    Interval { lo, hi: if kind.has(Kind::CONCAVE) { 0.0 } else { f64::INFINITY } }
+}
+
+/// 1 for a range with no negative number, and -1 for one with no positive number.
+pub fn sign(range: Interval) -> Option<f64> {
+    if range.lo >= 0.0 { Some(1.0) } else { (range.hi <= 0.0).then_some(-1.0) }
+}

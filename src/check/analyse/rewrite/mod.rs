@@ -1,0 +1,288 @@
+//! Rebuilds the graph so that the composition rules see what they missed.
+//!
+//! Nodes are copied in order. Where a group or a row comes out neither convex nor concave, rules offer another
+//! expression for it. A rule must keep the value wherever the variables lie in their ranges, and keep the domain.
+//! The nodes that it replaces stay in the graph, unread.
+
+mod builder;
+mod curves;
+mod expression;
+mod learnt;
+mod logarithm;
+mod monomial;
+mod patterns;
+mod quadratic;
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use super::facts::{Facts, Note, sign};
+use super::{Argument, atom_name};
+use crate::atoms::Max;
+use crate::check::{Affine, Model, Node, Op};
+use crate::diagnostic::Span;
+use crate::linalg::Csr;
+use builder::{Builder, Origin};
+use curves::Curves;
+use expression::{Expression, Head, Row, stack};
+use learnt::Learnt;
+
+/// After this many groups or rows that no rule mends, the rest of their node or statement is left alone.
+/// One is enough to keep a model from being convex, and a large nonconvex model should not pay for each.
+const PATIENCE: usize = 16;
+
+/// A longer row is shared rather than copied into all that read it.
+const LONGEST_COPIED: usize = 16;
+
+pub struct Rewritten {
+    pub facts: Facts,
+    /// Whether any slot has moved. If none has, the facts are final.
+    pub is_changed: bool,
+    /// The calls that were dropped because their argument never changes sign.
+    pub dropped: Vec<Span>,
+}
+
+/// Rewrites a model, given the facts of its graph as it stands.
+pub fn rewrite(model: &mut Model, old: Facts) -> Rewritten {
+    let mut rewriter = Rewriter { learnt: Learnt::of(model, &old), ..Rewriter::default() };
+    for (node, &note) in std::mem::take(&mut model.graph.nodes).into_iter().zip(&old.notes) {
+        if let Op::Variable { .. } = node.op {
+            rewriter.builder.facts.ranges.extend(&old.ranges[node.slots.clone()]);
+            if let Some(learnt) = &mut rewriter.learnt {
+                learnt.relocate(node.slots.clone(), rewriter.builder.graph.slots());
+            }
+        }
+        rewriter.node(node, note);
+    }
+    let objective = (&mut model.objective, model.objective_span.unwrap_or_default());
+    let constraints = model.constraints.iter_mut().map(|constraint| (&mut constraint.rows, constraint.span));
+    for (rows, span) in std::iter::once(objective).chain(constraints) {
+        rewriter.moves.apply(rows);
+        rewriter.mend_rows(rows, span);
+    }
+    model.variables.iter_mut().chain(&mut model.reports).for_each(|named| rewriter.moves.apply(&mut named.value));
+    let Rewriter { builder, moves, has_mended, dropped, .. } = rewriter;
+    model.graph = builder.graph;
+    Rewritten { facts: builder.facts, is_changed: has_mended || moves.images.rows() > 0, dropped }
+}
+
+#[derive(Default)]
+struct Rewriter {
+    builder: Builder,
+    moves: Moves,
+    curves: Curves,
+    learnt: Option<Learnt>,
+    /// The latest shared row or product with each fingerprint, by the index of its node.
+    linear_nodes: FxHashMap<(usize, usize, u64), usize>,
+    has_mended: bool,
+    dropped: Vec<Span>,
+}
+
+impl Rewriter {
+    fn node(&mut self, Node { mut op, slots, span, .. }: Node, note: Note) {
+        if let Op::Shared { input } | Op::Product { input, .. } | Op::Quadratic { input, .. } | Op::Atom { input, .. } =
+            &mut op
+        {
+            self.moves.apply(input);
+            if note.is_live {
+                self.mend_rows(input, span);
+            }
+        }
+        let twin = if note.is_live { self.twin(&op) } else { None };
+        let first = twin.unwrap_or_else(|| self.builder.push(op, slots.len(), span, note));
+        let groups = first..first + slots.len();
+        let is_atom = note.is_live && !slots.is_empty() && self.builder.atom(first as u32).is_some();
+        let replacements = if is_atom { self.replacements(groups.clone(), span) } else { Vec::new() };
+        if replacements.is_empty() {
+            return self.moves.shift(groups);
+        }
+        let (replaced, expressions): (Vec<_>, Vec<_>) = replacements.into_iter().unzip();
+        let kept: Vec<_> = groups.clone().filter(|slot| replaced.binary_search(slot).is_err()).collect();
+        let mut next_kept = self.copy_groups(&kept, note);
+        let mut values =
+            replaced.iter().zip(self.builder.emit(expressions, Origin { span, is_part: false })).peekable();
+        for slot in groups {
+            let row = values.next_if(|value| *value.0 == slot).map(|value| value.1).unwrap_or_else(|| {
+                next_kept += 1;
+                Row::slot(next_kept as u32 - 1)
+            });
+            row.append_to(&mut self.moves.images);
+        }
+    }
+
+    /// The first slot of an earlier node with the same linear value, so that rules see `A * x` twice as one thing.
+    fn twin(&mut self, op: &Op) -> Option<usize> {
+        let address = |op: &Op| if let Op::Product { matrix, .. } = op { Arc::as_ptr(matrix) as usize } else { 0 };
+        let (Op::Shared { input } | Op::Product { input, .. }) = op else { return None };
+        let print = input.map.indices.iter().fold(0, |print: u64, &slot| print.rotate_left(5) ^ u64::from(slot));
+        let (key, nodes) = ((address(op), input.rows(), print), &self.builder.graph.nodes);
+        let is_same = |other: &Affine| {
+            let (a, b) = (&input.map, &other.map);
+            (&a.starts, &a.indices, &a.values, &input.offset) == (&b.starts, &b.indices, &b.values, &other.offset)
+        };
+        let earlier = self.linear_nodes.get(&key).map(|&index| &nodes[index]);
+        let twin = earlier.filter(|node| node.op.input().is_some_and(is_same)).map(|node| node.slots.start);
+        if twin.is_none() {
+            self.linear_nodes.insert(key, nodes.len());
+        }
+        twin
+    }
+
+    /// Gives some groups of one atom a node of their own, so that the others' domains do not count.
+    fn copy_groups(&mut self, slots: &[usize], note: Note) -> usize {
+        let Some(&first) = slots.first() else { return 0 };
+        let node = self.builder.node(first as u32).0;
+        let Op::Atom { atom, width, input } = &node.op else { return 0 };
+        let rows =
+            slots.iter().map(|slot| slot - node.slots.start).flat_map(|group| group * width..(group + 1) * width);
+        let input = stack(&rows.map(|row| Row::of(input, row)).collect::<Vec<_>>());
+        self.builder.push(Op::Atom { atom: Arc::clone(atom), width: *width, input }, slots.len(), node.span, note)
+    }
+
+    /// Other expressions for some slots of one atom, in rising order.
+    fn replacements(&mut self, slots: std::ops::Range<usize>, span: Span) -> Vec<(usize, Expression)> {
+        let has_kink = matches!(atom_name(&self.builder.node(slots.start as u32).0.op), "abs" | "pos" | "norm_inf");
+        let (mut found, mut failures) = (Vec::new(), 0);
+        for slot in slots {
+            let expression = if has_kink {
+                without_idle_kink(&self.builder, slot as u32)
+            } else if self.builder.facts.kinds[slot].is_known() || failures >= PATIENCE {
+                continue;
+            } else {
+                patterns::recognise(&mut self.builder, slot as u32, span)
+                    .or_else(|| self.learnt.as_ref()?.root(&self.builder, slot as u32))
+                    .or_else(|| self.curves.fuse(&self.builder, &[(slot as u32, 1.0)]))
+            };
+            match expression.filter(Expression::is_finite) {
+                Some(expression) => found.push((slot, expression)),
+                None => failures += 1,
+            }
+        }
+        if has_kink && !found.is_empty() {
+            self.dropped.push(span);
+        }
+        found
+    }
+
+    /// Collects the terms of the rows that are neither convex nor concave term by term.
+    fn mend_rows(&mut self, rows: &mut Affine, span: Span) {
+        let (mut mended, mut expressions, mut failures) = (Vec::new(), Vec::new(), 0);
+        for row in 0..rows.rows() {
+            if self.builder.facts.kind(rows.map.row(row)).is_known() {
+                continue;
+            }
+            match self.mend(self.builder.open(Row::of(rows, row)), rows.rows()).filter(Expression::is_finite) {
+                Some(expression) => {
+                    mended.push(row);
+                    expressions.push(expression);
+                }
+                None if failures == PATIENCE => break,
+                None => failures += 1,
+            }
+        }
+        if mended.is_empty() {
+            return;
+        }
+        self.has_mended = true;
+        let mut values =
+            mended.into_iter().zip(self.builder.emit(expressions, Origin { span, is_part: true })).peekable();
+        let mut result = Affine::default();
+        for row in 0..rows.rows() {
+            let value = values.next_if(|value| value.0 == row).map(|value| value.1);
+            value.unwrap_or_else(|| Row::of(rows, row)).append_to(&mut result);
+        }
+        *rows = result;
+    }
+
+    /// Another expression for a row, which is one of `siblings` that are likely to be alike.
+    fn mend(&mut self, row: Row, siblings: usize) -> Option<Expression> {
+        let builder = &self.builder;
+        if builder.kind(&row).is_known() {
+            return Some(row.into());
+        }
+        let mut best = self.learnt.as_ref().and_then(|learnt| learnt.mend(builder, &row));
+        let rest = best.as_ref().map_or(&row, |best| &best.linear);
+        if let Some(mut collected) = quadratic::mend(builder, rest, siblings) {
+            collected.calls.extend(best.into_iter().flat_map(|best| best.calls));
+            best = Some(collected);
+        }
+        if best.as_ref().is_some_and(|best| builder.is_known(best)) {
+            return best;
+        }
+        if let Some(fused) = self.curves.mend(builder, &row) {
+            return Some(fused);
+        }
+        let mut best = best?;
+        if let Some(fused) = self.curves.mend(builder, &best.linear) {
+            best.linear = fused.linear;
+            best.calls.extend(fused.calls);
+        }
+        Some(best)
+    }
+}
+
+/// `abs`, `pos` or `norm_inf` without the kinks that the signs of its inputs rule out.
+fn without_idle_kink(builder: &Builder, slot: u32) -> Option<Expression> {
+    let (Node { op: Op::Atom { atom, width, input }, ranges, .. }, group) = builder.node(slot) else { return None };
+    let rows = group * width..(group + 1) * width;
+    let sign_of = |row: usize| sign(*ranges.get(row)?);
+    let is_affine = |row: usize| builder.facts.kind(input.map.row(row)).is_affine();
+    if *width == 1 {
+        let sign = sign_of(group).filter(|&sign| sign > 0.0 || atom.name() != "pos")?;
+        let row = Row::of(input, group).scaled(sign);
+        let is_long = row.terms.len() > LONGEST_COPIED;
+        return Some(if is_long {
+            Expression::call(Head::Shared(None), [row], Argument::KnownSign)
+        } else {
+            row.into()
+        });
+    }
+    rows.clone().any(|row| sign_of(row).is_some() && !is_affine(row)).then(|| {
+        let sides = |row: usize| sign_of(row).map_or(vec![1.0, -1.0], |sign| vec![sign]);
+        let inputs = rows.flat_map(|row| sides(row).into_iter().map(move |side| Row::of(input, row).scaled(side)));
+        Expression::atom(Max, inputs, Argument::KnownSign)
+    })
+}
+
+/// What each slot of the old graph has become.
+#[derive(Default)]
+struct Moves {
+    /// The slots before this one are where they were.
+    unmoved: usize,
+    /// A row for each later slot.
+    images: Affine,
+}
+
+impl Moves {
+    /// The next old slots are now these.
+    fn shift(&mut self, slots: std::ops::Range<usize>) {
+        if self.images.rows() == 0 && slots.start == self.unmoved {
+            self.unmoved = slots.end;
+            return;
+        }
+        self.images.map.cols = self.images.map.cols.max(slots.end);
+        self.images.offset.resize(self.images.rows() + slots.len(), 0.0);
+        slots.for_each(|slot| self.images.map.push_row([(slot as u32, 1.0)]));
+    }
+
+    fn apply(&self, rows: &mut Affine) {
+        if self.images.rows() == 0 || rows.map.indices.iter().all(|&slot| (slot as usize) < self.unmoved) {
+            return;
+        }
+        let (mut map, mut entries) = (Csr::new(self.images.map.cols.max(self.unmoved)), Vec::new());
+        for row in 0..rows.rows() {
+            entries.clear();
+            for (slot, weight) in rows.map.row(row) {
+                let Some(image) = slot.checked_sub(self.unmoved) else {
+                    entries.push((slot as u32, weight));
+                    continue;
+                };
+                entries.extend(self.images.map.row(image).map(|(slot, inner)| (slot as u32, weight * inner)));
+                rows.offset[row] += weight * self.images.offset[image];
+            }
+            map.push_unsorted(&mut entries);
+        }
+        rows.map = map;
+    }
+}
