@@ -50,6 +50,15 @@ impl Op {
             }
         }
     }
+
+    pub fn input_mut(&mut self) -> Option<&mut Affine> {
+        match self {
+            Op::Variable { .. } => None,
+            Op::Shared { input } | Op::Product { input, .. } | Op::Quadratic { input, .. } | Op::Atom { input, .. } => {
+                Some(input)
+            }
+        }
+    }
 }
 
 #[derive(Clone, Debug)]

@@ -1,12 +1,16 @@
 //! From a syntax tree and data to a typed graph, and what can be proved of it.
 
+mod algebra;
 mod analyse;
+mod elaborate;
 mod graph;
 mod import;
 mod model;
 
 pub use analyse::{Analysis, Argument, Blame, Description, Sign, Split, Statement, Term};
 pub use analyse::{analyse, analyse_frozen, describe};
+pub use elaborate::{Elaborated, FileAccess, Learner, Override, Overrides, Program, Setting, SettingValue};
+pub use elaborate::{FunctionDoc, Inspection, Subexpression, functions};
 pub use graph::{Affine, Graph, Node, Op};
 pub use import::import_problem;
 pub use model::{Class, Constraint, Model, Named, Sense, Set};

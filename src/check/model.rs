@@ -1,6 +1,7 @@
 //! A model with its data put in: what the checker hands to the rest of the compiler.
 
 use super::{Affine, Graph};
+use crate::atoms::{Atom, LambdaMax};
 use crate::diagnostic::Span;
 use crate::linalg::{Csr, Shape};
 
@@ -54,6 +55,32 @@ pub struct Constraint {
     /// The shape of each member's dual, in loop order.
     pub members: Vec<Shape>,
     pub is_family: bool,
+}
+
+impl Constraint {
+    /// How far each entry of a named constraint is from its nearest bound, laid out as the dual is.
+    ///
+    /// It is negative where the constraint is violated. Every entry of a matrix inequality has the least eigenvalue.
+    pub fn slack(&self, slots: &[f64]) -> Vec<f64> {
+        let mut rows = self.rows.evaluate(slots);
+        match &self.set {
+            Set::Interval { lower, upper } => {
+                for (at, row) in rows.iter_mut().enumerate() {
+                    *row = (*row - lower[at]).min(upper[at] - *row);
+                }
+            }
+            Set::Semidefinite { orders } => {
+                let mut start = 0;
+                for order in orders {
+                    let matrix = &mut rows[start..start + order * order];
+                    matrix.fill(-LambdaMax.value(&matrix.iter().map(|entry| -entry).collect::<Vec<_>>()));
+                    start += order * order;
+                }
+            }
+        }
+        let nearest = |entry| self.dual.row(entry).map(|(row, _)| rows[row]).reduce(f64::min).unwrap_or(f64::INFINITY);
+        (0..self.dual.rows()).map(nearest).collect()
+    }
 }
 
 #[derive(Clone, Debug, Default)]

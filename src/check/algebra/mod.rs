@@ -1,0 +1,24 @@
+//! The language's values and the operations on them, which build the graph. Nothing here knows of syntax.
+//!
+//! A value may stand for every member of a family at once, so each operation is written once and serves
+//! both a plain expression and a family's body.
+
+mod arithmetic;
+mod arrange;
+mod constants;
+mod fault;
+mod index;
+pub mod limits;
+mod linear;
+mod matmul;
+mod nodes;
+mod quadratic;
+pub mod rows;
+mod value;
+
+pub use arithmetic::common_shape;
+pub use fault::{Fault, Outcome, fail, fail_with, number};
+pub use index::Pick;
+pub use matmul::{Operand, Transposes};
+pub use nodes::Builder;
+pub use value::{Data, Value, describe, is_column, whole};

@@ -1,0 +1,216 @@
+//! From syntax trees and data to a [`Model`]: names, statements, `def`s and families.
+//!
+//! Statements are taken in order. One that fails is reported, and later uses of its name fail in silence.
+
+mod builtins;
+mod calls;
+mod constraints;
+mod declarations;
+mod expression;
+mod family;
+mod files;
+mod library;
+mod names;
+mod products;
+mod program;
+mod prune;
+mod recipes;
+mod repeats;
+mod results;
+mod statements;
+mod walk;
+
+use std::time::Duration;
+
+use rustc_hash::FxHashMap;
+
+pub use library::{FunctionDoc, functions};
+pub use program::{FileAccess, Override, Overrides, Program};
+pub use results::{Elaborated, Inspection, Learner, Setting, SettingValue, Subexpression};
+
+use super::algebra::{Builder, rows};
+use super::{Class, Model, analyse, analyse_frozen};
+use crate::diagnostic::{Diagnostic, Severity, Span};
+use crate::linalg::Array;
+use crate::syntax::ast::Def;
+use names::{Global, Local};
+use repeats::Repeats;
+
+impl Program {
+    /// The analysed model for these parameter values, or every error found, with the warnings.
+    ///
+    /// With a `learn` block the learnt variables are frozen, and the model to solve comes from [`Self::elaborate_at`].
+    pub fn elaborate(&self, overrides: &Overrides) -> Result<Elaborated, Vec<Diagnostic>> {
+        let mut outer = Elaborator::new(self, overrides, Stage::Frozen).run();
+        let learner = self.learner(overrides, &mut outer);
+        Ok(Elaborated { learner, ..outer.finish()? })
+    }
+
+    /// The outer model where the learnt variables have these values, in the order of the learner's variables.
+    /// Its class is that of `first`, which was proved for every value.
+    pub fn elaborate_at(
+        &self,
+        overrides: &Overrides,
+        first: &Elaborated,
+        learnt: &[Array],
+    ) -> Result<Elaborated, Vec<Diagnostic>> {
+        let mut elaborated = Elaborator::new(self, overrides, Stage::Learnt(learnt)).run().finish()?;
+        elaborated.model.class = first.model.class;
+        Ok(elaborated)
+    }
+
+    /// What an editor wants to know of the main file, as far as it can be worked out.
+    pub fn inspect(&self, overrides: &Overrides) -> Inspection {
+        let mut elaborator = Elaborator::new(self, overrides, Stage::Frozen);
+        elaborator.recorder = Some(results::Recorder::default());
+        let mut elaborator = elaborator.run();
+        self.learner(overrides, &mut elaborator);
+        elaborator.into_inspection()
+    }
+
+    /// The `learn` block's own model. Its diagnostics join those of the outer model.
+    fn learner(&self, overrides: &Overrides, outer: &mut Elaborator<'_>) -> Option<Learner> {
+        let span = self.learn_span().filter(|_| !outer.is_stopped)?;
+        let (diagnostics, learner) = match Elaborator::new(self, overrides, Stage::Learner).run().finish() {
+            Ok(Elaborated { model, analysis, warnings, loading, .. }) => {
+                outer.loading += loading;
+                (warnings, Some(Learner { model, analysis, span }))
+            }
+            Err(diagnostics) => (diagnostics, None),
+        };
+        diagnostics.into_iter().for_each(|diagnostic| outer.report(diagnostic));
+        if let Some(learner) = learner.as_ref().filter(|learner| learner.model.class != Class::Convex) {
+            let blame = learner.analysis.blame(&learner.model, self.sources());
+            let error = Diagnostic::error("a `learn` block must be convex, and this one cannot be shown to be");
+            outer.report(match blame {
+                Some(blame) => Diagnostic { help: blame.help, ..error }.at(span).label(blame.span, blame.reason),
+                None => error.at(span),
+            });
+        }
+        learner
+    }
+}
+
+/// Which model is being made, where there is a `learn` block.
+#[derive(Clone, Copy)]
+enum Stage<'p> {
+    /// The block's own.
+    Learner,
+    /// The outer one, for any values of the learnt variables.
+    Frozen,
+    /// The outer one, for the values still in this list.
+    Learnt(&'p [Array]),
+}
+
+struct Elaborator<'p> {
+    program: &'p Program,
+    overrides: &'p Overrides,
+    stage: Stage<'p>,
+    in_learn_block: bool,
+    builder: Builder,
+    /// All of the model but its graph.
+    model: Model,
+    /// The nodes whose domains constrain the model, whether or not their values are used.
+    domains: Vec<usize>,
+    globals: FxHashMap<&'p str, Global>,
+    /// Earlier reports, which later statements may use by name.
+    reported: FxHashMap<&'p str, Global>,
+    constraint_names: FxHashMap<&'p str, Span>,
+    defs: FxHashMap<&'p str, &'p Def>,
+    /// The number of expressions in each `def` once its calls are written out, by the `def`'s address.
+    expansions: FxHashMap<usize, Option<usize>>,
+    /// The indices and the `def`'s parameters that are visible, the innermost last.
+    scope: Vec<Local<'p>>,
+    /// How many members of families are being evaluated together.
+    members: Option<usize>,
+    /// The user's call, while the standard library is being evaluated.
+    library_call: Option<Span>,
+    depth: usize,
+    repeats: Repeats,
+    /// Whether evaluation goes on after a fault, to find those of neighbouring expressions.
+    reports_each_fault: bool,
+    /// Whether families are never evaluated at once, which gives a second opinion on those that are.
+    always_loops: bool,
+    /// Whether this statement has used a variable that the learner cannot see.
+    used_outside: bool,
+    /// Whether a limit has been passed, after which nothing more is evaluated.
+    is_stopped: bool,
+    options: Vec<Setting>,
+    parameters: Vec<(String, Array)>,
+    diagnostics: Vec<Diagnostic>,
+    loading: Duration,
+    recorder: Option<results::Recorder>,
+}
+
+impl<'p> Elaborator<'p> {
+    fn new(program: &'p Program, overrides: &'p Overrides, stage: Stage<'p>) -> Self {
+        Elaborator {
+            program,
+            overrides,
+            stage,
+            in_learn_block: false,
+            builder: Builder::new(program.files.transposes.clone()),
+            model: Model { objective: rows::constant(vec![0.0]), ..Model::default() },
+            domains: Vec::new(),
+            globals: FxHashMap::default(),
+            reported: FxHashMap::default(),
+            constraint_names: FxHashMap::default(),
+            defs: FxHashMap::default(),
+            expansions: FxHashMap::default(),
+            scope: Vec::new(),
+            members: None,
+            library_call: None,
+            depth: 0,
+            repeats: Repeats::default(),
+            reports_each_fault: true,
+            always_loops: false,
+            used_outside: false,
+            is_stopped: false,
+            options: Vec::new(),
+            parameters: Vec::new(),
+            diagnostics: program.diagnostics().to_vec(),
+            loading: Duration::ZERO,
+            recorder: None,
+        }
+    }
+
+    fn run(mut self) -> Self {
+        for name in self.overrides.keys() {
+            if let Err(unknown) = self.program.check_parameter(name) {
+                self.report(unknown);
+            }
+        }
+        self.declare_defs();
+        self.statements(self.program.statements());
+        self
+    }
+
+    /// Keeps a diagnostic, unless it repeats one.
+    fn report(&mut self, diagnostic: Diagnostic) {
+        /// Nobody reads more than this many, and a generated file could have one on every line.
+        const MOST: usize = 100;
+        let is_new = |other: &Diagnostic| (other.span, &other.message) != (diagnostic.span, &diagnostic.message);
+        let like_it = self.diagnostics.iter().filter(|other| other.severity == diagnostic.severity).count();
+        if like_it < MOST && self.diagnostics.iter().all(is_new) {
+            self.diagnostics.push(diagnostic);
+        }
+    }
+
+    fn sort_diagnostics(&mut self) {
+        self.diagnostics
+            .sort_by_key(|diagnostic| diagnostic.span.map(|span| (std::cmp::Reverse(span.file.0), span.start)));
+    }
+
+    fn finish(mut self) -> Result<Elaborated, Vec<Diagnostic>> {
+        self.sort_diagnostics();
+        if self.diagnostics.iter().any(|diagnostic| diagnostic.severity == Severity::Error) {
+            return Err(self.diagnostics);
+        }
+        let mut frozen = self.builder.frozen_variables();
+        let mut model = Model { graph: self.builder.graph, ..self.model };
+        prune::prune(&mut model, &self.domains, &mut frozen);
+        let analysis = if frozen.is_empty() { analyse(&mut model) } else { analyse_frozen(&mut model, &frozen) };
+        let Elaborator { options, parameters, diagnostics: warnings, loading, .. } = self;
+        Ok(Elaborated { model, analysis, learner: None, options, parameters, warnings, loading })
+    }
+}

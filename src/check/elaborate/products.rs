@@ -1,0 +1,139 @@
+//! Chains of `*`, `/`, `.*` and `./`, in which quadratic forms are recognised and large matrices are not copied.
+
+use std::sync::Arc;
+
+use super::Elaborator;
+use crate::check::algebra::{Builder, Operand, Outcome, Value, describe, fail_with, is_column};
+use crate::linalg::Array;
+use crate::syntax::ast::{Expr, ExprKind, Factor, ProductOperator};
+
+impl<'p> Elaborator<'p> {
+    pub(super) fn product(&mut self, factors: &'p [Factor]) -> Outcome<Value> {
+        let (mut operands, mut first_fault) = (Vec::with_capacity(factors.len()), None);
+        for factor in factors {
+            match self.operand(&factor.value) {
+                Ok(operand) => operands.push(operand),
+                Err(fault) => self.set_aside(fault, &mut first_fault)?,
+            }
+        }
+        first_fault.map_or_else(|| self.multiply_out(factors, operands), Err)
+    }
+
+    /// Evaluates a factor. Negating or transposing a large matrix is put off.
+    fn operand(&mut self, expr: &'p Expr) -> Outcome<Operand> {
+        let (ExprKind::Negate(inner) | ExprKind::Transpose(inner)) = &expr.kind else {
+            return Ok(self.evaluate(expr)?.into());
+        };
+        if self.recorder.is_some() {
+            return Ok(self.evaluate(expr)?.into());
+        }
+        let outer = self.enter(expr.span)?;
+        let operand = self.operand(inner);
+        self.leave(outer);
+        let operand = operand?;
+        match (&expr.kind, operand.is_large()) {
+            (ExprKind::Negate(_), true) => Ok(Operand { scale: -operand.scale, ..operand }),
+            (ExprKind::Negate(_), false) => Ok(self.builder.negate(operand.value)?.into()),
+            (_, true) => Ok(Operand { transposed: !operand.transposed, ..operand }),
+            (_, false) => Ok(self.builder.transpose(operand.value)?.into()),
+        }
+    }
+
+    fn multiply_out(&mut self, factors: &[Factor], operands: Vec<Operand>) -> Outcome<Value> {
+        let (mut product, mut rest) = (None::<Operand>, operands.into_iter());
+        while rest.len() > 0 {
+            let at = factors.len() - rest.len();
+            let may_begin_form = product.as_ref().is_none_or(|left| left.value.is_scalar())
+                && (at == 0 || factors[at].operator == ProductOperator::Times);
+            let len = if may_begin_form { quadratic_form_length(&factors[at..], rest.as_slice()) } else { None };
+            let last = factors[at + len.unwrap_or(1) - 1].value.span;
+            let (part, so_far) = (factors[at].value.span.to(last), factors[0].value.span.to(last));
+            let next = match len {
+                Some(len) => {
+                    self.builder.span = self.library_call.unwrap_or(part);
+                    self.quadratic_form(rest.by_ref().take(len).collect()).map_err(|fault| fault.or_at(part))?.into()
+                }
+                None => rest.next().expect("an operand is left"),
+            };
+            self.builder.span = self.library_call.unwrap_or(so_far);
+            product = Some(match product {
+                Some(left) => self.operate(left, factors[at].operator, next).map_err(|fault| fault.or_at(so_far))?,
+                None => next,
+            });
+        }
+        self.builder.settle(product.expect("a product has factors"))
+    }
+
+    fn operate(&mut self, left: Operand, operator: ProductOperator, right: Operand) -> Outcome<Operand> {
+        use ProductOperator::{Divide, EntrywiseDivide, EntrywiseTimes, Times};
+        let has_scalar = left.value.is_scalar() || right.value.is_scalar();
+        if operator == Times || operator == EntrywiseTimes && has_scalar {
+            return self.builder.times(left, right);
+        }
+        if operator == Divide && (!has_scalar || right.value.is_wide_and_tall()) {
+            let message = format!("`/` cannot divide {} by {}", describe(left.shape()), describe(right.shape()));
+            return fail_with(message, "write `./` to divide entry by entry");
+        }
+        let divisor =
+            right.value.scalar().filter(|divisor| matches!(operator, Divide | EntrywiseDivide) && divisor.is_normal());
+        if let Some(divisor) = divisor.filter(|_| left.is_large()) {
+            return Ok(Operand { scale: left.scale / divisor, ..left });
+        }
+        let (left, right) = (self.builder.settle(left)?, self.builder.settle(right)?);
+        Ok(if operator == EntrywiseTimes {
+            self.builder.multiply(left, right)
+        } else {
+            self.builder.divide(left, right)
+        }?
+        .into())
+    }
+
+    /// `e' * A * ... * e`, from its factors.
+    fn quadratic_form(&mut self, mut operands: Vec<Operand>) -> Outcome<Value> {
+        let (vector, row) = (operands.pop().expect("a form has a last factor").value, operands.remove(0).value);
+        let mut scale = Builder::proportion(&row, &vector).expect("the ends of a form are in proportion");
+        scale *= operands.iter_mut().map(|operand| std::mem::replace(&mut operand.scale, 1.0)).product::<f64>();
+        let form = match operands.as_slice() {
+            [left, right] if left.transposed != right.transposed && is_same_matrix(&left.value, &right.value) => {
+                let image = self.builder.times(right.clone(), vector.into())?.value;
+                self.builder.dot(image.clone(), image)?
+            }
+            // The transpose of a matrix gives the same form.
+            [matrix] => self.builder.quad_form(vector, matrix.value.clone())?,
+            _ => {
+                let first = operands.remove(0);
+                let matrix = operands.into_iter().try_fold(first, |left, right| self.builder.times(left, right))?;
+                let matrix = self.builder.settle(matrix)?;
+                self.builder.quad_form(vector, matrix)?
+            }
+        };
+        self.builder.scale(form, scale)
+    }
+}
+
+/// How many of the leading factors are a row of unknowns, matrices, and a multiple of that row as a column.
+fn quadratic_form_length(factors: &[Factor], operands: &[Operand]) -> Option<usize> {
+    let row = &operands[0].value;
+    let (1, len @ 2..) = row.shape.dims() else { return None };
+    row.rows()?;
+    let mut inner = len;
+    for (at, operand) in operands.iter().enumerate().skip(1) {
+        let (rows, cols) = operand.shape().dims();
+        if factors[at].operator != ProductOperator::Times || rows != inner {
+            return None;
+        }
+        if is_column(operand.shape()) {
+            return Builder::proportion(row, &operand.value).filter(|_| at > 1).map(|_| at + 1);
+        }
+        inner = cols;
+    }
+    None
+}
+
+fn is_same_matrix(a: &Value, b: &Value) -> bool {
+    match (a.array(), b.array()) {
+        (Some(Array::Dense(a)), Some(Array::Dense(b))) => Arc::ptr_eq(a, b),
+        (Some(Array::Sparse(a)), Some(Array::Sparse(b))) => Arc::ptr_eq(a, b),
+        _ => false,
+    }
+}

@@ -1,0 +1,56 @@
+//! Visits every expression inside another, without recursion.
+
+use crate::syntax::ast::{Condition, Expr, ExprKind, Family, Index};
+
+/// An expression and all those inside it, in no particular order.
+pub(super) fn descendants(root: &Expr) -> impl Iterator<Item = &Expr> {
+    let mut pending = vec![root];
+    std::iter::from_fn(move || {
+        let next = pending.pop()?;
+        push_children(next, &mut pending);
+        Some(next)
+    })
+}
+
+/// Whether a name occurs in a family's loops or filter, or in its body.
+pub(super) fn mentions(family: &Family, body: &Expr, name: &str) -> bool {
+    let mut roots = vec![body];
+    push_family(family, &mut roots);
+    roots.into_iter().flat_map(descendants).any(|expr| matches!(&expr.kind, ExprKind::Name(used) if used == name))
+}
+
+fn push_children<'a>(expr: &'a Expr, out: &mut Vec<&'a Expr>) {
+    match &expr.kind {
+        ExprKind::Number(_) | ExprKind::Text(_) | ExprKind::Name(_) => {}
+        ExprKind::Negate(inner) | ExprKind::Transpose(inner) => out.push(inner),
+        ExprKind::Sum(terms) => out.extend(terms.iter().map(|term| &term.value)),
+        ExprKind::Product(factors) => out.extend(factors.iter().map(|factor| &factor.value)),
+        ExprKind::Power { base, exponent, .. } => out.extend([&**base, exponent]),
+        ExprKind::Range { first, step, last } => out.extend([&**first, last].into_iter().chain(step.as_deref())),
+        ExprKind::Call(call) => {
+            out.extend(call.arguments.iter().chain(call.keywords.iter().map(|keyword| &keyword.value)))
+        }
+        ExprKind::Index { base, indices } => {
+            out.push(base);
+            out.extend(indices.iter().filter_map(|index| if let Index::At(at) = index { Some(at) } else { None }));
+        }
+        ExprKind::Vector(items) => out.extend(items),
+        ExprKind::Matrix(rows) => out.extend(rows.iter().flatten()),
+        ExprKind::Comprehension(generator) | ExprKind::Generator(generator) => {
+            out.push(&generator.body);
+            push_family(&generator.family, out);
+        }
+    }
+}
+
+fn push_family<'a>(family: &'a Family, out: &mut Vec<&'a Expr>) {
+    out.extend(family.loops.iter().map(|each| &each.values));
+    let mut conditions: Vec<&Condition> = family.filter.iter().collect();
+    while let Some(condition) = conditions.pop() {
+        match condition {
+            Condition::Compare { first, rest } => out.extend(rest.iter().map(|(_, side)| side).chain([first])),
+            Condition::Not(inner) => conditions.push(inner),
+            Condition::And(parts) | Condition::Or(parts) => conditions.extend(parts),
+        }
+    }
+}
