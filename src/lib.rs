@@ -1,5 +1,35 @@
 //! A modelling language and compiler for nonsmooth optimisation.
+//!
+//! A [`Model`] is compiled once from its text. Give its parameters values, solve it, and read the [`Solution`]; then
+//! change the values and solve again, from the last answer and with no parsing or code generation.
+//!
+//! ```
+//! use optc::nalgebra::DMatrix;
+//!
+//! let mut model = optc::Model::compile(
+//!     "param A
+//!      param b
+//!      param budget = 1
+//!      var x[cols(A)]
+//!      minimize sum_squares(A * x - b)
+//!      subject to sparse: norm1(x) <= budget",
+//! )?;
+//! model.set("A", DMatrix::identity(3, 3))?.set("b", [3.0, 1.0, 0.2])?;
+//!
+//! for budget in [1.0, 2.0, 3.0] {
+//!     let solution = model.set("budget", budget)?.solve()?;
+//!     assert_eq!(solution.status(), optc::Status::Optimal);
+//!     assert!((solution.vector("x")?.lp_norm(1) - budget).abs() < 1e-4);
+//! }
+//! # Ok::<(), optc::Error>(())
+//! ```
+//!
+//! The library never prints, and bad input is an [`Error`]. The default feature `cli` only builds the `optc` command:
+//! depend on the crate with `default-features = false`.
 
+#![warn(missing_docs)]
+
+mod api;
 mod atoms;
 mod check;
 mod data;
@@ -7,5 +37,15 @@ mod diagnostic;
 mod kernel;
 mod linalg;
 mod lower;
+mod report;
 mod solve;
 mod syntax;
+
+pub use api::{Check, Clash, Code, Compiler, Diagnostic, Dual, Error, Explanation, Function, Location, Model, Options};
+pub use api::{Oracle, Smoothed, Solution, Timings, Value, function, functions, methods};
+pub use check::Class;
+pub use kernel::Backend;
+pub use linalg::Shape;
+pub use report::Page;
+pub use solve::{Progress, Residuals, Status};
+pub use {nalgebra, nalgebra_sparse};

@@ -14,9 +14,13 @@ pub enum Sense {
 
 /// The first class that can be proved of a model.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Class {
+    /// Every local answer is a global one.
     Convex,
+    /// Some part is one convex function minus another.
     DifferenceOfConvex,
+    /// Anything else that is made of smooth functions and smoothable atoms.
     #[default]
     Nonconvex,
 }

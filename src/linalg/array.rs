@@ -7,8 +7,11 @@ use super::{Csr, Dense};
 /// The shape of a value. The entries of a matrix are always counted row by row.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Shape {
+    /// One number.
     Scalar,
+    /// A vector of this length.
     Vector(usize),
+    /// A matrix of these rows and columns.
     Matrix(usize, usize),
 }
 

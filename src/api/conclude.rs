@@ -1,0 +1,137 @@
+//! From a solver's outcome, in slots and rows, to a [`Solution`] in the model's names.
+
+use super::model::Checked;
+use super::start::unknowns;
+use super::value::entry_name;
+use super::{Clash, Dual, Location, Solution, Timings, Value};
+use crate::check::{Constraint, Model, Named, Sense};
+use crate::diagnostic::Sources;
+use crate::linalg::{Shape, norm_inf};
+use crate::solve::{self, Outcome, Settings, Status};
+
+/// An entry of a ray that is smaller than this share of the largest is rounding, and does not run away.
+const RUNAWAY_SHARE: f64 = 1e-4;
+/// How many runaway entries a sentence names.
+const MOST_NAMED: usize = 6;
+
+impl Solution {
+    pub(super) fn new(model: &Model, outcome: &Outcome, sources: &Sources) -> Solution {
+        let slots = model.graph.evaluate(&outcome.solution.point);
+        let values = |all: &[Named]| {
+            all.iter()
+                .map(|named| (named.name.clone(), Value::new(named.shape, named.value.evaluate(&slots))))
+                .collect()
+        };
+        let worst = if model.sense == Sense::Maximize { f64::NEG_INFINITY } else { f64::INFINITY };
+        let duals = model.constraints.iter().enumerate().filter_map(|(index, constraint)| {
+            dual(constraint, outcome.solution.multipliers.get(index).map_or(&[], Vec::as_slice), &slots)
+        });
+        let (runaway, directions) = outcome.ray.as_ref().map(|ray| runaway(model, ray)).unwrap_or_default();
+        Solution {
+            status: outcome.status,
+            class: model.class,
+            method: String::new(),
+            objective: match outcome.status {
+                Status::Infeasible => worst,
+                Status::Unbounded => -worst,
+                _ => model.objective.evaluate(&slots).first().copied().unwrap_or(0.0),
+            },
+            variables: values(&model.variables),
+            duals: duals.collect(),
+            reports: values(&model.reports),
+            residuals: outcome.residuals,
+            rounds: outcome.rounds,
+            inner_steps: outcome.inner_steps,
+            timings: Timings::default(),
+            history: Vec::new(),
+            conflict: conflict(model, &outcome.conflict, sources),
+            runaway,
+            notes: directions.into_iter().chain(outcome.notes.iter().cloned()).collect(),
+            tolerance: 0.0,
+            starts: outcome.starts_at_best.map(|at_best| (at_best, at_best)),
+        }
+    }
+
+    /// Adds what was asked for, why the answer is local if it is, and what to try if the solver has not said.
+    pub(super) fn describe(&mut self, checked: &Checked, settings: &Settings, sources: &Sources) {
+        (self.method, self.tolerance) = (settings.method.clone(), settings.tolerance);
+        self.starts = self.starts.filter(|_| settings.starts > 1).map(|(_, at_best)| (settings.starts, at_best));
+        let advice = match self.status {
+            Status::Stalled => Some("Try a looser `--tol`, or units that bring the data and variables nearer to 1."),
+            Status::LocallyInfeasible => {
+                Some("A feasible point may lie elsewhere: give a `start`, or try `--starts 20`.")
+            }
+            _ => None,
+        };
+        self.notes.extend(advice.filter(|_| self.notes.is_empty()).map(str::to_owned));
+        if let Some(reason) = super::check::why_not_convex(&checked.elaborated, sources) {
+            self.notes.insert(0, format!("The answer is local, as the model is not known to be convex: {reason}."));
+        }
+    }
+}
+
+fn dual(constraint: &Constraint, multipliers: &[f64], slots: &[f64]) -> Option<Dual> {
+    let name = constraint.name.clone()?;
+    let mut entries = vec![0.0; constraint.dual.rows()];
+    if multipliers.len() == constraint.rows.rows() {
+        // Adding zero turns −0 into 0.
+        entries
+            .iter_mut()
+            .enumerate()
+            .for_each(|(row, entry)| *entry = constraint.dual.row_dot(row, multipliers) + 0.0);
+    }
+    let shape = dual_shape(constraint);
+    let (value, slack) = (Value::new(shape, entries), Value::new(shape, constraint.slack(slots)));
+    Some(Dual { name, value, slack, members: constraint.is_family.then(|| constraint.members.clone()) })
+}
+
+pub(super) fn dual_shape(constraint: &Constraint) -> Shape {
+    let members = &constraint.members;
+    match members.first() {
+        Some(&only) if !constraint.is_family => only,
+        Some(&first @ Shape::Vector(len)) if members.iter().all(|&member| member == first) => {
+            Shape::Matrix(members.len(), len)
+        }
+        _ => Shape::Vector(constraint.dual.rows()),
+    }
+}
+
+fn conflict(model: &Model, clashes: &[solve::Clash], sources: &Sources) -> Vec<Clash> {
+    let places = clashes.iter().map(|clash| match *clash {
+        solve::Clash::Constraint(index) => (model.constraints[index].span, model.constraints[index].name.clone()),
+        solve::Clash::Node(index) => (model.graph.nodes[index].span, None),
+    });
+    let mut places: Vec<_> = places.collect();
+    places.sort_by_key(|(span, _)| (span.file.0, span.start, span.end));
+    places.dedup();
+    let clashes = places.into_iter().map(|(span, name)| {
+        let location = Location::new(span, sources);
+        Clash { name: name.unwrap_or_else(|| format!("line {}", location.line)), location }
+    });
+    clashes.collect()
+}
+
+/// The variables that move along a ray, and a sentence on which way their fastest entries go.
+fn runaway(model: &Model, ray: &[f64]) -> (Vec<String>, Option<String>) {
+    let mut slots = vec![0.0; model.graph.slots()];
+    unknowns(&model.graph).zip(ray).for_each(|(unknown, &entry)| slots[unknown.slot] = entry);
+    let threshold = RUNAWAY_SHARE * norm_inf(ray);
+    let mut moving: Vec<(&Named, usize, f64)> = Vec::new();
+    for variable in &model.variables {
+        let speeds = (0..variable.value.rows()).map(|row| (variable, row, variable.value.map.row_dot(row, &slots)));
+        moving.extend(speeds.filter(|(_, _, speed)| speed.abs() > threshold));
+    }
+    let mut names: Vec<&String> = moving.iter().map(|(variable, ..)| &variable.name).collect();
+    names.dedup();
+    moving.sort_by(|left, right| right.2.abs().total_cmp(&left.2.abs()));
+    let named = moving.iter().take(MOST_NAMED).map(|&(variable, row, speed)| {
+        format!("{} → {}∞", entry_name(&variable.name, variable.shape, row), if speed > 0.0 { '+' } else { '−' })
+    });
+    let mut list = named.collect::<Vec<_>>().join(", ");
+    if moving.len() > MOST_NAMED {
+        list += &format!(" and {} more entries", moving.len() - MOST_NAMED);
+    }
+    let sentence =
+        (!moving.is_empty()).then(|| format!("These run away: {list}. A bound or a constraint may be missing."));
+    (names.into_iter().cloned().collect(), sentence)
+}

@@ -1,0 +1,43 @@
+//! The manual of the language's functions.
+
+use super::Error;
+use super::error::unknown_name;
+use crate::check;
+
+/// A function of the language, as the manual describes it.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Function {
+    /// Its name.
+    pub name: &'static str,
+    /// The part of the manual that it is in.
+    pub kind: &'static str,
+    /// How it is called.
+    pub signature: &'static str,
+    /// What it computes, on one line.
+    pub formula: &'static str,
+    /// Its curvature, domain and smoothing, in a few sentences.
+    pub text: &'static str,
+    /// A model that uses it.
+    pub example: &'static str,
+}
+
+/// Every function that a model can call without defining it.
+pub fn functions() -> impl Iterator<Item = Function> {
+    check::functions().iter().map(|entry| Function {
+        name: &entry.name,
+        kind: entry.kind,
+        signature: &entry.signature,
+        formula: &entry.formula,
+        text: &entry.text,
+        example: &entry.example,
+    })
+}
+
+/// The function of this name.
+pub fn function(name: &str) -> Result<Function, Error> {
+    functions().find(|function| function.name == name).ok_or_else(|| {
+        let known: Vec<_> = functions().map(|function| function.name).collect();
+        Error::unplaced(unknown_name(format!("there is no function `{name}`"), name, &known))
+    })
+}

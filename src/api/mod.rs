@@ -1,0 +1,29 @@
+//! The public interface. It joins the phases, and keeps what one solve can give to the next.
+
+mod check;
+mod compiler;
+mod conclude;
+mod error;
+mod learn;
+mod manual;
+mod model;
+mod options;
+mod oracle;
+mod solution;
+mod solving;
+mod start;
+mod value;
+
+pub use check::{Check, Code, Explanation};
+pub use compiler::Compiler;
+pub use error::{Diagnostic, Error, Location};
+pub use manual::{Function, function, functions};
+pub use model::Model;
+pub use options::{Options, methods};
+pub use oracle::{Oracle, Smoothed};
+pub use solution::{Clash, Dual, Solution, Timings};
+pub use value::Value;
+
+pub(crate) use error::{Lines, excerpt};
+pub(crate) use start::FORMAT_VERSION;
+pub(crate) use value::{entry_name, shape_text};

@@ -1,0 +1,238 @@
+//! The choices that a caller, or a model's `option` statements, make about a solve.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::time::{Duration, Instant};
+
+use super::error::unknown_name;
+use crate::check::{Setting, SettingValue};
+use crate::diagnostic::Diagnostic;
+use crate::kernel::Backend;
+use crate::solve::{METHODS, Settings};
+
+/// How to solve. What is not chosen here comes from the model's `option` statements, and then from the defaults.
+///
+/// ```
+/// use std::time::Duration;
+///
+/// let options = optc::Options::new().tolerance(1e-8).time_limit(Duration::from_secs(60));
+/// let solution = optc::Model::compile("var x\nminimize abs(x - 3) + x^2")?.solve_with(&options)?;
+/// assert!((solution.scalar("x")? - 0.5).abs() < 1e-6);
+/// # Ok::<(), optc::Error>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Options {
+    method: Option<String>,
+    tolerance: Option<f64>,
+    time_limit: Option<Duration>,
+    max_rounds: Option<usize>,
+    starts: Option<usize>,
+    seed: Option<u64>,
+    with: Vec<(String, String)>,
+    pub(super) threads: Option<usize>,
+    pub(super) backend: Option<Backend>,
+    pub(super) interrupt: Option<Arc<AtomicBool>>,
+}
+
+impl Options {
+    /// The most threads that a solve may be given.
+    pub const MAX_THREADS: usize = 1024;
+    /// The most starts that a solve may be given.
+    pub const MAX_STARTS: usize = 100_000;
+
+    /// Options that choose nothing.
+    pub fn new() -> Options {
+        Options::default()
+    }
+
+    /// One of [`methods`]. The default is `auto`.
+    pub fn method(self, name: impl Into<String>) -> Options {
+        Options { method: Some(name.into()), ..self }
+    }
+
+    /// How small each of the [`Residuals`](crate::Residuals) must be. The default is 10⁻⁶.
+    pub fn tolerance(self, tolerance: f64) -> Options {
+        Options { tolerance: Some(tolerance), ..self }
+    }
+
+    /// The time after which the best point so far is returned. Loading and compiling count towards it.
+    pub fn time_limit(self, limit: Duration) -> Options {
+        Options { time_limit: Some(limit), ..self }
+    }
+
+    /// The most rounds to take. Each method has a default of its own.
+    pub fn max_rounds(self, rounds: usize) -> Options {
+        Options { max_rounds: Some(rounds), ..self }
+    }
+
+    /// How many starts to solve a model from if it is not convex. The best answer is returned.
+    pub fn starts(self, starts: usize) -> Options {
+        Options { starts: Some(starts), ..self }
+    }
+
+    /// The seed of the random starts.
+    pub fn seed(self, seed: u64) -> Options {
+        Options { seed: Some(seed), ..self }
+    }
+
+    /// Sets one of the method's own constants or choices.
+    pub fn with(mut self, name: impl Into<String>, value: impl ToString) -> Options {
+        let name = name.into();
+        self.with.retain(|(earlier, _)| *earlier != name);
+        self.with.push((name, value.to_string()));
+        self
+    }
+
+    /// How many threads to solve on. The default is the rayon pool that the call is made in.
+    pub fn threads(self, threads: usize) -> Options {
+        Options { threads: Some(threads), ..self }
+    }
+
+    /// What runs the kernels. The default is the JIT.
+    pub fn backend(self, backend: Backend) -> Options {
+        Options { backend: Some(backend), ..self }
+    }
+
+    /// A flag that another thread or a signal handler can raise, to stop the solve within one inner step.
+    pub fn interrupt(self, flag: Arc<AtomicBool>) -> Options {
+        Options { interrupt: Some(flag), ..self }
+    }
+
+    /// These options, with each one that is not chosen taken from `defaults`.
+    pub(super) fn or(&self, defaults: &Options) -> Options {
+        // A method's constants mean nothing to another method.
+        let is_same_method = self.method.is_none() || self.method == defaults.method;
+        let base = Options {
+            method: self.method.clone().or_else(|| defaults.method.clone()),
+            tolerance: self.tolerance.or(defaults.tolerance),
+            time_limit: self.time_limit.or(defaults.time_limit),
+            max_rounds: self.max_rounds.or(defaults.max_rounds),
+            starts: self.starts.or(defaults.starts),
+            seed: self.seed.or(defaults.seed),
+            with: if is_same_method { defaults.with.clone() } else { Vec::new() },
+            threads: self.threads.or(defaults.threads),
+            backend: self.backend.or(defaults.backend),
+            interrupt: self.interrupt.clone(),
+        };
+        self.with.iter().fold(base, |options, (name, value)| options.with(name, value))
+    }
+
+    /// The solver's settings, for work that has already taken `spent`.
+    pub(super) fn settings(&self, spent: Duration) -> Result<Settings, Diagnostic> {
+        self.validate()?;
+        let defaults = Settings::default();
+        Ok(Settings {
+            method: self.method.clone().unwrap_or(defaults.method),
+            tolerance: self.tolerance.unwrap_or(defaults.tolerance),
+            deadline: self.time_limit.and_then(|limit| Instant::now().checked_add(limit.saturating_sub(spent))),
+            max_rounds: self.max_rounds,
+            starts: self.starts.unwrap_or(defaults.starts),
+            seed: self.seed.unwrap_or(defaults.seed),
+            with: self.with.clone(),
+        })
+    }
+
+    fn validate(&self) -> Result<(), Diagnostic> {
+        let names: Vec<&str> = methods().map(|(name, _)| name).collect();
+        if let Some(name) = self.method.as_deref().filter(|name| !names.contains(name)) {
+            return Err(unknown_name(format!("there is no method `{name}`"), name, &names));
+        }
+        if let Some(tolerance) = self.tolerance.filter(|&tolerance| !(tolerance > 0.0 && tolerance < 1.0)) {
+            return Err(Diagnostic::error(format!("the tolerance cannot be {tolerance}"))
+                .help("it is a relative error between 0 and 1, such as 1e-8"));
+        }
+        for (what, count, most) in [
+            ("threads", self.threads, Options::MAX_THREADS),
+            ("starts", self.starts, Options::MAX_STARTS),
+            ("rounds", self.max_rounds, usize::MAX),
+        ] {
+            if let Some(count) = count.filter(|count| !(1..=most).contains(count)) {
+                let help = if count == 0 { "ask for at least 1".into() } else { format!("ask for at most {most}") };
+                return Err(Diagnostic::error(format!("a solve cannot take {count} {what}")).help(help));
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The name of each method that [`Options::method`] takes, and a line on what it is.
+pub fn methods() -> impl Iterator<Item = (&'static str, &'static str)> {
+    METHODS.iter().map(|method| (method.name, method.summary))
+}
+
+/// What a model's `option` statements ask for.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Stated {
+    pub options: Options,
+    /// The switches of the command that are on.
+    pub switches: Vec<String>,
+}
+
+impl Stated {
+    const NAMES: [&str; 11] =
+        ["method", "tol", "time_limit", "max_iter", "threads", "backend", "starts", "seed", "with", "json", "quiet"];
+
+    pub fn read(statements: &[Setting]) -> Result<Stated, Vec<Diagnostic>> {
+        let (mut stated, mut faults) = (Stated::default(), Vec::new());
+        for statement in statements {
+            match stated.clone().apply(statement) {
+                Ok(next) => stated = next,
+                Err(fault) => faults.push(fault.at(statement.span)),
+            }
+        }
+        if faults.is_empty() { Ok(stated) } else { Err(faults) }
+    }
+
+    fn apply(self, statement: &Setting) -> Result<Stated, Diagnostic> {
+        let (Stated { options, mut switches }, name) = (self, statement.name.as_str());
+        let wants = |kind: &str, example: &str| {
+            Diagnostic::error(format!("the option `{name}` takes {kind}"))
+                .help(format!("write, for example, `option {name} = {example}`"))
+        };
+        let (number, text) = match &statement.value {
+            SettingValue::Number(number) => (Some(*number), None),
+            SettingValue::Text(text) => (None, Some(text.as_str())),
+        };
+        let whole = number.filter(|number| *number >= 0.0 && number.fract() == 0.0).map(|number| number as usize);
+        let whole = whole.ok_or_else(|| wants("a whole number", "8"));
+        let options = match name {
+            "method" => options.method(text.ok_or_else(|| wants("a name in quotes", "\"auto\""))?),
+            "tol" => options.tolerance(number.ok_or_else(|| wants("a number", "1e-8"))?),
+            "time_limit" => {
+                let seconds = number.filter(|seconds| *seconds >= 0.0).ok_or_else(|| wants("seconds", "60"))?;
+                options.time_limit(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX))
+            }
+            "max_iter" => options.max_rounds(whole?),
+            "threads" => options.threads(whole?),
+            "starts" => options.starts(whole?),
+            "seed" => options.seed(whole? as u64),
+            "backend" => options.backend(match text {
+                Some("jit") => Backend::Jit,
+                Some("interp") => Backend::Interpreter,
+                _ => return Err(wants("\"jit\" or \"interp\"", "\"interp\"")),
+            }),
+            "with" => {
+                let pairs = text.and_then(|text| text.split(',').map(|pair| pair.split_once('=')).collect());
+                let pairs: Vec<_> = pairs.ok_or_else(|| wants("NAME=VALUE pairs in quotes", "\"rho=10, eta=0.1\""))?;
+                pairs.into_iter().fold(options, |options, (name, value)| options.with(name.trim(), value.trim()))
+            }
+            "json" | "quiet" => {
+                switches.retain(|switch| switch != name);
+                match (whole.ok(), text) {
+                    (Some(1), _) | (_, Some("true")) => switches.push(name.to_owned()),
+                    (Some(0), _) | (_, Some("false")) => {}
+                    _ => return Err(wants("1 or 0", "1")),
+                }
+                options
+            }
+            "set" | "data" | "out" | "format" | "report" | "trace" | "sweep" | "resume" | "warm_start" => {
+                return Err(Diagnostic::error(format!("`{name}` cannot be an option of the model"))
+                    .help(format!("give `--{}` on the command line", name.replace('_', "-"))));
+            }
+            _ => return Err(unknown_name(format!("there is no option `{name}`"), name, &Stated::NAMES)),
+        };
+        options.validate()?;
+        Ok(Stated { options, switches })
+    }
+}

@@ -1,0 +1,94 @@
+//! The compiled smoothing of a model, for callers with solvers of their own.
+
+use std::fmt;
+use std::sync::Arc;
+
+use nalgebra::DVector;
+
+use super::start::{Unknown, unknowns};
+use super::{Error, Model, Options};
+use crate::lower::Problem;
+
+impl Model {
+    /// The model at its present parameters as a smooth function of one vector.
+    ///
+    /// ```
+    /// let oracle = optc::Model::compile("var x[2]\nminimize norm1(x)")?.oracle()?;
+    /// // With η = 1, each |x| becomes x²/2 within 1 and |x| − 1/2 beyond.
+    /// let smoothed = oracle.evaluate(&[0.5, -3.0], 1.0)?;
+    /// assert!((smoothed.objective - 2.625).abs() < 1e-12);
+    /// assert!((smoothed.gradient[0] - 0.5).abs() < 1e-12 && (smoothed.gradient[1] + 1.0).abs() < 1e-12);
+    /// # Ok::<(), optc::Error>(())
+    /// ```
+    pub fn oracle(&mut self) -> Result<Oracle, Error> {
+        let checked = self.checked()?;
+        let (model, problem) = self.final_problem(&Options::new().or(&checked.stated.options))?;
+        let graph = &model.as_ref().unwrap_or(&checked.elaborated.model).graph;
+        let column = |read: fn(Unknown) -> f64| DVector::from_vec(unknowns(graph).map(read).collect());
+        let (start, lower, upper) =
+            (column(|entry| entry.start), column(|entry| entry.lower), column(|entry| entry.upper));
+        Ok(Oracle { problem, start, lower, upper })
+    }
+}
+
+/// Evaluates a model's smoothing with the compiled kernels.
+///
+/// A point lists the variables in the order declared, and a matrix row by row. A symmetric matrix lists only one
+/// entry of each pair.
+#[derive(Clone)]
+pub struct Oracle {
+    problem: Arc<Problem>,
+    start: DVector<f64>,
+    lower: DVector<f64>,
+    upper: DVector<f64>,
+}
+
+/// A model's smoothing at one point.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Smoothed {
+    /// The smoothed objective.
+    pub objective: f64,
+    /// Its gradient.
+    pub gradient: DVector<f64>,
+    /// The smoothed rows of each constraint, in the order written.
+    pub constraints: Vec<DVector<f64>>,
+}
+
+impl Oracle {
+    /// The model's own start, inside its bounds.
+    pub fn start(&self) -> &DVector<f64> {
+        &self.start
+    }
+
+    /// The lower and the upper bound of each entry of a point. They are not part of the smoothing.
+    pub fn bounds(&self) -> (&DVector<f64>, &DVector<f64>) {
+        (&self.lower, &self.upper)
+    }
+
+    /// The values and the gradient at a point, with each kink replaced by its Moreau envelope of parameter `eta`.
+    pub fn evaluate(&self, point: &[f64], eta: f64) -> Result<Smoothed, Error> {
+        if point.len() != self.start.len() {
+            let message = format!("the point has {} entries, and the model has {}", point.len(), self.start.len());
+            return Err(Error::new(message, None));
+        }
+        if !point.iter().all(|entry| entry.is_finite()) {
+            return Err(Error::new("the point has an entry that is not finite", None));
+        }
+        if !(eta > 0.0 && eta.is_finite()) {
+            return Err(Error::new(format!("the smoothing cannot be {eta}"), Some("it is a positive number")));
+        }
+        let smoothed = self.problem.smoothed(point, eta);
+        Ok(Smoothed {
+            objective: smoothed.objective,
+            gradient: DVector::from_vec(smoothed.gradient),
+            constraints: smoothed.constraints.into_iter().map(DVector::from_vec).collect(),
+        })
+    }
+}
+
+impl fmt::Debug for Oracle {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.debug_struct("Oracle").field("unknowns", &self.start.len()).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,209 @@
+//! Runs a solve: its options, its threads, its warm start, and who watches it.
+
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Instant;
+
+use super::model::Checked;
+use super::start::Start;
+use super::{Error, Model, Options, Solution};
+use crate::check;
+use crate::diagnostic::Diagnostic;
+use crate::lower::Problem;
+use crate::solve::{self, Observer, Outcome, Progress, Settings, Status};
+
+/// As deep as a main thread's, so that a model which compiles on one thread compiles on any.
+const STACK_BYTES: usize = 8 << 20;
+
+impl Model {
+    /// Solves the model at its present parameters, starting from the last answer if there is one.
+    ///
+    /// An `Err` is a fault in the model or its data. A model that is infeasible, or a solve that meets a limit, is
+    /// an `Ok` whose [`status`](Solution::status) says so.
+    pub fn solve(&mut self) -> Result<Solution, Error> {
+        self.solve_with(&Options::new())
+    }
+
+    /// As [`solve`](Model::solve), with options.
+    pub fn solve_with(&mut self, options: &Options) -> Result<Solution, Error> {
+        self.solve_watching(options, |_| ControlFlow::Continue(()))
+    }
+
+    /// Takes one round from the last point and multipliers, and returns where that leaves them.
+    ///
+    /// Setting a parameter to its newest estimate before each step solves the model while the estimate converges.
+    pub fn step(&mut self, options: &Options) -> Result<Solution, Error> {
+        self.solve_with(&options.clone().max_rounds(1).starts(1))
+    }
+
+    /// As [`solve_with`](Model::solve_with), and calls `watch` after each round. If that breaks, the solve ends as
+    /// [`Status::Interrupted`] with the best point so far.
+    ///
+    /// ```
+    /// use std::ops::ControlFlow;
+    ///
+    /// let mut model = optc::Model::compile("var x[3]\nminimize norm2(x - [1, 2, 3])\nsubject to norm1(x) <= 1")?;
+    /// let mut gaps = Vec::new();
+    /// let solution = model.solve_watching(&optc::Options::new(), |progress| {
+    ///     gaps.push(progress.residuals.gap);
+    ///     if progress.seconds < 60.0 { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    /// })?;
+    /// assert!(solution.status().is_solved() && !gaps.is_empty());
+    /// # Ok::<(), optc::Error>(())
+    /// ```
+    pub fn solve_watching(
+        &mut self,
+        options: &Options,
+        mut watch: impl FnMut(&Progress) -> ControlFlow<()> + Send,
+    ) -> Result<Solution, Error> {
+        self.solve_on_threads(options, &mut watch)
+    }
+
+    fn solve_on_threads(&mut self, options: &Options, watch: &mut Watch<'_>) -> Result<Solution, Error> {
+        let checked = self.checked()?;
+        let options = options.or(&checked.stated.options);
+        let settings = options.settings(self.spent.total()).map_err(Error::unplaced)?;
+        let mut run = || self.solve_here(&checked, &options, &settings, watch);
+        match options.threads.filter(|&threads| threads != rayon::current_num_threads()) {
+            None => run(),
+            Some(threads) => match rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(STACK_BYTES).build()
+            {
+                Ok(pool) => pool.install(run),
+                Err(fault) => Err(Error::new(format!("cannot start {threads} threads: {fault}"), None)),
+            },
+        }
+    }
+
+    fn solve_here(
+        &mut self,
+        checked: &Checked,
+        options: &Options,
+        settings: &Settings,
+        watch: &mut Watch<'_>,
+    ) -> Result<Solution, Error> {
+        let (started, spent_before) = (Instant::now(), self.spent.total());
+        let problem = self.fixed_problem(options)?;
+        let mut recorder = Recorder::new(watch, options.interrupt.clone());
+        let mut solution = match &checked.elaborated.learner {
+            Some(learner) => self.solve_while_learning(checked, learner, &problem, options, settings, &mut recorder)?,
+            None => {
+                let model = &checked.elaborated.model;
+                let outcome = recorder.solve(&problem, model, settings, self.start.as_deref());
+                let outcome = outcome.map_err(|fault| self.error(fault))?;
+                let solution = Solution::new(model, &outcome, self.sources());
+                self.start = Start::after(outcome, &solution);
+                solution
+            }
+        };
+        solution.describe(checked, settings, self.sources());
+        (solution.rounds, solution.inner_steps) = (recorder.rounds, recorder.inner_steps);
+        solution.history = recorder.history;
+        self.spent.solve = started.elapsed().saturating_sub(self.spent.total() - spent_before);
+        solution.timings = std::mem::take(&mut self.spent);
+        Ok(solution)
+    }
+}
+
+type Watch<'a> = dyn FnMut(&Progress) -> ControlFlow<()> + Send + 'a;
+
+/// Counts rounds over all the calls that one solve makes, keeps a history, and passes each round to the caller.
+pub(super) struct Recorder<'a, 'w> {
+    watch: &'a mut Watch<'w>,
+    interrupt: Option<Arc<AtomicBool>>,
+    is_stopped: bool,
+    started: Instant,
+    pub rounds: usize,
+    pub inner_steps: usize,
+    history: Vec<Progress>,
+    /// The history has every round that is a multiple of this, and the last.
+    stride: usize,
+}
+
+impl<'a, 'w> Recorder<'a, 'w> {
+    /// Enough to draw a curve from. A first-order method may take millions of rounds.
+    const LONGEST_HISTORY: usize = 1024;
+
+    fn new(watch: &'a mut Watch<'w>, interrupt: Option<Arc<AtomicBool>>) -> Self {
+        let started = Instant::now();
+        Recorder {
+            watch,
+            interrupt,
+            is_stopped: false,
+            started,
+            rounds: 0,
+            inner_steps: 0,
+            history: Vec::new(),
+            stride: 1,
+        }
+    }
+
+    /// Solves from a start. If that goes astray, the model's own start is tried, so a start never costs the answer.
+    pub fn solve(
+        &mut self,
+        problem: &Problem,
+        model: &check::Model,
+        settings: &Settings,
+        start: Option<&Start>,
+    ) -> Result<Outcome, Diagnostic> {
+        let outcome = self.solve_once(problem, model, settings, start)?;
+        let rounds_left = settings.max_rounds.map(|most| most.saturating_sub(outcome.rounds.max(1)));
+        let is_astray = matches!(outcome.status, Status::Diverged | Status::LocallyInfeasible);
+        if start.is_none() || !is_astray || rounds_left == Some(0) {
+            return Ok(outcome);
+        }
+        let again = self.solve_once(problem, model, &Settings { max_rounds: rounds_left, ..settings.clone() }, None)?;
+        let is_settled = again.status.is_solved() || matches!(again.status, Status::Infeasible | Status::Unbounded);
+        Ok(if is_settled { again } else { outcome })
+    }
+
+    fn solve_once(
+        &mut self,
+        problem: &Problem,
+        model: &check::Model,
+        settings: &Settings,
+        start: Option<&Start>,
+    ) -> Result<Outcome, Diagnostic> {
+        let warm = start.and_then(|start| start.fit(model));
+        let outcome = solve::solve(problem, settings, warm.as_deref(), self)?;
+        self.rounds += outcome.rounds;
+        self.inner_steps += outcome.inner_steps;
+        Ok(outcome)
+    }
+}
+
+impl Observer for Recorder<'_, '_> {
+    fn round(&mut self, progress: &Progress) -> bool {
+        let progress = Progress {
+            round: self.rounds + progress.round,
+            inner_steps: self.inner_steps + progress.inner_steps,
+            seconds: self.started.elapsed().as_secs_f64(),
+            ..*progress
+        };
+        if self.history.len() == Self::LONGEST_HISTORY {
+            self.stride *= 2;
+            self.history.retain(|kept| kept.round % self.stride == 0);
+        }
+        self.history.pop_if(|last| last.round % self.stride != 0);
+        self.history.push(progress);
+        self.is_stopped |= (self.watch)(&progress).is_break();
+        !self.is_interrupted()
+    }
+
+    fn is_interrupted(&self) -> bool {
+        self.is_stopped || self.interrupt.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed))
+    }
+}
+
+/// Watches a solve whose rounds are not the model's own, only to pass on an interruption.
+pub(super) struct Unseen<'a>(pub Option<&'a AtomicBool>);
+
+impl Observer for Unseen<'_> {
+    fn round(&mut self, _: &Progress) -> bool {
+        !self.is_interrupted()
+    }
+
+    fn is_interrupted(&self) -> bool {
+        self.0.is_some_and(|flag| flag.load(Ordering::Relaxed))
+    }
+}

@@ -1,0 +1,180 @@
+//! Warm starts: an earlier answer, fitted to a model whose data or sizes may have changed since.
+
+use std::borrow::Cow;
+use std::path::Path;
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+use serde_json::Value as Json;
+
+use super::value::shape_text;
+use super::{Error, Model, Solution, Value};
+use crate::check::{self, Constraint, Graph, Op, Set};
+use crate::data;
+use crate::linalg::Shape;
+use crate::solve::{Outcome, Warm};
+
+/// The version of the JSON form of a result. It rises only when a reader of the old form would misread the new.
+pub(crate) const FORMAT_VERSION: u64 = 1;
+
+pub(super) struct Start {
+    /// All that the solver kept. It fits a model whose variables are the same as these.
+    warm: Option<Warm>,
+    variables: Vec<(String, Value)>,
+    duals: FxHashMap<String, Value>,
+}
+
+impl Start {
+    /// What a solve leaves for the next, unless it ended somewhere that is no use to begin from.
+    pub fn after(outcome: Outcome, solution: &Solution) -> Option<Arc<Start>> {
+        let is_useful = !outcome.status.has_no_answer() && outcome.solution.point.iter().all(|entry| entry.is_finite());
+        is_useful.then(|| {
+            let duals = solution.duals.iter().map(|dual| (dual.name.clone(), dual.value.clone())).collect();
+            Arc::new(Start { warm: Some(outcome.solution), variables: solution.variables.clone(), duals })
+        })
+    }
+
+    /// The start for a model. If its variables have changed, those that kept their name and shape carry over.
+    pub fn fit(&self, model: &check::Model) -> Option<Cow<'_, Warm>> {
+        let shapes = self.variables.iter().map(|(name, value)| (name, value.shape()));
+        let is_same = shapes.eq(model.variables.iter().map(|variable| (&variable.name, variable.shape)));
+        if let Some(warm) =
+            self.warm.as_ref().filter(|warm| is_same && warm.point.len() == unknowns(&model.graph).count())
+        {
+            return Some(Cow::Borrowed(warm));
+        }
+        let mut slots = vec![0.0; model.graph.slots()];
+        unknowns(&model.graph).for_each(|unknown| slots[unknown.slot] = unknown.start);
+        let mut is_any_known = false;
+        for variable in &model.variables {
+            let Some(value) = find(&self.variables, &variable.name, variable.shape.size()) else { continue };
+            is_any_known = true;
+            for (row, entry) in value.entries().iter().enumerate() {
+                if let (&[slot], &[weight]) = variable.value.map.parts(row) {
+                    slots[slot as usize] = (entry - variable.value.offset[row]) / weight;
+                }
+            }
+        }
+        let point =
+            unknowns(&model.graph).map(|unknown| slots[unknown.slot].max(unknown.lower).min(unknown.upper)).collect();
+        let multipliers = model.constraints.iter().map(|constraint| self.multipliers(constraint).unwrap_or_default());
+        is_any_known.then(|| Cow::Owned(Warm { point, multipliers: multipliers.collect(), state: None }))
+    }
+
+    /// Undoes the map from multipliers to the dual that users see. Of two sides, the sign picks the one that binds.
+    fn multipliers(&self, constraint: &Constraint) -> Option<Vec<f64>> {
+        let dual =
+            self.duals.get(constraint.name.as_ref()?).filter(|dual| dual.shape().size() == constraint.dual.rows())?;
+        let mut multipliers = vec![0.0; constraint.rows.rows()];
+        constraint.dual.add_transposed(&dual.entries(), &mut multipliers);
+        if let Set::Interval { lower, upper } = &constraint.set {
+            for (row, multiplier) in multipliers.iter_mut().enumerate() {
+                let side = if *multiplier > 0.0 { upper[row] } else { lower[row] };
+                if side.is_infinite() {
+                    *multiplier = 0.0;
+                }
+            }
+        }
+        Some(multipliers)
+    }
+}
+
+fn find<'a>(values: &'a [(String, Value)], wanted: &str, size: usize) -> Option<&'a Value> {
+    values.iter().find(|(name, value)| name == wanted && value.shape().size() == size).map(|(_, value)| value)
+}
+
+/// One entry of a point.
+pub(super) struct Unknown {
+    pub slot: usize,
+    pub lower: f64,
+    pub upper: f64,
+    pub start: f64,
+}
+
+pub(super) fn unknowns(graph: &Graph) -> impl Iterator<Item = Unknown> {
+    let variables = graph.nodes.iter().filter_map(|node| match &node.op {
+        Op::Variable { lower, upper, start } => Some((node.slots.clone(), lower, upper, start)),
+        _ => None,
+    });
+    variables.flat_map(|(slots, lower, upper, start)| {
+        slots.enumerate().map(move |(index, slot)| {
+            let (lower, upper) = (lower[index], upper[index]);
+            Unknown {
+                slot,
+                lower,
+                upper,
+                start: start.as_ref().map_or(0.0, |start| start[index]).max(lower).min(upper),
+            }
+        })
+    })
+}
+
+impl Model {
+    /// Makes the next solve begin from the variables and duals in a file that holds [`Solution::to_json`].
+    ///
+    /// A variable that the file lacks begins from its own start. One of another shape is an error.
+    pub fn warm_start_from_file(&mut self, path: impl AsRef<Path>) -> Result<&mut Model, Error> {
+        let (path, checked) = (path.as_ref(), self.checked()?);
+        let refuse = |reason: String| {
+            let help = "a warm start is a result of this model, saved from `--json` or by `--out`";
+            Error::new(format!("cannot start from {}: {reason}", path.display()), Some(help))
+        };
+        let start = read(&data::read_text(path).map_err(Error::unplaced)?).map_err(refuse)?;
+        let learnt = checked.elaborated.learner.iter().flat_map(|learner| &learner.model.variables);
+        let mut is_any_known = false;
+        for variable in learnt.chain(&checked.elaborated.model.variables) {
+            let Some((name, saved)) = start.variables.iter().find(|(name, _)| *name == variable.name) else { continue };
+            if saved.shape().dims() != variable.shape.dims() {
+                let (saved, wanted) = (shape_text(saved.shape()), shape_text(variable.shape));
+                return Err(refuse(format!("`{name}` is {saved} there, and {wanted} in the model")));
+            }
+            is_any_known = true;
+        }
+        if !is_any_known {
+            return Err(refuse("it has none of the model's variables".into()));
+        }
+        let start = Some(Arc::new(start));
+        (self.learner_start, self.start) = (start.clone(), start);
+        Ok(self)
+    }
+}
+
+fn read(text: &str) -> Result<Start, String> {
+    let json: Json = serde_json::from_str(text).map_err(|fault| format!("it is not JSON ({fault})"))?;
+    if let Some(version) = json.get("format_version").filter(|version| version.as_u64() != Some(FORMAT_VERSION)) {
+        return Err(format!("its format is version {version}, and this optc reads version {FORMAT_VERSION}"));
+    }
+    let variables = json.get("variables").and_then(Json::as_object).ok_or("it has no \"variables\"")?;
+    let variables = variables.iter().map(|(name, json)| match read_value(json) {
+        Some(value) => Ok((name.clone(), value)),
+        None => Err(format!("`{name}` is not a number, a list of numbers or a list of equal rows")),
+    });
+    let duals = json.get("duals").and_then(Json::as_object).into_iter().flatten().filter_map(|(name, json)| {
+        let mut entries = Vec::new();
+        flatten(json, &mut entries).map(|()| (name.clone(), entries.into()))
+    });
+    Ok(Start { warm: None, variables: variables.collect::<Result<_, _>>()?, duals: duals.collect() })
+}
+
+fn read_value(json: &Json) -> Option<Value> {
+    let shape = match json.as_array() {
+        None => Shape::Scalar,
+        Some(rows) => match rows.first().and_then(Json::as_array) {
+            None => Shape::Vector(rows.len()),
+            Some(first) => {
+                let is_even = rows.iter().all(|row| row.as_array().is_some_and(|row| row.len() == first.len()));
+                is_even.then_some(Shape::Matrix(rows.len(), first.len()))?
+            }
+        },
+    };
+    let mut entries = Vec::new();
+    flatten(json, &mut entries)?;
+    (entries.len() == shape.size()).then(|| Value::new(shape, entries))
+}
+
+fn flatten(json: &Json, entries: &mut Vec<f64>) -> Option<()> {
+    match json {
+        Json::Array(items) => items.iter().try_for_each(|item| flatten(item, entries)),
+        _ => json.as_f64().map(|entry| entries.push(entry)),
+    }
+}

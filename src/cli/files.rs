@@ -1,0 +1,114 @@
+//! Writes results so that a reader sees the old file or the whole new one, never a part.
+
+use std::fs;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use optc::{Error, Solution, Value};
+use tempfile::NamedTempFile;
+
+use super::Failure;
+use super::arguments::{Format, Input};
+
+pub fn cannot_write(path: &Path, fault: &io::Error) -> Error {
+    Error::new(format!("cannot write {}: {fault}", path.display()), None)
+}
+
+/// Finds out before a solve that a file could be written after it, and that it is not one of the run's inputs.
+pub fn check_target(path: &Path, input: &Input) -> Result<(), Failure> {
+    if let Ok(target) = path.canonicalize() {
+        let mut inputs = input.data.iter().map(|(_, path)| Path::new(path)).chain([input.file.as_path()]);
+        if inputs.any(|input| input.canonicalize().is_ok_and(|input| input == target)) {
+            let message = format!("{} is an input of this run, and would be overwritten", path.display());
+            return Err(Failure::Usage(Error::new(message, Some("choose another name for the output"))));
+        }
+    }
+    let probe = || match path.is_dir() {
+        true => Err(io::ErrorKind::IsADirectory.into()),
+        false if is_device(path) => Ok(()),
+        false => fs::create_dir_all(folder_of(path)).and_then(|()| stage(path, &[])).map(drop),
+    };
+    Ok(probe().map_err(|fault| cannot_write(path, &fault))?)
+}
+
+pub fn write(path: &Path, bytes: &[u8]) -> Result<(), Error> {
+    let written = if is_device(path) { fs::write(path, bytes) } else { stage(path, bytes).and_then(commit) };
+    written.map_err(|fault| cannot_write(path, &fault))
+}
+
+/// Writes `variables/`, `duals/` and `reports/`, and last `result.json`. No file is replaced until all are written.
+pub fn write_solution(folder: &Path, solution: &Solution, format: Format) -> Result<(), Error> {
+    let duals = solution.duals().iter().map(|dual| (dual.name.as_str(), &dual.value));
+    let groups: [(&str, Vec<(&str, &Value)>); 3] = [
+        ("variables", solution.variables().collect()),
+        ("duals", duals.collect()),
+        ("reports", solution.reports().collect()),
+    ];
+    let mut staged = Vec::new();
+    let mut add = |path: PathBuf, bytes: &[u8]| {
+        let file = fs::create_dir_all(folder_of(&path)).and_then(|()| stage(&path, bytes));
+        file.map(|file| staged.push(file)).map_err(|fault| cannot_write(&path, &fault))
+    };
+    for (group, values) in groups {
+        for (stem, (_, value)) in file_stems(values.iter().map(|(name, _)| *name)).into_iter().zip(&values) {
+            match format {
+                Format::Csv => add(folder.join(group).join(stem + ".csv"), &value.to_csv())?,
+                Format::Npy => add(folder.join(group).join(stem + ".npy"), &value.to_npy())?,
+            }
+        }
+    }
+    add(folder.join("result.json"), (solution.to_json() + "\n").as_bytes())?;
+    staged.into_iter().try_for_each(commit).map_err(|fault| cannot_write(folder, &fault))
+}
+
+/// A safe file name for each name. `x` and `X` are one file on many systems, so the later of them gets a number.
+fn file_stems<'a>(names: impl Iterator<Item = &'a str>) -> Vec<String> {
+    let mut uses = std::collections::HashMap::new();
+    let stems = names.map(|name| {
+        let stem = name.replace(|character: char| character.is_ascii() && !character.is_ascii_alphanumeric(), "_");
+        match *uses.entry(stem.to_lowercase()).and_modify(|count| *count += 1).or_insert(1) {
+            1 => stem,
+            count => format!("{stem}-{count}"),
+        }
+    });
+    stems.collect()
+}
+
+/// A finished temporary file, which is removed unless it is committed, and the file that it is to become.
+type Staged = (tempfile::TempPath, PathBuf);
+
+fn stage(path: &Path, bytes: &[u8]) -> io::Result<Staged> {
+    // A link keeps pointing where it did.
+    let target = path.canonicalize().unwrap_or_else(|_| path.to_owned());
+    let create = |path: &Path| fs::File::create_new(path);
+    let mut file: NamedTempFile = tempfile::Builder::new().prefix(".optc-").make_in(folder_of(&target), create)?;
+    if let Ok(old) = fs::metadata(&target) {
+        file.as_file().set_permissions(old.permissions())?;
+    }
+    file.write_all(bytes)?;
+    if !bytes.is_empty() {
+        file.as_file().sync_data()?;
+    }
+    Ok((file.into_temp_path(), target))
+}
+
+fn commit((file, target): Staged) -> io::Result<()> {
+    file.persist(target).map_err(|fault| fault.error)
+}
+
+/// Whether it is a terminal, a pipe or the like, which must be written to and not replaced.
+fn is_device(path: &Path) -> bool {
+    fs::metadata(path).is_ok_and(|metadata| !metadata.is_file() && !metadata.is_dir())
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn names_become_distinct_files_inside_the_folder() {
+        assert_eq!(super::file_stems(["x", "X", "β", "../row"].into_iter()), ["x", "X-2", "β", "___row"]);
+    }
+}

@@ -1,0 +1,94 @@
+//! The command line: one file for each verb, and a few for what they share.
+
+mod arguments;
+mod compare;
+mod console;
+mod files;
+mod inspect;
+mod manual;
+mod new;
+mod run;
+mod setup;
+mod sweep;
+mod watch;
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser};
+use optc::{Error, Status};
+
+use arguments::{Arguments, Verb};
+use console::Console;
+
+/// The exit codes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Exit {
+    Done = 0,
+    Fault = 1,
+    Usage = 2,
+    NoAnswer = 3,
+    Limit = 4,
+}
+
+impl From<Status> for Exit {
+    fn from(status: Status) -> Exit {
+        match status {
+            _ if status.is_solved() => Exit::Done,
+            _ if status.has_no_answer() => Exit::NoAnswer,
+            _ => Exit::Limit,
+        }
+    }
+}
+
+/// Why a verb gave up.
+enum Failure {
+    /// The model, its data or a file to be written is at fault.
+    Fault(Error),
+    /// The command line is.
+    Usage(Error),
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Failure {
+        Failure::Fault(error)
+    }
+}
+
+pub fn main() -> ExitCode {
+    let (verb, mut console) = (Arguments::parse().verb, Console::default());
+    let outcome = catch_unwind(AssertUnwindSafe(|| perform(verb, &mut console))).unwrap_or_else(|_| {
+        let help = "this is a fault in optc, not in the model: please report it with the model and the lines above";
+        Err(Error::new("internal error", Some(help)).into())
+    });
+    let exit = match outcome {
+        Ok(exit) => exit,
+        Err(Failure::Fault(error)) => {
+            console.fail(&error);
+            Exit::Fault
+        }
+        Err(Failure::Usage(error)) => {
+            console.show(error.diagnostics());
+            Exit::Usage
+        }
+    };
+    ExitCode::from(exit as u8)
+}
+
+fn perform(verb: Verb, console: &mut Console) -> Result<Exit, Failure> {
+    match verb {
+        Verb::Run(run) if run.sweep.is_empty() => run::run(&run, console),
+        Verb::Run(run) => sweep::sweep(&run, console),
+        Verb::Check(check) => inspect::check(&check, console),
+        Verb::Explain(explain) => inspect::explain(&explain, console),
+        Verb::Compare(compare) => compare::compare(&compare, console),
+        Verb::Doc(doc) => manual::doc(&doc, console),
+        Verb::New(new) => new::new(&new, console),
+        Verb::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "optc", &mut script);
+            console.print(String::from_utf8_lossy(&script).trim_end())?;
+            Ok(Exit::Done)
+        }
+    }
+}

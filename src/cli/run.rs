@@ -1,0 +1,51 @@
+//! `optc run`, for one solve.
+
+use optc::Page;
+
+use super::arguments::Run;
+use super::console::Console;
+use super::watch::Watcher;
+use super::{Exit, Failure, files, setup};
+
+pub fn run(run: &Run, console: &mut Console) -> Result<Exit, Failure> {
+    run.output.apply(console);
+    console.begin_progress();
+    console.progress(|| "reading the model and its data".into());
+    setup::join_pool(run.solving.threads);
+    let mut model = run.input.open()?;
+    setup::check(&mut model, console)?;
+    if let Some(path) = &run.warm_start {
+        model.warm_start_from_file(path)?;
+    }
+    let result = run.out.as_ref().map(|folder| folder.join("result.json"));
+    for target in [&result, &run.report, &run.output.trace].into_iter().flatten() {
+        files::check_target(target, &run.input)?;
+    }
+
+    let options = run.solving.options(run.method.as_deref()).interrupt(setup::catch_interrupt());
+    let mut watcher = Watcher::new(run.output.trace.as_deref(), false)?;
+    let solution = watcher.solve(&mut model, &options, "solving", console)?;
+    console.end_progress();
+
+    // One output that fails must not cost the others.
+    let outputs = [
+        console.print(&if console.is_json { solution.to_json() } else { solution.to_string() }),
+        run.out.iter().try_for_each(|folder| files::write_solution(folder, &solution, run.format)),
+        run.report.iter().try_for_each(|path| {
+            let page = Page::new(&model, &solution).caption(given(run).join(", "));
+            files::write(path, page.to_string().as_bytes())
+        }),
+        watcher.finish(),
+    ];
+    let exit = solution.status().into();
+    // The process is about to end, and freeing a large model piece by piece would only delay that.
+    std::mem::forget((model, solution));
+    outputs.into_iter().collect::<Result<(), _>>()?;
+    Ok(exit)
+}
+
+/// The parameters that the command line gave, which the model's text does not show.
+pub fn given(run: &Run) -> Vec<String> {
+    let values = run.input.set.iter().map(|(name, value)| format!("{name} = {value}"));
+    values.chain(run.input.data.iter().map(|(name, path)| format!("{name} from {path}"))).collect()
+}

@@ -1,0 +1,95 @@
+//! From flags to threads, a model and options.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use optc::{Error, Model, Options};
+
+use super::Failure;
+use super::arguments::{Backend, Input, Output, Solving};
+use super::console::Console;
+
+/// As deep as the main thread's, so that a model which compiles on one thread compiles on any.
+pub const STACK_BYTES: usize = 8 << 20;
+
+/// Makes this thread one of the pool's, so that a parallel call never has to hand its work over and sleep.
+pub fn join_pool(threads: Option<usize>) {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0)).stack_size(STACK_BYTES);
+    // If threads cannot be had here, rayon tries again, or reports it, when it first needs them.
+    let _ = pool.use_current_thread().build_global();
+}
+
+/// A flag that Ctrl-C raises. A second Ctrl-C ends the process at once.
+pub fn catch_interrupt() -> Arc<AtomicBool> {
+    const KILLED_BY_INTERRUPT: i32 = 130;
+    let flag = Arc::new(AtomicBool::new(false));
+    let raised = flag.clone();
+    // Where no handler can be set, Ctrl-C keeps its usual meaning.
+    let _ = ctrlc::set_handler(move || {
+        if raised.swap(true, Ordering::Relaxed) {
+            std::process::exit(KILLED_BY_INTERRUPT);
+        }
+    });
+    flag
+}
+
+impl Input {
+    /// Compiles the model and gives it the values on the command line. Of two for one name, the later wins.
+    pub fn open(&self) -> Result<Model, Failure> {
+        if let Some((name, _)) = self.set.iter().find(|(name, _)| self.data.iter().any(|(other, _)| other == name)) {
+            let message = format!("`{name}` is given by both --set and --data");
+            return Err(Failure::Usage(Error::new(message, Some("leave one of them out"))));
+        }
+        let mut model = Model::from_file(&self.file)?;
+        for (name, expression) in &self.set {
+            model.set_expression(name, expression)?;
+        }
+        for (name, path) in &self.data {
+            model.set_file(name, path)?;
+        }
+        Ok(model)
+    }
+}
+
+impl Output {
+    pub fn apply(&self, console: &mut Console) {
+        (console.is_json, console.is_quiet) = (self.json, self.quiet);
+    }
+}
+
+/// Checks the model, obeys its `option json` and `option quiet`, and shows its warnings.
+pub fn check(model: &mut Model, console: &mut Console) -> Result<(), Error> {
+    console.is_json |= model.has_switch("json")?;
+    console.is_quiet |= model.has_switch("quiet")?;
+    if console.is_quiet {
+        console.end_progress();
+    }
+    console.show(&model.warnings()?);
+    Ok(())
+}
+
+impl Solving {
+    /// The options that were given. `--with METHOD:NAME=VALUE` counts only for that method.
+    pub fn options(&self, method: Option<&str>) -> Options {
+        fn given<T>(options: Options, value: Option<T>, choose: fn(Options, T) -> Options) -> Options {
+            value.into_iter().fold(options, choose)
+        }
+        let backend = self.backend.map(|backend| match backend {
+            Backend::Jit => optc::Backend::Jit,
+            Backend::Interp => optc::Backend::Interpreter,
+        });
+        let mut options = given(Options::new(), method, Options::method);
+        options = given(options, self.tol, Options::tolerance);
+        options = given(options, self.time_limit, Options::time_limit);
+        options = given(options, self.max_iter, Options::max_rounds);
+        options = given(options, self.starts, Options::starts);
+        options = given(options, self.seed, Options::seed);
+        options = given(options, self.threads, Options::threads);
+        options = given(options, backend, Options::backend);
+        self.with.iter().fold(options, |options, (name, value)| match name.split_once(':') {
+            Some((owner, name)) if Some(owner) == method => options.with(name, value),
+            Some((owner, _)) if method.is_some() && optc::methods().any(|(known, _)| known == owner) => options,
+            _ => options.with(name, value),
+        })
+    }
+}

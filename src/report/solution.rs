@@ -1,0 +1,139 @@
+//! A solution as a short text.
+
+use std::fmt;
+
+use super::words::{count, duration, extent, number, rounded, table};
+use crate::api::{Dual, Solution, Value, entry_name};
+use crate::linalg::{Shape, norm_inf};
+use crate::solve::Status;
+
+/// A vector or a row with more entries than this is summarised.
+const MOST_IN_A_ROW: usize = 10;
+/// A list of variables, constraints or clashes is cut short after this many.
+const MOST_LISTED: usize = 40;
+
+impl fmt::Display for Solution {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(out, "status     {}", self.status())?;
+        let has_point = !matches!(self.status(), Status::Infeasible | Status::Unbounded);
+        if has_point {
+            writeln!(out, "objective  {}", rounded(self.objective(), 8))?;
+        }
+        if let Some((tried, at_best)) = self.starts {
+            writeln!(out, "starts     {at_best} of {tried} reached this objective")?;
+        }
+        if has_point && !self.status().is_solved() {
+            writeln!(out, "residuals  {}", residuals(self))?;
+        }
+        let clashes = self.conflict().iter().map(|clash| {
+            vec![vec![format!("{}:{}", clash.location.file, clash.location.line), clash.location.text.clone()]]
+        });
+        section(out, "these cannot all hold", clashes)?;
+        if has_point {
+            section(out, "variables", self.variables().map(value_rows))?;
+            section(out, "constraints", self.duals().iter().map(|dual| vec![dual_row(dual, self.tolerance)]))?;
+            section(out, "reports", self.reports().map(value_rows))?;
+        }
+        writeln!(out)?;
+        self.notes().iter().try_for_each(|note| writeln!(out, "{note}"))?;
+        write!(out, "{}", effort(self))
+    }
+}
+
+fn section(
+    out: &mut fmt::Formatter<'_>,
+    title: &str,
+    mut items: impl Iterator<Item = Vec<Vec<String>>>,
+) -> fmt::Result {
+    let mut rows: Vec<_> = items.by_ref().take(MOST_LISTED).flatten().collect();
+    if rows.is_empty() {
+        return Ok(());
+    }
+    rows.extend(Some(items.count()).filter(|&more| more > 0).map(|more| vec![format!("and {more} more: see --json")]));
+    writeln!(out, "\n{title}")?;
+    table(out, &rows)
+}
+
+pub(super) fn residuals(solution: &Solution) -> String {
+    let all = solution.residuals();
+    let [feasibility, stationarity, gap] = [all.feasibility, all.stationarity, all.gap].map(|value| rounded(value, 2));
+    format!("feasibility {feasibility}, stationarity {stationarity}, gap {gap}")
+}
+
+pub(super) fn effort(solution: &Solution) -> String {
+    let (class, method, timings) = (solution.class(), solution.method(), solution.timings());
+    let (rounds, steps) = (count(solution.rounds(), "round"), count(solution.inner_steps(), "inner step"));
+    format!("{class} model, method {method}: {rounds}, {steps}, {}", duration(timings.total()))
+}
+
+fn value_rows((name, value): (&str, &Value)) -> Vec<Vec<String>> {
+    let entries = value.entries();
+    let list = |entries: &[f64]| entries.iter().map(|&entry| number(entry)).collect::<Vec<_>>().join(", ");
+    let lines = match value.shape() {
+        Shape::Scalar => vec![list(&entries)],
+        Shape::Vector(len) if len <= MOST_IN_A_ROW => vec![format!("[{}]", list(&entries))],
+        Shape::Vector(_) => vec![format!("[{}, …]  {}", list(&entries[..3]), summary(value))],
+        Shape::Matrix(rows @ 1..=MOST_IN_A_ROW, cols @ 1..=MOST_IN_A_ROW) => {
+            let line = |(row, entries)| {
+                format!(
+                    "{}{}{}",
+                    if row == 0 { '[' } else { ' ' },
+                    list(entries),
+                    if row + 1 == rows { ']' } else { ';' }
+                )
+            };
+            entries.chunks(cols).enumerate().map(line).collect()
+        }
+        Shape::Matrix(..) => vec![summary(value)],
+    };
+    lines.into_iter().enumerate().map(|(row, line)| vec![if row == 0 { name } else { "" }.to_owned(), line]).collect()
+}
+
+/// The size, sparsity and range of a vector or matrix.
+pub(super) fn summary(value: &Value) -> String {
+    let entries = value.entries();
+    let mut text = match value.shape() {
+        Shape::Matrix(rows, cols) => format!("{rows}×{cols}"),
+        shape => count(shape.size(), "entry"),
+    };
+    let nonzero = entries.iter().filter(|&&entry| entry != 0.0).count();
+    if nonzero < entries.len() {
+        text += &format!(", {nonzero} nonzero");
+    }
+    if let Some((least, most)) = extent(entries.iter().copied()) {
+        text += &format!(", from {} to {}", rounded(least, 4), rounded(most, 4));
+    }
+    text
+}
+
+fn dual_row(dual: &Dual, tolerance: f64) -> Vec<String> {
+    let (slacks, duals) = (dual.slack.entries(), dual.value.entries());
+    let slack = rounded(slacks.iter().copied().fold(f64::INFINITY, f64::min), 3);
+    let name = dual.name.clone();
+    match *duals {
+        [] => vec![name, "no entries".into()],
+        [only] => vec![name, format!("slack {slack}"), format!("dual {}", number(only))],
+        _ => {
+            let binding = binding(dual, tolerance);
+            let largest = binding.first().map_or_else(String::new, |&index| {
+                format!(", largest dual {} at {}", number(duals[index]), entry_name(&name, dual.value.shape(), index))
+            });
+            vec![name, format!("least slack {slack}"), format!("{} of {} bind{largest}", binding.len(), duals.len())]
+        }
+    }
+}
+
+/// The entries of a constraint that bind, those with the largest duals first.
+///
+/// At a solution each entry's slack or its dual is nil to within the tolerance, so the one that is larger, each on
+/// its own scale, tells which.
+pub(super) fn binding(dual: &Dual, tolerance: f64) -> Vec<usize> {
+    let (slacks, duals) = (dual.slack.entries(), dual.value.entries());
+    let slack_scale = 1.0 + extent(slacks.iter().copied()).map_or(0.0, |(_, most)| most.max(0.0));
+    let dual_scale = 1.0 + norm_inf(&duals);
+    let binds =
+        |&index: &usize| slacks[index] <= tolerance || slacks[index] / slack_scale < duals[index].abs() / dual_scale;
+    let mut entries: Vec<usize> = (0..duals.len()).filter(binds).collect();
+    entries.sort_by(|&left, &right| duals[right].abs().total_cmp(&duals[left].abs()));
+    entries
+}

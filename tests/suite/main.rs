@@ -1,0 +1,14 @@
+//! The tests that use optc from outside, as its users do. They are one binary, because each binary costs a link.
+
+mod learning;
+mod library;
+mod support;
+
+#[cfg(feature = "cli")]
+mod command;
+#[cfg(feature = "cli")]
+mod outputs;
+#[cfg(feature = "cli")]
+mod page;
+#[cfg(feature = "cli")]
+mod sweeps;

@@ -1,0 +1,85 @@
+//! Results written to files, and read back.
+
+use crate::support::{Folder, SHRINK, numbers};
+
+const FIT: &str = "\
+param n = 6
+var X[n, 2]
+minimize sum_squares(X - randn(n, 2, seed=1))
+subject to
+    cap: -0.5 <= X[:, 1] - X[:, 2] <= 0.5
+    total: sum(X) == 1
+report corner = X[1, 2]
+";
+
+#[test]
+fn written_files_load_back_exactly() {
+    let folder = Folder::with_model(FIT);
+    folder.write("back.opt", "param given\nvar t\nminimize t^2\nreport copy = given\n");
+    for format in ["csv", "npy"] {
+        let result = folder.run(&format!("run model.opt --out deep/out --format {format} --json")).exits(0);
+        assert_eq!(folder.read("deep/out/result.json"), result.stdout);
+        for (group, name) in [("variables", "X"), ("duals", "cap"), ("reports", "corner")] {
+            let back =
+                folder.run(&format!("run back.opt --data given=deep/out/{group}/{name}.{format} --json")).exits(0);
+            assert_eq!(numbers(&back.json()["reports"]["copy"]), numbers(&result.json()[group][name]));
+        }
+    }
+    assert_eq!(std::fs::read_dir(folder.path("deep/out")).unwrap().count(), 4, "a temporary file was left");
+}
+
+#[test]
+fn a_failed_write_replaces_nothing() {
+    let folder = Folder::with_model(FIT);
+    folder.run("run model.opt --out out").exits(0);
+    let before = (folder.read("out/variables/X.csv"), folder.read("out/result.json"));
+    std::fs::remove_dir_all(folder.path("out/reports")).unwrap();
+    folder.write("out/reports", "a file where the folder should be");
+    let ran = folder.run("run model.opt --set n=3 --out out --json").exits(1);
+    assert!(ran.json()["status"] == "optimal" && ran.stderr.contains("cannot write"), "{ran:?}");
+    assert_eq!((folder.read("out/variables/X.csv"), folder.read("out/result.json")), before);
+}
+
+#[test]
+fn a_saved_result_is_a_warm_start() {
+    let folder = Folder::with_model(FIT);
+    let cold = folder.run("run model.opt --json --tol 1e-9 --out out").exits(0).json();
+    let warm = folder.run("run model.opt --json --warm-start out/result.json").exits(0).json();
+    assert!(
+        warm["iterations"]["outer"].as_u64() <= Some(1) && cold["iterations"]["outer"].as_u64() > Some(1),
+        "{warm}"
+    );
+
+    assert!(folder.run("run model.opt --set n=3 --warm-start out/result.json").exits(1).stderr.contains("6×2"));
+    let faulty =
+        [(r#"{"format_version": 2}"#, "version 2"), ("1,2", "not JSON"), (r#"{"variables": {"y": 1}}"#, "none of")];
+    for (text, wanted) in faulty {
+        folder.write("faulty.json", text);
+        assert!(folder.run("run model.opt --warm-start faulty.json").exits(1).stderr.contains(wanted), "{text}");
+    }
+}
+
+#[test]
+fn a_start_decides_between_local_answers() {
+    let folder = Folder::with_model("var x\nminimize (x^2 - 1)^2\n");
+    for side in [-1.0, 1.0] {
+        folder.write("start.json", format!("{{\"variables\": {{\"x\": {}}}}}", 0.9 * side));
+        let result = folder.run("run model.opt --warm-start start.json --json").exits(0).json();
+        assert!((result["variables"]["x"].as_f64().unwrap() - side).abs() < 1e-4, "{result}");
+    }
+}
+
+#[test]
+fn a_trace_has_a_row_for_each_round() {
+    let folder = Folder::with_model(SHRINK);
+    let result = folder.run("run model.opt --trace trace.csv --json").exits(0).json();
+    let trace = folder.read("trace.csv");
+    let mut lines = trace.lines();
+    assert_eq!(
+        lines.next(),
+        Some("round,objective,violation,feasibility,stationarity,gap,eta,rho,inner_steps,seconds")
+    );
+    let rows: Vec<Vec<f64>> = lines.map(|line| line.split(',').map(|field| field.parse().unwrap()).collect()).collect();
+    assert_eq!(rows.len(), result["iterations"]["outer"]);
+    assert!((rows.last().unwrap()[1] - result["objective"].as_f64().unwrap()).abs() < 1e-4);
+}
