@@ -253,8 +253,8 @@ fn components(problem: &Problem) -> Vec<u32> {
 fn anchor(problem: &Problem, variable: &mut [f64], row: &mut [f64]) {
     let component = components(problem);
     let component_of = |row: usize| problem.linear.parts(row).0.first().map(|&slot| component[slot as usize]);
-    // Each hint is (component, rank, factor). Only a component's hints of the lowest rank count.
-    let mut hints: Vec<(u32, u8, f64)> = Vec::new();
+    // Each hint is (component, rank, factor, constant). Only a component's hints of the lowest rank count.
+    let mut hints: Vec<(u32, u8, f64, f64)> = Vec::new();
     for block in problem.blocks.iter().filter(|block| !matches!(block.kind, Kind::Quadratic(_))) {
         /// The median of this many of a block's rows is as good as that of them all.
         const SAMPLE: usize = 500;
@@ -271,13 +271,18 @@ fn anchor(problem: &Problem, variable: &mut [f64], row: &mut [f64]) {
                 *count as usize > SAMPLE
             });
             if !is_surplus {
-                hints.extend(usable(constant.unwrap_or(1.0) / row[k]).map(|factor| (home, rank, factor)));
+                let constant = constant.unwrap_or(1.0);
+                hints.extend(usable(constant / row[k]).map(|factor| (home, rank, factor, constant)));
             }
         }
     }
     for (j, start) in problem.start.iter().enumerate() {
-        hints.extend(usable(start.abs() / variable[j]).map(|factor| (component[j], 2, factor)));
+        hints.extend(usable(start.abs() / variable[j]).map(|factor| (component[j], 2, factor, start.abs())));
     }
+    // A constant that is tiny both in itself and beside the others is a zero that rounding has spoilt.
+    let mut largest = vec![0.0f64; component.len()];
+    hints.iter().for_each(|hint| largest[hint.0 as usize] = largest[hint.0 as usize].max(hint.2));
+    hints.retain(|hint| hint.3 > 1e-10 || hint.2 > 1e-9 * largest[hint.0 as usize]);
     let mut lowest = vec![u8::MAX; component.len()];
     hints.iter().for_each(|hint| lowest[hint.0 as usize] = lowest[hint.0 as usize].min(hint.1));
     hints.retain(|hint| hint.1 == lowest[hint.0 as usize]);

@@ -135,7 +135,7 @@ impl<'p> Judge<'p> {
         verdict.is_defined &= exact.input.iter().all(|input| input.is_finite());
 
         let residual = gradient.map_or_else(|| problem.gradient(exact), <[f64]>::to_vec);
-        let sizes = Sizes::of(problem, exact, at, x, &residual);
+        let sizes = Sizes::of(problem, units, exact, at, x, &residual);
         let mut excess = -gap;
         for block in problem.blocks.iter().filter(|block| block.is_constraint()) {
             let (slackness, value) = self.constraints(block, envelope, &sizes.rows, &mut verdict);
@@ -144,17 +144,15 @@ impl<'p> Judge<'p> {
 
         let (mut work, mut noise) = (0.0, 0.0);
         for (j, (&slope, &x)) in residual.iter().zip(x).enumerate() {
-            let natural = units.cost / units.variable[j];
-            let floor = (1e-2 * natural).min((1e-4 * natural).max(1.0));
+            let floor = (1e-2 * units.cost / units.variable[j]).min((1e-4 * sizes.cost / units.variable[j]).max(1.0));
             let share = (slope.abs() - sizes.smooth_noise[j]) / (sizes.terms[j] + floor);
             verdict.residuals.stationarity =
                 verdict.residuals.stationarity.max(if share.is_nan() { f64::INFINITY } else { share });
             (work, noise) = (work + slope * x, noise + sizes.noise[j] * x.abs());
         }
-        let natural = units.cost * x.len().max(1) as f64;
-        let floor = (1e-2 * natural).min((1e-9 * natural).max(1.0));
+        let floor = (1e-2 * units.cost * x.len().max(1) as f64).min((1e-6 * sizes.value).max(1.0));
         verdict.scale = verdict.objective.abs() * envelope.objective + floor;
-        let gap = (gap - sizes.value_noise).max(0.0);
+        let gap = (gap - ROUNDING * sizes.value).max(0.0);
         verdict.smoothing_gap = gap / verdict.scale;
         verdict.residuals.gap = (gap + (work.abs() - noise).max(0.0)) / verdict.scale;
         (verdict, Slopes { residual, terms: sizes.terms, excess })
@@ -209,12 +207,21 @@ struct Sizes {
     terms: Vec<f64>,
     smooth_noise: Vec<f64>,
     noise: Vec<f64>,
-    /// The rounding error of the Lagrangian's value.
-    value_noise: f64,
+    /// The sum of the magnitudes in the Lagrangian's value.
+    value: f64,
+    /// As [`Units::cost`], but from the slopes at this point.
+    cost: f64,
 }
 
 impl Sizes {
-    fn of(problem: &Problem, exact: &Evaluation, smoothed: &Evaluation, x: &[f64], residual: &[f64]) -> Self {
+    fn of(
+        problem: &Problem,
+        units: &Units,
+        exact: &Evaluation,
+        smoothed: &Evaluation,
+        x: &[f64],
+        residual: &[f64],
+    ) -> Self {
         let sparse = |row: usize| problem.linear.row(row).take_while(|entry| entry.0 < x.len());
         let size = |row: usize| {
             let own = sparse(row).map(|(j, value)| (value * x[j]).abs()).sum::<f64>();
@@ -225,10 +232,10 @@ impl Sizes {
         let rows: Vec<f64> = (0..problem.rows()).map(size).collect();
         let (mut terms, mut smooth_noise, mut noise) = (vec![0.0; x.len()], vec![0.0; x.len()], vec![0.0; x.len()]);
         // What the sparse entries leave unexplained of the residual came from the panels.
-        let (mut dense, mut value_noise) = (residual.to_vec(), 0.0);
+        let (mut dense, mut value, mut cost) = (residual.to_vec(), 0.0, 0.0);
         let mut add = |row: usize, error: f64, is_smooth: bool| {
             let adjoint = exact.adjoint[row];
-            value_noise += ROUNDING * adjoint.abs() * rows[row];
+            (value, cost) = (value + adjoint.abs() * rows[row], cost + adjoint.abs() * units.row[row]);
             for (j, value) in sparse(row).take(if adjoint == 0.0 && error == 0.0 { 0 } else { usize::MAX }) {
                 terms[j] += (value * adjoint).abs();
                 dense[j] -= value * adjoint;
@@ -253,6 +260,6 @@ impl Sizes {
             }
         }
         terms.iter_mut().zip(dense).for_each(|(terms, dense)| *terms += dense.abs());
-        Self { rows, terms, smooth_noise, noise, value_noise }
+        Self { rows, terms, smooth_noise, noise, value, cost: cost / x.len().max(1) as f64 }
     }
 }

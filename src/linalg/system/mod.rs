@@ -85,6 +85,8 @@ pub struct Solved {
     pub values: Vec<f64>,
     /// W (R · step − e), found without the cancellation in that formula.
     pub forces: Vec<f64>,
+    /// The relative residual, where refinement has measured it.
+    pub error: f64,
 }
 
 /// Solves a sequence of systems that share one pattern.
@@ -217,11 +219,11 @@ impl System {
             let size = work(&left, &first.step) + work(&misses, &first.forces);
             (left, misses, size)
         };
-        let goal = accuracy * (work(rhs, &first.step) + work(targets, &first.forces));
+        let scale = work(rhs, &first.step) + work(targets, &first.forces);
         let (mut left, mut misses, mut size) = residuals(&first);
-        let mut best: Option<Solved> = None;
+        let (mut best, mut least) = (None::<Solved>, size);
         for _ in 0..MOST_REFINEMENTS {
-            if size <= goal {
+            if size <= accuracy * scale {
                 break;
             }
             let (mut next, last) = (self.solve_once(matrix, &left, &misses), best.as_ref().unwrap_or(&first));
@@ -232,13 +234,13 @@ impl System {
             let before = size;
             (left, misses, size) = residuals(&next);
             if size < before {
-                best = Some(next);
+                (best, least) = (Some(next), size);
             }
             if size.is_nan() || size > 0.5 * before {
                 break;
             }
         }
-        best.unwrap_or(first)
+        Solved { error: if least == 0.0 { 0.0 } else { least / scale }, ..best.unwrap_or(first) }
     }
 }
 
@@ -266,7 +268,7 @@ fn complete(matrix: &NewtonMatrix, step: Vec<f64>, targets: &[f64], known: Vec<(
     forces.iter_mut().zip(targets).for_each(|(force, target)| *force -= target);
     forces.iter_mut().zip(matrix.weights).for_each(|(force, weight)| *force *= weight);
     known.into_iter().for_each(|(row, force)| forces[row as usize] = force);
-    Solved { step, slots, values, forces }
+    Solved { step, slots, values, forces, error: 0.0 }
 }
 
 fn dense_factor_cost(order: usize) -> f64 {

@@ -32,6 +32,8 @@ pub struct Rounded<'p> {
     pub newton: Newton,
     /// The proximal weights on the point and on the multipliers, in natural units.
     regularisation: f64,
+    /// It rises each time a factorisation proves too inexact.
+    least_regularisation: f64,
 }
 
 struct Direction {
@@ -61,7 +63,18 @@ impl<'p> Rounded<'p> {
         let (envelope, x) = (Envelope::natural(problem, units, tolerance), problem.start.clone());
         let (at, mut newton) = (Evaluation::new(problem, problem.affine(&x)), Newton::new(problem));
         newton.system.prefers_direct = true;
-        Some(Self { problem, units, envelope, x, at, pairs, cones: Vec::new(), newton, regularisation: 1e-6 })
+        Some(Self {
+            problem,
+            units,
+            envelope,
+            x,
+            at,
+            pairs,
+            cones: Vec::new(),
+            newton,
+            regularisation: knob("R0", 1e-8),
+            least_regularisation: knob("RMIN", 1e-12),
+        })
     }
 
     /// The estimated cost of one factorisation, with every row in the matrix.
@@ -86,7 +99,7 @@ impl<'p> Rounded<'p> {
             if let Some(limit) = run.limit(MOST_ROUNDS) {
                 break limit;
             }
-            if self.step().is_none() {
+            if self.careful_step().is_none() {
                 break Status::Stalled;
             }
             run.steps += 1;
@@ -164,7 +177,7 @@ impl<'p> Rounded<'p> {
             }
         }
         let is_conic = problem.blocks.iter().any(|block| block.is_spectral());
-        let diagonal = natural_diagonal(units, knob("D0", 0.01));
+        let diagonal = natural_diagonal(units, &self.x, knob("D0", 0.01));
         let forms = problem.scaled_forms(&at.output_adjoint);
         let matrix = matrix(problem, &curvature.rows, &curvature.weights, &diagonal, &forms, &[]);
         let mut force: f64 = 1.0;
@@ -196,11 +209,22 @@ impl<'p> Rounded<'p> {
         self.evaluate();
     }
 
+    /// Takes a step, with as much regularisation as an accurate one needs.
+    fn careful_step(&mut self) -> Option<()> {
+        const MOST_REGULARISATION: f64 = 1e-4;
+        while self.step().is_none() {
+            self.least_regularisation =
+                Some(knob("RUP", 30.0) * self.regularisation).filter(|&more| more <= MOST_REGULARISATION)?;
+        }
+        // The cause of a failure passes, so the floor sinks again.
+        self.least_regularisation = (self.least_regularisation * knob("RDN", 0.7)).max(knob("RMIN", 1e-12));
+        Some(())
+    }
+
     /// One factorisation, with a predictor and a corrector. Fails if rounding has broken the iterate.
     fn step(&mut self) -> Option<()> {
         let (problem, units, corners, gap) = (self.problem, self.units, self.corners(), self.gap());
-        self.regularisation =
-            self.regularisation.min(knob("RG", 1e-2) * gap / corners / units.cost).max(knob("RMIN", 1e-11));
+        self.regularisation = (knob("RG", 0.3) * self.regularisation).max(self.least_regularisation);
         let (Newton { curvature, system, .. }, at) = (&mut self.newton, &self.at);
         let mut slopes = at.gradient.clone();
         self.pairs.weigh(units, self.regularisation, &mut curvature.weights, &mut slopes);
@@ -213,7 +237,7 @@ impl<'p> Rounded<'p> {
         }
         curvature.refresh_rows(problem, &slopes);
         self.cones.iter_mut().try_for_each(Cone::prepare)?;
-        let diagonal = natural_diagonal(units, self.regularisation);
+        let diagonal = natural_diagonal(units, &self.x, self.regularisation);
         let (forms, operators) =
             (problem.scaled_forms(&at.output_adjoint), self.cones.iter().map(Cone::operator).collect::<Vec<_>>());
         let matrix = matrix(problem, &curvature.rows, &curvature.weights, &diagonal, &forms, &operators);
@@ -262,9 +286,15 @@ impl<'p> Rounded<'p> {
         let fraction = if cones.is_empty() { knob("FRAC", 0.99) } else { 0.9 + 0.08 * lengths.0.min(lengths.1) };
         let lengths = ((fraction * corrector.reach.0).min(1.0), (fraction * corrector.reach.1).min(1.0));
         if knob("OPTC_LOG", 0.0) > 1.0 {
-            eprintln!("      {:?} steps {lengths:.3?} predictor {:.3?}", system.strategy(), predictor.reach);
+            eprintln!(
+                "      {:?} steps {lengths:.3?} predictor {:.3?} err {:.1e}",
+                system.strategy(),
+                predictor.reach,
+                corrector.solved.error
+            );
         }
         corrector.solved.slots.iter().chain(&corrector.solved.forces).all(|entry| entry.is_finite()).then_some(())?;
+        (corrector.solved.error <= knob("ERR", 1e-3)).then_some(())?;
         drop(operators);
         axpy(lengths.0, &corrector.solved.step, &mut self.x);
         axpy(lengths.0, &problem.affine_slopes(&corrector.solved), &mut self.at.affine);
@@ -274,8 +304,9 @@ impl<'p> Rounded<'p> {
     }
 }
 
-fn natural_diagonal(units: &Units, weight: f64) -> Vec<f64> {
-    units.variable.iter().map(|unit| weight * units.cost / (unit * unit)).collect()
+/// The proximal term's weights. A variable that has grown past its unit is held less tightly.
+fn natural_diagonal(units: &Units, x: &[f64], weight: f64) -> Vec<f64> {
+    units.variable.iter().zip(x).map(|(unit, x)| weight * units.cost / (unit * unit.max(x.abs()))).collect()
 }
 
 fn matrix<'a>(
