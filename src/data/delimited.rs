@@ -5,7 +5,8 @@
 
 use std::borrow::Cow;
 
-use super::limits::TABLE_CELLS;
+use super::file::count;
+use super::limits::{LINES, TABLE_CELLS};
 use super::table::{self, Grid, Origin};
 use super::{Request, number};
 use crate::diagnostic::Diagnostic;
@@ -25,8 +26,7 @@ pub fn read(text: &str, request: &Request, warnings: &mut Vec<Diagnostic>) -> Re
         cutter.skip_line();
     }
     cutter.delimiter = request.delimiter.or(declared).unwrap_or_else(|| detect(cutter.rest, request));
-    let cells = most_cells(cutter.rest.as_bytes(), cutter.delimiter);
-    TABLE_CELLS.check(cells)?;
+    let cells = most_cells(cutter.rest.as_bytes(), cutter.delimiter)?;
     let mut grid = Grid::new(Origin::Text { delimiter: cutter.delimiter }, cells);
     while !cutter.rest.is_empty() {
         let (line, is_comment) = (cutter.line, cutter.strip_comment_mark());
@@ -44,16 +44,18 @@ fn declared_delimiter(text: &str) -> Option<u8> {
     }
 }
 
-fn most_cells(bytes: &[u8], delimiter: u8) -> usize {
-    let ends = if delimiter == b' ' {
-        let pairs = bytes.iter().zip(bytes.iter().skip(1));
-        pairs.filter(|&(&byte, &next)| next == b'\n' || (byte > b' ' && next <= b' ')).count()
+/// A bound on the number of cells, once the file is known to be within the limits.
+fn most_cells(bytes: &[u8], delimiter: u8) -> Result<usize, Diagnostic> {
+    let line_ends = count(bytes, |byte| byte == b'\n');
+    LINES.check(line_ends)?;
+    let delimiters = if delimiter == b' ' {
+        let is_gap = |(byte, next): (&u8, &u8)| u32::from((*byte > b' ') & (*next <= b' ') & (*next != b'\n'));
+        bytes.iter().zip(bytes.get(1..).unwrap_or(&[])).map(is_gap).sum::<u32>() as usize
     } else {
-        // Counting in bytes lets the loop use the widest vectors.
-        let count = |run: &[u8]| run.iter().map(|&byte| u8::from(byte == delimiter || byte == b'\n')).sum::<u8>();
-        bytes.chunks(128).map(|run| usize::from(count(run))).sum()
+        count(bytes, |byte| byte == delimiter)
     };
-    ends + 1
+    TABLE_CELLS.check(line_ends + delimiters)?;
+    Ok(line_ends + delimiters + 1)
 }
 
 /// How the start of a file looks when it is cut at one delimiter.

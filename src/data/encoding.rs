@@ -2,6 +2,8 @@
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
+use super::file::count;
+use super::limits::LINES;
 use crate::diagnostic::Diagnostic;
 
 /// Enough bytes to tell text from anything else.
@@ -42,7 +44,9 @@ pub fn decode(bytes: Vec<u8>) -> Result<String, Diagnostic> {
         return Err(Diagnostic::error("the file is not text, nor of another kind that can be read")
             .help("models are plain text; data is CSV, TSV, .xlsx, .npy, .npz, .mtx, JSON or LIBSVM text"));
     }
-    Ok(if text.contains('\r') { with_line_feeds(&text) } else { text })
+    let returns = count(text.as_bytes(), |byte| byte == b'\r');
+    LINES.check(returns)?;
+    Ok(if returns > 0 { with_line_feeds(&text) } else { text })
 }
 
 /// Without a mark, UTF-16 shows in the zero byte that goes with each ASCII character.
@@ -68,7 +72,7 @@ fn from_utf32(bytes: &[u8], unit: fn([u8; 4]) -> u32) -> Result<String, Diagnost
 fn from_mixed(bytes: &[u8]) -> String {
     let upper_half: Vec<u8> = (128..=255).collect();
     let letters: Vec<char> = WINDOWS_1252.decode_without_bom_handling(&upper_half).0.chars().collect();
-    let mut text = String::with_capacity(bytes.len());
+    let mut text = String::with_capacity(bytes.len() + 2 * count(bytes, |byte| !byte.is_ascii()));
     for chunk in bytes.utf8_chunks() {
         text.push_str(chunk.valid());
         text.extend(chunk.invalid().iter().map(|&byte| letters[usize::from(byte & 127)]));

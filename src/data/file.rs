@@ -6,7 +6,7 @@ use std::path::Path;
 
 use flate2::read::MultiGzDecoder;
 
-use super::limits::{FILE_BYTES, INFLATED_BYTES};
+use super::limits::{FILE_BYTES, INFLATED_BYTES, STREAM_BYTES};
 use super::wording::quoted;
 use crate::diagnostic::{Diagnostic, closest};
 
@@ -33,8 +33,8 @@ impl Content {
         let content = if metadata.is_file() && len > PIECE {
             Content::Disk { file, len }
         } else {
-            let bytes = read_at_most(file, len, FILE_BYTES.most).map_err(unreadable)?;
-            FILE_BYTES.check(bytes.len())?;
+            let bytes = read_at_most(file, len.min(PIECE), STREAM_BYTES.most).map_err(unreadable)?;
+            STREAM_BYTES.check(bytes.len())?;
             Content::Memory(bytes)
         };
         content.inflated()
@@ -137,4 +137,9 @@ fn unopened(path: &Path, error: io::Error) -> Diagnostic {
         Some(meant) => fault.help(format!("did you mean {}?", quoted(meant))),
         None => fault.help("a path in a model starts from the model's folder, and any other from the working folder"),
     }
+}
+
+/// How many bytes pass a test. Summing short runs in bytes lets the loop use the widest vectors.
+pub fn count(bytes: &[u8], test: impl Fn(u8) -> bool) -> usize {
+    bytes.chunks(128).map(|run| usize::from(run.iter().map(|&byte| u8::from(test(byte))).sum::<u8>())).sum()
 }

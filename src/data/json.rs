@@ -5,6 +5,7 @@ use std::fmt;
 use rustc_hash::FxHashMap;
 use serde::de::{Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
 
+use super::file::count;
 use super::limits::{JSON_VALUES, TABLE_CELLS};
 use super::table::{self, Grid, Origin};
 use super::wording::{FILL_IN, counted, find, listed, matching, quoted};
@@ -17,8 +18,8 @@ enum Node {
     Number(f64),
     Text(Box<str>),
     Null,
-    List(Vec<Node>),
-    Object(Vec<(Box<str>, Node)>),
+    List(Box<[Node]>),
+    Object(Box<[(Box<str>, Node)]>),
 }
 
 /// Whether text under another name is JSON. A header such as `[kg],[m]` is not.
@@ -29,14 +30,14 @@ pub fn is_likely(text: &str) -> bool {
 
 pub fn read(text: &str, request: &Request, warnings: &mut Vec<Diagnostic>) -> Result<Array, Diagnostic> {
     request.allow(&["decimal"], "JSON")?;
-    JSON_VALUES.check(text.bytes().filter(|byte| matches!(byte, b',' | b'[' | b'{')).count())?;
+    JSON_VALUES.check(count(text.as_bytes(), |byte| (byte == b',') | (byte == b'[') | (byte == b'{')))?;
     let mut nodes = Vec::new();
     for node in serde_json::Deserializer::from_str(text).into_iter() {
         nodes.push(node.map_err(|error| invalid(text, &error))?);
         JSON_VALUES.check(nodes.len())?;
     }
     // Several values, as in JSON Lines, are read as a list of them.
-    let root = if nodes.len() == 1 { nodes.remove(0) } else { Node::List(nodes) };
+    let root = if nodes.len() == 1 { nodes.remove(0) } else { Node::List(nodes.into()) };
     convert(&root, request.clone(), warnings)
 }
 
@@ -90,6 +91,7 @@ fn push_row<'a>(grid: &mut Grid, row: usize, cells: impl IntoIterator<Item = &'a
     grid.end_row(row, false);
 }
 
+/// The keys make a header that is on no row of the file: row 0.
 fn push_header<'a>(grid: &mut Grid, names: impl IntoIterator<Item = &'a str>) {
     names.into_iter().for_each(|name| grid.push_text(if name.is_empty() { "\"\"" } else { name }));
     grid.end_row(0, false);
@@ -157,13 +159,13 @@ fn push_records(grid: &mut Grid, records: &[Node]) -> Result<(), Diagnostic> {
 
 /// Each field is a column: a list, a single value, or values under the same keys, as pandas writes them.
 fn push_columns(grid: &mut Grid, fields: &[&(Box<str>, Node)]) -> Result<(), Diagnostic> {
-    let column = |node| -> Vec<(&str, &Node)> {
+    fn column(node: &Node) -> Vec<(&str, &Node)> {
         match node {
-            &Node::List(ref items) => items.iter().map(|item| ("", item)).collect(),
+            Node::List(items) => items.iter().map(|item| ("", item)).collect(),
             Node::Object(items) => items.iter().map(|(key, item)| (&**key, item)).collect(),
             single => vec![("", single)],
         }
-    };
+    }
     let columns: Vec<_> = fields.iter().map(|(_, node)| column(node)).collect();
     let first = columns.first().map_or(&[][..], Vec::as_slice);
     let fits = |column: &Vec<(&str, &Node)>| {
@@ -192,6 +194,7 @@ fn invalid(text: &str, error: &serde_json::Error) -> Diagnostic {
         [b'N', b'a', b'N', ..] => format!("NaN is a missing value; {FILL_IN}"),
         [b'I', b'n', b'f', ..] => "JSON has no infinity: write \"inf\" or \"-inf\", with the quotes".to_owned(),
         [b'/' | b'#', ..] => "JSON has no comments: remove it".to_owned(),
+        [b']' | b'}', ..] => "JSON allows no comma after the last item".to_owned(),
         [b'`', ..] => "remove the code fence round the data".to_owned(),
         _ => "a matrix is a list of rows, as in [[1, 2], [3, 4]]".to_owned(),
     };

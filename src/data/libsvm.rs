@@ -1,6 +1,7 @@
 //! LIBSVM text: on each line a label, then `index:value` for each feature that is not zero.
 
-use super::limits::{SPARSE_ENTRIES, SPARSE_SIDE};
+use super::file::count;
+use super::limits::{LINES, SPARSE_ENTRIES, SPARSE_SIDE};
 use super::wording::{find, quoted};
 use super::{Request, number, sparse_array};
 use crate::diagnostic::Diagnostic;
@@ -29,8 +30,8 @@ pub fn read(text: &str, request: &Request, warnings: &mut Vec<Diagnostic>) -> Re
         [part] => find("part", part, &["features", "labels"]).map_err(|fault| fault.help(CHOOSE))? == 1,
         _ => return Err(Diagnostic::error("features and labels are loaded one at a time").help(CHOOSE)),
     };
-    SPARSE_ENTRIES.check(text.bytes().filter(|&byte| byte == b':').count())?;
-    SPARSE_SIDE.check(text.bytes().filter(|&byte| byte == b'\n').count())?;
+    SPARSE_ENTRIES.check(count(text.as_bytes(), |byte| byte == b':'))?;
+    LINES.check(count(text.as_bytes(), |byte| byte == b'\n'))?;
     let (mut labels, mut matrix, mut row) = (Vec::new(), Csr::new(0), Vec::new());
     for (number, line) in lines(text) {
         let fault = |cause: String| Diagnostic::error(format!("line {number}: {cause}")).help(FORM);

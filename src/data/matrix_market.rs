@@ -174,8 +174,12 @@ impl Header {
             entry.0 = usual_index(bytes, &mut at, self.rows)?;
             entry.1 = usual_index(bytes, &mut at, self.cols)?;
         }
-        let (value, len) = fast_float2::parse_partial::<f64, _>(&bytes[at..]).ok()?;
-        entry.2 = value;
+        // Signs fall at random, so they are taken without a branch.
+        let is_negative = *bytes.get(at)? == b'-';
+        at += usize::from(is_negative);
+        let digits = bytes.get(at..).filter(|digits| digits.first().is_some_and(u8::is_ascii_digit))?;
+        let (value, len) = fast_float2::parse_partial::<f64, _>(digits).ok()?;
+        entry.2 = f64::from_bits(value.to_bits() | u64::from(is_negative) << 63);
         let is_usual = self.has_values && self.mirror != Some(-1.0) && value.is_finite();
         (is_usual && is_line_end(*bytes.get(at + len)?)).then_some((entry, at + len + 1))
     }
@@ -289,19 +293,24 @@ fn is_line_end(byte: u8) -> bool {
     byte == b'\n' || byte == b'\r'
 }
 
-/// An index from 1 to `most` and the space after it, counted from 0.
+/// An index from 1 to `most`, of up to seven digits, and the space after it. It is returned counted from 0.
+///
+/// The digits are read as one word, by Lemire's method, since a loop would mispredict at every change of length.
 #[inline]
 fn usual_index(bytes: &[u8], at: &mut usize, most: usize) -> Option<u32> {
-    let mut index = 0;
-    while index <= most {
-        let byte = *bytes.get(*at)?;
-        *at += 1;
-        if !byte.is_ascii_digit() {
-            return (byte == b' ' && index > 0).then(|| index as u32 - 1);
-        }
-        index = index * 10 + usize::from(byte - b'0');
+    const EACH: u64 = u64::from_le_bytes([1; 8]);
+    let word = u64::from_le_bytes(*bytes.get(*at..)?.first_chunk()?) ^ (EACH * u64::from(b'0'));
+    let not_digits = (word | word.wrapping_add(EACH * (128 - 10))) & (EACH * 128);
+    let len = not_digits.trailing_zeros() as usize / 8;
+    if !(1..8).contains(&len) || bytes[*at + len] != b' ' {
+        return None;
     }
-    None
+    *at += len + 1;
+    let digits = word << (64 - 8 * len);
+    let pairs = (digits.wrapping_mul(10 << 8 | 1) >> 8) & 0x00ff_00ff_00ff_00ff;
+    let fours = (pairs.wrapping_mul(100 << 16 | 1) >> 16) & 0x0000_ffff_0000_ffff;
+    let index = (fours.wrapping_mul(10_000 << 32 | 1) >> 32) as usize;
+    (1..=most).contains(&index).then(|| index as u32 - 1)
 }
 
 fn at_line(content: &Content, offset: usize, fault: Diagnostic) -> Diagnostic {

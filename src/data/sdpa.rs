@@ -1,6 +1,6 @@
 //! SDPA's sparse format: minimise `c·x` with `x₁F₁ + … + xₘFₘ − F₀` positive semidefinite.
 
-use super::limits::{PROBLEM_LINES, SEMIDEFINITE_ENTRIES, SPARSE_SIDE};
+use super::limits::{LINES, SEMIDEFINITE_ENTRIES, SPARSE_SIDE};
 use super::lines::{Line, lines};
 use super::number;
 use super::wording::{counted, quoted};
@@ -37,6 +37,7 @@ struct Entry {
 }
 
 pub fn parse_sdpa(file: FileId, text: &str) -> Result<Sdpa, Diagnostic> {
+    LINES.check(super::file::count(text.as_bytes(), |byte| byte == b'\n'))?;
     if let Some(line) = lines(file, text).find(|line| line.text.starts_with("*INTEGER")) {
         return Err(line
             .fault("this marks integer variables, which are not supported")
@@ -54,8 +55,7 @@ pub fn parse_sdpa(file: FileId, text: &str) -> Result<Sdpa, Diagnostic> {
     let (cost, cost_span) = numbers(&mut lines, size, "the objective's coefficients")?;
 
     let mut entries: Vec<Vec<Entry>> = sizes.iter().map(|_| Vec::new()).collect();
-    for (count, line) in lines.enumerate() {
-        PROBLEM_LINES.check(count)?;
+    for line in lines {
         let (block, entry) = entry(&line, size, &sizes)?;
         entries[block].push(entry);
     }

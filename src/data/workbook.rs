@@ -6,8 +6,8 @@ use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
 
 use super::Request;
 use super::archive::damaged;
-use super::limits::TABLE_CELLS;
-use super::table::{self, Grid, Origin, Promise};
+use super::limits::{INFLATED_BYTES, SHEET_CELLS, TABLE_CELLS};
+use super::table::{self, Grid, LONGEST_TEXT, Origin, Promise};
 use super::wording::{find, listed, quoted};
 use crate::diagnostic::Diagnostic;
 use crate::linalg::Array;
@@ -65,10 +65,9 @@ enum Value {
 
 /// The cells that are not empty, in order, with their rows and columns from 0.
 fn cells(workbook: &mut Workbook, sheet: &str, skip: usize) -> Result<Vec<((u32, u32), Value)>, Diagnostic> {
-    /// Text is shown in messages and matched with names. Many cells can share one long text, so it is cut.
-    const LONGEST_TEXT: usize = 256;
     let text = |text: &str| Value::Text(text[..text.floor_char_boundary(LONGEST_TEXT)].trim().into());
     let (mut reader, mut cells) = (workbook.worksheet_cells_reader(sheet).map_err(damaged)?, Vec::new());
+    let mut letters = 0;
     while let Some(cell) = reader.next_cell_with_formula_metadata().map_err(damaged)? {
         let value = match &cell.value {
             DataRef::Int(value) => Value::Number(*value as f64),
@@ -84,7 +83,10 @@ fn cells(workbook: &mut Workbook, sheet: &str, skip: usize) -> Result<Vec<((u32,
             DataRef::Empty => continue,
         };
         if cell.pos.0 as usize >= skip && !matches!(&value, Value::Text(text) if text.is_empty()) {
+            letters += if let Value::Text(text) = &value { text.len() } else { 0 };
             cells.push((cell.pos, value));
+            INFLATED_BYTES.check(letters)?;
+            SHEET_CELLS.check(cells.len())?;
         }
     }
     cells.sort_by_key(|cell| cell.0);

@@ -3,6 +3,8 @@
 mod fields;
 mod reader;
 
+use super::file::count;
+use super::limits::LINES;
 use super::lines::lines;
 use crate::diagnostic::{Diagnostic, FileId, Span};
 use crate::linalg::Csr;
@@ -48,6 +50,7 @@ pub struct MpsColumn {
 
 /// Reads the text as free format and, failing that, by the fixed columns, in which names may have spaces.
 pub fn parse_mps(file: FileId, text: &str) -> Result<Mps, Diagnostic> {
+    LINES.check(count(text.as_bytes(), |byte| byte == b'\n'))?;
     reader::read(lines(file, text), Format::Free).or_else(|free| {
         reader::read(lines(file, text), Format::Fixed).map_err(|fixed| {
             // The reading that got further is the one that the file is written for.

@@ -4,7 +4,6 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::fields::{Format, Section, heading};
 use super::{Mps, MpsColumn, MpsRow};
-use crate::data::limits::PROBLEM_LINES;
 use crate::data::lines::Line;
 use crate::data::number;
 use crate::data::wording::quoted;
@@ -20,7 +19,6 @@ pub fn read<'a>(lines: impl Iterator<Item = Line<'a>>, format: Format) -> Result
     let (mut reader, mut section, mut fields) = (Reader::default(), Section::Name, Vec::new());
     let mut last = None;
     for (count, line) in lines.enumerate() {
-        PROBLEM_LINES.check(count)?;
         last = Some(line.span);
         if let Some(comment) = line.text.strip_prefix('*') {
             // PuLP gives the sense nowhere else.

@@ -9,6 +9,8 @@ use crate::diagnostic::Diagnostic;
 /// Names of columns that hold dates, even where those are written as numbers.
 const DATES: [&str; 4] = ["date", "datetime", "timestamp", "datum"];
 
+const NAME_THEM: &str = "to choose the columns yourself, name them, as in load(path, [\"a\", \"b\"])";
+
 pub fn choose(
     grid: &Grid,
     layout: &Layout,
@@ -33,6 +35,10 @@ pub fn choose(
             skipped.extend(layout.header.is_none().then_some((column, "empty")));
         } else if let Some(holds) = other_than_data(grid, layout, column, first, last) {
             skipped.push((column, holds));
+        } else if layout.body.len() > 1 && layout.header.is_some() && cells(grid, layout, column).all(Cell::is_empty) {
+            return Err(
+                Diagnostic::error(format!("{} is empty in every row", layout.column(grid, column))).help(NAME_THEM)
+            );
         } else {
             chosen.push(column);
         }
@@ -46,9 +52,15 @@ pub fn choose(
     if !skipped.is_empty() {
         let message =
             format!("{} left out: {skipped_list}", if skipped.len() == 1 { "a column is" } else { "columns are" });
-        let help = "to choose the columns yourself, name them, as in load(\"data.csv\", [\"a\", \"b\"])";
         let warning = Diagnostic::warning(message);
-        warnings.push(if layout.header.is_some() { warning.help(help) } else { warning });
+        warnings.push(if layout.header.is_some() { warning.help(NAME_THEM) } else { warning });
+    }
+    // Programs that write JSON are free to reorder the keys of an object.
+    if grid.origin == Origin::Json && layout.header.is_some_and(|row| grid.line(row) == 0) && chosen.len() > 1 {
+        let order = listed(chosen.iter().map(|&column| quoted(layout.name(column))));
+        warnings.push(
+            Diagnostic::warning(format!("the columns are taken in the order of the keys: {order}")).help(NAME_THEM),
+        );
     }
     Ok(chosen)
 }

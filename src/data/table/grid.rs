@@ -5,6 +5,9 @@ use std::ops::Range;
 use crate::data::number;
 use crate::data::wording::{listed, quoted};
 
+/// Text is only shown in messages and matched with names, so no more of it is kept. No number is this long.
+pub const LONGEST_TEXT: usize = 512;
+
 /// The kind of file that a grid was read from.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Origin {
@@ -91,7 +94,7 @@ impl Grid {
             let mut index = 0;
             if !text.is_empty() {
                 index = self.bounds.len() as u64 - 1;
-                self.letters.push_str(text);
+                self.letters.push_str(&text[..text.floor_char_boundary(LONGEST_TEXT)]);
                 self.bounds.push(self.letters.len());
             }
             f64::from_bits(f64::NAN.to_bits() | index)

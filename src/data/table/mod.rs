@@ -9,7 +9,7 @@ use super::{Request, shape_of};
 use crate::diagnostic::Diagnostic;
 use crate::linalg::Array;
 
-pub use grid::{Grid, Origin};
+pub use grid::{Grid, LONGEST_TEXT, Origin};
 pub use layout::{Promise, promise};
 
 /// Stands in a grid for a formula that was saved with no value. It has the form of a spreadsheet's error.

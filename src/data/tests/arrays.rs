@@ -151,7 +151,8 @@ fn json_in_each_arrangement() {
         r#"{"data": [[1, 2], [3.5, 4]]}"#,
     ];
     for form in forms {
-        read("a.json", form, "").gives(Matrix(2, 2), &[1.0, 2.0, 3.5, 4.0], &[]);
+        let warnings: &[&str] = if form.contains("\"a\":") { &["order of the keys: `a`, `b`"] } else { &[] };
+        read("a.json", form, "").gives(Matrix(2, 2), &[1.0, 2.0, 3.5, 4.0], warnings);
     }
     for form in &forms[1..6] {
         read("a.txt", form, "B").gives(Vector(2), &[2.0, 4.0], &[]);

@@ -97,7 +97,7 @@ fn a_bad_cell_is_placed_and_never_guessed() {
         ("1,abc,3\n", "row 1, column 2 has `abc`"),
         ("NA,NA\n4,5\n", "row 1, column 1 has `NA` for a missing value"),
         ("a,b\n#N/A,2\n4,5\n", "row 2, column 1 (`a`) has `#N/A`"),
-        ("a,b\n1,\n2,\n", "row 2, column 2 (`b`) is empty"),
+        ("a,b\n1,\n2,\n", "column 2 (`b`) is empty in every row"),
         ("n,a\nx,\ny,2\nz,3\n", "row 2, column 2 (`a`) is empty"),
         ("n,a\nx,soon\ny,2\nz,3\n", "row 2, column 2 (`a`) has `soon`"),
         ("n,a,b\nx,,\ny,2,3\n", "row 2, column 2 (`a`) is empty"),
@@ -180,7 +180,7 @@ fn a_file_that_cannot_be_read_says_why() {
 
 #[test]
 fn a_small_file_cannot_inflate_without_limit() {
-    csv(gzipped(&vec![b'0'; 1_000_000]).repeat(401), "").fails(&["400 million bytes after decompression"]);
+    csv(gzipped(&vec![b'0'; 1_000_000]).repeat(251), "").fails(&["250 million bytes after decompression"]);
 }
 
 #[test]
