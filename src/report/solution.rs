@@ -30,9 +30,9 @@ impl fmt::Display for Solution {
         });
         section(out, "these cannot all hold", clashes)?;
         if has_point {
-            section(out, "variables", self.variables().map(value_rows))?;
+            section(out, "variables", self.variables().map(|entry| value_rows(entry, self.tolerance)))?;
             section(out, "constraints", self.duals().iter().map(|dual| vec![dual_row(dual, self.tolerance)]))?;
-            section(out, "reports", self.reports().map(value_rows))?;
+            section(out, "reports", self.reports().map(|entry| value_rows(entry, 0.0)))?;
         }
         writeln!(out)?;
         self.notes().iter().try_for_each(|note| writeln!(out, "{note}"))?;
@@ -66,9 +66,18 @@ pub(super) fn effort(solution: &Solution) -> String {
     format!("{class} model, method {method}: {rounds}, {steps}, {}", duration(timings.total()))
 }
 
-fn value_rows((name, value): (&str, &Value)) -> Vec<Vec<String>> {
+/// A number, or zero if it is too small to be told from zero.
+pub(super) fn without_noise(value: f64, noise: f64) -> f64 {
+    if value.abs() <= noise { 0.0 } else { value }
+}
+
+fn value_rows((name, value): (&str, &Value), tolerance: f64) -> Vec<Vec<String>> {
     let entries = value.entries();
-    let list = |entries: &[f64]| entries.iter().map(|&entry| number(entry)).collect::<Vec<_>>().join(", ");
+    // An entry is only shown as 0 if it is well inside the tolerance both in itself and beside the others.
+    let noise = 0.1 * tolerance * norm_inf(&entries).min(1.0);
+    let list = |entries: &[f64]| {
+        entries.iter().map(|&entry| number(without_noise(entry, noise))).collect::<Vec<_>>().join(", ")
+    };
     let lines = match value.shape() {
         Shape::Scalar => vec![list(&entries)],
         Shape::Vector(len) if len <= MOST_IN_A_ROW => vec![format!("[{}]", list(&entries))],
@@ -108,7 +117,7 @@ pub(super) fn summary(value: &Value) -> String {
 
 fn dual_row(dual: &Dual, tolerance: f64) -> Vec<String> {
     let (slacks, duals) = (dual.slack.entries(), dual.value.entries());
-    let slack = rounded(slacks.iter().copied().fold(f64::INFINITY, f64::min), 3);
+    let slack = rounded(without_noise(slacks.iter().copied().fold(f64::INFINITY, f64::min), 0.1 * tolerance), 3);
     let name = dual.name.clone();
     match *duals {
         [] => vec![name, "no entries".into()],

@@ -5,7 +5,7 @@ mod heat_map;
 
 use std::fmt::{self, Write};
 
-use super::solution::{binding, effort, residuals, summary};
+use super::solution::{binding, effort, residuals, summary, without_noise};
 use super::words::{number, rounded};
 use crate::api::{Model, Solution, Value, entry_name};
 use crate::linalg::Shape;
@@ -88,7 +88,8 @@ impl<'a> Page<'a> {
                 (binding(dual, self.solution.tolerance), dual.value.entries(), dual.slack.entries());
             for &index in entries.iter().take(MOST_BINDING_ENTRIES) {
                 let name = entry_name(&dual.name, dual.value.shape(), index);
-                let (dual, slack) = (number(duals[index]), rounded(slacks[index], 2));
+                let (dual, slack) =
+                    (number(duals[index]), rounded(without_noise(slacks[index], 0.1 * self.solution.tolerance), 2));
                 writeln!(out, "<tr><th>{}</th><td>{dual}</td><td>{slack}</td></tr>", Text(&name))?;
             }
             if entries.len() > MOST_BINDING_ENTRIES {
