@@ -1,14 +1,17 @@
 //! From the typed graph to the numerical problem that the methods see.
 
 mod assemble;
+mod convexity;
 mod curvature;
 mod describe;
 mod envelope;
 mod evaluate;
 mod line;
+mod part;
 mod problem;
 mod programs;
 mod restrict;
+mod split;
 mod translate;
 mod units;
 
@@ -17,7 +20,9 @@ pub use describe::{Smoothed, Term};
 pub use envelope::Envelope;
 pub use evaluate::Evaluation;
 pub use line::Line;
+pub use part::{Part, Selection, Terms};
 pub use problem::{Block, Clash, Kind, Problem};
+pub use split::{Shape, Split};
 pub use units::Units;
 
 use crate::check::Model;

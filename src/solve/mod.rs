@@ -3,6 +3,7 @@
 mod auto;
 mod judge;
 mod outcome;
+mod published;
 mod run;
 mod settings;
 

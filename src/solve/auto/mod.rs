@@ -33,7 +33,7 @@ pub const METHOD: Method = Method {
 pub struct State {
     /// The name, rows and width of each block.
     structure: Vec<(&'static str, usize, usize)>,
-    envelope: Envelope,
+    pub(super) envelope: Envelope,
     level: f64,
     is_solved: bool,
 }

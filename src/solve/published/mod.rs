@@ -1,0 +1,3 @@
+//! Published first-order methods, one a file, and the parts that they share.
+
+mod prox;
