@@ -58,7 +58,7 @@ impl Start {
         let point =
             unknowns(&model.graph).map(|unknown| slots[unknown.slot].max(unknown.lower).min(unknown.upper)).collect();
         let multipliers = model.constraints.iter().map(|constraint| self.multipliers(constraint).unwrap_or_default());
-        is_any_known.then(|| Cow::Owned(Warm { point, multipliers: multipliers.collect(), state: None }))
+        is_any_known.then(|| Cow::Owned(Warm { point, multipliers: multipliers.collect(), ..Warm::default() }))
     }
 
     /// Undoes the map from multipliers to the dual that users see. Of two sides, the sign picks the one that binds.

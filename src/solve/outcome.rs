@@ -90,6 +90,8 @@ pub struct Warm {
     pub multipliers: Vec<Vec<f64>>,
     /// The solver's own state. It is ignored if the model's structure has changed.
     pub state: Option<std::sync::Arc<super::State>>,
+    /// Where a published method's schedule stands. Any other method ignores it.
+    pub schedule: Option<std::sync::Arc<super::published::Schedule>>,
 }
 
 #[derive(Clone, Debug)]

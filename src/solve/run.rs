@@ -85,7 +85,7 @@ impl<'a> Run<'a> {
         let multipliers = problem.constraint_rows().map(|rows| slopes[rows].to_vec()).collect();
         Outcome {
             status,
-            solution: Warm { point, multipliers, state: None },
+            solution: Warm { point, multipliers, ..Warm::default() },
             residuals: verdict.residuals,
             rounds: self.rounds,
             inner_steps: self.steps,
