@@ -41,33 +41,25 @@ pub fn variable_ranges(model: &Model, notes: &[Note]) -> Vec<Interval> {
         }
     }
     for constraint in &model.constraints {
-        if let Set::Interval { lower, upper } = &constraint.set {
-            for (row, (&lo, &hi)) in lower.iter().zip(upper).enumerate() {
-                tighten(&mut ranges, &constraint.rows, row, Interval::new(lo, hi.max(lo)));
+        match &constraint.set {
+            Set::Interval { lower, upper } => {
+                for (row, (&lo, &hi)) in lower.iter().zip(upper).enumerate() {
+                    tighten(&mut ranges, &constraint.rows, row, Interval::new(lo, hi.max(lo)));
+                }
+            }
+            Set::Semidefinite { orders } => {
+                let mut first = 0;
+                for &order in orders {
+                    let diagonal = (first..first + order * order).step_by(order + 1);
+                    diagonal.for_each(|row| tighten(&mut ranges, &constraint.rows, row, Interval::NONNEGATIVE));
+                    first += order * order;
+                }
             }
         }
     }
     // A learner's iterates know nothing of this model's constraints.
     declare(&mut ranges, true);
-    for (rows, first, order) in semidefinite_blocks(model) {
-        (0..order).for_each(|k| tighten(&mut ranges, rows, first + k * (order + 1), Interval::NONNEGATIVE));
-    }
     ranges
-}
-
-/// Each matrix that must be semidefinite: its constraint's rows, its first row among them, and its order.
-pub fn semidefinite_blocks(model: &Model) -> Vec<(&Affine, usize, usize)> {
-    let mut blocks = Vec::new();
-    for constraint in &model.constraints {
-        if let Set::Semidefinite { orders } = &constraint.set {
-            let mut first = 0;
-            for &order in orders {
-                blocks.push((&constraint.rows, first, order));
-                first += order * order;
-            }
-        }
-    }
-    blocks
 }
 
 /// Uses that a row lies in `allowed`, if it reads a single slot. Ranges that clash leave a point.

@@ -20,7 +20,7 @@ pub enum Effort {
 pub struct Note {
     pub is_live: bool,
     pub is_frozen: bool,
-    /// The curvature of a quadratic's matrix, or of a shared row that is a quadratic with a learnt matrix.
+    /// The curvature of a quadratic's matrix, once it has been tested.
     pub proved: Option<Kind>,
     /// How the rewriting came to make the node.
     pub argument: Option<Argument>,
@@ -68,7 +68,7 @@ impl Facts {
             Op::Shared { input } => {
                 for row in 0..input.rows() {
                     let (range, kind) = self.row(input, row);
-                    self.push(range, note.proved.unwrap_or(kind));
+                    self.push(range, kind);
                 }
             }
             Op::Product { matrix, input } => self.add_product(matrix, input, effort),

@@ -152,3 +152,6 @@ impl<'m> Demand<'m> {
 fn atom_name(op: &Op) -> &'static str {
     if let Op::Atom { atom, .. } = op { atom.name() } else { "" }
 }
+
+#[cfg(test)]
+mod tests;

@@ -191,7 +191,7 @@ pub fn nonlinear_terms(graph: &Graph, facts: &Facts, row: impl Iterator<Item = (
             inner.for_each(|(slot, weight)| *pending.entry(slot).or_default() += weight);
         };
         match &graph.nodes[index].op {
-            Op::Shared { input } if facts.notes[index].proved.is_none() => add(input, place, weight),
+            Op::Shared { input } => add(input, place, weight),
             Op::Product { matrix, input } => {
                 matrix.row(place).iter().enumerate().for_each(|(j, a)| add(input, j, weight * a))
             }

@@ -44,10 +44,6 @@ impl Builder {
         (node, slot as usize - node.slots.start)
     }
 
-    pub fn note(&self, slot: u32) -> Note {
-        self.facts.notes[self.graph.owner(slot as usize)]
-    }
-
     pub fn atom(&self, slot: u32) -> Option<&dyn Atom> {
         if let Op::Atom { atom, .. } = &self.node(slot).0.op { Some(atom.as_ref()) } else { None }
     }
@@ -68,7 +64,6 @@ impl Builder {
         let is_closed = |slot: u32| {
             !self.facts.kinds[slot as usize].is_affine()
                 && matches!(self.node(slot).0.op, Op::Shared { .. } | Op::Product { .. })
-                && self.note(slot).proved.is_none()
         };
         let mut seen = 0;
         while row.terms.iter().any(|term| is_closed(term.0)) {
@@ -128,7 +123,7 @@ impl Builder {
             let own = match &call.head {
                 Head::Atom(atom) => (atom.range(&ranges), compose(atom.as_ref(), &ranges, &kinds).unwrap_or_default()),
                 Head::Quadratic(_, kind) => (quadratic_range(*kind), *kind),
-                Head::Shared(proved) => (ranges[0], proved.unwrap_or(kinds[0])),
+                Head::Shared => (ranges[0], kinds[0]),
             };
             (range, kind) = (range + own.0.scale(*weight), kind & own.1.times(*weight));
         }
@@ -167,7 +162,7 @@ impl Builder {
             let (op, proved) = match &call.head {
                 Head::Atom(atom) => (Op::Atom { atom: Arc::clone(atom), width: rows.len(), input }, None),
                 Head::Quadratic(matrix, kind) => (Op::Quadratic { matrix: matrix.clone(), input }, Some(*kind)),
-                Head::Shared(proved) => (Op::Shared { input }, *proved),
+                Head::Shared => (Op::Shared { input }, None),
             };
             let (argument, is_negated, is_part) = (call.argument, *weight < 0.0, origin.is_part);
             let note = Note { is_live: true, is_frozen: false, proved, argument, is_negated, is_part };
@@ -184,7 +179,7 @@ impl Builder {
 fn identity(call: &Call, index: usize) -> (&'static str, Vec<u64>) {
     match &call.head {
         Head::Atom(atom) => (atom.name(), atom.parameters().iter().map(|value| value.to_bits()).collect()),
-        Head::Shared(None) => ("", Vec::new()),
-        Head::Shared(Some(_)) | Head::Quadratic(..) => ("", vec![index as u64]),
+        Head::Shared => ("", Vec::new()),
+        Head::Quadratic(..) => ("", vec![index as u64]),
     }
 }

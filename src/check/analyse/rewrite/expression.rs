@@ -119,8 +119,8 @@ pub enum Head {
     Atom(Arc<dyn Atom>),
     /// A quadratic form, with the kind of its matrix.
     Quadratic(Array, Kind),
-    /// The input itself, with its kind if that has been proved by other means.
-    Shared(Option<Kind>),
+    /// The input itself, in a slot of its own.
+    Shared,
 }
 
 impl From<Row> for Expression {

@@ -7,15 +7,12 @@
 mod builder;
 mod curves;
 mod expression;
-mod learnt;
 mod logarithm;
 mod monomial;
 mod patterns;
 mod quadratic;
 
 use std::sync::Arc;
-
-use rustc_hash::FxHashMap;
 
 use super::facts::{Facts, Note, sign};
 use super::{Argument, atom_name};
@@ -26,7 +23,6 @@ use crate::linalg::Csr;
 use builder::{Builder, Origin};
 use curves::Curves;
 use expression::{Expression, Head, Row, stack};
-use learnt::Learnt;
 
 /// After this many groups or rows that no rule mends, the rest of their node or statement is left alone.
 /// One is enough to keep a model from being convex, and a large nonconvex model should not pay for each.
@@ -45,13 +41,10 @@ pub struct Rewritten {
 
 /// Rewrites a model, given the facts of its graph as it stands.
 pub fn rewrite(model: &mut Model, old: Facts) -> Rewritten {
-    let mut rewriter = Rewriter { learnt: Learnt::of(model, &old), ..Rewriter::default() };
+    let mut rewriter = Rewriter::default();
     for (node, &note) in std::mem::take(&mut model.graph.nodes).into_iter().zip(&old.notes) {
         if let Op::Variable { .. } = node.op {
             rewriter.builder.facts.ranges.extend(&old.ranges[node.slots.clone()]);
-            if let Some(learnt) = &mut rewriter.learnt {
-                learnt.relocate(node.slots.clone(), rewriter.builder.graph.slots());
-            }
         }
         rewriter.node(node, note);
     }
@@ -72,9 +65,6 @@ struct Rewriter {
     builder: Builder,
     moves: Moves,
     curves: Curves,
-    learnt: Option<Learnt>,
-    /// The latest shared row or product with each fingerprint, by the index of its node.
-    linear_nodes: FxHashMap<(usize, usize, u64), usize>,
     has_mended: bool,
     dropped: Vec<Span>,
 }
@@ -89,8 +79,7 @@ impl Rewriter {
                 self.mend_rows(input, span);
             }
         }
-        let twin = if note.is_live { self.twin(&op) } else { None };
-        let first = twin.unwrap_or_else(|| self.builder.push(op, slots.len(), span, note));
+        let first = self.builder.push(op, slots.len(), span, note);
         let groups = first..first + slots.len();
         let is_atom = note.is_live && !slots.is_empty() && self.builder.atom(first as u32).is_some();
         let replacements = if is_atom { self.replacements(groups.clone(), span) } else { Vec::new() };
@@ -109,24 +98,6 @@ impl Rewriter {
             });
             row.append_to(&mut self.moves.images);
         }
-    }
-
-    /// The first slot of an earlier node with the same linear value, so that rules see `A * x` twice as one thing.
-    fn twin(&mut self, op: &Op) -> Option<usize> {
-        let address = |op: &Op| if let Op::Product { matrix, .. } = op { Arc::as_ptr(matrix) as usize } else { 0 };
-        let (Op::Shared { input } | Op::Product { input, .. }) = op else { return None };
-        let print = input.map.indices.iter().fold(0, |print: u64, &slot| print.rotate_left(5) ^ u64::from(slot));
-        let (key, nodes) = ((address(op), input.rows(), print), &self.builder.graph.nodes);
-        let is_same = |other: &Affine| {
-            let (a, b) = (&input.map, &other.map);
-            (&a.starts, &a.indices, &a.values, &input.offset) == (&b.starts, &b.indices, &b.values, &other.offset)
-        };
-        let earlier = self.linear_nodes.get(&key).map(|&index| &nodes[index]);
-        let twin = earlier.filter(|node| node.op.input().is_some_and(is_same)).map(|node| node.slots.start);
-        if twin.is_none() {
-            self.linear_nodes.insert(key, nodes.len());
-        }
-        twin
     }
 
     /// Gives some groups of one atom a node of their own, so that the others' domains do not count.
@@ -151,7 +122,6 @@ impl Rewriter {
                 continue;
             } else {
                 patterns::recognise(&mut self.builder, slot as u32, span)
-                    .or_else(|| self.learnt.as_ref()?.root(&self.builder, slot as u32))
                     .or_else(|| self.curves.fuse(&self.builder, &[(slot as u32, 1.0)]))
             };
             match expression.filter(Expression::is_finite) {
@@ -201,12 +171,7 @@ impl Rewriter {
         if builder.kind(&row).is_known() {
             return Some(row.into());
         }
-        let mut best = self.learnt.as_ref().and_then(|learnt| learnt.mend(builder, &row));
-        let rest = best.as_ref().map_or(&row, |best| &best.linear);
-        if let Some(mut collected) = quadratic::mend(builder, rest, siblings) {
-            collected.calls.extend(best.into_iter().flat_map(|best| best.calls));
-            best = Some(collected);
-        }
+        let best = quadratic::mend(builder, &row, siblings);
         if best.as_ref().is_some_and(|best| builder.is_known(best)) {
             return best;
         }
@@ -232,11 +197,7 @@ fn without_idle_kink(builder: &Builder, slot: u32) -> Option<Expression> {
         let sign = sign_of(group).filter(|&sign| sign > 0.0 || atom.name() != "pos")?;
         let row = Row::of(input, group).scaled(sign);
         let is_long = row.terms.len() > LONGEST_COPIED;
-        return Some(if is_long {
-            Expression::call(Head::Shared(None), [row], Argument::KnownSign)
-        } else {
-            row.into()
-        });
+        return Some(if is_long { Expression::call(Head::Shared, [row], Argument::KnownSign) } else { row.into() });
     }
     rows.clone().any(|row| sign_of(row).is_some() && !is_affine(row)).then(|| {
         let sides = |row: usize| sign_of(row).map_or(vec![1.0, -1.0], |sign| vec![sign]);
