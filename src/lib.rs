@@ -34,6 +34,7 @@ mod atoms;
 mod check;
 mod data;
 mod diagnostic;
+pub mod editor;
 mod kernel;
 mod linalg;
 mod lower;

@@ -25,5 +25,6 @@ pub use solution::{Clash, Dual, Solution, Timings};
 pub use value::Value;
 
 pub(crate) use error::{Lines, excerpt};
+pub(crate) use options::Stated;
 pub(crate) use start::FORMAT_VERSION;
 pub(crate) use value::{entry_name, shape_text};

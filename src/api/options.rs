@@ -163,14 +163,14 @@ pub fn methods() -> impl Iterator<Item = (&'static str, &'static str)> {
 
 /// What a model's `option` statements ask for.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Stated {
+pub(crate) struct Stated {
     pub options: Options,
     /// The switches of the command that are on.
     pub switches: Vec<String>,
 }
 
 impl Stated {
-    const NAMES: [&str; 11] =
+    pub const NAMES: [&str; 11] =
         ["method", "tol", "time_limit", "max_iter", "threads", "backend", "starts", "seed", "with", "json", "quiet"];
 
     pub fn read(statements: &[Setting]) -> Result<Stated, Vec<Diagnostic>> {

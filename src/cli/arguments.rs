@@ -7,6 +7,8 @@ use clap::builder::{PossibleValue, PossibleValuesParser, RangedU64ValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint};
 use optc::Options;
 
+use super::fmt::Fmt;
+use super::lsp::Lsp;
 use super::sweep::Axis;
 
 const AFTER_HELP: &str = "\
@@ -40,6 +42,10 @@ pub enum Verb {
     Doc(Doc),
     /// Write a model to start from, or list the templates
     New(New),
+    /// Tidy the spaces and indentation of model files
+    Fmt(Fmt),
+    /// Serve an editor, as a language server on standard input and output
+    Lsp(Lsp),
     /// Print a script that completes optc's verbs and flags in a shell
     Completions { shell: clap_complete::Shell },
 }

@@ -4,7 +4,9 @@ mod arguments;
 mod compare;
 mod console;
 mod files;
+mod fmt;
 mod inspect;
+mod lsp;
 mod manual;
 mod new;
 mod run;
@@ -84,6 +86,8 @@ fn perform(verb: Verb, console: &mut Console) -> Result<Exit, Failure> {
         Verb::Compare(compare) => compare::compare(&compare, console),
         Verb::Doc(doc) => manual::doc(&doc, console),
         Verb::New(new) => new::new(&new, console),
+        Verb::Fmt(fmt) => fmt::fmt(&fmt, console),
+        Verb::Lsp(_) => lsp::serve(),
         Verb::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "optc", &mut script);

@@ -130,7 +130,7 @@ fn curvature(description: &Description) -> &'static str {
     }
 }
 
-fn smoothness(smoothness: Smoothness) -> String {
+pub fn smoothness(smoothness: Smoothness) -> String {
     match smoothness {
         Smoothness::Smooth { lipschitz } if lipschitz > 0.0 && lipschitz.is_finite() => {
             format!("smooth (L = {})", rounded(lipschitz, 4))

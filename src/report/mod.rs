@@ -6,4 +6,6 @@ mod json;
 mod solution;
 mod words;
 
+pub use check::smoothness;
 pub use html::Page;
+pub use words::number;

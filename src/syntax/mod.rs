@@ -10,6 +10,7 @@ mod build;
 mod explain;
 mod format;
 mod grammar;
+pub mod names;
 mod parser;
 mod phrase;
 mod split;
@@ -17,8 +18,9 @@ mod split;
 mod tests;
 pub mod token;
 
+pub use build::comment_above;
 pub use format::format;
-pub use parser::{parse, parse_expression};
+pub use parser::{MAX_BYTES, parse, parse_expression};
 
 /// No expression in a tree lies deeper than this.
 pub const MAX_DEPTH: usize = 100;

@@ -110,7 +110,7 @@ fn check_size(phrase: Phrase<'_>) -> Result<(), Diagnostic> {
     }
     let mut depth = 0_usize;
     for (at, token) in phrase.tokens.iter().enumerate() {
-        depth = (depth + usize::from(token.kind.opens())).saturating_sub(usize::from(token.kind.closes()));
+        depth = token.kind.depth_after(depth);
         if depth > MAX_BRACKETS {
             return Err(too_deep(phrase.span(at)));
         }

@@ -104,7 +104,7 @@ impl<'a> Phrase<'a> {
         let mut depth = 0_usize;
         self.tokens.iter().enumerate().filter_map(move |(at, token)| {
             let is_outside = depth == 0 && !token.kind.opens() && !token.kind.closes();
-            depth = (depth + usize::from(token.kind.opens())).saturating_sub(usize::from(token.kind.closes()));
+            depth = token.kind.depth_after(depth);
             is_outside.then_some(at)
         })
     }

@@ -202,6 +202,11 @@ impl Kind {
         matches!(self, Kind::CloseRound | Kind::CloseSquare)
     }
 
+    /// How many brackets are open after this token, if `depth` are before it.
+    pub fn depth_after(self, depth: usize) -> usize {
+        (depth + usize::from(self.opens())).saturating_sub(usize::from(self.closes()))
+    }
+
     /// The bracket that closes this one.
     pub fn closer(self) -> Kind {
         if self == Kind::OpenRound { Kind::CloseRound } else { Kind::CloseSquare }

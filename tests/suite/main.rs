@@ -7,6 +7,10 @@ mod support;
 #[cfg(feature = "cli")]
 mod command;
 #[cfg(feature = "cli")]
+mod formatting;
+#[cfg(all(feature = "cli", unix))]
+mod language_server;
+#[cfg(feature = "cli")]
 mod outputs;
 #[cfg(feature = "cli")]
 mod page;

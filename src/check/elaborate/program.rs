@@ -118,6 +118,11 @@ impl Program {
         Err(Diagnostic::error(format!("the model has no parameter `{name}`")).help(help))
     }
 
+    /// The imported files, in the order in which they were read.
+    pub fn imported_files(&self) -> impl Iterator<Item = FileId> {
+        self.parsed.folders.iter().map(|(file, _)| *file).filter(|file| *file != Program::MAIN)
+    }
+
     pub fn has_learner(&self) -> bool {
         self.learn_span().is_some()
     }

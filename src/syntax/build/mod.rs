@@ -6,7 +6,7 @@ mod statement;
 
 use pest::iterators::Pair;
 
-pub use statement::Item;
+pub use statement::{Item, comment_above};
 
 use super::MAX_DEPTH;
 use super::ast::Name;

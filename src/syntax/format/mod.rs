@@ -12,6 +12,7 @@ use crate::diagnostic::{Diagnostic, FileId, Severity};
 
 /// The spaces of one level of indentation.
 const INDENT: usize = 4;
+const BYTE_ORDER_MARK: &str = "\u{feff}";
 
 /// Formats a file, or gives its syntax errors.
 pub fn format(file: FileId, source: &str) -> Result<String, Vec<Diagnostic>> {
@@ -29,7 +30,8 @@ pub fn format(file: FileId, source: &str) -> Result<String, Vec<Diagnostic>> {
 
     let first_end = tokens.iter().find(|token| token.kind == Kind::Newline);
     let line_end = if first_end.is_some_and(|token| token.text(source) == "\r\n") { "\r\n" } else { "\n" };
-    Ok(lines.iter().flat_map(|line| [line.text(), line_end.to_owned()]).collect())
+    let mark = if source.starts_with(BYTE_ORDER_MARK) { BYTE_ORDER_MARK } else { "" };
+    Ok(lines.iter().fold(mark.to_owned(), |text, line| text + &line.text() + line_end))
 }
 
 /// The spaces before each token of a file: its indentation, if it starts a line.

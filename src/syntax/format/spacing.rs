@@ -14,7 +14,7 @@ pub fn spaced(statement: Phrase<'_>) -> Vec<bool> {
     let mut depth = 0_usize;
     for (before, pair) in statement.tokens.windows(2).enumerate() {
         let at = before + 1;
-        depth = (depth + usize::from(pair[0].kind.opens())).saturating_sub(usize::from(pair[0].kind.closes()));
+        depth = pair[0].kind.depth_after(depth);
         spaced[at] = match (pair[0].kind, pair[1].kind) {
             _ if (2..name_end).contains(&at) => false,
             (OpenRound | OpenSquare, _) | (_, CloseRound | CloseSquare | Comma | Semicolon | Prime) => false,

@@ -1,0 +1,78 @@
+//! The way back to the editor, which both threads use.
+
+use std::fs;
+use std::io;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::PathBuf;
+use std::sync::{Mutex, PoisonError};
+
+use lsp_server::{ErrorCode, Message, Notification, RequestId, Response};
+use lsp_types::{LogMessageParams, MessageType, notification};
+use serde::Serialize;
+use serde_json::Value as Json;
+use tempfile::TempDir;
+
+use super::Refusal;
+
+#[derive(Default)]
+pub struct Client {
+    /// Holds the files of the standard library that the editor has been sent to.
+    library: Mutex<Option<TempDir>>,
+}
+
+impl Client {
+    pub fn respond(&self, id: RequestId, result: Result<Json, Refusal>) {
+        send(match result {
+            Ok(value) => Response::new_ok(id, value).into(),
+            Err((code, reason)) => Response::new_err(id, code as i32, reason).into(),
+        });
+    }
+
+    pub fn notify<N: notification::Notification>(&self, params: N::Params) {
+        send(Notification::new(N::METHOD.to_owned(), params).into());
+    }
+
+    pub fn log(&self, message: String) {
+        self.notify::<notification::LogMessage>(LogMessageParams { typ: MessageType::ERROR, message });
+    }
+
+    /// A copy of a file of the standard library, which is built into the binary, where an editor can open it.
+    pub fn library_file(&self, name: &str, text: &str) -> io::Result<PathBuf> {
+        let mut library = self.library.lock().unwrap_or_else(PoisonError::into_inner);
+        let folder = match &mut *library {
+            Some(folder) => folder,
+            none => none.insert(tempfile::Builder::new().prefix("optc-").tempdir()?),
+        };
+        let path = folder.path().join(name);
+        if !path.exists() {
+            fs::create_dir_all(path.parent().unwrap_or(folder.path()))?;
+            fs::write(&path, text)?;
+            // An edit would have no effect, and would be lost.
+            let mut permissions = fs::metadata(&path)?.permissions();
+            permissions.set_readonly(true);
+            fs::set_permissions(&path, permissions)?;
+        }
+        Ok(path)
+    }
+
+    /// The other thread may still hold the client when the process ends, so dropping it is not enough.
+    pub fn remove_library(&self) {
+        self.library.lock().unwrap_or_else(PoisonError::into_inner).take();
+    }
+}
+
+fn send(message: Message) {
+    // If the editor has gone, standard input is closed too, and that ends the server.
+    let _ = message.write(&mut io::stdout().lock());
+}
+
+pub fn json(value: impl Serialize) -> Result<Json, Refusal> {
+    serde_json::to_value(value).map_err(|fault| (ErrorCode::InternalError, fault.to_string()))
+}
+
+/// Turns a panic into a refusal, so that a fault of ours costs one answer and not the whole session.
+pub fn guarded<T>(work: impl FnOnce() -> Result<T, Refusal>) -> Result<T, Refusal> {
+    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| {
+        Err((ErrorCode::InternalError, "internal error in optc: please report it with this model".into()))
+    })
+}
