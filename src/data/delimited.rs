@@ -150,7 +150,7 @@ impl<'a> Cutter<'a> {
         while has_more {
             match if is_comment { None } else { self.quoted()? } {
                 Some(cell) => take(trimmed(&cell)),
-                None => take(trimmed(self.bare())),
+                None => take(without_apostrophes(trimmed(self.bare()))),
             }
             self.skip_blanks();
             has_more = !self.is_at_line_end();
@@ -207,6 +207,10 @@ impl<'a> Cutter<'a> {
         self.rest = after;
         Ok(Some(if cell.contains('"') { cell.replace("\"\"", "\"").into() } else { cell.into() }))
     }
+}
+
+fn without_apostrophes(cell: &str) -> &str {
+    cell.strip_prefix('\'').and_then(|inside| inside.strip_suffix('\'')).unwrap_or(cell)
 }
 
 fn trimmed(cell: &str) -> &str {

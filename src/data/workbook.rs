@@ -58,13 +58,16 @@ pub fn read(bytes: &[u8], request: &Request, warnings: &mut Vec<Diagnostic>) -> 
     Err(likeliest.map_or_else(|| Diagnostic::error("the workbook has no visible sheet"), |(_, fault)| fault))
 }
 
+/// A cell's row and column, from 0, and its value.
+type Placed = ((u32, u32), Value);
+
 enum Value {
     Number(f64),
     Text(Box<str>),
 }
 
-/// The cells that are not empty, in order, with their rows and columns from 0.
-fn cells(workbook: &mut Workbook, sheet: &str, skip: usize) -> Result<Vec<((u32, u32), Value)>, Diagnostic> {
+/// The cells that are not empty, in order.
+fn cells(workbook: &mut Workbook, sheet: &str, skip: usize) -> Result<Vec<Placed>, Diagnostic> {
     let text = |text: &str| Value::Text(text[..text.floor_char_boundary(LONGEST_TEXT)].trim().into());
     let (mut reader, mut cells) = (workbook.worksheet_cells_reader(sheet).map_err(damaged)?, Vec::new());
     let mut letters = 0;
@@ -97,7 +100,7 @@ fn cells(workbook: &mut Workbook, sheet: &str, skip: usize) -> Result<Vec<((u32,
 }
 
 /// Rows of one length, with one blank row for each run of them.
-fn lay_out(cells: Vec<((u32, u32), Value)>) -> Result<Grid, Diagnostic> {
+fn lay_out(cells: Vec<Placed>) -> Result<Grid, Diagnostic> {
     let columns = || cells.iter().map(|((_, column), _)| *column as usize);
     let (first_column, last_column) = (columns().min().unwrap_or(0), columns().max().unwrap_or(0));
     let rows = || cells.chunk_by(|a, b| a.0.0 == b.0.0);

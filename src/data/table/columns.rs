@@ -43,6 +43,9 @@ pub fn choose(
             chosen.push(column);
         }
     }
+    if layout.header.is_none() && last + 1 < layout.width {
+        skipped.push((last + 1, "empty"));
+    }
     let skipped_list =
         listed(skipped.iter().map(|(column, holds)| format!("{}: {holds}", layout.column(grid, *column))));
     if chosen.is_empty() {
@@ -56,7 +59,8 @@ pub fn choose(
         warnings.push(if layout.header.is_some() { warning.help(NAME_THEM) } else { warning });
     }
     // Programs that write JSON are free to reorder the keys of an object.
-    if grid.origin == Origin::Json && layout.header.is_some_and(|row| grid.line(row) == 0) && chosen.len() > 1 {
+    let is_keys = |row: usize| grid.line(row) == 0 && grid.row(row).any(|key| key.kind() == Kind::Word);
+    if grid.origin == Origin::Json && layout.header.is_some_and(is_keys) && chosen.len() > 1 {
         let order = listed(chosen.iter().map(|&column| quoted(layout.name(column))));
         warnings.push(
             Diagnostic::warning(format!("the columns are taken in the order of the keys: {order}")).help(NAME_THEM),
@@ -91,7 +95,7 @@ fn other_than_data(grid: &Grid, layout: &Layout, column: usize, first: usize, la
     let unit = number::unit(&first_word);
     let is_measured = unit.is_some() && words().all(|word| number::unit(&word) == unit);
     let is_stray = layout.header.is_none() && layout.body.len() == 1 && column > first;
-    (!is_measured && !is_stray).then_some("text")
+    (!is_measured && !is_stray && !first_word.starts_with('=')).then_some("text")
 }
 
 /// A row of another length has its values in the wrong columns. It may only lack, or add, cells that hold no data.

@@ -1,6 +1,7 @@
 //! From the cells of a CSV file, a worksheet or JSON to an array: which rows, which columns, which values.
 
 mod columns;
+mod doubts;
 mod grid;
 mod layout;
 mod values;

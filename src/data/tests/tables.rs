@@ -29,6 +29,7 @@ fn forms_of_one_table_give_one_matrix() {
         "\"a, \"\"b\"\"\nc\",d\n\"1210,5\",2\n\"-3,25\",4\n5,6\n",
         "a,b,\n1210.5,2,\n-3.25,4,\n5,6,\n",
         "a,b\n1210.5,2,\n-3.25,4\n5,6,,\n",
+        "'a','b'\n'1210.5','2'\n-3.25,4\n5,6\n",
         "a,,b\n1210.5,,2\n-3.25,,4\n5,,6\n",
         "1210.5,\t2\n-3.25,\t4\n5,\t6\n",
     ];
@@ -79,9 +80,12 @@ fn columns_are_chosen_by_name() {
 
 #[test]
 fn one_row_or_one_column_is_a_vector() {
-    for form in ["1,2,3\n", "1\n2\n3\n", "y\n1\n2\n3\n", "unit price\n1\n2\n3", "a b c\n1 2 3\n", "1;2;3;"] {
+    for form in ["1,2,3\n", "1\n2\n3\n", "y\n1\n2\n3\n", "unit price\n1\n2\n3", "a b c\n1 2 3\n"] {
         csv(form, "").gives(Vector(3), &[1.0, 2.0, 3.0], &[]);
     }
+    csv("1;2;3;", "").gives(Vector(3), &[1.0, 2.0, 3.0], &["column 4: empty"]);
+    csv("Sales\n\"\"\ny\n1\n2\n", "").gives(Vector(2), &[1.0, 2.0], &["as text above the data"]);
+    csv("y\n\"\"\n1\n2\n", "").fails(&["row 2", "missing"]);
     csv("y\n1\n\n3\n", "").gives(Vector(2), &[1.0, 3.0], &["blank rows"]);
     csv("top\n1\ninf\n", "").gives(Vector(2), &[1.0, f64::INFINITY], &[]);
     csv("5%\nTRUE\n", "").gives(Vector(2), &[0.05, 1.0], &[]);
@@ -108,6 +112,9 @@ fn a_bad_cell_is_placed_and_never_guessed() {
         ("1,x\n2,3\n4,5\n", "header=1"),
         ("a,b\n1 kg,2\n3 kg,4\n", "row 2, column 1 (`a`) has `1 kg`"),
         ("1,5 kg;2\n3,5 kg;4\n", "row 1, column 1 has `1,5 kg`"),
+        ("x,y\n=1+1,2\n=2+2,3\n", "formula"),
+        ("y\n1,234.5\n2,345.5\n", "or one with a comma"),
+        ("1 234,5\n345,5\n", "or one with a comma"),
         ("1,2\n3,1e999\n", "too large"),
         ("1,2\n3,inf\n", "row 2, column 2 is infinite"),
         ("1,2\n3\n5,6\n", "row 2 (`3`) has 1 cell"),

@@ -1,0 +1,145 @@
+//! Rows that may or may not be data: each is reported, or the reading stops and asks.
+
+use super::grid::{Cell, Grid, Kind, Origin};
+use super::layout::Layout;
+use crate::data::wording::{counted, listed};
+use crate::data::{Request, number};
+use crate::diagnostic::Diagnostic;
+
+const TOTALS: [&str; 9] = ["total", "totals", "grand total", "subtotal", "sum", "summe", "gesamt", "totale", "合计"];
+const SUMMARIES: [&str; 3] = ["mean", "average", "median"];
+
+/// Stops or warns where the top of a table can be read in two ways.
+pub fn question_the_top(
+    grid: &Grid,
+    layout: &Layout,
+    above: Option<usize>,
+    request: &Request,
+    warnings: &mut Vec<Diagnostic>,
+) -> Result<(), Diagnostic> {
+    const SETTLE: &str = "add header=1 to `load` if it names the columns, or header=0 if it is data";
+    let first = layout.body[0];
+    if let Some(header) = layout.header {
+        let over_numbers = grid.row(header).zip(grid.row(first)).filter(|(_, below)| below.kind() == Kind::Number);
+        let is_doubtful = over_numbers.map(|(name, _)| holds_a_value(name) && name.kind() == Kind::Word).min();
+        if is_doubtful == Some(true) && request.columns.is_empty() {
+            warnings.push(Diagnostic::warning(format!("{} is read as the header", grid.show(header))).help(SETTLE));
+        }
+        return Ok(());
+    }
+    let is_whole = |cell: Cell| matches!(cell, Cell::Number(value) if value.fract() == 0.0);
+    if request.delimiter.is_none() && may_be_one_column(grid, layout, above) {
+        return Err(Diagnostic::error(format!("{} may be two numbers, or one with a comma in it", grid.show(first))).help(
+            "add delimiter=\",\" to `load` for two columns; for one, add decimal=\",\" or remove the separators of thousands",
+        ));
+    }
+    let Some(&second) = layout.body.get(1) else { return Ok(()) };
+    let numbers = || grid.row(first).skip_while(|cell| cell.kind() != Kind::Number);
+    let Some(Cell::Number(lead)) = numbers().next() else { return Ok(()) };
+    if numbers().count() < 2 || !counts_from(lead, numbers()) {
+        return Ok(());
+    }
+    let is_year = |cell: Cell| matches!(cell, Cell::Number(value) if (1800.0..2200.0).contains(&value));
+    if is_year(Cell::Number(lead)) && is_whole(Cell::Number(lead)) && !grid.row(second).any(is_year) {
+        return Err(Diagnostic::error(format!("{} may be a header of years, or data", grid.show(first))).help(SETTLE));
+    }
+    let is_numbering = lead == 0.0 || (lead == 1.0 && grid.cell(first, 0).kind() == Kind::Word);
+    if is_numbering && grid.row(second).any(|cell| cell.kind() == Kind::Number && !is_whole(cell)) {
+        let message = format!("{} is read as data, though it may number the columns", grid.show(first));
+        warnings.push(Diagnostic::warning(message).help(SETTLE));
+    }
+    Ok(())
+}
+
+/// Two columns with no header may be one, cut at its commas, if one name stands over them or thousands are set off.
+fn may_be_one_column(grid: &Grid, layout: &Layout, above: Option<usize>) -> bool {
+    if grid.origin != (Origin::Text { delimiter: b',' }) || layout.width != 2 {
+        return false;
+    }
+    let is_digits = |cell: Cell| cell.text().bytes().all(|byte| byte.is_ascii_digit());
+    let is_grouped = |cell: Cell| matches!(cell, Cell::Text(text) if text.contains(char::is_whitespace));
+    let joins = |&row: &usize| {
+        let (left, right) = (grid.cell(row, 0), grid.cell(row, 1));
+        let is_thousands = || is_digits(left) && right.text().split('.').next().is_some_and(|whole| whole.len() == 3);
+        left.kind() == Kind::Number && (is_digits(right) || is_thousands())
+    };
+    let is_named = above.is_some_and(|row| grid.width(row) == 1 && grid.line(row) + 1 == grid.line(layout.body[0]));
+    (is_named || layout.body.iter().any(|&row| is_grouped(grid.cell(row, 0)))) && layout.body.iter().all(joins)
+}
+
+/// Takes notes and a row of totals off the end.
+pub fn trim_the_foot(grid: &Grid, layout: &mut Layout, warnings: &mut Vec<Diagnostic>) -> Result<(), Diagnostic> {
+    let is_note =
+        |row: usize| layout.width > 1 && grid.filled(row).count() == 1 && grid.cell(row, 0).kind() == Kind::Word;
+    let notes = layout.body.iter().rposition(|&row| !is_note(row)).map_or(0, |last| last + 1);
+    if (1..layout.body.len()).contains(&notes) && grid.is_blank(layout.body[notes] - 1) {
+        tell(grid, &layout.body.split_off(notes), "as text below the data", warnings);
+    }
+    let is_labelled = |row: usize, labels: &[&str]| {
+        let label = grid.filled(row).next().filter(|cell| matches!(cell, Cell::Text(_))).map_or("".into(), Cell::text);
+        labels.iter().any(|word| label.trim_end_matches(':').eq_ignore_ascii_case(word))
+    };
+    let (&last, others) = layout.body.split_last().expect("the body has a row");
+    if let Some(&row) = others.iter().find(|&&row| is_labelled(row, &TOTALS)) {
+        let message = format!("{} is read as data, though it may hold totals", grid.show(row));
+        warnings.push(Diagnostic::warning(message).help("remove it, or add footer=0 to `load` if it is data"));
+    }
+    if others.len() < 2 || !(is_labelled(last, &TOTALS) || is_labelled(last, &SUMMARIES)) {
+        return Ok(());
+    }
+    let is_sum = |column: usize| {
+        [b'.', b','].into_iter().any(|decimal| {
+            let value = |row: usize| match grid.cell(row, column) {
+                Cell::Number(value) => value,
+                Cell::Text(text) => number::written(text, decimal).unwrap_or(f64::NAN),
+            };
+            // The entries may have been rounded for printing after they were added.
+            (others.iter().map(|&row| value(row)).sum::<f64>() - value(last)).abs() <= 1e-3 * value(last).abs()
+        })
+    };
+    let sums = (0..layout.width).filter(|&column| grid.cell(last, column).kind() == Kind::Number).map(is_sum);
+    if sums.min() != Some(true) {
+        return Err(Diagnostic::error(format!("{} may sum up the table, or be data", grid.show(last)))
+            .help("add footer=1 to `load` to leave it out, or footer=0 to keep it"));
+    }
+    let message = format!("{} is left out, as it holds the totals of the rows above", grid.show(last));
+    warnings.push(Diagnostic::warning(message).help("add footer=0 to `load` to keep it, or footer=1 to confirm"));
+    layout.body.pop();
+    Ok(())
+}
+
+/// A blank row among the data may be a row of missing values, unless it is a blank line in a table of several columns.
+pub fn tell_of_gaps(grid: &Grid, layout: &Layout, warnings: &mut Vec<Diagnostic>) {
+    let rows = layout.body[0]..layout.body[layout.body.len() - 1];
+    let mut gaps = rows.filter(|&row| grid.is_blank(row) && (grid.width(row) > 0 || layout.width == 1)).peekable();
+    if gaps.peek().is_some() {
+        let lines = listed(gaps.map(|row| grid.line(row).to_string()));
+        warnings.push(
+            Diagnostic::warning(format!("blank rows among the data are left out: {lines}"))
+                .help("if they stand for missing values, fill them in; otherwise remove them"),
+        );
+    }
+}
+
+pub fn tell(grid: &Grid, rows: &[usize], why: &str, warnings: &mut Vec<Diagnostic>) {
+    let message = match rows {
+        [] => return,
+        [row] => format!("{} is left out {why}", grid.show(*row)),
+        [row, others @ ..] => {
+            format!("{} and {} are left out {why}", grid.show(*row), counted(others.len(), "more row"))
+        }
+    };
+    warnings.push(Diagnostic::warning(message));
+}
+
+/// Whether cells are whole numbers that count up from `first`.
+pub fn counts_from<'a>(first: f64, cells: impl Iterator<Item = Cell<'a>>) -> bool {
+    cells.enumerate().all(|(at, cell)| cell == Cell::Number(first + at as f64))
+}
+
+/// Whether text looks like a spoilt number, such as `about 5` or `1.2.3`, more than like a name.
+pub fn holds_a_value(cell: Cell) -> bool {
+    let text = cell.text();
+    text.trim_start_matches(['-', '+', '<', '>', '~', '.']).starts_with(|c: char| c.is_ascii_digit())
+        || text.split(' ').any(|word| number::finite(word.as_bytes()).is_some())
+}
