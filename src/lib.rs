@@ -43,10 +43,15 @@ mod solve;
 mod syntax;
 
 pub use api::{Check, Clash, Code, Compiler, Diagnostic, Dual, Error, Explanation, Function, Location, Model, Options};
-pub use api::{Oracle, Smoothed, Solution, Timings, Value, function, functions, methods};
+pub use api::{Method, Oracle, Smoothed, Solution, Timings, Value, function, functions, methods};
 pub use check::Class;
 pub use kernel::Backend;
 pub use linalg::Shape;
 pub use report::Page;
 pub use solve::{Progress, Residuals, Status};
 pub use {nalgebra, nalgebra_sparse};
+
+/// Runs the programs in the guide to the library as doctests.
+#[cfg(doctest)]
+#[doc = include_str!("../docs/library.md")]
+struct Guide;

@@ -4,7 +4,7 @@ use super::model::Checked;
 use super::start::unknowns;
 use super::value::entry_name;
 use super::{Clash, Dual, Location, Solution, Timings, Value};
-use crate::check::{Constraint, Model, Named, Sense};
+use crate::check::{Constraint, Model, Named, Node, Op, Sense};
 use crate::diagnostic::Sources;
 use crate::linalg::{Shape, norm_inf};
 use crate::solve::{self, Outcome, Settings, Status};
@@ -98,15 +98,19 @@ pub(super) fn dual_shape(constraint: &Constraint) -> Shape {
 
 fn conflict(model: &Model, clashes: &[solve::Clash], sources: &Sources) -> Vec<Clash> {
     let places = clashes.iter().map(|clash| match *clash {
-        solve::Clash::Constraint(index) => (model.constraints[index].span, model.constraints[index].name.clone()),
-        solve::Clash::Node(index) => (model.graph.nodes[index].span, None),
+        solve::Clash::Constraint(index) => (model.constraints[index].span, model.constraints[index].name.clone(), ""),
+        solve::Clash::Node(index) => match &model.graph.nodes[index] {
+            Node { op: Op::Variable { .. }, span, .. } => (*span, None, "the bounds of "),
+            Node { span, .. } => (*span, None, "the domain of "),
+        },
     });
     let mut places: Vec<_> = places.collect();
-    places.sort_by_key(|(span, _)| (span.file.0, span.start, span.end));
+    places.sort_by_key(|(span, ..)| (span.file.0, span.start, span.end));
     places.dedup();
-    let clashes = places.into_iter().map(|(span, name)| {
+    let clashes = places.into_iter().map(|(span, name, opening)| {
         let location = Location::new(span, sources);
-        Clash { name: name.unwrap_or_else(|| format!("line {}", location.line)), location }
+        let name = name.unwrap_or_else(|| format!("line {}", location.line));
+        Clash { name, text: format!("{opening}{}", location.text), location }
     });
     clashes.collect()
 }

@@ -1,8 +1,8 @@
-//! The manual of the language's functions.
+//! The manual of the language's functions, and of the methods.
 
 use super::Error;
 use super::error::unknown_name;
-use crate::check;
+use crate::{check, solve};
 
 /// A function of the language, as the manual describes it.
 #[derive(Clone, Copy, Debug)]
@@ -39,5 +39,26 @@ pub fn function(name: &str) -> Result<Function, Error> {
     functions().find(|function| function.name == name).ok_or_else(|| {
         let known: Vec<_> = functions().map(|function| function.name).collect();
         Error::unplaced(unknown_name(format!("there is no function `{name}`"), name, &known))
+    })
+}
+
+/// A way to solve.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Method {
+    /// The name that [`Options::method`](crate::Options::method) takes.
+    pub name: &'static str,
+    /// What it is, on one line.
+    pub summary: &'static str,
+    /// The names that [`Options::with`](crate::Options::with) takes.
+    pub constants: &'static [&'static str],
+}
+
+/// Every method, the default first.
+pub fn methods() -> impl Iterator<Item = Method> {
+    solve::METHODS.iter().map(|method| Method {
+        name: method.name,
+        summary: method.summary,
+        constants: method.constants,
     })
 }

@@ -210,7 +210,14 @@ impl Model {
             (None, Origin::Problem(_)) => unreachable!("a problem file is checked when it is read"),
         };
         let (started, refuse) = (Instant::now(), |faults| Error::of_all(faults, program.sources()));
-        let elaborated = program.elaborate(&self.overrides).map_err(refuse)?;
+        let mut elaborated = program.elaborate(&self.overrides).map_err(refuse)?;
+        if elaborated.model.variables.is_empty() && elaborated.model.reports.is_empty() && elaborated.learner.is_none()
+        {
+            let warning = Diagnostic::warning(format!("{} has no variables, so there is nothing to solve", self.name));
+            elaborated
+                .warnings
+                .push(warning.help("declare one with `var x`, or see `optc new` for models to start from"));
+        }
         let stated = Stated::read(&elaborated.options).map_err(refuse)?;
         self.spent.load += elaborated.loading;
         self.spent.compile += started.elapsed().saturating_sub(elaborated.loading);

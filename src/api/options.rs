@@ -46,7 +46,7 @@ impl Options {
         Options::default()
     }
 
-    /// One of [`methods`]. The default is `auto`.
+    /// One of [`methods`](crate::methods). The default is `auto`.
     pub fn method(self, name: impl Into<String>) -> Options {
         Options { method: Some(name.into()), ..self }
     }
@@ -134,7 +134,7 @@ impl Options {
     }
 
     fn validate(&self) -> Result<(), Diagnostic> {
-        let names: Vec<&str> = methods().map(|(name, _)| name).collect();
+        let names: Vec<&str> = METHODS.iter().map(|method| method.name).collect();
         if let Some(name) = self.method.as_deref().filter(|name| !names.contains(name)) {
             return Err(unknown_name(format!("there is no method `{name}`"), name, &names));
         }
@@ -154,11 +154,6 @@ impl Options {
         }
         Ok(())
     }
-}
-
-/// The name of each method that [`Options::method`] takes, and a line on what it is.
-pub fn methods() -> impl Iterator<Item = (&'static str, &'static str)> {
-    METHODS.iter().map(|method| (method.name, method.summary))
 }
 
 /// What a model's `option` statements ask for.

@@ -174,6 +174,8 @@ pub struct Dual {
 pub struct Clash {
     /// The constraint's name, or else `line 7`.
     pub name: String,
+    /// It in words: a constraint as it is written, or `the bounds of x`.
+    pub text: String,
     /// Where it is written.
     pub location: Location,
 }

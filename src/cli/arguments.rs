@@ -122,7 +122,7 @@ pub struct Run {
     pub solving: Solving,
     #[command(flatten)]
     pub output: Output,
-    /// Write the variables, duals, reports and result.json into a folder; for a sweep, a .csv or .jsonl file will do
+    /// Write the result into a folder or a .json file; a sweep, into a folder or a .csv or .jsonl file
     #[arg(long, value_name = "DIR", value_hint = ValueHint::AnyPath)]
     pub out: Option<PathBuf>,
     /// The form of the files that --out writes
@@ -220,7 +220,7 @@ pub enum Emit {
 }
 
 fn method() -> PossibleValuesParser {
-    PossibleValuesParser::new(optc::methods().map(|(name, summary)| PossibleValue::new(name).help(summary)))
+    PossibleValuesParser::new(optc::methods().map(|method| PossibleValue::new(method.name).help(method.summary)))
 }
 
 fn count(most: usize) -> RangedU64ValueParser<usize> {

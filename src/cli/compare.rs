@@ -11,6 +11,7 @@ use super::{Exit, Failure, files, setup};
 
 pub fn compare(compare: &Compare, console: &mut Console) -> Result<Exit, Failure> {
     compare.output.apply(console);
+    compare.solving.check_constants(&compare.methods)?;
     console.begin_progress();
     setup::join_pool(compare.solving.threads);
     let mut model = compare.input.open()?;

@@ -17,6 +17,7 @@ pub fn check(check: &Check, console: &mut Console) -> Result<Exit, Failure> {
 }
 
 pub fn explain(explain: &Explain, console: &Console) -> Result<Exit, Failure> {
+    explain.solving.check_constants(explain.method.as_slice())?;
     setup::join_pool(explain.solving.threads);
     let mut model = explain.input.open()?;
     console.show(&model.warnings()?);

@@ -13,8 +13,12 @@ pub fn doc(doc: &Doc, console: &Console) -> Result<Exit, Failure> {
     let text = match doc.name.as_deref() {
         None if doc.markdown => markdown(),
         None => index(),
-        Some(name) => match optc::methods().find(|(method, _)| *method == name) {
-            Some((name, summary)) => format!("--method {name}\n\n{}", wrap(summary, "")),
+        Some(name) => match optc::methods().find(|method| method.name == name) {
+            Some(method) => {
+                let constants =
+                    if method.constants.is_empty() { "nothing".into() } else { method.constants.join(", ") };
+                format!("--method {name}\n\n{}\n\n--with sets\n{}", wrap(method.summary, ""), wrap(&constants, "  "))
+            }
             None => page(&optc::function(name).map_err(Failure::Usage)?),
         },
     };
@@ -40,7 +44,7 @@ fn index() -> String {
         let names: Vec<_> = functions.iter().map(|function| function.name).collect();
         text += &format!("{kind}\n{}\n\n", wrap(&names.join(", "), "  "));
     }
-    let methods: Vec<_> = optc::methods().map(|(name, _)| name).collect();
+    let methods: Vec<_> = optc::methods().map(|method| method.name).collect();
     text + &format!("methods\n{}\n\n`optc doc NAME` describes one.", wrap(&methods.join(", "), "  "))
 }
 

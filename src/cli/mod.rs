@@ -15,8 +15,10 @@ mod sweep;
 mod watch;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::Path;
 use std::process::ExitCode;
 
+use clap::error::{ContextKind, ContextValue};
 use clap::{CommandFactory, Parser};
 use optc::{Error, Status};
 
@@ -58,7 +60,7 @@ impl From<Error> for Failure {
 }
 
 pub fn main() -> ExitCode {
-    let (verb, mut console) = (Arguments::parse().verb, Console::default());
+    let (verb, mut console) = (parse(), Console::default());
     let outcome = catch_unwind(AssertUnwindSafe(|| perform(verb, &mut console))).unwrap_or_else(|_| {
         let help = "this is a fault in optc, not in the model: please report it with the model and the lines above";
         Err(Error::new("internal error", Some(help)).into())
@@ -75,6 +77,19 @@ pub fn main() -> ExitCode {
         }
     };
     ExitCode::from(exit as u8)
+}
+
+/// Reads the command line, or ends the process with help or a usage fault.
+fn parse() -> Verb {
+    Arguments::try_parse().map(|arguments| arguments.verb).unwrap_or_else(|mut fault| {
+        if let Some(ContextValue::String(word)) = fault.get(ContextKind::InvalidSubcommand)
+            && Path::new(word).is_file()
+        {
+            let tip = format!("to solve it, write 'optc run {word}'");
+            fault.insert(ContextKind::Suggested, ContextValue::StyledStrs(vec![tip.into()]));
+        }
+        fault.exit()
+    })
 }
 
 fn perform(verb: Verb, console: &mut Console) -> Result<Exit, Failure> {

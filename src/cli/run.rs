@@ -1,6 +1,8 @@
 //! `optc run`, for one solve.
 
-use optc::Page;
+use std::path::{Path, PathBuf};
+
+use optc::{Error, Page};
 
 use super::arguments::Run;
 use super::console::Console;
@@ -9,6 +11,7 @@ use super::{Exit, Failure, files, setup};
 
 pub fn run(run: &Run, console: &mut Console) -> Result<Exit, Failure> {
     run.output.apply(console);
+    run.solving.check_constants(run.method.as_slice())?;
     console.begin_progress();
     console.progress(|| "reading the model and its data".into());
     setup::join_pool(run.solving.threads);
@@ -17,7 +20,7 @@ pub fn run(run: &Run, console: &mut Console) -> Result<Exit, Failure> {
     if let Some(path) = &run.warm_start {
         model.warm_start_from_file(path)?;
     }
-    let result = run.out.as_ref().map(|folder| folder.join("result.json"));
+    let result = run.out.as_deref().map(result_file).transpose()?;
     for target in [&result, &run.report, &run.output.trace].into_iter().flatten() {
         files::check_target(target, &run.input)?;
     }
@@ -30,7 +33,10 @@ pub fn run(run: &Run, console: &mut Console) -> Result<Exit, Failure> {
     // One output that fails must not cost the others.
     let outputs = [
         console.print(&if console.is_json { solution.to_json() } else { solution.to_string() }),
-        run.out.iter().try_for_each(|folder| files::write_solution(folder, &solution, run.format)),
+        run.out.iter().try_for_each(|out| match result == run.out {
+            true => files::write(out, (solution.to_json() + "\n").as_bytes()),
+            false => files::write_solution(out, &solution, run.format),
+        }),
         run.report.iter().try_for_each(|path| {
             let page = Page::new(&model, &solution).caption(given(run).join(", "));
             files::write(path, page.to_string().as_bytes())
@@ -42,6 +48,20 @@ pub fn run(run: &Run, console: &mut Console) -> Result<Exit, Failure> {
     std::mem::forget((model, solution));
     outputs.into_iter().collect::<Result<(), _>>()?;
     Ok(exit)
+}
+
+/// Where `--out` puts the JSON: in the file that it names, or else in its folder beside the other files.
+fn result_file(out: &Path) -> Result<PathBuf, Failure> {
+    let extension =
+        out.extension().filter(|_| !out.is_dir()).map(|extension| extension.to_string_lossy().to_lowercase());
+    match extension.as_deref() {
+        Some("json") => Ok(out.to_owned()),
+        _ if out.is_file() || matches!(extension.as_deref(), Some("csv" | "npy" | "jsonl")) => {
+            let help = "give --out a folder, which gets a file for each variable, or a .json file";
+            Err(Failure::Usage(Error::new(format!("a result cannot be written as {}", out.display()), Some(help))))
+        }
+        _ => Ok(out.join("result.json")),
+    }
 }
 
 /// The parameters that the command line gave, which the model's text does not show.

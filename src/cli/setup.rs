@@ -1,5 +1,6 @@
 //! From flags to threads, a model and options.
 
+use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -42,7 +43,13 @@ impl Input {
         }
         let mut model = Model::from_file(&self.file)?;
         for (name, expression) in &self.set {
-            model.set_expression(name, expression)?;
+            model.set_expression(name, expression).map_err(|error| match Path::new(expression).is_file() {
+                true => {
+                    let help = format!("write `--data {name}={expression}`");
+                    Failure::Usage(Error::new(format!("--set takes a value, and {expression} is a file"), Some(&help)))
+                }
+                false => error.into(),
+            })?;
         }
         for (name, path) in &self.data {
             model.set_file(name, path)?;
@@ -88,8 +95,33 @@ impl Solving {
         options = given(options, backend, Options::backend);
         self.with.iter().fold(options, |options, (name, value)| match name.split_once(':') {
             Some((owner, name)) if Some(owner) == method => options.with(name, value),
-            Some((owner, _)) if method.is_some() && optc::methods().any(|(known, _)| known == owner) => options,
-            _ => options.with(name, value),
+            Some(_) => options,
+            None => options.with(name, value),
         })
+    }
+
+    /// Refuses a `--with` that its method, or every one of these, lacks. With none, the model may choose any.
+    pub fn check_constants(&self, methods: &[String]) -> Result<(), Failure> {
+        for (given, _) in &self.with {
+            let (owner, name) =
+                given.split_once(':').map_or((None, given.as_str()), |(owner, name)| (Some(owner), name));
+            if let Some(owner) = owner.filter(|owner| methods.iter().all(|method| method != owner)) {
+                let message = format!("`--with {given}` is for the method `{owner}`, which was not asked for");
+                return Err(Failure::Usage(Error::new(message, None)));
+            }
+            let mut candidates = optc::methods().filter(|method| match owner {
+                Some(owner) => method.name == owner,
+                None => methods.is_empty() || methods.iter().any(|asked| asked == method.name),
+            });
+            if !candidates.any(|method| method.constants.contains(&name)) {
+                let method = owner.or(methods.first().map(String::as_str)).unwrap_or("auto");
+                let help = format!("`optc doc {method}` lists what it has");
+                return Err(Failure::Usage(Error::new(
+                    format!("the method `{method}` has no constant `{name}`"),
+                    Some(&help),
+                )));
+            }
+        }
+        Ok(())
     }
 }

@@ -25,9 +25,10 @@ impl fmt::Display for Solution {
         if has_point && !self.status().is_solved() {
             writeln!(out, "residuals  {}", residuals(self))?;
         }
-        let clashes = self.conflict().iter().map(|clash| {
-            vec![vec![format!("{}:{}", clash.location.file, clash.location.line), clash.location.text.clone()]]
-        });
+        let clashes = self
+            .conflict()
+            .iter()
+            .map(|clash| vec![vec![format!("{}:{}", clash.location.file, clash.location.line), clash.text.clone()]]);
         section(out, "these cannot all hold", clashes)?;
         if has_point {
             section(out, "variables", self.variables().map(|entry| value_rows(entry, self.tolerance)))?;

@@ -15,7 +15,12 @@ pub fn rounded(value: f64, digits: usize) -> String {
     }
     let scientific = format!("{value:.*e}", digits - 1);
     let nearest: f64 = scientific.parse().unwrap_or(value);
-    if (1e-4..1e9).contains(&nearest.abs()) { format!("{nearest}") } else { format!("{nearest:e}") }
+    match nearest.abs() {
+        size if !(1e-4..1e9).contains(&size) => format!("{nearest:e}"),
+        // Rounding a whole number would save no room.
+        size if size >= 10f64.powi(digits as i32) => format!("{value:.0}"),
+        _ => format!("{nearest}"),
+    }
 }
 
 pub fn duration(duration: Duration) -> String {
@@ -62,7 +67,7 @@ mod tests {
     fn numbers_keep_their_significant_digits_and_no_more() {
         let cases = [(0.1 + 0.2, "0.3"), (-0.0, "0"), (0.99999999, "1"), (-1234.5678, "-1234.57"), (2.5e-7, "2.5e-7")];
         cases.into_iter().for_each(|(value, text)| assert_eq!(number(value), text));
-        assert_eq!(rounded(1.234e12, 2), "1.2e12");
+        assert_eq!([rounded(1.234e12, 2), rounded(12345.6, 2)], ["1.2e12", "12346"]);
         assert_eq!(number(f64::NEG_INFINITY), "-inf");
     }
 }

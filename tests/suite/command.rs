@@ -44,7 +44,7 @@ fn a_person_sees_a_short_result() {
     {
         assert!(text.contains(wanted), "no `{wanted}` in\n{text}");
     }
-    let text = Folder::with_model(SHRINK).run("run model.opt --set y=1:5000 --set weight=10.5").exits(0).stdout;
+    let text = Folder::with_model(SHRINK).run("run model.opt --set y=[zeros(10),5*ones(4990)]").exits(0).stdout;
     assert!(text.len() < 500 && text.contains("5000 entries, 4990 nonzero"), "{text}");
 }
 
@@ -70,6 +70,12 @@ fn a_faulty_model_exits_1_with_every_fault() {
     assert!(ran.json()["status"] == "error" && ran.stderr.contains("minimize sum_square(x)"));
     assert_eq!(folder.run("run absent.opt --json").exits(1).json()["status"], "error");
     assert_eq!(folder.run("check model.opt").exits(1).stdout, "");
+
+    folder.write("model.opt", "param given\nvar x\nminimize x +* given\n");
+    assert_eq!(
+        folder.run("run model.opt --set given=1 --json").exits(1).json()["diagnostics"].as_array().unwrap().len(),
+        1
+    );
 }
 
 #[test]
@@ -85,11 +91,20 @@ fn wrong_use_exits_2() {
         "--resume",
         "--fast",
     ];
-    for flags in flags.into_iter().chain(["--set y=1 --data y=y.csv", "--report model.opt", "--trace model.opt"]) {
+    for flags in flags.into_iter().chain([
+        "--set y=1 --data y=y.csv",
+        "--report model.opt",
+        "--trace model.opt",
+        "--set y=model.opt",
+        "--with speed=2",
+        "--with other:rho=2",
+        "--out x.csv",
+    ]) {
         let ran = folder.run(&format!("run model.opt {flags}")).exits(2);
         assert!(ran.stdout.is_empty() && !ran.stderr.is_empty(), "{flags}");
     }
     folder.run("").exits(2);
+    assert!(folder.run("model.opt").exits(2).stderr.contains("optc run model.opt"));
     assert_eq!(folder.read("model.opt"), SHRINK);
 }
 
@@ -101,6 +116,9 @@ fn a_model_with_no_answer_exits_3_and_says_why() {
     assert_eq!((&result["status"], &result["conflict"]), (&json!("infeasible"), &json!(["ball", "line 6"])));
     let text = folder.run("run model.opt").exits(3).stdout;
     assert!(text.contains("model.opt:6  x[1] >= 2") && !text.contains("<= 9"), "{text}");
+
+    folder.write("model.opt", "var x[2] >= 0\nminimize x[1]\nsubject to sum(x) <= -1\n");
+    assert!(folder.run("run model.opt").exits(3).stdout.contains("model.opt:1  the bounds of x"));
 
     folder.write("model.opt", "var kept\nvar x[2] >= 0\nminimize (kept - 1)^2 + x[1] - x[2]\n");
     let result = folder.run("run model.opt --json").exits(3).json();

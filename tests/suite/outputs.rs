@@ -43,7 +43,7 @@ fn a_failed_write_replaces_nothing() {
 #[test]
 fn a_saved_result_is_a_warm_start() {
     let folder = Folder::with_model(FIT);
-    let cold = folder.run("run model.opt --json --tol 1e-9 --out out").exits(0).json();
+    let cold = folder.run("run model.opt --json --tol 1e-9 --out out/result.json").exits(0).json();
     let warm = folder.run("run model.opt --json --warm-start out/result.json").exits(0).json();
     assert!(
         warm["iterations"]["outer"].as_u64() <= Some(1) && cold["iterations"]["outer"].as_u64() > Some(1),

@@ -25,6 +25,7 @@ const SHORTEST_STRETCH: usize = 3;
 
 pub fn sweep(run: &Run, console: &mut Console) -> Result<Exit, Failure> {
     run.output.apply(console);
+    run.solving.check_constants(run.method.as_slice())?;
     check_axes(run).map_err(Failure::Usage)?;
     console.begin_progress();
     setup::join_pool(run.solving.threads);
@@ -188,7 +189,12 @@ impl Sweep<'_> {
         if let Some(report) = &self.run.report {
             let solved: HashSet<_> =
                 rows.iter().filter(|row| exit(&row.status) == Exit::Done).map(|row| grid::key(&row.point)).collect();
-            let shown = path.iter().rfind(|point| solved.contains(&grid::key(point))).unwrap_or(&path[0]);
+            // The ends of a path tend to be its dull cases.
+            let shown = path
+                .iter()
+                .filter(|point| solved.contains(&grid::key(point)))
+                .nth(solved.len() / 2)
+                .unwrap_or(&path[0]);
             let solution = place(model, &self.run.sweep, shown)?.solve_with(&self.options)?;
             let given = [vec![picture::setting(self.layout, shown)], super::run::given(self.run)].concat().join(", ");
             let page = Page::new(model, &solution)

@@ -187,7 +187,7 @@ impl Axis {
 
     fn place(&self, value: f64) -> Option<f64> {
         let share = (if self.is_logarithmic { value.log10() } else { value } - self.least) / (self.most - self.least);
-        share.is_finite().then(|| self.pixels.0 + share * (self.pixels.1 - self.pixels.0))
+        share.is_finite().then_some(self.pixels.0 + share * (self.pixels.1 - self.pixels.0))
     }
 
     /// The place and label of each tick. They are 1, 2 or 5 times a power of ten apart.

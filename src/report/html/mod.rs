@@ -71,8 +71,8 @@ impl<'a> Page<'a> {
         }
         writeln!(out, "<section><h2>These cannot all hold</h2><table>")?;
         for clash in self.solution.conflict() {
-            let location = &clash.location;
-            writeln!(out, "<tr><th>line {}</th><th><code>{}</code></th></tr>", location.line, Text(&location.text))?;
+            let line = clash.location.line;
+            writeln!(out, "<tr><th>line {line}</th><th><code>{}</code></th></tr>", Text(&clash.text))?;
         }
         writeln!(out, "</table></section>")
     }
@@ -81,8 +81,7 @@ impl<'a> Page<'a> {
         if self.solution.duals().is_empty() {
             return Ok(());
         }
-        writeln!(out, "<section><h2>Binding constraints</h2><table><tr><th>name</th><td>dual</td><td>slack</td></tr>")?;
-        let mut loose = Vec::new();
+        let (mut rows, mut loose) = (String::new(), Vec::new());
         for dual in self.solution.duals() {
             let (entries, duals, slacks) =
                 (binding(dual, self.solution.tolerance), dual.value.entries(), dual.slack.entries());
@@ -90,18 +89,21 @@ impl<'a> Page<'a> {
                 let name = entry_name(&dual.name, dual.value.shape(), index);
                 let (dual, slack) =
                     (number(duals[index]), rounded(without_noise(slacks[index], 0.1 * self.solution.tolerance), 2));
-                writeln!(out, "<tr><th>{}</th><td>{dual}</td><td>{slack}</td></tr>", Text(&name))?;
+                writeln!(rows, "<tr><th>{}</th><td>{dual}</td><td>{slack}</td></tr>", Text(&name))?;
             }
             if entries.len() > MOST_BINDING_ENTRIES {
                 let (more, name) = (entries.len() - MOST_BINDING_ENTRIES, Text(&dual.name));
                 writeln!(
-                    out,
+                    rows,
                     "<tr><th class=\"aside\" colspan=\"3\">and {more} more of {name}, with smaller duals</th></tr>"
                 )?;
             }
             loose.extend(entries.is_empty().then_some(dual.name.as_str()));
         }
-        writeln!(out, "</table>")?;
+        writeln!(out, "<section><h2>Binding constraints</h2>")?;
+        if !rows.is_empty() {
+            writeln!(out, "<table><tr><th>name</th><td>dual</td><td>slack</td></tr>\n{rows}</table>")?;
+        }
         if !loose.is_empty() {
             writeln!(out, "<p class=\"aside\">Not binding: {}.</p>", Text(&loose.join(", ")))?;
         }
