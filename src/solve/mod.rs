@@ -27,7 +27,14 @@ pub struct Method {
     solve: fn(&Problem, Option<&Warm>, &mut Run) -> Result<Outcome, Diagnostic>,
 }
 
-pub const METHODS: &[Method] = &[auto::METHOD];
+pub const METHODS: &[Method] = &[
+    auto::METHOD,
+    published::splm::METHOD,
+    published::dme_gd::METHOD,
+    published::dme_igd::METHOD,
+    published::lcdc_alm::METHOD,
+    published::lcdc_alm_composite::METHOD,
+];
 
 pub fn solve(
     problem: &Problem,

@@ -6,6 +6,7 @@ mod ridge;
 
 pub use ridge::Ridge;
 
+use super::descent::Simple;
 use crate::check::Class;
 use crate::diagnostic::Diagnostic;
 use crate::lower::{Clash, Part, Problem, Selection};
@@ -87,5 +88,12 @@ impl Prox {
             Way::Ridge(_) => "a linear solve with one factorisation",
             Way::Inner(_) => "an inner solve by the default method",
         }
+    }
+}
+
+impl Simple for Prox {
+    fn prox(&mut self, point: &mut [f64], step: f64) {
+        let moved = self.apply(point, step);
+        point.copy_from_slice(&moved);
     }
 }
