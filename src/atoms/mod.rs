@@ -17,7 +17,9 @@ pub use function::{Function, Layout, Parameter, Recipe};
 pub use interval::Interval;
 pub use matrix::*;
 pub use properties::{Curvature, Monotonicity, Smoothing, Smoothness};
-pub use traits::{Atom, Conjugate, DiagonalPlusRankOne, Form, Formula, Jacobian, Projection, SmoothGroup, Spectral};
+pub use traits::{
+    Atom, Conjugate, DiagonalPlusRankOne, Epigraph, Form, Formula, Jacobian, Projection, SmoothGroup, Spectral,
+};
 pub use vector::*;
 
 /// The built-in nonlinear functions, in the order of the manual.

@@ -47,6 +47,11 @@ pub trait Atom: Debug + Send + Sync {
     /// How solvers evaluate it on groups of this width.
     fn form(&self, width: usize) -> Form<'_>;
 
+    /// The shape of its graph, if it is one whose corners the rounded method knows.
+    fn epigraph(&self) -> Option<Epigraph> {
+        None
+    }
+
     /// The (α, β) of a smoothing other than Moreau's, if the atom has it.
     fn constants(&self, _smoothing: Smoothing, _width: usize) -> Option<(f64, f64)> {
         None
@@ -56,6 +61,19 @@ pub trait Atom: Debug + Send + Sync {
     fn smoothed(&self, _smoothing: Smoothing, _eta: f64, _group: &[f64], _gradient: &mut [f64]) -> f64 {
         f64::NAN
     }
+}
+
+/// A convex function of a group that is a polyhedron's or a second-order cone's boundary.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Epigraph {
+    /// The largest entry.
+    Maximum,
+    /// The largest magnitude.
+    Magnitude,
+    /// The sum of this many largest entries.
+    Largest(f64),
+    /// The Euclidean norm.
+    Euclidean,
 }
 
 /// How solvers evaluate an atom.

@@ -35,7 +35,7 @@ impl Curvature {
         this.rows.indices.reserve(problem.linear.nnz());
         this.rows.values.reserve(problem.linear.nnz());
         for block in &problem.blocks {
-            let is_weighted = !block.is_spectral() && !matches!(block.kind, Kind::Quadratic(_));
+            let is_weighted = !matches!(block.kind, Kind::Quadratic(_));
             for row in block.rows.clone() {
                 let is_fixed = problem.nested.row(row).len() == 0;
                 if is_fixed {

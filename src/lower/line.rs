@@ -82,6 +82,20 @@ impl Line {
         problem.evaluate_blocks(envelope, at, step == self.evaluated_at)
     }
 
+    /// Evaluates `ahead` a further `step` along the line from `at`.
+    pub fn look_ahead(
+        &self,
+        problem: &Problem,
+        envelope: &Envelope,
+        at: &Evaluation,
+        step: f64,
+        ahead: &mut Evaluation,
+    ) {
+        ahead.affine.clone_from(&at.affine);
+        crate::linalg::axpy(step, &self.direction, &mut ahead.affine);
+        problem.evaluate(envelope, ahead);
+    }
+
     #[inline]
     fn row(&self, problem: &Problem, at: &Evaluation, row: usize, step: f64) -> (f64, f64) {
         let start = (at.affine[row] + step * self.direction[row], self.direction[row]);

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::atoms::{Atom, Interval, Pos};
+use crate::atoms::{Atom, Epigraph, Interval, Pos};
 use crate::check::{Affine, Model, Node, Op};
 use crate::linalg::system::QuadraticForm;
 use crate::linalg::{Array, Basis, Csr, Dense};
@@ -126,7 +126,9 @@ impl<'m> Translation<'m> {
                 rows.offset.extend(product.offset);
                 self.apply(Function::Quadratic(form), index, rows.rows(), rows, &[])
             }
-            Op::Atom { atom, width: 2, .. } if atom.name() == "max" => self.larger_of_two(index, &input),
+            Op::Atom { atom, width: 2, .. } if atom.epigraph() == Some(Epigraph::Maximum) => {
+                self.larger_of_two(index, &input)
+            }
             Op::Atom { atom, width, .. } => {
                 self.apply(Function::Atom(atom.clone()), index, *width, input, &node.ranges)
             }

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use crate::atoms::numerics::{increasing_range, largest, project_on_simplex, soft_max, soft_norm};
 use crate::atoms::{
-    Atom, Conjugate, Curvature, DiagonalPlusRankOne, Form, Function, Interval, Layout, Monotonicity, Recipe, Smoothing,
-    Smoothness,
+    Atom, Conjugate, Curvature, DiagonalPlusRankOne, Epigraph, Form, Function, Interval, Layout, Monotonicity, Recipe,
+    Smoothing, Smoothness,
 };
 
 #[derive(Clone, Copy, Debug)]
@@ -34,6 +34,10 @@ impl Atom for Max {
 
     fn value(&self, group: &[f64]) -> f64 {
         largest(group)
+    }
+
+    fn epigraph(&self) -> Option<Epigraph> {
+        Some(Epigraph::Maximum)
     }
 
     fn form(&self, _width: usize) -> Form<'_> {

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use crate::atoms::numerics::{increasing_range, length, soft_norm};
 use crate::atoms::{
-    Atom, Conjugate, Curvature, DiagonalPlusRankOne, Form, Function, Interval, Layout, Monotonicity, Projection,
-    Recipe, Smoothing, Smoothness,
+    Atom, Conjugate, Curvature, DiagonalPlusRankOne, Epigraph, Form, Function, Interval, Layout, Monotonicity,
+    Projection, Recipe, Smoothing, Smoothness,
 };
 use crate::kernel::Value;
 
@@ -35,6 +35,10 @@ impl Atom for Norm2 {
 
     fn value(&self, group: &[f64]) -> f64 {
         length(group)
+    }
+
+    fn epigraph(&self) -> Option<Epigraph> {
+        Some(Epigraph::Euclidean)
     }
 
     fn form(&self, width: usize) -> Form<'_> {

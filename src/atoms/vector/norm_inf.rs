@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use crate::atoms::numerics::{increasing_range, project_on_simplex, soft_magnitude};
 use crate::atoms::{
-    Atom, Conjugate, Curvature, DiagonalPlusRankOne, Form, Function, Interval, Layout, Monotonicity, Recipe, Smoothing,
-    Smoothness,
+    Atom, Conjugate, Curvature, DiagonalPlusRankOne, Epigraph, Form, Function, Interval, Layout, Monotonicity, Recipe,
+    Smoothing, Smoothness,
 };
 use crate::linalg::norm_inf;
 
@@ -35,6 +35,10 @@ impl Atom for NormInf {
 
     fn value(&self, group: &[f64]) -> f64 {
         norm_inf(group)
+    }
+
+    fn epigraph(&self) -> Option<Epigraph> {
+        Some(Epigraph::Magnitude)
     }
 
     fn form(&self, _width: usize) -> Form<'_> {

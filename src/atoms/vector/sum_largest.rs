@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use crate::atoms::numerics::{increasing_range, project_on_capped_simplex};
 use crate::atoms::{
-    Atom, Conjugate, Curvature, DiagonalPlusRankOne, Form, Function, Interval, Layout, Monotonicity, Parameter, Recipe,
-    Smoothness,
+    Atom, Conjugate, Curvature, DiagonalPlusRankOne, Epigraph, Form, Function, Interval, Layout, Monotonicity,
+    Parameter, Recipe, Smoothness,
 };
 
 #[derive(Clone, Copy, Debug)]
@@ -43,6 +43,10 @@ impl Atom for SumLargest {
         let mut entries = group.to_vec();
         let (whole, next, _) = entries.select_nth_unstable_by(self.0 as usize, |a, b| b.total_cmp(a));
         whole.iter().sum::<f64>() + if self.0.fract() > 0.0 { self.0.fract() * *next } else { 0.0 }
+    }
+
+    fn epigraph(&self) -> Option<Epigraph> {
+        Some(Epigraph::Largest(self.0))
     }
 
     fn form(&self, _width: usize) -> Form<'_> {

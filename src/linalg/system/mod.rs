@@ -129,7 +129,7 @@ impl System {
     }
 
     /// The cheapest way to solve with this matrix, and its cost.
-    pub fn plan(&mut self, matrix: &NewtonMatrix) -> (Strategy, f64) {
+    fn plan(&mut self, matrix: &NewtonMatrix) -> (Strategy, f64) {
         /// A factorisation this cheap is always taken: it is exact, and the alternatives have overheads.
         const TRIFLE: f64 = 100_000.0;
         let cheaper = |a: (Strategy, f64), b: (Strategy, f64)| if b.1 < a.1 { b } else { a };
@@ -148,6 +148,14 @@ impl System {
         }
         self.direct_cost = best.1;
         if best.1 > 3.0 * TRIFLE { cheaper(best, (Strategy::Iterative, iterative)) } else { best }
+    }
+
+    /// The cost of the cheapest factorisation of this matrix.
+    pub fn direct_cost(&mut self, matrix: &NewtonMatrix) -> f64 {
+        let preference = std::mem::replace(&mut self.prefers_direct, true);
+        self.plan(matrix);
+        self.prefers_direct = preference;
+        self.direct_cost
     }
 
     /// Prepares to solve with a matrix. Fails if it proves not to be positive definite.
@@ -187,8 +195,8 @@ impl System {
             return complete(matrix, step, targets, Vec::new());
         }
         let solved = self.solve_once(matrix, rhs, targets);
-        // Cholesky's method is backward stable, so only cancellation against the targets is left to refine.
-        if self.strategy == Strategy::Primal && accuracy > 1e-6 {
+        // Cholesky's method is backward stable, so only cancellation against the targets is left to refine there.
+        if accuracy >= if self.strategy == Strategy::Primal { 1e-6 } else { 1e-2 } {
             return solved;
         }
         self.refine(matrix, rhs, targets, accuracy, solved)

@@ -1,10 +1,15 @@
 //! The default method: a smoothed augmented Lagrangian whose centres move, with sharp or rounded corners.
 
+mod alternating;
+mod anderson;
 mod centres;
 mod certificate;
+mod coordinates;
+mod foresight;
 mod line_search;
 mod local;
 mod newton;
+mod plan;
 mod rounded;
 mod rounds;
 mod working_set;
@@ -15,10 +20,13 @@ use super::run::Run;
 use super::{Method, Outcome, Settings, Status, Warm};
 use crate::diagnostic::Diagnostic;
 use crate::lower::{Envelope, Problem, Units};
+use alternating::Alternating;
 use centres::Centres;
+use coordinates::Coordinates;
+use newton::Newton;
+use plan::{Opening, Plan};
 use rounded::Rounded;
 use rounds::Finish;
-use working_set::WorkingSet;
 
 pub const METHOD: Method = Method {
     name: "auto",
@@ -42,67 +50,21 @@ fn structure(problem: &Problem) -> Vec<(&'static str, usize, usize)> {
     problem.blocks.iter().map(|block| (block.name(), block.rows.len(), block.width)).collect()
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Corners {
-    Sharp,
-    Rounded,
-}
-
-/// The corners to begin with, and why.
-fn choose<'p>(
-    problem: &'p Problem,
-    units: &'p Units,
-    settings: &Settings,
-) -> Result<(Option<Rounded<'p>>, &'static str), Diagnostic> {
-    /// A factorisation dearer than this, in nanoseconds, loses to conjugate gradients on the sharp form.
-    const DEAREST: f64 = 3e8;
-    let asked = settings.choice("corners", &[("sharp", Corners::Sharp), ("rounded", Corners::Rounded)])?;
-    let rounded = || Rounded::new(problem, units, settings.tolerance);
-    match asked {
-        Some(Corners::Sharp) => return Ok((None, "you asked for them")),
-        Some(Corners::Rounded) => {
-            let refusal =
-                Diagnostic::error("rounded corners need a convex model of hinges, quadratics and cone constraints");
-            return Ok((
-                Some(rounded().ok_or(refusal.help("leave `corners` out, or set it to `sharp`"))?),
-                "you asked for them",
-            ));
-        }
-        None => {}
-    }
-    let dense_rows = problem.basis.slots() - problem.variables();
-    if !Rounded::fits(problem) {
-        return Ok((None, "they suit every atom, and only the rows at a kink enter the Newton matrix"));
-    }
-    if 4 * problem.basis.dense_entries() > problem.linear.nnz() && WorkingSet::suits(problem, &problem.start) {
-        return Ok((None, "most variables start at a kink or a bound, so a working set keeps the steps small"));
-    }
-    if dense_rows > 8 * problem.variables() {
-        return Ok((None, "the data is tall and dense, and only the rows at a kink enter the Newton matrix"));
-    }
-    Ok(match rounded().and_then(|mut rounded| (rounded.cost() < DEAREST).then_some(rounded)) {
-        Some(rounded) => {
-            (Some(rounded), "a matrix with every row in it is cheap to factorise, and a few such steps suffice")
-        }
-        None => (None, "a matrix with every row in it would be dear to factorise"),
-    })
-}
-
 fn explain(problem: &Problem, settings: &Settings) -> Result<Vec<String>, Diagnostic> {
-    let units = Units::estimate(problem);
-    let (rounded, reason) = choose(problem, &units, settings)?;
+    let Plan { opening, reason, .. } = Plan::new(problem, settings)?;
+    let how = match opening {
+        Opening::Sharp => "The corners are sharp, with semismooth Newton steps and an exact line search",
+        Opening::Rounded => "The corners are rounded, with one predictor-corrector Newton step a round",
+        Opening::Alternating => "The rounds take first-order steps on one factorisation while these make progress",
+    };
     let mut lines = vec![
         "Each kink and each constraint is smoothed about a centre, which moves to its multiplier after every round."
-            .to_string(),
-        match rounded {
-            Some(_) => {
-                format!("The corners are rounded, with one predictor-corrector Newton step a round, because {reason}.")
-            }
-            None => format!(
-                "The corners are sharp, with semismooth Newton steps and an exact line search, because {reason}."
-            ),
-        },
+            .into(),
+        format!("{how}, because {reason}."),
     ];
+    if Coordinates::new(problem, &Units::estimate(problem), settings).is_some() {
+        lines.push("Before that, the centres move one row at a time while this is cheaper, which the separable quadratic allows.".into());
+    }
     if !problem.is_convex() {
         lines.push(
             "Subtracted kinks are linearised, the Newton matrix is shifted to be definite, and saddles are left."
@@ -133,24 +95,37 @@ fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcom
     Ok(Outcome { conflict, ray, starts_at_best, ..outcome })
 }
 
+/// Opens as planned. Sharp corners finish what an opening leaves near the solution, and else start afresh.
 fn cold(problem: &Problem, units: &Units, run: &mut Run) -> Result<Finish, Diagnostic> {
+    /// An opening that ends with a smaller residual has found the neighbourhood of the solution.
+    const NEAR: f64 = 1e-2;
     let tolerance = run.settings.tolerance;
-    let mut finish = None;
-    if let (Some(mut rounded), _) = choose(problem, units, run.settings)? {
-        let first = rounded.iterate(run);
-        if first.status != Status::Stalled {
-            return Ok(first);
-        }
-        if first.best.verdict.residuals.worst() < 1e-2 {
-            let mut centres =
-                Centres::new(problem, units, first.envelope.clone(), first.best.point.clone(), first.level);
-            centres.newton = Some(rounded.newton);
-            let polished = better(Some(first), rounds::iterate(&mut centres, run));
-            if polished.status != Status::Stalled {
-                return Ok(polished);
-            }
-            finish = Some(polished);
-        }
+    let mut finish = Coordinates::new(problem, units, run.settings).map(|mut coordinates| coordinates.iterate(run));
+    if let Some(finish) = finish.take_if(|finish| finish.status != Status::Stalled) {
+        return Ok(finish);
+    }
+    let Plan { opening, mut newton, .. } = Plan::new(problem, run.settings)?;
+    if opening != Opening::Sharp {
+        let own = newton.take().unwrap_or_else(|| Newton::new(problem));
+        let opened;
+        (opened, newton) = if opening == Opening::Rounded {
+            let mut rounded = Rounded::new(problem, units, tolerance, own);
+            (rounded.iterate(run), Some(rounded.newton))
+        } else {
+            let mut alternating = Alternating::new(problem, units, tolerance, own);
+            (alternating.iterate(run), None)
+        };
+        finish = Some(better(finish, opened));
+    }
+    if let Some(near) =
+        finish.take_if(|finish| finish.status == Status::Stalled && finish.best.verdict.residuals.worst() < NEAR)
+    {
+        let mut centres = Centres::new(problem, units, near.envelope.clone(), near.best.point.clone(), near.level);
+        centres.newton = newton;
+        finish = Some(better(Some(near), rounds::iterate(&mut centres, run)));
+    }
+    if let Some(finish) = finish.take_if(|finish| finish.status != Status::Stalled) {
+        return Ok(finish);
     }
     let envelope = Envelope::natural(problem, units, tolerance);
     let level = if problem.is_convex() { super::knob("L0", 1.0) } else { super::knob("L0", local::FIRST_LEVEL) };

@@ -1,5 +1,6 @@
 //! Semismooth Newton on one subproblem: the smoothed augmented Lagrangian plus ½ Σ ρⱼ (xⱼ − x̄ⱼ)².
 
+use super::foresight::Foresight;
 use super::line_search::search;
 use crate::linalg::system::{NewtonMatrix, Solved, Strategy, System};
 use crate::linalg::{axpy, dot};
@@ -34,6 +35,7 @@ pub struct Newton {
     shift: f64,
     /// The gradient at the last point, without the proximal term.
     pub gradient: Vec<f64>,
+    foresight: Foresight,
 }
 
 impl Subproblem<'_> {
@@ -61,7 +63,14 @@ impl Newton {
     pub fn new(problem: &Problem) -> Self {
         let (curvature, roles) = Curvature::new(problem);
         let system = System::new(&problem.basis, &curvature.rows, roles);
-        Self { curvature, system, line: Line::new(problem), shift: 0.0, gradient: Vec::new() }
+        Self {
+            curvature,
+            system,
+            line: Line::new(problem),
+            shift: 0.0,
+            gradient: Vec::new(),
+            foresight: Foresight::default(),
+        }
     }
 
     /// Minimises from `x`, which is also the anchor x̄, until the error is small beside the centres' move.
@@ -74,6 +83,7 @@ impl Newton {
         let mut moved = vec![0.0; x.len()];
         let (mut merit, mut decrement, mut is_settled) = (problem.evaluate(envelope, at), f64::INFINITY, false);
         let (by_gradient, by_decrement) = (knob("KG", 0.1), knob("KD", 0.1));
+        self.foresight.clear();
         for steps in 0.. {
             self.gradient = problem.gradient(at);
             let pull: Vec<f64> =
@@ -130,7 +140,8 @@ impl Newton {
                 .zip(&units.variable)
                 .all(|((d, x), unit)| (step * d).abs() <= 1e-15 * (x.abs() + 1e-3 * unit));
             is_settled = is_noise || is_still || -slope <= 1e-10 * run.settings.tolerance.powi(2) * units.cost;
-            decrement = if step > 0.5 { -slope * step.max(1.0) } else { f64::INFINITY };
+            decrement = if step > 0.5 && self.foresight.is_empty() { -slope * step.max(1.0) } else { f64::INFINITY };
+            self.foresight.learn(problem, envelope, at, &self.line, step);
         }
         Ending::Unfinished
     }
@@ -149,6 +160,7 @@ impl Newton {
         const LEAST_SHIFT: f64 = 1e-8;
         let (problem, envelope) = (sub.problem, sub.envelope);
         self.curvature.refresh(problem, envelope, at, false);
+        self.foresight.add_to(&mut self.curvature.weights);
         let (forms, operators) = (problem.scaled_forms(&at.output_adjoint), problem.operators(envelope, at));
         let (earlier, mut shift) = (self.shift, if self.shift > 1e-4 { self.shift / 16.0 } else { 0.0 });
         for _ in 0..MOST_SHIFTS {

@@ -1,0 +1,190 @@
+//! Coordinate ascent on the multipliers, for hinges and constraints on sparse rows under a separable quadratic.
+//!
+//! The quadratic makes the point an explicit function of the multipliers, x = x₀ − D⁻¹ Aᵀ y, so moving one row's
+//! centre to its best value costs only that row's entries (Hildreth; Hsieh et al. for the shrinking).
+
+use rand::SeedableRng;
+use rand::seq::SliceRandom;
+use rand_chacha::ChaCha8Rng;
+
+use super::rounds::{Finish, Keeper, MOST_ROUNDS};
+use crate::lower::{Block, Envelope, Evaluation, Kind, Problem, Units};
+use crate::solve::judge::Judge;
+use crate::solve::run::Run;
+use crate::solve::{Settings, Status};
+
+/// A row whose adjoint is free between two limits. Its input belongs at `ceiling` while that is positive, else at `floor`.
+#[derive(Clone, Copy)]
+struct Coordinate {
+    row: u32,
+    adjoint: f64,
+    limits: (f64, f64),
+    floor: f64,
+    ceiling: f64,
+    /// How far the row's input falls when its adjoint rises by one.
+    give: f64,
+}
+
+pub struct Coordinates<'p> {
+    problem: &'p Problem,
+    units: &'p Units,
+    envelope: Envelope,
+    at: Evaluation,
+    x: Vec<f64>,
+    /// D⁻¹.
+    softness: Vec<f64>,
+    coordinates: Vec<Coordinate>,
+}
+
+impl<'p> Coordinates<'p> {
+    /// `None` unless the model has this form, with a quadratic term on every variable and rows long enough to fill a factor.
+    pub fn new(problem: &'p Problem, units: &'p Units, settings: &Settings) -> Option<Self> {
+        /// Short rows carry news slowly from one to the next, and their Newton matrix factorises cheaply.
+        const LEAST_MEAN_ENTRIES: usize = 5;
+        const LEAST_VARIABLES: usize = 200;
+        let (entries, tolerance) = (problem.linear.nnz(), settings.tolerance);
+        (settings.with.is_empty()
+            && problem.variables() >= LEAST_VARIABLES
+            && entries >= LEAST_MEAN_ENTRIES * problem.rows())
+        .then_some(())?;
+        let is_separable = |block: &Block| {
+            block.is_quadratic() && block.width == 1 && block.rows.clone().all(|row| problem.single(row).is_some())
+        };
+        let is_plain = |block: &Block| {
+            !block.is_nested && (block.hinge().is_some() || matches!(block.kind, Kind::Interval) || is_separable(block))
+        };
+        (problem.is_convex() && problem.basis.panels.is_empty() && problem.blocks.iter().all(is_plain)).then_some(())?;
+        let (envelope, mut x) = (Envelope::natural(problem, units, tolerance), problem.start.clone());
+        let (mut at, mut softness) = (Evaluation::new(problem, problem.affine(&x)), vec![0.0; x.len()]);
+        for block in problem.blocks.iter().filter(|block| block.is_quadratic()) {
+            problem.gather(block.rows.clone(), false, &mut at);
+            problem.evaluate_block(block, &envelope, &mut at);
+        }
+        problem.backward(1.0, &mut at);
+        for block in problem.blocks.iter().filter(|block| block.is_quadratic()) {
+            for ((row, output), (j, value)) in block
+                .rows
+                .clone()
+                .zip(block.outputs.clone())
+                .zip(block.rows.clone().filter_map(|row| problem.single(row)))
+            {
+                softness[j] += at.output_adjoint[output] * at.diagonal[row] * value * value;
+            }
+        }
+        softness.iter().all(|&curvature| curvature > 0.0).then_some(())?;
+        softness.iter_mut().for_each(|entry| *entry = entry.recip());
+        x.iter_mut()
+            .zip(problem.gradient(&at))
+            .zip(&softness)
+            .for_each(|((x, slope), softness)| *x -= softness * slope);
+
+        let mut coordinates = Vec::new();
+        for block in problem.blocks.iter().filter(|block| !block.is_quadratic()) {
+            let hinge = block.hinge();
+            for (row, output) in block.rows.clone().zip(block.outputs.clone()) {
+                let (outer, offset) = (at.output_adjoint[output], problem.offset[row]);
+                let (limits, floor, ceiling) = match hinge {
+                    Some((low, high)) => ((outer * low, outer * high), 0.0, 0.0),
+                    None => ((f64::NEG_INFINITY, f64::INFINITY), problem.floor[row], problem.ceiling[row]),
+                };
+                let give =
+                    problem.linear.row(row).map(|(j, value)| value * value * softness[j]).sum::<f64>().max(1e-150);
+                coordinates.push(Coordinate {
+                    row: row as u32,
+                    adjoint: 0.0,
+                    limits,
+                    floor: floor - offset,
+                    ceiling: ceiling - offset,
+                    give,
+                });
+            }
+        }
+        Some(Self { problem, units, envelope, at, x, softness, coordinates })
+    }
+
+    /// Goes on while its rate of progress promises the tolerance for less than Newton's method would cost.
+    pub fn iterate(&mut self, run: &mut Run) -> Finish {
+        /// That cost, in passes over the rows.
+        const PASSES: f64 = 300.0;
+        let (problem, budget) = (self.problem, PASSES * self.problem.linear.nnz() as f64);
+        let (mut judge, mut keeper) = (Judge::new(problem, self.units), Keeper::new(problem, run.settings.tolerance));
+        let mut random = ChaCha8Rng::seed_from_u64(0);
+        let (mut spent, mut earlier, mut margin) = (0.0, f64::INFINITY, f64::INFINITY);
+        let status = loop {
+            if let Some(limit) = run.limit(MOST_ROUNDS) {
+                break limit;
+            }
+            // A round reads all the rows once, then those still in play until it has read a few times as much again.
+            let (mut live, mut read) = (self.coordinates.len(), 0);
+            self.coordinates.shuffle(&mut random);
+            while live > 0 && read < crate::solve::knob("CDR", 4.0) as usize * problem.linear.nnz() {
+                (live, margin) = self.sweep(live, margin, &mut read);
+                self.coordinates[..live].shuffle(&mut random);
+                run.steps += 1;
+            }
+            self.publish();
+            let verdict = judge.estimate(&self.envelope, &self.at, &self.x, &problem.gradient(&self.at));
+            run.round(problem, &verdict, 0.0, 0.0);
+            let worst = verdict.residuals.worst();
+            let rounds_left = (worst / run.settings.tolerance).ln() / (earlier / worst).ln().max(0.05);
+            (spent, earlier) = (spent + read as f64, worst);
+            if keeper.is_done(&verdict, &mut |snap| judge.check(&self.envelope, &self.at, &self.x, snap))
+                || !worst.is_finite()
+                || spent > budget
+                || spent > 0.1 * budget && rounds_left * read as f64 > budget
+            {
+                break Status::Stalled;
+            }
+        };
+        let status = if keeper.has_passed() { Status::Optimal } else { status };
+        let best = keeper.best.unwrap_or_else(|| judge.check(&self.envelope, &self.at, &self.x, false));
+        Finish::new(status, best, &self.envelope, 1e-2)
+    }
+
+    /// One pass over the first `live` coordinates. Those pressed against a limit by more than `margin` go to the back.
+    /// Returns how many stay, and the largest error met.
+    fn sweep(&mut self, mut live: usize, margin: f64, read: &mut usize) -> (usize, f64) {
+        let (rows, mut k, mut largest) = (&self.problem.linear, 0, 0.0f64);
+        while k < live {
+            let coordinate = &mut self.coordinates[k];
+            let Coordinate { row, adjoint, limits, floor, ceiling, give } = *coordinate;
+            let input = rows.row_dot(row as usize, &self.x);
+            *read += rows.row(row as usize).len() + 1;
+            let (above, below) = (adjoint + (input - ceiling) / give, adjoint + (input - floor) / give);
+            coordinate.adjoint = (above.max(0.0) + below.min(0.0)).clamp(limits.0, limits.1);
+            let change = coordinate.adjoint - adjoint;
+            if change != 0.0 {
+                rows.row(row as usize).for_each(|(j, value)| self.x[j] -= change * value * self.softness[j]);
+                largest = largest.max(change * change * give);
+            } else if (input - ceiling).abs().min((input - floor).abs()).powi(2) > margin * give {
+                live -= 1;
+                self.coordinates.swap(k, live);
+                continue;
+            }
+            k += 1;
+        }
+        (live, largest)
+    }
+
+    fn publish(&mut self) {
+        let (problem, at) = (self.problem, &mut self.at);
+        at.affine = problem.affine(&self.x);
+        self.coordinates.iter().for_each(|coordinate| at.adjoint[coordinate.row as usize] = coordinate.adjoint);
+        for block in &problem.blocks {
+            problem.gather(block.rows.clone(), false, at);
+            if block.is_quadratic() {
+                problem.evaluate_block(block, &self.envelope, at);
+                continue;
+            }
+            let hinge = block.hinge();
+            for (row, output) in block.rows.clone().zip(block.outputs.clone()) {
+                let outer = at.output_adjoint[output];
+                at.gradient[row] = if outer > 0.0 { at.adjoint[row] / outer } else { 0.0 };
+                let is_inside =
+                    hinge.is_some_and(|(low, high)| outer * low < at.adjoint[row] && at.adjoint[row] < outer * high);
+                at.diagonal[row] = if is_inside { self.envelope.penalty[row] } else { 0.0 };
+            }
+        }
+        problem.backward(1.0, at);
+    }
+}
