@@ -81,7 +81,7 @@ impl Builder {
             _ if value.is_scalar() => Ok(value),
             Some(Array::Sparse(matrix)) => Ok(matrix.transpose().into()),
             _ if !value.is_wide_and_tall() => value.with_shape(shape),
-            Some(Array::Dense(matrix)) => Ok(Array::Dense(self.transposes.of(matrix)).into()),
+            Some(Array::Dense(matrix)) => Ok(Array::Dense(self.matrices.transpose(matrix)).into()),
             _ => self.rearrange(&value, shape, |entry| entry % rows * cols + entry / rows),
         }
     }

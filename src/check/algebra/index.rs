@@ -43,7 +43,12 @@ impl Pick {
                 },
             ),
         };
-        let places = index.entries()?.iter().map(place).collect::<Outcome<_>>()?;
+        let entries = index.entries()?;
+        let mut places: Vec<u32> = entries.iter().map(|&entry| (entry as u32).wrapping_sub(1)).collect();
+        // Only an index that is not plainly valid takes the slower way, which allows for rounding and words the error.
+        if !places.iter().zip(entries.iter()).all(|(&at, &entry)| (at as usize) < len && f64::from(at) + 1.0 == entry) {
+            places = entries.iter().map(place).collect::<Outcome<_>>()?;
+        }
         Ok(Pick { places, len: index.size(), members: index.members, is_scalar: index.shape == Shape::Scalar })
     }
 
@@ -103,7 +108,14 @@ impl Builder {
             return Ok(Value::constant(shape, members, entries.collect()));
         }
         let mut picks = Vec::with_capacity(count * shape.size());
-        places.for_each(|place| picks.push(place as u32));
+        if shape.size() == 1 {
+            let place = |member| {
+                owner(member) * base.size() + rows.of(member)[0] as usize * width + cols.of(member)[0] as usize
+            };
+            picks.extend((0..count).map(|member| place(member) as u32));
+        } else {
+            places.for_each(|place| picks.push(place as u32));
+        }
         self.gather(base, &picks, shape, members)
     }
 }

@@ -13,8 +13,10 @@ pub const COEFFICIENTS: usize = 50_000_000;
 pub const KEPT: usize = 150_000_000;
 /// Multiplications in one product of constant matrices.
 pub const MULTIPLICATIONS: usize = 200_000_000_000;
-/// Members of a family before its filter, times those of the families around it.
+/// Members of a family, before its filter.
 pub const MEMBERS: usize = 10_000_000;
+/// Members of a family inside others, before its filter, counted over all of theirs.
+pub const INNER_MEMBERS: usize = 60_000_000;
 /// Expressions evaluated one member at a time, in families whose members differ in shape.
 pub const STEPS: usize = 3_000_000;
 /// Expressions in a `def` once every call in it is written out.

@@ -1,7 +1,6 @@
 //! Matrix products. A large dense matrix is shared with the graph, never copied.
 
 use std::borrow::Cow;
-use std::sync::{Arc, Mutex, PoisonError, Weak};
 
 use super::linear::sums;
 use super::{Builder, Data, Outcome, Value, describe, fail_with, is_column, limits, rows};
@@ -9,7 +8,7 @@ use crate::check::Op;
 use crate::linalg::{Array, Csr, Dense, Shape};
 
 /// A dense matrix with more entries than this is multiplied by the tuned routines, and a smaller one is spelt out.
-const LARGE: usize = 2_000;
+pub(super) const LARGE: usize = 2_000;
 
 /// A sparse row costs about this many times more for each entry than a dense one.
 const SPARSE_COST: usize = 6;
@@ -37,30 +36,6 @@ impl Operand {
     pub fn shape(&self) -> Shape {
         let (rows, cols) = self.value.shape.dims();
         if self.transposed { Shape::Matrix(cols, rows) } else { self.value.shape }
-    }
-}
-
-/// The transposes of large matrices, each kept for as long as its original lives.
-#[derive(Default)]
-pub struct Transposes(Mutex<Vec<(Weak<Dense>, Arc<Dense>)>>);
-
-impl Transposes {
-    pub(super) fn of(&self, matrix: &Arc<Dense>) -> Arc<Dense> {
-        /// More matrices than this are rarely transposed twice, and the list is searched from end to end.
-        const MOST: usize = 64;
-        if matrix.data.len() <= LARGE {
-            return Arc::new(matrix.transpose());
-        }
-        let mut known = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        known.retain(|(original, _)| original.strong_count() > 0);
-        if let Some((_, turned)) = known.iter().find(|(original, _)| original.as_ptr() == Arc::as_ptr(matrix)) {
-            return turned.clone();
-        }
-        let turned = Arc::new(matrix.transpose());
-        if known.len() < MOST {
-            known.push((Arc::downgrade(matrix), turned.clone()));
-        }
-        turned
     }
 }
 
@@ -148,7 +123,7 @@ impl Builder {
         let columns = self.transpose(value.with_shape(Shape::Matrix(dense.cols, lanes))?)?;
         let turned = Shape::Matrix(lanes, dense.rows);
         let products = if let Some(source) = columns.rows() {
-            super::value::check_finite(&dense.data)?;
+            self.matrices.check_finite(dense)?;
             let mut out = rows::with_capacity(0, vectors * dense.rows, vectors * dense.rows);
             for vector in 0..vectors {
                 let picks: Vec<u32> = (vector * dense.cols..(vector + 1) * dense.cols).map(|row| row as u32).collect();
@@ -159,7 +134,7 @@ impl Builder {
         } else {
             limits::check(vectors.saturating_mul(dense.data.len()), limits::MULTIPLICATIONS, "multiplications")?;
             let stacked = Dense::new(vectors, dense.cols, columns.entries()?.into_owned());
-            sums(turned, members, stacked.matmul(&self.transposes.of(dense)).data)?
+            sums(turned, members, stacked.matmul(&self.matrices.transpose(dense)).data)?
         };
         self.transpose(products)?.with_shape(shape)
     }
@@ -234,13 +209,14 @@ fn matrix_times_vector(matrix: &Value, transposed: bool, vector: &Value, len: us
     Ok(out)
 }
 
-/// Whether sparse rows would be cheaper. It stops counting as soon as it knows that they would not.
+/// Whether sparse rows would be cheaper. A sample settles it for most dense data, which is then not read.
 fn is_mostly_zero(matrix: &Dense) -> bool {
-    let mut nonzeros = 0;
-    matrix.data.chunks(4096).all(|chunk| {
-        nonzeros += chunk.iter().filter(|entry| **entry != 0.0).count();
-        nonzeros * SPARSE_COST < matrix.data.len()
-    })
+    const SAMPLES: usize = 256;
+    /// A prime, so that the samples do not fall in step with the columns.
+    const STRIDE: usize = 1_000_003;
+    let entries = &matrix.data;
+    let sampled = (0..SAMPLES).filter(|sample| entries[sample * STRIDE % entries.len()] != 0.0).count();
+    sampled < SAMPLES / 2 && entries.iter().filter(|entry| **entry != 0.0).count() * SPARSE_COST < entries.len()
 }
 
 fn to_dense(array: &Array) -> Cow<'_, Dense> {

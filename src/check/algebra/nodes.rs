@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHasher};
 
-use super::{Outcome, Transposes, Value, fail_with, limits, number, rows};
+use super::{Matrices, Outcome, Value, fail_with, limits, number, rows};
 use crate::atoms::{Atom, Interval, NegLogDet};
 use crate::check::{Affine, Graph, Op};
 use crate::diagnostic::Span;
@@ -44,7 +44,7 @@ pub struct Builder {
     pub frozen_semidefinite: Vec<Value>,
     /// The nodes with a domain that have been asked for since this was last emptied.
     pub with_domain: Vec<usize>,
-    pub(super) transposes: Arc<Transposes>,
+    pub(super) matrices: Arc<Matrices>,
     /// Matrices met in quadratic forms, with their symmetric parts, the latest last.
     pub(super) symmetrised: Vec<(Array, Array)>,
     facts: Vec<Facts>,
@@ -53,13 +53,13 @@ pub struct Builder {
 }
 
 impl Builder {
-    pub fn new(transposes: Arc<Transposes>) -> Self {
+    pub fn new(matrices: Arc<Matrices>) -> Self {
         Builder {
             graph: Graph::default(),
             span: Span::default(),
             frozen_semidefinite: Vec::new(),
             with_domain: Vec::new(),
-            transposes,
+            matrices,
             symmetrised: Vec::new(),
             facts: Vec::new(),
             by_key: FxHashMap::default(),
@@ -69,9 +69,14 @@ impl Builder {
 
     /// Counts numbers that stay in memory against the model's limit.
     pub fn keep(&mut self, numbers: usize) -> Outcome<()> {
-        limits::check(self.kept + numbers, limits::KEPT, "numbers in all, with the rest of the model")?;
+        self.check_room(numbers)?;
         self.kept += numbers;
         Ok(())
+    }
+
+    /// Refuses to hold this many numbers beside those that are kept.
+    pub fn check_room(&self, numbers: usize) -> Outcome<()> {
+        limits::check(self.kept + numbers, limits::KEPT, "numbers in all, with the rest of the model")
     }
 
     /// Readies rows to be stored in the model, or refuses them.

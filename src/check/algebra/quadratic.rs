@@ -88,7 +88,7 @@ impl Builder {
                 Array::Sparse(Arc::new(sum))
             }
             Array::Dense(dense) => {
-                super::value::check_finite(&dense.data)?;
+                self.matrices.check_finite(dense)?;
                 let mut mean: Dense = dense.transpose();
                 mean.data.iter_mut().zip(&dense.data).for_each(|(mean, entry)| *mean += 0.5 * (entry - *mean));
                 for row in 0..mean.rows {

@@ -2,13 +2,14 @@
 
 use super::builtins::{self, Arguments, Builtin};
 use super::expression::too_deep;
+use super::family::Members;
 use super::names::Local;
 use super::{Elaborator, library, recipes, walk};
 use crate::atoms::{FUNCTIONS, Function, Layout};
 use crate::check::algebra::{Fault, Outcome, Value, common_shape, fail_with, limits};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::linalg::Shape;
-use crate::syntax::ast::{Call, Def, Expr, ExprKind, Generator};
+use crate::syntax::ast::{Call, Def, Expr, ExprKind, Generator, ProductOperator};
 
 enum Callee<'p> {
     Def(&'p Def),
@@ -35,6 +36,7 @@ impl<'p> Elaborator<'p> {
             (Callee::Atom(function), Some(generator)) if function.recipe.layout == Layout::ReductionOrEntrywise => {
                 self.extreme_of_members(function, generator)
             }
+            (Callee::Builtin(builtin), _) if name == "trace" => self.trace(builtin, call),
             (Callee::Builtin(builtin), _) => {
                 let arguments = self.arguments(call, builtin.signature, &[])?;
                 builtin.call(&mut self.builder, arguments)
@@ -72,6 +74,25 @@ impl<'p> Elaborator<'p> {
         })
     }
 
+    fn trace(&mut self, builtin: &Builtin, call: &'p Call) -> Outcome<Value> {
+        let arguments = if let ([Expr { kind: ExprKind::Product(factors), span }], []) =
+            (&call.arguments[..], &call.keywords[..])
+            && let Some((last, left)) = factors.split_last().filter(|(last, _)| last.operator == ProductOperator::Times)
+        {
+            let values = vec![self.product_for_trace(left, &last.value)?];
+            Arguments {
+                name: builtin.name,
+                signature: builtin.signature,
+                values,
+                spans: vec![*span],
+                keywords: Vec::new(),
+            }
+        } else {
+            self.arguments(call, builtin.signature, &[])?
+        };
+        builtin.call(&mut self.builder, arguments)
+    }
+
     fn mean_of_members(&mut self, generator: &'p Generator) -> Outcome<Value> {
         self.generate(generator, |builder, members, outer| {
             let count = members.count()?;
@@ -89,7 +110,7 @@ impl<'p> Elaborator<'p> {
             let count = members.count()?;
             let Some(first) = members.shapes().next() else { return no_members(function.name) };
             let shape = members.shapes().try_fold(first, |a, b| common_shape(a, function.name, b))?;
-            if let super::family::Members::Apart(values) = &mut members {
+            if let Members::Apart(values) = &mut members {
                 *values = values.drain(..).map(|value| builder.spread(value, shape, None)).collect::<Outcome<_>>()?;
             }
             let stacked = members.joined(builder, outer)?.with_shape(Shape::Matrix(count, shape.size()))?;

@@ -53,7 +53,7 @@ impl<'p> Elaborator<'p> {
     /// Evaluates a constraint for the present members.
     fn relate(&mut self, constraint: &'p ast::Constraint) -> Outcome<Part> {
         let ast::Constraint { left, relation, right, third, .. } = constraint;
-        let span = left.span.to(third.as_ref().unwrap_or(right).span);
+        let (span, held) = (left.span.to(third.as_ref().unwrap_or(right).span), self.held);
         let mut sides = self.evaluate_all([left, right].into_iter().chain(third))?.into_iter();
         let (Some(left), Some(right)) = (sides.next(), sides.next()) else { unreachable!("two sides were evaluated") };
         let (builder, members) = (&mut self.builder, self.members);
@@ -66,9 +66,7 @@ impl<'p> Elaborator<'p> {
             (_, None) => one_sided(builder, left, *relation, right, members),
         };
         let part = part.map_err(|fault| fault.or_at(span))?;
-        if self.repeats.loops > 0 {
-            builder.keep(part.rows.rows() + part.rows.map.nnz())?;
-        }
+        self.held = held + 4 * part.rows.rows() + 2 * part.rows.map.nnz();
         Ok(part)
     }
 

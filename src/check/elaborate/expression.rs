@@ -23,10 +23,12 @@ impl Progression {
 
 impl<'p> Elaborator<'p> {
     pub(super) fn evaluate(&mut self, expr: &'p Expr) -> Outcome<Value> {
-        let outer = self.enter(expr.span)?;
+        let (outer, held) = (self.enter(expr.span)?, self.held);
         let value = if self.repeats.loops > 0 { self.evaluate_repeated(expr) } else { self.evaluate_form(expr) };
         self.leave(outer);
         let value = value.map_err(|fault| fault.or_at(expr.span))?;
+        self.held = held + value.unshared();
+        self.builder.check_room(self.held).map_err(|fault| fault.or_at(expr.span))?;
         self.record(expr.span, &value);
         Ok(value)
     }

@@ -31,7 +31,7 @@ impl<'p> Elaborator<'p> {
         let outer = self.enter(family.span)?;
         let (scope, members, before) = (self.scope.clone(), self.members, self.repeats.varies_with.take());
         let (nodes, records) = (self.builder.graph.nodes.len(), self.recorder.as_ref().map(|recorder| recorder.len()));
-        let address = std::ptr::from_ref(family).addr();
+        let (address, held) = (std::ptr::from_ref(family).addr(), self.held);
         self.repeats.families += 1;
         let is_uneven = self.always_loops || self.repeats.uneven.contains(&address);
         let mut result = if is_uneven { Err(Fault::Uneven) } else { self.together(family, body) };
@@ -39,6 +39,7 @@ impl<'p> Elaborator<'p> {
         if let (Err(Fault::Error(_) | Fault::Uneven), None) = (&result, members) {
             self.repeats.uneven.insert(address);
             self.discard_since(nodes, records);
+            self.held = held;
             result = match (self.apart(family, body), result) {
                 (Err(Fault::Limit(_)), Err(Fault::Error(first))) => Err(Fault::Error(first)),
                 (result, _) => result,
@@ -89,13 +90,18 @@ impl<'p> Elaborator<'p> {
     /// The values of an index for each present member in turn, and the member that each value belongs to.
     fn loop_values(&mut self, each: &'p Loop) -> Outcome<(Vec<u32>, Vec<f64>)> {
         let count = self.members.unwrap_or(1);
-        let check =
-            |total| limits::check(total, limits::MEMBERS, "members").map_err(|fault| fault.or_at(each.values.span));
+        let is_inner = count > 1 && self.repeats.families > 1;
+        let check = |this: &mut Self, total: usize| {
+            let limit = if is_inner { limits::INNER_MEMBERS } else { limits::MEMBERS };
+            limits::check(total, limit, "members").map_err(|fault| fault.or_at(each.values.span))?;
+            // The enclosing family is then looped over, so that memory holds the inner members of one at a time.
+            if total > limits::MEMBERS { Err(Fault::Uneven) } else { this.repeats.spend_on_entries(total) }
+        };
         let (mut parents, mut values) = (Vec::new(), Vec::new());
         if let ExprKind::Range { first, step, last } = &each.values.kind {
             let (ranges, _) = self.progressions(first, step.as_deref(), last).map_err(|f| f.or_at(each.values.span))?;
             let range = |member: usize| ranges[member.min(ranges.len() - 1)];
-            check((0..count).fold(0usize, |total, member| total.saturating_add(range(member).len)))?;
+            check(self, (0..count).fold(0usize, |total, member| total.saturating_add(range(member).len)))?;
             for member in 0..count {
                 values.extend(range(member).values());
                 parents.resize(values.len(), member as u32);
@@ -111,7 +117,7 @@ impl<'p> Elaborator<'p> {
                 .help("to visit rows, write `for i in 1:rows(X)`")
                 .into());
         }
-        check(list.size().saturating_mul(count))?;
+        check(self, list.size().saturating_mul(count))?;
         let (entries, stride) = (list.entries()?, list.members.map_or(0, |_| list.size()));
         for member in 0..count {
             values.extend_from_slice(&entries[member * stride..][..list.size()]);
@@ -240,9 +246,7 @@ impl<'p> Elaborator<'p> {
         let members = self.for_members(family, &|this| {
             let value = this.evaluate(body)?;
             let shape = value.shape;
-            if this.members.is_none() {
-                this.builder.keep(2 * value.stored())?;
-            }
+
             this.builder.spread(value, shape, this.members)
         });
         let combined = members.and_then(|members| combine(&mut self.builder, members, self.members));

@@ -7,9 +7,10 @@ use std::time::{Instant, SystemTime};
 use rustc_hash::FxHashMap;
 
 use super::Elaborator;
-use crate::check::algebra::{Fault, Outcome, Transposes, Value, fail_with, number};
+use crate::check::algebra::{Fault, Matrices, Outcome, Value, fail_with, number};
 use crate::data::{self, Loaded, Request};
 use crate::diagnostic::{Diagnostic, Span};
+use crate::linalg::Array;
 use crate::syntax::ast::{Call, Expr, ExprKind};
 
 /// A file's size and the time of its last change.
@@ -18,7 +19,7 @@ type Stamp = Option<(u64, Option<SystemTime>)>;
 #[derive(Default)]
 pub(super) struct Files {
     loaded: Mutex<FxHashMap<(PathBuf, Request), (Stamp, Loaded)>>,
-    pub(super) transposes: Arc<Transposes>,
+    pub(super) matrices: Arc<Matrices>,
 }
 
 impl Files {
@@ -105,6 +106,9 @@ impl<'p> Elaborator<'p> {
             }
         };
         loaded.warnings.into_iter().for_each(|warning| self.report(warning.at(span)));
+        if let Array::Dense(matrix) = &loaded.array {
+            self.program.files.matrices.assume_finite(matrix);
+        }
         Ok(loaded.array.into())
     }
 }

@@ -18,6 +18,8 @@ mod recipes;
 mod repeats;
 mod results;
 mod statements;
+#[cfg(test)]
+mod tests;
 mod walk;
 
 use std::time::Duration;
@@ -126,6 +128,8 @@ struct Elaborator<'p> {
     /// The user's call, while the standard library is being evaluated.
     library_call: Option<Span>,
     depth: usize,
+    /// A bound on the numbers in values that wait for the rest of their expression.
+    held: usize,
     repeats: Repeats,
     /// Whether evaluation goes on after a fault, to find those of neighbouring expressions.
     reports_each_fault: bool,
@@ -149,7 +153,7 @@ impl<'p> Elaborator<'p> {
             overrides,
             stage,
             in_learn_block: false,
-            builder: Builder::new(program.files.transposes.clone()),
+            builder: Builder::new(program.files.matrices.clone()),
             model: Model { objective: rows::constant(vec![0.0]), ..Model::default() },
             domains: Vec::new(),
             globals: FxHashMap::default(),
@@ -161,6 +165,7 @@ impl<'p> Elaborator<'p> {
             members: None,
             library_call: None,
             depth: 0,
+            held: 0,
             repeats: Repeats::default(),
             reports_each_fault: true,
             always_loops: false,

@@ -193,7 +193,8 @@ impl<'p> Elaborator<'p> {
 
     /// Refuses a second declaration of a name.
     pub(super) fn check_new(&self, name: &Name) -> Outcome<()> {
-        let global = self.globals.get(name.text.as_str()).map(|global| global.span);
+        let global =
+            self.globals.get(name.text.as_str()).filter(|_| !self.has_failed(&name.text)).map(|global| global.span);
         let Some(other) = global.or_else(|| self.defs.get(name.text.as_str()).map(|def| def.name.span)) else {
             return Ok(());
         };

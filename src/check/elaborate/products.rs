@@ -19,6 +19,20 @@ impl<'p> Elaborator<'p> {
         first_fault.map_or_else(|| self.multiply_out(factors, operands), Err)
     }
 
+    /// A value with the trace of `left * last`. Of two matrices it is `dot(left', last)`, with no entry off the diagonal.
+    pub(super) fn product_for_trace(&mut self, left: &'p [Factor], last: &'p Expr) -> Outcome<Value> {
+        let span = self.builder.span;
+        let (left, last) = (self.product(left)?, self.evaluate(last)?);
+        self.builder.span = span;
+        let (rows, cols) = left.shape.dims();
+        if !left.is_wide_and_tall() || last.shape.dims() != (cols, rows) {
+            let product = self.builder.times(left.into(), last.into())?;
+            return self.builder.settle(product);
+        }
+        let turned = self.builder.transpose(left)?;
+        self.builder.dot(turned, last)
+    }
+
     /// Evaluates a factor. Negating or transposing a large matrix is put off.
     fn operand(&mut self, expr: &'p Expr) -> Outcome<Operand> {
         let (ExprKind::Negate(inner) | ExprKind::Transpose(inner)) = &expr.kind else {

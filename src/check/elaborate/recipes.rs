@@ -134,8 +134,17 @@ pub(super) fn reduce(
         let terms = apply(builder, function, parameters, input, 1, entries)?;
         return builder.sum_runs(terms, width, shape);
     }
+    // Zeros add nothing to a norm, so that of no entries is 0, and a sparse matrix need not be filled in.
+    let is_norm = function.name.starts_with("norm");
+    if let Some(matrix) = input.sparse().filter(|matrix| is_norm && (shape.size() == 1 || width == matrix.cols)) {
+        let atom = (recipe.atom)(parameters, 0, 0);
+        let stored = |run: usize| if shape.size() == 1 { &matrix.values } else { matrix.parts(run).1 };
+        let norms =
+            (0..shape.size()).map(stored).map(|entries| if entries.is_empty() { 0.0 } else { atom.value(entries) });
+        return Ok(Value::constant(shape, None, norms.collect()));
+    }
     match width {
-        0 if function.name.starts_with("norm") => builder.sum_runs(input, 0, shape),
+        0 if is_norm => builder.sum_runs(input, 0, shape),
         0 => fail_with(
             format!("`{}` needs at least one entry, but this value is empty", function.name),
             "check its ranges and sizes",

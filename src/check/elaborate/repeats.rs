@@ -44,6 +44,11 @@ impl Repeats {
         self.unchanging.clear();
     }
 
+    /// Counts the work on so many entries, if it is done in a loop.
+    pub fn spend_on_entries(&mut self, entries: usize) -> Outcome<()> {
+        self.spend(if self.loops > 0 { entries / ENTRIES_PER_STEP } else { 0 })
+    }
+
     pub fn spend(&mut self, steps: usize) -> Outcome<()> {
         self.steps = self.steps.saturating_add(steps);
         if self.steps <= limits::STEPS {
@@ -66,11 +71,7 @@ impl<'p> Elaborator<'p> {
             return Ok(value.clone());
         }
         let (mut value, varies_with) = self.watching_indices(|this| this.evaluate_form(expr))?;
-        self.repeats.spend(if matches!(expr.kind, ExprKind::Name(_)) {
-            0
-        } else {
-            value.stored() / ENTRIES_PER_STEP
-        })?;
+        self.repeats.spend_on_entries(if matches!(expr.kind, ExprKind::Name(_)) { 0 } else { value.stored() })?;
         if varies_with.is_none() {
             if value.is_scalar() {
                 value = self.builder.share_long_row(value)?;

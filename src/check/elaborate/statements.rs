@@ -26,7 +26,7 @@ impl<'p> Elaborator<'p> {
             if self.is_stopped {
                 return;
             }
-            (self.builder.span, self.repeats.steps, self.used_outside) = (statement.span, 0, false);
+            (self.builder.span, self.repeats.steps, self.held, self.used_outside) = (statement.span, 0, 0, false);
             self.builder.with_domain.clear();
             if let Err(fault) = self.statement(statement) {
                 self.report_fault(fault, statement.span);

@@ -61,7 +61,7 @@ pub(super) const TABLE: &[Builtin] = &[
         name: "trace",
         signature: "trace(X)",
         formula: "Σ X[i, i]",
-        manual: "The sum of a square matrix's diagonal. `dot(A, X)` is `trace(A' * X)` without the matrix product.",
+        manual: "The sum of a square matrix's diagonal. `trace(A * X)` costs no matrix product.",
         example: "var X[2, 2] psd\nminimize dot([2, 1; 1, 3], X)\nsubject to trace(X) == 1",
         arguments: 1..=1,
         keywords: &[],
