@@ -37,7 +37,9 @@ impl<'p> Elaborator<'p> {
         let mut result = if is_uneven { Err(Fault::Uneven) } else { self.together(family, body) };
         (self.scope, self.members) = (scope, members);
         if let (Err(Fault::Error(_) | Fault::Uneven), None) = (&result, members) {
-            self.repeats.uneven.insert(address);
+            if self.repeats.loops > 0 {
+                self.repeats.uneven.insert(address);
+            }
             self.discard_since(nodes, records);
             self.held = held;
             result = match (self.apart(family, body), result) {
@@ -150,6 +152,7 @@ impl<'p> Elaborator<'p> {
         self.repeats.loops -= 1;
         if self.repeats.loops == 0 {
             self.repeats.forget_values();
+            self.repeats.uneven.clear();
         }
         let bound = self.scope.drain(base..);
         let indices: Vec<_> = bound

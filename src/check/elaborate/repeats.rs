@@ -72,7 +72,7 @@ impl<'p> Elaborator<'p> {
         }
         let (mut value, varies_with) = self.watching_indices(|this| this.evaluate_form(expr))?;
         self.repeats.spend_on_entries(if matches!(expr.kind, ExprKind::Name(_)) { 0 } else { value.stored() })?;
-        if varies_with.is_none() {
+        if varies_with.is_none() && value.members.is_none() {
             if value.is_scalar() {
                 value = self.builder.share_long_row(value)?;
             }

@@ -12,10 +12,13 @@ pub(super) fn descendants(root: &Expr) -> impl Iterator<Item = &Expr> {
     })
 }
 
-/// Whether a name occurs in a family's loops or filter, or in its body.
+/// Whether a name from outside a family occurs in its loops, its filter or its body.
 pub(super) fn mentions(family: &Family, body: &Expr, name: &str) -> bool {
     let mut roots = vec![body];
-    push_family(family, &mut roots);
+    match family.loops.iter().position(|each| each.name.text == name) {
+        Some(hiding) => roots = family.loops[..=hiding].iter().map(|each| &each.values).collect(),
+        None => push_family(family, &mut roots),
+    }
     roots.into_iter().flat_map(descendants).any(|expr| matches!(&expr.kind, ExprKind::Name(used) if used == name))
 }
 

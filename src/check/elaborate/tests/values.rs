@@ -65,6 +65,8 @@ const CASES: &[(&str, Shape, &[f64])] = &[
     ("[lambda_max(S), lambda_min(S), exp(logdet(S)), norm_nuc(S)]", Vector(4), &[3.0, 1.0, 3.0, 4.0]),
     ("[x[i] * j for i in 1:3, j in i:3 if i != 2]", Vector(4), &[1.0, 2.0, 3.0, 12.0]),
     ("[sum(x[j] for j in 1:i - 1) for i in 1:3]", Vector(3), &[0.0, 1.0, -1.0]),
+    ("[sum(x[i] for i in 1:i) + sum(x[i] for i in 2:3) for i in 1:2]", Vector(2), &[3.0, 1.0]),
+    ("[sum(sum(sum(j for j in 1:2) for k in 1:2) for j in 1:i) + sum(x[1:i]) for i in 1:2]", Vector(2), &[7.0, 11.0]),
     ("[sum(x[1:i]) for i in 1:3]", Vector(3), &[1.0, -1.0, 3.0]),
     ("sum(M[:, j] * j for j in [1, 3])", Vector(2), &[10.0, 22.0]),
     ("max(M[:, j] * (-1)^j for j in 1:3)", Vector(2), &[2.0, 5.0]),
