@@ -102,10 +102,12 @@ impl Builder {
     pub fn interleave(&mut self, parts: &[Value], runs: usize, shape: Shape) -> Outcome<Value> {
         let members = parts.iter().find_map(|part| part.members);
         let is_constant = parts.iter().all(Value::is_constant);
-        if is_constant && members.is_none() && parts.iter().any(|part| part.sparse().is_some()) {
-            if let Some(joined) = join_sparse(parts, runs, shape)? {
-                return Ok(joined.into());
-            }
+        if is_constant
+            && members.is_none()
+            && parts.iter().any(|part| part.sparse().is_some())
+            && let Some(joined) = join_sparse(parts, runs, shape)?
+        {
+            return Ok(joined.into());
         }
         Self::check_size(is_constant, shape, members)?;
         let spread = parts.iter().map(|part| self.spread(part.clone(), part.shape, members));

@@ -123,10 +123,6 @@ impl Program {
         self.parsed.folders.iter().map(|(file, _)| *file).filter(|file| *file != Program::MAIN)
     }
 
-    pub fn has_learner(&self) -> bool {
-        self.learn_span().is_some()
-    }
-
     /// This program with another's cache of data files, as when a text has been edited.
     pub fn sharing_files_with(self, other: &Program) -> Program {
         Program { files: other.files.clone(), ..self }
