@@ -1,6 +1,9 @@
 //! Which nodes count, and the ranges that the model gives its variables.
 
+use rustc_hash::FxHashMap;
+
 use super::facts::Note;
+use super::row::Row;
 use crate::atoms::Interval;
 use crate::check::{Affine, Model, Op, Set};
 
@@ -60,6 +63,39 @@ pub fn variable_ranges(model: &Model, notes: &[Note]) -> Vec<Interval> {
     // A learner's iterates know nothing of this model's constraints.
     declare(&mut ranges, true);
     ranges
+}
+
+/// The bounds that constraints put on whole rows, as in `x + y >= 1`, by the rows' directions.
+#[derive(Clone, Debug, Default)]
+pub struct RowBounds(FxHashMap<u64, (Row, Interval)>);
+
+impl RowBounds {
+    /// Takes the constraints' rows that `is_usable` accepts.
+    pub fn of(model: &Model, is_usable: impl Fn(&[u32]) -> bool) -> RowBounds {
+        let mut bounds: FxHashMap<u64, (Row, Interval)> = FxHashMap::default();
+        for constraint in &model.constraints {
+            let Set::Interval { lower, upper } = &constraint.set else { continue };
+            for index in (0..lower.len()).filter(|&index| is_usable(constraint.rows.map.parts(index).0)) {
+                let row = Row::of(&constraint.rows, index);
+                let allowed = Interval::new(lower[index], upper[index].max(lower[index]));
+                let (base, range) = bounds.entry(row.direction()).or_insert_with(|| (row.clone(), Interval::ALL));
+                if let Some((scale, shift)) = row.along(base) {
+                    *range = preimage(allowed, scale, shift).within(*range);
+                }
+            }
+        }
+        RowBounds(bounds)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// The part of an affine row's range that the constraints allow.
+    pub fn narrow(&self, row: &Row, range: Interval) -> Interval {
+        let found = self.0.get(&row.direction()).and_then(|(base, allowed)| Some((row.along(base)?, allowed)));
+        found.map_or(range, |((scale, shift), allowed)| (allowed.scale(scale) + Interval::point(shift)).within(range))
+    }
 }
 
 /// Uses that a row lies in `allowed`, if it reads a single slot. Ranges that clash leave a point.

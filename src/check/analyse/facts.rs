@@ -1,6 +1,8 @@
 //! The range and the curvature of every slot, by the composition rules.
 
+use super::bounds::RowBounds;
 use super::kind::{Kind, compose};
+use super::row::Row;
 use super::{Argument, bounds, definite};
 use crate::atoms::{Atom, Interval};
 use crate::check::{Affine, Model, Node, Op};
@@ -40,6 +42,8 @@ pub struct Facts {
     pub bent_domains: Vec<usize>,
     /// Whether a magnitude is taken of a nonlinear input of known sign, which solvers need rewritten.
     pub has_one_sided_kink: bool,
+    /// A quick pass leaves this empty.
+    pub row_bounds: RowBounds,
 }
 
 impl Facts {
@@ -48,6 +52,9 @@ impl Facts {
         bounds::mark_live(model, &mut notes);
         let (ranges, kinds) = (bounds::variable_ranges(model, &notes), Vec::with_capacity(model.graph.slots()));
         let mut facts = Facts { ranges, kinds, ..Facts::default() };
+        if effort == Effort::Thorough {
+            facts.row_bounds = RowBounds::of(model, |slots| is_compound(model, slots));
+        }
         model.graph.nodes.iter_mut().zip(notes).for_each(|(node, note)| facts.add(node, note, effort));
         facts
     }
@@ -81,12 +88,20 @@ impl Facts {
     /// The range and the kind of one row.
     #[inline]
     pub fn row(&self, rows: &Affine, row: usize) -> (Interval, Kind) {
-        self.sum(rows.map.row(row), rows.offset[row])
+        let (range, kind) = self.sum(rows.map.row(row), rows.offset[row]);
+        let may_narrow = kind == Kind::AFFINE && !self.row_bounds.is_empty();
+        (if may_narrow { self.row_bounds.narrow(&Row::of(rows, row), range) } else { range }, kind)
+    }
+
+    /// As [`Facts::row`], for a row of its own.
+    pub fn of_row(&self, row: &Row) -> (Interval, Kind) {
+        let (range, kind) = self.sum(row.entries(), row.offset);
+        (if kind == Kind::AFFINE { self.row_bounds.narrow(row, range) } else { range }, kind)
     }
 
     /// The range and the kind of a weighted sum of slots.
     #[inline]
-    pub fn sum(&self, terms: impl Iterator<Item = (usize, f64)>, offset: f64) -> (Interval, Kind) {
+    fn sum(&self, terms: impl Iterator<Item = (usize, f64)>, offset: f64) -> (Interval, Kind) {
         let (mut lo, mut hi, mut kind) = (offset, offset, Kind::CONSTANT);
         for (slot, weight) in terms.filter(|term| term.1 != 0.0) {
             let (a, b) = (weight * self.ranges[slot].lo, weight * self.ranges[slot].hi);
@@ -176,6 +191,15 @@ impl Facts {
             self.push(result.0, result.1);
         }
         all_ranges
+    }
+}
+
+/// Whether a row that reads these slots is more than a bound on one variable.
+pub fn is_compound(model: &Model, slots: &[u32]) -> bool {
+    match slots {
+        [] => false,
+        [slot] => model.graph.nodes[model.graph.owner(*slot as usize)].op.input().is_some(),
+        _ => true,
     }
 }
 

@@ -12,6 +12,7 @@ mod facts;
 mod findings;
 mod kind;
 mod rewrite;
+mod row;
 mod smoothness;
 mod statements;
 mod wording;
@@ -40,7 +41,8 @@ pub fn analyse_frozen(model: &mut Model, frozen: &[usize]) -> Analysis {
 /// Describes an expression on the graph of a model that has not been analysed.
 pub fn describe(model: &Model, frozen: &[usize], value: &Affine) -> Description {
     let (lower, upper) = (vec![f64::NEG_INFINITY; value.rows()], vec![f64::INFINITY; value.rows()]);
-    let mut model = Model { variables: Vec::new(), reports: Vec::new(), ..model.clone() };
+    let (graph, objective, constraints) = (model.graph.clone(), model.objective.clone(), model.constraints.clone());
+    let mut model = Model { graph, objective, constraints, ..Model::default() };
     // With no finite side the probe bounds nothing, and it is rewritten along with the rest.
     let set = Set::Interval { lower, upper };
     let (span, dual, members) = (Span::default(), Csr::default(), Vec::new());
@@ -82,10 +84,8 @@ fn prove(model: &mut Model, frozen: &[usize], effort: Effort) -> Analysis {
         return Analysis { facts, dropped: Vec::new() };
     }
     let rewritten = rewrite::rewrite(model, facts);
-    facts = match rewritten.is_changed {
-        true => Facts::of(model, rewritten.facts.notes, Effort::Thorough),
-        false => rewritten.facts,
-    };
+    facts =
+        if rewritten.is_final { rewritten.facts } else { Facts::of(model, rewritten.facts.notes, Effort::Thorough) };
     model.class = class(model, &facts);
     Analysis { facts, dropped: rewritten.dropped }
 }

@@ -1,23 +1,26 @@
 //! A graph under construction, with its facts kept up to date.
 
+use std::cell::Cell;
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::expression::{Call, Expression, Head, Row, stack};
+use super::expression::{Call, Expression, Head};
 use crate::atoms::{Atom, Interval};
 use crate::check::analyse::facts::{Effort, Facts, Note, quadratic_range};
 use crate::check::analyse::kind::{Kind, compose};
+use crate::check::analyse::row::{Row, stack};
 use crate::check::{Graph, Node, Op};
 use crate::diagnostic::Span;
 
-/// The most terms that looking through shared rows may bring to light in one row.
-const OPENED_TERMS: usize = 4_000_000;
+/// The most terms that looking through shared rows may bring to light in one model: about a second's worth.
+const OPENED_TERMS: usize = 20_000_000;
 
 #[derive(Default)]
 pub struct Builder {
     pub graph: Graph,
     pub facts: Facts,
+    opened: Cell<usize>,
 }
 
 /// Where new nodes come from.
@@ -65,11 +68,12 @@ impl Builder {
             !self.facts.kinds[slot as usize].is_affine()
                 && matches!(self.node(slot).0.op, Op::Shared { .. } | Op::Product { .. })
         };
-        let mut seen = 0;
-        while row.terms.iter().any(|term| is_closed(term.0)) {
+        let mut seen = self.opened.get();
+        while seen <= OPENED_TERMS && row.terms.iter().any(|term| is_closed(term.0)) {
             let Some(opened) = self.substitute(&row, is_closed, &mut seen, OPENED_TERMS) else { break };
             row = opened;
         }
+        self.opened.set(seen);
         row
     }
 
@@ -100,6 +104,7 @@ impl Builder {
                 _ => add(place, weight),
             }
             if *seen + terms.len() > limit {
+                *seen += terms.len();
                 return None;
             }
         }
@@ -108,7 +113,7 @@ impl Builder {
     }
 
     pub fn range(&self, row: &Row) -> Interval {
-        self.facts.sum(row.entries(), row.offset).0
+        self.facts.of_row(row).0
     }
 
     pub fn kind(&self, row: &Row) -> Kind {
@@ -117,7 +122,7 @@ impl Builder {
 
     /// The range and the kind that an expression would have in the graph.
     pub fn judge(&self, expression: &Expression) -> (Interval, Kind) {
-        let (mut range, mut kind) = self.facts.sum(expression.linear.entries(), expression.linear.offset);
+        let (mut range, mut kind) = self.facts.of_row(&expression.linear);
         for (weight, call) in &expression.calls {
             let (ranges, kinds): (Vec<_>, Vec<_>) = call.inputs.iter().map(|input| self.judge(input)).unzip();
             let own = match &call.head {

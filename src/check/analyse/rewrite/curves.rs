@@ -5,11 +5,12 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::builder::Builder;
-use super::expression::{Expression, Head, Row};
+use super::expression::{Expression, Head};
 use crate::atoms::{Atom, Interval};
 use crate::check::analyse::Argument;
 use crate::check::analyse::curve::{self, Curve, Elementary, Program, Step};
 use crate::check::analyse::facts::sign;
+use crate::check::analyse::row::Row;
 
 /// The most steps in a fused function, which is well beyond what people write in one variable.
 const MOST_STEPS: usize = 96;
@@ -65,10 +66,7 @@ impl Curves {
                 rest.push(kind(&[term]).is_known().then_some(term)?);
                 continue;
             };
-            // Parallel rows agree in these rounded ratios. Tracing a group checks that they are parallel.
-            let direction =
-                base.terms.iter().map(|&(slot, weight)| (slot, ((weight / base.terms[0].1) as f32).to_bits()));
-            let place = *places.entry(direction.collect::<Vec<_>>()).or_insert(groups.len());
+            let place = *places.entry(base.direction()).or_insert(groups.len());
             groups.resize(groups.len().max(place + 1), Vec::new());
             groups[place].push(term);
         }

@@ -1,10 +1,11 @@
 //! Logarithms of sums of exponentials and of products, and entropies written out.
 
 use super::builder::Builder;
-use super::expression::{Expression, Row, is_close};
+use super::expression::Expression;
 use super::monomial::{Factor, Monomial};
 use crate::atoms::{Entr, Log, LogSumExp, RelEntr, Sigmoid, Softplus};
 use crate::check::analyse::Argument;
+use crate::check::analyse::row::{Row, is_close};
 
 /// Another expression for the logarithm of a row.
 pub fn logarithm(builder: &Builder, input: &Row) -> Option<Expression> {

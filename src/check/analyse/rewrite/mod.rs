@@ -14,7 +14,9 @@ mod quadratic;
 
 use std::sync::Arc;
 
-use super::facts::{Facts, Note, sign};
+use super::bounds::RowBounds;
+use super::facts::{Facts, Note, is_compound, sign};
+use super::row::{Row, stack};
 use super::{Argument, atom_name};
 use crate::atoms::Max;
 use crate::check::{Affine, Model, Node, Op};
@@ -22,7 +24,7 @@ use crate::diagnostic::Span;
 use crate::linalg::Csr;
 use builder::{Builder, Origin};
 use curves::Curves;
-use expression::{Expression, Head, Row, stack};
+use expression::{Expression, Head};
 
 /// After this many groups or rows that no rule mends, the rest of their node or statement is left alone.
 /// One is enough to keep a model from being convex, and a large nonconvex model should not pay for each.
@@ -33,8 +35,8 @@ const LONGEST_COPIED: usize = 16;
 
 pub struct Rewritten {
     pub facts: Facts,
-    /// Whether any slot has moved. If none has, the facts are final.
-    pub is_changed: bool,
+    /// Whether another pass over the new graph would find the same facts.
+    pub is_final: bool,
     /// The calls that were dropped because their argument never changes sign.
     pub dropped: Vec<Span>,
 }
@@ -42,6 +44,12 @@ pub struct Rewritten {
 /// Rewrites a model, given the facts of its graph as it stands.
 pub fn rewrite(model: &mut Model, old: Facts) -> Rewritten {
     let mut rewriter = Rewriter::default();
+    // No slot before the first nonlinear one moves, so what is known of rows over those holds in the new graph.
+    let fixed = old.kinds.iter().take_while(|kind| kind.is_affine()).count();
+    let stays = |slots: &[u32]| slots.last().is_some_and(|&last| (last as usize) < fixed);
+    rewriter.builder.facts.row_bounds = RowBounds::of(model, |slots| stays(slots) && is_compound(model, slots));
+    let mut rows = model.constraints.iter().flat_map(|c| (0..c.rows.rows()).map(|row| c.rows.map.parts(row).0));
+    let has_later_bounds = rows.any(|slots| !stays(slots) && slots.iter().all(|&j| old.kinds[j as usize].is_affine()));
     for (node, &note) in std::mem::take(&mut model.graph.nodes).into_iter().zip(&old.notes) {
         if let Op::Variable { .. } = node.op {
             rewriter.builder.facts.ranges.extend(&old.ranges[node.slots.clone()]);
@@ -57,7 +65,7 @@ pub fn rewrite(model: &mut Model, old: Facts) -> Rewritten {
     model.variables.iter_mut().chain(&mut model.reports).for_each(|named| rewriter.moves.apply(&mut named.value));
     let Rewriter { builder, moves, has_mended, dropped, .. } = rewriter;
     model.graph = builder.graph;
-    Rewritten { facts: builder.facts, is_changed: has_mended || moves.images.rows() > 0, dropped }
+    Rewritten { facts: builder.facts, is_final: !has_mended && !has_later_bounds && moves.images.rows() == 0, dropped }
 }
 
 #[derive(Default)]

@@ -3,11 +3,12 @@
 use rustc_hash::FxHashMap;
 
 use super::builder::Builder;
-use super::expression::{Expression, Row};
-use crate::atoms::{Atom, NegGeoMean, Power, Sqrt, Square};
+use super::expression::Expression;
+use crate::atoms::{Atom, Exp, NegGeoMean, Power, Sqrt, Square};
 use crate::check::analyse::Argument;
 use crate::check::analyse::curve::Elementary;
 use crate::check::analyse::facts::sign;
+use crate::check::analyse::row::Row;
 
 /// The most atoms looked through, whatever the caller allows. A graph that shares its nodes may have far more paths.
 const MOST_STEPS: usize = 20_000;
@@ -113,6 +114,20 @@ impl Monomial {
         self.factors[at].exponent += power;
         self.factors[at].is_rooted |= is_rooted;
         self.scale(scale, power, is_rooted)
+    }
+
+    /// One exponential, if every factor is one.
+    pub fn as_exponential(&self, builder: &Builder) -> Option<Expression> {
+        let logarithm = |factor: &Factor| {
+            let (slot, weight) = factor.base.single()?;
+            Some(builder.input_of("exp", slot)?.shifted(weight.ln()).scaled(factor.exponent))
+        };
+        let parts: Vec<Row> = self.factors.iter().map(logarithm).collect::<Option<_>>()?;
+        let sum = Row::combine(parts.iter().map(|part| (part, 1.0)));
+        // Terms that cancel would take their domains with them.
+        let is_whole = parts.iter().all(|part| builder.kind(part).is_affine())
+            || sum.terms.len() == parts.iter().map(|part| part.terms.len()).sum();
+        is_whole.then(|| Expression::atom(Exp, [sum], Argument::Powers).scaled(self.coefficient))
     }
 
     /// A power of the one factor, or of a geometric mean of factors whose exponents have one sign.

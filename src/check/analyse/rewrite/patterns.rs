@@ -1,11 +1,12 @@
 //! Products, ratios and roots that are a convex or concave atom in other words.
 
 use super::builder::Builder;
-use super::expression::{Expression, Row, is_close};
+use super::expression::Expression;
 use super::monomial::{Monomial, exponent, raise};
 use super::{logarithm, quadratic};
 use crate::atoms::{Abs, Norm2, NormP, QuadOverLin, Square};
 use crate::check::analyse::Argument;
+use crate::check::analyse::row::{Row, is_close};
 use crate::diagnostic::Span;
 
 /// The most atoms looked through for a product. Each product in a long chain pays this.
@@ -89,7 +90,10 @@ fn magnitudes(builder: &Builder, input: &Row) -> Option<(f64, Vec<Row>)> {
 /// A product of powers as one power, a geometric mean, or a square over a positive term.
 fn powers(builder: &mut Builder, slot: u32, steps: usize, span: Span) -> Option<Expression> {
     let monomial = Monomial::of(builder, &Row::slot(slot), steps)?;
-    let found = monomial.as_power_of_mean().filter(|found| builder.is_known(found));
+    let found = monomial
+        .as_exponential(builder)
+        .or_else(|| monomial.as_power_of_mean())
+        .filter(|found| builder.is_known(found));
     found.or_else(|| quad_over_lin(builder, &monomial, span))
 }
 

@@ -3,11 +3,12 @@
 use std::sync::Arc;
 
 use super::builder::Builder;
-use super::expression::{Expression, Head, Row, stack};
+use super::expression::{Expression, Head};
 use super::monomial::exponent;
 use crate::atoms::Square;
 use crate::check::analyse::facts::Note;
 use crate::check::analyse::kind::Kind;
+use crate::check::analyse::row::{Row, stack};
 use crate::check::analyse::{Argument, definite};
 use crate::check::{Affine, Op};
 use crate::diagnostic::Span;

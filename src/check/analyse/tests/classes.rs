@@ -56,6 +56,9 @@ fn ranges_come_from_bounds_constraints_domains_and_data() {
             "minimize 1 / p + q^3",
             "minimize x^3 - 3 * x | subject to 2 * x + 1 >= 1",
             "minimize x^3 - log(x)",
+            "minimize 1 / (x + y) + v[1]^2 / (2 * x + 2 * y - 1) | subject to x + y >= 1",
+            "minimize exp(p) | subject to | (x - y)^3 <= 1 | y <= x",
+            "var z[150] | param A = randn(120, 150, seed=1) | minimize exp(x) + sum((A * z) .^ 3) | subject to A * z >= 0",
             "maximize x^3 + 1 / y | subject to [x, y] <= -1",
             "maximize abs(p) + norm1(w) - pos(-x)",
             "var t >= 0, <= 3 | maximize sin(t) + tanh(t) + sigmoid(t)",
@@ -120,6 +123,7 @@ fn logarithms_entropies_and_ratios_are_recognised() {
             "minimize sum(v .^ 2 ./ w) + (1 + x^2) / min(p, q)",
             "maximize sqrt(p * q) + sqrt(p) * sqrt(q) + p^0.3 * q^0.6 + prod(w)^(1 / 3) + log(prod(w))",
             "minimize 1 / (p * q) + 1 / p / sqrt(q) + p * sqrt(p) + p * p * p",
+            "minimize exp(x) * exp(abs(y)) + exp(x) / exp(2 * y) + 1 / exp(x)",
             "maximize p / (1 + p) + (2 * q - 1) / (q + 3)",
         ],
     );
@@ -174,6 +178,7 @@ fn nothing_else_is_called_convex() {
             "minimize x^3",
             "minimize 1 / x",
             "minimize 1 / x^2",
+            "minimize 1 / (x + y) | subject to | x + 2 * y >= 1 | x + y <= 1",
             "minimize x^2 + 1 / (x - 0.5)^2",
             "minimize x^2 / y",
             "maximize sqrt(x * y)",
@@ -202,8 +207,14 @@ fn learnt_variables_are_constants_of_unknown_value() {
     let learner = "learn\nvar theta >= 0\nvar mu[2]\nvar S[2, 2] psd\n\
         minimize (theta - 1)^2 + sum_squares(mu - 1) + sum_squares(S - eye(2))\nend\nvar w[2]\nminimize ";
     let class = |objective: &str| analysed(&format!("{learner}{objective}")).model.class;
-    for convex in ["theta * norm1(w) - dot(mu, w)", "w' * S * w", "sqrt(w' * S * w)", "sum_squares(mu .* w - sin(mu))"]
-    {
+    for convex in [
+        "theta * norm1(w) - dot(mu, w)",
+        "w' * S * w",
+        "dot(w, S * w)",
+        "theta * w' * w",
+        "sqrt(w' * S * w)",
+        "sum_squares(mu .* w - sin(mu))",
+    ] {
         assert_eq!(class(convex), Class::Convex, "{convex}");
     }
     for other in ["dot(mu, abs(w))", "(theta - 1) * norm1(w)", "-w' * S * w", "S[1, 2] * sum_squares(w)"] {

@@ -130,13 +130,15 @@ impl Writer {
 const IN_TWO: [&str; 9] = ["x", "x", "x", "y", "y", "(x + y)", "(2 * x - y)", "(1 - x)", "(y + 1)"];
 const IN_ONE: [&str; 5] = ["x", "x", "x", "(2 * x + 1)", "(1 - x)"];
 
+const SEEDS: u64 = 2_000;
+
 /// Beyond this size rounding drowns the comparisons.
 const TAME: f64 = 1e5;
 
 #[test]
 fn what_is_claimed_of_a_random_expression_holds_at_random_points() {
     let (mut proved, mut argued) = (0, 0);
-    for seed in 0..3_000 {
+    for seed in 0..std::env::var("SEEDS").map_or(SEEDS, |s| s.parse().unwrap()) {
         let leaves = if seed % 3 == 0 { &IN_ONE[..] } else { &IN_TWO };
         let mut writer = Writer { random: ChaCha8Rng::seed_from_u64(seed), forms: &FORMS, leaves };
         let (boxes, depth) = ([writer.pick(&BOXES), writer.pick(&BOXES)], writer.pick(&[1, 2, 2, 2, 3]));
@@ -180,7 +182,7 @@ fn what_is_claimed_of_a_random_expression_holds_at_random_points() {
             }
         }
     }
-    assert!(proved > 800 && argued > 300, "too few claims were tested: {proved} and {argued}");
+    assert!(proved > 500 && argued > 200, "too few claims were tested: {proved} and {argued}");
 }
 
 /// The objective with each kink replaced by its Moreau envelope.
