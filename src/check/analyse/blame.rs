@@ -4,7 +4,7 @@ use super::facts::Facts;
 use super::kind::{Kind, domain_needs};
 use super::statements::nonlinear_terms;
 use super::wording::{Wording, number};
-use super::{Blame, Demand, Role, atom_name, definite};
+use super::{Blame, Demand, Role, definite};
 use crate::atoms::{Atom, Interval, Monotonicity};
 use crate::check::{Affine, Graph, Op, Sense, Set};
 use crate::diagnostic::Sources;
@@ -50,14 +50,14 @@ impl Critic<'_> {
             ),
             (_, Kind::AFFINE) => ("is bounded on both sides", Some("only one of the two bounds gives a convex set")),
             _ if self.facts.kinds[slot]
-                == Kind::CONVEX.times(if self.wording(slot).is_negated { -1.0 } else { 1.0 }) =>
+                == Kind::CONVEX.times(if self.wording(slot).is_negated() { -1.0 } else { 1.0 }) =>
             {
                 return Some(self.blame(slot, ("is convex, but is bounded from below".into(), None)));
             }
             _ => return Some(self.blame(slot, ("is concave, but is bounded from above".into(), None))),
         };
         let is_subtracted =
-            matches!(demand.role, Role::Objective(_)) && (weight < 0.0) != self.wording(slot).is_negated;
+            matches!(demand.role, Role::Objective(_)) && (weight < 0.0) != self.wording(slot).is_negated();
         let place = if is_subtracted { format!("{place} with a negative weight") } else { place.into() };
         Some(self.blame(slot, (format!("is {}, but {place}", self.curvature(slot)), help)))
     }
@@ -86,7 +86,7 @@ impl Critic<'_> {
                 Some(inner) => slot = inner,
                 None => {
                     let (ranges, kinds) = self.facts.rows(input, rows);
-                    return self.blame(slot, composition(atom, &ranges, &kinds, self.wording(slot).is_negated));
+                    return self.blame(slot, composition(atom, &ranges, &kinds, self.wording(slot).is_negated()));
                 }
             }
         }
@@ -99,16 +99,15 @@ impl Critic<'_> {
 
     /// The curvature of a slot's text.
     fn curvature(&self, slot: usize) -> &'static str {
-        name(self.facts.kinds[slot], self.wording(slot).is_negated)
+        name(self.facts.kinds[slot], self.wording(slot).is_negated())
     }
 
     fn blame(&self, slot: usize, (fault, help): Fault) -> Blame {
-        let (node, text) = (&self.graph.nodes[self.graph.owner(slot)], self.wording(slot).text);
-        let is_quotable = !text.starts_with("the ") && !text.starts_with(&format!("{} in ", atom_name(&node.op)));
-        let reason = match text.split_once(" terms") {
-            _ if is_quotable => format!("`{text}` {fault}"),
-            Some(_) => format!("the sum of {text} {fault}"),
-            None => format!("{text} {fault}"),
+        let (node, Wording { text, is_verbatim, .. }) = (&self.graph.nodes[self.graph.owner(slot)], self.wording(slot));
+        let reason = match text.split_once(" in ") {
+            _ if is_verbatim => format!("`{text}` {fault}"),
+            Some((name, source)) if !name.contains(' ') => format!("the {name} in `{source}` {fault}"),
+            _ => format!("{text} {fault}"),
         };
         Blame { span: node.span, reason, help: help.map(String::from) }
     }

@@ -26,10 +26,20 @@ pub struct Note {
     pub proved: Option<Kind>,
     /// How the rewriting came to make the node.
     pub argument: Option<Argument>,
-    /// The rewriting made it to stand for a negative multiple of the text under its span.
-    pub is_negated: bool,
-    /// The rewriting made it to stand for some of the terms under its span.
-    pub is_part: bool,
+    pub share: Share,
+}
+
+/// How a node's slots stand to the text under its span.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Share {
+    #[default]
+    AsWritten,
+    /// The text was rewritten as this multiple of them, but for an affine part.
+    Whole(f64),
+    /// The text was rewritten as a sum of several atoms, of which this is one.
+    Piece,
+    /// Some of the text's terms were collected into them, with a weight of this sign.
+    Collected(f64),
 }
 
 #[derive(Clone, Debug, Default)]

@@ -8,7 +8,7 @@ use super::blame::Critic;
 use super::facts::Facts;
 use super::kind::{Kind, compose};
 use super::smoothness::Smoothings;
-use super::wording::{Wording, number};
+use super::wording::Wording;
 use super::{Argument, Demand, Description, Sign, Split, Statement, Term, atom_name};
 use crate::atoms::Interval;
 use crate::check::{Affine, Graph, Model, Node, Op};
@@ -65,7 +65,7 @@ impl<'a> Reader<'a> {
         let split = (blame.is_some() && description.is_dc).then(|| self.split(&parts));
         let terms = parts.into_iter().map(|Part { span, wording, rows }| {
             let has =
-                |is_negative: bool| rows.map.values.iter().any(|&w| ((w < 0.0) != wording.is_negated) == is_negative);
+                |is_negative: bool| rows.map.values.iter().any(|&w| ((w < 0.0) != wording.is_negated()) == is_negative);
             let sign = if !has(true) {
                 Sign::Positive
             } else if has(false) {
@@ -121,13 +121,10 @@ impl<'a> Reader<'a> {
             for (slot, weight) in nonlinear_terms(self.graph, self.facts, rows.map.row(row)) {
                 let index = self.graph.owner(slot);
                 let part = *by_node.entry(index).or_insert_with(|| {
-                    let (node, note) = (&self.graph.nodes[index], &self.facts.notes[index]);
-                    *by_text.entry((node.span, atom_name(&node.op), note.is_negated)).or_insert_with(|| {
-                        parts.push(Part {
-                            span: node.span,
-                            wording: Wording::of(node, note, sources),
-                            rows: Affine::default(),
-                        });
+                    let node = &self.graph.nodes[index];
+                    let wording = Wording::of(node, &self.facts.notes[index], sources);
+                    *by_text.entry((node.span, atom_name(&node.op), wording.scale.to_bits())).or_insert_with(|| {
+                        parts.push(Part { span: node.span, wording, rows: Affine::default() });
                         parts.len() - 1
                     })
                 });
@@ -150,12 +147,8 @@ impl<'a> Reader<'a> {
                 terms.map(|(&slot, &weight)| self.facts.kinds[slot as usize].times(weight)).collect();
             let (text, first) = (&wording.text, rows.map.values.first().copied().unwrap_or(1.0));
             let is_uniform = rows.map.values.iter().all(|&weight| weight == first);
-            let weight = if wording.is_negated { -first } else { first };
-            let multiple = |weight: f64| match (wording.is_exact && is_uniform && weight.abs() != 1.0, weight < 0.0) {
-                (true, _) => format!("{} * {text}", number(weight)),
-                (false, true) => format!("-{text}"),
-                (false, false) => text.clone(),
-            };
+            let weight = first / wording.scale;
+            let multiple = |weight: f64| wording.times(if is_uniform { weight } else { weight.signum() });
             if kinds.iter().all(|kind| kind.has(Kind::CONVEX)) {
                 split.convex.push(multiple(weight));
             } else if kinds.iter().all(|kind| kind.has(Kind::CONCAVE)) {

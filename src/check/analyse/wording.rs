@@ -1,6 +1,6 @@
 //! Names a node in the words of the model.
 
-use super::facts::Note;
+use super::facts::{Note, Share};
 use super::{Argument, atom_name};
 use crate::atoms::FUNCTIONS;
 use crate::check::Node;
@@ -12,36 +12,72 @@ const LONGEST_QUOTATION: usize = 72;
 /// The text of a node.
 pub struct Wording {
     pub text: String,
-    /// The node's slots are a negative multiple of the text, as for `min` and `geo_mean`.
-    pub is_negated: bool,
-    /// The node's slots are the text's entries or summands, with no constant factor left out.
-    pub is_exact: bool,
+    /// The text's entries or summands are this multiple of the node's slots. It is -1 for `min` and `geo_mean`.
+    pub scale: f64,
+    /// Whether the text is all the model's own.
+    pub is_verbatim: bool,
 }
 
 impl Wording {
     pub fn of(node: &Node, note: &Note, sources: &Sources) -> Wording {
-        let (source, name) = (quotation(sources.text(node.span)), atom_name(&node.op));
-        let inexact = |text| Wording { text, is_negated: note.is_negated, is_exact: false };
-        if note.is_part {
-            let part = if note.argument == Some(Argument::SecondDerivative) { "one-variable" } else { "quadratic" };
-            let text =
-                if source.is_empty() { format!("the {part} terms") } else { format!("the {part} terms of {source}") };
-            return Wording { text, is_negated: note.is_negated, is_exact: false };
-        }
-        if source.is_empty() {
-            return inexact(format!("the {} term", if name.is_empty() { "quadratic" } else { name }));
-        }
-        match callee(sources.text(node.span)).map(|callee| FUNCTIONS.iter().find(|function| function.name == callee)) {
-            _ if note.argument.is_some() => inexact(source),
-            Some(Some(function)) => Wording { text: source, is_negated: function.recipe.negate_output, is_exact: true },
-            Some(None) if !matches!(name, "" | "multiply") => {
-                let function = name.strip_prefix("neg_");
-                let text = format!("{} in {source}", function.unwrap_or(name));
-                Wording { text, is_negated: function.is_some(), is_exact: true }
+        let (written, name) = (sources.text(node.span), atom_name(&node.op));
+        let source = quotation(written);
+        let verbatim = |scale| Wording { text: source.clone(), scale, is_verbatim: true };
+        let worded = |text: &str, scale| Wording { text: text.into(), scale, is_verbatim: false };
+        let inside = |name: &str| match name.strip_prefix("neg_") {
+            Some(function) => worded(&format!("{function} in {source}"), -1.0),
+            None => worded(&format!("{name} in {source}"), 1.0),
+        };
+        let function = callee(written).map(|callee| FUNCTIONS.iter().find(|function| function.name == callee));
+        match (note.share, function) {
+            (Share::Collected(sign), _) if note.argument == Some(Argument::SecondDerivative) => {
+                worded("the sum of the terms in one variable", sign)
             }
-            _ => Wording { is_exact: matches!(name, "square" | "power") && !source.contains('/'), ..inexact(source) },
+            (Share::Collected(sign), _) => worded("the sum of the quadratic terms", sign),
+            _ if source.is_empty() => worded("the quadratic term", 1.0),
+            (Share::Whole(scale), _) => verbatim(scale),
+            (Share::Piece, _) => inside(name),
+            // A form may be a sum of squares with weights of its own.
+            (_, Some(Some(function))) if function.name == "quad_form" && name == "square" => inside(name),
+            (_, Some(Some(function))) => verbatim(if function.recipe.negate_output { -1.0 } else { 1.0 }),
+            (_, Some(None)) => inside(if name.is_empty() { "quad_form" } else { name }),
+            // The slots of these leave out the constant factors of a product.
+            _ if name == "square" && last_operator(written) != Some('^') => inside(name),
+            _ if name == "power" && last_operator(written) == Some('/') && !is_reciprocal(written) => {
+                inside("reciprocal")
+            }
+            _ => verbatim(if name.is_empty() && written.starts_with('-') { -1.0 } else { 1.0 }),
         }
     }
+
+    pub fn is_negated(&self) -> bool {
+        self.scale < 0.0
+    }
+
+    /// The text with a factor in front.
+    pub fn times(&self, factor: f64) -> String {
+        let text = &self.text;
+        match number(factor).as_str() {
+            "1" => text.clone(),
+            "-1" if text.starts_with('-') || !self.is_verbatim => format!("-({text})"),
+            "-1" => format!("-{text}"),
+            factor => format!("{factor} * {text}"),
+        }
+    }
+}
+
+/// The operator of a product or a power that binds last, outside all brackets.
+fn last_operator(text: &str) -> Option<char> {
+    let mut depth = 0;
+    let outside = text.chars().filter(|c| {
+        depth += i32::from("([".contains(*c)) - i32::from(")]".contains(*c));
+        depth == 0 && "*/^".contains(*c)
+    });
+    outside.max_by_key(|&operator| operator != '^')
+}
+
+fn is_reciprocal(text: &str) -> bool {
+    text.split_once('/').is_some_and(|(top, _)| top.trim_end_matches([' ', '.']) == "1")
 }
 
 /// The name of the function, if the whole text is one call.

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::expression::{Call, Expression, Head};
 use crate::atoms::{Atom, Interval};
-use crate::check::analyse::facts::{Effort, Facts, Note, quadratic_range};
+use crate::check::analyse::facts::{Effort, Facts, Note, Share, quadratic_range};
 use crate::check::analyse::kind::{Kind, compose};
 use crate::check::analyse::row::{Row, stack};
 use crate::check::{Graph, Node, Op};
@@ -144,10 +144,11 @@ impl Builder {
         let (mut results, mut calls, mut inputs) = (Vec::new(), Vec::new(), Vec::new());
         for (index, expression) in expressions.into_iter().enumerate() {
             results.push(expression.linear);
+            let is_piece = expression.calls.len() > 1;
             for (weight, mut call) in expression.calls {
                 let rows = inputs.len()..inputs.len() + call.inputs.len();
                 inputs.append(&mut call.inputs);
-                calls.push((index, weight, call, rows));
+                calls.push((index, weight, call, rows, is_piece));
             }
         }
         if calls.is_empty() {
@@ -155,22 +156,26 @@ impl Builder {
         }
         let inputs = self.emit(inputs, origin);
         let (mut batches, mut places) = (Vec::<Vec<usize>>::new(), FxHashMap::default());
-        for (at, (_, weight, call, rows)) in calls.iter().enumerate() {
-            let key = (identity(call, at), rows.len(), *weight < 0.0, call.argument);
+        for (at, (_, weight, call, rows, is_piece)) in calls.iter().enumerate() {
+            let key = (identity(call, at), rows.len(), *weight < 0.0, call.argument, *is_piece);
             let place = *places.entry(key).or_insert(batches.len());
             batches.resize(batches.len().max(place + 1), Vec::new());
             batches[place].push(at);
         }
         for batch in batches {
-            let (_, weight, call, rows) = &calls[batch[0]];
+            let (_, weight, call, rows, is_piece) = &calls[batch[0]];
             let input = stack(batch.iter().flat_map(|&at| &inputs[calls[at].3.clone()]));
             let (op, proved) = match &call.head {
                 Head::Atom(atom) => (Op::Atom { atom: Arc::clone(atom), width: rows.len(), input }, None),
                 Head::Quadratic(matrix, kind) => (Op::Quadratic { matrix: matrix.clone(), input }, Some(*kind)),
                 Head::Shared => (Op::Shared { input }, None),
             };
-            let (argument, is_negated, is_part) = (call.argument, *weight < 0.0, origin.is_part);
-            let note = Note { is_live: true, is_frozen: false, proved, argument, is_negated, is_part };
+            let share = match (origin.is_part, is_piece) {
+                (true, _) => Share::Collected(weight.signum()),
+                (false, true) => Share::Piece,
+                (false, false) => Share::Whole(*weight),
+            };
+            let note = Note { is_live: true, is_frozen: false, proved, argument: call.argument, share };
             let first = self.push(op, batch.len(), origin.span, note);
             for (slot, &at) in (first as u32..).zip(&batch) {
                 results[calls[at].0].terms.push((slot, calls[at].1));

@@ -126,7 +126,7 @@ impl Monomial {
         let sum = Row::combine(parts.iter().map(|part| (part, 1.0)));
         // Terms that cancel would take their domains with them.
         let is_whole = parts.iter().all(|part| builder.kind(part).is_affine())
-            || sum.terms.len() == parts.iter().map(|part| part.terms.len()).sum();
+            || sum.terms.len() == parts.iter().map(|part| part.terms.len()).sum::<usize>();
         is_whole.then(|| Expression::atom(Exp, [sum], Argument::Powers).scaled(self.coefficient))
     }
 

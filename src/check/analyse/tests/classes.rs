@@ -210,8 +210,8 @@ fn learnt_variables_are_constants_of_unknown_value() {
     for convex in [
         "theta * norm1(w) - dot(mu, w)",
         "w' * S * w",
-        "dot(w, S * w)",
-        "theta * w' * w",
+        "quad_form(w - 1, 2 * S + eye(2))",
+        "theta * sum_squares(w)",
         "sqrt(w' * S * w)",
         "sum_squares(mu .* w - sin(mu))",
     ] {

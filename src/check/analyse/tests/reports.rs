@@ -34,6 +34,7 @@ fn a_split_names_both_convex_sides() {
         split("var x[2]\nminimize mcp(x, 2, 4)"),
         pieces(&["2 * abs in mcp(x, 2, 4)"], &["0.25 * huber in mcp(x, 2, 4)"])
     );
+    assert_eq!(split("var x\nminimize x^2 - 3 * sqrt(1 + x^2)"), pieces(&["x^2"], &["3 * sqrt(1 + x^2)"]));
     assert_eq!(split("var x\nminimize log(x)"), pieces(&[], &["-log(x)"]));
 }
 
@@ -62,6 +63,15 @@ fn the_innermost_term_is_blamed() {
             "`x^3` is neither convex nor concave while its argument ranges over [-inf, inf]",
         ),
         ("minimize abs(x) - 2 * abs(y)", "`abs(y)` is convex, but is minimised with a negative weight"),
+        (
+            "minimize -1 / sqrt(x)",
+            "the reciprocal in `-1 / sqrt(x)` is convex, but is minimised with a negative weight",
+        ),
+        (
+            "minimize [x, y]' * [1, 0; 0, -1] * [x, y]",
+            "the square in `[x, y]' * [1, 0; 0, -1] * [x, y]` is convex, but is minimised with a negative weight",
+        ),
+        ("maximize x^2 + x * y + y^2", "the sum of the quadratic terms is convex, but is maximised"),
         ("maximize max(x, y)", "`max(x, y)` is convex, but is maximised"),
         ("minimize min(x, y)", "`min(x, y)` is concave, but is minimised"),
         ("subject to norm2([x, y]) >= 1", "`norm2([x, y])` is convex, but is bounded from below"),
