@@ -51,16 +51,16 @@ fn is_worth_ordering(matrix: &Csr) -> bool {
     matrix.cols > SMALL_ORDER && matrix.nnz() < matrix.cols * matrix.cols / 8
 }
 
-/// The diagonal entry of a row, and the sum of the magnitudes of its entries.
-fn row_summary(matrix: &Array, row: usize) -> (f64, f64) {
-    let size = |values: &[f64]| values.iter().map(|value| value.abs()).sum();
+/// The diagonal entry of a row, and all the entries that it stores.
+fn row_of(matrix: &Array, row: usize) -> (f64, &[f64]) {
     match matrix {
         Array::Sparse(matrix) => {
             let (cols, values) = matrix.parts(row);
-            (cols.binary_search(&(row as u32)).map_or(0.0, |at| values[at]), size(values))
+            (cols.binary_search(&(row as u32)).map_or(0.0, |at| values[at]), values)
         }
-        Array::Dense(matrix) => (matrix.row(row)[row], size(matrix.row(row))),
-        single => (single.entries()[0], size(&single.entries())),
+        Array::Dense(matrix) => (matrix.row(row)[row], matrix.row(row)),
+        Array::Vector(entries) => (entries[0], entries),
+        Array::Scalar(entry) => (*entry, std::slice::from_ref(entry)),
     }
 }
 
@@ -68,8 +68,11 @@ fn row_summary(matrix: &Array, row: usize) -> (f64, f64) {
 fn scaling(matrix: &Array) -> Option<(f64, Vec<f64>)> {
     let (mut sign, mut scales) = (0.0, Vec::new());
     for row in 0..matrix.shape().dims().0 {
-        let (diagonal, size) = row_summary(matrix, row);
-        if !size.is_finite() || diagonal * sign < 0.0 || diagonal == 0.0 && size > 0.0 {
+        let (diagonal, entries) = row_of(matrix, row);
+        if !diagonal.is_finite()
+            || diagonal * sign < 0.0
+            || diagonal == 0.0 && entries.iter().any(|&entry| entry != 0.0)
+        {
             return None;
         }
         if diagonal != 0.0 {
@@ -81,8 +84,10 @@ fn scaling(matrix: &Array) -> Option<(f64, Vec<f64>)> {
 }
 
 fn is_dominant(matrix: &Array) -> bool {
-    let mut rows = (0..matrix.shape().dims().0).map(|row| row_summary(matrix, row));
-    rows.all(|(diagonal, size)| size <= (2.0 + ROUNDING) * diagonal.abs())
+    let mut rows = (0..matrix.shape().dims().0).map(|row| row_of(matrix, row));
+    rows.all(|(diagonal, entries)| {
+        entries.iter().map(|entry| entry.abs()).sum::<f64>() <= (2.0 + ROUNDING) * diagonal.abs()
+    })
 }
 
 fn dense_test(entries: &[f64], sign: f64, scales: &[f64], tolerance: f64) -> bool {

@@ -1,5 +1,7 @@
 //! The range and the curvature of every slot, by the composition rules.
 
+use std::sync::Arc;
+
 use super::bounds::RowBounds;
 use super::kind::{Kind, compose};
 use super::row::Row;
@@ -54,6 +56,8 @@ pub struct Facts {
     pub has_one_sided_kink: bool,
     /// A quick pass leaves this empty.
     pub row_bounds: RowBounds,
+    /// The matrix that was tested last, which the members of a family are likely to share.
+    tested: Option<(Array, Kind)>,
 }
 
 impl Facts {
@@ -163,7 +167,13 @@ impl Facts {
     }
 
     fn add_quadratic(&mut self, matrix: &Array, input: &Affine, note: &mut Note) {
-        let own = *note.proved.get_or_insert_with(|| definite::kind(matrix, definite::ROUNDING));
+        let known = note.proved.or_else(|| match (self.tested.as_ref()?, matrix) {
+            ((Array::Dense(last), kind), Array::Dense(this)) => Arc::ptr_eq(last, this).then_some(*kind),
+            ((Array::Sparse(last), kind), Array::Sparse(this)) => Arc::ptr_eq(last, this).then_some(*kind),
+            _ => None,
+        });
+        let own = known.unwrap_or_else(|| definite::kind(matrix, definite::ROUNDING));
+        (note.proved, self.tested) = (Some(own), Some((matrix.clone(), own)));
         let common = self.kind(input.map.indices.iter().map(|&slot| (slot as usize, 1.0)));
         let kind = match common {
             Kind::CONSTANT => Kind::CONSTANT,

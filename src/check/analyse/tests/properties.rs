@@ -138,7 +138,7 @@ const TAME: f64 = 1e5;
 #[test]
 fn what_is_claimed_of_a_random_expression_holds_at_random_points() {
     let (mut proved, mut argued) = (0, 0);
-    for seed in 0..std::env::var("SEEDS").map_or(SEEDS, |s| s.parse().unwrap()) {
+    for seed in 0..SEEDS {
         let leaves = if seed % 3 == 0 { &IN_ONE[..] } else { &IN_TWO };
         let mut writer = Writer { random: ChaCha8Rng::seed_from_u64(seed), forms: &FORMS, leaves };
         let (boxes, depth) = ([writer.pick(&BOXES), writer.pick(&BOXES)], writer.pick(&[1, 2, 2, 2, 3]));
