@@ -31,6 +31,7 @@ pub(super) fn find(written: &str) -> Option<&'static Keyword> {
         "maximise" => "maximize",
         "subject" | "to" | "s.t." => "subject to",
         "π" => "pi",
+        "∞" => "inf",
         word => word,
     };
     KEYWORDS.iter().find(|keyword| keyword.word == word)

@@ -68,7 +68,7 @@ pub enum Kind {
     Number,
     #[regex(r#""[^"\n\r]*""#)]
     Text,
-    #[regex(r"[a-zA-Z_][a-zA-Z0-9_]*")]
+    #[regex(r"[a-zA-Z_][a-zA-Z0-9_]*|∞")]
     Name,
     /// `minimize` or `maximize`, in either spelling.
     Objective,

@@ -34,7 +34,6 @@ const SYMBOLS: &[(&[&str], &str)] = &[
     (&["³"], "write `^3`"),
     (&["√"], "write `sqrt(x)`"),
     (&["∑"], "write `sum(x)`, or `sum(x[i] for i in 1:n)`"),
-    (&["∞"], "write `inf`"),
     (&["∈"], "write `in`, as in `for i in 1:n`; give a variable its size as `var x[n]`"),
     (&["∀"], "write `for i in 1:n` after the constraint"),
     (&["⟨", "⟩"], "write `dot(a, b)`"),

@@ -52,6 +52,7 @@ fn lists_calls_and_families() {
         ("[1, -2, a - b, a-b,]", "[1, (-2), (a - b), (a - b)]"),
         ("[1, 2; 3, 4;]", "[1, 2; 3, 4;]"),
         ("[i / 2 for i in 0:n -1]", "[(i / 2) for i in (0:(n - 1))]"),
+        ("[-∞, π]", "[(-∞), π]"),
         ("sum(X, dims=1)", "sum(X, dims = 1)"),
         ("load(\"a #1.csv\", [\"β\"])", "load(\"a #1.csv\", [\"β\"])"),
         ("sum(i for i in a for j in b)", "sum(i for i in a, j in b)"),
