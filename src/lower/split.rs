@@ -95,6 +95,14 @@ impl Split {
         self.conditions.iter().filter(|condition| is_wanted(condition.shape)).map(|condition| condition.row).collect()
     }
 
+    /// A term of the objective that is not proved convex, if there is one.
+    pub fn nonconvex_term(&self) -> Option<usize> {
+        let sorted = self.convexity.sort(self.smooth.smooth.iter().copied());
+        let subtracted = self.subtracted.rough.iter().chain(&self.subtracted.smooth);
+        let mut terms = subtracted.chain(sorted.subtracted.iter().flatten()).chain(&sorted.unknown);
+        self.misfit.map(|misfit| misfit.0).or(terms.next().map(|term| term.0))
+    }
+
     /// An output that keeps the objective from having a Lipschitz gradient on bounded sets, if there is one.
     pub fn roughness(&self) -> Option<usize> {
         let terms = self.rough.rough.iter().chain(&self.subtracted.rough).copied();

@@ -29,6 +29,11 @@ pub struct Method {
 
 pub const METHODS: &[Method] = &[
     auto::METHOD,
+    published::sm_al::METHOD,
+    published::n_al::METHOD,
+    published::ial::METHOD,
+    published::ial_reg::METHOD,
+    published::misspecified_al::METHOD,
     published::splm::METHOD,
     published::dme_gd::METHOD,
     published::dme_igd::METHOD,

@@ -2,19 +2,31 @@
 
 mod accelerated;
 mod bounds;
+mod cones;
 mod descent;
 mod difference;
 pub mod dme_gd;
 pub mod dme_igd;
+pub mod ial;
+pub mod ial_reg;
 mod iterate;
 mod lagrangian;
+mod layout;
 pub mod lcdc_alm;
 pub mod lcdc_alm_composite;
+pub mod misspecified_al;
+mod modulus;
+pub mod n_al;
 mod oracle;
+mod outer;
 mod prox;
+mod residual_tests;
 mod schedule;
 mod scope;
+mod sequences;
+pub mod sm_al;
 mod spectrum;
 pub mod splm;
+mod three_point;
 
 pub use schedule::Schedule;

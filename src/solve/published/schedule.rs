@@ -1,8 +1,25 @@
 //! What one solve by a published method leaves for the next.
 
-#[derive(Clone, Debug)]
+/// Where a method stands after some rounds.
+#[derive(Clone, Debug, Default)]
 pub struct Schedule {
     pub method: String,
     /// The rounds taken, which the sequences of penalties and accuracies go on from.
     pub rounds: usize,
+    /// Whether a limit cut the solve short, so that the next one continues it.
+    pub is_open: bool,
+    pub last: Iterate,
+    /// The mean of the iterates, if the method reports that.
+    pub mean: Option<Iterate>,
+    /// ρ in the last round.
+    pub penalty: f64,
+    /// The inner solver's Lipschitz constant, or the length of its first subgradient step.
+    pub step_scale: Option<f64>,
+}
+
+/// A point, with each row's multiplier or subgradient.
+#[derive(Clone, Debug, Default)]
+pub struct Iterate {
+    pub point: Vec<f64>,
+    pub slopes: Vec<f64>,
 }

@@ -1,0 +1,202 @@
+//! A convex problem as the augmented Lagrangian methods take it: min f + P subject to g(x) ∈ −K.
+//!
+//! P holds the box X that the bounds make. f and g are cut out as a problem of their own.
+
+use super::bounds::Bounds;
+use super::cones::Cone;
+use super::descent::Simple;
+use super::oracle::Kinks;
+use super::prox::Prox;
+use crate::diagnostic::Diagnostic;
+use crate::linalg::norm;
+use crate::lower::{Block, Clash, Envelope, Evaluation, Kind, Part, Problem, Selection, Shape, Split, Units};
+use crate::solve::Settings;
+
+pub struct Layout<'p> {
+    pub problem: &'p Problem,
+    pub units: Units,
+    pub envelope: Envelope,
+    /// f and g.
+    pub smooth: Part,
+    pub kinks: Kinks,
+    pub bounds: Bounds,
+    /// P, if it has terms besides the box.
+    rough: Option<Selection>,
+}
+
+impl<'p> Layout<'p> {
+    /// With the whole objective in f, for a method that deals with kinks itself.
+    pub fn with_kinks(problem: &'p Problem, settings: &Settings, kinks: Kinks) -> Result<Self, Diagnostic> {
+        require_convex(problem, settings)?;
+        let terms = problem.nested.row(problem.objective_row()).collect();
+        Ok(Self { kinks, ..Self::new(problem, settings, terms, None) })
+    }
+
+    /// With the objective's nonsmooth terms in P, and no kink in a constraint but the norm of a second-order cone.
+    pub fn composite(problem: &'p Problem, settings: &Settings) -> Result<Self, Diagnostic> {
+        require_convex(problem, settings)?;
+        let Split { smooth, rough, .. } = Split::of(problem);
+        let domains = problem.requirements.iter().filter(|entry| matches!(entry.0, Clash::Node(_)));
+        let domains = domains.flat_map(|entry| entry.1.clone()).filter(|&row| problem.single(row).is_none());
+        let constraints = problem.interval_rows().filter(|&row| problem.single(row).is_some()).chain(domains).collect();
+        let rough = (!rough.is_empty()).then_some(Selection { constraints, ..rough });
+        let layout = Self::new(problem, settings, smooth.smooth, rough);
+        match Cone::all(&layout.smooth.problem) {
+            Ok(cones) => Ok(Self { kinks: Kinks::Cones(cones), ..layout }),
+            Err(output) => Err(layout
+                .blame(output, settings, "constraints that are smooth or are cones", "has a kink")
+                .help("`auto` and `sm-al` smooth such a constraint, and `n-al` takes it as it is")),
+        }
+    }
+
+    fn new(problem: &'p Problem, settings: &Settings, smooth: Vec<(usize, f64)>, rough: Option<Selection>) -> Self {
+        let units = Units::estimate(problem);
+        let envelope = Envelope::natural(problem, &units, settings.tolerance);
+        let mut is_in_prox = vec![false; problem.rows()];
+        rough.iter().flat_map(|rough| &rough.constraints).for_each(|&row| is_in_prox[row] = true);
+        let matrices = problem.blocks.iter().filter(|block| matches!(block.kind, Kind::Semidefinite));
+        let rows = problem.interval_rows().filter(|&row| problem.single(row).is_none() && !is_in_prox[row]);
+        let constraints = rows.chain(matrices.map(|block| block.rows.start)).collect();
+        let smooth = problem.part(&Selection { smooth, rough: Vec::new(), has_affine: true, constraints });
+        let bounds = Bounds::take(problem, &mut envelope.clone());
+        Self { problem, units, envelope, smooth, kinks: Kinks::Exact, bounds, rough }
+    }
+
+    /// Refuses a constraint that is not affine.
+    pub fn require_affine(&self, settings: &Settings) -> Result<(), Diagnostic> {
+        let part = &self.smooth.problem;
+        let mut rows = part.blocks.iter().filter(|block| block.is_constraint()).flat_map(|block| block.rows.clone());
+        let Some((output, _)) = rows.find_map(|row| part.nested.row(row).next()) else { return Ok(()) };
+        Err(self
+            .blame(output, settings, "affine constraints", "is not affine")
+            .help("`auto` takes any constraint, and it too advances together with a `learn` block"))
+    }
+
+    /// Says that the method `needs` something which an output of the smooth part denies it.
+    fn blame(&self, output: usize, settings: &Settings, needs: &str, fault: &str) -> Diagnostic {
+        let (block, group) = self.smooth.problem.owner(output);
+        let row = block.group(group).next().map_or(0, |row| self.smooth.rows[row].1);
+        let is_at_row = |output: &usize| {
+            let (block, group) = self.problem.owner(*output);
+            block.group(group).next() == Some(row)
+        };
+        let span = (0..self.problem.outputs()).find(is_at_row).and_then(|output| self.problem.origin(output));
+        let refusal =
+            Diagnostic::error(format!("the method `{}` needs {needs}, and this term {fault}", settings.method));
+        span.into_iter().fold(refusal, Diagnostic::at)
+    }
+
+    /// The geometric mean of the natural penalties of the smooth part's rows in some blocks.
+    fn typical_penalty(&self, is_wanted: fn(&Block) -> bool) -> Option<f64> {
+        let rows = self.smooth.problem.blocks.iter().filter(|block| is_wanted(block)).flat_map(|b| b.rows.clone());
+        geometric_mean(rows.map(|row| self.units.penalty[self.smooth.rows[row].1]))
+    }
+
+    /// A ρ at which the constraints weigh as much as the objective.
+    pub fn natural_penalty(&self) -> f64 {
+        self.typical_penalty(Block::is_constraint).unwrap_or_else(|| self.natural_curvature())
+    }
+
+    /// A ρ large enough for a few rounds to settle the multipliers, at ten times the inner steps of the natural one.
+    pub fn firm_penalty(&self) -> f64 {
+        100.0 * self.natural_penalty()
+    }
+
+    /// An η at which the smoothing is as large as the atoms.
+    pub fn natural_smoothing(&self) -> f64 {
+        self.typical_penalty(Block::is_kinked).map_or(1.0, f64::recip)
+    }
+
+    /// The curvature at which a typical variable's unit costs what it does in the objective.
+    pub fn natural_curvature(&self) -> f64 {
+        self.units.cost / geometric_mean(self.units.variable.iter().copied()).unwrap_or(1.0).powi(2)
+    }
+
+    /// How far the objective moves when each variable moves by its unit.
+    pub fn natural_value(&self) -> f64 {
+        self.units.cost * self.problem.variables().max(1) as f64
+    }
+
+    /// The diameter of X, or if X is not compact, of a ball about zero that holds `x` and the variables' units.
+    pub fn diameter(&self, x: &[f64]) -> f64 {
+        self.bounds.diameter().unwrap_or_else(|| 2.0 * norm(x).max(norm(&self.units.variable))).max(f64::MIN_POSITIVE)
+    }
+
+    pub fn simple(&self, settings: &Settings) -> Result<Composite, Diagnostic> {
+        let Some(rough) = &self.rough else { return Ok(Composite::Box(self.bounds.clone())) };
+        let terms = self.problem.part(&Selection { constraints: Vec::new(), ..rough.clone() }).problem;
+        Ok(Composite::Terms(Box::new((Prox::new(self.problem, rough, settings)?, terms))))
+    }
+}
+
+fn geometric_mean(values: impl Iterator<Item = f64>) -> Option<f64> {
+    let (sum, count) = values.fold((0.0, 0.0), |(sum, count), value| (sum + value.ln(), count + 1.0));
+    Some(f64::exp(sum / count)).filter(|mean| mean.is_normal())
+}
+
+fn require_convex(problem: &Problem, settings: &Settings) -> Result<(), Diagnostic> {
+    if problem.is_convex() {
+        return Ok(());
+    }
+    let split = Split::of(problem);
+    let in_constraint = split.conditions.iter().find_map(|condition| match condition.shape {
+        Shape::Nonconvex(output) => Some(output),
+        _ => None,
+    });
+    let (output, others) = match in_constraint {
+        Some(output) => (Some(output), "`auto` takes nonconvex constraints"),
+        None if split.roughness().is_none() => {
+            (split.nonconvex_term(), "`auto` and `splm` take a smooth nonconvex objective")
+        }
+        None if split.misfit.is_some() => (split.nonconvex_term(), "`auto` takes any model"),
+        None => (
+            split.nonconvex_term(),
+            "`auto` takes a difference of convex functions, as do `dme-igd` and `lcdc-alm-composite`",
+        ),
+    };
+    let needs = format!("the method `{}` needs a convex model", settings.method);
+    let refusal = match output.and_then(|output| problem.origin(output)) {
+        Some(span) => Diagnostic::error(format!("{needs}, and this term keeps it from being proved so")).at(span),
+        None => Diagnostic::error(format!("{needs}, and this one is not proved so; `optc check` says why")),
+    };
+    Err(refusal.help(others))
+}
+
+/// P.
+pub enum Composite {
+    Box(Bounds),
+    /// The prox, and the terms as a problem.
+    Terms(Box<(Prox, Problem)>),
+}
+
+impl Composite {
+    /// P at a point of its domain.
+    pub fn value(&self, x: &[f64]) -> f64 {
+        let Composite::Terms(both) = self else { return 0.0 };
+        let (terms, mut at) = (&both.1, Evaluation::new(&both.1, both.1.affine(x)));
+        let hidden = terms.evaluate_exactly(&Envelope::uniform(terms, 1.0, f64::EPSILON), &mut at);
+        if hidden.iter().any(|hidden| hidden.is_nan()) { f64::INFINITY } else { at.objective() }
+    }
+
+    pub fn is_closed_form(&self) -> bool {
+        !matches!(self, Composite::Terms(both) if both.0.is_inner_solve())
+    }
+
+    pub fn description(&self) -> String {
+        match self {
+            Composite::Box(_) => "P is the box of the variables' bounds, and its prox is the projection.".into(),
+            Composite::Terms(both) => {
+                format!("P is the objective's nonsmooth terms within the bounds. Its prox is {}.", both.0.description())
+            }
+        }
+    }
+}
+
+impl Simple for Composite {
+    fn prox(&mut self, point: &mut [f64], step: f64) {
+        match self {
+            Composite::Box(bounds) => bounds.project(point),
+            Composite::Terms(both) => point.copy_from_slice(&both.0.apply(point, step)),
+        }
+    }
+}
