@@ -120,7 +120,6 @@ impl<'p> Elaborator<'p> {
     }
 
     fn call_def(&mut self, def: &'p Def, call: &'p Call, span: Span) -> Outcome<Value> {
-        self.record_reference(call.name.span, def.name.span);
         self.expansion(def, 0)?;
         let mut scope = Vec::with_capacity(def.parameters.len());
         for (name, expr) in def.parameters.iter().zip(match_arguments(def, call)?) {

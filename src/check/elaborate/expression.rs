@@ -54,7 +54,7 @@ impl<'p> Elaborator<'p> {
         match &expr.kind {
             ExprKind::Number(value) => Ok((*value).into()),
             ExprKind::Text(_) => fail_with("this is text, and a number is needed here", TEXT_HELP),
-            ExprKind::Name(name) => self.value_of(name, expr.span),
+            ExprKind::Name(name) => self.value_of(name),
             ExprKind::Negate(inner) => self.evaluate(inner).and_then(|value| self.builder.negate(value)),
             ExprKind::Transpose(inner) => self.evaluate(inner).and_then(|value| self.builder.transpose(value)),
             ExprKind::Sum(terms) => self.sum(terms),
@@ -179,9 +179,7 @@ impl<'p> Elaborator<'p> {
     fn index(&mut self, base: &'p Expr, indices: &'p [Index]) -> Outcome<Value> {
         // A name from an outer family is indexed in place, not first copied for each inner member.
         let (value, owners) = match &base.kind {
-            ExprKind::Name(name) if self.recorder.is_none() => {
-                self.look_up(name, base.span).map_err(|f| f.or_at(base.span))?
-            }
+            ExprKind::Name(name) if self.recorder.is_none() => self.look_up(name).map_err(|f| f.or_at(base.span))?,
             _ => (self.evaluate(base)?, None),
         };
         let (rows, cols) = value.shape.dims();

@@ -65,9 +65,7 @@ impl Program {
     pub fn inspect(&self, overrides: &Overrides) -> Inspection {
         let mut elaborator = Elaborator::new(self, overrides, Stage::Frozen);
         elaborator.recorder = Some(results::Recorder::default());
-        let mut elaborator = elaborator.run();
-        self.learner(overrides, &mut elaborator);
-        elaborator.into_inspection()
+        elaborator.run().into_inspection()
     }
 
     /// The `learn` block's own model. Its diagnostics join those of the outer model.

@@ -66,20 +66,18 @@ const FOREIGN: &[(&[&str], &str)] = &[
 
 impl<'p> Elaborator<'p> {
     /// The value of a name, for each present member.
-    pub(super) fn value_of(&mut self, name: &str, span: Span) -> Outcome<Value> {
-        match self.look_up(name, span)? {
+    pub(super) fn value_of(&mut self, name: &str) -> Outcome<Value> {
+        match self.look_up(name)? {
             (value, Some(owners)) => self.builder.pick_members(&value, &owners),
             (value, None) => Ok(value),
         }
     }
 
     /// The value of a name as it was bound, with [`Local::owners`].
-    pub(super) fn look_up(&mut self, name: &str, span: Span) -> Outcome<(Value, Option<Rc<[u32]>>)> {
+    pub(super) fn look_up(&mut self, name: &str) -> Outcome<(Value, Option<Rc<[u32]>>)> {
         if let Some(local) = self.scope.iter().rev().find(|local| local.name.text == name) {
-            let (found, defined) = ((local.value.clone(), local.owners.clone()), local.name.span);
             self.repeats.note_use(local.varies_with);
-            self.record_reference(span, defined);
-            return Ok(found);
+            return Ok((local.value.clone(), local.owners.clone()));
         }
         let global = self.globals.get(name).or_else(|| self.reported.get(name)).filter(|_| self.library_call.is_none());
         let Some(global) = global else {
@@ -90,8 +88,7 @@ impl<'p> Elaborator<'p> {
             };
         };
         self.builder.with_domain.extend(&global.domains);
-        let defined = global.span;
-        let value = match &global.meaning {
+        match &global.meaning {
             Meaning::Value(value) => Ok((value.clone(), None)),
             Meaning::Text(_) => fail_with(format!("`{name}` is text, and a number is needed here"), TEXT_HELP),
             Meaning::Outside if self.in_learn_block => fail_with(
@@ -103,9 +100,7 @@ impl<'p> Elaborator<'p> {
                 Err(Fault::Reported)
             }
             Meaning::Failed => Err(Fault::Reported),
-        };
-        self.record_reference(span, defined);
-        value
+        }
     }
 
     /// The text that an expression is, or names.

@@ -9,7 +9,6 @@ use crate::check::algebra::Value;
 use crate::check::{Affine, Analysis, Model};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::linalg::{Array, Shape};
-use crate::syntax::ast::StatementKind;
 
 /// An analysed model, and what else its statements gave.
 #[derive(Clone, Debug)]
@@ -47,20 +46,15 @@ pub enum SettingValue {
     Text(String),
 }
 
-/// What is known of the main file's expressions and names.
+/// What is known of the main file's expressions.
 #[derive(Clone, Debug)]
 pub struct Inspection {
-    pub diagnostics: Vec<Diagnostic>,
     /// Not analysed, so that the slots of `expressions` hold.
     pub model: Model,
     /// The nodes of the learnt variables.
     pub frozen: Vec<usize>,
     /// One in a `def` or a family is as it was first evaluated.
     pub expressions: Vec<Subexpression>,
-    /// Each use of a name, and its definition.
-    pub references: Vec<(Span, Span)>,
-    /// Each declared name, with the word that declared it.
-    pub names: Vec<(String, Span, &'static str)>,
 }
 
 #[derive(Clone, Debug)]
@@ -77,7 +71,6 @@ pub struct Subexpression {
 pub(super) struct Recorder {
     expressions: Vec<Subexpression>,
     recorded: FxHashSet<Span>,
-    references: FxHashSet<(Span, Span)>,
 }
 
 impl Recorder {
@@ -104,29 +97,8 @@ impl Elaborator<'_> {
         }
     }
 
-    pub(super) fn record_reference(&mut self, used: Span, defined: Span) {
-        if let Some(recorder) = self.recorder.as_mut().filter(|_| used.file == Program::MAIN) {
-            recorder.references.insert((used, defined));
-        }
-    }
-
-    pub(super) fn into_inspection(mut self) -> Inspection {
-        self.sort_diagnostics();
-        let names = self.program.all_statements().filter_map(|statement| {
-            let (name, word) = match &statement.kind {
-                StatementKind::Param(param) => (&param.name, "param"),
-                StatementKind::Var(var) => (&var.name, "var"),
-                StatementKind::Let(binding) => (&binding.name, "let"),
-                StatementKind::Def(def) => (&def.name, "def"),
-                _ => return None,
-            };
-            Some((name.text.clone(), name.span, word))
-        });
-        let Recorder { expressions, references, .. } = self.recorder.unwrap_or_default();
-        let mut references: Vec<_> = references.into_iter().collect();
-        references.sort_by_key(|(used, _)| used.start);
-        let frozen = self.builder.frozen_variables();
-        let model = Model { graph: self.builder.graph, ..self.model };
-        Inspection { diagnostics: self.diagnostics, model, frozen, expressions, references, names: names.collect() }
+    pub(super) fn into_inspection(self) -> Inspection {
+        let (frozen, expressions) = (self.builder.frozen_variables(), self.recorder.unwrap_or_default().expressions);
+        Inspection { model: Model { graph: self.builder.graph, ..self.model }, frozen, expressions }
     }
 }
