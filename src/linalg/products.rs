@@ -124,8 +124,14 @@ fn share(rows: usize, entries: usize) -> Option<usize> {
 
 pub(super) fn apply(matrix: &Dense, x: &[f64], out: &mut [f64]) {
     assert!(x.len() == matrix.cols && out.len() == matrix.rows);
-    match share(matrix.rows, matrix.data.len()) {
-        None => Arch::new().dispatch(Apply(&matrix.data, x, out)),
+    /// With fewer than one entry of `x` in this many not zero, picking them out reads less memory.
+    const SPARSE: usize = 12;
+    if matrix.data.len() >= PARALLEL_ENTRIES && x.iter().filter(|&&x| x != 0.0).count() * SPARSE < x.len() {
+        let entries: Vec<(usize, f64)> = x.iter().copied().enumerate().filter(|entry| entry.1 != 0.0).collect();
+        let product = |row: &[f64]| entries.iter().fold(0.0, |sum, &(j, x)| sum + row[j] * x);
+        return out.iter_mut().zip(matrix.data.chunks(matrix.cols)).for_each(|(out, row)| *out = product(row));
+    }
+    match share(matrix.rows, matrix.data.len()) { None => Arch::new().dispatch(Apply(&matrix.data, x, out)),
         Some(rows) => out
             .par_chunks_mut(rows)
             .zip(matrix.data.par_chunks(rows * matrix.cols))

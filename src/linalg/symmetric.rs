@@ -23,10 +23,17 @@ impl Symmetric {
         Self { order, stride, data: vec![0.0; order * stride] }
     }
 
+    /// Becomes a matrix of zeros, keeping its memory if it can.
+    pub fn reset(&mut self, order: usize) {
+        (self.order, self.stride) = (order, (order.div_ceil(8) | 1) * 8);
+        self.data.resize(self.data.len().max(order * self.stride), 0.0);
+        (0..order).for_each(|j| self.column_mut(j)[j..].fill(0.0));
+    }
+
     /// Becomes a copy of another matrix, keeping its own memory if it can.
     pub fn copy_from(&mut self, other: &Symmetric) {
         if self.order != other.order {
-            *self = Self::zeros(other.order);
+            self.reset(other.order);
         }
         (0..self.order).for_each(|j| self.column_mut(j)[j..].copy_from_slice(&other.column(j)[j..]));
     }
@@ -45,7 +52,7 @@ impl Symmetric {
     }
 
     fn view_mut(&mut self) -> MatMut<'_, f64> {
-        MatMut::from_column_major_slice_mut(&mut self.data, self.stride, self.order).subrows_mut(0, self.order)
+        MatMut::from_column_major_slice_mut(&mut self.data[..self.stride * self.order], self.stride, self.order).subrows_mut(0, self.order)
     }
 
     /// Adds `weight · v vᵀ` for a sparse `v` whose indices rise.
@@ -78,7 +85,7 @@ impl Symmetric {
             sum
         };
         for sum in terms.par_chunks(terms.len().div_ceil(par.degree())).map(part).collect::<Vec<_>>() {
-            axpy(1.0, &sum.data, &mut self.data);
+            (0..order).for_each(|j| axpy(1.0, &sum.column(j)[j..], &mut self.column_mut(j)[j..]));
         }
     }
 

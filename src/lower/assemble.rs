@@ -63,8 +63,8 @@ pub(super) fn assemble(model: &Model, translation: Translation, kernels: &Kernel
         assembly.add_functions(model, kind, &members)?;
     }
 
-    let (start, mut bounded) = variable_bounds(model);
-    bounded.extend(translation.pending.iter().flat_map(domains));
+    let (start, declared, mut bounded) = variable_bounds(model);
+    bounded.extend(translation.pending.iter().flat_map(|node| domains(node, &declared)));
     for (index, constraint) in model.constraints.iter().enumerate() {
         let (owner, rows) = (Clash::Constraint(index), translation.translate(&constraint.rows));
         match &constraint.set {
@@ -177,9 +177,8 @@ impl Assembly<'_> {
     }
 }
 
-/// The start, and a row for each variable that has a bound.
-fn variable_bounds(model: &Model) -> (Vec<f64>, Vec<Bounded>) {
-    let (mut point, mut bounded) = (Vec::new(), Vec::new());
+/// The start, the lower bounds, and a row for each variable that has a bound.
+fn variable_bounds(model: &Model) -> (Vec<f64>, Vec<f64>, Vec<Bounded>) { let (mut point, mut floors, mut bounded) = (Vec::new(), Vec::new(), Vec::new());
     for (index, node) in model.graph.nodes.iter().enumerate() {
         let Op::Variable { lower, upper, start } = &node.op else { continue };
         let mut entry =
@@ -193,13 +192,13 @@ fn variable_bounds(model: &Model) -> (Vec<f64>, Vec<Bounded>) {
             let inside = start.as_ref().map_or(0.0, |start| start[k]).max(lo).min(hi);
             point.push(if inside.is_finite() { inside } else { 0.0 });
         }
-        bounded.extend((!entry.bounds.is_empty()).then_some(entry));
+        floors.extend(lower);
+bounded.extend((!entry.bounds.is_empty()).then_some(entry));
     }
-    (point, bounded)
-}
+    (point, floors, bounded) }
 
 /// The rows that keep an atom's inputs in its domain: those that may touch its edge, and those that may not.
-fn domains(node: &Pending) -> Vec<Bounded> {
+fn domains(node: &Pending, declared: &[f64]) -> Vec<Bounded> {
     let Function::Atom(atom) = &node.function else { return Vec::new() };
     let owner = Clash::Node(node.node);
     let mut lists =
@@ -213,6 +212,8 @@ fn domains(node: &Pending) -> Vec<Bounded> {
         if !is_inside {
             // Clipping the variable puts a plain input exactly on the edge, and a pole repels by itself.
             let is_plain = is_affine && indices.len() == 1 && node.input.offset[row] == 0.0;
+            let is_declared = |j: u32| declared.get(j as usize) == Some(&domain.lo) && domain == Interval::NONNEGATIVE;
+            if is_plain && node.width == 1 && node.input.map.parts(row).1[0] > 0.0 && is_declared(indices[0]) { continue; }
             let list = &mut lists[usize::from(node.width > 1 || !is_plain && atom.value(&[domain.lo]).is_finite())];
             list.rows.map.push_row(node.input.map.row(row).map(|(j, value)| (j as u32, value)));
             list.rows.offset.push(node.input.offset[row]);

@@ -12,8 +12,11 @@ use crate::lower::{Block, Envelope, Evaluation, Kind, Problem, Units};
 /// The relative error taken for a value that a few operations have rounded.
 const ROUNDING: f64 = 8.0 * f64::EPSILON;
 
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Verdict {
+/// While a residual is above this, this many estimates in a row are measured against the same sizes.
+const FAR: f64 = 1e-4;
+const STALE_USES: usize = 4;
+
+#[derive(Clone, Copy, Debug, Default)] pub struct Verdict {
     /// The objective to minimise.
     pub objective: f64,
     /// The largest violation, in the constraint's own units.
@@ -57,11 +60,13 @@ pub struct Judge<'p> {
     units: &'p Units,
     /// The model as written, at the point last judged.
     pub exact: Evaluation,
+/// The sizes at an earlier point, and for how many more estimates they will do.
+stale: Option<(Sizes, usize)>,
 }
 
 impl<'p> Judge<'p> {
     pub fn new(problem: &'p Problem, units: &'p Units) -> Self {
-        Self { problem, units, exact: Evaluation::new(problem, Vec::new()) }
+        Self { problem, units, exact: Evaluation::new(problem, Vec::new()), stale: None }
     }
 
     /// A verdict that costs no product with dense data, from the solver's own running `gradient`.
@@ -135,7 +140,8 @@ impl<'p> Judge<'p> {
         verdict.is_defined &= exact.input.iter().all(|input| input.is_finite());
 
         let residual = gradient.map_or_else(|| problem.gradient(exact), <[f64]>::to_vec);
-        let sizes = Sizes::of(problem, units, exact, at, x, &residual);
+        let stale = self.stale.take().filter(|stale| gradient.is_some() && stale.1 > 0);
+        let (sizes, uses) = stale.unwrap_or_else(|| (Sizes::of(problem, units, exact, at, x, &residual), STALE_USES));
         let mut excess = -gap;
         for block in problem.blocks.iter().filter(|block| block.is_constraint()) {
             let (slackness, value) = self.constraints(block, envelope, &sizes.rows, &mut verdict);
@@ -155,7 +161,9 @@ impl<'p> Judge<'p> {
         let gap = (gap - ROUNDING * sizes.value).max(0.0);
         verdict.smoothing_gap = gap / verdict.scale;
         verdict.residuals.gap = (gap + (work.abs() - noise).max(0.0)) / verdict.scale;
-        (verdict, Slopes { residual, terms: sizes.terms, excess })
+        let terms = if gradient.is_some() { Vec::new() } else { sizes.terms.clone() };
+        self.stale = (verdict.smoothing_gap.max(verdict.residuals.feasibility) > FAR).then_some((sizes, uses - 1));
+        (verdict, Slopes { residual, terms, excess })
     }
 
     /// Adds a block's violations to the verdict. Returns its complementarity, and Σ y (u − bound).

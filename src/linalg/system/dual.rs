@@ -42,7 +42,7 @@ impl Dual {
         let terms = [&positive[..], &negative[..]].concat();
         self.rows = terms.iter().map(|term| term.0 as u32).collect();
         self.scales = layout.diagonal(matrix).into_iter().map(|entry| entry.sqrt().recip()).collect();
-        self.factors = Symmetric::zeros(terms.len());
+        self.factors.reset(terms.len());
         let (_, dense_cost, sparse_cost) = gram_costs(layout, matrix);
         if sparse_cost < dense_cost {
             let mut scaled = Csr::new(n);

@@ -24,14 +24,20 @@ fn long_rows<'a>(layout: &'a Layout, matrix: &'a NewtonMatrix, role: Role) -> im
     layout.dense.iter().chain(sparse).map(|&row| row as usize).filter(move |&row| layout.roles[row] == role)
 }
 
+/// A dense row with a negative weight cancels part of others, whose weights must then be exact.
+fn slack(layout: &Layout, matrix: &NewtonMatrix) -> f64 {
+    if weighted(&layout.dense, matrix).any(|term| term.1 < 0.0) { 1e-14 } else { matrix.slack.max(1e-14) }
+}
+
 impl Primal {
     /// The factor on the held sum that leaves the fewest rows to add, and those rows with their weights.
     fn update(&self, layout: &Layout, matrix: &NewtonMatrix) -> (f64, Vec<(usize, f64)>) {
         let rows = long_rows(layout, matrix, Role::Fixed);
         let held = |row: usize| self.held.get(row).copied().unwrap_or(0.0);
-        let changes = |factor: f64| {
+        let slack = slack(layout, matrix);
+let changes = |factor: f64| {
             let change = move |row| (row, matrix.weights[row] - factor * held(row));
-            rows.clone().map(change).filter(|&(row, change)| change.abs() > 1e-14 * matrix.weights[row].abs())
+            rows.clone().map(change).filter(|&(row, change)| change.abs() > slack * matrix.weights[row].abs())
         };
         let common = rows.clone().find(|&row| held(row) != 0.0 && matrix.weights[row] != 0.0);
         let factors = [0.0, 1.0, common.map_or(0.0, |row| matrix.weights[row] / held(row))];
@@ -47,7 +53,8 @@ impl Primal {
         if factor.is_infinite() {
             return factor;
         }
-        let changed = |row: &usize| matrix.weights[*row] != self.held.get(*row).copied().unwrap_or(0.0);
+        let held = |row: usize| self.held.get(row).copied().unwrap_or(0.0);
+let changed = |&row: &usize| (matrix.weights[row] - held(row)).abs() > matrix.slack.max(1e-14) * held(row).abs();
         let fixed = long_rows(layout, matrix, Role::Fixed);
         let fixed = fixed.clone().filter(changed).count().min(fixed.filter(|&row| matrix.weights[row] != 0.0).count());
         let fixed = fixed as f64 / if self.held.is_empty() { REUSES } else { 1.0 };
@@ -66,15 +73,19 @@ impl Primal {
         let fill = |row, scale, out: &mut [f64]| matrix.basis.add_row(matrix.rows, row, scale, out);
         let (factor, changes) = self.update(layout, matrix);
         if factor == 0.0 {
-            self.gram = Symmetric::zeros(n);
-        } else if factor != 1.0 {
+            self.gram.reset(if changes.is_empty() { 0 } else { n });
+        } else if self.gram.order != n && !changes.is_empty() { self.gram.reset(n); } else if factor != 1.0 {
             self.gram.scale(factor);
         }
         self.gram.add_outers(&changes, &fill);
-        self.held = matrix.weights.to_vec();
+        self.held.resize(matrix.weights.len(), 0.0);
+        long_rows(layout, matrix, Role::Fixed).for_each(|row| self.held[row] *= factor);
+        for (row, change) in changes {
+            self.held[row] = if matrix.weights[row] == 0.0 { 0.0 } else { self.held[row] + change };
+        }
 
         let sum = &mut self.factors;
-        sum.copy_from(&self.gram);
+        if self.gram.order == n { sum.copy_from(&self.gram) } else { sum.reset(n) }
         let varying: Vec<_> = long_rows(layout, matrix, Role::Varying).map(|row| (row, matrix.weights[row])).collect();
         sum.add_outers(&varying, &fill);
         for (row, weight) in weighted(&layout.sparse, matrix).filter(|term| !is_long(matrix, term.0)) {

@@ -32,11 +32,11 @@ fn pairs(matrix: &NewtonMatrix, row: usize, mut visit: impl FnMut(usize, usize, 
 }
 
 impl Sparse {
-    /// A bound from below on [`Sparse::cost`], with a share of the analysis.
+    /// What another strategy must cost for the analysis to be worth its own time.
     pub fn least_cost(layout: &Layout, matrix: &NewtonMatrix) -> f64 {
         let rows: usize = layout.sparse.iter().map(|&row| matrix.rows.row(row as usize).len()).sum();
         let entries = matrix.basis.variables + rows + matrix.forms.iter().map(|form| form.1.entries()).sum::<usize>();
-        40.0 * entries as f64 + Self::border_cost(layout, matrix, entries)
+        150.0 * entries as f64 + Self::border_cost(layout, matrix, entries)
     }
 
     fn border_cost(layout: &Layout, matrix: &NewtonMatrix, factor_entries: usize) -> f64 {

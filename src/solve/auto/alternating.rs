@@ -60,7 +60,7 @@ impl<'p> Alternating<'p> {
         let (mut judge, mut keeper) = (Judge::new(problem, self.units), Keeper::new(problem, run.settings.tolerance));
         let (mut patience, mut anderson) = (Patience::new(), Anderson::default());
         problem.evaluate(&self.envelope, &mut self.at);
-        self.set_level(knob("AL", 1.0));
+        self.set_level(knob("AL", 0.3));
         // The state is t, scaled so that the iteration is nonexpansive in the Euclidean norm.
         let mut state = vec![0.0; self.rows.len()];
         let status = loop {
@@ -133,7 +133,7 @@ impl<'p> Alternating<'p> {
             forms: &self.problem.scaled_forms(&self.at.output_adjoint),
             operators: &[],
             is_convex: true,
-            drops_pivots: true,
+            drops_pivots: true, slack: 0.0,
         };
         work(&mut self.newton.system, &matrix)
     }
@@ -174,7 +174,7 @@ impl<'p> Alternating<'p> {
         let length = |values: &[f64]| {
             (0..values.len()).filter(is_counted).map(|k| (values[k] * self.scales[k]).powi(2)).sum::<f64>().sqrt()
         };
-        let ratio = (knob("AB", 1.0) * length(&points) / length(&slopes)).clamp(0.1, 10.0);
+        let ratio = (knob("AB", 0.6) * length(&points) / length(&slopes)).clamp(0.1, 10.0);
         if ratio.is_nan() || (0.4..2.5).contains(&ratio) || !(1e-6..1e6).contains(&(self.level * ratio)) {
             return None;
         }

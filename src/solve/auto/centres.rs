@@ -25,6 +25,7 @@ pub struct Centres<'p> {
     pub level: f64,
     /// The proximal weight, relative to the level.
     proximal: f64,
+looseness: f64,
     /// Keeps the constraints' centres and penalties as they are, which minimises their squared violation.
     pub is_least_squares: bool,
     pub newton: Option<Newton>,
@@ -48,7 +49,7 @@ impl<'p> Centres<'p> {
             judge: Judge::new(problem, units),
             level,
             proximal: knob("PROX", 0.01),
-            is_least_squares: false,
+            looseness: 1.0, is_least_squares: false,
             newton: None,
             working_set: None,
             gradient: Vec::new(),
@@ -68,7 +69,7 @@ impl<'p> Centres<'p> {
     pub fn set_level(&mut self, level: f64) {
         self.level = level.max(LOWEST_LEVEL);
         for block in &self.problem.blocks {
-            let level = if self.is_least_squares && block.is_constraint() { 1.0 } else { self.level };
+            let level = if self.is_least_squares && block.is_constraint() { 1.0 } else if block.is_constraint() { self.level } else { self.level * knob("LA", 1.0) };
             block.rows.clone().for_each(|row| self.envelope.penalty[row] = self.units.penalty[row] / level);
         }
     }
@@ -80,16 +81,16 @@ impl<'p> Centres<'p> {
 
     /// Minimises the subproblem, and estimates how near optimal the result is.
     pub fn minimise(&mut self, run: &mut Run) -> Verdict {
-        let (before, envelope, proximal) = (run.steps, &self.envelope, self.proximal * self.level);
+        let (before, envelope, proximal, looseness) = (run.steps, &self.envelope, self.proximal * self.level, self.looseness);
         if let Some(set) = &mut self.working_set {
             let mut x: Vec<f64> = set.free.iter().map(|&j| self.x[j as usize]).collect();
-            let sub = Subproblem { problem: &set.problem, units: &set.units, envelope, proximal };
+            let sub = Subproblem { problem: &set.problem, units: &set.units, envelope, proximal, looseness };
             self.ending = set.newton.minimise(&sub, &mut x, &mut self.at, run);
             set.free.iter().zip(x).for_each(|(&j, x)| self.x[j as usize] = x);
             self.gradient = set.price(self.problem, &self.x, &mut self.at);
         } else {
             let newton = self.newton.get_or_insert_with(|| Newton::new(self.problem));
-            let sub = Subproblem { problem: self.problem, units: self.units, envelope, proximal };
+            let sub = Subproblem { problem: self.problem, units: self.units, envelope, proximal, looseness };
             self.ending = newton.minimise(&sub, &mut self.x, &mut self.at, run);
             self.gradient = std::mem::take(&mut newton.gradient);
         }
@@ -111,7 +112,8 @@ impl<'p> Centres<'p> {
 
     /// Moves the centres and the bends, revises the working set, and chooses the next level.
     pub fn recentre(&mut self, verdict: &Verdict, goal: f64) {
-        let has_bent = self.envelope.follow(self.problem, self.units, &self.at.input);
+        let is_rough = verdict.smoothing_gap > 0.3 * goal || !verdict.is_defined || self.is_least_squares;
+let has_bent = is_rough && self.envelope.follow(self.problem, self.units, &self.at.input);
         if self.ending == Ending::Solved || self.steps > 0 {
             for block in
                 self.problem.blocks.iter().filter(|b| b.is_kinked() || b.is_constraint() && !self.is_least_squares)
@@ -130,10 +132,11 @@ impl<'p> Centres<'p> {
         let cut = match self.steps {
             _ if self.ending != Ending::Solved => 1.0,
             _ if growth > knob("GROW", 0.5) => knob("GCUT", 1.5),
-            0..=2 => knob("C1", 10.0),
-            3..=6 => knob("C2", 5.0),
-            7..=15 => knob("C3", 3.0),
-            _ => knob("C4", 2.0),
+            _ if self.steps <= 1 => knob("C0", 8.0),
+0..=2 => knob("C1", 4.0),
+            3..=6 => knob("C2", 3.0),
+            7..=15 => knob("C3", 2.0),
+            _ => knob("C4", 1.5),
         };
         if self.is_least_squares {
             self.proximal = (self.proximal * 0.1).max(1e-8);
@@ -150,6 +153,7 @@ impl<'p> Centres<'p> {
 
     /// With the smoothing sharp enough, a slope remains from the proximal term, or from rounding that a small η magnifies.
     fn polish(&mut self, has_room: bool) {
+self.looseness = (0.01 * self.looseness).max(1e-6);
         self.proximal = (self.proximal * 0.05).max(1e-14 / self.level.max(1e-6) * 1e-2);
         if has_room && self.level < 1e-5 {
             self.set_level(self.level * 5.0);

@@ -33,7 +33,9 @@ pub struct Coordinates<'p> {
     x: Vec<f64>,
     /// D⁻¹.
     softness: Vec<f64>,
-    coordinates: Vec<Coordinate>,
+    /// The variables that have a proximal term in place of the quadratic, each with its anchor.
+anchors: Vec<(usize, f64)>,
+coordinates: Vec<Coordinate>,
 }
 
 impl<'p> Coordinates<'p> {
@@ -42,12 +44,15 @@ impl<'p> Coordinates<'p> {
         /// Short rows carry news slowly from one to the next, and their Newton matrix factorises cheaply.
         const LEAST_MEAN_ENTRIES: usize = 5;
         const LEAST_VARIABLES: usize = 200;
+/// A few variables, such as an intercept, may do without the quadratic, and a few rows may be equalities.
+const MOST_ANCHORS: usize = 4;
         let (entries, tolerance) = (problem.linear.nnz(), settings.tolerance);
         (settings.with.is_empty()
             && problem.variables() >= LEAST_VARIABLES
             && entries >= LEAST_MEAN_ENTRIES * problem.rows())
         .then_some(())?;
-        let is_separable = |block: &Block| {
+        (problem.interval_rows().filter(|&row| problem.floor[row] == problem.ceiling[row]).count() <= MOST_ANCHORS).then_some(())?;
+let is_separable = |block: &Block| {
             block.is_quadratic() && block.width == 1 && block.rows.clone().all(|row| problem.single(row).is_some())
         };
         let is_plain = |block: &Block| {
@@ -71,8 +76,19 @@ impl<'p> Coordinates<'p> {
                 softness[j] += at.output_adjoint[output] * at.diagonal[row] * value * value;
             }
         }
-        softness.iter().all(|&curvature| curvature > 0.0).then_some(())?;
-        softness.iter_mut().for_each(|entry| *entry = entry.recip());
+        let anchors: Vec<_> = (0..x.len()).filter(|&j| softness[j] == 0.0).map(|j| (j, x[j])).collect();
+        (anchors.len() <= MOST_ANCHORS).then_some(())?;
+        softness.iter_mut().filter(|entry| **entry > 0.0).for_each(|entry| *entry = entry.recip());
+        for &(anchored, _) in &anchors {
+            // Its proximal term gives way about as much as a small share of the other entries of its rows do.
+            let rows = (0..problem.objective_row()).map(|row| problem.linear.row(row));
+            let entries = rows.filter(|row| row.clone().any(|entry| entry.0 == anchored)).flatten();
+            let (own, others) = entries.fold((0.0, 0.0), |(own, others), (j, value)| match j == anchored {
+                true => (own + value * value, others),
+                false => (own, others + value * value * softness[j]),
+            });
+            softness[anchored] = Some(crate::solve::knob("ANCH", 0.003) * others / own).filter(|&softness| softness > 0.0)?;
+        }
         x.iter_mut()
             .zip(problem.gradient(&at))
             .zip(&softness)
@@ -99,7 +115,7 @@ impl<'p> Coordinates<'p> {
                 });
             }
         }
-        Some(Self { problem, units, envelope, at, x, softness, coordinates })
+        Some(Self { problem, units, envelope, at, x, softness, anchors, coordinates })
     }
 
     /// Goes on while its rate of progress promises the tolerance for less than Newton's method would cost.
@@ -118,7 +134,8 @@ impl<'p> Coordinates<'p> {
             let (mut live, mut read) = (self.coordinates.len(), 0);
             self.coordinates.shuffle(&mut random);
             while live > 0 && read < crate::solve::knob("CDR", 4.0) as usize * problem.linear.nnz() {
-                (live, margin) = self.sweep(live, margin, &mut read);
+                self.anchors.iter_mut().for_each(|(j, anchor)| (*anchor, self.x[*j]) = (self.x[*j], 2.0 * self.x[*j] - *anchor));
+(live, margin) = self.sweep(live, margin, &mut read);
                 self.coordinates[..live].shuffle(&mut random);
                 run.steps += 1;
             }

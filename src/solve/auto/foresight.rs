@@ -33,10 +33,10 @@ impl Foresight {
 
     /// Takes note of a `step` along the line that has just led to `at`.
     pub fn learn(&mut self, problem: &Problem, envelope: &Envelope, at: &Evaluation, line: &Line, step: f64) {
-        if step >= knob("FCLR", 0.9) || problem.blocks.iter().any(|block| block.is_spectral()) {
+        if step >= knob("FCLR", 0.9) || !problem.is_convex() || problem.blocks.iter().any(|block| block.is_spectral()) {
             return self.clear();
         }
-        let (fade, scale) = (knob("FADE", 0.5), knob("FW", 1.0));
+        let (fade, scale) = (knob("FADE", 0.5), knob("FW", 0.3));
         self.weights.iter_mut().for_each(|weight| *weight *= fade);
         if step >= knob("FMIN", 0.3) {
             return;

@@ -44,6 +44,13 @@ pub struct State {
     pub(super) envelope: Envelope,
     level: f64,
     is_solved: bool,
+/// If this has changed, it is not worth checking whether the old point still passes.
+fingerprint: u64,
+}
+
+fn fingerprint(problem: &Problem) -> u64 {
+    let numbers = problem.offset.iter().chain(&problem.nested.values).chain(&problem.floor).chain(&problem.ceiling);
+    numbers.fold(0, |sum: u64, number| sum.rotate_left(5) ^ number.to_bits())
 }
 
 fn structure(problem: &Problem) -> Vec<(&'static str, usize, usize)> {
@@ -91,7 +98,7 @@ fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcom
     let is_solved = finish.is_solved();
     let Finish { status, best, envelope, level, conflict, ray } = finish;
     let mut outcome = run.outcome(problem, status, best.point, &best.slopes, &best.verdict);
-    outcome.solution.state = Some(Arc::new(State { structure: structure(problem), envelope, level, is_solved }));
+    outcome.solution.state = Some(Arc::new(State { structure: structure(problem), envelope, level, is_solved, fingerprint: fingerprint(problem) }));
     Ok(Outcome { conflict, ray, starts_at_best, ..outcome })
 }
 
@@ -158,12 +165,11 @@ fn resume(problem: &Problem, units: &Units, warm: &Warm, run: &mut Run) -> Finis
         return sharp(problem, units, envelope, warm.point.clone(), local::FIRST_LEVEL, run);
     };
     envelope.resume(problem, &state.envelope);
-    if state.is_solved {
-        // Evaluating with the smallest penalties projects the old slopes on their sets, which the data may have changed.
+    if state.is_solved && problem.is_convex() && state.fingerprint == fingerprint(problem) { // Evaluating with the smallest penalties projects the old slopes on their sets, which the data may have changed.
         let mut centres = Centres::new(problem, units, envelope.clone(), warm.point.clone(), 1.0);
         problem.evaluate(&centres.envelope, &mut centres.at);
         let judged = centres.check(false);
-        if judged.verdict.passes(tolerance) && problem.is_convex() {
+        if judged.verdict.passes(tolerance) {
             return Finish::new(Status::Optimal, judged, &envelope, state.level);
         }
     }

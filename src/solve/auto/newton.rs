@@ -24,6 +24,8 @@ pub struct Subproblem<'a> {
     pub envelope: &'a Envelope,
     /// ρⱼ is this times the natural curvature of variable j.
     pub proximal: f64,
+/// At most one. It is lowered when the error left in a subproblem is all that keeps a point from passing.
+pub looseness: f64,
 }
 
 /// What Newton's method keeps from one subproblem to the next.
@@ -82,7 +84,7 @@ impl Newton {
         let natural: Vec<f64> = units.variable.iter().map(|unit| units.cost / (unit * unit)).collect();
         let mut moved = vec![0.0; x.len()];
         let (mut merit, mut decrement, mut is_settled) = (problem.evaluate(envelope, at), f64::INFINITY, false);
-        let (by_gradient, by_decrement) = (knob("KG", 0.1), knob("KD", 0.1));
+        let (by_gradient, by_decrement) = (knob("KG", 0.5) * sub.looseness, knob("KD", 0.5) * sub.looseness);
         self.foresight.clear();
         for steps in 0.. {
             self.gradient = problem.gradient(at);
@@ -172,7 +174,7 @@ impl Newton {
                 diagonal: &diagonal,
                 forms: &forms,
                 operators: &operators,
-                drops_pivots: false,
+                drops_pivots: false, slack: knob("SLACK", 0.25) * sub.looseness.sqrt(),
                 is_convex: problem.is_convex(),
             };
             if self.system.factor(&matrix) {

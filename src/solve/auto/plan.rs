@@ -106,7 +106,7 @@ fn full_cost(problem: &Problem, newton: &mut Newton) -> f64 {
         forms: &problem.forms.iter().map(|form| (1.0, form)).collect::<Vec<_>>(),
         operators: &problem.blocks.iter().filter(|block| block.is_spectral()).map(operator).collect::<Vec<_>>(),
         is_convex: true,
-        drops_pivots: true,
+        drops_pivots: true, slack: 0.0,
     };
     newton.system.direct_cost(&matrix)
 }

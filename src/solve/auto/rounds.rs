@@ -119,7 +119,7 @@ pub fn iterate(centres: &mut Centres, run: &mut Run) -> Finish {
     let (mut progress, mut feasibility, mut feasible) = (Patience::new(), Patience::new(), None);
     // The best point so far that has not been checked, with its slopes.
     let mut fallback: Option<(f64, Vec<f64>, crate::lower::Evaluation)> = None;
-    let mut ray = None;
+    let (mut ray, mut lowest) = (None, f64::INFINITY);
     let status = loop {
         if let Some(limit) = run.limit(MOST_ROUNDS) {
             break limit;
@@ -164,6 +164,10 @@ pub fn iterate(centres: &mut Centres, run: &mut Run) -> Finish {
         if !problem.is_convex() && is_feasible && (distance > DIVERGED || verdict.objective < -1e100) {
             ray = Some(step);
             break Status::Diverged;
+        }
+        // On a long curved valley the residuals stay large while the objective falls steadily.
+        if is_feasible && !is_far && verdict.objective < lowest - 1e-3 * verdict.scale {
+            (lowest, progress) = (verdict.objective, Patience::new());
         }
         let waited = progress.note(verdict.residuals.worst(), 0.9);
         if waited >= HOPELESS && (!is_far || waited >= 2 * HOPELESS) {

@@ -47,13 +47,14 @@ fn epigraph(block: &Block) -> Option<Epigraph> {
     block.atom()?.epigraph().filter(has_interior).filter(|_| block.width > 1)
 }
 
-fn corners<'p>(block: &'p Block) -> Option<Box<dyn Corners + 'p>> {
+fn corners<'p>(problem: &Problem, block: &'p Block) -> Option<Box<dyn Corners + 'p>> {
+    let is_constrained = || !problem.nested.row(problem.objective_row()).any(|(output, _)| block.outputs.contains(&output));
     Some(match (block.hinge(), epigraph(block), &block.kind) {
-        (Some(slopes), ..) => Box::new(hinges::Hinges::new(block, slopes, None)),
-        (_, Some(Epigraph::Largest(count)), _) => Box::new(hinges::Hinges::new(block, (0.0, 1.0), Some(count))),
+        (Some(slopes), ..) => Box::new(hinges::Hinges::new(block, slopes, None, is_constrained())),
+        (_, Some(Epigraph::Largest(count)), _) => Box::new(hinges::Hinges::new(block, (0.0, 1.0), Some(count), is_constrained())),
         (_, Some(Epigraph::Maximum), _) => Box::new(maxima::Maxima::new(block, &[1.0])),
         (_, Some(Epigraph::Magnitude), _) => Box::new(maxima::Maxima::new(block, &[1.0, -1.0])),
-        (_, Some(Epigraph::Euclidean), _) => Box::new(norms::Norms::new(block)),
+        (_, Some(Epigraph::Euclidean), _) => Box::new(norms::Norms::new(block, problem.interval_rows().count())),
         (.., Kind::Semidefinite) => Box::new(cone::Cone::new(block.rows.clone())),
         _ => return None,
     })
@@ -88,7 +89,7 @@ impl<'p> Rounded<'p> {
 
     /// The problem must be one that [`Rounded::fits`].
     pub fn new(problem: &'p Problem, units: &'p Units, tolerance: f64, mut newton: Newton) -> Self {
-        let mut corners: Vec<_> = problem.blocks.iter().filter_map(corners).collect();
+        let mut corners: Vec<_> = problem.blocks.iter().filter_map(|block| corners(problem, block)).collect();
         corners.push(Box::new(sides::Sides::new(problem)));
         let local = Evaluation { output_adjoint: vec![1.0; problem.outputs()], ..Evaluation::new(problem, Vec::new()) };
         newton.system.prefers_direct = true;

@@ -14,6 +14,8 @@ pub struct Norms<'p> {
     /// Each group's w and η.
     scaling: Vec<f64>,
     sizes: Vec<f64>,
+/// Each cone aims at this multiple of μ.
+weight: f64,
 }
 
 #[inline]
@@ -46,9 +48,11 @@ fn shortness(x: &[f64], change: &[f64]) -> f64 {
 }
 
 impl<'p> Norms<'p> {
-    pub fn new(block: &'p Block) -> Self {
+    /// Beside many `bounds`, a few wide cones would be hugged so closely that steps round them stay short.
+    pub fn new(block: &'p Block, bounds: usize) -> Self {
+        let weight = (crate::solve::knob("SW", 0.05) * bounds.min(block.rows.len()) as f64 / block.outputs.len() as f64).max(1.0);
         let len = block.rows.len() + block.outputs.len();
-        Self { block, pairs: Pairs::new(len), scaling: vec![0.0; len], sizes: vec![0.0; block.outputs.len()] }
+        Self { block, weight, pairs: Pairs::new(len), scaling: vec![0.0; len], sizes: vec![0.0; block.outputs.len()] }
     }
 
     /// Each group's number, output and entries.
@@ -86,8 +90,7 @@ impl Corners for Norms<'_> {
     }
 
     fn degree(&self) -> usize {
-        self.sizes.len()
-    }
+        (self.weight * self.sizes.len() as f64) as usize }
 
     fn gap(&self, lengths: Lengths) -> f64 {
         self.pairs.gap(lengths)
@@ -126,7 +129,7 @@ impl Corners for Norms<'_> {
                 scale(w, -1.0, aim.trust / size, ds);
                 scale(w, 1.0, size, dy);
                 (1..w.len()).for_each(|k| pull[k] = -(ds[0] * dy[k] + dy[0] * ds[k]));
-                pull[0] = aim.product - ds[0] * dy[0] - tail_dot(ds, dy);
+                pull[0] = self.weight * aim.product - ds[0] * dy[0] - tail_dot(ds, dy);
                 middle.copy_from_slice(&self.pairs.multiplier[entries]);
                 scale(w, 1.0, size, &mut middle);
                 pull[0] = (middle[0] * pull[0] - tail_dot(&middle, pull)) / depth(&middle);

@@ -64,7 +64,7 @@ impl Rounded<'_> {
             forms: &problem.scaled_forms(&at.output_adjoint),
             operators: &[],
             is_convex: true,
-            drops_pivots: true,
+            drops_pivots: true, slack: 0.0,
         };
         if !system.factor(&matrix) {
             return (1.0, 1.0);
@@ -132,7 +132,7 @@ impl Rounded<'_> {
             forms: &self.problem.scaled_forms(&self.at.output_adjoint),
             operators: &self.corners.iter().filter_map(|corners| corners.operator()).collect::<Vec<_>>(),
             is_convex: true,
-            drops_pivots: true,
+            drops_pivots: true, slack: 0.0,
         };
         work(&mut self.newton.system, &matrix)
     }
