@@ -33,7 +33,7 @@ pub use file::extension;
 pub use mps::{Mps, parse_mps};
 pub use request::Request;
 pub use sdpa::{Sdpa, SdpaBlock, parse_sdpa};
-pub use write::{csv_bytes, csv_number, csv_text, npy_bytes};
+pub use write::{csv_bytes, npy_bytes};
 
 /// A file's numbers, and a warning for each thing in it that was left out.
 #[derive(Clone, Debug)]

@@ -1,6 +1,5 @@
-//! Arrays and text as the bytes of CSV and `.npy` files.
+//! Arrays as the bytes of CSV and `.npy` files.
 
-use std::borrow::Cow;
 use std::io::Write;
 
 use crate::linalg::Shape;
@@ -20,26 +19,10 @@ pub fn csv_bytes(shape: Shape, entries: &[f64]) -> Vec<u8> {
     bytes
 }
 
-/// A number as a CSV field: the shortest text that reads back as the same number.
-pub fn csv_number(value: f64) -> String {
-    let mut bytes = Vec::new();
-    push_number(&mut bytes, value);
-    String::from_utf8_lossy(&bytes).into_owned()
-}
-
 fn push_number(bytes: &mut Vec<u8>, value: f64) {
     let is_plain = value == 0.0 || (1e-5..1e16).contains(&value.abs());
     // Writing to a vector cannot fail.
     let _ = if is_plain { write!(bytes, "{value}") } else { write!(bytes, "{value:e}") };
-}
-
-/// Text as a CSV field. What a spreadsheet would run as a formula gets an apostrophe in front.
-pub fn csv_text(text: &str) -> Cow<'_, str> {
-    let is_formula = text.starts_with(['\t', '\r']) || text.trim_start().starts_with(['=', '+', '-', '@']);
-    if !is_formula && !text.contains([',', ';', '"', '\t', '\n', '\r']) && text.trim() == text {
-        return text.into();
-    }
-    format!("\"{}{}\"", if is_formula { "'" } else { "" }, text.replace('"', "\"\"")).into()
 }
 
 /// A NumPy file of the entries, given row by row.

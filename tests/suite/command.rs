@@ -237,3 +237,12 @@ fn the_manual_of_functions_is_what_doc_prints() {
     assert!(folder.run("doc hubber").exits(2).stderr.contains("did you mean `huber`"));
     assert!(folder.run("completions zsh").exits(0).stdout.contains("--warm-start"));
 }
+
+#[test]
+fn compare_goes_on_past_a_method_that_does_not_fit() {
+    let folder = Folder::with_model("var x[2] >= -2, <= 2\nminimize (x[1] - 1)^2 - (x[2] - 3)^2\n");
+    let ran = folder.run("compare model.opt --methods ial,auto --with auto:corners=sharp --json").exits(0);
+    let results = &ran.json()["results"];
+    assert_eq!([&results[0]["method"], &results[0]["status"], &results[1]["status"]], ["ial", "error", "stationary"]);
+    assert_near(&numbers(&results[1]["objective"]), &[-25.0], 1e-5);
+}

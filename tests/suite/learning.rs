@@ -17,12 +17,14 @@ subject to reach: dot(theta, x) >= 29
 
 #[test]
 fn the_model_ends_at_the_learners_answer() {
-    let solution = Model::compile(MEDIANS).unwrap().solve().unwrap();
-    assert_eq!(solution.status(), Status::Optimal, "{solution}");
-    assert_eq!(solution.variables().map(|(name, _)| name).collect::<Vec<_>>(), ["theta", "x"]);
-    assert_near(solution.vector("theta").unwrap().as_slice(), &[2.0, 5.0], 1e-5);
-    assert_near(solution.vector("x").unwrap().as_slice(), &[2.0, 5.0], 1e-4);
-    assert_near(&solution.dual("reach").unwrap().value.entries(), &[1.0], 1e-4);
+    for method in ["auto", "misspecified-al", "ial"] {
+        let solution = Model::compile(MEDIANS).unwrap().solve_with(&Options::new().method(method)).unwrap();
+        assert_eq!(solution.status(), Status::Optimal, "{solution}");
+        assert_eq!(solution.variables().map(|(name, _)| name).collect::<Vec<_>>(), ["theta", "x"]);
+        assert_near(solution.vector("theta").unwrap().as_slice(), &[2.0, 5.0], 1e-5);
+        assert_near(solution.vector("x").unwrap().as_slice(), &[2.0, 5.0], 1e-4);
+        assert_near(&solution.dual("reach").unwrap().value.entries(), &[1.0], 1e-4);
+    }
 }
 
 #[test]

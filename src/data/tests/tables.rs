@@ -1,7 +1,7 @@
 //! Text tables, their encodings, and the CSV writer.
 
 use super::{Reading, gzipped, read, with_file};
-use crate::data::{Request, csv_bytes, csv_text, load, read_text};
+use crate::data::{Request, csv_bytes, load, read_text};
 use crate::linalg::Shape::{Matrix, Vector};
 
 const CLEAN: [f64; 6] = [1210.5, 2.0, -3.25, 4.0, 5.0, 6.0];
@@ -195,14 +195,5 @@ fn written_csv_reads_back_exactly() {
     let entries = [0.1, -1.0 / 3.0, 1e300, 5e-324, 123_456_789.0, 1.234];
     for shape in [Matrix(2, 3), Vector(6)] {
         csv(csv_bytes(shape, &entries), "").gives(shape, &entries, &[]);
-    }
-}
-
-#[test]
-fn written_text_is_never_a_formula() {
-    assert_eq!(csv_text("budget"), "budget");
-    assert_eq!(csv_text("a,\"b\""), "\"a,\"\"b\"\"\"");
-    for formula in ["=1+1", "+x", "-x", "@SUM(A1)", " =1", "\tx"] {
-        assert_eq!(csv_text(formula), format!("\"'{formula}\""));
     }
 }
