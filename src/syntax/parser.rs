@@ -11,7 +11,7 @@ use super::{ambiguity, explain, split};
 use crate::diagnostic::{Diagnostic, FileId, Span};
 
 /// The most brackets that may be open at once. The grammar recurses on each, and this many fit a 2 MB stack.
-const MAX_BRACKETS: usize = 100;
+const MAX_BRACKETS: usize = super::MAX_DEPTH;
 /// The longest text, in bytes. With [`MAX_TOKENS`], it keeps parsing within about a gigabyte.
 pub const MAX_BYTES: usize = 32 << 20;
 /// The most tokens in one statement: enough for a matrix of a million entries.

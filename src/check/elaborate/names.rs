@@ -180,6 +180,8 @@ impl<'p> Elaborator<'p> {
         match (foreign, closest(name, candidates)) {
             (Some(help), _) if is_called => help.into(),
             (Some(help), _) => format!("declare it with `param`, `var` or `let`; or {help}"),
+            // Unicode counts a raised T as a letter, so it joins the name before it.
+            (None, _) if name.contains('ᵀ') => "write a transpose as `A'`, and a product with `*`".into(),
             (None, Some(meant)) => format!("did you mean `{meant}`?"),
             (None, None) if is_called => format!("`optc doc` lists the functions, and `def {name}(x) = ...` makes one"),
             (None, None) => format!("declare it first, with `param {name} = ...`, `var {name}` or `let {name} = ...`"),

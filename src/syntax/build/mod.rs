@@ -68,7 +68,7 @@ impl<'a> Builder<'a> {
 }
 
 pub fn too_deep(span: Span) -> Diagnostic {
-    Diagnostic::error("this expression is nested too deeply")
+    Diagnostic::error(format!("this expression is nested too deeply: the limit is {MAX_DEPTH} levels"))
         .at(span)
         .help("name some of its inner parts with `let`, and use the names here")
 }

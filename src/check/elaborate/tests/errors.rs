@@ -19,6 +19,7 @@ fn each_fault_is_one_error_in_its_place() {
     for (statements, wanted) in [
         ("minimize sum_square(x)", "<sum_square> unknown function `sum_square`; did you mean `sum_squares`?"),
         ("param weight = 1\nminimize wieght", "did you mean `weight`?"),
+        ("minimize xᵀx", "write a transpose as `A'`"),
         ("minimize length(x)", "`len(x)`"),
         ("minimize x(1)", "square brackets"),
         ("minimize k\nparam k = 1", "declared on line 4"),
