@@ -1,5 +1,6 @@
 //! The tests that use optc from outside, as its users do. They are one binary, because each binary costs a link.
 
+mod convex_methods;
 mod learning;
 mod library;
 mod support;

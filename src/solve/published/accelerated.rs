@@ -79,3 +79,63 @@ pub fn accelerate(
     }
     last
 }
+
+#[cfg(test)]
+pub mod tests {
+    use super::super::bounds::Bounds;
+    use super::*;
+    use crate::solve::{Observer, Progress, Settings};
+
+    /// Σ (a/2)(x − c)², with an (a, c) for each variable.
+    pub struct Parabola(pub Vec<(f64, f64)>);
+
+    impl Smooth for Parabola {
+        fn value(&mut self, x: &[f64]) -> f64 {
+            self.0.iter().zip(x).map(|((a, c), x)| 0.5 * a * (x - c) * (x - c)).sum()
+        }
+
+        fn tangent(&mut self, x: Vec<f64>) -> Tangent {
+            let gradient = self.0.iter().zip(&x).map(|((a, c), x)| a * (x - c)).collect();
+            Tangent { value: self.value(&x), gradient, point: x }
+        }
+    }
+
+    pub fn unit_box(len: usize) -> Bounds {
+        Bounds { lower: vec![-1.0; len], upper: vec![1.0; len], owners: vec![[None; 2]; len] }
+    }
+
+    struct Silent;
+
+    impl Observer for Silent {
+        fn round(&mut self, _: &Progress) -> bool {
+            true
+        }
+    }
+
+    #[test]
+    fn each_step_meets_the_proved_rate() {
+        const MODULUS: f64 = 1e-3;
+        let terms: Vec<_> = (0..20).map(|j| (MODULUS * 1.5f64.powi(j), 1.5 * f64::from(j).cos())).collect();
+        let solution: Vec<f64> = terms.iter().map(|term| term.1.clamp(-1.0, 1.0)).collect();
+        let (mut exact, steepest) = (Parabola(terms.clone()), terms[19].0);
+        let (least, reach) = (exact.value(&solution), norm(&solution).powi(2));
+        let at_start = exact.value(&[0.0; 20]) - least + 0.5 * MODULUS * reach;
+        for momentum in [Momentum::Plain, Momentum::Strong(MODULUS)] {
+            let mut is_done = |step: &Step| {
+                let bound = match momentum {
+                    Momentum::Plain => 2.0 * step.lipschitz * reach / (step.count as f64 + 1.0).powi(2),
+                    _ => at_start * (1.0 - (MODULUS / step.lipschitz).sqrt()).powi(step.count as i32),
+                };
+                assert!(exact.value(step.to) - least <= bound, "{momentum:?} at step {}", step.count);
+                assert!(step.lipschitz <= 1.5 * steepest);
+                step.count == 500
+            };
+            let given = (momentum != Momentum::Plain).then_some(steepest);
+            let (settings, mut observer) = (Settings::default(), Silent);
+            let (mut run, mut lipschitz) = (Run::new(&settings, &mut observer), Lipschitz::new(given, 1e-6));
+            let parts: (&mut dyn Smooth, &mut dyn Simple) = (&mut Parabola(terms.clone()), &mut unit_box(20));
+            accelerate(parts, vec![0.0; 20], &mut lipschitz, momentum, &mut run, &mut is_done);
+            assert_eq!(run.steps, 500);
+        }
+    }
+}

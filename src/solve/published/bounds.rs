@@ -8,7 +8,7 @@ pub struct Bounds {
     pub lower: Vec<f64>,
     pub upper: Vec<f64>,
     /// For each variable, the rows that give its lower and its upper bound.
-    owners: Vec<[Option<usize>; 2]>,
+    pub owners: Vec<[Option<usize>; 2]>,
 }
 
 impl Bounds {

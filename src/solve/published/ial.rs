@@ -71,7 +71,8 @@ struct Plan<'p> {
 
 impl<'p> Plan<'p> {
     fn new(problem: &'p Problem, settings: &Settings) -> Result<Self, Diagnostic> {
-        let (layout, common) = (Layout::composite(problem, settings)?, Common::read(settings)?);
+        let layout = Layout::composite(problem, settings)?;
+        let common = Common::read(&layout, settings)?;
         let epsilon = settings.positive("epsilon")?;
         let penalty = settings.positive("rho")?.unwrap_or_else(|| layout.firm_penalty());
         let accuracy = settings.positive("accuracy")?.unwrap_or(layout.units.cost);

@@ -73,7 +73,8 @@ impl<'p> Plan<'p> {
     fn new(problem: &'p Problem, settings: &Settings) -> Result<Self, Diagnostic> {
         /// α, β, and η as a share of a typical slope: the values of the paper's experiments.
         const DEFAULTS: (f64, f64, f64) = (1.1, 0.8, 0.1);
-        let (layout, common) = (Layout::composite(problem, settings)?, Common::read(settings)?);
+        let layout = Layout::composite(problem, settings)?;
+        let common = Common::read(&layout, settings)?;
         let growth = read_growth(settings, DEFAULTS.0)?;
         let shrink = read_shrink(settings, DEFAULTS.1 * (DEFAULTS.0 / growth).min(1.0))?;
         if growth * shrink >= 1.0 {

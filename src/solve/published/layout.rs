@@ -3,13 +3,14 @@
 //! P holds the box X that the bounds make. f and g are cut out as a problem of their own.
 
 use super::bounds::Bounds;
+use super::composite::Composite;
 use super::cones::Cone;
-use super::descent::Simple;
 use super::oracle::Kinks;
 use super::prox::Prox;
+use super::scope::Obstacle;
 use crate::diagnostic::Diagnostic;
 use crate::linalg::norm;
-use crate::lower::{Block, Clash, Envelope, Evaluation, Kind, Part, Problem, Selection, Shape, Split, Units};
+use crate::lower::{Block, Clash, Envelope, Kind, Part, Problem, Selection, Shape, Split, Units};
 use crate::solve::Settings;
 
 pub struct Layout<'p> {
@@ -35,18 +36,21 @@ impl<'p> Layout<'p> {
     /// With the objective's nonsmooth terms in P, and no kink in a constraint but the norm of a second-order cone.
     pub fn composite(problem: &'p Problem, settings: &Settings) -> Result<Self, Diagnostic> {
         require_convex(problem, settings)?;
+        let layout = Self::split(problem, settings);
+        match Cone::all(&layout.smooth.problem) {
+            Ok(cones) => Ok(Self { kinks: Kinks::Cones(cones), ..layout }),
+            Err(output) => {
+                Err(layout.blame(output, settings, "constraints that are smooth or are cones", "has a kink"))
+            }
+        }
+    }
+
+    fn split(problem: &'p Problem, settings: &Settings) -> Self {
         let Split { smooth, rough, .. } = Split::of(problem);
         let domains = problem.requirements.iter().filter(|entry| matches!(entry.0, Clash::Node(_)));
         let domains = domains.flat_map(|entry| entry.1.clone()).filter(|&row| problem.single(row).is_none());
         let constraints = problem.interval_rows().filter(|&row| problem.single(row).is_some()).chain(domains).collect();
-        let rough = (!rough.is_empty()).then_some(Selection { constraints, ..rough });
-        let layout = Self::new(problem, settings, smooth.smooth, rough);
-        match Cone::all(&layout.smooth.problem) {
-            Ok(cones) => Ok(Self { kinks: Kinks::Cones(cones), ..layout }),
-            Err(output) => Err(layout
-                .blame(output, settings, "constraints that are smooth or are cones", "has a kink")
-                .help("`auto` and `sm-al` smooth such a constraint, and `n-al` takes it as it is")),
-        }
+        Self::new(problem, settings, smooth.smooth, (!rough.is_empty()).then_some(Selection { constraints, ..rough }))
     }
 
     fn new(problem: &'p Problem, settings: &Settings, smooth: Vec<(usize, f64)>, rough: Option<Selection>) -> Self {
@@ -64,16 +68,19 @@ impl<'p> Layout<'p> {
 
     /// Refuses a constraint that is not affine.
     pub fn require_affine(&self, settings: &Settings) -> Result<(), Diagnostic> {
-        let part = &self.smooth.problem;
-        let mut rows = part.blocks.iter().filter(|block| block.is_constraint()).flat_map(|block| block.rows.clone());
-        let Some((output, _)) = rows.find_map(|row| part.nested.row(row).next()) else { return Ok(()) };
-        Err(self
-            .blame(output, settings, "affine constraints", "is not affine")
-            .help("`auto` takes any constraint, and it too advances together with a `learn` block"))
+        self.nonlinear_constraint()
+            .map_or(Ok(()), |output| Err(self.blame(output, settings, "affine constraints", "makes one nonlinear")))
     }
 
-    /// Says that the method `needs` something which an output of the smooth part denies it.
-    fn blame(&self, output: usize, settings: &Settings, needs: &str, fault: &str) -> Diagnostic {
+    /// An output of the smooth part that a constraint reads.
+    fn nonlinear_constraint(&self) -> Option<usize> {
+        let part = &self.smooth.problem;
+        let mut rows = part.blocks.iter().filter(|block| block.is_constraint()).flat_map(|block| block.rows.clone());
+        rows.find_map(|row| part.nested.row(row).next()).map(|term| term.0)
+    }
+
+    /// Says that an output of the smooth part denies the method what it needs.
+    fn blame(&self, output: usize, settings: &Settings, need: &'static str, fault: &str) -> Diagnostic {
         let (block, group) = self.smooth.problem.owner(output);
         let row = block.group(group).next().map_or(0, |row| self.smooth.rows[row].1);
         let is_at_row = |output: &usize| {
@@ -81,9 +88,8 @@ impl<'p> Layout<'p> {
             block.group(group).next() == Some(row)
         };
         let span = (0..self.problem.outputs()).find(is_at_row).and_then(|output| self.problem.origin(output));
-        let refusal =
-            Diagnostic::error(format!("the method `{}` needs {needs}, and this term {fault}", settings.method));
-        span.into_iter().fold(refusal, Diagnostic::at)
+        Obstacle { need, fault: format!("this `{}` {fault}", block.name()), span }
+            .refusal(self.problem, &settings.method)
     }
 
     /// The geometric mean of the natural penalties of the smooth part's rows in some blocks.
@@ -123,9 +129,12 @@ impl<'p> Layout<'p> {
     }
 
     pub fn simple(&self, settings: &Settings) -> Result<Composite, Diagnostic> {
+        /// An error in the prox is multiplied by L in the subgradient, and L grows with the penalty.
+        const FINER: f64 = 1e-3;
         let Some(rough) = &self.rough else { return Ok(Composite::Box(self.bounds.clone())) };
         let terms = self.problem.part(&Selection { constraints: Vec::new(), ..rough.clone() }).problem;
-        Ok(Composite::Terms(Box::new((Prox::new(self.problem, rough, settings)?, terms))))
+        let finer = Settings { tolerance: FINER * settings.tolerance, ..settings.clone() };
+        Ok(Composite::Terms(Box::new((Prox::new(self.problem, rough, &finer)?, terms))))
     }
 }
 
@@ -143,60 +152,23 @@ fn require_convex(problem: &Problem, settings: &Settings) -> Result<(), Diagnost
         Shape::Nonconvex(output) => Some(output),
         _ => None,
     });
-    let (output, others) = match in_constraint {
-        Some(output) => (Some(output), "`auto` takes nonconvex constraints"),
-        None if split.roughness().is_none() => {
-            (split.nonconvex_term(), "`auto` and `splm` take a smooth nonconvex objective")
-        }
-        None if split.misfit.is_some() => (split.nonconvex_term(), "`auto` takes any model"),
-        None => (
-            split.nonconvex_term(),
-            "`auto` takes a difference of convex functions, as do `dme-igd` and `lcdc-alm-composite`",
-        ),
+    let output = in_constraint.or(split.nonconvex_term());
+    let fault = match output {
+        Some(output) => format!("this `{}` keeps it from being proved so", problem.owner(output).0.name()),
+        None => "this one is not proved so (`optc check` says why)".into(),
     };
-    let needs = format!("the method `{}` needs a convex model", settings.method);
-    let refusal = match output.and_then(|output| problem.origin(output)) {
-        Some(span) => Diagnostic::error(format!("{needs}, and this term keeps it from being proved so")).at(span),
-        None => Diagnostic::error(format!("{needs}, and this one is not proved so; `optc check` says why")),
-    };
-    Err(refusal.help(others))
+    let span = output.and_then(|output| problem.origin(output));
+    Err(Obstacle { need: "a convex model", fault, span }.refusal(problem, &settings.method))
 }
 
-/// P.
-pub enum Composite {
-    Box(Bounds),
-    /// The prox, and the terms as a problem.
-    Terms(Box<(Prox, Problem)>),
-}
-
-impl Composite {
-    /// P at a point of its domain.
-    pub fn value(&self, x: &[f64]) -> f64 {
-        let Composite::Terms(both) = self else { return 0.0 };
-        let (terms, mut at) = (&both.1, Evaluation::new(&both.1, both.1.affine(x)));
-        let hidden = terms.evaluate_exactly(&Envelope::uniform(terms, 1.0, f64::EPSILON), &mut at);
-        if hidden.iter().any(|hidden| hidden.is_nan()) { f64::INFINITY } else { at.objective() }
+/// The convex methods that can take a problem.
+pub fn convex_methods(problem: &Problem) -> Vec<&'static str> {
+    if !problem.is_convex() {
+        return Vec::new();
     }
-
-    pub fn is_closed_form(&self) -> bool {
-        !matches!(self, Composite::Terms(both) if both.0.is_inner_solve())
-    }
-
-    pub fn description(&self) -> String {
-        match self {
-            Composite::Box(_) => "P is the box of the variables' bounds, and its prox is the projection.".into(),
-            Composite::Terms(both) => {
-                format!("P is the objective's nonsmooth terms within the bounds. Its prox is {}.", both.0.description())
-            }
-        }
-    }
-}
-
-impl Simple for Composite {
-    fn prox(&mut self, point: &mut [f64], step: f64) {
-        match self {
-            Composite::Box(bounds) => bounds.project(point),
-            Composite::Terms(both) => point.copy_from_slice(&both.0.apply(point, step)),
-        }
-    }
+    let layout = Layout::split(problem, &Settings::default());
+    let (is_conic, is_affine) = (Cone::all(&layout.smooth.problem).is_ok(), layout.nonlinear_constraint().is_none());
+    let all =
+        [("sm-al", true), ("n-al", true), ("ial", is_conic), ("ial-reg", is_conic), ("misspecified-al", is_affine)];
+    all.into_iter().filter(|entry| entry.1).map(|entry| entry.0).collect()
 }

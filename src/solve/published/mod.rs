@@ -2,6 +2,7 @@
 
 mod accelerated;
 mod bounds;
+mod composite;
 mod cones;
 mod descent;
 mod difference;

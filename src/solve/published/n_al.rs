@@ -64,7 +64,8 @@ fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcom
 }
 
 fn plan<'p>(problem: &'p Problem, settings: &Settings) -> Result<(Layout<'p>, Common, Sequences), Diagnostic> {
-    let (layout, mut common) = (Layout::with_kinks(problem, settings, Kinks::Exact)?, Common::read(settings)?);
+    let layout = Layout::with_kinks(problem, settings, Kinks::Exact)?;
+    let mut common = Common::read(&layout, settings)?;
     if settings.positive("steps")?.or(settings.positive("budget")?).is_none() {
         common.most_steps = MOST_STEPS;
     }

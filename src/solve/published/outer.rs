@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
+use super::composite::Composite;
 use super::descent::{Lipschitz, Smooth, combine};
-use super::layout::{Composite, Layout};
+use super::layout::Layout;
 use super::oracle::{Kinks, Oracle};
 use super::schedule::{Iterate, Schedule};
 use crate::diagnostic::Diagnostic;
@@ -22,18 +23,24 @@ pub struct Common {
     pub restarts: bool,
     /// The most inner steps in one round.
     pub most_steps: usize,
+    /// Whether the schedule goes on from a solve that converged, as it does from one that a limit cut short.
+    pub is_continuous: bool,
     lipschitz: Option<f64>,
     diameter: Option<f64>,
 }
 
 impl Common {
-    pub fn read(settings: &Settings) -> Result<Self, Diagnostic> {
+    pub fn read(layout: &Layout, settings: &Settings) -> Result<Self, Diagnostic> {
         /// Enough for an accelerated method to gain six digits at a condition number of 10⁸.
         const MOST_STEPS: usize = 200_000;
+        /// The same where each step is a whole solve, for the prox of P.
+        const MOST_SOLVES: usize = 5_000;
+        let most_steps = if layout.simple(settings)?.is_closed_form() { MOST_STEPS } else { MOST_SOLVES };
         Ok(Self {
             is_averaged: settings.choice("iterate", &[("last", false), ("average", true)])?.unwrap_or(false),
             restarts: settings.choice("restart", &[("on", true), ("off", false)])?.unwrap_or(true),
-            most_steps: settings.positive("steps")?.map_or(MOST_STEPS, |steps| steps.ceil() as usize),
+            most_steps: settings.positive("steps")?.map_or(most_steps, |steps| steps.ceil() as usize),
+            is_continuous: false,
             lipschitz: settings.positive("lipschitz")?,
             diameter: settings.positive("diameter")?,
         })
@@ -94,7 +101,7 @@ impl<'p> Outer<'p> {
             warm.inspect(|warm| warm.write_multipliers(problem, &mut last.slopes));
             Schedule { method: settings.method.clone(), last, ..Schedule::default() }
         });
-        if !schedule.is_open {
+        if !(schedule.is_open || common.is_continuous) {
             (schedule.rounds, schedule.mean, schedule.step_scale) = (0, None, None);
         }
         layout.bounds.project(&mut schedule.last.point);
@@ -177,7 +184,7 @@ impl<'p> Outer<'p> {
     /// Judges and reports the round, and says how the solve ends if it does. `most` is the default limit on rounds.
     pub fn review(&mut self, run: &mut Run, most: usize) -> Option<Status> {
         /// A solve stalls after this many rounds, or this many full inner solves, and as many as it took to get there.
-        const PATIENCE: (usize, usize) = (40, 3);
+        const PATIENCE: (usize, usize) = (150, 3);
         let (problem, tolerance) = (self.layout.problem, run.settings.tolerance);
         self.schedule.rounds += 1;
         if self.common.is_averaged {

@@ -1,5 +1,6 @@
 //! The class of models that each nonconvex method takes, and what to tell a user whose model is outside it.
 
+use super::layout::convex_methods;
 use super::prox::Prox;
 use crate::diagnostic::{Diagnostic, Span};
 use crate::lower::{Clash, Problem, Selection, Shape, Split};
@@ -23,23 +24,29 @@ const SCOPES: [(&str, Scope); 5] = [
 ];
 
 /// What a method needs, what in the model is not so, and where that is.
-struct Obstacle {
-    need: &'static str,
-    fault: String,
-    span: Option<Span>,
+pub struct Obstacle {
+    pub need: &'static str,
+    pub fault: String,
+    pub span: Option<Span>,
+}
+
+impl Obstacle {
+    /// Says why the method called `name` cannot take a problem, and which methods can.
+    pub fn refusal(self, problem: &Problem, name: &str) -> Diagnostic {
+        let (Obstacle { need, fault, span }, split) = (self, Split::of(problem));
+        let others = SCOPES.iter().filter(|entry| entry.1.obstacle(problem, &split).is_none()).map(|entry| entry.0);
+        let fitting: Vec<&str> = ["auto"].into_iter().chain(convex_methods(problem)).chain(others).collect();
+        let refusal = Diagnostic::error(format!("`{name}` needs {need}, but {fault}"))
+            .help(format!("the methods that fit this model are: {}", fitting.join(", ")));
+        Diagnostic { span, ..refusal }
+    }
 }
 
 impl Scope {
     /// The split of a problem, or else why the method called `name` cannot take it.
     pub fn admit(self, problem: &Problem, name: &str) -> Result<Split, Diagnostic> {
         let split = Split::of(problem);
-        let Some(Obstacle { need, fault, span }) = self.obstacle(problem, &split) else { return Ok(split) };
-        let convex = ["sm-al", "ial"].into_iter().filter(|_| problem.is_convex());
-        let others = SCOPES.iter().filter(|entry| entry.1.obstacle(problem, &split).is_none()).map(|entry| entry.0);
-        let fitting: Vec<&str> = ["auto"].into_iter().chain(others).chain(convex).collect();
-        let refusal = Diagnostic::error(format!("`{name}` needs {need}, but {fault}"))
-            .help(format!("the methods that fit this model are: {}", fitting.join(", ")));
-        Err(Diagnostic { span, ..refusal })
+        self.obstacle(problem, &split).map_or(Ok(split), |obstacle| Err(obstacle.refusal(problem, name)))
     }
 
     fn obstacle(self, problem: &Problem, split: &Split) -> Option<Obstacle> {

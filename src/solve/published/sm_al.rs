@@ -107,7 +107,8 @@ impl<'p> Plan<'p> {
         let kinds =
             [("moreau", Smoothing::Moreau), ("sqrt", Smoothing::SquareRoot), ("logsumexp", Smoothing::LogSumExp)];
         let kind = settings.choice("smoothing", &kinds)?.unwrap_or_default();
-        let (layout, common) = (Layout::with_kinks(problem, settings, Kinks::Smoothed(kind))?, Common::read(settings)?);
+        let layout = Layout::with_kinks(problem, settings, Kinks::Smoothed(kind))?;
+        let common = Common::read(&layout, settings)?;
         let is_fixed = settings.choice("schedule", &[("falling", false), ("fixed", true)])?.unwrap_or(false);
         let natural = layout.natural_smoothing() * if is_fixed { HIDDEN * settings.tolerance } else { 1.0 };
         let momentum =

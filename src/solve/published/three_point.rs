@@ -6,8 +6,8 @@
 //! and c = θ y + (1 − θ) z. Both end with a plain proximal gradient step, whose length bounds ∂Ψ.
 
 use super::accelerated::Step;
+use super::composite::Composite;
 use super::descent::{Lipschitz, Simple, Smooth, Tangent, combine, distance};
-use super::layout::Composite;
 use super::outer::Common;
 use crate::linalg::{axpy, dot};
 use crate::solve::run::Run;
@@ -106,5 +106,26 @@ impl Minorant {
         simple.prox(&mut point, step);
         let value = (self.constant + dot(&self.slope, &point)) / self.weight + simple.value(&point);
         if value.is_finite() { value - distance(near, &point) * diameter / step } else { f64::NEG_INFINITY }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::accelerated::tests::{Parabola, unit_box};
+    use super::*;
+
+    #[test]
+    fn the_mean_of_tangents_gives_a_lower_bound_that_closes() {
+        // Over [−1, 1]², the least of ½(x − 3)² + 2(y − 0.5)² is 2, at (1, 0.5).
+        let (mut smooth, mut simple) = (Parabola(vec![(1.0, 3.0), (4.0, 0.5)]), Composite::Box(unit_box(2)));
+        let mut minorant = Minorant::default();
+        let mut lower = |point: [f64; 2], weight: f64| {
+            minorant.add(&smooth.tangent(point.to_vec()), weight);
+            minorant.least(&mut simple, &point, 1e-6, 8f64.sqrt())
+        };
+        // The tangent at the origin is 5 − 3x − 2y, whose least value is 0.
+        assert!((-1e-6..=0.0).contains(&lower([0.0, 0.0], 2.0)));
+        assert!(lower([-1.0, 1.0], 3.0) <= 2.0);
+        assert!((2.0 - 1e-6..=2.0).contains(&lower([1.0, 0.5], 1e9)));
     }
 }
