@@ -3,7 +3,10 @@
 mod convex_methods;
 mod learning;
 mod library;
+mod openings;
+mod statuses;
 mod support;
+mod units;
 
 #[cfg(feature = "cli")]
 mod command;

@@ -12,7 +12,10 @@ use crate::linalg::system::NewtonMatrix;
 use crate::lower::{Block, Envelope, Evaluation, Kind, Problem, Units};
 use crate::solve::judge::Judge;
 use crate::solve::run::Run;
-use crate::solve::{Status, knob};
+use crate::solve::Status;
+
+/// Penalties a little above the natural ones suit most models until they are first balanced.
+const FIRST_LEVEL: f64 = 0.3;
 
 /// An equality is always active, so it is given this multiple of an inequality's penalty.
 const EQUALITY_PENALTY: f64 = 100.0;
@@ -60,7 +63,7 @@ impl<'p> Alternating<'p> {
         let (mut judge, mut keeper) = (Judge::new(problem, self.units), Keeper::new(problem, run.settings.tolerance));
         let (mut patience, mut anderson) = (Patience::new(), Anderson::default());
         problem.evaluate(&self.envelope, &mut self.at);
-        self.set_level(knob("AL", 0.3));
+        self.set_level(FIRST_LEVEL);
         // The state is t, scaled so that the iteration is nonexpansive in the Euclidean norm.
         let mut state = vec![0.0; self.rows.len()];
         let status = loop {
@@ -174,7 +177,7 @@ impl<'p> Alternating<'p> {
         let length = |values: &[f64]| {
             (0..values.len()).filter(is_counted).map(|k| (values[k] * self.scales[k]).powi(2)).sum::<f64>().sqrt()
         };
-        let ratio = (knob("AB", 0.6) * length(&points) / length(&slopes)).clamp(0.1, 10.0);
+        let ratio = (0.6 * length(&points) / length(&slopes)).clamp(0.1, 10.0);
         if ratio.is_nan() || (0.4..2.5).contains(&ratio) || !(1e-6..1e6).contains(&(self.level * ratio)) {
             return None;
         }

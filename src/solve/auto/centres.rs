@@ -8,11 +8,17 @@ use super::newton::{Ending, Newton, Subproblem};
 use super::working_set::WorkingSet;
 use crate::lower::{Envelope, Evaluation, Problem, Units};
 use crate::solve::judge::{Judge, Judged, Verdict};
-use crate::solve::knob;
+
 use crate::solve::run::Run;
 
 /// The lowest level. Below it the multipliers of a well-scaled model would be rounding error.
 const LOWEST_LEVEL: f64 = 1e-13;
+
+/// The first proximal weight, as a share of the natural curvature: enough to make every Newton matrix definite.
+const PROXIMAL: f64 = 0.01;
+
+/// Atoms start smoother than their natural η, so that the first rounds see nearly every row.
+const SOFTNESS: f64 = 8.0;
 
 pub struct Centres<'p> {
     pub problem: &'p Problem,
@@ -26,8 +32,10 @@ pub struct Centres<'p> {
     /// The proximal weight, relative to the level.
     proximal: f64,
 looseness: f64,
-    /// Keeps the constraints' centres and penalties as they are, which minimises their squared violation.
-    pub is_least_squares: bool,
+/// The atoms' level over the constraints'.
+pub softness: f64,
+    /// With no objective, the constraints keep their centres and penalties, which minimises their squared violation.
+is_least_squares: bool,
     pub newton: Option<Newton>,
     working_set: Option<WorkingSet>,
     gradient: Vec<f64>,
@@ -40,16 +48,13 @@ looseness: f64,
 
 impl<'p> Centres<'p> {
     pub fn new(problem: &'p Problem, units: &'p Units, envelope: Envelope, x: Vec<f64>, level: f64) -> Self {
-        let mut this = Self {
-            problem,
-            units,
-            envelope,
+        let mut this = Self { problem, units, is_least_squares: envelope.objective == 0.0, envelope,
             at: Evaluation::new(problem, problem.affine(&x)),
             x,
             judge: Judge::new(problem, units),
             level,
-            proximal: knob("PROX", 0.01),
-            looseness: 1.0, is_least_squares: false,
+            proximal: PROXIMAL,
+            looseness: 1.0, softness: SOFTNESS, 
             newton: None,
             working_set: None,
             gradient: Vec::new(),
@@ -69,7 +74,7 @@ impl<'p> Centres<'p> {
     pub fn set_level(&mut self, level: f64) {
         self.level = level.max(LOWEST_LEVEL);
         for block in &self.problem.blocks {
-            let level = if self.is_least_squares && block.is_constraint() { 1.0 } else if block.is_constraint() { self.level } else { self.level * knob("LA", 1.0) };
+            let level = if self.is_least_squares && block.is_constraint() { 1.0 } else if block.is_constraint() { self.level } else { self.level * self.softness };
             block.rows.clone().for_each(|row| self.envelope.penalty[row] = self.units.penalty[row] / level);
         }
     }
@@ -131,15 +136,15 @@ let has_bent = is_rough && self.envelope.follow(self.problem, self.units, &self.
         // The fewer steps a round took, the sharper the next can be at little cost.
         let cut = match self.steps {
             _ if self.ending != Ending::Solved => 1.0,
-            _ if growth > knob("GROW", 0.5) => knob("GCUT", 1.5),
-            _ if self.steps <= 1 => knob("C0", 8.0),
-0..=2 => knob("C1", 4.0),
-            3..=6 => knob("C2", 3.0),
-            7..=15 => knob("C3", 2.0),
-            _ => knob("C4", 1.5),
+            _ if growth > 0.5 => 1.5,
+            0..=1 => 8.0,
+2 => 4.0,
+            3..=6 => 3.0,
+            7..=15 => 2.0,
+            _ => 1.5,
         };
         if self.is_least_squares {
-            self.proximal = (self.proximal * 0.1).max(1e-8);
+            (self.proximal, self.looseness) = ((0.1 * self.proximal).max(1e-8), (0.3 * self.looseness).max(1e-6));
             self.set_level((self.level / cut).max(1e-6));
         } else if residual > 0.3 * goal
             && (rate > 0.03 || self.earlier_residual > 1e-3)

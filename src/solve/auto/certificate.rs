@@ -91,7 +91,7 @@ fn least_violation(problem: &Problem, units: &Units, kept: &[Clash], x: &[f64], 
         floor > ceiling || floor == f64::INFINITY || ceiling == f64::NEG_INFINITY
     };
     let empty = problem.interval_rows().find(is_empty);
-    let mut centres = Centres::new(problem, units, envelope, x.to_vec(), 1.0);
+    let mut centres = Centres::new(problem, units, envelope, x.to_vec(), 0.1);
     if let Some(row) = empty {
         let owners = problem.requirements.iter().filter(|entry| entry.1.contains(&row)).map(|entry| entry.0);
         let verdict = centres.judge.certify(&centres.envelope, &centres.at, x).0;
@@ -100,8 +100,7 @@ fn least_violation(problem: &Problem, units: &Units, kept: &[Clash], x: &[f64], 
             owners.collect(),
         );
     }
-    centres.is_least_squares = true;
-    centres.set_level(0.1);
+    
     for _ in 0..MOST_ROUNDS {
         let estimate = centres.minimise(run);
         if centres.ending == Ending::Lost || run.halt().is_some() {

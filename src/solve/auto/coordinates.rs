@@ -87,7 +87,7 @@ let is_separable = |block: &Block| {
                 true => (own + value * value, others),
                 false => (own, others + value * value * softness[j]),
             });
-            softness[anchored] = Some(crate::solve::knob("ANCH", 0.003) * others / own).filter(|&softness| softness > 0.0)?;
+            softness[anchored] = Some(0.1 * others / own).filter(|&softness| softness > 0.0)?;
         }
         x.iter_mut()
             .zip(problem.gradient(&at))
@@ -130,10 +130,10 @@ let is_separable = |block: &Block| {
             if let Some(limit) = run.limit(MOST_ROUNDS) {
                 break limit;
             }
-            // A round reads all the rows once, then those still in play until it has read a few times as much again.
+            // A round reads all the rows once, then those still in play until it has read as much again.
             let (mut live, mut read) = (self.coordinates.len(), 0);
             self.coordinates.shuffle(&mut random);
-            while live > 0 && read < crate::solve::knob("CDR", 4.0) as usize * problem.linear.nnz() {
+            while live > 0 && read < 2 * problem.linear.nnz() {
                 self.anchors.iter_mut().for_each(|(j, anchor)| (*anchor, self.x[*j]) = (self.x[*j], 2.0 * self.x[*j] - *anchor));
 (live, margin) = self.sweep(live, margin, &mut read);
                 self.coordinates[..live].shuffle(&mut random);

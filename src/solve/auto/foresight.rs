@@ -5,7 +5,15 @@
 //! fades as steps lengthen. The gradient is untouched, so the direction still leads down.
 
 use crate::lower::{Envelope, Evaluation, Line, Problem};
-use crate::solve::knob;
+
+/// A step shorter than this was cut short, and one longer than the next needs no help.
+const SHORT: f64 = 0.3;
+const FULL: f64 = 0.9;
+/// How many times as far as the step went the rows are looked for.
+const FARTHER: f64 = 10.0;
+/// The share of the secant that is added, which slows a row without pinning it, and the share kept after each step.
+const SHARE: f64 = 0.3;
+const FADE: f64 = 0.5;
 
 #[derive(Default)]
 pub struct Foresight {
@@ -33,16 +41,16 @@ impl Foresight {
 
     /// Takes note of a `step` along the line that has just led to `at`.
     pub fn learn(&mut self, problem: &Problem, envelope: &Envelope, at: &Evaluation, line: &Line, step: f64) {
-        if step >= knob("FCLR", 0.9) || !problem.is_convex() || problem.blocks.iter().any(|block| block.is_spectral()) {
+        if step >= FULL || !problem.is_convex() || problem.blocks.iter().any(|block| block.is_spectral()) {
             return self.clear();
         }
-        let (fade, scale) = (knob("FADE", 0.5), knob("FW", 0.3));
-        self.weights.iter_mut().for_each(|weight| *weight *= fade);
-        if step >= knob("FMIN", 0.3) {
+        
+        self.weights.iter_mut().for_each(|weight| *weight *= FADE);
+        if step >= SHORT {
             return;
         }
         let ahead = self.ahead.get_or_insert_with(|| Evaluation::new(problem, Vec::new()));
-        line.look_ahead(problem, envelope, at, (knob("FK", 10.0) * step).min(1.0 - step), ahead);
+        line.look_ahead(problem, envelope, at, (FARTHER * step).min(1.0 - step), ahead);
         self.weights.resize(problem.rows(), 0.0);
         for block in problem.blocks.iter().filter(|block| block.is_kinked() || block.is_constraint()) {
             for (group, output) in block.outputs.clone().enumerate() {
@@ -50,7 +58,7 @@ impl Foresight {
                     block.group(group).filter(|&row| at.diagonal[row] == 0.0 && ahead.gradient[row] != at.gradient[row])
                 {
                     let secant = ((ahead.gradient[row] - at.gradient[row]) / (ahead.input[row] - at.input[row])).abs();
-                    let weight = scale * at.output_adjoint[output] * secant.min(envelope.penalty[row]);
+                    let weight = SHARE * at.output_adjoint[output] * secant.min(envelope.penalty[row]);
                     self.weights[row] = self.weights[row].max(weight);
                 }
             }

@@ -15,7 +15,7 @@ use crate::lower::{Envelope, Evaluation, Problem, Units};
 use crate::solve::run::Run;
 use crate::solve::{Observer, Progress, Status};
 
-/// The first level. Milder penalties would let the point drift out of the basin that the user started it in.
+/// The first level. Milder penalties would let the point drift out of the basin that it starts in.
 pub const FIRST_LEVEL: f64 = 0.03;
 
 /// A seeded point within `radius` units of `x`. An odd seed mirrors the even one before it.

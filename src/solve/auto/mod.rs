@@ -135,7 +135,8 @@ fn cold(problem: &Problem, units: &Units, run: &mut Run) -> Result<Finish, Diagn
         return Ok(finish);
     }
     let envelope = Envelope::natural(problem, units, tolerance);
-    let level = if problem.is_convex() { super::knob("L0", 1.0) } else { super::knob("L0", local::FIRST_LEVEL) };
+    let has_basin = !problem.is_convex() && problem.start.iter().any(|&x| x != 0.0);
+let level = if has_basin { local::FIRST_LEVEL } else if problem.is_convex() { 1.0 } else { 0.3 };
     Ok(better(finish, sharp(problem, units, envelope, problem.start.clone(), level, run)))
 }
 

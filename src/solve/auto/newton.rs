@@ -4,9 +4,15 @@ use super::foresight::Foresight;
 use super::line_search::search;
 use crate::linalg::system::{NewtonMatrix, Solved, Strategy, System};
 use crate::linalg::{axpy, dot};
-use crate::lower::{Curvature, Envelope, Evaluation, Line, Problem, Units};
+use crate::lower::{Block, Curvature, Envelope, Evaluation, Line, Problem, Units};
 use crate::solve::knob;
 use crate::solve::run::Run;
+
+/// A subproblem is solved when its squared error is this share of the centres' squared move (Solodov and Svaiter).
+const INEXACTNESS: f64 = 0.5;
+
+/// Weights that are off by less than this share leave Newton's method fast, and save multiplying their rows out again.
+const SLACK: f64 = 0.25;
 
 /// How a subproblem ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -44,8 +50,9 @@ impl Subproblem<'_> {
     /// How far the centres would move from here, in the norm of the proximal-point method.
     fn movement(&self, at: &Evaluation) -> f64 {
         let mut sum = 0.0;
-        for block in self.problem.blocks.iter().filter(|block| block.is_kinked() || block.is_constraint()) {
-            let moved =
+        // Without an objective the constraints keep their centres.
+let moves = |block: &&Block| block.is_kinked() || block.is_constraint() && self.envelope.objective != 0.0;
+for block in self.problem.blocks.iter().filter(moves) { let moved =
                 |row: usize| (at.gradient[row] - self.envelope.centre[row]).powi(2) / self.envelope.penalty[row];
             let outer = &at.output_adjoint[block.outputs.clone()];
             sum += match block.width {
@@ -84,7 +91,7 @@ impl Newton {
         let natural: Vec<f64> = units.variable.iter().map(|unit| units.cost / (unit * unit)).collect();
         let mut moved = vec![0.0; x.len()];
         let (mut merit, mut decrement, mut is_settled) = (problem.evaluate(envelope, at), f64::INFINITY, false);
-        let (by_gradient, by_decrement) = (knob("KG", 0.5) * sub.looseness, knob("KD", 0.5) * sub.looseness);
+        let share = INEXACTNESS * sub.looseness;
         self.foresight.clear();
         for steps in 0.. {
             self.gradient = problem.gradient(at);
@@ -97,14 +104,14 @@ impl Newton {
                 return Ending::Lost;
             }
             let movement = sub.movement(at) + sub.proximal * distance;
-            let is_small = size <= by_gradient * movement || decrement <= by_decrement * movement;
+            let is_small = size.min(decrement) <= share * movement;
             if size == 0.0 || steps > 0 && (is_small || is_settled) {
                 return Ending::Solved;
             }
             if steps == MOST_STEPS || run.halt().is_some() {
                 break;
             }
-            let accuracy = (0.3 * by_gradient * movement / size).sqrt().clamp(knob("CGA", 0.01), 0.1);
+            let accuracy = (0.3 * share * movement / size).sqrt().clamp(0.01, 0.1);
             let Some(solved) = self.direction(sub, at, &natural, &descent, accuracy, run) else {
                 return Ending::Solved;
             };
@@ -174,7 +181,7 @@ impl Newton {
                 diagonal: &diagonal,
                 forms: &forms,
                 operators: &operators,
-                drops_pivots: false, slack: knob("SLACK", 0.25) * sub.looseness.sqrt(),
+                drops_pivots: false, slack: SLACK * sub.looseness.sqrt(),
                 is_convex: problem.is_convex(),
             };
             if self.system.factor(&matrix) {

@@ -30,6 +30,9 @@ impl Plan {
         const DEAREST: f64 = 2000.0;
         /// A factorisation this cheap is not worth avoiding.
         const CHEAP: f64 = 1e6;
+        /// Multiplying out all the rows dominates a step when there are this many for each of at least so many variables.
+        const TALL: usize = 8;
+        const TALL_WIDTH: usize = 80;
         let plan = |opening, reason| Plan { opening, reason, newton: None };
         let words = [("sharp", Opening::Sharp), ("rounded", Opening::Rounded)];
         let (asked, fits) = (settings.choice("corners", &words)?, Rounded::fits(problem));
@@ -48,30 +51,12 @@ impl Plan {
                 plan(Opening::Sharp, "they suit every atom, and only the rows at a kink enter the Newton matrix");
             return Ok(if is_large && Alternating::fits(problem) { alternating } else { general });
         }
-        let dense_rows = problem.basis.slots() - problem.variables();
-        // A least-squares fit wants few variables. A linear objective gives the pricing too little to go on.
-        let is_fit = problem
-            .blocks
-            .iter()
-            .any(|block| block.is_quadratic() && block.rows.clone().any(|row| problem.single(row).is_none()));
-        let is_dense = 4 * problem.basis.dense_entries() > problem.linear.nnz();
-        if is_fit
-            && (is_dense || problem.interval_rows().all(|row| problem.linear.row(row).len() <= 1))
-            && WorkingSet::suits(problem, &problem.start)
-        {
-            return Ok(plan(
-                Opening::Sharp,
-                "most variables start at a kink or a bound, so a working set keeps the steps small",
-            ));
+        if suits_working_set(problem) {
+            return Ok(plan(Opening::Sharp, "most variables start at a kink or a bound, so a working set keeps the steps small"));
         }
-        if is_large
-            && dense_rows > crate::solve::knob("TALL", 8.0) as usize * problem.variables()
-            && problem.interval_rows().count() <= 1
-        {
-            return Ok(plan(
-                Opening::Sharp,
-                "the data is tall and dense, and only the rows at a kink enter the Newton matrix",
-            ));
+        let (n, dense_rows) = (problem.variables(), problem.basis.slots() - problem.variables());
+        if n >= TALL_WIDTH && dense_rows > TALL * n && problem.interval_rows().count() <= 2 * n {
+            return Ok(plan(Opening::Sharp, "the data is tall and dense, and only the rows at a kink enter the Newton matrix"));
         }
         if is_large && Alternating::fits(problem) && 4 * problem.variables() > spectral_entries(problem) {
             return Ok(alternating);
@@ -89,6 +74,25 @@ impl Plan {
         };
         Ok(Plan { newton: Some(newton), ..chosen })
     }
+}
+
+fn suits_working_set(problem: &Problem) -> bool {
+    let n = problem.variables();
+    let rows_of = |is_wanted: fn(&Block) -> bool| problem.blocks.iter().filter(move |block| is_wanted(block)).flat_map(|block| block.rows.clone());
+    // A fit or a 1-norm wants few variables. Under a linear objective, pricing has too little to go on.
+    let is_fit = rows_of(Block::is_quadratic).any(|row| problem.single(row).is_none());
+    let is_penalised = 2 * rows_of(|block| block.hinge().is_some()).filter(|&row| problem.single(row).is_some()).count() > n;
+    let is_dense = 4 * problem.basis.dense_entries() > problem.linear.nnz();
+    // Sparse rows that each reach far across the variables fill a factor in. Banded ones do not.
+    let is_scattered = || {
+        let reach = |row| match problem.linear.parts(row).0 {
+            [first, .., last] => (last - first) as usize * problem.linear.row(row).len(),
+            _ => 0,
+        };
+        let is_free = problem.interval_rows().all(|row| problem.linear.row(row).len() <= 1);
+        is_free && 4 * (0..problem.objective_row()).map(reach).sum::<usize>() > n * problem.linear.nnz()
+    };
+    (is_fit || is_penalised) && (is_dense || is_scattered()) && WorkingSet::suits(problem, &problem.start)
 }
 
 fn spectral_entries(problem: &Problem) -> usize {

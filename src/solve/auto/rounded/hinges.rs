@@ -15,7 +15,7 @@ pub struct Hinges<'p> {
     /// For a sum of the largest entries, their count and each group's threshold.
     count: Option<f64>,
     thresholds: Vec<Threshold>,
-is_constrained: bool,
+
 }
 
 #[derive(Clone, Copy, Default)]
@@ -30,9 +30,9 @@ struct Threshold {
 }
 
 impl<'p> Hinges<'p> {
-    pub fn new(block: &'p Block, slopes: (f64, f64), count: Option<f64>, is_constrained: bool) -> Self {
+    pub fn new(block: &'p Block, slopes: (f64, f64), count: Option<f64>) -> Self {
         let thresholds = vec![Threshold::default(); count.map_or(0, |_| block.outputs.len())];
-        Self { block, slopes, pairs: Pairs::new(2 * block.rows.len()), count, thresholds, is_constrained }
+        Self { block, slopes, pairs: Pairs::new(2 * block.rows.len()), count, thresholds }
     }
 
     /// Each group's number, output and entries. An entry's row is its number past the block's first row.
@@ -55,7 +55,7 @@ impl<'p> Hinges<'p> {
 }
 
 impl Corners for Hinges<'_> {
-    fn start(&mut self, Context { units, at, .. }: &Context, opening: Opening) {
+    fn start(&mut self, Context { units, at, .. }: &Context, _: Opening) {
         let ((low, high), first) = (self.slopes, self.block.rows.start);
         for (group, output, entries) in self.groups() {
             let threshold = self.count.map_or(0.0, |count| {
@@ -63,12 +63,10 @@ impl Corners for Hinges<'_> {
                 self.thresholds[group].value = *inputs.select_nth_unstable_by(count as usize, |a, b| b.total_cmp(a)).1;
                 self.thresholds[group].value
             });
-            // A hinge under a constraint starts as far from its corner as the constraints do, since its λ is theirs.
             let outer = at.output_adjoint[output].abs();
-            let central = if outer > 0.0 && self.is_constrained { crate::solve::knob("HC", 1.0) * opening.product / outer } else { 0.0 };
-            for k in entries {
+for k in entries {
                 let input = at.affine[first + k] - threshold;
-                let height = (low * input).max(high * input) + central.max(OPENING * (high - low) * units.row[first + k]);
+                let height = (low * input).max(high * input) + OPENING * (high - low) * units.row[first + k];
                 let (above, below) = (height - high * input, height - low * input);
                 let share = outer.max(f64::MIN_POSITIVE) / (above + below);
                 self.pairs.distance[2 * k..][..2].copy_from_slice(&[above, below]);

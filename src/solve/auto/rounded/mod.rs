@@ -18,7 +18,7 @@ use crate::atoms::Epigraph;
 use crate::lower::{Block, Envelope, Evaluation, Kind, Problem, Units};
 use crate::solve::judge::Judge;
 use crate::solve::run::Run;
-use crate::solve::{Status, knob};
+use crate::solve::Status;
 use corners::{Corners, Linearised};
 
 /// The level from which the sharp method takes over a point that this one has brought near the solution.
@@ -48,10 +48,10 @@ fn epigraph(block: &Block) -> Option<Epigraph> {
 }
 
 fn corners<'p>(problem: &Problem, block: &'p Block) -> Option<Box<dyn Corners + 'p>> {
-    let is_constrained = || !problem.nested.row(problem.objective_row()).any(|(output, _)| block.outputs.contains(&output));
+    
     Some(match (block.hinge(), epigraph(block), &block.kind) {
-        (Some(slopes), ..) => Box::new(hinges::Hinges::new(block, slopes, None, is_constrained())),
-        (_, Some(Epigraph::Largest(count)), _) => Box::new(hinges::Hinges::new(block, (0.0, 1.0), Some(count), is_constrained())),
+        (Some(slopes), ..) => Box::new(hinges::Hinges::new(block, slopes, None)),
+        (_, Some(Epigraph::Largest(count)), _) => Box::new(hinges::Hinges::new(block, (0.0, 1.0), Some(count))),
         (_, Some(Epigraph::Maximum), _) => Box::new(maxima::Maxima::new(block, &[1.0])),
         (_, Some(Epigraph::Magnitude), _) => Box::new(maxima::Maxima::new(block, &[1.0, -1.0])),
         (_, Some(Epigraph::Euclidean), _) => Box::new(norms::Norms::new(block, problem.interval_rows().count())),
@@ -159,11 +159,11 @@ impl<'p> Rounded<'p> {
             self.linearised.regularisation = (0.3 * self.linearised.regularisation).max(self.least_regularisation);
             if self.step().is_some() {
                 // The cause of a failure passes, so the floor sinks again.
-                self.least_regularisation = (knob("RDN", 0.7) * self.least_regularisation).max(LEAST_REGULARISATION);
+                self.least_regularisation = (0.7 * self.least_regularisation).max(LEAST_REGULARISATION);
                 return Some(());
             }
             self.least_regularisation =
-                Some(knob("RUP", 30.0) * self.linearised.regularisation).filter(|&more| more <= MOST_REGULARISATION)?;
+                Some(30.0 * self.linearised.regularisation).filter(|&more| more <= MOST_REGULARISATION)?;
         }
     }
 

@@ -50,7 +50,7 @@ fn shortness(x: &[f64], change: &[f64]) -> f64 {
 impl<'p> Norms<'p> {
     /// Beside many `bounds`, a few wide cones would be hugged so closely that steps round them stay short.
     pub fn new(block: &'p Block, bounds: usize) -> Self {
-        let weight = (crate::solve::knob("SW", 0.05) * bounds.min(block.rows.len()) as f64 / block.outputs.len() as f64).max(1.0);
+        let weight = (0.5 * bounds.min(block.rows.len()) as f64 / block.outputs.len() as f64).max(1.0);
         let len = block.rows.len() + block.outputs.len();
         Self { block, weight, pairs: Pairs::new(len), scaling: vec![0.0; len], sizes: vec![0.0; block.outputs.len()] }
     }

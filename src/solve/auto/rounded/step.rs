@@ -8,6 +8,9 @@ use crate::lower::{Block, Kind, Units};
 use crate::solve::auto::newton::Newton;
 use crate::solve::knob;
 
+/// Keeps the least-squares start within a few units where nothing else holds a variable.
+const FIRST_PROXIMAL: f64 = 0.01;
+
 /// The proximal term's weights. A variable that has grown past its unit is held less tightly.
 fn proximal(units: &Units, x: &[f64], weight: f64) -> Vec<f64> {
     units.variable.iter().zip(x).map(|(unit, x)| weight * units.cost / (unit * unit.max(x.abs()))).collect()
@@ -60,7 +63,7 @@ impl Rounded<'_> {
             basis: &problem.basis,
             rows: &curvature.rows,
             weights: &curvature.weights,
-            diagonal: &proximal(units, &self.x, knob("D0", 0.01)),
+            diagonal: &proximal(units, &self.x, FIRST_PROXIMAL),
             forms: &problem.scaled_forms(&at.output_adjoint),
             operators: &[],
             is_convex: true,
@@ -100,11 +103,11 @@ impl Rounded<'_> {
         let predicted = (reach.0.min(1.0), reach.1.min(1.0));
         let (shortest, is_semidefinite) = (predicted.0.min(predicted.1), self.is_semidefinite());
         let shrinkage = (self.gap(predicted) / gap).clamp(1e-2, 1.0).powi(if is_semidefinite { 2 } else { 3 });
-        let accuracy = if gap < 1e-3 * self.units.cost * degree { knob("ACC", 1e-7) } else { 1e-5 };
+        let accuracy = if gap < 1e-3 * self.units.cost * degree { 1e-7 } else { 1e-5 };
         // After a short predictor, its second-order term says little about the full step.
         let (solved, reach) =
-            self.direction(shrinkage * gap / degree, (knob("TRUST", 10.0) * shortest).min(1.0), accuracy);
-        let fraction = if is_semidefinite { 0.9 + 0.08 * shortest } else { knob("FRAC", 0.99) };
+            self.direction(shrinkage * gap / degree, (10.0 * shortest).min(1.0), accuracy);
+        let fraction = if is_semidefinite { 0.9 + 0.08 * shortest } else { 0.99 };
         let lengths = ((fraction * reach.0).min(1.0), (fraction * reach.1).min(1.0));
         if knob("OPTC_LOG", 0.0) > 1.0 {
             eprintln!(

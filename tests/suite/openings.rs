@@ -1,0 +1,68 @@
+//! The default method's several routes are different algorithms, so their agreement checks each of them.
+
+use optc::{Backend, Model, Options, Solution, Status};
+
+fn solve(source: &str, options: &Options) -> Solution {
+    let solution = Model::compile(&source.replace("; ", "\n")).unwrap().solve_with(options).unwrap();
+    assert_eq!(solution.status(), Status::Optimal, "{source}\n{solution}");
+    solution
+}
+
+fn assert_agree(source: &str, first: &Options, second: &Options) {
+    let (first, second) = (solve(source, first).objective(), solve(source, second).objective());
+    assert!((first - second).abs() <= 3e-6 * (1.0 + first.abs()), "{source}: {first} and {second}");
+}
+
+fn corners(kind: &str) -> Options {
+    Options::new().with("corners", kind)
+}
+
+#[test]
+fn sharp_and_rounded_corners_agree_on_both_back_ends() {
+    let atoms = ["norm1(r)", "sum(pos(r))", "max(r)", "norm_inf(r)", "norm2(r)", "sum_largest(r, 3.5)", "tv2(reshape(r, 3, 4))"];
+    for (seed, atom) in atoms.iter().enumerate() {
+        let head = format!("param A = randn(12, 5, seed={seed}); var x[5] >= -2, <= 2; let r = A * x - randn(12, seed=50)");
+        let level = solve(&format!("{head}; minimize {atom}"), &corners("sharp")).objective() + 0.5;
+        for tail in [format!("minimize {atom} + 0.1 * sum_squares(x)"), format!("minimize sum(x); subject to {atom} <= {level}")] {
+            let source = format!("{head}; {tail}");
+            assert!(solve(&source, &corners("rounded")).rounds() < 25, "{source}");
+            assert_agree(&source, &corners("rounded"), &corners("sharp"));
+            assert_agree(&source, &corners("sharp"), &corners("sharp").backend(Backend::Interpreter));
+        }
+    }
+}
+
+#[test]
+fn a_working_set_finds_what_the_whole_model_does() {
+    let head = "param A = randn(30, 500, seed=1); param b = randn(30, seed=2); var x[500]";
+    for tail in [
+        "minimize sum_squares(A * x - b) + 3 * norm1(x)",
+        "minimize norm1(x); subject to A * x == b",
+        "minimize sum_squares(A * x - b); subject to x >= 0; sum(x) == 1",
+    ] {
+        assert_agree(&format!("{head}; {tail}"), &Options::new(), &corners("rounded"));
+    }
+}
+
+#[test]
+fn coordinate_ascent_finds_what_newton_does() {
+    let head = "param A = randn(600, 200, seed=1) .* floor(rand(600, 200, seed=2) + 0.05); param y = sign(randn(600, seed=3))";
+    let source = format!("{head}; var w[200]; var b; minimize mean(hinge(y .* (A * w + b))) + 0.01 * sum_squares(w)");
+    assert_agree(&source, &Options::new(), &corners("rounded"));
+}
+
+#[test]
+fn alternating_steps_find_what_newton_does() {
+    let head = "param G = randn(15, 15, seed=1); param S = G + G'";
+    let nearest = format!("{head}; var X[15, 15] psd; minimize sum_squares(X - S); subject to diag(X) == 1");
+    assert_agree(&nearest, &Options::new(), &corners("rounded"));
+    let robust = format!("{head}; var L[15, 15]; minimize norm_nuc(L) + 0.3 * norm1(G - L)");
+    assert_agree(&robust, &Options::new(), &corners("sharp"));
+}
+
+#[test]
+fn a_run_repeats_bit_for_bit_on_two_threads() {
+    let source = "param A = randn(2000, 90, seed=1); var x[90]; minimize norm1(A * x - randn(2000, seed=2))";
+    let point = || solve(source, &Options::new().threads(2)).vector("x").unwrap();
+    assert_eq!(point(), point());
+}
