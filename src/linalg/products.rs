@@ -131,7 +131,8 @@ pub(super) fn apply(matrix: &Dense, x: &[f64], out: &mut [f64]) {
         let product = |row: &[f64]| entries.iter().fold(0.0, |sum, &(j, x)| sum + row[j] * x);
         return out.iter_mut().zip(matrix.data.chunks(matrix.cols)).for_each(|(out, row)| *out = product(row));
     }
-    match share(matrix.rows, matrix.data.len()) { None => Arch::new().dispatch(Apply(&matrix.data, x, out)),
+    match share(matrix.rows, matrix.data.len()) {
+        None => Arch::new().dispatch(Apply(&matrix.data, x, out)),
         Some(rows) => out
             .par_chunks_mut(rows)
             .zip(matrix.data.par_chunks(rows * matrix.cols))

@@ -52,7 +52,8 @@ impl Symmetric {
     }
 
     fn view_mut(&mut self) -> MatMut<'_, f64> {
-        MatMut::from_column_major_slice_mut(&mut self.data[..self.stride * self.order], self.stride, self.order).subrows_mut(0, self.order)
+        MatMut::from_column_major_slice_mut(&mut self.data[..self.stride * self.order], self.stride, self.order)
+            .subrows_mut(0, self.order)
     }
 
     /// Adds `weight · v vᵀ` for a sparse `v` whose indices rise.

@@ -178,7 +178,8 @@ impl Assembly<'_> {
 }
 
 /// The start, the lower bounds, and a row for each variable that has a bound.
-fn variable_bounds(model: &Model) -> (Vec<f64>, Vec<f64>, Vec<Bounded>) { let (mut point, mut floors, mut bounded) = (Vec::new(), Vec::new(), Vec::new());
+fn variable_bounds(model: &Model) -> (Vec<f64>, Vec<f64>, Vec<Bounded>) {
+    let (mut point, mut floors, mut bounded) = (Vec::new(), Vec::new(), Vec::new());
     for (index, node) in model.graph.nodes.iter().enumerate() {
         let Op::Variable { lower, upper, start } = &node.op else { continue };
         let mut entry =
@@ -193,9 +194,10 @@ fn variable_bounds(model: &Model) -> (Vec<f64>, Vec<f64>, Vec<Bounded>) { let (m
             point.push(if inside.is_finite() { inside } else { 0.0 });
         }
         floors.extend(lower);
-bounded.extend((!entry.bounds.is_empty()).then_some(entry));
+        bounded.extend((!entry.bounds.is_empty()).then_some(entry));
     }
-    (point, floors, bounded) }
+    (point, floors, bounded)
+}
 
 /// The rows that keep an atom's inputs in its domain: those that may touch its edge, and those that may not.
 fn domains(node: &Pending, declared: &[f64]) -> Vec<Bounded> {
@@ -213,7 +215,9 @@ fn domains(node: &Pending, declared: &[f64]) -> Vec<Bounded> {
             // Clipping the variable puts a plain input exactly on the edge, and a pole repels by itself.
             let is_plain = is_affine && indices.len() == 1 && node.input.offset[row] == 0.0;
             let is_declared = |j: u32| declared.get(j as usize) == Some(&domain.lo) && domain == Interval::NONNEGATIVE;
-            if is_plain && node.width == 1 && node.input.map.parts(row).1[0] > 0.0 && is_declared(indices[0]) { continue; }
+            if is_plain && node.width == 1 && node.input.map.parts(row).1[0] > 0.0 && is_declared(indices[0]) {
+                continue;
+            }
             let list = &mut lists[usize::from(node.width > 1 || !is_plain && atom.value(&[domain.lo]).is_finite())];
             list.rows.map.push_row(node.input.map.row(row).map(|(j, value)| (j as u32, value)));
             list.rows.offset.push(node.input.offset[row]);

@@ -183,7 +183,8 @@ fn is_semidefinite(form: &QuadraticForm, sign: f64) -> bool {
         forms: &[(sign, &alone)],
         operators: &[],
         is_convex: false,
-        drops_pivots: false, slack: 0.0,
+        drops_pivots: false,
+        slack: 0.0,
     };
     let mut system = System::new(&basis, &rows, Vec::new());
     system.prefers_direct = true;

@@ -16,7 +16,8 @@ const ROUNDING: f64 = 8.0 * f64::EPSILON;
 const FAR: f64 = 1e-4;
 const STALE_USES: usize = 4;
 
-#[derive(Clone, Copy, Debug, Default)] pub struct Verdict {
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Verdict {
     /// The objective to minimise.
     pub objective: f64,
     /// The largest violation, in the constraint's own units.
@@ -60,8 +61,8 @@ pub struct Judge<'p> {
     units: &'p Units,
     /// The model as written, at the point last judged.
     pub exact: Evaluation,
-/// The sizes at an earlier point, and for how many more estimates they will do.
-stale: Option<(Sizes, usize)>,
+    /// The sizes at an earlier point, and for how many more estimates they will do.
+    stale: Option<(Sizes, usize)>,
 }
 
 impl<'p> Judge<'p> {

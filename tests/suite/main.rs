@@ -3,6 +3,7 @@
 mod convex_methods;
 mod learning;
 mod library;
+mod nonconvex_methods;
 mod openings;
 mod statuses;
 mod support;

@@ -19,11 +19,23 @@ fn corners(kind: &str) -> Options {
 
 #[test]
 fn sharp_and_rounded_corners_agree_on_both_back_ends() {
-    let atoms = ["norm1(r)", "sum(pos(r))", "max(r)", "norm_inf(r)", "norm2(r)", "sum_largest(r, 3.5)", "tv2(reshape(r, 3, 4))"];
+    let atoms = [
+        "norm1(r)",
+        "sum(pos(r))",
+        "max(r)",
+        "norm_inf(r)",
+        "norm2(r)",
+        "sum_largest(r, 3.5)",
+        "tv2(reshape(r, 3, 4))",
+    ];
     for (seed, atom) in atoms.iter().enumerate() {
-        let head = format!("param A = randn(12, 5, seed={seed}); var x[5] >= -2, <= 2; let r = A * x - randn(12, seed=50)");
+        let head =
+            format!("param A = randn(12, 5, seed={seed}); var x[5] >= -2, <= 2; let r = A * x - randn(12, seed=50)");
         let level = solve(&format!("{head}; minimize {atom}"), &corners("sharp")).objective() + 0.5;
-        for tail in [format!("minimize {atom} + 0.1 * sum_squares(x)"), format!("minimize sum(x); subject to {atom} <= {level}")] {
+        for tail in [
+            format!("minimize {atom} + 0.1 * sum_squares(x)"),
+            format!("minimize sum(x); subject to {atom} <= {level}"),
+        ] {
             let source = format!("{head}; {tail}");
             assert!(solve(&source, &corners("rounded")).rounds() < 25, "{source}");
             assert_agree(&source, &corners("rounded"), &corners("sharp"));
@@ -46,7 +58,8 @@ fn a_working_set_finds_what_the_whole_model_does() {
 
 #[test]
 fn coordinate_ascent_finds_what_newton_does() {
-    let head = "param A = randn(600, 200, seed=1) .* floor(rand(600, 200, seed=2) + 0.05); param y = sign(randn(600, seed=3))";
+    let head =
+        "param A = randn(600, 200, seed=1) .* floor(rand(600, 200, seed=2) + 0.05); param y = sign(randn(600, seed=3))";
     let source = format!("{head}; var w[200]; var b; minimize mean(hinge(y .* (A * w + b))) + 0.01 * sum_squares(w)");
     assert_agree(&source, &Options::new(), &corners("rounded"));
 }

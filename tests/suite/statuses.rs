@@ -3,7 +3,9 @@
 use optc::{Model, Options, Solution, Status};
 
 fn solve(source: &str) -> Solution {
-    Model::compile(&source.replace("; ", "\n")).and_then(|mut model| model.solve()).unwrap_or_else(|error| panic!("{error}"))
+    Model::compile(&source.replace("; ", "\n"))
+        .and_then(|mut model| model.solve())
+        .unwrap_or_else(|error| panic!("{error}"))
 }
 
 fn assert_reaches(status: Status, table: &[(&str, f64)]) {
@@ -93,7 +95,9 @@ fn an_unbounded_model_names_what_runs_away() {
 
 #[test]
 fn a_model_with_no_minimum_and_no_ray_gets_no_verdict() {
-    for source in ["var x; maximize log(x)", "var x; maximize sqrt(x)", "var x; var y; minimize -x; subject to x^2 <= y"] {
+    for source in
+        ["var x; maximize log(x)", "var x; maximize sqrt(x)", "var x; var y; minimize -x; subject to x^2 <= y"]
+    {
         let status = solve(source).status();
         assert!(!status.is_solved() && status != Status::Infeasible, "{source}: {status}");
     }
@@ -120,7 +124,10 @@ fn maxima_saddles_and_ridges_are_left() {
 #[test]
 fn local_failures_are_told_from_limits() {
     assert_eq!(solve("var x; subject to sin(x) == 2").status(), Status::LocallyInfeasible);
-    assert_eq!(solve("var x[2]; minimize x[1]; subject to x[1] * x[2] >= 2; norm2(x) <= 1").status(), Status::LocallyInfeasible);
+    assert_eq!(
+        solve("var x[2]; minimize x[1]; subject to x[1] * x[2] >= 2; norm2(x) <= 1").status(),
+        Status::LocallyInfeasible
+    );
     assert_eq!(solve("var x start 1; minimize -x^2").status(), Status::Diverged);
     assert_eq!(solve("var x; var y; minimize x * y").status(), Status::Diverged);
 }

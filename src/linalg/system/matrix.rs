@@ -81,8 +81,8 @@ pub struct NewtonMatrix<'a> {
     pub is_convex: bool,
     /// Whether a pivot of the wrong sign is dropped with its unknown. Otherwise the factorisation fails.
     pub drops_pivots: bool,
-/// The share by which the weight of a dense row may be out of date.
-pub slack: f64,
+    /// The share by which the weight of a dense row may be out of date.
+    pub slack: f64,
 }
 
 impl NewtonMatrix<'_> {

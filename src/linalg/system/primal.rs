@@ -35,7 +35,7 @@ impl Primal {
         let rows = long_rows(layout, matrix, Role::Fixed);
         let held = |row: usize| self.held.get(row).copied().unwrap_or(0.0);
         let slack = slack(layout, matrix);
-let changes = |factor: f64| {
+        let changes = |factor: f64| {
             let change = move |row| (row, matrix.weights[row] - factor * held(row));
             rows.clone().map(change).filter(|&(row, change)| change.abs() > slack * matrix.weights[row].abs())
         };
@@ -54,7 +54,8 @@ let changes = |factor: f64| {
             return factor;
         }
         let held = |row: usize| self.held.get(row).copied().unwrap_or(0.0);
-let changed = |&row: &usize| (matrix.weights[row] - held(row)).abs() > matrix.slack.max(1e-14) * held(row).abs();
+        let changed =
+            |&row: &usize| (matrix.weights[row] - held(row)).abs() > matrix.slack.max(1e-14) * held(row).abs();
         let fixed = long_rows(layout, matrix, Role::Fixed);
         let fixed = fixed.clone().filter(changed).count().min(fixed.filter(|&row| matrix.weights[row] != 0.0).count());
         let fixed = fixed as f64 / if self.held.is_empty() { REUSES } else { 1.0 };
@@ -74,7 +75,9 @@ let changed = |&row: &usize| (matrix.weights[row] - held(row)).abs() > matrix.sl
         let (factor, changes) = self.update(layout, matrix);
         if factor == 0.0 {
             self.gram.reset(if changes.is_empty() { 0 } else { n });
-        } else if self.gram.order != n && !changes.is_empty() { self.gram.reset(n); } else if factor != 1.0 {
+        } else if self.gram.order != n && !changes.is_empty() {
+            self.gram.reset(n);
+        } else if factor != 1.0 {
             self.gram.scale(factor);
         }
         self.gram.add_outers(&changes, &fill);
@@ -85,7 +88,11 @@ let changed = |&row: &usize| (matrix.weights[row] - held(row)).abs() > matrix.sl
         }
 
         let sum = &mut self.factors;
-        if self.gram.order == n { sum.copy_from(&self.gram) } else { sum.reset(n) }
+        if self.gram.order == n {
+            sum.copy_from(&self.gram)
+        } else {
+            sum.reset(n)
+        }
         let varying: Vec<_> = long_rows(layout, matrix, Role::Varying).map(|row| (row, matrix.weights[row])).collect();
         sum.add_outers(&varying, &fill);
         for (row, weight) in weighted(&layout.sparse, matrix).filter(|term| !is_long(matrix, term.0)) {

@@ -53,7 +53,8 @@ fn every_strategy_solves_a_sequence_of_systems() {
                 forms,
                 operators,
                 is_convex: true,
-                drops_pivots: true, slack: 0.0,
+                drops_pivots: true,
+                slack: 0.0,
             };
             let system = system.get_or_insert_with(|| system_for(&matrix));
             assert!(system.factor_by(strategy, &matrix));
@@ -85,7 +86,8 @@ fn every_factorisation_finds_an_indefinite_matrix() {
             forms,
             operators,
             is_convex: false,
-            drops_pivots: false, slack: 0.0,
+            drops_pivots: false,
+            slack: 0.0,
         };
         assert!(!system_for(&matrix).factor_by(strategy, &matrix), "{strategy:?}, row {negative}");
     }

@@ -10,9 +10,9 @@ use super::rounds::{Finish, Keeper, MOST_ROUNDS, Patience};
 use crate::linalg::axpy;
 use crate::linalg::system::NewtonMatrix;
 use crate::lower::{Block, Envelope, Evaluation, Kind, Problem, Units};
+use crate::solve::Status;
 use crate::solve::judge::Judge;
 use crate::solve::run::Run;
-use crate::solve::Status;
 
 /// Penalties a little above the natural ones suit most models until they are first balanced.
 const FIRST_LEVEL: f64 = 0.3;
@@ -136,7 +136,8 @@ impl<'p> Alternating<'p> {
             forms: &self.problem.scaled_forms(&self.at.output_adjoint),
             operators: &[],
             is_convex: true,
-            drops_pivots: true, slack: 0.0,
+            drops_pivots: true,
+            slack: 0.0,
         };
         work(&mut self.newton.system, &matrix)
     }

@@ -31,11 +31,11 @@ pub struct Centres<'p> {
     pub level: f64,
     /// The proximal weight, relative to the level.
     proximal: f64,
-looseness: f64,
-/// The atoms' level over the constraints'.
-pub softness: f64,
+    looseness: f64,
+    /// The atoms' level over the constraints'.
+    pub softness: f64,
     /// With no objective, the constraints keep their centres and penalties, which minimises their squared violation.
-is_least_squares: bool,
+    is_least_squares: bool,
     pub newton: Option<Newton>,
     working_set: Option<WorkingSet>,
     gradient: Vec<f64>,
@@ -48,13 +48,18 @@ is_least_squares: bool,
 
 impl<'p> Centres<'p> {
     pub fn new(problem: &'p Problem, units: &'p Units, envelope: Envelope, x: Vec<f64>, level: f64) -> Self {
-        let mut this = Self { problem, units, is_least_squares: envelope.objective == 0.0, envelope,
+        let mut this = Self {
+            problem,
+            units,
+            is_least_squares: envelope.objective == 0.0,
+            envelope,
             at: Evaluation::new(problem, problem.affine(&x)),
             x,
             judge: Judge::new(problem, units),
             level,
             proximal: PROXIMAL,
-            looseness: 1.0, softness: SOFTNESS, 
+            looseness: 1.0,
+            softness: SOFTNESS,
             newton: None,
             working_set: None,
             gradient: Vec::new(),
@@ -74,7 +79,13 @@ impl<'p> Centres<'p> {
     pub fn set_level(&mut self, level: f64) {
         self.level = level.max(LOWEST_LEVEL);
         for block in &self.problem.blocks {
-            let level = if self.is_least_squares && block.is_constraint() { 1.0 } else if block.is_constraint() { self.level } else { self.level * self.softness };
+            let level = if self.is_least_squares && block.is_constraint() {
+                1.0
+            } else if block.is_constraint() {
+                self.level
+            } else {
+                self.level * self.softness
+            };
             block.rows.clone().for_each(|row| self.envelope.penalty[row] = self.units.penalty[row] / level);
         }
     }
@@ -86,7 +97,8 @@ impl<'p> Centres<'p> {
 
     /// Minimises the subproblem, and estimates how near optimal the result is.
     pub fn minimise(&mut self, run: &mut Run) -> Verdict {
-        let (before, envelope, proximal, looseness) = (run.steps, &self.envelope, self.proximal * self.level, self.looseness);
+        let (before, envelope, proximal, looseness) =
+            (run.steps, &self.envelope, self.proximal * self.level, self.looseness);
         if let Some(set) = &mut self.working_set {
             let mut x: Vec<f64> = set.free.iter().map(|&j| self.x[j as usize]).collect();
             let sub = Subproblem { problem: &set.problem, units: &set.units, envelope, proximal, looseness };
@@ -118,7 +130,7 @@ impl<'p> Centres<'p> {
     /// Moves the centres and the bends, revises the working set, and chooses the next level.
     pub fn recentre(&mut self, verdict: &Verdict, goal: f64) {
         let is_rough = verdict.smoothing_gap > 0.3 * goal || !verdict.is_defined || self.is_least_squares;
-let has_bent = is_rough && self.envelope.follow(self.problem, self.units, &self.at.input);
+        let has_bent = is_rough && self.envelope.follow(self.problem, self.units, &self.at.input);
         if self.ending == Ending::Solved || self.steps > 0 {
             for block in
                 self.problem.blocks.iter().filter(|b| b.is_kinked() || b.is_constraint() && !self.is_least_squares)
@@ -138,7 +150,7 @@ let has_bent = is_rough && self.envelope.follow(self.problem, self.units, &self.
             _ if self.ending != Ending::Solved => 1.0,
             _ if growth > 0.5 => 1.5,
             0..=1 => 8.0,
-2 => 4.0,
+            2 => 4.0,
             3..=6 => 3.0,
             7..=15 => 2.0,
             _ => 1.5,
@@ -158,7 +170,7 @@ let has_bent = is_rough && self.envelope.follow(self.problem, self.units, &self.
 
     /// With the smoothing sharp enough, a slope remains from the proximal term, or from rounding that a small η magnifies.
     fn polish(&mut self, has_room: bool) {
-self.looseness = (0.01 * self.looseness).max(1e-6);
+        self.looseness = (0.01 * self.looseness).max(1e-6);
         self.proximal = (self.proximal * 0.05).max(1e-14 / self.level.max(1e-6) * 1e-2);
         if has_room && self.level < 1e-5 {
             self.set_level(self.level * 5.0);

@@ -100,7 +100,7 @@ fn least_violation(problem: &Problem, units: &Units, kept: &[Clash], x: &[f64], 
             owners.collect(),
         );
     }
-    
+
     for _ in 0..MOST_ROUNDS {
         let estimate = centres.minimise(run);
         if centres.ending == Ending::Lost || run.halt().is_some() {

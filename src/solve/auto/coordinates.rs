@@ -34,8 +34,8 @@ pub struct Coordinates<'p> {
     /// D⁻¹.
     softness: Vec<f64>,
     /// The variables that have a proximal term in place of the quadratic, each with its anchor.
-anchors: Vec<(usize, f64)>,
-coordinates: Vec<Coordinate>,
+    anchors: Vec<(usize, f64)>,
+    coordinates: Vec<Coordinate>,
 }
 
 impl<'p> Coordinates<'p> {
@@ -44,15 +44,16 @@ impl<'p> Coordinates<'p> {
         /// Short rows carry news slowly from one to the next, and their Newton matrix factorises cheaply.
         const LEAST_MEAN_ENTRIES: usize = 5;
         const LEAST_VARIABLES: usize = 200;
-/// A few variables, such as an intercept, may do without the quadratic, and a few rows may be equalities.
-const MOST_ANCHORS: usize = 4;
+        /// A few variables, such as an intercept, may do without the quadratic, and a few rows may be equalities.
+        const MOST_ANCHORS: usize = 4;
         let (entries, tolerance) = (problem.linear.nnz(), settings.tolerance);
         (settings.with.is_empty()
             && problem.variables() >= LEAST_VARIABLES
             && entries >= LEAST_MEAN_ENTRIES * problem.rows())
         .then_some(())?;
-        (problem.interval_rows().filter(|&row| problem.floor[row] == problem.ceiling[row]).count() <= MOST_ANCHORS).then_some(())?;
-let is_separable = |block: &Block| {
+        (problem.interval_rows().filter(|&row| problem.floor[row] == problem.ceiling[row]).count() <= MOST_ANCHORS)
+            .then_some(())?;
+        let is_separable = |block: &Block| {
             block.is_quadratic() && block.width == 1 && block.rows.clone().all(|row| problem.single(row).is_some())
         };
         let is_plain = |block: &Block| {
@@ -134,8 +135,10 @@ let is_separable = |block: &Block| {
             let (mut live, mut read) = (self.coordinates.len(), 0);
             self.coordinates.shuffle(&mut random);
             while live > 0 && read < 2 * problem.linear.nnz() {
-                self.anchors.iter_mut().for_each(|(j, anchor)| (*anchor, self.x[*j]) = (self.x[*j], 2.0 * self.x[*j] - *anchor));
-(live, margin) = self.sweep(live, margin, &mut read);
+                self.anchors
+                    .iter_mut()
+                    .for_each(|(j, anchor)| (*anchor, self.x[*j]) = (self.x[*j], 2.0 * self.x[*j] - *anchor));
+                (live, margin) = self.sweep(live, margin, &mut read);
                 self.coordinates[..live].shuffle(&mut random);
                 run.steps += 1;
             }

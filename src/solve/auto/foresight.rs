@@ -44,7 +44,7 @@ impl Foresight {
         if step >= FULL || !problem.is_convex() || problem.blocks.iter().any(|block| block.is_spectral()) {
             return self.clear();
         }
-        
+
         self.weights.iter_mut().for_each(|weight| *weight *= FADE);
         if step >= SHORT {
             return;

@@ -17,8 +17,8 @@ pub fn search(probe: &mut dyn FnMut(f64) -> (f64, f64), value: f64, slope: f64, 
     /// The longest step, as a multiple of Newton's.
     const FARTHEST: f64 = 1e3;
     /// The share of the first slope that counts as none. Stopping short of a kink would waste the next step.
-const FLAT: f64 = 0.02;
-let flat = FLAT * slope.abs();
+    const FLAT: f64 = 0.02;
+    let flat = FLAT * slope.abs();
     let noise = 1e-12 * value.abs() + 1e-3 * slope.abs() * f64::from(u8::from(slope.abs() < 1e-9 * value.abs()));
     let (mut low, mut high) = (Trial { step: 0.0, value, slope }, None::<Trial>);
     let (mut step, mut widths) = (1.0, [f64::INFINITY; 2]);

@@ -92,7 +92,8 @@ fn is_strict_minimum(centres: &mut Centres) -> bool {
         forms: &problem.scaled_forms(&at.output_adjoint),
         operators: &problem.operators(envelope, at),
         is_convex: false,
-        drops_pivots: false, slack: 0.0,
+        drops_pivots: false,
+        slack: 0.0,
     };
     newton.system.factor(&matrix) && newton.system.strategy() != Strategy::Iterative
 }

@@ -44,8 +44,8 @@ pub struct State {
     pub(super) envelope: Envelope,
     level: f64,
     is_solved: bool,
-/// If this has changed, it is not worth checking whether the old point still passes.
-fingerprint: u64,
+    /// If this has changed, it is not worth checking whether the old point still passes.
+    fingerprint: u64,
 }
 
 fn fingerprint(problem: &Problem) -> u64 {
@@ -98,7 +98,13 @@ fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcom
     let is_solved = finish.is_solved();
     let Finish { status, best, envelope, level, conflict, ray } = finish;
     let mut outcome = run.outcome(problem, status, best.point, &best.slopes, &best.verdict);
-    outcome.solution.state = Some(Arc::new(State { structure: structure(problem), envelope, level, is_solved, fingerprint: fingerprint(problem) }));
+    outcome.solution.state = Some(Arc::new(State {
+        structure: structure(problem),
+        envelope,
+        level,
+        is_solved,
+        fingerprint: fingerprint(problem),
+    }));
     Ok(Outcome { conflict, ray, starts_at_best, ..outcome })
 }
 
@@ -136,7 +142,13 @@ fn cold(problem: &Problem, units: &Units, run: &mut Run) -> Result<Finish, Diagn
     }
     let envelope = Envelope::natural(problem, units, tolerance);
     let has_basin = !problem.is_convex() && problem.start.iter().any(|&x| x != 0.0);
-let level = if has_basin { local::FIRST_LEVEL } else if problem.is_convex() { 1.0 } else { 0.3 };
+    let level = if has_basin {
+        local::FIRST_LEVEL
+    } else if problem.is_convex() {
+        1.0
+    } else {
+        0.3
+    };
     Ok(better(finish, sharp(problem, units, envelope, problem.start.clone(), level, run)))
 }
 
@@ -166,7 +178,8 @@ fn resume(problem: &Problem, units: &Units, warm: &Warm, run: &mut Run) -> Finis
         return sharp(problem, units, envelope, warm.point.clone(), local::FIRST_LEVEL, run);
     };
     envelope.resume(problem, &state.envelope);
-    if state.is_solved && problem.is_convex() && state.fingerprint == fingerprint(problem) { // Evaluating with the smallest penalties projects the old slopes on their sets, which the data may have changed.
+    if state.is_solved && problem.is_convex() && state.fingerprint == fingerprint(problem) {
+        // Evaluating with the smallest penalties projects the old slopes on their sets, which the data may have changed.
         let mut centres = Centres::new(problem, units, envelope.clone(), warm.point.clone(), 1.0);
         problem.evaluate(&centres.envelope, &mut centres.at);
         let judged = centres.check(false);

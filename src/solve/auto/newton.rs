@@ -30,8 +30,8 @@ pub struct Subproblem<'a> {
     pub envelope: &'a Envelope,
     /// ρⱼ is this times the natural curvature of variable j.
     pub proximal: f64,
-/// At most one. It is lowered when the error left in a subproblem is all that keeps a point from passing.
-pub looseness: f64,
+    /// At most one. It is lowered when the error left in a subproblem is all that keeps a point from passing.
+    pub looseness: f64,
 }
 
 /// What Newton's method keeps from one subproblem to the next.
@@ -51,8 +51,9 @@ impl Subproblem<'_> {
     fn movement(&self, at: &Evaluation) -> f64 {
         let mut sum = 0.0;
         // Without an objective the constraints keep their centres.
-let moves = |block: &&Block| block.is_kinked() || block.is_constraint() && self.envelope.objective != 0.0;
-for block in self.problem.blocks.iter().filter(moves) { let moved =
+        let moves = |block: &&Block| block.is_kinked() || block.is_constraint() && self.envelope.objective != 0.0;
+        for block in self.problem.blocks.iter().filter(moves) {
+            let moved =
                 |row: usize| (at.gradient[row] - self.envelope.centre[row]).powi(2) / self.envelope.penalty[row];
             let outer = &at.output_adjoint[block.outputs.clone()];
             sum += match block.width {
@@ -181,7 +182,8 @@ impl Newton {
                 diagonal: &diagonal,
                 forms: &forms,
                 operators: &operators,
-                drops_pivots: false, slack: SLACK * sub.looseness.sqrt(),
+                drops_pivots: false,
+                slack: SLACK * sub.looseness.sqrt(),
                 is_convex: problem.is_convex(),
             };
             if self.system.factor(&matrix) {

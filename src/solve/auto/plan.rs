@@ -52,11 +52,17 @@ impl Plan {
             return Ok(if is_large && Alternating::fits(problem) { alternating } else { general });
         }
         if suits_working_set(problem) {
-            return Ok(plan(Opening::Sharp, "most variables start at a kink or a bound, so a working set keeps the steps small"));
+            return Ok(plan(
+                Opening::Sharp,
+                "most variables start at a kink or a bound, so a working set keeps the steps small",
+            ));
         }
         let (n, dense_rows) = (problem.variables(), problem.basis.slots() - problem.variables());
         if n >= TALL_WIDTH && dense_rows > TALL * n && problem.interval_rows().count() <= 2 * n {
-            return Ok(plan(Opening::Sharp, "the data is tall and dense, and only the rows at a kink enter the Newton matrix"));
+            return Ok(plan(
+                Opening::Sharp,
+                "the data is tall and dense, and only the rows at a kink enter the Newton matrix",
+            ));
         }
         if is_large && Alternating::fits(problem) && 4 * problem.variables() > spectral_entries(problem) {
             return Ok(alternating);
@@ -78,10 +84,13 @@ impl Plan {
 
 fn suits_working_set(problem: &Problem) -> bool {
     let n = problem.variables();
-    let rows_of = |is_wanted: fn(&Block) -> bool| problem.blocks.iter().filter(move |block| is_wanted(block)).flat_map(|block| block.rows.clone());
+    let rows_of = |is_wanted: fn(&Block) -> bool| {
+        problem.blocks.iter().filter(move |block| is_wanted(block)).flat_map(|block| block.rows.clone())
+    };
     // A fit or a 1-norm wants few variables. Under a linear objective, pricing has too little to go on.
     let is_fit = rows_of(Block::is_quadratic).any(|row| problem.single(row).is_none());
-    let is_penalised = 2 * rows_of(|block| block.hinge().is_some()).filter(|&row| problem.single(row).is_some()).count() > n;
+    let is_penalised =
+        2 * rows_of(|block| block.hinge().is_some()).filter(|&row| problem.single(row).is_some()).count() > n;
     let is_dense = 4 * problem.basis.dense_entries() > problem.linear.nnz();
     // Sparse rows that each reach far across the variables fill a factor in. Banded ones do not.
     let is_scattered = || {
@@ -110,7 +119,8 @@ fn full_cost(problem: &Problem, newton: &mut Newton) -> f64 {
         forms: &problem.forms.iter().map(|form| (1.0, form)).collect::<Vec<_>>(),
         operators: &problem.blocks.iter().filter(|block| block.is_spectral()).map(operator).collect::<Vec<_>>(),
         is_convex: true,
-        drops_pivots: true, slack: 0.0,
+        drops_pivots: true,
+        slack: 0.0,
     };
     newton.system.direct_cost(&matrix)
 }

@@ -159,8 +159,8 @@ fn price(problem: &Problem, pins: &[Pin], is_free: &[bool], x: &[f64], at: &mut 
 /// Frees about as many variables as are `moving` already, the most strongly pulled first. Returns how many.
 fn release(is_free: &mut [bool], units: &Units, gradient: &[f64], moving: usize) -> usize {
     /// A Newton step on this many variables costs less than a pass over wide data.
-const FEWEST: usize = 128;
-let most = moving.max(FEWEST);
+    const FEWEST: usize = 128;
+    let most = moving.max(FEWEST);
     let held = (0..is_free.len()).filter(|&j| !is_free[j] && gradient[j] != 0.0);
     let mut pulls: Vec<(f64, usize)> = held.map(|j| (gradient[j].abs() * units.variable[j], j)).collect();
     if pulls.len() > most {

@@ -124,6 +124,8 @@ pub struct Iterates<'p> {
     pub is_quadratic: bool,
     /// Whether μ follows L as backtracking finds it.
     pub is_adaptive: bool,
+    /// The least that L may be, from [`Iterates::bound_by_subtracted`].
+    floor: f64,
     natural: (f64, f64),
     moves: usize,
 }
@@ -154,12 +156,24 @@ impl<'p> Iterates<'p> {
             lipschitz: 0.0,
             concavity: 0.0,
             is_adaptive: lipschitz.is_none() && step.is_none(),
+            floor: 0.0,
             natural: natural_scale(&parts.units),
             moves: 0,
         };
         this.lipschitz = lipschitz.unwrap_or(this.estimate());
         this.step = step.unwrap_or(share / this.lipschitz);
         Ok(this)
+    }
+
+    /// For a method that takes the prox of a smooth g, counts g's curvature in L. Condition (20) of the paper
+    /// asks for that, and with a longer step z would crawl.
+    pub fn bound_by_subtracted(&mut self, parts: &Difference) {
+        const STEPS: usize = 15;
+        if self.is_adaptive && !parts.split.subtracted.smooth.is_empty() {
+            let mut oracle = parts.oracle(&parts.subtracted);
+            self.floor = curvatures(&mut |x| oracle.tangent(x).gradient, &self.here.point, self.natural.0, STEPS).1;
+            self.rescale(self.lipschitz.max(self.floor));
+        }
     }
 
     /// Sets z to x + μ ∂g(x), where the prox of g is x, so that a stationary start stays where it is.
@@ -193,7 +207,7 @@ impl<'p> Iterates<'p> {
         const FASTEST_FALL: f64 = 100.0;
         self.moves += 1;
         if self.is_adaptive && !self.is_quadratic && self.moves >= FIRST && self.moves.is_power_of_two() {
-            let local = self.estimate();
+            let local = self.estimate().max(self.floor);
             self.rescale(local.clamp(self.lipschitz / FASTEST_FALL, self.lipschitz));
         }
     }

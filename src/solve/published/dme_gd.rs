@@ -7,9 +7,10 @@
 use super::accelerated::{Momentum, accelerate};
 use super::descent::{Anchored, Lipschitz, combine};
 use super::difference::{Difference, Iterates};
-use super::iterate::{Iteration, iterate};
+use super::iterate::Iteration;
 use super::prox::Prox;
 use super::scope::Scope;
+use super::starts;
 use crate::diagnostic::Diagnostic;
 use crate::linalg::{axpy, norm};
 use crate::lower::{Clash, Problem};
@@ -83,6 +84,7 @@ impl Iteration for Descent<'_> {
 impl<'p> Descent<'p> {
     pub fn new(parts: &'p Difference, warm: Option<&Warm>, settings: &Settings) -> Result<Self, Diagnostic> {
         let mut iterates = Iterates::new(parts, warm, CONCAVE_SHARE, settings)?;
+        iterates.bound_by_subtracted(parts);
         let known =
             if parts.split.is_smooth_convex { Some(0.0) } else { iterates.is_quadratic.then_some(iterates.concavity) };
         let concavity = settings.positive("concavity")?.or(known);
@@ -97,7 +99,7 @@ impl<'p> Descent<'p> {
             }
             _ => {}
         }
-        iterates.is_adaptive &= concavity.is_none();
+        iterates.is_adaptive &= concavity.is_none_or(|concavity| concavity == 0.0);
         iterates.align(parts);
         let whole = Prox::new(parts.problem, &parts.split.smooth.plus(&parts.convex), settings)?;
         let alone = Prox::new(parts.problem, &parts.convex, settings)?;
@@ -151,8 +153,8 @@ pub fn parts(problem: &Problem) -> Result<Difference<'_>, Diagnostic> {
 }
 
 fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcome, Diagnostic> {
-    let parts = parts(problem)?;
-    iterate(problem, &parts.units, &mut Descent::new(&parts, warm, run.settings)?, run)
+    let (parts, settings) = (parts(problem)?, run.settings);
+    starts::solve((problem, &parts.units), warm, run, |warm| Descent::new(&parts, warm, settings))
 }
 
 fn explain(problem: &Problem, settings: &Settings) -> Result<Vec<String>, Diagnostic> {

@@ -6,9 +6,10 @@
 
 use super::descent::combine;
 use super::difference::{Difference, Iterates};
-use super::iterate::{Iteration, Measure, bounded, iterate};
+use super::iterate::{Iteration, Measure, bounded};
 use super::prox::Prox;
 use super::scope::Scope;
+use super::starts;
 use crate::diagnostic::Diagnostic;
 use crate::linalg::{axpy, norm};
 use crate::lower::{Clash, Problem};
@@ -78,6 +79,7 @@ impl Iteration for InexactDescent<'_> {
 impl<'p> InexactDescent<'p> {
     pub fn new(parts: &'p Difference, warm: Option<&Warm>, settings: &Settings) -> Result<Self, Diagnostic> {
         let mut iterates = Iterates::new(parts, warm, SHARE, settings)?;
+        iterates.bound_by_subtracted(parts);
         iterates.align(parts);
         Ok(Self {
             parts,
@@ -95,8 +97,8 @@ pub fn parts(problem: &Problem) -> Result<Difference<'_>, Diagnostic> {
 }
 
 fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcome, Diagnostic> {
-    let parts = parts(problem)?;
-    iterate(problem, &parts.units, &mut InexactDescent::new(&parts, warm, run.settings)?, run)
+    let (parts, settings) = (parts(problem)?, run.settings);
+    starts::solve((problem, &parts.units), warm, run, |warm| InexactDescent::new(&parts, warm, settings))
 }
 
 fn explain(problem: &Problem, settings: &Settings) -> Result<Vec<String>, Diagnostic> {

@@ -3,7 +3,7 @@
 use crate::diagnostic::Diagnostic;
 use crate::linalg::norm_inf;
 use crate::lower::{Clash, Envelope, Evaluation, Problem, Units};
-use crate::solve::judge::{Judge, Judged};
+use crate::solve::judge::{Judge, Judged, Verdict};
 use crate::solve::run::Run;
 use crate::solve::{Outcome, Settings, Status};
 
@@ -111,7 +111,7 @@ pub fn iterate(
     units: &Units,
     method: &mut dyn Iteration,
     run: &mut Run,
-) -> Result<Outcome, Diagnostic> {
+) -> Result<(Outcome, Verdict), Diagnostic> {
     const MOST_ROUNDS: usize = 500_000;
     /// A point this many units out has diverged.
     const FARTHEST: f64 = 1e15;
@@ -171,38 +171,28 @@ pub fn iterate(
     }
     let status =
         if ending == Status::Stalled && best.verdict.passes(tolerance) { Status::solved(problem) } else { ending };
-    add_notes(method, (status, ending), (measure, first_met), run);
+    add_notes(method, status, (measure, first_met), run);
     let outcome = run.outcome(problem, status, best.point, &best.slopes, &best.verdict);
-    Ok(Outcome { ray, conflict: method.conflict().unwrap_or_default().to_vec(), ..outcome })
+    Ok((Outcome { ray, conflict: method.conflict().unwrap_or_default().to_vec(), ..outcome }, best.verdict))
 }
 
-fn add_notes(
-    method: &dyn Iteration,
-    (status, ending): (Status, Status),
-    (measure, first_met): (f64, Option<usize>),
-    run: &mut Run,
-) {
+fn add_notes(method: &dyn Iteration, status: Status, (measure, first_met): (f64, Option<usize>), run: &mut Run) {
     let constants: Vec<String> = method.constants().iter().map(|(name, value)| format!("{name}={value:.3e}")).collect();
     run.notes.push(format!("The paper's measure ended at {measure:.1e}, with {}.", constants.join(", ")));
     if let Some(first) = first_met.filter(|&first| first < run.rounds) {
         run.notes.push(format!("It was first met at iteration {first}, where the point did not yet pass the check."));
     }
-    let advice = match (status, ending) {
-        (Status::Stalled, _) if first_met.is_some() => {
-            "The point is critical in the paper's sense, which is weaker than stationary. Try another `start`."
+    let advice = match status {
+        Status::Stalled if first_met.is_some() => {
+            "The measure is met, but the check is not. A kink may be critical in the paper's sense and not stationary, \
+             or rounding may be in the way. Try another `start`, or the method `auto`."
         }
-        (Status::Stalled, _) => {
+        Status::Stalled => {
             "The constraints may leave no room, or the model may be too badly scaled for a first-order method. \
              The method `auto` can tell which."
         }
-        (Status::Diverged, _) if !run.settings.with.is_empty() => "The steps that `--with` sets may be too long.",
-        (Status::Stationary, _) if run.rounds == 1 => {
-            "The start is already stationary, and this method does not look for a way off a saddle."
-        }
+        Status::Diverged if !run.settings.with.is_empty() => "The steps that `--with` sets may be too long.",
         _ => "",
     };
     run.notes.extend((!advice.is_empty()).then(|| advice.to_string()));
-    if run.settings.starts > 1 {
-        run.notes.push("Only the model's own start was used: several starts need the method `auto`.".into());
-    }
 }

@@ -7,10 +7,11 @@
 
 use super::descent::combine;
 use super::difference::{Difference, Iterates};
-use super::iterate::{Iteration, bounded, iterate};
+use super::iterate::{Iteration, bounded};
 use super::prox::{Prox, Ridge};
 use super::scope::Scope;
 use super::spectrum::gram_range;
+use super::starts;
 use crate::diagnostic::Diagnostic;
 use crate::linalg::{axpy, norm};
 use crate::lower::Problem;
@@ -81,6 +82,7 @@ impl Iteration for Lagrangian<'_> {
 impl<'p> Lagrangian<'p> {
     pub fn new(parts: &'p Difference, warm: Option<&Warm>, settings: &Settings) -> Result<Self, Diagnostic> {
         let mut iterates = Iterates::new(parts, warm, SHARE, settings)?;
+        iterates.bound_by_subtracted(parts);
         iterates.align(parts);
         Ok(Self {
             parts,
@@ -126,8 +128,8 @@ pub fn parts(problem: &Problem) -> Result<Difference<'_>, Diagnostic> {
 }
 
 fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcome, Diagnostic> {
-    let parts = parts(problem)?;
-    iterate(problem, &parts.units, &mut Lagrangian::new(&parts, warm, run.settings)?, run)
+    let (parts, settings) = (parts(problem)?, run.settings);
+    starts::solve((problem, &parts.units), warm, run, |warm| Lagrangian::new(&parts, warm, settings))
 }
 
 fn explain(problem: &Problem, settings: &Settings) -> Result<Vec<String>, Diagnostic> {

@@ -8,11 +8,12 @@
 use super::accelerated::{Momentum, accelerate};
 use super::descent::{Anchored, Lipschitz, Smooth, combine, distance};
 use super::difference::{Difference, Iterates};
-use super::iterate::{Iteration, Measure, bounded, iterate};
+use super::iterate::{Iteration, Measure, bounded};
 use super::oracle::Oracle;
 use super::prox::Prox;
 use super::scope::Scope;
 use super::spectrum::gram_range;
+use super::starts;
 use crate::diagnostic::Diagnostic;
 use crate::linalg::{axpy, norm};
 use crate::lower::{Clash, Envelope, Part, Problem};
@@ -176,8 +177,8 @@ pub fn parts(problem: &Problem) -> Result<Difference<'_>, Diagnostic> {
 }
 
 fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcome, Diagnostic> {
-    let parts = parts(problem)?;
-    iterate(problem, &parts.units, &mut Composite::new(&parts, warm, run.settings)?, run)
+    let (parts, settings) = (parts(problem)?, run.settings);
+    starts::solve((problem, &parts.units), warm, run, |warm| Composite::new(&parts, warm, settings))
 }
 
 fn explain(problem: &Problem, settings: &Settings) -> Result<Vec<String>, Diagnostic> {

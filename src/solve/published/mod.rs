@@ -20,6 +20,8 @@ mod modulus;
 pub mod n_al;
 mod oracle;
 mod outer;
+#[cfg(test)]
+mod potentials;
 mod prox;
 mod residual_tests;
 mod schedule;
@@ -28,6 +30,7 @@ mod sequences;
 pub mod sm_al;
 mod spectrum;
 pub mod splm;
+mod starts;
 mod three_point;
 
 pub use schedule::Schedule;

@@ -8,11 +8,12 @@
 
 use super::descent::{combine, distance};
 use super::difference::no_value_at_start;
-use super::iterate::{Iteration, bounded, iterate};
+use super::iterate::{Iteration, bounded};
 use super::lagrangian::Lagrangian;
 use super::prox::Prox;
 use super::scope::{Scope, describe, simple_set};
 use super::spectrum::natural_scale;
+use super::starts;
 use crate::diagnostic::Diagnostic;
 use crate::linalg::{axpy, dot, norm};
 use crate::lower::{Part, Problem, Selection, Shape, Split, Units};
@@ -83,10 +84,12 @@ impl Iteration for Splm<'_> {
 
     fn constants(&self) -> Vec<(&'static str, f64)> {
         let constants = &self.constants;
+        // Each inequality has its own α in its own units, and the least of them is safe for all.
+        let least = constants.scales.iter().map(|scale| scale * scale).reduce(f64::min).unwrap_or(0.0);
         vec![
             ("p", constants.proximal()),
             ("c", constants.step()),
-            ("alpha", constants.rate()),
+            ("alpha", least * constants.rate()),
             ("beta", constants.relaxation),
         ]
     }
@@ -240,8 +243,8 @@ fn smooth_selection(problem: &Problem, split: &Split) -> Selection {
 }
 
 fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcome, Diagnostic> {
-    let ((split, part), units) = (parts(problem)?, Units::estimate(problem));
-    iterate(problem, &units, &mut Splm::new((problem, &units), (&split, &part), warm, run.settings)?, run)
+    let ((split, part), units, settings) = (parts(problem)?, Units::estimate(problem), run.settings);
+    starts::solve((problem, &units), warm, run, |warm| Splm::new((problem, &units), (&split, &part), warm, settings))
 }
 
 fn explain(problem: &Problem, _: &Settings) -> Result<Vec<String>, Diagnostic> {

@@ -15,7 +15,6 @@ pub struct Hinges<'p> {
     /// For a sum of the largest entries, their count and each group's threshold.
     count: Option<f64>,
     thresholds: Vec<Threshold>,
-
 }
 
 #[derive(Clone, Copy, Default)]
@@ -64,7 +63,7 @@ impl Corners for Hinges<'_> {
                 self.thresholds[group].value
             });
             let outer = at.output_adjoint[output].abs();
-for k in entries {
+            for k in entries {
                 let input = at.affine[first + k] - threshold;
                 let height = (low * input).max(high * input) + OPENING * (high - low) * units.row[first + k];
                 let (above, below) = (height - high * input, height - low * input);

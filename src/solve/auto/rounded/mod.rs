@@ -16,9 +16,9 @@ use super::newton::Newton;
 use super::rounds::{Finish, Keeper, MOST_ROUNDS, Patience};
 use crate::atoms::Epigraph;
 use crate::lower::{Block, Envelope, Evaluation, Kind, Problem, Units};
+use crate::solve::Status;
 use crate::solve::judge::Judge;
 use crate::solve::run::Run;
-use crate::solve::Status;
 use corners::{Corners, Linearised};
 
 /// The level from which the sharp method takes over a point that this one has brought near the solution.
@@ -48,7 +48,6 @@ fn epigraph(block: &Block) -> Option<Epigraph> {
 }
 
 fn corners<'p>(problem: &Problem, block: &'p Block) -> Option<Box<dyn Corners + 'p>> {
-    
     Some(match (block.hinge(), epigraph(block), &block.kind) {
         (Some(slopes), ..) => Box::new(hinges::Hinges::new(block, slopes, None)),
         (_, Some(Epigraph::Largest(count)), _) => Box::new(hinges::Hinges::new(block, (0.0, 1.0), Some(count))),

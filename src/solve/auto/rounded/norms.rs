@@ -14,8 +14,8 @@ pub struct Norms<'p> {
     /// Each group's w and η.
     scaling: Vec<f64>,
     sizes: Vec<f64>,
-/// Each cone aims at this multiple of μ.
-weight: f64,
+    /// Each cone aims at this multiple of μ.
+    weight: f64,
 }
 
 #[inline]
@@ -90,7 +90,8 @@ impl Corners for Norms<'_> {
     }
 
     fn degree(&self) -> usize {
-        (self.weight * self.sizes.len() as f64) as usize }
+        (self.weight * self.sizes.len() as f64) as usize
+    }
 
     fn gap(&self, lengths: Lengths) -> f64 {
         self.pairs.gap(lengths)

@@ -58,7 +58,11 @@ impl Sides {
 impl Corners for Sides {
     fn start(&mut self, Context { problem, units, at }: &Context, opening: Opening) {
         for (k, side) in self.sides.iter().enumerate() {
-            let room = if problem.nested.row(side.row).len() > 0 { 0.0 } else { side.sign * (side.bound - at.input[side.row]) };
+            let room = if problem.nested.row(side.row).len() > 0 {
+                0.0
+            } else {
+                side.sign * (side.bound - at.input[side.row])
+            };
             self.pairs.distance[k] = room.max(opening.distance * units.row[side.row]);
             self.pairs.multiplier[k] = opening.product / self.pairs.distance[k];
         }

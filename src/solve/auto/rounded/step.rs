@@ -67,7 +67,8 @@ impl Rounded<'_> {
             forms: &problem.scaled_forms(&at.output_adjoint),
             operators: &[],
             is_convex: true,
-            drops_pivots: true, slack: 0.0,
+            drops_pivots: true,
+            slack: 0.0,
         };
         if !system.factor(&matrix) {
             return (1.0, 1.0);
@@ -105,8 +106,7 @@ impl Rounded<'_> {
         let shrinkage = (self.gap(predicted) / gap).clamp(1e-2, 1.0).powi(if is_semidefinite { 2 } else { 3 });
         let accuracy = if gap < 1e-3 * self.units.cost * degree { 1e-7 } else { 1e-5 };
         // After a short predictor, its second-order term says little about the full step.
-        let (solved, reach) =
-            self.direction(shrinkage * gap / degree, (10.0 * shortest).min(1.0), accuracy);
+        let (solved, reach) = self.direction(shrinkage * gap / degree, (10.0 * shortest).min(1.0), accuracy);
         let fraction = if is_semidefinite { 0.9 + 0.08 * shortest } else { 0.99 };
         let lengths = ((fraction * reach.0).min(1.0), (fraction * reach.1).min(1.0));
         if knob("OPTC_LOG", 0.0) > 1.0 {
@@ -135,7 +135,8 @@ impl Rounded<'_> {
             forms: &self.problem.scaled_forms(&self.at.output_adjoint),
             operators: &self.corners.iter().filter_map(|corners| corners.operator()).collect::<Vec<_>>(),
             is_convex: true,
-            drops_pivots: true, slack: 0.0,
+            drops_pivots: true,
+            slack: 0.0,
         };
         work(&mut self.newton.system, &matrix)
     }

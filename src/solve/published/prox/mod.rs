@@ -3,6 +3,8 @@
 mod closed;
 mod inner;
 mod ridge;
+#[cfg(test)]
+pub(super) mod tests;
 
 pub use ridge::Ridge;
 

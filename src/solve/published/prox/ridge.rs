@@ -53,7 +53,8 @@ impl Ridge {
             forms: &problem.scaled_forms(&self.output_adjoint),
             operators: &[],
             is_convex: self.curvature.weights.iter().all(|&weight| weight >= 0.0),
-            drops_pivots: true, slack: 0.0,
+            drops_pivots: true,
+            slack: 0.0,
         };
         if is_stale {
             self.system.factor(&matrix);

@@ -1,0 +1,59 @@
+//! Where a nonconvex method starts. The papers leave that open, and prove nothing about which point is reached.
+
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use super::iterate::{Iteration, iterate};
+use crate::diagnostic::Diagnostic;
+use crate::lower::{Problem, Units};
+use crate::solve::judge::Verdict;
+use crate::solve::run::Run;
+use crate::solve::{Outcome, Status, Warm};
+
+/// Runs the method that `begin` sets up from the model's start, and then from the seeded ones that were asked for.
+///
+/// A start that is itself stationary is often a maximum or a saddle, as the origin is. It is tried again from nearby.
+pub fn solve<M: Iteration>(
+    (problem, units): (&Problem, &Units),
+    warm: Option<&Warm>,
+    run: &mut Run,
+    begin: impl Fn(Option<&Warm>) -> Result<M, Diagnostic>,
+) -> Result<Outcome, Diagnostic> {
+    /// How far a start is nudged, and how far the seeded ones spread, in the variables' units.
+    const NUDGE: f64 = 0.02;
+    const SPREAD: f64 = 3.0;
+    let (settings, mut best) = (run.settings, iterate(problem, units, &mut begin(warm)?, run)?);
+    if problem.is_convex() {
+        return Ok(best.0);
+    }
+    let margin = |verdict: &Verdict| 100.0 * settings.tolerance * verdict.scale;
+    let is_solved = |outcome: &Outcome| outcome.status == Status::Stationary;
+    let is_stuck = warm.is_none() && is_solved(&best.0) && run.rounds == 1;
+    let (mut objectives, mut random) = (Vec::new(), ChaCha8Rng::seed_from_u64(settings.seed));
+    let (lower, upper) = problem.bounds(&problem.floor, &problem.ceiling);
+    for start in 0..settings.starts {
+        if (start > 0 || is_stuck) && run.halt().is_none() {
+            let draw = |j: usize| {
+                let reach = units.variable[j] * if start == 0 { NUDGE } else { SPREAD };
+                let (low, high) = (lower[j].max(problem.start[j] - reach), upper[j].min(problem.start[j] + reach));
+                low + (high - low) * random.random_range(0.0..1.0)
+            };
+            let from = Warm { point: (0..problem.variables()).map(draw).collect(), ..Warm::default() };
+            // A seeded start at which the model has no value is passed over.
+            let Ok(mut method) = begin(Some(&from)) else { continue };
+            let earlier = std::mem::take(&mut run.rounds);
+            let other = iterate(problem, units, &mut method, run)?;
+            run.rounds += earlier;
+            let is_lower = other.1.objective < best.1.objective - margin(&best.1);
+            objectives.extend((start > 0 && is_solved(&other.0)).then_some(other.1.objective));
+            let has_escaped = start == 0 && other.0.status == Status::Diverged;
+            if has_escaped || is_solved(&other.0) && (is_lower || !is_solved(&best.0)) {
+                best = other;
+            }
+        }
+        objectives.extend((start == 0 && is_solved(&best.0)).then_some(best.1.objective));
+    }
+    let at_best = objectives.iter().filter(|&&objective| objective <= best.1.objective + margin(&best.1)).count();
+    let starts_at_best = (settings.starts > 1).then_some(at_best);
+    Ok(Outcome { rounds: run.rounds, inner_steps: run.steps, starts_at_best, ..best.0 })
+}
