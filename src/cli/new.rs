@@ -14,12 +14,12 @@ use super::{Exit, Failure, files};
 const TEMPLATES: [(&str, &str); 8] = [
     ("lasso", include_str!("templates/lasso.opt")),
     ("classifier", include_str!("templates/classifier.opt")),
-    ("portfolio", include_str!("templates/portfolio.opt")),
+    ("portfolio", include_str!("../../examples/cvar_portfolio.opt")),
     ("transport", include_str!("templates/transport.opt")),
-    ("denoise", include_str!("templates/denoise.opt")),
+    ("denoise", include_str!("../../examples/tv_denoising.opt")),
     ("control", include_str!("templates/control.opt")),
     ("correlation", include_str!("templates/correlation.opt")),
-    ("packing", include_str!("templates/packing.opt")),
+    ("packing", include_str!("../../examples/circle_packing.opt")),
 ];
 
 pub fn new(new: &New, console: &Console) -> Result<Exit, Failure> {
