@@ -55,3 +55,8 @@ pub use {nalgebra, nalgebra_sparse};
 #[cfg(doctest)]
 #[doc = include_str!("../docs/library.md")]
 struct Guide;
+
+/// Runs the README's program as a doctest.
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

@@ -1,6 +1,7 @@
 //! The tests that use optc from outside, as its users do. They are one binary, because each binary costs a link.
 
 mod convex_methods;
+mod examples;
 mod learning;
 mod library;
 mod nonconvex_methods;
@@ -15,6 +16,8 @@ mod command;
 mod formatting;
 #[cfg(all(feature = "cli", unix))]
 mod language_server;
+#[cfg(all(feature = "cli", unix))]
+mod manual;
 #[cfg(feature = "cli")]
 mod outputs;
 #[cfg(feature = "cli")]

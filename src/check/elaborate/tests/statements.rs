@@ -161,6 +161,7 @@ fn the_manual_has_sound_models_and_the_true_limits() {
     for example in examples {
         assert_eq!(program(example).elaborate(&Overrides::new()).unwrap().model.class, Class::Convex, "{example}");
     }
+    let manual = include_str!("../../../../docs/limits.md");
     for limit in [ROWS, ENTRIES, COEFFICIENTS, KEPT, MEMBERS, INNER_MEMBERS, STEPS, EXPANSION, DEPTH, IMPORT_DEPTH] {
         assert!(manual.contains(&format!("| {} |", grouped(limit))), "{limit}");
     }
