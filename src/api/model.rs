@@ -94,7 +94,7 @@ impl Model {
             analysis,
             learner: None,
             options: Vec::new(),
-            parameters: Vec::new(),
+
             warnings: Vec::new(),
             loading: spent.load,
         };

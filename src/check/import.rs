@@ -48,7 +48,7 @@ fn from_mps(mut mps: Mps) -> Model {
     for (index, row) in mps.rows.into_iter().enumerate() {
         let value = one_row(size, mps.matrix.row(index), row.free_constant.unwrap_or(0.0));
         match row.free_constant {
-            Some(_) => model.reports.push(Named { name: row.name, span: row.span, shape: Shape::Scalar, value }),
+            Some(_) => model.reports.push(Named { name: row.name, shape: Shape::Scalar, value }),
             None => model.constraints.push(between(row.name, row.span, value, row.lower, row.upper)),
         }
     }
@@ -82,7 +82,7 @@ fn with_variable(lower: Vec<f64>, upper: Vec<f64>, span: Span) -> Model {
     let (mut model, size) = (Model::default(), lower.len());
     model.graph.push(Op::Variable { lower, upper, start: None }, size, span);
     let value = Affine { map: diagonal(size, 1.0), offset: vec![0.0; size] };
-    model.variables.push(Named { name: "x".to_owned(), span, shape: Shape::Vector(size), value });
+    model.variables.push(Named { name: "x".to_owned(), shape: Shape::Vector(size), value });
     model
 }
 

@@ -7,7 +7,7 @@ mod graph;
 mod import;
 mod model;
 
-pub use analyse::{Analysis, Argument, Blame, Description, Sign, Split, Statement, Term};
+pub use analyse::{Analysis, Description, Sign, Split, Statement};
 pub use analyse::{analyse, analyse_frozen, describe};
 pub use elaborate::{Elaborated, FileAccess, Learner, Override, Overrides, Program, Setting, SettingValue};
 pub use elaborate::{FunctionDoc, Inspection, Subexpression, functions};

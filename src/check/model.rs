@@ -29,7 +29,6 @@ pub enum Class {
 #[derive(Clone, Debug)]
 pub struct Named {
     pub name: String,
-    pub span: Span,
     pub shape: Shape,
     /// The entries, row by row. A symmetric variable reads one slot for both of a pair.
     pub value: Affine,

@@ -33,7 +33,7 @@ impl Panel {
     }
 
     /// Adds `scale` times a vector with one entry for each column to a vector over all the variables.
-    fn scatter(&self, scale: f64, entries: &[f64], out: &mut [f64]) {
+    pub(super) fn scatter(&self, scale: f64, entries: &[f64], out: &mut [f64]) {
         match self.run() {
             Some(run) => axpy(scale, entries, &mut out[run]),
             None => self.columns.iter().zip(entries).for_each(|(&j, entry)| out[j as usize] += scale * entry),

@@ -5,6 +5,7 @@ mod basis;
 mod dense;
 mod eigen;
 mod products;
+mod running;
 mod sparse;
 mod sparse_ldl;
 mod symmetric;
@@ -15,6 +16,7 @@ pub use basis::Basis;
 pub use dense::Dense;
 pub use eigen::{Svd, singular_values, svd, symmetric_eigen, symmetric_eigenvalues};
 pub use products::{axpy, dot, norm, norm_inf};
+pub use running::RunningProduct;
 pub use sparse::Csr;
 pub use sparse_ldl::SparseLdl;
 pub use symmetric::Symmetric;
@@ -22,10 +24,16 @@ pub use symmetric::Symmetric;
 /// Stands in for a pivot that rounding has destroyed. It is so large that the pivot's unknown comes out as zero.
 const DROPPED_PIVOT: f64 = 1e128;
 
-/// The threads worth giving to a dense routine of about this many multiplications.
-pub fn parallelism(multiplications: usize) -> faer::Par {
+/// The threads worth giving to independent tasks of about this many multiplications in all.
+pub fn threads(multiplications: usize) -> usize {
     const WORTH_THREADS: usize = 4_000_000;
-    match if multiplications < WORTH_THREADS { 1 } else { rayon::current_num_threads() } {
+    if multiplications < WORTH_THREADS { 1 } else { rayon::current_num_threads() }
+}
+
+/// The same for one of faer's routines. Its threads spin at barriers, which on a busy machine repays only long work.
+pub fn parallelism(multiplications: usize) -> faer::Par {
+    const BARRIER_DISCOUNT: usize = 32;
+    match threads(multiplications / BARRIER_DISCOUNT) {
         1 => faer::Par::Seq,
         threads => faer::Par::rayon(threads),
     }

@@ -11,7 +11,12 @@ const PARALLEL_ENTRIES: usize = 150_000;
 /// Below this length the dispatch on the processor's features costs more than it saves.
 const SHORT: usize = 12;
 
+#[inline]
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    if a.len() < SHORT { a.iter().zip(b).map(|(a, b)| a * b).sum() } else { long_dot(a, b) }
+}
+
+fn long_dot(a: &[f64], b: &[f64]) -> f64 {
     struct Dot<'a>(&'a [f64], &'a [f64]);
     impl WithSimd for Dot<'_> {
         type Output = f64;
@@ -20,7 +25,7 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
             dots(simd, [self.0], self.1)[0]
         }
     }
-    if a.len() < SHORT { a.iter().zip(b).map(|(a, b)| a * b).sum() } else { Arch::new().dispatch(Dot(a, b)) }
+    Arch::new().dispatch(Dot(a, b))
 }
 
 /// `out += scale · x`.

@@ -1,12 +1,17 @@
 //! Dense symmetric matrices: building them from outer products, and their LDLᵀ factors.
 
+use std::ops::Range;
+
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::ldlt::factor::{LdltRegularization, cholesky_in_place, cholesky_in_place_scratch};
 use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::{Accum, MatMut, MatRef, Par};
 use rayon::prelude::*;
 
-use super::{axpy, dot, parallelism};
+use super::{axpy, dot, parallelism, threads};
+
+/// Up to this order a thread does best with a whole matrix of its own, which stays in its cache.
+const PRIVATE_ORDER: usize = 400;
 
 /// The lower triangle of a symmetric matrix, column by column.
 #[derive(Clone, Debug, Default)]
@@ -67,30 +72,51 @@ impl Symmetric {
     }
 
     /// Adds `sign · V Vᵀ`, where `V` has one row for each of this matrix's.
-    pub fn add_gram(&mut self, sign: f64, factor: MatRef<'_, f64>, par: Par) {
-        let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
-        matmul(self.view_mut(), lower, Accum::Add, factor, full, factor.transpose(), full, sign, par);
+    pub fn add_gram(&mut self, sign: f64, factor: MatRef<'_, f64>) {
+        let (order, depth) = (self.order, factor.ncols());
+        match threads(order * order * depth) {
+            1 => add_strip(self.view_mut(), sign, factor),
+            threads if order <= PRIVATE_ORDER => self.add_shares(depth, threads, &|share, sum| {
+                add_strip(sum.view_mut(), sign, factor.subcols(share.start, share.len()));
+            }),
+            threads => {
+                // Strips of equal area, more than the threads, so that a late one holds up little.
+                let (mut rest, mut strips, count) = (self.view_mut(), Vec::new(), 2 * threads);
+                for left in (0..count).rev() {
+                    let width = rest.ncols() - (order as f64 * (left as f64 / count as f64).sqrt()) as usize;
+                    let (strip, others) = rest.split_at_col_mut(width);
+                    rest = others.split_at_row_mut(width).1;
+                    strips.push((factor.subrows(order - strip.nrows(), strip.nrows()), strip));
+                }
+                strips.into_par_iter().for_each(|(factor, strip)| add_strip(strip, sign, factor));
+            }
+        }
     }
 
-    /// Adds `weight · v vᵀ` for each (key, weight). `fill(key, scale, out)` adds `scale · v` to `out`.
-    pub fn add_outers(&mut self, terms: &[(usize, f64)], fill: &(dyn Fn(usize, f64, &mut [f64]) + Sync)) {
-        /// Up to this order a thread does best with a whole matrix of its own, which stays in its cache.
-        const PRIVATE_ORDER: usize = 400;
-        let (order, par) = (self.order, parallelism(terms.len() * self.order * self.order / 2 * 4));
-        if order > PRIVATE_ORDER || par.degree() == 1 {
-            return self.add_batches(terms, fill, par);
-        }
-        let part = |terms| {
+    /// Adds what `add` makes of each thread's share of `0..len`. They are summed in order, so a run repeats exactly.
+    fn add_shares(&mut self, len: usize, threads: usize, add: &(dyn Fn(Range<usize>, &mut Symmetric) + Sync)) {
+        let order = self.order;
+        let part = |thread: usize| {
             let mut sum = Symmetric::zeros(order);
-            sum.add_batches(terms, fill, Par::Seq);
+            add(len * thread / threads..len * (thread + 1) / threads, &mut sum);
             sum
         };
-        for sum in terms.par_chunks(terms.len().div_ceil(par.degree())).map(part).collect::<Vec<_>>() {
+        for sum in (0..threads).into_par_iter().map(part).collect::<Vec<_>>() {
             (0..order).for_each(|j| axpy(1.0, &sum.column(j)[j..], &mut self.column_mut(j)[j..]));
         }
     }
 
-    fn add_batches(&mut self, terms: &[(usize, f64)], fill: &(dyn Fn(usize, f64, &mut [f64]) + Sync), par: Par) {
+    /// Adds `weight · v vᵀ` for each (key, weight). `fill(key, scale, out)` adds `scale · v` to `out`.
+    pub fn add_outers(&mut self, terms: &[(usize, f64)], fill: &(dyn Fn(usize, f64, &mut [f64]) + Sync)) {
+        match threads(2 * terms.len() * self.order * self.order) {
+            threads @ 2.. if self.order <= PRIVATE_ORDER => {
+                self.add_shares(terms.len(), threads, &|share, sum| sum.add_batches(&terms[share], fill));
+            }
+            _ => self.add_batches(terms, fill),
+        }
+    }
+
+    fn add_batches(&mut self, terms: &[(usize, f64)], fill: &(dyn Fn(usize, f64, &mut [f64]) + Sync)) {
         /// Vectors multiplied at a time: enough for the product's full speed, few enough to stay in cache.
         const BATCH: usize = 256;
         let (order, stride, mut buffer) = (self.order, self.stride, Vec::new());
@@ -102,11 +128,12 @@ impl Symmetric {
                 for (term, out) in batch.iter().zip(buffer.chunks_mut(stride)) {
                     fill(term.0, term.1.abs().sqrt(), &mut out[..order]);
                 }
-                self.add_gram(
-                    sign,
-                    MatRef::from_column_major_slice(&buffer, stride, batch.len()).subrows(0, order),
-                    par,
-                );
+                let factor = MatRef::from_column_major_slice(&buffer, stride, batch.len()).subrows(0, order);
+                if order <= PRIVATE_ORDER {
+                    add_strip(self.view_mut(), sign, factor)
+                } else {
+                    self.add_gram(sign, factor)
+                }
             }
         }
     }
@@ -139,6 +166,33 @@ impl Symmetric {
         }
         for j in (0..self.order).rev() {
             x[j] = x[j] / self.column(j)[j] - dot(&self.column(j)[j + 1..], &x[j + 1..]);
+        }
+    }
+}
+
+/// Adds the first columns of `sign · V Vᵀ` to a strip whose top is on the diagonal.
+fn add_strip(strip: MatMut<'_, f64>, sign: f64, factor: MatRef<'_, f64>) {
+    let (lower, full, width) = (BlockStructure::TriangularLower, BlockStructure::Rectangular, strip.ncols());
+    let ((triangle, below), (top, rest)) = (strip.split_at_row_mut(width), factor.split_at_row(width));
+    matmul(triangle, lower, Accum::Add, top, full, top.transpose(), full, sign, Par::Seq);
+    matmul(below, full, Accum::Add, rest, full, top.transpose(), full, sign, Par::Seq);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::linalg::Dense;
+
+    #[test]
+    fn threads_share_a_gram_matrix_by_depth_or_by_strips() {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(3).build().unwrap();
+        for (order, depth) in [(50, 2000), (PRIVATE_ORDER + 13, 30)] {
+            let factor = Dense::new(order, depth, (0..order * depth).map(|k| (k as f64).sin()).collect());
+            let mut sum = Symmetric::zeros(order);
+            pool.install(|| sum.add_gram(-1.0, factor.view()));
+            for (i, j) in (0..order).flat_map(|j| (j..order).map(move |i| (i, j))) {
+                assert!((sum.column(j)[i] + dot(factor.row(i), factor.row(j))).abs() < 1e-9);
+            }
         }
     }
 }

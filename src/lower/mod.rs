@@ -11,19 +11,20 @@ mod part;
 mod problem;
 mod programs;
 mod restrict;
+mod shorten;
 mod split;
 mod translate;
 mod units;
 
 pub use curvature::Curvature;
-pub use describe::{Smoothed, Term};
+
 pub use envelope::Envelope;
 pub use evaluate::Evaluation;
 pub use line::Line;
 pub use part::{Part, Selection, Terms};
 pub use problem::{Block, Clash, Kind, Problem};
 pub use split::{Shape, Split};
-pub use units::Units;
+pub use units::{Scales, Units};
 
 use crate::check::Model;
 use crate::diagnostic::Diagnostic;

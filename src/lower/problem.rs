@@ -3,8 +3,11 @@
 //! With x the variables and z the blocks' outputs, the rows are u = A x + N z + b. A block applies one
 //! function to many groups of its rows. The last row is the objective to minimise.
 
+use std::hash::Hasher;
 use std::ops::Range;
 use std::sync::Arc;
+
+use rustc_hash::FxHasher;
 
 use super::programs::Compiled;
 use crate::atoms::{Atom, Form};
@@ -164,6 +167,16 @@ impl Problem {
 
     pub fn is_convex(&self) -> bool {
         self.class == Class::Convex
+    }
+
+    /// A hash of the sparse part of A, of b, of the bounds and of the start.
+    pub fn affine_digest(&self) -> u64 {
+        let mut hasher = FxHasher::default();
+        for numbers in [&self.linear.values, &self.offset, &self.floor, &self.ceiling, &self.start] {
+            hasher.write(bytemuck::cast_slice(numbers));
+        }
+        hasher.write(bytemuck::cast_slice(&self.linear.indices));
+        hasher.finish()
     }
 
     /// A x + b.

@@ -3,8 +3,10 @@
 //! The data is never rescaled. Newton's method does not mind units, so they only have to enter where
 //! it does not reach: the smoothing parameters, the proximal term and the stopping test.
 
+use std::sync::{Arc, Weak};
+
 use super::{Block, Envelope, Evaluation, Kind, Problem};
-use crate::linalg::{Csr, dot};
+use crate::linalg::{Csr, Dense, dot};
 
 #[derive(Clone, Debug)]
 pub struct Units {
@@ -17,12 +19,38 @@ pub struct Units {
     pub penalty: Vec<f64>,
 }
 
-impl Units {
-    pub fn estimate(problem: &Problem) -> Self {
+/// The sizes of the variables and of the rows' affine parts. Finding them takes a pass over the data.
+#[derive(Clone, Debug)]
+pub struct Scales {
+    variable: Vec<f64>,
+    row: Vec<f64>,
+    /// What they were found from: the panels themselves, and a digest of the rest.
+    panels: Vec<Weak<Dense>>,
+    digest: u64,
+}
+
+impl Scales {
+    /// Takes over the `earlier` scales if only the weights of the atoms have changed since.
+    pub fn of(problem: &Problem, earlier: Option<&Self>) -> Self {
+        let panels: Vec<_> = problem.basis.panels.iter().map(|panel| Arc::downgrade(&panel.matrix)).collect();
+        let digest = problem.affine_digest();
+        let is_same = |earlier: &&Self| {
+            (earlier.digest, earlier.variable.len(), earlier.row.len()) == (digest, problem.variables(), problem.rows())
+                && earlier.panels.iter().map(Weak::as_ptr).eq(panels.iter().map(Weak::as_ptr))
+        };
+        if let Some(earlier) = earlier.filter(is_same).filter(|_| problem.forms.is_empty()) {
+            return earlier.clone();
+        }
         let mut variable = balance(&couplings(problem));
         let mut row = row_sizes(problem, &variable);
         anchor(problem, &mut variable, &mut row);
-        Self::propagate(problem, variable, row)
+        Self { variable, row, panels, digest }
+    }
+}
+
+impl Units {
+    pub fn estimate(problem: &Problem) -> Self {
+        Self::new(problem, Scales::of(problem, None))
     }
 
     /// The units of a restriction to these variables.
@@ -32,7 +60,7 @@ impl Units {
     }
 
     /// Carries the sizes of the rows' affine parts through the blocks.
-    fn propagate(problem: &Problem, variable: Vec<f64>, mut row: Vec<f64>) -> Self {
+    pub fn new(problem: &Problem, Scales { variable, mut row, .. }: Scales) -> Self {
         let mut envelope = Envelope::uniform(problem, 1.0, 0.0);
         let mut at = Evaluation::new(problem, problem.affine(&problem.start));
         let mut outputs = vec![0.0; problem.outputs()];

@@ -40,9 +40,8 @@ impl<'p> Elaborator<'p> {
             return fail_with(message, format!("write `let {name} = ...` to name an expression"));
         }
         let value = if param.shape.is_empty() { value } else { fit(name, value, declared)? };
-        if let Some(array) = value.array() {
+        if value.array().is_some() {
             self.builder.keep(value.unshared())?;
-            self.parameters.push((name.clone(), array.clone()));
         }
         Ok(Meaning::Value(value))
     }
@@ -155,7 +154,7 @@ impl<'p> Elaborator<'p> {
     /// Puts a variable in the model, with the constraints that its attributes make.
     fn add_variable(&mut self, var: &Var, value: &Value, learnt_bounds: Vec<(Relation, Value)>) -> Outcome<()> {
         let (name, span) = (var.name.text.clone(), var.name.span);
-        self.model.variables.push(Named { name, span, shape: value.shape, value: value.clone().into_rows()? });
+        self.model.variables.push(Named { name, shape: value.shape, value: value.clone().into_rows()? });
         if let Some(attribute) = var.psd.filter(|_| value.size() > 0) {
             self.add_constraint(None, span.to(attribute), false, vec![constraints::semidefinite(value.clone())?])?;
         }

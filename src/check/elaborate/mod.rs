@@ -138,7 +138,7 @@ struct Elaborator<'p> {
     /// Whether a limit has been passed, after which nothing more is evaluated.
     is_stopped: bool,
     options: Vec<Setting>,
-    parameters: Vec<(String, Array)>,
+
     diagnostics: Vec<Diagnostic>,
     loading: Duration,
     recorder: Option<results::Recorder>,
@@ -170,7 +170,7 @@ impl<'p> Elaborator<'p> {
             used_outside: false,
             is_stopped: false,
             options: Vec::new(),
-            parameters: Vec::new(),
+
             diagnostics: program.diagnostics().to_vec(),
             loading: Duration::ZERO,
             recorder: None,
@@ -213,7 +213,7 @@ impl<'p> Elaborator<'p> {
         let mut model = Model { graph: self.builder.graph, ..self.model };
         prune::prune(&mut model, &self.domains, &mut frozen);
         let analysis = if frozen.is_empty() { analyse(&mut model) } else { analyse_frozen(&mut model, &frozen) };
-        let Elaborator { options, parameters, diagnostics: warnings, loading, .. } = self;
-        Ok(Elaborated { model, analysis, learner: None, options, parameters, warnings, loading })
+        let Elaborator { options, diagnostics: warnings, loading, .. } = self;
+        Ok(Elaborated { model, analysis, learner: None, options, warnings, loading })
     }
 }

@@ -17,8 +17,7 @@ pub struct Elaborated {
     pub analysis: Analysis,
     pub learner: Option<Learner>,
     pub options: Vec<Setting>,
-    /// The value of each `param` that holds numbers.
-    pub parameters: Vec<(String, Array)>,
+
     pub warnings: Vec<Diagnostic>,
     /// The time spent reading data files that were not in the cache.
     pub loading: Duration,

@@ -149,7 +149,7 @@ impl<'p> Elaborator<'p> {
         if entries.map.nnz() > 0 {
             self.builder.seal(&mut entries)?;
         }
-        self.model.reports.push(Named { name: name.text.clone(), span: name.span, shape, value: entries });
+        self.model.reports.push(Named { name: name.text.clone(), shape, value: entries });
         Ok(())
     }
 

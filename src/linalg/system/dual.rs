@@ -1,7 +1,7 @@
 //! A diagonal D plus a few rows, by Woodbury's identity: with V = |W|^½ R D^−½, it factorises sign(W) + V Vᵀ.
 
 use super::{BLOCKED, Layout, NewtonMatrix, SCATTERED, dense_factor_cost, fold, weighted};
-use crate::linalg::{Csr, Dense, Symmetric, parallelism};
+use crate::linalg::{Csr, Dense, Symmetric};
 
 #[derive(Default)]
 pub(super) struct Dual {
@@ -65,7 +65,7 @@ impl Dual {
                 data[at..].iter_mut().zip(&self.scales).for_each(|(entry, scale)| *entry *= scale);
             }
             (self.dense, self.sparse) = (Dense::new(terms.len(), n, data), None);
-            self.factors.add_gram(1.0, self.dense.view(), parallelism(terms.len().pow(2) * n / 2));
+            self.factors.add_gram(1.0, self.dense.view());
         }
         for (k, term) in terms.iter().enumerate() {
             let pivot = &mut self.factors.column_mut(k)[k];

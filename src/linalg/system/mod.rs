@@ -5,6 +5,7 @@
 mod dual;
 mod iterative;
 mod matrix;
+mod narrow;
 mod primal;
 mod sparse;
 #[cfg(test)]
@@ -15,6 +16,7 @@ pub use matrix::{NewtonMatrix, Operator, QuadraticForm};
 use super::{Basis, Csr, axpy};
 use dual::Dual;
 use iterative::Iterative;
+use narrow::Narrow;
 use primal::Primal;
 use sparse::Sparse;
 
@@ -58,6 +60,7 @@ struct Layout {
     /// Rows that read a panel.
     dense: Vec<u32>,
     roles: Vec<Role>,
+    narrow: Narrow,
 }
 
 impl Layout {
@@ -115,7 +118,7 @@ impl System {
                 _ => layout.sparse.push(row as u32),
             }
         }
-        layout.roles = roles;
+        (layout.roles, layout.narrow) = (roles, Narrow::new(basis, rows, &layout.dense));
         Self {
             layout,
             strategy: Strategy::Primal,

@@ -56,22 +56,29 @@ impl Primal {
         let held = |row: usize| self.held.get(row).copied().unwrap_or(0.0);
         let changed =
             |&row: &usize| (matrix.weights[row] - held(row)).abs() > matrix.slack.max(1e-14) * held(row).abs();
-        let fixed = long_rows(layout, matrix, Role::Fixed);
-        let fixed = fixed.clone().filter(changed).count().min(fixed.filter(|&row| matrix.weights[row] != 0.0).count());
-        let fixed = fixed as f64 / if self.held.is_empty() { REUSES } else { 1.0 };
-        let long = fixed + long_rows(layout, matrix, Role::Varying).count() as f64;
+        let price = |row: usize| {
+            let width = layout.narrow.width(row).map_or(n, |width| width as f64);
+            BLOCKED * width * width / 2.0 + width
+        };
+        let (mut updated, mut fresh) = (0.0, 0.0);
+        for row in long_rows(layout, matrix, Role::Fixed) {
+            updated += if changed(&row) { price(row) } else { 0.0 };
+            fresh += if matrix.weights[row] != 0.0 { price(row) } else { 0.0 };
+        }
+        let fixed = f64::min(updated, fresh) / if self.held.is_empty() { REUSES } else { 1.0 };
+        let long = fixed + long_rows(layout, matrix, Role::Varying).map(price).sum::<f64>();
         let short = weighted(&layout.sparse, matrix).filter(|term| !is_long(matrix, term.0));
         let short: usize = short.map(|term| matrix.rows.row(term.0).len().pow(2)).sum();
         let operators = matrix.operators.iter().map(|operator| {
             let entries = matrix.rows.starts[operator.rows.end] - matrix.rows.starts[operator.rows.start];
             n.min(entries as f64) * (operator.cost() + SCATTERED * entries as f64) / 2.0
         });
-        factor + long * (BLOCKED * n * n / 2.0 + n) + SCATTERED * short as f64 / 2.0 + operators.sum::<f64>()
+        factor + long + SCATTERED * short as f64 / 2.0 + operators.sum::<f64>()
     }
 
     pub fn factor(&mut self, layout: &Layout, matrix: &NewtonMatrix) -> bool {
         let n = matrix.basis.variables;
-        let fill = |row, scale, out: &mut [f64]| matrix.basis.add_row(matrix.rows, row, scale, out);
+
         let (factor, changes) = self.update(layout, matrix);
         if factor == 0.0 {
             self.gram.reset(if changes.is_empty() { 0 } else { n });
@@ -80,7 +87,7 @@ impl Primal {
         } else if factor != 1.0 {
             self.gram.scale(factor);
         }
-        self.gram.add_outers(&changes, &fill);
+        layout.narrow.add_outers(matrix, &changes, &mut self.gram);
         self.held.resize(matrix.weights.len(), 0.0);
         long_rows(layout, matrix, Role::Fixed).for_each(|row| self.held[row] *= factor);
         for (row, change) in changes {
@@ -94,7 +101,7 @@ impl Primal {
             sum.reset(n)
         }
         let varying: Vec<_> = long_rows(layout, matrix, Role::Varying).map(|row| (row, matrix.weights[row])).collect();
-        sum.add_outers(&varying, &fill);
+        layout.narrow.add_outers(matrix, &varying, sum);
         for (row, weight) in weighted(&layout.sparse, matrix).filter(|term| !is_long(matrix, term.0)) {
             let (indices, values) = matrix.rows.parts(row);
             sum.add_sparse_outer(weight, indices, values);
@@ -144,7 +151,7 @@ fn add_operator(sum: &mut Symmetric, matrix: &NewtonMatrix, operator: &Operator)
         (operator.apply)(&direction, &mut product);
         read[at..].iter().map(|&i| columns.row_dot(i, &product)).collect::<Vec<f64>>()
     };
-    let is_parallel = crate::linalg::parallelism((operator.cost() * read.len() as f64 / BLOCKED) as usize).degree() > 1;
+    let is_parallel = crate::linalg::threads((operator.cost() * read.len() as f64 / BLOCKED) as usize) > 1;
     for first in (0..read.len()).step_by(BATCH) {
         let batch = first..read.len().min(first + BATCH);
         let results: Vec<_> =

@@ -5,6 +5,7 @@
 //! c ← y and lowers η. Because the centres move, the smoothing becomes exact while η stays moderate.
 
 use super::newton::{Ending, Newton, Subproblem};
+use super::shortlist::{self, Shortlist};
 use super::working_set::WorkingSet;
 use crate::lower::{Envelope, Evaluation, Problem, Units};
 use crate::solve::judge::{Judge, Judged, Verdict};
@@ -19,6 +20,9 @@ const PROXIMAL: f64 = 0.01;
 
 /// Atoms start smoother than their natural η, so that the first rounds see nearly every row.
 const SOFTNESS: f64 = 8.0;
+
+/// A round that needs more Newton steps is ended, and its centres are moved.
+const MOST_STEPS: usize = 60;
 
 pub struct Centres<'p> {
     pub problem: &'p Problem,
@@ -38,6 +42,10 @@ pub struct Centres<'p> {
     is_least_squares: bool,
     pub newton: Option<Newton>,
     working_set: Option<WorkingSet>,
+    shortlist: Option<Shortlist>,
+    /// The rows' affine parts a round ago, if a shortlist suits the problem.
+    earlier_affine: Option<Vec<f64>>,
+    most_steps: usize,
     gradient: Vec<f64>,
     /// What the last round came to.
     pub ending: Ending,
@@ -62,6 +70,9 @@ impl<'p> Centres<'p> {
             softness: SOFTNESS,
             newton: None,
             working_set: None,
+            shortlist: None,
+            earlier_affine: shortlist::suits(problem).then(Vec::new),
+            most_steps: MOST_STEPS,
             gradient: Vec::new(),
             ending: Ending::Solved,
             steps: 0,
@@ -74,6 +85,26 @@ impl<'p> Centres<'p> {
     /// Works on the variables that are not pinned, if that is likely to pay.
     pub fn try_working_set(&mut self) {
         self.working_set = WorkingSet::begin(self.problem, self.units, &mut self.envelope, &mut self.at, &self.x);
+    }
+
+    /// Finds the atoms' centres for a point that came without them. Fails unless the point is all but a solution.
+    pub fn recover_centres(&mut self, run: &mut Run) -> bool {
+        /// A kink at this level is just wide enough to catch the rows that a solution has at it.
+        const LEVEL: f64 = 1e-5;
+        const FEW_STEPS: usize = 4;
+        const NEAR: f64 = 1e-3;
+        self.set_level(LEVEL);
+        self.problem.evaluate(&self.envelope, &mut self.at);
+        self.envelope.admit(self.problem, &self.at.input);
+        for rows in self.problem.blocks.iter().filter(|block| block.is_kinked()).map(|block| block.rows.clone()) {
+            self.envelope.centre[rows.clone()].copy_from_slice(&self.at.gradient[rows]);
+        }
+        self.try_working_set();
+        self.most_steps = FEW_STEPS;
+        let verdict = self.minimise(run);
+        self.most_steps = MOST_STEPS;
+        self.recentre(&verdict, run.settings.tolerance);
+        self.ending == Ending::Solved && verdict.residuals.worst() < NEAR
     }
 
     pub fn set_level(&mut self, level: f64) {
@@ -91,23 +122,37 @@ impl<'p> Centres<'p> {
     }
 
     pub fn move_to(&mut self, x: Vec<f64>) {
-        (self.at.affine, self.working_set) = (self.problem.affine(&x), None);
+        (self.at.affine, self.working_set, self.shortlist) = (self.problem.affine(&x), None, None);
         self.x = x;
     }
 
     /// Minimises the subproblem, and estimates how near optimal the result is.
     pub fn minimise(&mut self, run: &mut Run) -> Verdict {
-        let (before, envelope, proximal, looseness) =
-            (run.steps, &self.envelope, self.proximal * self.level, self.looseness);
+        let (before, envelope, proximal) = (run.steps, &self.envelope, self.proximal * self.level);
+        let (looseness, most_steps) = (self.looseness, self.most_steps);
+        let sub = Subproblem { problem: self.problem, units: self.units, envelope, proximal, looseness, most_steps };
+        self.earlier_affine.iter_mut().for_each(|affine| affine.clone_from(&self.at.affine));
         if let Some(set) = &mut self.working_set {
             let mut x: Vec<f64> = set.free.iter().map(|&j| self.x[j as usize]).collect();
-            let sub = Subproblem { problem: &set.problem, units: &set.units, envelope, proximal, looseness };
+            let sub = Subproblem { problem: &set.problem, units: &set.units, ..sub };
             self.ending = set.newton.minimise(&sub, &mut x, &mut self.at, run);
             set.free.iter().zip(x).for_each(|(&j, x)| self.x[j as usize] = x);
+            if set.trust > 0 {
+                self.gradient = set.assumed_gradient();
+                let verdict = self.judge.estimate(envelope, &self.at, &self.x, &self.gradient);
+                if verdict.residuals.worst() > run.settings.tolerance {
+                    self.steps = run.steps - before;
+                    return verdict;
+                }
+            }
             self.gradient = set.price(self.problem, &self.x, &mut self.at);
+        } else if let Some((mut list, ending)) =
+            self.shortlist.take().and_then(|list| list.minimise(&sub, &mut self.x, &mut self.at, run))
+        {
+            self.gradient = std::mem::take(&mut list.newton.gradient);
+            (self.shortlist, self.ending) = (Some(list), ending);
         } else {
             let newton = self.newton.get_or_insert_with(|| Newton::new(self.problem));
-            let sub = Subproblem { problem: self.problem, units: self.units, envelope, proximal, looseness };
             self.ending = newton.minimise(&sub, &mut self.x, &mut self.at, run);
             self.gradient = std::mem::take(&mut newton.gradient);
         }
@@ -142,6 +187,9 @@ impl<'p> Centres<'p> {
         if let Some(set) = self.working_set.take() {
             (self.working_set, growth) =
                 set.revise(self.problem, self.units, &self.gradient, &mut self.x, &mut self.at);
+        } else if let Some(before) = self.earlier_affine.as_ref().filter(|_| !self.is_least_squares) {
+            let near = shortlist::near_rows(self.problem, self.units, &self.envelope, &self.at.affine, before);
+            self.shortlist = Shortlist::revise(self.shortlist.take(), self.problem, &self.envelope, near);
         }
         let residual = verdict.smoothing_gap.max(verdict.strict_feasibility);
         let rate = residual / std::mem::replace(&mut self.earlier_residual, residual);

@@ -9,9 +9,11 @@ mod foresight;
 mod line_search;
 mod local;
 mod newton;
+mod pins;
 mod plan;
 mod rounded;
 mod rounds;
+mod shortlist;
 mod working_set;
 
 use std::sync::Arc;
@@ -19,7 +21,7 @@ use std::sync::Arc;
 use super::run::Run;
 use super::{Method, Outcome, Settings, Status, Warm};
 use crate::diagnostic::Diagnostic;
-use crate::lower::{Envelope, Problem, Units};
+use crate::lower::{Envelope, Problem, Scales, Units};
 use alternating::Alternating;
 use centres::Centres;
 use coordinates::Coordinates;
@@ -44,13 +46,13 @@ pub struct State {
     pub(super) envelope: Envelope,
     level: f64,
     is_solved: bool,
+    scales: Scales,
     /// If this has changed, it is not worth checking whether the old point still passes.
     fingerprint: u64,
 }
 
 fn fingerprint(problem: &Problem) -> u64 {
-    let numbers = problem.offset.iter().chain(&problem.nested.values).chain(&problem.floor).chain(&problem.ceiling);
-    numbers.fold(0, |sum: u64, number| sum.rotate_left(5) ^ number.to_bits())
+    problem.nested.values.iter().fold(problem.affine_digest(), |sum, number| sum.rotate_left(5) ^ number.to_bits())
 }
 
 fn structure(problem: &Problem) -> Vec<(&'static str, usize, usize)> {
@@ -82,7 +84,8 @@ fn explain(problem: &Problem, settings: &Settings) -> Result<Vec<String>, Diagno
 }
 
 fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcome, Diagnostic> {
-    let units = Units::estimate(problem);
+    let scales = Scales::of(problem, warm.and_then(|warm| Some(&warm.state.as_ref()?.scales)));
+    let units = Units::new(problem, scales.clone());
     let mut finish = match warm.map(|warm| resume(problem, &units, warm, run)) {
         Some(finish) if finish.status != Status::Stalled => finish,
         stalled => better(stalled, cold(problem, &units, run)?),
@@ -103,6 +106,7 @@ fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcom
         envelope,
         level,
         is_solved,
+        scales,
         fingerprint: fingerprint(problem),
     }));
     Ok(Outcome { conflict, ray, starts_at_best, ..outcome })
@@ -175,6 +179,10 @@ fn resume(problem: &Problem, units: &Units, warm: &Warm, run: &mut Run) -> Finis
     let mut envelope = Envelope::natural(problem, units, tolerance);
     let Some(state) = warm.state.as_deref().filter(|state| state.structure == structure(problem)) else {
         warm.write_multipliers(problem, &mut envelope.centre);
+        let mut centres = Centres::new(problem, units, envelope.clone(), warm.point.clone(), 1.0);
+        if problem.is_convex() && centres.recover_centres(run) {
+            return rounds::iterate(&mut centres, run);
+        }
         return sharp(problem, units, envelope, warm.point.clone(), local::FIRST_LEVEL, run);
     };
     envelope.resume(problem, &state.envelope);

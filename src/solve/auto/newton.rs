@@ -3,7 +3,7 @@
 use super::foresight::Foresight;
 use super::line_search::search;
 use crate::linalg::system::{NewtonMatrix, Solved, Strategy, System};
-use crate::linalg::{axpy, dot};
+use crate::linalg::{RunningProduct, axpy, dot};
 use crate::lower::{Block, Curvature, Envelope, Evaluation, Line, Problem, Units};
 use crate::solve::knob;
 use crate::solve::run::Run;
@@ -24,6 +24,7 @@ pub enum Ending {
     Lost,
 }
 
+#[derive(Clone, Copy)]
 pub struct Subproblem<'a> {
     pub problem: &'a Problem,
     pub units: &'a Units,
@@ -32,6 +33,7 @@ pub struct Subproblem<'a> {
     pub proximal: f64,
     /// At most one. It is lowered when the error left in a subproblem is all that keeps a point from passing.
     pub looseness: f64,
+    pub most_steps: usize,
 }
 
 /// What Newton's method keeps from one subproblem to the next.
@@ -43,6 +45,7 @@ pub struct Newton {
     shift: f64,
     /// The gradient at the last point, without the proximal term.
     pub gradient: Vec<f64>,
+    running: RunningProduct,
     foresight: Foresight,
 }
 
@@ -79,13 +82,13 @@ impl Newton {
             line: Line::new(problem),
             shift: 0.0,
             gradient: Vec::new(),
+            running: RunningProduct::default(),
             foresight: Foresight::default(),
         }
     }
 
     /// Minimises from `x`, which is also the anchor x̄, until the error is small beside the centres' move.
     pub fn minimise(&mut self, sub: &Subproblem, x: &mut [f64], at: &mut Evaluation, run: &mut Run) -> Ending {
-        const MOST_STEPS: usize = 60;
         /// A point this many units from where a round began has run away.
         const RUNAWAY: f64 = 1e18;
         let (problem, envelope, units) = (sub.problem, sub.envelope, sub.units);
@@ -95,7 +98,7 @@ impl Newton {
         let share = INEXACTNESS * sub.looseness;
         self.foresight.clear();
         for steps in 0.. {
-            self.gradient = problem.gradient(at);
+            self.gradient = self.running.transposed(&problem.basis, &problem.linear, &at.adjoint);
             let pull: Vec<f64> =
                 natural.iter().zip(&moved).map(|(natural, moved)| sub.proximal * natural * moved).collect();
             let descent: Vec<f64> = self.gradient.iter().zip(&pull).map(|(gradient, pull)| -gradient - pull).collect();
@@ -109,7 +112,7 @@ impl Newton {
             if size == 0.0 || steps > 0 && (is_small || is_settled) {
                 return Ending::Solved;
             }
-            if steps == MOST_STEPS || run.halt().is_some() {
+            if steps == sub.most_steps || run.halt().is_some() {
                 break;
             }
             let accuracy = (0.3 * share * movement / size).sqrt().clamp(0.01, 0.1);

@@ -27,7 +27,9 @@ pub struct Plan {
 impl Plan {
     pub fn new(problem: &Problem, settings: &Settings) -> Result<Self, Diagnostic> {
         /// A factorisation dearer than this many passes over the data loses to conjugate gradients on sharp corners.
-        const DEAREST: f64 = 2000.0;
+        const DEAREST: f64 = 1200.0;
+        /// On a penalised least-squares fit they need far fewer.
+        const DEAREST_FIT: f64 = 60.0;
         /// A factorisation this cheap is not worth avoiding.
         const CHEAP: f64 = 1e6;
         /// Multiplying out all the rows dominates a step when there are this many for each of at least so many variables.
@@ -70,8 +72,9 @@ impl Plan {
         let mut newton = Newton::new(problem);
         let cost = full_cost(problem, &mut newton);
         let pass = (4 * problem.linear.nnz() + problem.basis.dense_entries() + 1000 * spectral_entries(problem)) as f64;
+        let dearest = if is_fit(problem) && is_penalised(problem) { DEAREST_FIT } else { DEAREST };
         let chosen = match () {
-            _ if cost < CHEAP + DEAREST * pass => plan(
+            _ if cost < CHEAP + dearest * pass => plan(
                 Opening::Rounded,
                 "a matrix with every row in it is cheap to factorise, and few such steps are needed",
             ),
@@ -82,15 +85,23 @@ impl Plan {
     }
 }
 
+fn rows_of(problem: &Problem, is_wanted: fn(&Block) -> bool) -> impl Iterator<Item = usize> {
+    problem.blocks.iter().filter(move |block| is_wanted(block)).flat_map(|block| block.rows.clone())
+}
+
+/// Whether some squares tie variables together.
+fn is_fit(problem: &Problem) -> bool {
+    rows_of(problem, Block::is_quadratic).any(|row| problem.single(row).is_none())
+}
+
+/// Whether most variables have a kink of their own.
+fn is_penalised(problem: &Problem) -> bool {
+    let is_narrow = |block: &Block| block.is_kinked() && block.outputs.len() > 1;
+    2 * rows_of(problem, is_narrow).filter(|&row| problem.single(row).is_some()).count() > problem.variables()
+}
+
 fn suits_working_set(problem: &Problem) -> bool {
     let n = problem.variables();
-    let rows_of = |is_wanted: fn(&Block) -> bool| {
-        problem.blocks.iter().filter(move |block| is_wanted(block)).flat_map(|block| block.rows.clone())
-    };
-    // A fit or a 1-norm wants few variables. Under a linear objective, pricing has too little to go on.
-    let is_fit = rows_of(Block::is_quadratic).any(|row| problem.single(row).is_none());
-    let is_penalised =
-        2 * rows_of(|block| block.hinge().is_some()).filter(|&row| problem.single(row).is_some()).count() > n;
     let is_dense = 4 * problem.basis.dense_entries() > problem.linear.nnz();
     // Sparse rows that each reach far across the variables fill a factor in. Banded ones do not.
     let is_scattered = || {
@@ -101,7 +112,10 @@ fn suits_working_set(problem: &Problem) -> bool {
         let is_free = problem.interval_rows().all(|row| problem.linear.row(row).len() <= 1);
         is_free && 4 * (0..problem.objective_row()).map(reach).sum::<usize>() > n * problem.linear.nnz()
     };
-    (is_fit || is_penalised) && (is_dense || is_scattered()) && WorkingSet::suits(problem, &problem.start)
+    // A fit or a 1-norm wants few variables. Under a linear objective, pricing has too little to go on.
+    (is_fit(problem) || is_penalised(problem))
+        && (is_dense || is_scattered())
+        && WorkingSet::suits(problem, &problem.start)
 }
 
 fn spectral_entries(problem: &Problem) -> usize {

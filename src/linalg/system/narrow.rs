@@ -1,0 +1,85 @@
+//! Dense rows that read few of the variables, as those of `X * W` do. Their products are summed in a small matrix.
+
+use super::NewtonMatrix;
+use crate::linalg::{Basis, Csr, Symmetric};
+
+const WIDE: u32 = u32::MAX;
+
+#[derive(Debug, Default)]
+pub(super) struct Narrow {
+    /// For each row, the panel that it alone reads. Empty if no panel is narrow.
+    homes: Vec<u32>,
+    /// For each panel, the variables that its rows read.
+    supports: Vec<Vec<u32>>,
+}
+
+impl Narrow {
+    pub fn new(basis: &Basis, rows: &Csr, dense: &[u32]) -> Self {
+        let is_narrow = |support: &[u32]| 2 * support.len() <= basis.variables;
+        if !basis.panels.iter().any(|panel| is_narrow(&panel.columns)) {
+            return Self::default();
+        }
+        let mut supports: Vec<_> = basis.panels.iter().map(|panel| panel.columns.clone()).collect();
+        let mut homes = vec![WIDE; rows.rows()];
+        for &row in dense {
+            let slots = rows.parts(row as usize).0;
+            let (variables, products) = slots.split_at(slots.partition_point(|&j| (j as usize) < basis.variables));
+            // An intercept or two may come along.
+            if let (&[slot], 0..=2) = (products, variables.len()) {
+                let home = basis.panels.partition_point(|panel| panel.first <= slot as usize) - 1;
+                supports[home].extend(variables);
+                homes[row as usize] = home as u32;
+            }
+        }
+        for support in &mut supports {
+            support.sort_unstable();
+            support.dedup();
+        }
+        homes
+            .iter_mut()
+            .filter(|home| **home != WIDE && !is_narrow(&supports[**home as usize]))
+            .for_each(|h| *h = WIDE);
+        Self { homes, supports }
+    }
+
+    fn home(&self, row: usize) -> Option<usize> {
+        self.homes.get(row).filter(|&&home| home != WIDE).map(|&home| home as usize)
+    }
+
+    /// The order of the matrix in which a row is multiplied out, if that is a small one.
+    pub fn width(&self, row: usize) -> Option<usize> {
+        self.home(row).map(|home| self.supports[home].len())
+    }
+
+    /// Adds weight · row rowᵀ to `sum` for each (row, weight).
+    pub fn add_outers(&self, matrix: &NewtonMatrix, terms: &[(usize, f64)], sum: &mut Symmetric) {
+        let mut sorted = terms.to_vec();
+        if !self.homes.is_empty() {
+            sorted.sort_by_key(|term| self.home(term.0));
+        }
+        for terms in sorted.chunk_by(|a, b| self.home(a.0) == self.home(b.0)) {
+            let Some(home) = self.home(terms[0].0) else {
+                sum.add_outers(terms, &|row, scale, out| matrix.basis.add_row(matrix.rows, row, scale, out));
+                continue;
+            };
+            let (panel, support) = (&matrix.basis.panels[home], &self.supports[home]);
+            let place = |j: usize| support.partition_point(|&other| (other as usize) < j);
+            let places: Vec<usize> = panel.columns.iter().map(|&j| place(j as usize)).collect();
+            let mut part = Symmetric::zeros(support.len());
+            part.add_outers(terms, &|row, scale, out| {
+                for (slot, value) in matrix.rows.row(row) {
+                    match slot.checked_sub(panel.first) {
+                        Some(i) => {
+                            places.iter().zip(panel.matrix.row(i)).for_each(|(&k, a)| out[k] += scale * value * a)
+                        }
+                        None => out[place(slot)] += scale * value,
+                    }
+                }
+            });
+            for (k, &j) in support.iter().enumerate() {
+                let column = sum.column_mut(j as usize);
+                support[k..].iter().zip(&part.column(k)[k..]).for_each(|(&i, entry)| column[i as usize] += entry);
+            }
+        }
+    }
+}
