@@ -1,10 +1,11 @@
-//! Zhang, Shanbhag and Fang's constrained fused lasso: their Tables 4 and 5, and their Figure 1.
+//! Zhang, Shanbhag and Fang's constrained fused lasso: their Tables 4 to 6, and their Figure 1.
 
 use optc::{Model, Options, Solution};
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
 use crate::plot::{Curve, Panel};
+use crate::published::{Counts, TABLE_4, TABLE_5, TABLE_5_FIXED, TABLE_6};
 use crate::{Outcome, method, sparse_normal};
 
 /// The truth has five level stretches, and both budgets are too small for it, so both constraints bind.
@@ -26,6 +27,8 @@ subject to
 const PENALTIES: [(&str, &str); 2] = [("0.1", "rho=0.1 growth=1"), ("1.01^k", "rho=1 growth=1.01")];
 /// Its smoothing, its inner solver, and the budget that its counts of steps imply.
 const PAPER: &str = "smoothing=sqrt eta=1 accuracy=1 restart=off budget=1";
+/// The tolerance τ that stands for "= 0" in T1 and T2.
+const SLACK: f64 = 1e-6;
 
 struct Instance {
     model: Model,
@@ -48,58 +51,77 @@ impl Instance {
         Ok(self.model.cold_start().solve_with(&options)?)
     }
 
-    /// The cells for the last iterate's error and violation, and for the inner steps.
-    fn cells(&self, solution: &Solution) -> String {
+    /// Runs until T2 holds, or for a thousand rounds.
+    fn tested(&mut self, constants: &str) -> Outcome<Solution> {
+        self.solve(method("sm-al", &format!("{PAPER} tests=t1+t2 slack={SLACK} {constants}")).max_rounds(1000))
+    }
+
+    /// The cells for the last iterate's error and violation.
+    fn errors(&self, solution: &Solution) -> String {
         let last = solution.history().last().copied().unwrap_or_default();
-        format!("{:.1e} | {:.1e} | {}", last.objective - self.optimum, last.violation, solution.inner_steps())
+        format!("{:.1e} | {:.1e}", last.objective - self.optimum, last.violation)
+    }
+
+    /// The same, after those for the rounds and the inner steps.
+    fn counts(&self, solution: &Solution) -> String {
+        format!("{} | {:.1e} | {}", solution.rounds(), solution.inner_steps() as f64, self.errors(solution))
     }
 }
 
 /// Table 4: fifty rounds of each method, with the same number of steps in each round.
 pub fn against_the_baseline() -> Outcome {
-    println!("| n | f* | ρₖ | Sm-AL f − f* | violation | steps | N-AL f − f* | violation | steps |");
+    println!("| n | ρₖ | steps | Sm-AL f − f* | violation | paper's | N-AL f − f* | violation | paper's |");
     println!("|---|---|---|---|---|---|---|---|---|");
-    for n in [5, 10, 20, 100, 200, 1000] {
+    for (n, published) in TABLE_4 {
         let mut instance = Instance::new(n)?;
-        for (label, penalty) in PENALTIES {
+        for ((label, penalty), (first, second)) in PENALTIES.into_iter().zip(published) {
             let smoothed = instance.solve(method("sm-al", &format!("{PAPER} {penalty} tests=none")).max_rounds(50))?;
             let plain = instance.solve(method("n-al", &format!("budget=1 {penalty}")).max_rounds(50))?;
-            let (smoothed, plain) = (instance.cells(&smoothed), instance.cells(&plain));
-            println!("| {n} | {:.3} | {label} | {smoothed} | {plain} |", instance.optimum);
+            let (steps, smoothed, plain) =
+                (smoothed.inner_steps(), instance.errors(&smoothed), instance.errors(&plain));
+            println!("| {n} | {label} | {steps} | {smoothed} | {first:.1e} | {plain} | {second:.1e} |");
         }
     }
     Ok(())
 }
 
-/// Table 5: the budgets alone against the tests T1 and T2, and then the method's own defaults.
+/// Table 5: the budgets alone against the tests T1 and T2.
 pub fn with_and_without_tests() -> Outcome {
-    println!("| n | ρₖ | without: K | f − f* | violation | steps | with T1, T2: K | f − f* | violation | steps |");
+    println!("| n | ρₖ | tests | K | steps | f − f* | violation | paper's K | steps | f − f* |");
     println!("|---|---|---|---|---|---|---|---|---|---|");
-    let row = |instance: &mut Instance, n: usize, label: &str, constants: &str| -> Outcome {
-        let without = instance.solve(method("sm-al", &format!("{PAPER} {constants} tests=none")).max_rounds(70))?;
-        let tested = method("sm-al", &format!("{PAPER} {constants} tests=t1+t2 slack={}", slack()));
-        let with = instance.solve(tested.max_rounds(1000))?;
-        let [without, with] = [without, with].map(|it| format!("{} | {}", it.rounds(), instance.cells(&it)));
-        println!("| {n} | {label} | {without} | {with} |");
-        Ok(())
-    };
-    for n in [5, 10, 100, 200, 500, 1000] {
+    let cells =
+        |row: Option<Counts>| row.map_or("| |".into(), |(k, steps, error)| format!("{k} | {steps:.1e} | {error:.1e}"));
+    for (n, published) in TABLE_5 {
         let mut instance = Instance::new(n)?;
-        for (label, penalty) in PENALTIES {
-            row(&mut instance, n, label, penalty)?;
+        for (which, (label, penalty)) in PENALTIES.into_iter().enumerate() {
+            let without = instance.solve(method("sm-al", &format!("{PAPER} {penalty} tests=none")).max_rounds(70))?;
+            for (tested, (tests, solution)) in
+                [("none", without), ("T1, T2", instance.tested(penalty)?)].iter().enumerate()
+            {
+                let paper = cells(published.map(|rows| rows[which][tested]));
+                println!("| {n} | {label} | {tests} | {} | {paper} |", instance.counts(solution));
+            }
         }
     }
-    for eta in ["1e-3", "1e-5", "2.5e-7"] {
-        for (label, penalty) in PENALTIES {
-            let constants = format!("{penalty} schedule=fixed eta={eta}");
-            row(&mut Instance::new(5)?, 5, &format!("{label}, fixed η = {eta}"), &constants)?;
+    let mut instance = Instance::new(5)?;
+    for (eta, published) in TABLE_5_FIXED {
+        for ((label, penalty), paper) in PENALTIES.into_iter().zip(published) {
+            let solution = instance.tested(&format!("{penalty} schedule=fixed eta={eta}"))?;
+            println!("| 5 | {label} | T1, T2, η = {eta} | {} | {} |", instance.counts(&solution), cells(Some(paper)));
         }
     }
     Ok(())
 }
 
-fn slack() -> String {
-    std::env::var("TAU").unwrap_or("1e-6".into())
+/// Table 6: the choice of γ in the tests, on five variables with the constant penalty.
+pub fn choices_of_gamma() -> Outcome {
+    println!("| γ | K | steps | f − f* | violation | paper's K | f − f* |\n|---|---|---|---|---|---|---|");
+    let mut instance = Instance::new(5)?;
+    for (gamma, rounds, error) in TABLE_6 {
+        let solution = instance.tested(&format!("{} gamma={gamma}", PENALTIES[0].1))?;
+        println!("| {gamma} | {} | {rounds} | {error:.1e} |", instance.counts(&solution));
+    }
+    Ok(())
 }
 
 /// Figure 1: the errors of each round on five variables, beside the rates of Theorems 2 and 3.

@@ -4,6 +4,7 @@ use optc::Model;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
+use crate::published::TABLE_1;
 use crate::{Outcome, method, sparse_normal};
 
 const MODEL: &str = "
@@ -20,19 +21,6 @@ minimize dot(c, x)
 subject to A * x == b
 ";
 
-/// m, the density, and the paper's thousands of steps for its Algorithms 1 and 2.
-const ROWS: [(usize, f64, usize, usize); 9] = [
-    (100, 0.01, 5, 13),
-    (100, 0.05, 8, 13),
-    (100, 0.10, 8, 16),
-    (500, 0.01, 22, 16),
-    (500, 0.05, 23, 19),
-    (500, 0.10, 22, 15),
-    (900, 0.01, 150, 20),
-    (900, 0.05, 124, 19),
-    (900, 0.10, 132, 21),
-];
-
 pub fn table() -> Outcome {
     let methods = [
         ("ial", "epsilon=0.01 rho=100 accuracy=1"),
@@ -43,7 +31,7 @@ pub fn table() -> Outcome {
     );
     println!("|---|---|---|---|---|---|---|---|");
     let mut random = ChaCha8Rng::seed_from_u64(1);
-    for (m, density, first, second) in ROWS {
+    for (m, density, first, second) in TABLE_1 {
         let mut model = Model::compile(MODEL)?;
         model.set("A", sparse_normal(&mut random, (m, 1000), density, 1.0))?;
         model.set("lower", random.random_range(-10.0..-5.0))?.set("upper", random.random_range(5.0..10.0))?;

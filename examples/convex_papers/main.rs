@@ -1,12 +1,13 @@
 //! The experiments of the convex methods' papers, on seeded data: the tables and the plot of `docs/methods.md`.
 //!
-//! `cargo run --release --example convex_papers` runs them all. Name some of `baseline`, `tests`, `lp` and `rates`
-//! after `--` to run only those. The tables go to standard output, and the plot to `docs/convex-rates.svg`.
+//! `cargo run --release --example convex_papers` runs them all. Name some of `baseline`, `tests`, `gamma`, `lp` and
+//! `rates` after `--` to run only those. The tables go to standard output, and the plot to `docs/convex-rates.svg`.
 
 mod fused_lasso;
 mod linear_programs;
 mod plot;
 mod portfolio;
+mod published;
 
 use std::error::Error;
 
@@ -19,9 +20,10 @@ use rand_distr::StandardNormal;
 type Outcome<T = ()> = Result<T, Box<dyn Error>>;
 type Experiment = fn() -> Outcome;
 
-const EXPERIMENTS: [(&str, Experiment); 4] = [
+const EXPERIMENTS: [(&str, Experiment); 5] = [
     ("baseline", fused_lasso::against_the_baseline),
     ("tests", fused_lasso::with_and_without_tests),
+    ("gamma", fused_lasso::choices_of_gamma),
     ("lp", linear_programs::table),
     ("rates", rates),
 ];
@@ -29,7 +31,8 @@ const EXPERIMENTS: [(&str, Experiment); 4] = [
 fn main() -> Outcome {
     let wanted: Vec<String> = std::env::args().skip(1).collect();
     if let Some(unknown) = wanted.iter().find(|name| EXPERIMENTS.iter().all(|entry| entry.0 != *name)) {
-        return Err(format!("there is no experiment `{unknown}`: choose from baseline, tests, lp, rates").into());
+        let names = EXPERIMENTS.map(|entry| entry.0).join(", ");
+        return Err(format!("there is no experiment `{unknown}`: choose from {names}").into());
     }
     for (name, experiment) in EXPERIMENTS {
         if wanted.is_empty() || wanted.iter().any(|wanted| wanted == name) {

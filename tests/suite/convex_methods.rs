@@ -109,6 +109,9 @@ fn the_budget_sets_the_steps_and_the_tests_cut_them() {
     let without = solve(BALL, &method("sm-al", paper).with("tests", "none").max_rounds(10));
     assert_eq!(without.inner_steps() as f64, (1..=10).map(|k| f64::from(k).powf(2.01).ceil()).sum::<f64>());
 
+    let fixed = solve(BALL, &method("sm-al", paper).with("tests", "none").with("schedule", "fixed").max_rounds(10));
+    assert_eq!(fixed.inner_steps() as f64, (1..=10).map(|k| f64::from(k).powf(1.005).ceil()).sum::<f64>());
+
     let with = solve(BALL, &method("sm-al", paper).with("tests", "t1+t2").with("slack", 1e-3));
     assert_eq!(with.status(), Status::Stalled);
     assert!(with.notes().iter().any(|note| note.contains("T2")), "{:?}", with.notes());
@@ -194,6 +197,25 @@ fn the_misspecified_multiplier_stays_within_theorem_1_and_converges() {
 }
 
 #[test]
+fn a_portfolio_follows_its_returns_and_covariance_with_no_new_code() {
+    // At the limit both constraints bind, which fixes w, and 2Σw = (1.6, 2.8) is 0.4 + 1.2 times the returns.
+    let source = "param returns\nparam covariance\nvar w[2] >= 0\nminimize quad_form(w, covariance)
+        subject to\nsum(w) == 1\ntarget: dot(returns, w) >= 1.6";
+    let (mut model, options) = (Model::compile(source).unwrap(), method("misspecified-al", ""));
+    let mut step = |k: i32| {
+        let error = 0.7f64.powi(k);
+        model.set("returns", [1.0 + error, 2.0 - 0.2 * error]).unwrap();
+        model.set("covariance", dmatrix![1.25 + error, 0.5 - error; 0.5 - error, 2.0]).unwrap();
+        (model.step(&options).unwrap(), model.kernels_compiled())
+    };
+    let steps: Vec<_> = (1..=60).map(&mut step).collect();
+    let (last, compiled) = &steps[59];
+    assert_eq!((last.status(), *compiled), (Status::Optimal, steps[0].1));
+    assert_near(last.vector("w").unwrap().as_slice(), &[0.4, 0.6], 1e-5);
+    assert_near(dual(last, "target").as_slice(), &[1.2], 1e-4);
+}
+
+#[test]
 fn a_learn_block_and_its_model_converge_together() {
     let source = "
 learn
@@ -222,6 +244,7 @@ fn a_model_outside_the_class_is_refused_at_its_term() {
     let refusals = [
         ("ial", BALL, 3, "has a kink", "sm-al", "ial-reg"),
         ("misspecified-al", disc, 4, "affine constraints", "ial-reg", "misspecified-al"),
+        ("misspecified-al", BALL, 3, "affine constraints", "sm-al", "ial"),
         ("sm-al", "var x[2] >= -1, <= 1\nminimize norm1(x)\n  - norm2(x)", 3, "a convex model", "dme-igd", "n-al"),
         ("n-al", "var x[2]\nminimize sum_squares(x)\nsubject to norm2(x) >= 1", 3, "a convex model", "auto", "splm"),
     ];

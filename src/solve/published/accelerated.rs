@@ -27,9 +27,17 @@ pub struct Step<'a> {
 }
 
 impl Step<'_> {
-    /// 2L‖to − from‖, which bounds the distance from zero to the subdifferential of φ + h at `to`.
+    /// 2L‖to − from‖, which bounds the distance from zero to the subdifferential of φ + h at `to` if L is true.
     pub fn residual(&self) -> f64 {
         2.0 * self.lipschitz * distance(self.to, &self.from.point)
+    }
+
+    /// The length of ∇φ(to) − ∇φ(from) − L (to − from), which lies in that subdifferential whatever L is.
+    ///
+    /// Backtracking only shows L large enough along the step, and the gradient may turn faster across it.
+    pub fn subgradient(&self, smooth: &mut dyn Smooth) -> f64 {
+        let turn = combine(1.0, &smooth.tangent(self.to.to_vec()).gradient, -1.0, &self.from.gradient);
+        distance(&turn, &combine(self.lipschitz, self.to, -self.lipschitz, &self.from.point))
     }
 
     /// Whether the step is lost in the rounding of the point, so that no further one can do better.
@@ -102,6 +110,18 @@ pub mod tests {
 
     pub fn unit_box(len: usize) -> Bounds {
         Bounds { lower: vec![-1.0; len], upper: vec![1.0; len], owners: vec![[None; 2]; len] }
+    }
+
+    #[test]
+    fn the_subgradient_is_true_where_backtracking_leaves_the_constant_low() {
+        // The step is nearly along the flat axis, so L = 4 admits it, and it overshoots along the steep one.
+        let (mut smooth, mut lipschitz) = (Parabola(vec![(1.0, 0.0), (1e4, 0.0)]), Lipschitz::new(None, 4.0));
+        let from = smooth.tangent(vec![1.0, 1e-6]);
+        let to = lipschitz.step(&mut smooth, &mut unit_box(2), &from);
+        let step = Step { count: 1, from: &from, to: &to, lipschitz: lipschitz.value };
+        let slope = to[0].hypot(1e4 * to[1]);
+        assert!(step.residual() < 0.1 * slope);
+        assert!((step.subgradient(&mut smooth) - slope).abs() < 1e-12 * slope);
     }
 
     struct Silent;

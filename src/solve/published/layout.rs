@@ -36,12 +36,16 @@ impl<'p> Layout<'p> {
     /// With the objective's nonsmooth terms in P, and no kink in a constraint but the norm of a second-order cone.
     pub fn composite(problem: &'p Problem, settings: &Settings) -> Result<Self, Diagnostic> {
         require_convex(problem, settings)?;
+        Self::split(problem, settings).with_cones(settings)
+    }
+
+    /// With the objective's nonsmooth terms in P, and affine constraints.
+    pub fn affine(problem: &'p Problem, settings: &Settings) -> Result<Self, Diagnostic> {
+        require_convex(problem, settings)?;
         let layout = Self::split(problem, settings);
-        match Cone::all(&layout.smooth.problem) {
-            Ok(cones) => Ok(Self { kinks: Kinks::Cones(cones), ..layout }),
-            Err(output) => {
-                Err(layout.blame(output, settings, "constraints that are smooth or are cones", "has a kink"))
-            }
+        match layout.nonlinear_constraint() {
+            Some(output) => Err(layout.blame(output, settings, "affine constraints", "makes one nonlinear")),
+            None => layout.with_cones(settings),
         }
     }
 
@@ -66,10 +70,11 @@ impl<'p> Layout<'p> {
         Self { problem, units, envelope, smooth, kinks: Kinks::Exact, bounds, rough }
     }
 
-    /// Refuses a constraint that is not affine.
-    pub fn require_affine(&self, settings: &Settings) -> Result<(), Diagnostic> {
-        self.nonlinear_constraint()
-            .map_or(Ok(()), |output| Err(self.blame(output, settings, "affine constraints", "makes one nonlinear")))
+    fn with_cones(self, settings: &Settings) -> Result<Self, Diagnostic> {
+        match Cone::all(&self.smooth.problem) {
+            Ok(cones) => Ok(Self { kinks: Kinks::Cones(cones), ..self }),
+            Err(output) => Err(self.blame(output, settings, "constraints that are smooth or are cones", "has a kink")),
+        }
     }
 
     /// An output of the smooth part that a constraint reads.

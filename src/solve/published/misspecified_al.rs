@@ -64,10 +64,9 @@ impl<'p> Plan<'p> {
     fn new(problem: &'p Problem, settings: &Settings) -> Result<Self, Diagnostic> {
         /// α as a share of one variable's cost, and q. Any q below 1 makes Σ √αₖ finite, as the paper needs.
         const DEFAULTS: (f64, f64) = (0.01, 0.5);
-        let layout = Layout::composite(problem, settings)?;
+        let layout = Layout::affine(problem, settings)?;
         let mut common = Common::read(&layout, settings)?;
         common.is_continuous = !common.is_averaged;
-        layout.require_affine(settings)?;
         let accuracy = settings.positive("accuracy")?.unwrap_or(DEFAULTS.0 * layout.units.cost);
         let (given_penalty, shrink) = (settings.positive("rho")?, read_shrink(settings, DEFAULTS.1)?);
         Ok(Self { layout, common, given_penalty, accuracy, shrink })

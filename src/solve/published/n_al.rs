@@ -37,12 +37,13 @@ fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcom
         let reach = state.schedule.step_scale.unwrap_or(diameter);
         state.begin(sequences.penalty(k), Some(SHARP * layout.natural_smoothing()));
 
+        let given = sequences.budget(k, sequences.decay(k));
         let mut at = state.oracle.tangent(state.point());
         let (mut best, mut steepest) = ((at.value, at.point.clone()), 0.0_f64);
         for count in 1..=common.most_steps {
             let slope = norm(&at.gradient);
             steepest = steepest.max(slope);
-            let budget = sequences.budget(k).unwrap_or((diameter * steepest / sequences.accuracy(k)).powi(2));
+            let budget = given.unwrap_or((diameter * steepest / sequences.accuracy(k)).powi(2));
             if !slope.is_normal() || count as f64 > budget.ceil() || run.halt().is_some() {
                 break;
             }

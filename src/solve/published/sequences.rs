@@ -48,9 +48,9 @@ impl Sequences {
         self.accuracy * self.decay(round)
     }
 
-    /// Mₖ = M ζ^(3k/2) k^(2 + δ), if its constant M was given.
-    pub fn budget(&self, round: f64) -> Option<f64> {
-        self.budget.map(|budget| budget * grown(self.growth, round).sqrt() / self.decay(round))
+    /// Mₖ = M √(ζᵏ/(dₖ s)), if its constant M was given, where ηₖ is the `share` s of η.
+    pub fn budget(&self, round: f64, share: f64) -> Option<f64> {
+        self.budget.map(|budget| budget * (grown(self.growth, round) / (self.decay(round) * share)).sqrt())
     }
 
     pub fn description(&self) -> String {

@@ -145,7 +145,8 @@ impl<'p> Plan<'p> {
             Momentum::Strong(modulus) => (lipschitz / modulus).sqrt() * ratio.ln(),
             _ => (2.0 * ratio).sqrt(),
         };
-        self.sequences.budget(round).unwrap_or_else(proved).min(self.common.most_steps as f64)
+        let share = if self.is_fixed { 1.0 } else { self.sequences.decay(round) };
+        self.sequences.budget(round, share).unwrap_or_else(proved).min(self.common.most_steps as f64)
     }
 
     /// The ε of T2: C₁/√K, or C₁/ρ_K if the penalty grows. The unknown C₁ is set to make the first the tolerance.

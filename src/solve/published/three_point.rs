@@ -9,7 +9,7 @@ use super::accelerated::Step;
 use super::composite::Composite;
 use super::descent::{Lipschitz, Simple, Smooth, Tangent, combine, distance};
 use super::outer::Common;
-use crate::linalg::{axpy, dot};
+use crate::linalg::{axpy, dot, norm};
 use crate::solve::run::Run;
 
 /// A test costs as much as a step, so it is made once in this many.
@@ -28,7 +28,9 @@ pub struct Goal {
     pub modulus: Option<f64>,
 }
 
-/// Returns the point, which is the last that P's prox gave, and the bound on its distance from zero to ∂Ψ.
+/// Returns the point, which is the last that P's prox gave, and a bound on its distance from zero to ∂Ψ.
+///
+/// The bound includes the slope that a step too short to change the point would hide.
 pub fn minimise(
     (smooth, simple): (&mut dyn Smooth, &mut Composite),
     mut x: Vec<f64>,
@@ -50,8 +52,12 @@ pub fn minimise(
         let step = Step { count: run.steps - first, from: &here, to: &to, lipschitz: lipschitz.value };
         let residual = step.residual();
         let is_stuck = step.is_negligible() || !residual.is_finite() || step.count >= common.most_steps;
-        if is_within_gap || residual <= goal.residual || is_stuck || run.halt().is_some() {
-            return (to, residual);
+        let must_end = is_within_gap || is_stuck || run.halt().is_some();
+        if must_end || residual <= goal.residual {
+            let checked = residual.max(step.subgradient(smooth));
+            if must_end || checked <= goal.residual {
+                return (to, checked + f64::EPSILON * lipschitz.value * norm(&here.point));
+            }
         }
         x = if z.is_empty() || common.restarts && residual <= RESTART_AT * at_restart {
             (z, k, at_restart, minorant) = (to.clone(), 0, residual, Minorant::default());
