@@ -1,7 +1,8 @@
 //! Repeats the experiments of two papers, and prints optc's iteration counts beside theirs as Markdown tables.
 //!
-//! `cargo run --release --example nonconvex_papers [TABLE]...` takes a few minutes. The tables are `splm`,
-//! `recovery`, `constrained` and `quadratic`, and all are printed if none is named. The data is seeded.
+//! `cargo run --release --example nonconvex_papers` takes a few minutes. Name some of `splm`, `recovery`,
+//! `constrained` and `quadratic` after `--` to print only those. The largest sizes get fewer trials than the papers'
+//! five, unless `--full` is given. The data is seeded.
 
 mod pu_sun_zhang;
 mod sun_sun;
@@ -12,7 +13,11 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
-type Table = fn() -> Result<(), Error>;
+/// Prints a table. Its argument is the least number of trials at any size.
+type Table = fn(usize) -> Result<(), Error>;
+
+/// The papers' trials at each size.
+const TRIALS: usize = 5;
 
 const TABLES: [(&str, Table); 4] = [
     ("splm", pu_sun_zhang::tables),
@@ -22,13 +27,13 @@ const TABLES: [(&str, Table); 4] = [
 ];
 
 fn main() -> Result<(), Error> {
-    let wanted: Vec<String> = std::env::args().skip(1).collect();
+    let (full, wanted): (Vec<String>, Vec<String>) = std::env::args().skip(1).partition(|word| word == "--full");
     if let Some(unknown) = wanted.iter().find(|name| TABLES.iter().all(|table| table.0 != *name)) {
         let names = TABLES.map(|table| table.0).join(", ");
         return Err(Error::new(format!("there is no table `{unknown}`: choose from {names}"), None));
     }
     for (_, table) in TABLES.iter().filter(|table| wanted.is_empty() || wanted.iter().any(|name| name == table.0)) {
-        table()?;
+        table(if full.is_empty() { 1 } else { TRIALS })?;
         println!();
     }
     Ok(())
@@ -39,17 +44,18 @@ fn as_in_the_paper(method: &str, epsilon: f64) -> Options {
     Options::new().method(method).with("epsilon", epsilon).tolerance(0.99).threads(1)
 }
 
-/// Solves from the model's own start. A count means nothing unless the run ended on its stopping test.
 fn solve(model: &mut Model, options: &Options) -> Result<Solution, Error> {
-    let solution = model.cold_start().solve_with(options)?;
-    match solution.status() {
-        status if status.is_solved() => Ok(solution),
-        status => Err(Error::new(format!("`{}` ended as {status}", solution.method()), None)),
-    }
+    model.cold_start().solve_with(options)
 }
 
-fn mean(values: &[f64]) -> f64 {
-    values.iter().sum::<f64>() / values.len() as f64
+fn mean(solutions: &[Solution], figure: impl Fn(&Solution) -> f64) -> f64 {
+    solutions.iter().map(figure).sum::<f64>() / solutions.len() as f64
+}
+
+/// The mean of a count. It is only a lower bound if a run did not end on its stopping test.
+fn count(solutions: &[Solution], counted: fn(&Solution) -> usize) -> String {
+    let bound = if solutions.iter().all(|solution| solution.status().is_solved()) { "" } else { "over " };
+    format!("{bound}{:.0}", mean(solutions, |solution| counted(solution) as f64))
 }
 
 struct Random(ChaCha8Rng);

@@ -2,9 +2,9 @@
 //! smoothing".
 
 use optc::nalgebra::{DMatrix, DVector};
-use optc::{Error, Model, Options};
+use optc::{Error, Model, Options, Solution};
 
-use crate::{Random, as_in_the_paper, mean, solve};
+use crate::{Random, as_in_the_paper, count, mean, solve};
 
 const RECOVERY: &str = "
 param C
@@ -38,45 +38,51 @@ subject to A * x == b
 ";
 
 /// Table 2.
-pub fn recovery() -> Result<(), Error> {
+pub fn recovery(least_trials: usize) -> Result<(), Error> {
     const WEIGHTS: [f64; 3] = [1.0, 0.1, 0.01];
     /// For each size, the trials to run and the paper's mean of five at each weight. The largest matrix is 130 MB.
     const SIZES: [(usize, [f64; 3]); 3] =
         [(5, [124.0, 174.0, 1079.0]), (2, [107.0, 194.0, 1077.0]), (1, [104.0, 196.0, 1052.0])];
     println!("`dme-igd`: iterations to ‖x − y‖/max(1, ‖x‖) ≤ 1e-5.\n");
-    println!("| m × n | ϱ | trials | paper | optc | ratio |\n|---|---|---|---|---|---|");
+    println!("| m × n | ϱ | trials | paper | optc |\n|---|---|---|---|---|");
     let (mut model, options) =
         (Model::compile(RECOVERY)?, as_in_the_paper("dme-igd", 1e-5).with("measure", "experiment"));
     for (i, (trials, published)) in (1..).zip(SIZES) {
-        let (m, n, mut counts) = (720 * i, 2560 * i, WEIGHTS.map(|_| Vec::new()));
+        let (m, n, trials, mut runs) = (720 * i, 2560 * i, trials.max(least_trials), WEIGHTS.map(|_| Vec::new()));
         for trial in 0..trials {
             let (matrix, observed) = sensing(m, n, 80 * i, &mut Random::new(10 * i + trial));
             model.set("C", matrix)?.set("d", observed)?;
-            for (counts, weight) in counts.iter_mut().zip(WEIGHTS) {
-                counts.push(solve(model.set("weight", weight)?, &options)?.rounds() as f64);
+            for (runs, weight) in runs.iter_mut().zip(WEIGHTS) {
+                runs.push(solve(model.set("weight", weight)?, &options)?);
             }
         }
-        for ((weight, paper), counts) in WEIGHTS.iter().zip(published).zip(counts) {
-            let ours = mean(&counts);
-            println!("| {m} × {n} | {weight} | {trials} | {paper} | {ours:.0} | {:.2} |", ours / paper);
+        for ((weight, paper), runs) in WEIGHTS.iter().zip(published).zip(runs) {
+            println!("| {m} × {n} | {weight} | {trials} | {paper} | {} |", count(&runs, Solution::rounds));
         }
     }
     Ok(())
 }
 
-/// Table 3.
-pub fn constrained() -> Result<(), Error> {
-    /// The paper's mean iterations and objective at each size.
-    const PUBLISHED: [(f64, f64); 5] =
-        [(104.0, 2.7564), (113.0, 8.8506), (115.0, 10.4611), (94.0, 17.4131), (89.0, 24.1486)];
-    const TRIALS: usize = 5;
-    println!("`lcdc-alm-composite`: iterations to ‖A x − b‖ ≤ 1e-5 and a change in F of 0.1%, as means of 5 trials.\n");
-    println!("| m × n | paper | optc, ρ = 1 | ratio | optc, derived ρ | F, paper | F, ρ = 1 | F, derived ρ |");
-    println!("|---|---|---|---|---|---|---|---|");
+/// Table 3. The paper does not give its ρ. As there, `dme-gd` gets as many iterations as the other method took.
+pub fn constrained(least_trials: usize) -> Result<(), Error> {
+    /// For each size, the trials to run, the paper's mean iterations, and its mean objectives by the two methods.
+    const SIZES: [(usize, usize, [f64; 2]); 5] = [
+        (5, 104, [2.7564, 2.7574]),
+        (5, 113, [8.8506, 8.8514]),
+        (2, 115, [10.4611, 10.4612]),
+        (1, 94, [17.4131, 17.4134]),
+        (1, 89, [24.1486, 24.1489]),
+    ];
+    println!("`lcdc-alm-composite`: mean iterations to ‖A x − b‖ ≤ 1e-5 and a change in F of 0.1%.\n");
+    println!(
+        "| m × n | trials | paper | ρ = 100 | ρ = 1000 | derived ρ | F, paper | by its GD | F, optc | by `dme-gd` |"
+    );
+    println!("|---|---|---|---|---|---|---|---|---|---|");
     let mut model = Model::compile(CONSTRAINED)?;
-    for (i, (paper, published)) in (1..).zip(PUBLISHED) {
-        let (m, n, mut counts, mut objectives) = (50 * i, 200 * i, [Vec::new(), Vec::new()], [Vec::new(), Vec::new()]);
-        for trial in 0..TRIALS {
+    for (i, (trials, paper, [by_alm, by_descent])) in (1..).zip(SIZES) {
+        let (m, n, trials) = (50 * i, 200 * i, trials.max(least_trials));
+        let (mut runs, mut descents) = ([Vec::new(), Vec::new(), Vec::new()], Vec::new());
+        for trial in 0..trials {
             let mut random = Random::new(10 * i + trial);
             let ((matrix, observed), rows) = (sensing(m, n, 10 * i, &mut random), random.matrix(m, n));
             let inside = DVector::from_fn(n, |_, _| random.uniform(-1.0, 1.0) / n as f64);
@@ -84,33 +90,36 @@ pub fn constrained() -> Result<(), Error> {
             model.set("C", matrix)?.set("d", observed)?.set("b", &rows * inside)?.set("A", rows)?;
             let derived = as_in_the_paper("lcdc-alm-composite", 1e-5).with("measure", "experiment");
             let derived = derived.with("beta", 0.1).with("mu", step);
-            for (k, options) in [derived.clone().with("rho", 1), derived].iter().enumerate() {
-                let solution = solve(&mut model, options)?;
-                counts[k].push(solution.rounds() as f64);
-                objectives[k].push(solution.objective());
+            let options = [derived.clone().with("rho", 100), derived.clone().with("rho", 1000), derived];
+            for (runs, options) in runs.iter_mut().zip(&options) {
+                runs.push(solve(&mut model, options)?);
             }
+            let descent = Options::new().method("dme-gd").with("mu", step).threads(1);
+            descents.push(solve(&mut model, &descent.max_rounds(runs[2][trial].rounds()))?);
         }
-        let ([given, derived], [first, second]) = (counts.map(|all| mean(&all)), objectives.map(|all| mean(&all)));
-        let ratio = given / paper;
-        println!(
-            "| {m} × {n} | {paper} | {given:.0} | {ratio:.2} | {derived:.0} | {published:.2} | {first:.2} | {second:.2} |"
-        );
+        let counts = runs.each_ref().map(|runs| count(runs, Solution::rounds)).join(" | ");
+        let ours = [&runs[2], &descents].map(|runs| format!("{:.4}", mean(runs, Solution::objective))).join(" | ");
+        println!("| {m} × {n} | {trials} | {paper} | {counts} | {by_alm} | {by_descent} | {ours} |");
     }
     Ok(())
 }
 
 /// Section 6.3, where the paper draws curves and gives no counts.
-pub fn quadratic() -> Result<(), Error> {
+pub fn quadratic(_: usize) -> Result<(), Error> {
     const ITERATIONS: usize = 2000;
     let mut model = indefinite_quadratic(200, 500, &mut Random::new(0))?;
-    let least = solve(&mut model, &Options::new().tolerance(1e-9).threads(1))?.objective();
+    let reference = solve(&mut model, &Options::new().tolerance(1e-9).threads(1))?;
+    if !reference.status().is_solved() {
+        return Err(Error::new(format!("the reference solve ended as {}", reference.status()), None));
+    }
+    let least = reference.objective();
     println!("`lcdc-alm` on one 200 × 500 instance, with the paper's ρ. Its least objective F* is {least:.4}.\n");
     println!("| β | ρ | violation after 1 iteration | after 10 | F − F* after 10 | after 100 | after {ITERATIONS} |");
     println!("|---|---|---|---|---|---|---|");
     for beta in [1.0 / 30.0, 0.1, 0.5, 1.0, 1.5, 1.9] {
         let options = Options::new().method("lcdc-alm").with("beta", beta).threads(1);
         let mut after = |rounds| {
-            let solution = model.cold_start().solve_with(&options.clone().max_rounds(rounds))?;
+            let solution = solve(&mut model, &options.clone().max_rounds(rounds))?;
             Ok::<_, Error>((solution.objective() - least, solution.history().to_vec()))
         };
         let ((early, history), (middle, _), (late, _)) = (after(10)?, after(100)?, after(ITERATIONS)?);

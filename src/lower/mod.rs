@@ -21,7 +21,7 @@ pub use curvature::Curvature;
 pub use envelope::Envelope;
 pub use evaluate::Evaluation;
 pub use line::Line;
-pub use part::{Part, Selection, Terms};
+pub use part::{Part, Penalised, Selection, Terms};
 pub use problem::{Block, Clash, Kind, Problem};
 pub use split::{Shape, Split};
 pub use units::{Scales, Units};

@@ -44,6 +44,13 @@ impl Selection {
     }
 }
 
+/// (`penalty`/2) times the sum of the squares of some affine rows.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Penalised<'a> {
+    pub rows: &'a [usize],
+    pub penalty: f64,
+}
+
 /// A selection as a problem of its own. It shares the whole's kernels and dense data.
 pub struct Part {
     pub problem: Problem,
@@ -58,21 +65,28 @@ impl Part {
         self.problem.linear.values[..centre.len()].fill(scale);
         self.problem.offset.iter_mut().zip(centre).for_each(|(offset, centre)| *offset = -scale * centre);
     }
+
+    /// In a part made by [`Problem::proximal_part`], sets the constant terms of the penalised rows.
+    pub fn set_penalised_offsets(&mut self, offsets: &[f64]) {
+        let first = self.problem.variables();
+        self.problem.offset[first..first + offsets.len()].copy_from_slice(offsets);
+    }
 }
 
 impl Problem {
     /// The selected function as a problem, which is not taken to be convex.
     pub fn part(&self, selection: &Selection) -> Part {
-        self.cut(selection, None, Class::Nonconvex)
+        self.cut(selection, None, Penalised::default(), Class::Nonconvex)
     }
 
-    /// The problem that defines the selection's prox. The caller vouches for its `class`.
-    pub fn proximal_part(&self, selection: &Selection, class: Class) -> Result<Part, Diagnostic> {
+    /// The problem that defines the prox of the selection plus a penalty. The caller vouches for its `class`.
+    pub fn proximal_part(&self, selection: &Selection, penalised: Penalised, class: Class) -> Result<Part, Diagnostic> {
         let kind = Kind::Atom { atom: Arc::new(Square), parameters: Vec::new(), is_limited: false };
-        let (compiled, all) = (Compiled::of(&kind, 1, &Kernels::new(Backend::Interpreter))?, 0..self.variables());
+        let compiled = Compiled::of(&kind, 1, &Kernels::new(Backend::Interpreter))?;
+        let all = 0..self.variables() + penalised.rows.len();
         let squares =
             Block { kind, rows: all.clone(), outputs: all, width: 1, is_nested: false, origins: Vec::new(), compiled };
-        Ok(self.cut(selection, Some(squares), class))
+        Ok(self.cut(selection, Some(squares), penalised, class))
     }
 
     /// The block that an output belongs to, and its group there.
@@ -108,7 +122,7 @@ impl Problem {
         needed
     }
 
-    fn cut(&self, selection: &Selection, squares: Option<Block>, class: Class) -> Part {
+    fn cut(&self, selection: &Selection, squares: Option<Block>, penalised: Penalised, class: Class) -> Part {
         let added = squares.as_ref().map_or(0, |block| block.rows.len());
         let (needed, mut numbers) = (self.needed(selection), vec![0; self.outputs()]);
         let (mut blocks, mut forms, mut kept) = (Vec::from_iter(squares), Vec::new(), Vec::new());
@@ -133,8 +147,13 @@ impl Problem {
         }
 
         let (mut linear, mut nested) = (Csr::new(0), Csr::new(outputs));
-        for j in 0..added as u32 {
+        let distances = (added - penalised.rows.len()) as u32;
+        for j in 0..distances {
             linear.push_row([(j, 1.0)]);
+            nested.push_row([]);
+        }
+        for &row in penalised.rows {
+            linear.push_row(self.linear.row(row).map(|(slot, value)| (slot as u32, value)));
             nested.push_row([]);
         }
         for &row in &kept {
@@ -144,7 +163,8 @@ impl Problem {
         let affine = self.linear.row(self.objective_row()).filter(|_| selection.has_affine);
         linear.push_row(affine.map(|(slot, value)| (slot as u32, value)));
         let terms = selection.smooth.iter().chain(&selection.rough).map(|&(output, weight)| (numbers[output], weight));
-        nested.push_unsorted(&mut (0..added as u32).map(|output| (output, 1.0)).chain(terms).collect::<Vec<_>>());
+        let weight = |output: u32| (output, if output < distances { 1.0 } else { 0.5 * penalised.penalty });
+        nested.push_unsorted(&mut (0..added as u32).map(weight).chain(terms).collect::<Vec<_>>());
 
         let gather = |values: &[f64], elsewhere: f64| -> Vec<f64> {
             std::iter::repeat_n(elsewhere, added)

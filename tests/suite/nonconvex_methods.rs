@@ -97,6 +97,10 @@ fn a_model_with_no_answer_is_never_called_solved() {
         let status = solve(clash, Options::new().method(method)).status();
         assert!(matches!(status, Status::Stalled | Status::LocallyInfeasible), "{method}: {status}");
     }
+    let apart = "var x[3]\nminimize x[1] * x[2]\nsubject to\nnorm1(x) <= 1\nsum(x) == 3";
+    for method in DIFFERENCE {
+        assert_eq!(solve(apart, Options::new().method(method)).status(), Status::LocallyInfeasible, "{method}");
+    }
     for method in ALL {
         let status = solve("var x[2] start 1\nminimize x[1]^2 - x[1] * x[2]", Options::new().method(method)).status();
         assert_eq!(status, Status::Diverged, "{method}");
@@ -132,4 +136,14 @@ fn constants_outside_the_papers_ranges_are_errors() {
     assert!(refusal(source, Options::new().method("dme-igd").with("beta", 2)).contains("`beta` must be below 2"));
     assert!(refusal(source, Options::new().method("splm").with("beta", 1.5)).contains("`beta` must be at most 1"));
     assert!(refusal(source, Options::new().method("dme-gd").with("mu", 3)).contains("`mu` must be below"));
+}
+
+/// At a vertex the free columns of A are few and nearly dependent, so λ settles only with a large ρ.
+#[test]
+fn the_composite_method_settles_on_a_face_of_a_ball() {
+    let source = "param A = reshape(sin((1:480)^2), 12, 40)\nvar x[40]
+        minimize sum_squares(x - 10 * cos(1:40)) / 2 - norm2(x) / 10\nsubject to\nnorm1(x) <= 1\nA * x == sin(1:12) / 20";
+    let reference = solve(source, Options::new());
+    let solutions = finds(&["lcdc-alm-composite"], source, reference.vector("x").unwrap().as_slice());
+    assert!(solutions[0].rounds() < 100, "{} iterations", solutions[0].rounds());
 }

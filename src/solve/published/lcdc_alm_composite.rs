@@ -10,13 +10,13 @@ use super::descent::{Anchored, Lipschitz, Smooth, combine, distance};
 use super::difference::{Difference, Iterates};
 use super::iterate::{Iteration, Measure, bounded};
 use super::oracle::Oracle;
-use super::prox::Prox;
+use super::prox::{PenalisedProx, Prox};
 use super::scope::Scope;
 use super::spectrum::gram_range;
 use super::starts;
 use crate::diagnostic::Diagnostic;
 use crate::linalg::{axpy, norm};
-use crate::lower::{Clash, Envelope, Part, Problem};
+use crate::lower::{Clash, Envelope, Part, Penalised, Problem, Selection};
 use crate::solve::run::Run;
 use crate::solve::{Method, Outcome, Settings, Warm};
 
@@ -38,6 +38,10 @@ pub struct Composite<'p> {
     subtracted: Oracle<'p>,
     /// ⟨λ, A x − b⟩ + (ρ/2)‖A x − b‖². Its envelope's centres are λ.
     pub augmented: Oracle<'p>,
+    /// The subproblem's inner solve, once it has been needed.
+    newton: Option<PenalisedProx>,
+    /// The projection on all the constraints. It is taken once, to see whether they leave any point.
+    feasible: Prox,
     /// β.
     relaxation: f64,
     given_penalty: Option<f64>,
@@ -55,6 +59,11 @@ pub struct Composite<'p> {
 
 impl Iteration for Composite<'_> {
     fn step(&mut self, run: &mut Run) -> f64 {
+        // The paper assumes a feasible point. Without one, λ would only grow.
+        if self.first_slope.is_none() && !self.parts.affine.rows.is_empty() {
+            self.feasible.apply(&self.iterates.here.point, self.iterates.step);
+            run.steps += self.feasible.take_steps();
+        }
         self.iterates.review();
         let subgradient = self.subtracted.tangent(self.point().to_vec()).gradient;
         let earlier = loop {
@@ -94,7 +103,7 @@ impl Iteration for Composite<'_> {
 
     /// The theorem holds for a large enough ρ.
     fn temper(&mut self) -> bool {
-        /// Past this an inner solve takes too many steps.
+        /// Past this, ρ (A x − b) loses too many digits to rounding.
         const STIFFEST: f64 = 1e6;
         let may_rise = self.given_penalty.is_none() && !self.parts.affine.rows.is_empty() && self.stiffness < STIFFEST;
         self.stiffness *= if may_rise { 10.0 } else { 1.0 };
@@ -102,7 +111,7 @@ impl Iteration for Composite<'_> {
     }
 
     fn conflict(&self) -> Option<&[Clash]> {
-        self.convex.conflict()
+        self.convex.conflict().or(self.feasible.conflict())
     }
 }
 
@@ -110,21 +119,29 @@ impl<'p> Composite<'p> {
     pub fn new(parts: &'p Difference, warm: Option<&Warm>, settings: &Settings) -> Result<Self, Diagnostic> {
         /// ρμ times the least eigenvalue of A Aᵀ: where h is flat, an iteration cuts the error in λ by this factor.
         const CONTRACTION: f64 = 100.0;
+        /// Kinks and bounds pin variables, and the columns of A that are left free can be nearly dependent.
+        const PINNED: f64 = 100.0;
         const STIFFEST_START: f64 = 1e4;
+        let convex = Prox::new(parts.problem, &parts.convex, settings)?;
+        // The bound on ζ multiplies the error of an inner solve by the stiffness.
+        let margin = if parts.convex.is_empty() || convex.is_inner_solve() { 1.0 } else { PINNED };
         let rows = &parts.affine.problem;
         let (least, greatest) = gram_range(rows).unwrap_or((1.0, 0.0));
         let mut envelope = Envelope::uniform(rows, 1.0, 0.0);
         envelope.centre.iter_mut().zip(parts.multipliers(warm)).for_each(|(centre, multiplier)| *centre = multiplier);
+        let everything = Selection { constraints: parts.split.rows(|_| true), ..Selection::default() };
         let is_experiment = Measure::read(settings)? == Measure::Experiment;
         Ok(Self {
             parts,
             iterates: Iterates::new(parts, warm, SHARE, settings)?,
-            convex: Prox::new(parts.problem, &parts.convex, settings)?,
+            convex,
             subtracted: parts.oracle(&parts.subtracted),
             augmented: Oracle::new(rows, envelope),
+            newton: None,
+            feasible: Prox::new(parts.problem, &everything, settings)?,
             relaxation: bounded(settings, "beta", 1.0, true)?.unwrap_or(1.0),
             given_penalty: settings.positive("rho")?,
-            stiffness: (CONTRACTION * greatest / least).min(STIFFEST_START),
+            stiffness: margin * (CONTRACTION * greatest / least).min(STIFFEST_START),
             norm_squared: greatest,
             first_slope: None,
             last_slope: f64::INFINITY,
@@ -137,28 +154,61 @@ impl<'p> Composite<'p> {
         self.given_penalty.unwrap_or(self.stiffness / (self.iterates.step * self.norm_squared).max(f64::MIN_POSITIVE))
     }
 
-    /// Solves the subproblem by accelerated proximal gradients, until ‖ζ‖ ≤ ε₁/k and ζ is a small part of ξ.
+    /// Solves the subproblem. Accelerated steps alone take about √(ρμ)‖A‖ times the digits wanted, so once they
+    /// have proved slow, Newton's method goes first and they only bound ζ.
     fn minimise(&mut self, subgradient: &[f64], run: &mut Run) -> Vec<f64> {
-        const ACCURACY: f64 = 0.1;
-        /// ‖A‖² is estimated from below.
-        const LEEWAY: f64 = 1.02;
+        /// About what an inner solve costs, in accelerated steps.
+        const BRIEF: f64 = 100.0;
         let (step, penalty) = (self.iterates.step, self.penalty());
         let centre = combine(1.0, &self.iterates.forward(), step, subgradient);
         if self.parts.affine.rows.is_empty() {
             run.steps += 1;
             return self.convex.apply(&centre, step);
         }
-        self.augmented.envelope.penalty.fill(penalty);
-        let curvature = LEEWAY * penalty * self.norm_squared + step.recip();
+        let mut x = self.iterates.here.point.clone();
+        if self.newton.is_none() {
+            let is_accurate;
+            (x, is_accurate) = self.descend(x, &centre, BRIEF, run);
+            if is_accurate {
+                return x;
+            }
+        }
+        if self.newton.as_ref().is_none_or(|newton| newton.penalty != penalty) {
+            let rows: Vec<usize> = self.parts.affine.rows.iter().map(|row| row.1).collect();
+            let penalised = Penalised { rows: &rows, penalty };
+            self.newton = PenalisedProx::new(self.parts.problem, &self.parts.convex, penalised, run.settings).ok();
+        }
+        if let Some(newton) = &mut self.newton {
+            let (near, steps) = newton.apply(&centre, step, &self.augmented.envelope.centre);
+            (x, run.steps) = (near, run.steps + steps);
+        }
         // These steps cut the error by a factor of e⁵⁰, so whatever is left is rounding.
-        let (most, round) = (50.0 * (curvature * step).sqrt(), run.rounds as f64 + 1.0);
-        let mut smooth = Anchored { smooth: &mut self.augmented, centre: &centre, weight: step.recip() };
-        let (start, mut lipschitz) = (self.iterates.here.point.clone(), Lipschitz::new(Some(curvature), 0.0));
-        accelerate((&mut smooth, &mut self.convex), start, &mut lipschitz, Momentum::Restarted, run, &mut |inner| {
+        let most = 50.0 * (self.curvature() * step).sqrt();
+        self.descend(x, &centre, most, run).0
+    }
+
+    /// The greatest curvature of the subproblem's smooth part.
+    fn curvature(&self) -> f64 {
+        /// ‖A‖² is estimated from below.
+        const LEEWAY: f64 = 1.02;
+        LEEWAY * self.penalty() * self.norm_squared + self.iterates.step.recip()
+    }
+
+    /// Takes at most `most` accelerated steps, until ‖ζ‖ ≤ ε₁/k and ζ is a small part of ξ. Says whether it is.
+    fn descend(&mut self, start: Vec<f64>, centre: &[f64], most: f64, run: &mut Run) -> (Vec<f64>, bool) {
+        const ACCURACY: f64 = 0.1;
+        let (step, penalty, curvature) = (self.iterates.step, self.penalty(), self.curvature());
+        self.augmented.envelope.penalty.fill(penalty);
+        let mut smooth = Anchored { smooth: &mut self.augmented, centre, weight: step.recip() };
+        let (mut lipschitz, round) = (Lipschitz::new(Some(curvature), 0.0), run.rounds as f64 + 1.0);
+        let (functions, mut is_accurate) = ((&mut smooth as _, &mut self.convex as _), false);
+        let x = accelerate(functions, start, &mut lipschitz, Momentum::Restarted, run, &mut |inner| {
             self.error = inner.residual();
             let first = *self.first_slope.get_or_insert(self.error / (curvature * step));
-            self.error <= ACCURACY * self.last_slope.min(first / round) || inner.count as f64 >= most
-        })
+            is_accurate = self.error <= ACCURACY * self.last_slope.min(first / round);
+            is_accurate || inner.count as f64 >= most
+        });
+        (x, is_accurate)
     }
 
     /// The experiment stops on ‖A x − b‖ once the objective changes by less than a thousandth in an iteration.
@@ -185,7 +235,7 @@ fn explain(problem: &Problem, settings: &Settings) -> Result<Vec<String>, Diagno
     let parts = parts(problem)?;
     let method = Composite::new(&parts, None, settings)?;
     Ok(parts.explain(
-        "Each iteration linearises f and g, minimises the proximal augmented Lagrangian by accelerated steps, and moves z and λ.",
+        "Each iteration linearises f and g, minimises the proximal augmented Lagrangian, and moves z and λ.",
         &[("h", method.convex.description())],
     ))
 }

@@ -2,16 +2,18 @@
 
 mod closed;
 mod inner;
+mod penalised;
 mod ridge;
 #[cfg(test)]
 pub(super) mod tests;
 
+pub use penalised::PenalisedProx;
 pub use ridge::Ridge;
 
 use super::descent::Simple;
 use crate::check::Class;
 use crate::diagnostic::Diagnostic;
-use crate::lower::{Clash, Part, Problem, Selection};
+use crate::lower::{Clash, Part, Penalised, Problem, Selection};
 use crate::solve::Settings;
 use closed::Closed;
 use inner::Inner;
@@ -37,7 +39,8 @@ impl Prox {
         if let Some(ridge) = Ridge::of_quadratic(&part.problem) {
             return Ok(Prox { part, way: Way::Ridge(Box::new(ridge)) });
         }
-        Ok(Prox { part: problem.proximal_part(selection, Class::Convex)?, way: Way::Inner(Inner::new(settings)) })
+        let part = problem.proximal_part(selection, Penalised::default(), Class::Convex)?;
+        Ok(Prox { part, way: Way::Inner(Inner::new(settings)) })
     }
 
     /// The prox, if it has a closed form, up to the root of one scalar equation.

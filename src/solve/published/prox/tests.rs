@@ -1,9 +1,9 @@
 //! Each prox against the default method on the same function, and the split against the model's own values.
 
-use super::Prox;
+use super::{PenalisedProx, Prox};
 use crate::check::{FileAccess, Overrides, Program};
 use crate::kernel::{Backend, Kernels};
-use crate::lower::{Problem, Selection, Split, lower};
+use crate::lower::{Penalised, Problem, Selection, Shape, Split, lower};
 use crate::solve::published::descent::distance;
 use crate::solve::published::spectrum::probe;
 use crate::solve::{Observer, Progress, Settings};
@@ -62,6 +62,23 @@ fn a_prox_minimises_its_function_plus_the_squared_distance() {
             let found = prox.apply(&centre, step);
             assert!(distance(&found, &wanted) < 1e-6, "{objective}, {constraints}: {found:?} is not {wanted:?}");
         }
+    }
+}
+
+#[test]
+fn a_penalised_prox_minimises_the_augmented_lagrangian_plus_the_squared_distance() {
+    let problem = lowered("var x[3]\nminimize norm1(x)\nsubject to\nx[1] + 2 * x[2] == 1\nx[2] - x[3] == -2");
+    let (split, settings) = (Split::of(&problem), Settings { tolerance: 1e-9, ..Settings::default() });
+    let penalised = Penalised { rows: &split.rows(|shape| shape == Shape::Equality), penalty: 6.0 };
+    let mut prox = PenalisedProx::new(&problem, &split.rough, penalised, &settings).unwrap();
+    for (centre, multipliers) in [([1.0, -2.0, 0.5], [0.0, 0.0]), ([0.1, 3.0, -1.0], [2.0, -5.0])] {
+        let whole = lowered(&format!(
+            "var x[3]\nminimize norm1(x) + sum_squares(x - {centre:?}) + dot({multipliers:?}, MISS) + 3 * sum_squares(MISS)"
+        )
+        .replace("MISS", "[1, 2, 0; 0, 1, -1] * x - [1, -2]"));
+        let wanted = crate::solve::solve(&whole, &settings, None, &mut Unwatched).unwrap().solution.point;
+        let (found, _) = prox.apply(&centre, 0.5, &multipliers);
+        assert!(distance(&found, &wanted) < 1e-6, "{found:?} is not {wanted:?}");
     }
 }
 
