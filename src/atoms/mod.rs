@@ -1,66 +1,82 @@
 //! All that is known of each built-in nonlinear function.
 //!
 //! An atom's file gives, in this order, its formula, its properties, its value, the form in which solvers
-//! evaluate it, and the functions that users call it by. Each of those has a line in [`FUNCTIONS`].
+//! evaluate it, and the functions that users call it by. The file has one line in the table below.
 
-mod entrywise;
 mod function;
 mod interval;
-mod matrix;
 mod numerics;
 mod properties;
 mod traits;
-mod vector;
 
-pub use entrywise::*;
 pub use function::{Function, Layout, Parameter, Recipe};
 pub use interval::Interval;
-pub use matrix::*;
 pub use properties::{Curvature, Monotonicity, Smoothing, Smoothness};
 pub use traits::{
     Atom, Conjugate, DiagonalPlusRankOne, Epigraph, Form, Formula, Jacobian, Projection, SmoothGroup, Spectral,
 };
-pub use vector::*;
 
-/// The built-in nonlinear functions, in the order of the manual.
-pub const FUNCTIONS: &[Function] = &[
-    ABS,
-    POS,
-    NEG,
-    SQUARE,
-    SQRT,
-    EXP,
-    LOG,
-    SOFTPLUS,
-    SIGMOID,
-    ENTR,
-    REL_ENTR,
-    HUBER,
-    SIN,
-    COS,
-    TAN,
-    TANH,
-    ATAN,
-    MAX,
-    MIN,
-    NORM1,
-    NORM2,
-    NORM_INF,
-    NORM,
-    LOGSUMEXP,
-    SUM_SQUARES,
-    SUM_LARGEST,
-    QUAD_FORM,
-    QUAD_OVER_LIN,
-    GEO_MEAN,
-    PROD,
-    NORM_FRO,
-    NORM_NUC,
-    NORM_OP,
-    LAMBDA_MAX,
-    LAMBDA_MIN,
-    LOGDET,
-];
+/// Declares each folder and its files, exports their atoms, and lists their functions.
+///
+/// `cargo fmt` does not look inside a macro, so format these files with `rustfmt --edition 2024 FILE`.
+macro_rules! table {
+    ($($folder:ident $(sharing ($($shared:ident),*))? { $($file:ident: [$($function:ident),*],)* })*) => {
+        $(
+            mod $folder {
+                $($(mod $shared;)*)?
+                $(mod $file;)*
+                $(pub use self::$file::*;)*
+            }
+            pub use self::$folder::*;
+        )*
+
+        /// The built-in nonlinear functions. Within each of its headings, the manual keeps this order.
+        pub const FUNCTIONS: &[Function] = &[$($($($function,)*)*)*];
+    };
+}
+
+table! {
+    // Atoms of one or two numbers, which apply entry by entry.
+    entrywise {
+        abs: [ABS, NORM1],
+        pos: [POS, NEG],
+        square: [SQUARE, SUM_SQUARES],
+        sqrt: [SQRT],
+        power: [],
+        multiply: [QUAD_FORM, PROD],
+        exp: [EXP],
+        log: [LOG],
+        softplus: [SOFTPLUS],
+        sigmoid: [SIGMOID],
+        entr: [ENTR],
+        rel_entr: [REL_ENTR],
+        huber: [HUBER],
+        sin: [SIN],
+        cos: [COS],
+        tan: [TAN],
+        tanh: [TANH],
+        atan: [ATAN],
+    }
+    // Atoms of any number of inputs.
+    vector {
+        norm2: [NORM2, NORM_FRO],
+        norm_inf: [NORM_INF],
+        norm_p: [NORM],
+        max: [MAX, MIN],
+        sum_largest: [SUM_LARGEST],
+        logsumexp: [LOGSUMEXP],
+        quad_over_lin: [QUAD_OVER_LIN],
+        neg_geo_mean: [GEO_MEAN],
+    }
+    // Atoms of a matrix's eigenvalues or singular values.
+    matrix sharing (rectangular, spectrum, symmetric) {
+        norm_nuc: [NORM_NUC],
+        norm_op: [NORM_OP],
+        lambda_max: [LAMBDA_MAX, LAMBDA_MIN],
+        neg_logdet: [LOGDET],
+        psd_cone: [],
+    }
+}
 
 #[cfg(test)]
 mod tests;

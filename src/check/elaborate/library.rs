@@ -55,7 +55,7 @@ pub struct FunctionDoc {
     pub definition: Option<Span>,
 }
 
-/// Every built-in function and the standard library, kind by kind.
+/// Every built-in function, and then the standard library.
 pub fn functions() -> &'static [FunctionDoc] {
     static ALL: LazyLock<Vec<FunctionDoc>> = LazyLock::new(|| {
         let page = |kind, [name, signature, formula, text, example]: [&str; 5]| FunctionDoc {
