@@ -27,7 +27,7 @@
 //! The library never prints, and bad input is an [`Error`]. The default feature `cli` only builds the `optc` command:
 //! depend on the crate with `default-features = false`.
 
-#![warn(missing_docs)]
+#![warn(missing_docs, unsafe_code)]
 
 mod api;
 mod atoms;

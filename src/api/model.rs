@@ -94,7 +94,6 @@ impl Model {
             analysis,
             learner: None,
             options: Vec::new(),
-
             warnings: Vec::new(),
             loading: spent.load,
         };
@@ -177,6 +176,7 @@ impl Model {
     }
 
     /// Whether an `option` statement turns on a switch of the command, `json` or `quiet`.
+    #[doc(hidden)]
     pub fn has_switch(&mut self, name: &str) -> Result<bool, Error> {
         Ok(self.checked()?.stated.switches.iter().any(|switch| switch == name))
     }

@@ -27,6 +27,7 @@ pub struct Finding<'a> {
 
 /// How much a [`Finding`] matters.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Level {
     /// The model cannot be solved.
     Error,

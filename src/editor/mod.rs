@@ -149,6 +149,7 @@ pub struct Place<'a> {
 
 /// One of the texts that a document is made of.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum File<'a> {
     /// The document itself.
     This,

@@ -9,6 +9,7 @@ mod cache;
 mod derivative;
 mod expand;
 mod interpreter;
+#[allow(unsafe_code)]
 mod jit;
 mod operation;
 mod program;

@@ -32,7 +32,7 @@ pub fn diagnostics(client: &Client, open: &Open) -> Vec<Diagnostic> {
             severity: Some(match finding.level {
                 Level::Error => DiagnosticSeverity::ERROR,
                 Level::Warning => DiagnosticSeverity::WARNING,
-                Level::Note => DiagnosticSeverity::INFORMATION,
+                _ => DiagnosticSeverity::INFORMATION,
             }),
             source: Some("optc".into()),
             message: finding.message + &finding.help.map_or_else(String::new, |help| format!("\nhelp: {help}")),
@@ -53,6 +53,7 @@ pub fn location(client: &Client, document: &Uri, place: &Place<'_>) -> Option<Lo
                 &written.map_err(|fault| client.log(format!("cannot write a copy of {name}: {fault}"))).ok()?,
             )?
         }
+        _ => return None,
     };
     Some(Location::new(uri, Lines::new(place.text).range(&place.range)))
 }

@@ -1,3 +1,5 @@
+//! Derivatives against finite differences, and at ties, zeros and extremes.
+
 use std::f64::consts::LN_2;
 
 use super::{BACKENDS, Formula, Tape, assert_jet, jets, run};

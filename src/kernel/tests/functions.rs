@@ -1,3 +1,5 @@
+//! The accuracy of the elementary functions.
+
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 

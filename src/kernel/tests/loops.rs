@@ -1,3 +1,5 @@
+//! The loop around a formula: its lengths, its arguments and its threads.
+
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use super::{BACKENDS, Backend, Kernels, Program, Tape, jet_program, run};

@@ -1,3 +1,5 @@
+//! Random formulas, on which the back ends must agree.
+
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 

@@ -1,3 +1,5 @@
+//! What the tape shares, folds and drops.
+
 use super::{Tape, jet_program};
 
 #[test]

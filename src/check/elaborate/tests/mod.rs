@@ -1,3 +1,5 @@
+//! Tests of elaboration, from source text.
+
 mod errors;
 mod files;
 mod graphs;
