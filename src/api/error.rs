@@ -149,7 +149,9 @@ impl<'s> Lines<'s> {
 
     /// The line on which a span starts, from 1.
     pub fn of(&self, span: Span) -> usize {
-        let find = || self.sources.get(span.file).text.match_indices('\n').map(|(at, _)| at).collect();
+        let text = &self.sources.get(span.file).text;
+        let is_last = |at: &usize| !text[*at..].starts_with("\r\n");
+        let find = || text.match_indices(['\n', '\r']).map(|(at, _)| at).filter(is_last).collect();
         1 + self
             .line_ends
             .borrow_mut()
@@ -162,7 +164,7 @@ impl<'s> Lines<'s> {
 /// The text under a span on one line, without its comments, and short enough to quote.
 pub(crate) fn excerpt(span: Span, sources: &Sources) -> String {
     const LONGEST: usize = 120;
-    let lines = sources.text(span).lines().map(|line| match line.find('#') {
+    let lines = diagnostic::lines(sources.text(span)).map(|line| match line.find('#') {
         Some(at) if line[..at].matches('"').count() % 2 == 0 => &line[..at],
         _ => line,
     });
