@@ -35,7 +35,8 @@ impl Model {
         let options = options.or(&check.checked.stated.options);
         let settings = options.settings(Duration::ZERO).map_err(Error::unplaced)?;
         let (_, problem) = self.final_problem(&options)?;
-        Ok(Explanation { check, method: solve::explain(&problem, &settings), problem })
+        let method = solve::explain(&problem, &settings).map_err(|fault| self.error(fault))?;
+        Ok(Explanation { check, method, problem })
     }
 }
 

@@ -56,7 +56,7 @@ pub struct Method {
 
 /// Every method, the default first.
 pub fn methods() -> impl Iterator<Item = Method> {
-    solve::METHODS.iter().map(|method| Method {
+    solve::methods().map(|method| Method {
         name: method.name,
         summary: method.summary,
         constants: method.constants,

@@ -8,7 +8,7 @@ use super::error::unknown_name;
 use crate::check::{Setting, SettingValue};
 use crate::diagnostic::Diagnostic;
 use crate::kernel::Backend;
-use crate::solve::{METHODS, Settings};
+use crate::solve::{Settings, methods};
 
 /// How to solve. What is not chosen here comes from the model's `option` statements, and then from the defaults.
 ///
@@ -134,7 +134,7 @@ impl Options {
     }
 
     fn validate(&self) -> Result<(), Diagnostic> {
-        let names: Vec<&str> = METHODS.iter().map(|method| method.name).collect();
+        let names: Vec<&str> = methods().map(|method| method.name).collect();
         if let Some(name) = self.method.as_deref().filter(|name| !names.contains(name)) {
             return Err(unknown_name(format!("there is no method `{name}`"), name, &names));
         }

@@ -136,6 +136,7 @@ pub fn smoothness(smoothness: Smoothness) -> String {
             format!("smooth (L = {})", rounded(lipschitz, 4))
         }
         Smoothness::Smooth { .. } => "smooth".into(),
+        Smoothness::Smoothable { alpha, beta } if !(alpha + beta).is_finite() => "smoothable (α and β unknown)".into(),
         Smoothness::Smoothable { alpha, beta } => {
             format!("smoothable (α = {}, β = {})", rounded(alpha, 4), rounded(beta, 4))
         }

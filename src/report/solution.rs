@@ -122,6 +122,7 @@ fn dual_row(dual: &Dual, tolerance: f64) -> Vec<String> {
     let name = dual.name.clone();
     match *duals {
         [] => vec![name, "no entries".into()],
+        [_] if binding(dual, tolerance).is_empty() => vec![name, format!("slack {slack}"), "dual 0".into()],
         [only] => vec![name, format!("slack {slack}"), format!("dual {}", number(only))],
         _ => {
             let binding = binding(dual, tolerance);

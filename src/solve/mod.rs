@@ -27,19 +27,10 @@ pub struct Method {
     solve: fn(&Problem, Option<&Warm>, &mut Run) -> Result<Outcome, Diagnostic>,
 }
 
-pub const METHODS: &[Method] = &[
-    auto::METHOD,
-    published::sm_al::METHOD,
-    published::n_al::METHOD,
-    published::ial::METHOD,
-    published::ial_reg::METHOD,
-    published::misspecified_al::METHOD,
-    published::splm::METHOD,
-    published::dme_gd::METHOD,
-    published::dme_igd::METHOD,
-    published::lcdc_alm::METHOD,
-    published::lcdc_alm_composite::METHOD,
-];
+/// Every method, the default first.
+pub fn methods() -> impl Iterator<Item = &'static Method> {
+    [&auto::METHOD].into_iter().chain(published::METHODS)
+}
 
 pub fn solve(
     problem: &Problem,
@@ -51,10 +42,9 @@ pub fn solve(
     (method(settings)?.solve)(problem, warm, &mut Run::new(settings, observer))
 }
 
-/// The method and why, in sentences.
-pub fn explain(problem: &Problem, settings: &Settings) -> Vec<String> {
-    let lines = method(settings).and_then(|method| (method.explain)(problem, settings));
-    lines.unwrap_or_else(|fault| [Some(fault.message), fault.help].into_iter().flatten().collect())
+/// The method and why, in sentences. It is an error if the method cannot take the problem.
+pub fn explain(problem: &Problem, settings: &Settings) -> Result<Vec<String>, Diagnostic> {
+    (method(settings)?.explain)(problem, settings)
 }
 
 fn method(settings: &Settings) -> Result<&'static Method, Diagnostic> {
@@ -64,8 +54,8 @@ fn method(settings: &Settings) -> Result<&'static Method, Diagnostic> {
         None => format!("choose from {}", names.join(", ")),
     };
     let name = &settings.method;
-    let method = METHODS.iter().find(|method| method.name == name).ok_or_else(|| {
-        let names: Vec<_> = METHODS.iter().map(|method| method.name).collect();
+    let method = methods().find(|method| method.name == name).ok_or_else(|| {
+        let names: Vec<_> = methods().map(|method| method.name).collect();
         Diagnostic::error(format!("there is no method `{name}`")).help(choose(name, &names))
     })?;
     match settings.with.iter().find(|entry| !method.constants.contains(&entry.0.as_str())) {

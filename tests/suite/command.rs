@@ -178,6 +178,7 @@ fn check_and_explain_show_terms_and_the_split() {
         assert!(["minus [norm2(x)]", "norm1(x)", "α = ", "local"].iter().all(|wanted| text.contains(wanted)), "{text}");
     }
     assert!(folder.run("explain model.opt --emit clif").exits(0).stdout.contains("f64x2"));
+    assert!(folder.run("explain model.opt --method sm-al").exits(1).stderr.contains("norm2(x)"));
     for stage in ["ir", "asm"] {
         assert!(folder.run(&format!("explain model.opt --emit {stage}")).exits(0).stdout.lines().count() > 5);
     }

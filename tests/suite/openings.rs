@@ -50,9 +50,45 @@ fn a_working_set_finds_what_the_whole_model_does() {
     for tail in [
         "minimize sum_squares(A * x - b) + 3 * norm1(x)",
         "minimize norm1(x); subject to A * x == b",
+        "minimize sum_squares(A * x - b) + 8 * sum(norm2(x[5 * g - 4 : 5 * g]) for g in 1:100)",
         "minimize sum_squares(A * x - b); subject to x >= 0; sum(x) == 1",
     ] {
         assert_agree(&format!("{head}; {tail}"), &Options::new(), &corners("rounded"));
+    }
+}
+
+#[test]
+fn a_shortlist_of_rows_finds_what_the_whole_model_does() {
+    let head = "param A = randn(1500, 80, seed=1); var x[80]; let r = A * x - randn(1500, seed=2)";
+    for tail in [
+        "minimize mean(pinball(r, 0.8))",
+        "minimize norm_inf(r)",
+        "minimize sum_largest(r, 200) + norm1(x)",
+        "minimize sum_squares(x - 1); subject to mean(pos(r)) <= 0.6",
+    ] {
+        assert_agree(&format!("{head}; {tail}"), &corners("sharp"), &corners("rounded"));
+    }
+}
+
+#[test]
+fn a_saved_solution_is_recognised_in_a_few_steps() {
+    let source = "param A = randn(400, 20, seed=1)\nvar x[20]\nminimize norm1(A * x - randn(400, seed=2))";
+    let cold = solve(source, &corners("sharp"));
+    let (mut model, saved) = (Model::compile(source).unwrap(), tempfile::NamedTempFile::new().unwrap());
+    std::fs::write(&saved, cold.to_json()).unwrap();
+    let warm = model.warm_start_from_file(&saved).unwrap().solve().unwrap();
+    assert_eq!(warm.status(), Status::Optimal);
+    assert!(3 * warm.inner_steps() < cold.inner_steps(), "{warm}\n{cold}");
+}
+
+#[test]
+fn a_matrix_of_coefficients_gets_the_answers_of_its_columns() {
+    let head = "param A = randn(200, 30, seed=1); param Y = randn(200, 4, seed=2)";
+    let column = |k| format!("{head}; var w[30]; minimize norm1(A * w - Y[:, {k}])");
+    let apart: f64 = (1..=4).map(|k| solve(&column(k), &Options::new()).objective()).sum();
+    for kind in ["sharp", "rounded"] {
+        let together = solve(&format!("{head}; var W[30, 4]; minimize norm1(A * W - Y)"), &corners(kind)).objective();
+        assert!((together - apart).abs() <= 3e-6 * apart, "{kind}: {together} and {apart}");
     }
 }
 

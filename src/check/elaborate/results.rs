@@ -8,7 +8,7 @@ use super::{Elaborator, Program};
 use crate::check::algebra::Value;
 use crate::check::{Affine, Analysis, Model};
 use crate::diagnostic::{Diagnostic, Span};
-use crate::linalg::{Array, Shape};
+use crate::linalg::Shape;
 
 /// An analysed model, and what else its statements gave.
 #[derive(Clone, Debug)]

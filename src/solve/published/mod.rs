@@ -6,18 +6,18 @@ mod composite;
 mod cones;
 mod descent;
 mod difference;
-pub mod dme_gd;
-pub mod dme_igd;
-pub mod ial;
-pub mod ial_reg;
+mod dme_gd;
+mod dme_igd;
+mod ial;
+mod ial_reg;
 mod iterate;
 mod lagrangian;
 mod layout;
-pub mod lcdc_alm;
-pub mod lcdc_alm_composite;
-pub mod misspecified_al;
+mod lcdc_alm;
+mod lcdc_alm_composite;
+mod misspecified_al;
 mod modulus;
-pub mod n_al;
+mod n_al;
 mod oracle;
 mod outer;
 #[cfg(test)]
@@ -27,10 +27,23 @@ mod residual_tests;
 mod schedule;
 mod scope;
 mod sequences;
-pub mod sm_al;
+mod sm_al;
 mod spectrum;
-pub mod splm;
+mod splm;
 mod starts;
 mod three_point;
 
 pub use schedule::Schedule;
+
+pub const METHODS: &[super::Method] = &[
+    sm_al::METHOD,
+    n_al::METHOD,
+    ial::METHOD,
+    ial_reg::METHOD,
+    misspecified_al::METHOD,
+    splm::METHOD,
+    dme_gd::METHOD,
+    dme_igd::METHOD,
+    lcdc_alm::METHOD,
+    lcdc_alm_composite::METHOD,
+];
