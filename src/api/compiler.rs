@@ -4,9 +4,10 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use super::model::Origin;
-use super::{Error, Lines, Model, Timings};
+use super::{Error, Model, Timings};
 use crate::check::{self, FileAccess, Program};
 use crate::data;
+use crate::diagnostic::Lines;
 use crate::diagnostic::{Diagnostic, Severity, Sources, Span};
 
 /// Compiles models, for a caller that needs more than [`Model::compile`] and [`Model::from_file`].

@@ -1,11 +1,8 @@
 //! Faults, each with its place in the source.
 
-use std::cell::RefCell;
 use std::fmt;
 
-use rustc_hash::FxHashMap;
-
-use crate::diagnostic::{self, FileId, Severity, Sources, Span};
+use crate::diagnostic::{self, Severity, Sources, Span};
 
 /// Why a model could not be compiled, checked or solved.
 ///
@@ -132,56 +129,6 @@ pub struct Location {
 impl Location {
     pub(crate) fn new(span: Span, sources: &Sources) -> Location {
         let (line, column) = sources.position(span);
-        Location { file: sources.get(span.file).name.clone(), line, column, text: excerpt(span, sources) }
-    }
-}
-
-/// Finds the lines of many spans with one pass over the texts. A problem file may have a million rows.
-pub(crate) struct Lines<'s> {
-    sources: &'s Sources,
-    line_ends: RefCell<FxHashMap<FileId, Vec<usize>>>,
-}
-
-impl<'s> Lines<'s> {
-    pub fn new(sources: &'s Sources) -> Lines<'s> {
-        Lines { sources, line_ends: RefCell::default() }
-    }
-
-    /// The line on which a span starts, from 1.
-    pub fn of(&self, span: Span) -> usize {
-        let text = &self.sources.get(span.file).text;
-        let is_last = |at: &usize| !text[*at..].starts_with("\r\n");
-        let find = || text.match_indices(['\n', '\r']).map(|(at, _)| at).filter(is_last).collect();
-        1 + self
-            .line_ends
-            .borrow_mut()
-            .entry(span.file)
-            .or_insert_with(find)
-            .partition_point(|&end| end < span.start as usize)
-    }
-}
-
-/// The text under a span on one line, without its comments, and short enough to quote.
-pub(crate) fn excerpt(span: Span, sources: &Sources) -> String {
-    const LONGEST: usize = 120;
-    let lines = diagnostic::lines(sources.text(span)).map(|line| match line.find('#') {
-        Some(at) if line[..at].matches('"').count() % 2 == 0 => &line[..at],
-        _ => line,
-    });
-    let spaced = lines.flat_map(str::split_whitespace).flat_map(|word| std::iter::once(' ').chain(word.chars()));
-    let mut characters = spaced.skip(1).filter(|character| !character.is_control());
-    let mut text: String = characters.by_ref().take(LONGEST).collect();
-    text.extend(characters.next().map(|_| '…'));
-    text
-}
-
-/// The fault of a name that is none of those known, with the nearest one or a list of them.
-pub(crate) fn unknown_name(message: String, name: &str, known: &[&str]) -> diagnostic::Diagnostic {
-    const MOST_LISTED: usize = 16;
-    let fault = diagnostic::Diagnostic::error(message);
-    match diagnostic::closest(name, known.iter().copied()) {
-        Some(meant) => fault.help(format!("did you mean `{meant}`?")),
-        None if (1..=MOST_LISTED).contains(&known.len()) => fault.help(format!("choose from {}", known.join(", "))),
-        None => fault,
+        Location { file: sources.get(span.file).name.clone(), line, column, text: diagnostic::excerpt(span, sources) }
     }
 }

@@ -1,7 +1,7 @@
 //! The manual of the language's functions, and of the methods.
 
 use super::Error;
-use super::error::unknown_name;
+use crate::diagnostic::unknown_name;
 use crate::{check, solve};
 
 /// A function of the language, as the manual describes it.
@@ -56,9 +56,5 @@ pub struct Method {
 
 /// Every method, the default first.
 pub fn methods() -> impl Iterator<Item = Method> {
-    solve::methods().map(|method| Method {
-        name: method.name,
-        summary: method.summary,
-        constants: method.constants,
-    })
+    solve::methods().map(|method| Method { name: method.name, summary: method.summary, constants: method.constants })
 }

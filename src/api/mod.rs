@@ -12,6 +12,7 @@ mod oracle;
 mod solution;
 mod solving;
 mod start;
+mod stated;
 mod value;
 
 pub use check::{Check, Code, Explanation};
@@ -24,7 +25,6 @@ pub use oracle::{Oracle, Smoothed};
 pub use solution::{Clash, Dual, Solution, Timings};
 pub use value::Value;
 
-pub(crate) use error::{Lines, excerpt};
-pub(crate) use options::Stated;
 pub(crate) use start::FORMAT_VERSION;
+pub(crate) use stated::Stated;
 pub(crate) use value::{entry_name, shape_text};

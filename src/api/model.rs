@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::options::Stated;
+use super::Stated;
 use super::start::Start;
 use super::{Compiler, Error, Options, Timings, Value};
 use crate::check::{self, Elaborated, Override, Overrides, Program};

@@ -5,10 +5,10 @@ use std::time::Duration;
 
 use nalgebra::{DMatrix, DVector};
 
-use super::error::unknown_name;
 use super::value::shape_text;
 use super::{Error, Location, Value};
 use crate::check::Class;
+use crate::diagnostic::unknown_name;
 use crate::linalg::Shape;
 use crate::solve::{Progress, Residuals, Status};
 

@@ -11,7 +11,7 @@ mod traits;
 
 pub use function::{Function, Layout, Parameter, Recipe};
 pub use interval::Interval;
-pub use properties::{Curvature, Monotonicity, Smoothing, Smoothness};
+pub use properties::{Curvature, Monotonicity, Smoothing, Smoothness, Steepness};
 pub use traits::{
     Atom, Conjugate, DiagonalPlusRankOne, Epigraph, Form, Formula, Jacobian, Projection, SmoothGroup, Spectral,
 };

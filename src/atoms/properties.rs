@@ -67,3 +67,14 @@ pub enum Smoothing {
     SquareRoot,
     LogSumExp,
 }
+
+/// A bound on an atom's slopes.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Steepness {
+    /// The slope in one input is at most this in magnitude.
+    AtMost(f64),
+    /// The gradient has a length of at most 1.
+    UnitLength,
+    /// The slopes add up to at most 1 in magnitude.
+    UnitSum,
+}

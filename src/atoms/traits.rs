@@ -2,7 +2,7 @@
 
 use std::fmt::Debug;
 
-use super::{Curvature, Interval, Monotonicity, Smoothing, Smoothness};
+use super::{Curvature, Interval, Monotonicity, Smoothing, Smoothness, Steepness};
 use crate::kernel::Value;
 
 /// A function from a group of `width` numbers to one number.
@@ -43,6 +43,16 @@ pub trait Atom: Debug + Send + Sync {
 
     /// Smooth with its Lipschitz constant on the ranges, or the (α, β) of its Moreau smoothing.
     fn smoothness(&self, inputs: &[Interval]) -> Smoothness;
+
+    /// Bounds its slope in input `index`, which carries an argument's constants through it.
+    fn steepness(&self, _index: usize, _inputs: &[Interval]) -> Option<Steepness> {
+        None
+    }
+
+    /// Whether it is a maximum of linear functions, and so keeps a difference of convex functions one.
+    fn is_polyhedral(&self) -> bool {
+        false
+    }
 
     /// How solvers evaluate it on groups of this width.
     fn form(&self, width: usize) -> Form<'_>;

@@ -1,12 +1,14 @@
 //! Places in source text, and the one type that every phase reports faults with.
 
+mod quote;
 mod render;
 mod suggest;
 
 use std::sync::Arc;
 
+pub use quote::{Lines, excerpt};
 pub use render::render;
-pub use suggest::closest;
+pub use suggest::{closest, unknown_name};
 
 /// Names one text in [`Sources`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]

@@ -1,5 +1,7 @@
 //! Finds the name that a misspelt one was meant to be.
 
+use super::Diagnostic;
+
 /// The candidate nearest to `name`, if one is near enough to be a slip of the hand. Of equally near ones,
 /// the first in alphabetical order is taken, so the answer does not depend on the order of a hash map.
 pub fn closest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
@@ -14,6 +16,17 @@ pub fn closest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) ->
         .filter(|(distance, _)| *distance <= allowed)
         .min()
         .map(|(_, candidate)| candidate)
+}
+
+/// The fault of a name that is none of those known, with the nearest one or a list of them.
+pub fn unknown_name(message: String, name: &str, known: &[&str]) -> Diagnostic {
+    const MOST_LISTED: usize = 16;
+    let fault = Diagnostic::error(message);
+    match closest(name, known.iter().copied()) {
+        Some(meant) => fault.help(format!("did you mean `{meant}`?")),
+        None if (1..=MOST_LISTED).contains(&known.len()) => fault.help(format!("choose from {}", known.join(", "))),
+        None => fault,
+    }
 }
 
 #[cfg(test)]

@@ -4,10 +4,11 @@ use std::ops::Range;
 
 use super::symbols::{Symbol, code_block};
 use super::{Document, Role, keywords};
-use crate::api::{excerpt, shape_text};
+use crate::api::shape_text;
 use crate::atoms::{Curvature, Interval};
 use crate::check::{Description, Inspection, Overrides, Subexpression, describe};
 use crate::diagnostic::Span;
+use crate::diagnostic::excerpt;
 use crate::report::{number, smoothness};
 use crate::syntax::names::{Meaning, Word};
 use crate::syntax::token::{Kind, Token};

@@ -1,9 +1,9 @@
 //! What a name refers to: a declaration in the document or an imported file, or a function of the language.
 
 use super::{Document, Role};
-use crate::api::excerpt;
 use crate::check::{FunctionDoc, functions};
 use crate::diagnostic::Span;
+use crate::diagnostic::excerpt;
 use crate::syntax::comment_above;
 use crate::syntax::names::{Declaration, Entity, Meaning, Word};
 

@@ -1,6 +1,7 @@
 //! Dense matrices, stored row by row.
 
 use faer::{Accum, MatMut, MatRef};
+use rayon::prelude::*;
 
 /// A dense matrix, stored row by row.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -39,6 +40,21 @@ impl Dense {
     pub fn transpose(&self) -> Dense {
         let mut result = Dense::zeros(self.cols, self.rows);
         result.view_mut().copy_from(self.view().transpose());
+        result
+    }
+
+    pub fn submatrix(&self, rows: &[usize], columns: &[usize]) -> Dense {
+        let mut result = Dense::zeros(rows.len(), columns.len());
+        let (width, entries) = (columns.len().max(1), result.data.len());
+        let fill = |(out, &row): (&mut [f64], &usize)| {
+            let row = self.row(row);
+            out.iter_mut().zip(columns).for_each(|(out, &j)| *out = row[j]);
+        };
+        // Each entry costs a whole cache line.
+        match super::products::share(rows.len(), 8 * entries) {
+            None => result.data.chunks_mut(width).zip(rows).for_each(fill),
+            Some(_) => result.data.par_chunks_mut(width).zip(rows).for_each(fill),
+        }
         result
     }
 

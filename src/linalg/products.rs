@@ -122,7 +122,7 @@ impl WithSimd for Combine<'_> {
 }
 
 /// How many rows each thread takes, or `None` if one thread should take them all.
-fn share(rows: usize, entries: usize) -> Option<usize> {
+pub(super) fn share(rows: usize, entries: usize) -> Option<usize> {
     let threads = if entries < PARALLEL_ENTRIES { 1 } else { rayon::current_num_threads() };
     (threads > 1).then(|| rows.div_ceil(threads))
 }
@@ -134,7 +134,13 @@ pub(super) fn apply(matrix: &Dense, x: &[f64], out: &mut [f64]) {
     if matrix.data.len() >= PARALLEL_ENTRIES && x.iter().filter(|&&x| x != 0.0).count() * SPARSE < x.len() {
         let entries: Vec<(usize, f64)> = x.iter().copied().enumerate().filter(|entry| entry.1 != 0.0).collect();
         let product = |row: &[f64]| entries.iter().fold(0.0, |sum, &(j, x)| sum + row[j] * x);
-        return out.iter_mut().zip(matrix.data.chunks(matrix.cols)).for_each(|(out, row)| *out = product(row));
+        // Each entry costs a whole cache line.
+        return match share(matrix.rows, 8 * entries.len() * matrix.rows) {
+            None => out.iter_mut().zip(matrix.data.chunks(matrix.cols)).for_each(|(out, row)| *out = product(row)),
+            Some(_) => {
+                out.par_iter_mut().zip(matrix.data.par_chunks(matrix.cols)).for_each(|(out, row)| *out = product(row));
+            }
+        };
     }
     match share(matrix.rows, matrix.data.len()) {
         None => Arch::new().dispatch(Apply(&matrix.data, x, out)),

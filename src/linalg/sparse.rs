@@ -1,5 +1,7 @@
 //! Sparse matrices, stored row by row.
 
+use rayon::prelude::*;
+
 use super::Dense;
 
 /// A sparse matrix in compressed rows. Within a row the columns rise strictly.
@@ -35,8 +37,7 @@ impl Csr {
             next[row as usize] += 1;
         }
         let (mut matrix, mut start) = (Self::new(cols), 0);
-        matrix.indices.reserve(entries.len());
-        matrix.values.reserve(entries.len());
+        matrix.reserve(entries.len());
         for &end in &next[..rows] {
             matrix.push_unsorted(&mut entries[start..end]);
             start = end;
@@ -72,6 +73,12 @@ impl Csr {
     pub fn row(&self, row: usize) -> impl ExactSizeIterator<Item = (usize, f64)> + Clone + '_ {
         let (indices, values) = self.parts(row);
         indices.iter().zip(values).map(|(&col, &value)| (col as usize, value))
+    }
+
+    /// Makes room for this many more entries.
+    pub fn reserve(&mut self, entries: usize) {
+        self.indices.reserve(entries);
+        self.values.reserve(entries);
     }
 
     /// Appends a row whose columns already rise strictly.
@@ -135,8 +142,10 @@ impl Csr {
 
     /// `out = self · x`.
     pub fn apply(&self, x: &[f64], out: &mut [f64]) {
-        for (row, out) in out.iter_mut().enumerate() {
-            *out = self.row_dot(row, x);
+        let fill = |(row, out): (usize, &mut f64)| *out = self.row_dot(row, x);
+        match super::products::share(out.len(), self.nnz()) {
+            None => out.iter_mut().enumerate().for_each(fill),
+            Some(rows) => out.par_iter_mut().enumerate().with_min_len(rows.div_ceil(4)).for_each(fill),
         }
     }
 

@@ -41,7 +41,10 @@ pub(super) fn assemble(model: &Model, translation: Translation, kernels: &Kernel
     let (floor, ceiling, bend, strict) = Default::default();
     let (nested, blocks, requirements) = (Csr::default(), Vec::new(), Vec::new());
     let network = Network { nested, blocks, floor, ceiling, bend, requirements, strict, class: model.class, sign };
-    let (linear, outputs) = (Csr::new(translation.basis.slots()), vec![0; translation.depths.len()]);
+    let (mut linear, outputs) = (Csr::new(translation.basis.slots()), vec![0; translation.depths.len()]);
+    let inputs = translation.pending.iter().map(|pending| &pending.input);
+    let rows = inputs.chain(model.constraints.iter().map(|constraint| &constraint.rows)).chain([&model.objective]);
+    linear.reserve(rows.map(|rows| rows.map.nnz()).sum::<usize>() + 2 * translation.basis.variables);
     let mut assembly = Assembly { linear, offset: Vec::new(), network, outputs, entries: Vec::new(), kernels };
 
     let mut forms = Vec::new();
@@ -142,6 +145,7 @@ impl Assembly<'_> {
             let numbers = &mut self.outputs[node.first_output..][..groups(node)];
             numbers.iter_mut().zip(&mut outputs).for_each(|(number, output)| *number = output as u32);
         }
+
         for input in 0..stride {
             for (node, limits) in members {
                 for row in (input..node.input.rows()).step_by(stride) {

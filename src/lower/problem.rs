@@ -184,8 +184,10 @@ impl Problem {
         if x.iter().all(|&x| x == 0.0) {
             return self.offset.clone();
         }
-        let slots = self.basis.expand(x);
-        self.offset.iter().enumerate().map(|(row, offset)| offset + self.linear.row_dot(row, &slots)).collect()
+        let mut affine = vec![0.0; self.offset.len()];
+        self.linear.apply(&self.basis.expand(x), &mut affine);
+        crate::linalg::axpy(1.0, &self.offset, &mut affine);
+        affine
     }
 
     /// The variable and its coefficient, if a row reads one variable and nothing else.

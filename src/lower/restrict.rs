@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Problem;
 use crate::linalg::system::QuadraticForm;
-use crate::linalg::{Array, Basis, Csr, Dense};
+use crate::linalg::{Array, Basis, Csr};
 
 const HELD: u32 = u32::MAX;
 
@@ -18,8 +18,8 @@ impl Problem {
         numbers.extend((free.len() as u32..).take(self.basis.slots() - self.variables()));
         let mut basis = Basis { variables: free.len(), panels: Vec::new() };
         for panel in &self.basis.panels {
-            let (kept, columns) = surviving(&panel.columns, &numbers);
-            basis.push(Arc::new(submatrix(&panel.matrix, 0..panel.matrix.rows, &kept)), columns);
+            let ((kept, columns), rows) = (surviving(&panel.columns, &numbers), Vec::from_iter(0..panel.matrix.rows));
+            basis.push(Arc::new(panel.matrix.submatrix(&rows, &kept)), columns);
         }
         let linear = renumbered(&self.linear, 0..self.rows(), &numbers, basis.slots());
         let forms = self.forms.iter().map(|form| restrict_form(form, &numbers)).collect();
@@ -33,12 +33,6 @@ fn surviving(columns: &[u32], numbers: &[u32]) -> (Vec<usize>, Vec<u32>) {
     columns.iter().map(|&j| numbers[j as usize]).enumerate().filter(|entry| entry.1 != HELD).unzip()
 }
 
-fn submatrix(matrix: &Dense, rows: impl ExactSizeIterator<Item = usize>, columns: &[usize]) -> Dense {
-    let (count, mut data) = (rows.len(), Vec::with_capacity(rows.len() * columns.len()));
-    rows.map(|row| matrix.row(row)).for_each(|row| data.extend(columns.iter().map(|&j| row[j])));
-    Dense::new(count, columns.len(), data)
-}
-
 fn renumbered(matrix: &Csr, rows: impl Iterator<Item = usize>, numbers: &[u32], cols: usize) -> Csr {
     let mut result = Csr::new(cols);
     for row in rows {
@@ -50,7 +44,7 @@ fn renumbered(matrix: &Csr, rows: impl Iterator<Item = usize>, numbers: &[u32], 
 fn restrict_form(form: &QuadraticForm, numbers: &[u32]) -> QuadraticForm {
     let (kept, columns) = surviving(&form.columns, numbers);
     let matrix = match &form.matrix {
-        Array::Dense(matrix) => Array::Dense(Arc::new(submatrix(matrix, kept.iter().copied(), &kept))),
+        Array::Dense(matrix) => Array::Dense(Arc::new(matrix.submatrix(&kept, &kept))),
         Array::Sparse(matrix) => {
             let mut places = vec![HELD; form.columns.len()];
             (0..).zip(&kept).for_each(|(place, &k)| places[k] = place);

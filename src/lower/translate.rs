@@ -77,8 +77,18 @@ impl<'m> Translation<'m> {
 
     pub fn translate(&self, affine: &Affine) -> Affine {
         let (mut result, mut entries) = (Affine { map: Csr::default(), offset: affine.offset.clone() }, Vec::new());
-        result.map.indices.reserve(affine.map.nnz());
-        result.map.values.reserve(affine.map.nnz());
+        // The usual case: the slots are only renumbered, and keep their order.
+        let indices: Vec<u32> = affine.map.indices.iter().map(|&slot| self.columns[slot as usize]).collect();
+        let rises = |ends: &[usize]| indices[ends[0]..ends[1]].is_sorted_by(|a, b| a < b);
+        if indices.iter().all(|column| column & SUBSTITUTE == 0)
+            && affine.map.starts.windows(2).all(rises)
+            && !affine.map.values.contains(&0.0)
+        {
+            result.map = Csr { cols: 0, starts: affine.map.starts.clone(), indices, values: affine.map.values.clone() };
+            return result;
+        }
+        drop(indices);
+        result.map.reserve(affine.map.nnz());
         for row in 0..affine.rows() {
             entries.clear();
             for (slot, value) in affine.map.row(row) {

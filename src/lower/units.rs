@@ -175,13 +175,18 @@ fn couplings(problem: &Problem) -> Csr {
     const SAMPLE: usize = 12;
     let (n, rows) = (problem.variables(), &problem.linear);
     let (mut result, mut dense) = (Csr::new(n), vec![Vec::new(); problem.basis.panels.len()]);
+    result.reserve(rows.nnz());
     for block in problem.blocks.iter().filter(|block| !matches!(block.kind, Kind::Quadratic(_))) {
         for row in block.rows.clone() {
             match rows.parts(row).0 {
                 [.., last] if *last as usize >= n => {
                     dense[problem.basis.panels.partition_point(|panel| panel.first <= *last as usize) - 1].push(row);
                 }
-                [_, _, ..] => result.push_row(rows.row(row).map(|(j, value)| (j as u32, value.abs()))),
+                slots @ [_, _, ..] => {
+                    result.indices.extend_from_slice(slots);
+                    result.values.extend(rows.parts(row).1.iter().map(|value| value.abs()));
+                    result.push_row([]);
+                }
                 _ => {}
             }
         }
@@ -264,8 +269,10 @@ fn components(problem: &Problem) -> Vec<u32> {
     let mut join = |slots: &mut dyn Iterator<Item = u32>| {
         let Some(first) = slots.next().map(|slot| root(&mut parents, slot)) else { return };
         slots.for_each(|slot| {
-            let other = root(&mut parents, slot);
-            parents[other as usize] = first;
+            if parents[slot as usize] != first {
+                let other = root(&mut parents, slot);
+                parents[other as usize] = first;
+            }
         });
     };
     for panel in &problem.basis.panels {

@@ -5,10 +5,10 @@ use std::fmt;
 use serde_json::{Value as Json, json};
 
 use super::words::{count, rounded, table};
-use crate::api::{Check, Diagnostic, Explanation, FORMAT_VERSION, Lines, excerpt, shape_text};
+use crate::api::{Check, Diagnostic, Explanation, FORMAT_VERSION, shape_text};
 use crate::atoms::{Curvature, Smoothness};
 use crate::check::{Analysis, Description, Model, Sense, Sign, Split, Statement};
-use crate::diagnostic::Sources;
+use crate::diagnostic::{Lines, Sources, excerpt};
 
 /// The text lists no more constraints or terms than this. A problem file has a constraint for each row.
 const MOST_LISTED: usize = 100;

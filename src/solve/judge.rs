@@ -231,7 +231,11 @@ impl Sizes {
         x: &[f64],
         residual: &[f64],
     ) -> Self {
-        let sparse = |row: usize| problem.linear.row(row).take_while(|entry| entry.0 < x.len());
+        let sparse = |row: usize| {
+            let (slots, values) = problem.linear.parts(row);
+            let panels = slots.iter().rev().take_while(|&&slot| slot as usize >= x.len()).count();
+            slots[..slots.len() - panels].iter().map(|&j| j as usize).zip(values.iter().copied())
+        };
         let size = |row: usize| {
             let own = sparse(row).map(|(j, value)| (value * x[j]).abs()).sum::<f64>();
             let inner =
@@ -239,17 +243,17 @@ impl Sizes {
             (own + inner + problem.offset[row].abs()).max(exact.affine[row].abs())
         };
         let rows: Vec<f64> = (0..problem.rows()).map(size).collect();
-        let (mut terms, mut smooth_noise, mut noise) = (vec![0.0; x.len()], vec![0.0; x.len()], vec![0.0; x.len()]);
-        // What the sparse entries leave unexplained of the residual came from the panels.
-        let (mut dense, mut value, mut cost) = (residual.to_vec(), 0.0, 0.0);
+        // For each variable: its terms' sizes, their sum, and their noise in all and from the smooth blocks.
+        let (mut sums, mut value, mut cost) = (vec![[0.0; 4]; x.len()], 0.0, 0.0);
         let mut add = |row: usize, error: f64, is_smooth: bool| {
             let adjoint = exact.adjoint[row];
             (value, cost) = (value + adjoint.abs() * rows[row], cost + adjoint.abs() * units.row[row]);
-            for (j, value) in sparse(row).take(if adjoint == 0.0 && error == 0.0 { 0 } else { usize::MAX }) {
-                terms[j] += (value * adjoint).abs();
-                dense[j] -= value * adjoint;
-                noise[j] += value.abs() * error;
-                smooth_noise[j] += if is_smooth { value.abs() * error } else { 0.0 };
+            if adjoint != 0.0 || error != 0.0 {
+                let weights = [adjoint.abs(), adjoint, error, if is_smooth { error } else { 0.0 }];
+                for (j, value) in sparse(row) {
+                    let (sums, factors) = (&mut sums[j], [value.abs(), value, value.abs(), value.abs()]);
+                    *sums = std::array::from_fn(|k| sums[k] + factors[k] * weights[k]);
+                }
             }
         };
         add(problem.objective_row(), 0.0, true);
@@ -268,7 +272,9 @@ impl Sizes {
                 }
             }
         }
-        terms.iter_mut().zip(dense).for_each(|(terms, dense)| *terms += dense.abs());
+        // What the sparse entries leave unexplained of the residual came from the panels.
+        let terms = sums.iter().zip(residual).map(|(sums, residual)| sums[0] + (residual - sums[1]).abs()).collect();
+        let [noise, smooth_noise] = [2, 3].map(|k| sums.iter().map(|sums| sums[k]).collect());
         Self { rows, terms, smooth_noise, noise, value, cost: cost / x.len().max(1) as f64 }
     }
 }

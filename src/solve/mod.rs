@@ -12,7 +12,7 @@ pub use auto::State;
 pub use outcome::{Observer, Outcome, Progress, Residuals, Status, Warm};
 pub use settings::Settings;
 
-use crate::diagnostic::{Diagnostic, closest};
+use crate::diagnostic::{Diagnostic, unknown_name};
 use crate::lower::Problem;
 use run::Run;
 
@@ -48,19 +48,15 @@ pub fn explain(problem: &Problem, settings: &Settings) -> Result<Vec<String>, Di
 }
 
 fn method(settings: &Settings) -> Result<&'static Method, Diagnostic> {
-    let choose = |name: &str, names: &[&str]| match closest(name, names.iter().copied()) {
-        Some(near) => format!("did you mean `{near}`?"),
-        None if names.is_empty() => "it has none".to_string(),
-        None => format!("choose from {}", names.join(", ")),
-    };
     let name = &settings.method;
     let method = methods().find(|method| method.name == name).ok_or_else(|| {
         let names: Vec<_> = methods().map(|method| method.name).collect();
-        Diagnostic::error(format!("there is no method `{name}`")).help(choose(name, &names))
+        unknown_name(format!("there is no method `{name}`"), name, &names)
     })?;
     match settings.with.iter().find(|entry| !method.constants.contains(&entry.0.as_str())) {
-        Some((key, _)) => Err(Diagnostic::error(format!("the method `{name}` has no constant `{key}`"))
-            .help(choose(key, method.constants))),
+        Some((key, _)) => {
+            Err(unknown_name(format!("the method `{name}` has no constant `{key}`"), key, method.constants))
+        }
         None => Ok(method),
     }
 }

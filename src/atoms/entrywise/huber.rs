@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use crate::atoms::{Atom, Curvature, Form, Formula, Function, Interval, Monotonicity, Parameter, Recipe, Smoothness};
+use crate::atoms::{
+    Atom, Curvature, Form, Formula, Function, Interval, Monotonicity, Parameter, Recipe, Smoothness, Steepness,
+};
 use crate::kernel::Value;
 
 #[derive(Clone, Copy, Debug)]
@@ -31,6 +33,10 @@ impl Atom for Huber {
 
     fn smoothness(&self, _inputs: &[Interval]) -> Smoothness {
         Smoothness::Smooth { lipschitz: 1.0 }
+    }
+
+    fn steepness(&self, _index: usize, _inputs: &[Interval]) -> Option<Steepness> {
+        Some(Steepness::AtMost(self.parameters()[0]))
     }
 
     fn value(&self, group: &[f64]) -> f64 {

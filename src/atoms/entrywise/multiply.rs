@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use crate::atoms::{Atom, Curvature, Form, Formula, Function, Interval, Layout, Monotonicity, Recipe, Smoothness};
+use crate::atoms::{
+    Atom, Curvature, Form, Formula, Function, Interval, Layout, Monotonicity, Recipe, Smoothness, Steepness,
+};
 use crate::kernel::Value;
 
 #[derive(Clone, Copy, Debug)]
@@ -27,6 +29,10 @@ impl Atom for Multiply {
 
     fn smoothness(&self, _inputs: &[Interval]) -> Smoothness {
         Smoothness::Smooth { lipschitz: 1.0 }
+    }
+
+    fn steepness(&self, index: usize, inputs: &[Interval]) -> Option<Steepness> {
+        Some(Steepness::AtMost(inputs[1 - index].abs().hi))
     }
 
     fn value(&self, group: &[f64]) -> f64 {

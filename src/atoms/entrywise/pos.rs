@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::atoms::numerics::{soft_max, soft_norm};
 use crate::atoms::{
-    Atom, Curvature, Form, Function, Interval, Monotonicity, Projection, Recipe, Smoothing, Smoothness,
+    Atom, Curvature, Form, Function, Interval, Monotonicity, Projection, Recipe, Smoothing, Smoothness, Steepness,
 };
 use crate::kernel::Value;
 
@@ -31,6 +31,14 @@ impl Atom for Pos {
 
     fn smoothness(&self, _inputs: &[Interval]) -> Smoothness {
         Smoothness::Smoothable { alpha: 1.0, beta: 0.5 }
+    }
+
+    fn steepness(&self, _index: usize, _inputs: &[Interval]) -> Option<Steepness> {
+        Some(Steepness::AtMost(1.0))
+    }
+
+    fn is_polyhedral(&self) -> bool {
+        true
     }
 
     fn value(&self, group: &[f64]) -> f64 {

@@ -6,7 +6,7 @@ use super::rectangular;
 use crate::atoms::numerics::{increasing_range, largest};
 use crate::atoms::{
     Atom, Conjugate, Curvature, DiagonalPlusRankOne, Form, Function, Interval, Jacobian, Layout, Monotonicity, Recipe,
-    Smoothness, Spectral,
+    Smoothness, Spectral, Steepness,
 };
 use crate::linalg::{Dense, singular_values};
 
@@ -43,6 +43,10 @@ impl Atom for NormNuc {
 
     fn smoothness(&self, _inputs: &[Interval]) -> Smoothness {
         Smoothness::Smoothable { alpha: 1.0, beta: 0.5 * self.rows.min(self.cols) as f64 }
+    }
+
+    fn steepness(&self, _index: usize, _inputs: &[Interval]) -> Option<Steepness> {
+        Some(Steepness::AtMost(1.0))
     }
 
     fn value(&self, group: &[f64]) -> f64 {

@@ -6,7 +6,7 @@ use super::rectangular;
 use crate::atoms::NormInf;
 use crate::atoms::numerics::{increasing_range, largest, length};
 use crate::atoms::{
-    Atom, Curvature, Form, Function, Interval, Jacobian, Layout, Monotonicity, Recipe, Smoothness, Spectral,
+    Atom, Curvature, Form, Function, Interval, Jacobian, Layout, Monotonicity, Recipe, Smoothness, Spectral, Steepness,
 };
 use crate::linalg::{Dense, norm_inf, singular_values};
 
@@ -40,6 +40,10 @@ impl Atom for NormOp {
 
     fn smoothness(&self, _inputs: &[Interval]) -> Smoothness {
         Smoothness::Smoothable { alpha: 1.0, beta: 0.5 }
+    }
+
+    fn steepness(&self, _index: usize, _inputs: &[Interval]) -> Option<Steepness> {
+        Some(Steepness::UnitLength)
     }
 
     fn value(&self, group: &[f64]) -> f64 {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::atoms::numerics::{increasing_range, largest, soft_weights};
 use crate::atoms::{
     Atom, Curvature, DiagonalPlusRankOne, Form, Function, Interval, Layout, Monotonicity, Recipe, SmoothGroup,
-    Smoothness,
+    Smoothness, Steepness,
 };
 
 #[derive(Clone, Copy, Debug)]
@@ -30,6 +30,10 @@ impl Atom for LogSumExp {
 
     fn smoothness(&self, _inputs: &[Interval]) -> Smoothness {
         Smoothness::Smooth { lipschitz: 0.5 }
+    }
+
+    fn steepness(&self, _index: usize, _inputs: &[Interval]) -> Option<Steepness> {
+        Some(Steepness::UnitSum)
     }
 
     fn value(&self, group: &[f64]) -> f64 {

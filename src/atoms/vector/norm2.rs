@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::atoms::numerics::{increasing_range, length, soft_norm};
 use crate::atoms::{
     Atom, Conjugate, Curvature, DiagonalPlusRankOne, Epigraph, Form, Function, Interval, Layout, Monotonicity,
-    Projection, Recipe, Smoothing, Smoothness,
+    Projection, Recipe, Smoothing, Smoothness, Steepness,
 };
 use crate::kernel::Value;
 
@@ -31,6 +31,10 @@ impl Atom for Norm2 {
 
     fn smoothness(&self, _inputs: &[Interval]) -> Smoothness {
         Smoothness::Smoothable { alpha: 1.0, beta: 0.5 }
+    }
+
+    fn steepness(&self, _index: usize, _inputs: &[Interval]) -> Option<Steepness> {
+        Some(Steepness::UnitLength)
     }
 
     fn value(&self, group: &[f64]) -> f64 {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::atoms::numerics::{increasing_range, project_on_simplex, soft_magnitude};
 use crate::atoms::{
     Atom, Conjugate, Curvature, DiagonalPlusRankOne, Epigraph, Form, Function, Interval, Layout, Monotonicity, Recipe,
-    Smoothing, Smoothness,
+    Smoothing, Smoothness, Steepness,
 };
 use crate::linalg::norm_inf;
 
@@ -31,6 +31,14 @@ impl Atom for NormInf {
 
     fn smoothness(&self, _inputs: &[Interval]) -> Smoothness {
         Smoothness::Smoothable { alpha: 1.0, beta: 0.5 }
+    }
+
+    fn steepness(&self, _index: usize, _inputs: &[Interval]) -> Option<Steepness> {
+        Some(Steepness::UnitSum)
+    }
+
+    fn is_polyhedral(&self) -> bool {
+        true
     }
 
     fn value(&self, group: &[f64]) -> f64 {

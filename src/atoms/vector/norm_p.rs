@@ -10,7 +10,7 @@ use super::NormInf;
 use crate::atoms::numerics::{increasing_range, increasing_root, unless_noise};
 use crate::atoms::{
     Atom, Conjugate, Curvature, DiagonalPlusRankOne, Form, Function, Interval, Layout, Monotonicity, Parameter, Recipe,
-    Smoothness,
+    Smoothness, Steepness,
 };
 use crate::linalg::norm_inf;
 
@@ -46,6 +46,10 @@ impl Atom for NormP {
 
     fn smoothness(&self, inputs: &[Interval]) -> Smoothness {
         Smoothness::Smoothable { alpha: 1.0, beta: 0.5 * (inputs.len() as f64).powf(2.0 / self.0 - 1.0).max(1.0) }
+    }
+
+    fn steepness(&self, _index: usize, _inputs: &[Interval]) -> Option<Steepness> {
+        Some(Steepness::AtMost(1.0))
     }
 
     fn value(&self, group: &[f64]) -> f64 {

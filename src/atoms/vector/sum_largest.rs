@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::atoms::numerics::{increasing_range, project_on_capped_simplex};
 use crate::atoms::{
     Atom, Conjugate, Curvature, DiagonalPlusRankOne, Epigraph, Form, Function, Interval, Layout, Monotonicity,
-    Parameter, Recipe, Smoothness,
+    Parameter, Recipe, Smoothness, Steepness,
 };
 
 #[derive(Clone, Copy, Debug)]
@@ -34,6 +34,14 @@ impl Atom for SumLargest {
 
     fn smoothness(&self, _inputs: &[Interval]) -> Smoothness {
         Smoothness::Smoothable { alpha: 1.0, beta: 0.5 * (self.0.floor() + self.0.fract().powi(2)) }
+    }
+
+    fn steepness(&self, _index: usize, _inputs: &[Interval]) -> Option<Steepness> {
+        Some(Steepness::AtMost(1.0))
+    }
+
+    fn is_polyhedral(&self) -> bool {
+        true
     }
 
     fn value(&self, group: &[f64]) -> f64 {

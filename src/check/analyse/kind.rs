@@ -97,9 +97,6 @@ impl BitAndAssign for Kind {
     }
 }
 
-/// The atoms that are a maximum of linear functions, and so keep a difference of convex functions one.
-const POLYHEDRAL: [&str; 5] = ["abs", "pos", "max", "norm_inf", "sum_largest"];
-
 /// The kind of an atom of inputs with these ranges and kinds, or `None` if its domain is not proved convex.
 pub fn compose(atom: &dyn Atom, ranges: &[Interval], kinds: &[Kind]) -> Option<Kind> {
     let common = kinds.iter().fold(Kind::CONSTANT, |common, &kind| common & kind);
@@ -123,7 +120,7 @@ pub fn compose(atom: &dyn Atom, ranges: &[Interval], kinds: &[Kind]) -> Option<K
     if atom.name() == "neg_logdet" && !common.is_affine() {
         return None;
     }
-    let is_dc = common.has(Kind::DC) && POLYHEDRAL.contains(&atom.name());
+    let is_dc = common.has(Kind::DC) && atom.is_polyhedral();
     Some(match (kind.is_known(), is_dc) {
         (true, _) => kind,
         (false, true) => Kind::DC,

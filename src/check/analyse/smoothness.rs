@@ -6,7 +6,7 @@
 use super::curve::Elementary;
 use super::facts::Facts;
 use super::kind::Kind;
-use crate::atoms::{Atom, Interval, Monotonicity, Smoothness};
+use crate::atoms::{Atom, Interval, Monotonicity, Smoothness, Steepness};
 use crate::check::{Affine, Graph, Node, Op};
 use crate::linalg::{Array, Csr, Dense, norm, symmetric_eigenvalues};
 
@@ -226,9 +226,9 @@ fn apply(atom: &dyn Atom, ranges: &[Interval], inputs: &[(Constants, f64)], inpu
     if own.has_kink {
         wide.fill(Interval::ALL);
     }
-    // The slopes of these atoms add up to at most 1 in magnitude, and those of the next have a norm of at most 1.
-    let is_average = matches!(atom.name(), "max" | "norm_inf" | "logsumexp");
-    let is_contraction = is_average || matches!(atom.name(), "norm2" | "norm_op" | "lambda_max");
+    let steepness = atom.steepness(0, &wide);
+    let is_average = steepness == Some(Steepness::UnitSum);
+    let is_contraction = is_average || steepness == Some(Steepness::UnitLength);
     let (mut inherited, mut squares) = (Constants::default(), 0.0);
     for (index, input) in inputs.iter().enumerate() {
         let slope = slope(atom, index, &wide);
@@ -249,12 +249,10 @@ fn apply(atom: &dyn Atom, ranges: &[Interval], inputs: &[(Constants, f64)], inpu
 
 /// Bounds the magnitude of an atom's slope in one input.
 fn slope(atom: &dyn Atom, index: usize, ranges: &[Interval]) -> f64 {
-    match atom.name() {
-        "abs" | "pos" | "max" | "norm2" | "norm_inf" | "norm_p" | "sum_largest" | "logsumexp" => 1.0,
-        "norm_nuc" | "norm_op" | "lambda_max" => 1.0,
-        "huber" => atom.parameters()[0],
-        "multiply" => ranges[1 - index].abs().hi,
-        _ => Elementary::of(atom).map_or(f64::INFINITY, |function| function.slope(ranges[0]).abs().hi),
+    match atom.steepness(index, ranges) {
+        Some(Steepness::AtMost(slope)) => slope,
+        Some(Steepness::UnitLength | Steepness::UnitSum) => 1.0,
+        None => Elementary::of(atom).map_or(f64::INFINITY, |function| function.slope(ranges[0]).abs().hi),
     }
 }
 

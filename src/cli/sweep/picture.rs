@@ -21,7 +21,7 @@ pub fn draw<'a>(page: Page<'a>, layout: &Layout, mut rows: Vec<Row>, at: &[f64])
 
     let objectives =
         paths.iter().map(|path| (setting(layout, &path[0].point[..last]), curve(path, &|row| row.objective)));
-    let mut page = page.path("Objective along the sweep", &layout.parameters[last], objectives.collect());
+    let mut page = page.path("Objective along the sweep", &layout.parameters[last], objectives);
     let Some(path) = paths.iter().find(|path| path[0].point[..last] == at[..last]) else { return page };
     for (place, block) in layout.blocks.iter().enumerate().rev().take(MOST_CHARTS) {
         let size = |index: usize| path.iter().map(|row| row.blocks[place][index].abs()).fold(0.0, f64::max);
@@ -37,7 +37,7 @@ pub fn draw<'a>(page: Page<'a>, layout: &Layout, mut rows: Vec<Row>, at: &[f64])
         }
         let curves =
             entries.iter().map(|&(index, _)| (block.column(index), curve(path, &|row| row.blocks[place][index])));
-        page = page.path(&title, &layout.parameters[last], curves.collect());
+        page = page.path(&title, &layout.parameters[last], curves);
     }
     page
 }

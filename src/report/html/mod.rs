@@ -46,7 +46,12 @@ impl<'a> Page<'a> {
     }
 
     /// Adds a chart of how things move with a parameter. A curve is a name and its (parameter, value) points.
-    pub fn path(mut self, title: &str, parameter: &str, curves: Vec<(String, Vec<(f64, f64)>)>) -> Page<'a> {
+    pub fn path(
+        mut self,
+        title: &str,
+        parameter: &str,
+        curves: impl IntoIterator<Item = (String, Vec<(f64, f64)>)>,
+    ) -> Page<'a> {
         let series = curves.into_iter().map(|(name, points)| Series { name, points }).collect();
         self.paths.push((title.to_owned(), Chart::lines(parameter, series).spread_evenly()));
         self

@@ -17,6 +17,8 @@ use crate::solve::{Settings, Status};
 #[derive(Clone, Copy)]
 struct Coordinate {
     row: u32,
+    /// Where the row's entries are.
+    entries: (usize, usize),
     adjoint: f64,
     limits: (f64, f64),
     floor: f64,
@@ -108,6 +110,7 @@ impl<'p> Coordinates<'p> {
                     problem.linear.row(row).map(|(j, value)| value * value * softness[j]).sum::<f64>().max(1e-150);
                 coordinates.push(Coordinate {
                     row: row as u32,
+                    entries: (problem.linear.starts[row], problem.linear.starts[row + 1]),
                     adjoint: 0.0,
                     limits,
                     floor: floor - offset,
@@ -164,17 +167,25 @@ impl<'p> Coordinates<'p> {
     /// One pass over the first `live` coordinates. Those pressed against a limit by more than `margin` go to the back.
     /// Returns how many stay, and the largest error met.
     fn sweep(&mut self, mut live: usize, margin: f64, read: &mut usize) -> (usize, f64) {
-        let (rows, mut k, mut largest) = (&self.problem.linear, 0, 0.0f64);
+        /// The rows come in random order, so each is touched this many turns early to have it in the cache.
+        const AHEAD: usize = 3;
+        let (indices, values) = (&self.problem.linear.indices[..], &self.problem.linear.values[..]);
+        let (x, softness, mut k, mut largest) = (&mut self.x[..], &self.softness[..], 0, 0.0f64);
         while k < live {
+            if let Some(&Coordinate { entries: (start, end), .. }) = self.coordinates.get(k + AHEAD) {
+                let places = [start, start.midpoint(end), end.wrapping_sub(1)];
+                std::hint::black_box(places.map(|at| (indices.get(at).copied(), values.get(at).copied())));
+            }
             let coordinate = &mut self.coordinates[k];
-            let Coordinate { row, adjoint, limits, floor, ceiling, give } = *coordinate;
-            let input = rows.row_dot(row as usize, &self.x);
-            *read += rows.row(row as usize).len() + 1;
+            let Coordinate { entries: (start, end), adjoint, limits, floor, ceiling, give, .. } = *coordinate;
+            let row = indices[start..end].iter().map(|&j| j as usize).zip(&values[start..end]);
+            let input = row.clone().fold(0.0, |sum, (j, value)| sum + value * x[j]);
+            *read += end - start + 1;
             let (above, below) = (adjoint + (input - ceiling) / give, adjoint + (input - floor) / give);
             coordinate.adjoint = (above.max(0.0) + below.min(0.0)).clamp(limits.0, limits.1);
             let change = coordinate.adjoint - adjoint;
             if change != 0.0 {
-                rows.row(row as usize).for_each(|(j, value)| self.x[j] -= change * value * self.softness[j]);
+                row.for_each(|(j, value)| x[j] -= change * value * softness[j]);
                 largest = largest.max(change * change * give);
             } else if (input - ceiling).abs().min((input - floor).abs()).powi(2) > margin * give {
                 live -= 1;
