@@ -11,7 +11,7 @@ use crate::solve::{self, Outcome, Settings, Status};
 
 /// An entry of a ray that is smaller than this share of the largest is rounding, and does not run away.
 const RUNAWAY_SHARE: f64 = 1e-4;
-/// How many runaway entries a sentence names.
+/// How many runaway entries, or members of a family, a sentence names.
 const MOST_NAMED: usize = 6;
 
 impl Solution {
@@ -24,7 +24,9 @@ impl Solution {
         };
         let worst = if model.sense == Sense::Maximize { f64::NEG_INFINITY } else { f64::INFINITY };
         let duals = model.constraints.iter().enumerate().filter_map(|(index, constraint)| {
-            dual(constraint, outcome.solution.multipliers.get(index).map_or(&[], Vec::as_slice), &slots)
+            // With a clash, the multipliers are the weights of its proof.
+            let multipliers = outcome.solution.multipliers.get(index).filter(|_| outcome.conflict.is_empty());
+            dual(constraint, multipliers.map_or(&[], Vec::as_slice), &slots)
         });
         let (runaway, directions) = outcome.ray.as_ref().map(|ray| runaway(model, ray)).unwrap_or_default();
         Solution {
@@ -44,7 +46,7 @@ impl Solution {
             inner_steps: outcome.inner_steps,
             timings: Timings::default(),
             history: Vec::new(),
-            conflict: conflict(model, &outcome.conflict, sources),
+            conflict: conflict(model, outcome, sources),
             runaway,
             notes: directions.into_iter().chain(outcome.notes.iter().cloned()).collect(),
             tolerance: 0.0,
@@ -80,15 +82,15 @@ fn dual(constraint: &Constraint, multipliers: &[f64], slots: &[f64]) -> Option<D
             .enumerate()
             .for_each(|(row, entry)| *entry = constraint.dual.row_dot(row, multipliers) + 0.0);
     }
-    let shape = dual_shape(constraint);
+    let (shape, indices) = (dual_shape(constraint), constraint.family.clone());
     let (value, slack) = (Value::new(shape, entries), Value::new(shape, constraint.slack(slots)));
-    Some(Dual { name, value, slack, members: constraint.is_family.then(|| constraint.members.clone()) })
+    Some(Dual { name, value, slack, members: indices.as_ref().map(|_| constraint.members.clone()), indices })
 }
 
 pub(super) fn dual_shape(constraint: &Constraint) -> Shape {
     let members = &constraint.members;
     match members.first() {
-        Some(&only) if !constraint.is_family => only,
+        Some(&only) if constraint.family.is_none() => only,
         Some(&first @ Shape::Vector(len)) if members.iter().all(|&member| member == first) => {
             Shape::Matrix(members.len(), len)
         }
@@ -96,21 +98,40 @@ pub(super) fn dual_shape(constraint: &Constraint) -> Shape {
     }
 }
 
-fn conflict(model: &Model, clashes: &[solve::Clash], sources: &Sources) -> Vec<Clash> {
-    let places = clashes.iter().map(|clash| match *clash {
-        solve::Clash::Constraint(index) => (model.constraints[index].span, model.constraints[index].name.clone(), ""),
+/// Names the members of a family that have a weight in the proof of a clash, unless all do.
+fn clashing_members(constraint: &Constraint, weights: Option<&Vec<f64>>) -> Option<String> {
+    /// A weight below this share of the largest is rounding.
+    const LEAST_SHARE: f64 = 1e-6;
+    let (indices, weights) = (constraint.family.as_ref()?, weights.filter(|all| all.len() == constraint.rows.rows())?);
+    let (least, mut entries) = (LEAST_SHARE * norm_inf(weights), 0..constraint.dual.rows());
+    let counts = |entry: &usize| constraint.dual.row(*entry).any(|(row, _)| weights[row].abs() > least);
+    let has_part =
+        |&member: &usize| entries.by_ref().take(constraint.members[member].size()).filter(counts).count() > 0;
+    let members: Vec<usize> = (0..constraint.members.len()).filter(has_part).collect();
+    let mut named: Vec<_> = members.iter().take(MOST_NAMED).map(|&member| indices.of(member)).collect();
+    named.extend(members.len().checked_sub(MOST_NAMED + 1).map(|more| format!("and {} more", more + 1)));
+    (1..constraint.members.len()).contains(&members.len()).then(|| format!("  (at {})", named.join("; ")))
+}
+
+fn conflict(model: &Model, outcome: &Outcome, sources: &Sources) -> Vec<Clash> {
+    let places = outcome.conflict.iter().map(|clash| match *clash {
+        solve::Clash::Constraint(index) => {
+            let constraint = &model.constraints[index];
+            let members = clashing_members(constraint, outcome.solution.multipliers.get(index));
+            (constraint.span, constraint.name.clone(), "", members)
+        }
         solve::Clash::Node(index) => match &model.graph.nodes[index] {
-            Node { op: Op::Variable { .. }, span, .. } => (*span, None, "the bounds of "),
-            Node { span, .. } => (*span, None, "the domain of "),
+            Node { op: Op::Variable { .. }, span, .. } => (*span, None, "the bounds of ", None),
+            Node { span, .. } => (*span, None, "the domain of ", None),
         },
     });
     let mut places: Vec<_> = places.collect();
     places.sort_by_key(|(span, ..)| (span.file.0, span.start, span.end));
     places.dedup();
-    let clashes = places.into_iter().map(|(span, name, opening)| {
+    let clashes = places.into_iter().map(|(span, name, opening, members)| {
         let location = Location::new(span, sources);
         let name = name.unwrap_or_else(|| format!("line {}", location.line));
-        Clash { name, text: format!("{opening}{}", location.text), location }
+        Clash { name, text: format!("{opening}{}{}", location.text, members.unwrap_or_default()), location }
     });
     clashes.collect()
 }

@@ -1,13 +1,16 @@
 //! The answer, in the model's own names.
 
 use std::fmt;
+use std::sync::Arc;
 use std::time::Duration;
 
 use nalgebra::{DMatrix, DVector};
 
+use super::entry_name;
 use super::value::shape_text;
 use super::{Error, Location, Value};
 use crate::check::Class;
+use crate::check::Indices;
 use crate::diagnostic::unknown_name;
 use crate::linalg::Shape;
 use crate::solve::{Progress, Residuals, Status};
@@ -166,6 +169,22 @@ pub struct Dual {
     pub slack: Value,
     /// The shape of each member, if it is a family.
     pub(crate) members: Option<Vec<Shape>>,
+    pub(super) indices: Option<Arc<Indices>>,
+}
+
+impl Dual {
+    /// What to call an entry: `cap[3]`, or in a family `cap for g = 3, t = 1`.
+    pub(crate) fn entry_name(&self, mut entry: usize) -> String {
+        if let Some((members, indices)) = self.members.as_ref().zip(self.indices.as_ref()) {
+            for (member, &shape) in members.iter().enumerate() {
+                if entry < shape.size() {
+                    return format!("{} for {}", entry_name(&self.name, shape, entry), indices.of(member));
+                }
+                entry -= shape.size();
+            }
+        }
+        entry_name(&self.name, self.value.shape(), entry)
+    }
 }
 
 /// A constraint, a variable's bounds or a function's domain that has a part in making a model infeasible.

@@ -112,9 +112,11 @@ pub(super) fn unknowns(graph: &Graph) -> impl Iterator<Item = Unknown> {
 impl Model {
     /// Makes the next solve begin from the variables and duals in a file that holds [`Solution::to_json`].
     ///
-    /// A variable that the file lacks begins from its own start. One of another shape is an error.
+    /// A folder stands for its `result.json`. A variable that the file lacks begins from its own start. One of
+    /// another shape is an error.
     pub fn warm_start_from_file(&mut self, path: impl AsRef<Path>) -> Result<&mut Model, Error> {
         let (path, checked) = (path.as_ref(), self.checked()?);
+        let path = &if path.is_dir() { path.join("result.json") } else { path.to_owned() };
         let refuse = |reason: String| {
             let help = "a warm start is a result of this model, saved from `--json` or by `--out`";
             Error::new(format!("cannot start from {}: {reason}", path.display()), Some(help))

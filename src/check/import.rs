@@ -75,7 +75,7 @@ fn from_block(number: usize, block: SdpaBlock) -> Constraint {
         (offset, Set::Semidefinite { orders: vec![order] }, 1.0, Shape::Matrix(order, order))
     };
     let (name, rows) = (Some(format!("block{number}")), Affine { map, offset });
-    Constraint { name, span, rows, set, dual: diagonal(len, sign), members: vec![shape], is_family: false }
+    Constraint { name, span, rows, set, dual: diagonal(len, sign), members: vec![shape], family: None }
 }
 
 fn with_variable(lower: Vec<f64>, upper: Vec<f64>, span: Span) -> Model {
@@ -90,7 +90,7 @@ fn with_variable(lower: Vec<f64>, upper: Vec<f64>, span: Span) -> Model {
 fn between(name: String, span: Span, rows: Affine, lower: f64, upper: f64) -> Constraint {
     let dual = diagonal(1, if upper == f64::INFINITY { -1.0 } else { 1.0 });
     let set = Set::Interval { lower: vec![lower], upper: vec![upper] };
-    Constraint { name: Some(name), span, rows, set, dual, members: vec![Shape::Scalar], is_family: false }
+    Constraint { name: Some(name), span, rows, set, dual, members: vec![Shape::Scalar], family: None }
 }
 
 fn one_row(slots: usize, entries: impl IntoIterator<Item = (usize, f64)>, offset: f64) -> Affine {

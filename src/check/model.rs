@@ -1,5 +1,7 @@
 //! A model with its data put in: what the checker hands to the rest of the compiler.
 
+use std::sync::Arc;
+
 use super::{Affine, Graph};
 use crate::atoms::{Atom, LambdaMax};
 use crate::diagnostic::Span;
@@ -53,11 +55,23 @@ pub struct Constraint {
     pub span: Span,
     pub rows: Affine,
     pub set: Set,
-    /// Maps the rows' multipliers to the entries of the dual that users see. Only a named constraint needs it.
+    /// Maps the rows' multipliers to the entries of the dual that users see. Only a family or a named constraint has it.
     pub dual: Csr,
     /// The shape of each member's dual, in loop order.
     pub members: Vec<Shape>,
-    pub is_family: bool,
+    pub family: Option<Arc<Indices>>,
+}
+
+/// The indices of a family, each with its value for every member.
+#[derive(Debug)]
+pub struct Indices(pub Vec<(String, Vec<f64>)>);
+
+impl Indices {
+    /// One member, as `g = 3, t = 1`.
+    pub fn of(&self, member: usize) -> String {
+        let pairs = self.0.iter().filter_map(|(name, values)| Some(format!("{name} = {}", values.get(member)?)));
+        pairs.collect::<Vec<_>>().join(", ")
+    }
 }
 
 impl Constraint {

@@ -16,6 +16,11 @@ pub fn run(run: &Run, console: &mut Console) -> Result<Exit, Failure> {
     console.progress(|| "reading the model and its data".into());
     setup::join_pool(run.solving.threads);
     let mut model = run.input.open()?;
+    if model.source().is_some_and(|source| source.trim().is_empty()) {
+        return Err(
+            Error::new(format!("{} is empty", model.name()), Some("`optc new` lists models to start from")).into()
+        );
+    }
     setup::check(&mut model, console)?;
     if let Some(path) = &run.warm_start {
         model.warm_start_from_file(path)?;

@@ -18,7 +18,7 @@ pub use eigen::{Svd, singular_values, svd, symmetric_eigen, symmetric_eigenvalue
 pub use products::{axpy, dot, norm, norm_inf};
 pub use running::RunningProduct;
 pub use sparse::Csr;
-pub use sparse_ldl::SparseLdl;
+pub use sparse_ldl::{Analysis, SparseLdl};
 pub use symmetric::Symmetric;
 
 /// Stands in for a pivot that rounding has destroyed. It is so large that the pivot's unknown comes out as zero.

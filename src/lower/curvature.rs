@@ -4,8 +4,8 @@
 //! rank-one part, that vector's combination of the group's rows. Their pattern never changes.
 
 use super::{Block, Envelope, Evaluation, Kind, Problem};
-use crate::linalg::Csr;
 use crate::linalg::system::{Operator, QuadraticForm, Role};
+use crate::linalg::{Csr, norm};
 
 pub struct Curvature {
     pub rows: Csr,
@@ -32,8 +32,7 @@ impl Curvature {
         let slots = problem.basis.slots();
         let mut this = Self { rows: Csr::new(slots), weights: Vec::new(), owners, scratch: vec![0.0; slots] };
         let (mut roles, mut pattern) = (Vec::new(), Vec::new());
-        this.rows.indices.reserve(problem.linear.nnz());
-        this.rows.values.reserve(problem.linear.nnz());
+        this.rows.reserve(problem.linear.nnz());
         for block in &problem.blocks {
             let is_weighted = !matches!(block.kind, Kind::Quadratic(_));
             for row in block.rows.clone() {
@@ -88,6 +87,24 @@ impl Curvature {
         }
     }
 
+    /// Fills the rank-one row of a smooth function of two rows, `stride` apart, with α·first + second/α.
+    ///
+    /// The mixed derivative is what is left of that row's square once the diagonal is taken off. If one row were far
+    /// longer than the other, α = 1 would leave only rounding.
+    fn pair(&mut self, first: usize, stride: usize, extra: usize) {
+        const UNEVEN: f64 = 1e3;
+        let (rows, mixed) = ([first, first + stride], self.weights[extra]);
+        let [left, right] = rows.map(|row| norm(self.rows.parts(row).1));
+        let ratio = Some(right / left).filter(|ratio| ratio.is_normal() && ratio.max(ratio.recip()) > UNEVEN);
+        for (row, share) in rows.into_iter().zip(ratio.map_or([1.0; 2], |ratio| [ratio, ratio.recip()])) {
+            if share != 1.0 {
+                self.weights[row] = (self.weights[row] + mixed) - share * mixed;
+            }
+            self.scatter(row, share.sqrt());
+        }
+        self.collect(extra);
+    }
+
     /// Brings the gradients of the nested rows up to date with the slopes in `gradient`.
     pub fn refresh_rows(&mut self, problem: &Problem, gradient: &[f64]) {
         let nested = problem.blocks.iter().filter(|block| block.is_nested).flat_map(|block| block.rows.clone());
@@ -129,7 +146,9 @@ impl Curvature {
                 }
                 block.group(group).for_each(|row| self.weights[row] = outer * at.diagonal[row]);
                 self.weights[extra] = outer * at.weight[output];
-                if self.weights[extra] != 0.0 {
+                if self.weights[extra] != 0.0 && block.compiled.is_some() && !is_kinked {
+                    self.pair(block.rows.start + group, block.outputs.len(), extra);
+                } else if self.weights[extra] != 0.0 {
                     block.group(group).for_each(|row| self.scatter(row, at.vector[row]));
                     self.collect(extra);
                 }

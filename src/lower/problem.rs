@@ -169,12 +169,11 @@ impl Problem {
         self.class == Class::Convex
     }
 
-    /// A hash of the sparse part of A, of b, of the bounds and of the start.
-    pub fn affine_digest(&self) -> u64 {
+    /// A hash of the sparse part of A.
+    pub fn matrix_digest(&self) -> u64 {
         let mut hasher = FxHasher::default();
-        for numbers in [&self.linear.values, &self.offset, &self.floor, &self.ceiling, &self.start] {
-            hasher.write(bytemuck::cast_slice(numbers));
-        }
+        hasher.write(bytemuck::cast_slice(&self.linear.values));
+        hasher.write(bytemuck::cast_slice(&self.linear.starts));
         hasher.write(bytemuck::cast_slice(&self.linear.indices));
         hasher.finish()
     }

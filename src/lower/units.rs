@@ -19,7 +19,7 @@ pub struct Units {
     pub penalty: Vec<f64>,
 }
 
-/// The sizes of the variables and of the rows' affine parts. Finding them takes a pass over the data.
+/// The relative sizes of the variables and of the rows' affine parts. Finding them takes a pass over the data.
 #[derive(Clone, Debug)]
 pub struct Scales {
     variable: Vec<f64>,
@@ -30,10 +30,10 @@ pub struct Scales {
 }
 
 impl Scales {
-    /// Takes over the `earlier` scales if only the weights of the atoms have changed since.
+    /// Takes over the `earlier` scales if A has not changed since.
     pub fn of(problem: &Problem, earlier: Option<&Self>) -> Self {
         let panels: Vec<_> = problem.basis.panels.iter().map(|panel| Arc::downgrade(&panel.matrix)).collect();
-        let digest = problem.affine_digest();
+        let digest = problem.matrix_digest();
         let is_same = |earlier: &&Self| {
             (earlier.digest, earlier.variable.len(), earlier.row.len()) == (digest, problem.variables(), problem.rows())
                 && earlier.panels.iter().map(Weak::as_ptr).eq(panels.iter().map(Weak::as_ptr))
@@ -41,10 +41,8 @@ impl Scales {
         if let Some(earlier) = earlier.filter(is_same).filter(|_| problem.forms.is_empty()) {
             return earlier.clone();
         }
-        let mut variable = balance(&couplings(problem));
-        let mut row = row_sizes(problem, &variable);
-        anchor(problem, &mut variable, &mut row);
-        Self { variable, row, panels, digest }
+        let variable = balance(&couplings(problem));
+        Self { row: row_sizes(problem, &variable), variable, panels, digest }
     }
 }
 
@@ -59,10 +57,36 @@ impl Units {
         Self { variable, row: self.row.clone(), cost: self.cost, penalty: self.penalty.clone() }
     }
 
-    /// Carries the sizes of the rows' affine parts through the blocks.
-    pub fn new(problem: &Problem, Scales { variable, mut row, .. }: Scales) -> Self {
+    pub fn new(problem: &Problem, Scales { mut variable, mut row, .. }: Scales) -> Self {
+        anchor(problem, &mut variable, &mut row);
+        Self::at(problem, variable, row, &problem.start)
+    }
+
+    /// The units that suit `x`, if they are far from these. A steep function changes its scale as the point moves.
+    ///
+    /// No variable's unit shrinks, as that would excuse its slope from the test of stationarity.
+    pub fn around(&self, problem: &Problem, x: &[f64]) -> Option<Self> {
+        const FAR: f64 = 30.0;
+        let variable: Vec<f64> = self.variable.iter().zip(x).map(|(unit, x)| unit.max(x.abs())).collect();
+        let (mut row, affine) = (row_sizes(problem, &variable), problem.affine(x));
+        for block in problem.blocks.iter().filter(|block| block.width == 1 && !block.is_nested) {
+            // Beside a pole, a Taylor series reaches only as far as the pole.
+            if block.atom().is_some_and(|atom| !atom.value(&[0.0]).is_finite()) {
+                block.rows.clone().for_each(|k| row[k] = usable(affine[k].abs()).map_or(row[k], |gap| gap.min(row[k])));
+            }
+        }
+        let near = Self::at(problem, variable, row, x);
+        let sizes = |units: &Self| {
+            let rows = problem.interval_rows().map(|k| units.row[k]);
+            units.variable.iter().copied().chain(rows).chain([units.cost]).collect::<Vec<_>>()
+        };
+        sizes(self).into_iter().zip(sizes(&near)).any(|(old, new)| old > FAR * new || new > FAR * old).then_some(near)
+    }
+
+    /// Carries the sizes of the rows' affine parts through the blocks, as these are at `x`.
+    fn at(problem: &Problem, variable: Vec<f64>, mut row: Vec<f64>, x: &[f64]) -> Self {
         let mut envelope = Envelope::uniform(problem, 1.0, 0.0);
-        let mut at = Evaluation::new(problem, problem.affine(&problem.start));
+        let mut at = Evaluation::new(problem, problem.affine(x));
         let mut outputs = vec![0.0; problem.outputs()];
         let objective = problem.objective_row();
         let linear_cost: f64 =

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::words::{count, duration, extent, number, rounded, table};
-use crate::api::{Dual, Solution, Value, entry_name};
+use crate::api::{Dual, Solution, Value};
 use crate::linalg::{Shape, norm_inf};
 use crate::solve::Status;
 
@@ -19,8 +19,10 @@ impl fmt::Display for Solution {
         if has_point {
             writeln!(out, "objective  {}", rounded(self.objective(), 8))?;
         }
-        if let Some((tried, at_best)) = self.starts {
-            writeln!(out, "starts     {at_best} of {tried} reached this objective")?;
+        match self.starts {
+            Some((tried, 0)) => writeln!(out, "starts     none of {tried} ended at a stationary point")?,
+            Some((tried, at_best)) => writeln!(out, "starts     {at_best} of {tried} reached this objective")?,
+            None => {}
         }
         if has_point && !self.status().is_solved() {
             writeln!(out, "residuals  {}", residuals(self))?;
@@ -127,7 +129,7 @@ fn dual_row(dual: &Dual, tolerance: f64) -> Vec<String> {
         _ => {
             let binding = binding(dual, tolerance);
             let largest = binding.first().map_or_else(String::new, |&index| {
-                format!(", largest dual {} at {}", number(duals[index]), entry_name(&name, dual.value.shape(), index))
+                format!(", largest dual {} at {}", number(duals[index]), dual.entry_name(index))
             });
             vec![name, format!("least slack {slack}"), format!("{} of {} bind{largest}", binding.len(), duals.len())]
         }

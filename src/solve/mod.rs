@@ -60,7 +60,3 @@ fn method(settings: &Settings) -> Result<&'static Method, Diagnostic> {
         None => Ok(method),
     }
 }
-
-pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|value| value.parse().ok()).unwrap_or(default)
-}

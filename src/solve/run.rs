@@ -38,20 +38,6 @@ impl<'a> Run<'a> {
     /// Counts a round and shows it to the observer.
     pub fn round(&mut self, problem: &Problem, verdict: &Verdict, smoothing: f64, penalty: f64) {
         self.rounds += 1;
-        if super::knob("OPTC_LOG", 0.0) > 0.0 {
-            eprintln!(
-                "{:3} steps {:4} {:7.1}ms obj {:.9e} feas {:.1e} stat {:.1e} gap {:.1e} eta {:.1e} rho {:.1e}",
-                self.rounds,
-                self.steps,
-                self.started.elapsed().as_secs_f64() * 1e3,
-                verdict.objective,
-                verdict.residuals.feasibility,
-                verdict.residuals.stationarity,
-                verdict.residuals.gap,
-                smoothing,
-                penalty
-            );
-        }
         self.show(Progress {
             round: self.rounds,
             inner_steps: self.steps,

@@ -164,6 +164,11 @@ fn a_closed_pipe_is_no_fault() {
 }
 
 #[test]
+fn an_empty_file_is_not_called_optimal() {
+    assert!(Folder::with_model("\n").run("run model.opt --quiet").exits(1).stderr.contains("is empty"));
+}
+
+#[test]
 fn check_and_explain_show_terms_and_the_split() {
     let folder = Folder::with_model(
         "var x[4]\nminimize sum_squares(x - 1) + norm1(x) - norm2(x)\nsubject to cap: max(x) <= 3\n",

@@ -93,6 +93,27 @@ fn a_matrix_of_coefficients_gets_the_answers_of_its_columns() {
 }
 
 #[test]
+fn pivots_from_the_last_answer_find_what_a_cold_solve_does() {
+    let head = "param k; param A = randn(40, 30, seed=1); param b = randn(40, seed=2) + k * randn(40, seed=3)";
+    for tail in [
+        "var x[30] >= -0.2, <= 0.2; minimize sum_squares(A * x - b) + 3 * norm1(x); subject to sum(x) == k",
+        "var x[30] >= 0; minimize quad_form(x, A' * A) - dot(b, A * x) + norm1(x); subject to diff(x) <= 0.1",
+        "var x[30]; minimize sum_squares(x - 1) + sum(pinball(A * x - b, 0.3)) / 10",
+    ] {
+        let mut model = Model::compile(&format!("{head}; {tail}").replace("; ", "\n")).unwrap();
+        let (mut warm_steps, mut cold_steps) = (0, 0);
+        for k in (0..20).map(|step| 0.03 * f64::from(step)) {
+            let warm = model.set("k", k).unwrap().solve().unwrap();
+            let cold = model.clone().cold_start().solve().unwrap();
+            assert_eq!([warm.status(), cold.status()], [Status::Optimal; 2], "{tail}");
+            assert!((warm.objective() - cold.objective()).abs() <= 1e-6 * (1.0 + cold.objective().abs()), "{tail}");
+            (warm_steps, cold_steps) = (warm_steps + warm.inner_steps(), cold_steps + cold.inner_steps());
+        }
+        assert!(3 * warm_steps < cold_steps, "{tail}: {warm_steps} and {cold_steps}");
+    }
+}
+
+#[test]
 fn coordinate_ascent_finds_what_newton_does() {
     let head =
         "param A = randn(600, 200, seed=1) .* floor(rand(600, 200, seed=2) + 0.05); param y = sign(randn(600, seed=3))";

@@ -36,6 +36,33 @@ fn optima_on_the_edge_of_a_domain_are_reached_from_inside() {
 }
 
 #[test]
+fn steep_functions_are_solved_far_from_their_start() {
+    let beam = "var h >= 0.01, <= 0.5; minimize h; subject to 6e-6 / h^4 <= 5e-4";
+    assert_reaches(Status::Optimal, &[(beam, 0.012f64.powf(0.25))]);
+    assert_eq!(solve("var x >= 0.01, <= 0.5; minimize x; subject to 1 / x^3 <= 0.1").status(), Status::Infeasible);
+    let can = "var r >= 0.001; var h >= 0.001; minimize r^2 + r * h; subject to r^2 * h == 16";
+    assert_reaches(Status::Stationary, &[(can, 12.0)]);
+    for (scale, start) in [(1.0, ""), (1e4, ""), (1e7, ""), (1e4, ", start 2e4")] {
+        let head = format!("param y = {scale} * [4, 7, 10]; var mu; var s >= 0{start}");
+        let likelihood = format!("{head}; minimize 3 * log(s) + sum((y - mu)^2) / (2 * s^2)");
+        assert_reaches(Status::Stationary, &[(&likelihood, 1.5 * (6.0f64 * scale * scale).ln() + 1.5)]);
+    }
+}
+
+#[test]
+fn the_members_of_a_family_are_named_by_their_indices() {
+    let model = |demand| {
+        let limits = "cap: P[g, t] <= 2 * g for g in 1:2, t in 1:3; sum(P[:, t]) == demand[t] for t in 1:3";
+        solve(&format!("param demand = {demand}; var P[2, 3]; minimize sum_squares(P); subject to {limits}"))
+    };
+    assert!(model("[1, 1, 5]").to_string().contains("at cap for g = 1, t = 3"));
+    let clash = model("[1, 7, 2]");
+    let texts: Vec<_> = clash.conflict().iter().filter_map(|clash| clash.text.split("  ").nth(1)).collect();
+    assert_eq!(texts, ["(at g = 1, t = 2; g = 2, t = 2)", "(at t = 2)"]);
+    assert_eq!(clash.dual("cap").unwrap().value.entries()[..], [0.0; 6]);
+}
+
+#[test]
 fn degenerate_models_are_solved() {
     assert_reaches(
         Status::Optimal,

@@ -163,6 +163,7 @@ fn composition(atom: &dyn Atom, ranges: &[Interval], kinds: &[Kind], is_negated:
                 Monotonicity::Unknown => {
                     format!("is {outer} in its argument but not monotone, and the argument is {inner}")
                 }
+                _ if outer == inner => format!("is {outer} but falls with its argument, which is {inner} too"),
                 _ => format!("is {outer} in its argument, but the argument is {inner}"),
             };
             let is_two_sided = monotonicity == Monotonicity::Unknown && kind == Kind::CONVEX && kinds.len() == 1;

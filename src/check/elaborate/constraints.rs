@@ -1,9 +1,11 @@
 //! Constraint statements: their rows, their sets, and the signs of their duals.
 
+use std::sync::Arc;
+
 use super::Elaborator;
 use super::family::Members;
 use crate::check::algebra::{Builder, Outcome, Value, common_shape, describe, fail_with, limits, rows};
-use crate::check::{Affine, Constraint, Op, Set};
+use crate::check::{Affine, Constraint, Indices, Op, Set};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::linalg::{Csr, Shape};
 use crate::syntax::ast::{self, Relation};
@@ -27,12 +29,9 @@ impl<'p> Elaborator<'p> {
             let error = Diagnostic::error(format!("there are two constraints named `{}`", name.text)).at(name.span);
             return Err(error.label(first, "the other").help("give one of them another name").into());
         }
-        let parts = match &constraint.family {
-            None => vec![self.relate(constraint)?],
-            Some(family) => match self.for_members(family, &|this| this.relate(constraint))? {
-                Members::Together { result, .. } => result.into_iter().collect(),
-                Members::Apart(parts) => parts,
-            },
+        let (parts, indices) = match &constraint.family {
+            None => (vec![self.relate(constraint)?], None),
+            Some(family) => self.relate_all(constraint, family).map(|(parts, indices)| (parts, Some(indices)))?,
         };
         if parts.iter().any(|part| part.is_asymmetric) {
             let warning = Diagnostic::warning(
@@ -42,12 +41,30 @@ impl<'p> Elaborator<'p> {
         }
         let domains = self.take_domains();
         self.domains.extend(domains);
-        self.add_constraint(
-            constraint.name.as_ref().map(|name| name.text.clone()),
-            span,
-            constraint.family.is_some(),
-            parts,
-        )
+        self.add_constraint(constraint.name.as_ref().map(|name| name.text.clone()), span, indices, parts)
+    }
+
+    fn relate_all(
+        &mut self,
+        constraint: &'p ast::Constraint,
+        family: &'p ast::Family,
+    ) -> Outcome<(Vec<Part>, Indices)> {
+        let names = || family.loops.iter().map(|each| &each.name.text);
+        let body = |this: &mut Self| {
+            let values = names().map(|name| Ok(this.value_of(name)?.entries()?.to_vec()));
+            let values = values.collect::<Outcome<Vec<_>>>()?;
+            Ok((this.relate(constraint)?, values))
+        };
+        let members = match self.for_members(family, &body)? {
+            Members::Together { result, .. } => result.into_iter().collect(),
+            Members::Apart(members) => members,
+        };
+        let (mut parts, mut indices) = (Vec::new(), Vec::from_iter(names().map(|name| (name.clone(), Vec::new()))));
+        for (part, values) in members {
+            parts.push(part);
+            indices.iter_mut().zip(values).for_each(|(index, values)| index.1.extend(values));
+        }
+        Ok((parts, Indices(indices)))
     }
 
     /// Evaluates a constraint for the present members.
@@ -74,14 +91,14 @@ impl<'p> Elaborator<'p> {
         &mut self,
         name: Option<String>,
         span: Span,
-        is_family: bool,
+        family: Option<Indices>,
         parts: Vec<Part>,
     ) -> Outcome<()> {
         limits::check_rows(parts.iter().map(|part| part.rows.rows()).sum())?;
         let (mut dual, mut members, mut whole) = (Csr::new(0), Vec::new(), None::<Part>);
         for part in parts {
             members.extend(std::iter::repeat_n(part.shape, part.count));
-            if name.is_some() {
+            if name.is_some() || family.is_some() {
                 let block = part.rows.rows() / part.signs.len();
                 for entry in dual.cols..dual.cols + block {
                     dual.push_row(part.signs.iter().enumerate().map(|(k, &sign)| ((entry + k * block) as u32, sign)));
@@ -96,7 +113,7 @@ impl<'p> Elaborator<'p> {
         let none = || (Affine::default(), Set::Interval { lower: Vec::new(), upper: Vec::new() });
         let (mut rows, set) = whole.map_or_else(none, |whole| (whole.rows, whole.set));
         self.builder.seal(&mut rows)?;
-        self.model.constraints.push(Constraint { name, span, rows, set, dual, members, is_family });
+        self.model.constraints.push(Constraint { name, span, rows, set, dual, members, family: family.map(Arc::new) });
         Ok(())
     }
 }

@@ -156,11 +156,11 @@ impl<'p> Elaborator<'p> {
         let (name, span) = (var.name.text.clone(), var.name.span);
         self.model.variables.push(Named { name, shape: value.shape, value: value.clone().into_rows()? });
         if let Some(attribute) = var.psd.filter(|_| value.size() > 0) {
-            self.add_constraint(None, span.to(attribute), false, vec![constraints::semidefinite(value.clone())?])?;
+            self.add_constraint(None, span.to(attribute), None, vec![constraints::semidefinite(value.clone())?])?;
         }
         for (relation, bound) in learnt_bounds {
             let part = constraints::one_sided(&mut self.builder, value.clone(), relation, bound, None)?;
-            self.add_constraint(None, span, false, vec![part])?;
+            self.add_constraint(None, span, None, vec![part])?;
         }
         Ok(())
     }

@@ -58,6 +58,10 @@ const FOREIGN: &[(&[&str], &str)] = &[
     (&["range", "arange"], "a range is `first:last` or `first:step:last`"),
     (&["sigma_max", "opnorm"], "write `norm_op`"),
     (&["tr"], "write `trace`"),
+    (&["var"], "write `variance(x)`"),
+    (&["cov"], "centre the columns, `C = R - ones(rows(R)) * mean(R, dims=1)'`, and write `C' * C / (rows(R) - 1)`"),
+    (&["median", "quantile", "percentile"], "there is none; minimising `sum(pinball(y - q, 0.5))` over q finds one"),
+    (&["dual", "dual_value"], "name the constraint, as in `budget: ...`, and its dual is printed with the result"),
     (&["std"], "write `sqrt(variance(x))`"),
     (&["e"], "write `exp(1)`, and `exp(x)` for its powers"),
     (&["Inf", "infinity", "Infinity"], "write `inf`"),
@@ -208,4 +212,4 @@ impl<'p> Elaborator<'p> {
     }
 }
 
-pub(super) const TEXT_HELP: &str = "text can only name a file or a column in `load`, or be the value of an `option`";
+pub(super) const TEXT_HELP: &str = "text is only for `load` and `option`: a column is `load(\"file.csv\", \"name\")`, and the Frobenius norm `norm_fro(X)`";

@@ -13,7 +13,9 @@ mod tests;
 
 pub use matrix::{NewtonMatrix, Operator, QuadraticForm};
 
-use super::{Basis, Csr, axpy};
+use std::sync::Arc;
+
+use super::{Analysis, Basis, Csr, axpy};
 use dual::Dual;
 use iterative::Iterative;
 use narrow::Narrow;
@@ -100,6 +102,8 @@ pub struct System {
     dual: Dual,
     /// Analysed when it first might be the cheapest. The inner `None` is a factor too large to hold.
     sparse: Option<Option<Sparse>>,
+    /// The sparse analysis. One that is put here from an earlier system is reused if it fits.
+    pub analysis: Option<Arc<Analysis>>,
     iterative: Iterative,
     /// The cost of the cheapest factorisation of the current matrix.
     direct_cost: f64,
@@ -125,6 +129,7 @@ impl System {
             primal: Primal::default(),
             dual: Dual::default(),
             sparse: None,
+            analysis: None,
             iterative: Iterative::default(),
             direct_cost: 0.0,
             prefers_direct: false,
@@ -143,7 +148,9 @@ impl System {
         let iterative = if self.prefers_direct { f64::MAX } else { self.iterative.cost(matrix) };
         if best.1 > TRIFLE && matrix.operators.is_empty() {
             if self.sparse.is_none() && Sparse::least_cost(&self.layout, matrix) < best.1.min(iterative) {
-                self.sparse = Some(Sparse::analyse(&self.layout, matrix));
+                let sparse = Sparse::analyse(&self.layout, matrix, self.analysis.take());
+                self.analysis = sparse.as_ref().map(|sparse| sparse.ldl.analysis.clone());
+                self.sparse = Some(sparse);
             }
             if let Some(Some(sparse)) = &self.sparse {
                 best = cheaper(best, (Strategy::Sparse, sparse.cost(&self.layout, matrix)));

@@ -1,14 +1,16 @@
 //! A sparse factorisation. Short rows are multiplied out, longer ones get an unknown each, which makes
 //! the matrix quasi-definite, and rows that read a panel come in by Woodbury's identity.
 
+use std::sync::Arc;
+
 use super::{BLOCKED, Layout, NewtonMatrix, SCATTERED, dense_factor_cost, fold, weighted};
-use crate::linalg::{Csr, Dense, SparseLdl, Symmetric, dot};
+use crate::linalg::{Analysis, Csr, Dense, SparseLdl, Symmetric, dot};
 
 /// Multiplying out a row of at most this many entries fills no more than eliminating it would.
 const SHORT: usize = 4;
 
 pub(super) struct Sparse {
-    ldl: SparseLdl,
+    pub ldl: SparseLdl,
     short: Vec<u32>,
     long: Vec<u32>,
     /// Where each product of a short row's entries, then each entry of a form, is added.
@@ -47,11 +49,11 @@ impl Sparse {
 
     pub fn cost(&self, layout: &Layout, matrix: &NewtonMatrix) -> f64 {
         let entries = self.ldl.factor_entries();
-        let factor = 15.0 * entries as f64 + 2.0 * BLOCKED * self.ldl.multiplications;
+        let factor = 15.0 * entries as f64 + 2.0 * BLOCKED * self.ldl.analysis.multiplications;
         factor + Self::border_cost(layout, matrix, entries)
     }
 
-    pub fn analyse(layout: &Layout, matrix: &NewtonMatrix) -> Option<Self> {
+    pub fn analyse(layout: &Layout, matrix: &NewtonMatrix, earlier: Option<Arc<Analysis>>) -> Option<Self> {
         let n = matrix.basis.variables;
         let (short, long): (Vec<u32>, Vec<u32>) =
             layout.sparse.iter().partition(|&&row| matrix.rows.row(row as usize).len() <= SHORT);
@@ -65,7 +67,7 @@ impl Sparse {
         for (node, &row) in (n as u32..).zip(&long) {
             lower.push_row(matrix.rows.parts(row as usize).0.iter().chain([&node]).map(|&j| (j, 1.0)));
         }
-        let ldl = SparseLdl::analyse(lower)?;
+        let ldl = SparseLdl::analyse(lower, earlier)?;
         let positions = entries[..added].iter().map(|&(i, j, _)| ldl.position(i as usize, j as usize) as u32).collect();
         Some(Self { ldl, short, long, positions, border: Border::default() })
     }

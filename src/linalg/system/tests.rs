@@ -27,7 +27,7 @@ fn random_rows(random: &mut ChaCha8Rng, with_panel: bool) -> (Basis, Csr) {
 
 fn system_for(matrix: &NewtonMatrix) -> System {
     let mut system = System::new(matrix.basis, matrix.rows, vec![Role::Fixed; matrix.rows.rows()]);
-    system.sparse = Some(Sparse::analyse(&system.layout, matrix));
+    system.sparse = Some(Sparse::analyse(&system.layout, matrix, None));
     system.direct_cost = f64::INFINITY;
     system
 }

@@ -7,7 +7,7 @@ use std::fmt::{self, Write};
 
 use super::solution::{binding, effort, residuals, summary, without_noise};
 use super::words::{number, rounded};
-use crate::api::{Model, Solution, Value, entry_name};
+use crate::api::{Model, Solution, Value};
 use crate::linalg::Shape;
 use crate::solve::{Progress, Status};
 use chart::{Chart, Series};
@@ -91,7 +91,7 @@ impl<'a> Page<'a> {
             let (entries, duals, slacks) =
                 (binding(dual, self.solution.tolerance), dual.value.entries(), dual.slack.entries());
             for &index in entries.iter().take(MOST_BINDING_ENTRIES) {
-                let name = entry_name(&dual.name, dual.value.shape(), index);
+                let name = dual.entry_name(index);
                 let (dual, slack) =
                     (number(duals[index]), rounded(without_noise(slacks[index], 0.1 * self.solution.tolerance), 2));
                 writeln!(rows, "<tr><th>{}</th><td>{dual}</td><td>{slack}</td></tr>", Text(&name))?;

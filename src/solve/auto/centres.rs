@@ -40,6 +40,8 @@ pub struct Centres<'p> {
     pub softness: f64,
     /// With no objective, the constraints keep their centres and penalties, which minimises their squared violation.
     is_least_squares: bool,
+    /// Whether the caller will start again if the point leaves the range of the units.
+    pub may_outgrow: bool,
     pub newton: Option<Newton>,
     working_set: Option<WorkingSet>,
     shortlist: Option<Shortlist>,
@@ -68,6 +70,7 @@ impl<'p> Centres<'p> {
             proximal: PROXIMAL,
             looseness: 1.0,
             softness: SOFTNESS,
+            may_outgrow: false,
             newton: None,
             working_set: None,
             shortlist: None,

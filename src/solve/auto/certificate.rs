@@ -43,9 +43,9 @@ pub fn seek_feasible(centres: &Centres, x: &[f64], run: &mut Run) -> Search {
     match attempt {
         Attempt::Feasible(x) => Search::Feasible(x),
         Attempt::Unknown => Search::Unknown,
-        Attempt::Infeasible(least, support) => {
+        Attempt::Infeasible(mut least, support) => {
             let (status, conflict) = match problem.is_convex() {
-                true => (Status::Infeasible, shrink(problem, units, support, &least.point, run)),
+                true => (Status::Infeasible, shrink(problem, units, support, &mut least, run)),
                 false => (Status::LocallyInfeasible, support),
             };
             let envelope = Envelope::natural(problem, units, run.settings.tolerance);
@@ -59,7 +59,8 @@ pub fn seek_feasible(centres: &Centres, x: &[f64], run: &mut Run) -> Search {
 }
 
 /// The deletion filter: a requirement is dropped if the others still clash without it.
-fn shrink(problem: &Problem, units: &Units, mut clashing: Vec<Clash>, x: &[f64], run: &mut Run) -> Vec<Clash> {
+/// The slopes of `least` become the weights that prove what is left.
+fn shrink(problem: &Problem, units: &Units, mut clashing: Vec<Clash>, least: &mut Judged, run: &mut Run) -> Vec<Clash> {
     /// Newton steps times the problem's entries that the filter may spend: a few seconds.
     const BUDGET: usize = 100_000_000;
     let most_steps = run.steps + BUDGET / (problem.linear.nnz() + problem.basis.dense_entries() + 2000);
@@ -69,9 +70,9 @@ fn shrink(problem: &Problem, units: &Units, mut clashing: Vec<Clash>, x: &[f64],
         }
         let others: Vec<Clash> = clashing.iter().copied().filter(|&clash| clash != candidate).collect();
         if others.len() < clashing.len()
-            && let Attempt::Infeasible(_, support) = least_violation(problem, units, &others, x, run)
+            && let Attempt::Infeasible(proof, support) = least_violation(problem, units, &others, &least.point, run)
         {
-            clashing = support;
+            (clashing, least.slopes) = (support, proof.slopes);
         }
     }
     clashing
@@ -116,9 +117,7 @@ fn least_violation(problem: &Problem, units: &Units, kept: &[Clash], x: &[f64], 
             let mut support: Vec<_> =
                 problem.requirements.iter().filter(|e| has_multiplier(&e.1)).map(|e| e.0).collect();
             support.dedup();
-            let mut least = centres.check(false);
-            least.slopes.fill(0.0);
-            return Attempt::Infeasible(least, support);
+            return Attempt::Infeasible(centres.check(false), support);
         }
         centres.recentre(&estimate, tolerance);
     }

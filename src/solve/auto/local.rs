@@ -130,10 +130,10 @@ pub fn best_of_starts(problem: &Problem, units: &Units, first: Finish, run: &mut
             lo + (hi - lo) * random.random_range(0.0..1.0)
         };
         let envelope = Envelope::natural(problem, units, settings.tolerance);
-        let x = usable_start(problem, units, &envelope, (0..problem.variables()).map(draw).collect());
+        let x = (0..problem.variables()).map(draw).collect();
         let mut relay = Relay(&is_stopped);
         let mut run = Run::new(settings, &mut relay);
-        (descend(&mut Centres::new(problem, units, envelope, x, FIRST_LEVEL), &mut run), run.rounds, run.steps)
+        (super::sharp(problem, units, envelope, x, FIRST_LEVEL, &mut run), run.rounds, run.steps)
     };
     let (mut objectives, mut best) = (Vec::new(), first);
     objectives.extend(best.is_solved().then_some(best.best.verdict.objective));

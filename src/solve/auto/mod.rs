@@ -10,6 +10,7 @@ mod line_search;
 mod local;
 mod newton;
 mod pins;
+mod pivots;
 mod plan;
 mod rounded;
 mod rounds;
@@ -21,11 +22,13 @@ use std::sync::Arc;
 use super::run::Run;
 use super::{Method, Outcome, Settings, Status, Warm};
 use crate::diagnostic::Diagnostic;
+use crate::linalg::Analysis;
 use crate::lower::{Envelope, Problem, Scales, Units};
 use alternating::Alternating;
 use centres::Centres;
 use coordinates::Coordinates;
 use newton::Newton;
+use pivots::Pivots;
 use plan::{Opening, Plan};
 use rounded::Rounded;
 use rounds::Finish;
@@ -46,13 +49,23 @@ pub struct State {
     pub(super) envelope: Envelope,
     level: f64,
     is_solved: bool,
+    factors: Factors,
     scales: Scales,
     /// If this has changed, it is not worth checking whether the old point still passes.
     fingerprint: u64,
 }
 
+/// What a solve learnt of the Newton matrix.
+#[derive(Clone, Debug, Default)]
+struct Factors {
+    /// Whether they cost so little that pivots are worth trying.
+    are_cheap: bool,
+    analysis: Option<Arc<Analysis>>,
+}
+
 fn fingerprint(problem: &Problem) -> u64 {
-    problem.nested.values.iter().fold(problem.affine_digest(), |sum, number| sum.rotate_left(5) ^ number.to_bits())
+    let numbers = [&problem.nested.values, &problem.offset, &problem.floor, &problem.ceiling];
+    numbers.into_iter().flatten().fold(problem.matrix_digest(), |sum, number| sum.rotate_left(5) ^ number.to_bits())
 }
 
 fn structure(problem: &Problem) -> Vec<(&'static str, usize, usize)> {
@@ -84,11 +97,13 @@ fn explain(problem: &Problem, settings: &Settings) -> Result<Vec<String>, Diagno
 }
 
 fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcome, Diagnostic> {
-    let scales = Scales::of(problem, warm.and_then(|warm| Some(&warm.state.as_ref()?.scales)));
+    let state = warm.and_then(|warm| warm.state.as_deref());
+    let scales = Scales::of(problem, state.map(|state| &state.scales));
     let units = Units::new(problem, scales.clone());
-    let mut finish = match warm.map(|warm| resume(problem, &units, warm, run)) {
+    let mut factors = state.map(|state| state.factors.clone()).unwrap_or_default();
+    let mut finish = match warm.map(|warm| resume(problem, &units, warm, &mut factors, run)) {
         Some(finish) if finish.status != Status::Stalled => finish,
-        stalled => better(stalled, cold(problem, &units, run)?),
+        stalled => better(stalled, cold(problem, &units, &mut factors, run)?),
     };
     let mut starts_at_best = None;
     if run.settings.starts > 1 && !problem.is_convex() {
@@ -99,13 +114,14 @@ fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcom
         run.notes.push(advice(&finish));
     }
     let is_solved = finish.is_solved();
-    let Finish { status, best, envelope, level, conflict, ray } = finish;
+    let Finish { status, best, envelope, level, conflict, ray, .. } = finish;
     let mut outcome = run.outcome(problem, status, best.point, &best.slopes, &best.verdict);
     outcome.solution.state = Some(Arc::new(State {
         structure: structure(problem),
         envelope,
         level,
         is_solved,
+        factors,
         scales,
         fingerprint: fingerprint(problem),
     }));
@@ -113,7 +129,7 @@ fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcom
 }
 
 /// Opens as planned. Sharp corners finish what an opening leaves near the solution, and else start afresh.
-fn cold(problem: &Problem, units: &Units, run: &mut Run) -> Result<Finish, Diagnostic> {
+fn cold(problem: &Problem, units: &Units, factors: &mut Factors, run: &mut Run) -> Result<Finish, Diagnostic> {
     /// An opening that ends with a smaller residual has found the neighbourhood of the solution.
     const NEAR: f64 = 1e-2;
     let tolerance = run.settings.tolerance;
@@ -122,6 +138,8 @@ fn cold(problem: &Problem, units: &Units, run: &mut Run) -> Result<Finish, Diagn
         return Ok(finish);
     }
     let Plan { opening, mut newton, .. } = Plan::new(problem, run.settings)?;
+    let analysis = newton.as_ref().and_then(|newton| newton.system.analysis.clone());
+    *factors = Factors { are_cheap: opening == Opening::Rounded, analysis };
     if opening != Opening::Sharp {
         let own = newton.take().unwrap_or_else(|| Newton::new(problem));
         let opened;
@@ -156,23 +174,35 @@ fn cold(problem: &Problem, units: &Units, run: &mut Run) -> Result<Finish, Diagn
     Ok(better(finish, sharp(problem, units, envelope, problem.start.clone(), level, run)))
 }
 
-fn sharp(problem: &Problem, units: &Units, envelope: Envelope, mut x: Vec<f64>, level: f64, run: &mut Run) -> Finish {
-    let may_overflow =
-        problem.blocks.iter().any(|block| !block.is_kinked() && !block.is_constraint() && !block.is_quadratic());
-    if may_overflow {
-        x = local::usable_start(problem, units, &envelope, x);
+/// Rounds on sharp corners. They start again in new units whenever the point outgrows the old.
+fn sharp(problem: &Problem, units: &Units, envelope: Envelope, x: Vec<f64>, level: f64, run: &mut Run) -> Finish {
+    const MOST_RESTARTS: usize = 8;
+    let smooth = || problem.blocks.iter().filter(|block| !block.is_kinked() && !block.is_constraint());
+    let may_overflow = smooth().any(|block| !block.is_quadratic());
+    let is_polynomial = !problem.is_convex() && !problem.blocks.iter().any(|block| block.is_kinked());
+    let is_steep = may_overflow || is_polynomial || smooth().any(|block| block.is_nested);
+    let search = |units: &Units, envelope: Envelope, x: Vec<f64>, level: f64, restarts: usize, run: &mut Run| {
+        let x = if may_overflow { local::usable_start(problem, units, &envelope, x) } else { x };
+        let mut centres = Centres::new(problem, units, envelope, x, level);
+        if may_overflow {
+            problem.evaluate(&centres.envelope, &mut centres.at);
+            centres.envelope.admit(problem, &centres.at.input);
+        }
+        centres.may_outgrow = is_steep && restarts < MOST_RESTARTS;
+        centres.try_working_set();
+        if problem.is_convex() { rounds::iterate(&mut centres, run) } else { local::descend(&mut centres, run) }
+    };
+    let (mut finish, mut restarts) = (search(units, envelope, x, level, 0, run), 0);
+    while let Some((x, units)) = finish.outgrown.take() {
+        restarts += 1;
+        let envelope = Envelope::natural(problem, &units, run.settings.tolerance);
+        finish = search(&units, envelope, x, local::FIRST_LEVEL, restarts, run);
     }
-    let mut centres = Centres::new(problem, units, envelope, x, level);
-    if may_overflow {
-        problem.evaluate(&centres.envelope, &mut centres.at);
-        centres.envelope.admit(problem, &centres.at.input);
-    }
-    centres.try_working_set();
-    if problem.is_convex() { rounds::iterate(&mut centres, run) } else { local::descend(&mut centres, run) }
+    finish
 }
 
 /// Goes on from an earlier solve. If that already solves this problem, it takes no round.
-fn resume(problem: &Problem, units: &Units, warm: &Warm, run: &mut Run) -> Finish {
+fn resume(problem: &Problem, units: &Units, warm: &Warm, factors: &mut Factors, run: &mut Run) -> Finish {
     /// After a change of data some rows must cross their kinks, which takes many steps if these are too sharp.
     const SHARPEST_RESTART: f64 = 1e-3;
     let tolerance = run.settings.tolerance;
@@ -195,7 +225,16 @@ fn resume(problem: &Problem, units: &Units, warm: &Warm, run: &mut Run) -> Finis
             return Finish::new(Status::Optimal, judged, &envelope, state.level);
         }
     }
-    let level = state.level.max(super::knob("LW", SHARPEST_RESTART) * if state.is_solved { 1.0 } else { 1e-3 });
+    if state.is_solved
+        && factors.are_cheap
+        && Pivots::fits(problem)
+        && run.limit(rounds::MOST_ROUNDS).is_none()
+        && let Some(judged) =
+            Pivots::new(problem, units, &envelope, warm.point.clone()).iterate(&mut factors.analysis, run)
+    {
+        return Finish::new(Status::Optimal, judged, &envelope, state.level);
+    }
+    let level = state.level.max(SHARPEST_RESTART * if state.is_solved { 1.0 } else { 1e-3 });
     sharp(problem, units, envelope, warm.point.clone(), level, run)
 }
 

@@ -5,7 +5,7 @@ use super::line_search::search;
 use crate::linalg::system::{NewtonMatrix, Solved, Strategy, System};
 use crate::linalg::{RunningProduct, axpy, dot};
 use crate::lower::{Block, Curvature, Envelope, Evaluation, Line, Problem, Units};
-use crate::solve::knob;
+
 use crate::solve::run::Run;
 
 /// A subproblem is solved when its squared error is this share of the centres' squared move (Solodov and Svaiter).
@@ -124,9 +124,8 @@ impl Newton {
                 solved.step.iter().zip(&natural).map(|(d, natural)| sub.proximal * natural * d * d).sum();
             let (lean, line) = (dot(&pull, &solved.step), &mut self.line);
             line.aim(problem, &solved);
-            let mut trials = 0;
+
             let mut probe = |step: f64| {
-                trials += 1;
                 let (value, slope) = line.probe(problem, envelope, at, step);
                 (value + step * (lean + 0.5 * step * stiffness), slope + lean + step * stiffness)
             };
@@ -135,15 +134,6 @@ impl Newton {
             axpy(step, &solved.step, x);
             axpy(step, &solved.step, &mut moved);
             run.steps += 1;
-            if knob("OPTC_LOG", 0.0) > 1.0 {
-                eprintln!(
-                    "      {:?} n {} active {} step {step:.2e} trials {trials} slope {slope:.2e} size {size:.2e} movement {movement:.2e} shift {:.1e}",
-                    self.system.strategy(),
-                    x.len(),
-                    self.curvature.weights.iter().filter(|w| **w != 0.0).count(),
-                    self.shift
-                );
-            }
             // Once rounding rules the gradient, the steps stop shrinking or stop changing x.
             let is_noise = -slope <= 1e-13 * merit.abs() && -slope > 0.25 * decrement;
             let is_still = solved

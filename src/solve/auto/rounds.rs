@@ -3,7 +3,7 @@
 use super::centres::Centres;
 use super::certificate::{self, Search};
 use super::newton::Ending;
-use crate::lower::{Clash, Envelope};
+use crate::lower::{Clash, Envelope, Units};
 use crate::solve::Status;
 use crate::solve::judge::{Judged, Verdict};
 use crate::solve::run::Run;
@@ -19,12 +19,14 @@ pub struct Finish {
     pub level: f64,
     pub conflict: Vec<Clash>,
     pub ray: Option<Vec<f64>>,
+    /// The last point and the units that suit it, if the search was left because its own no longer did.
+    pub outgrown: Option<(Vec<f64>, Units)>,
 }
 
 impl Finish {
     pub fn new(status: Status, best: Judged, envelope: &Envelope, level: f64) -> Self {
         let envelope = Envelope { centre: best.slopes.clone(), ..envelope.clone() };
-        Self { status, best, envelope, level, conflict: Vec::new(), ray: None }
+        Self { status, best, envelope, level, conflict: Vec::new(), ray: None, outgrown: None }
     }
 
     pub fn is_solved(&self) -> bool {
@@ -114,7 +116,10 @@ pub fn iterate(centres: &mut Centres, run: &mut Run) -> Finish {
     const HOPELESS: usize = 25;
     /// A feasible point this many units out, with no ray to certify, has diverged.
     const DIVERGED: f64 = 1e15;
-    let (problem, tolerance) = (centres.problem, run.settings.tolerance);
+    /// Most solves end before this many rounds, so one that has not may be in the wrong units.
+    const REVIEW: usize = 14;
+    let (problem, tolerance, first) = (centres.problem, run.settings.tolerance, run.rounds);
+    let mut outgrown = None;
     let mut keeper = Keeper::new(problem, tolerance);
     let (mut progress, mut feasibility, mut feasible) = (Patience::new(), Patience::new(), None);
     // The best point so far that has not been checked, with its slopes.
@@ -144,6 +149,19 @@ pub fn iterate(centres: &mut Centres, run: &mut Run) -> Finish {
         let is_feasible = verdict.residuals.feasibility <= tolerance;
         if is_feasible && verdict.is_defined && feasible.is_none() {
             feasible = Some(centres.x.clone());
+        }
+        let is_due = (run.rounds - first).is_multiple_of(REVIEW) || centres.ending == Ending::Unfinished;
+        if is_due
+            && centres.may_outgrow
+            && centres.ending != Ending::Lost
+            && !has_escaped
+            && !keeper.has_passed()
+            && run.halt().is_none()
+        {
+            outgrown = centres.units.around(problem, &centres.x).map(|units| (centres.x.clone(), units));
+            if outgrown.is_some() {
+                break Status::Stalled;
+            }
         }
         let is_stuck = !is_feasible && feasibility.note(verdict.violation, 0.7) >= SUSPICIOUS;
         let is_ray = is_far && problem.is_convex() && certificate::is_ray(centres, &before, &step);
@@ -200,5 +218,5 @@ pub fn iterate(centres: &mut Centres, run: &mut Run) -> Finish {
             }
             centres.check(false)
         });
-    Finish { ray, ..Finish::new(status, best, &centres.envelope, centres.level) }
+    Finish { ray, outgrown, ..Finish::new(status, best, &centres.envelope, centres.level) }
 }

@@ -65,13 +65,13 @@ pub fn near_rows(problem: &Problem, units: &Units, envelope: &Envelope, affine: 
         margins(block, envelope, affine, &mut margin);
         let moves = block.rows.clone().map(|row| ((affine[row] - before[row]) / units.row[row]).powi(2));
         let typical = (moves.sum::<f64>() / block.rows.len() as f64).sqrt().max(f64::MIN_POSITIVE);
-        let reach = crate::solve::knob("REACH", REACH) * typical;
+        let reach = REACH * typical;
         block.rows.clone().for_each(|row| margin[row] /= reach * units.row[row]);
         block.rows.clone().filter(|&row| problem.single(row).is_some()).for_each(|row| margin[row] = 0.0);
         margin[block.rows.clone()].iter_mut().take(LEAST_WIDTH).for_each(|margin| *margin = 0.0);
     }
     let mut positive: Vec<f64> = margin.iter().copied().filter(|&margin| margin > 0.0).collect();
-    let spare = crate::solve::knob("SPARE", SPARE as f64) as usize * problem.variables();
+    let spare = SPARE * problem.variables();
     let limit =
         if spare < positive.len() { *positive.select_nth_unstable_by(spare, f64::total_cmp).1 } else { f64::INFINITY };
     (0..problem.rows()).filter(|&row| margin[row].is_nan() || margin[row] <= limit.max(1.0)).collect()
@@ -117,9 +117,6 @@ impl Shortlist {
             self.rows.iter().for_each(|&row| is_listed[row] = true);
             let is_stray = |row: &usize| !is_listed[*row] && at.gradient[*row] != centre[*row];
             let strays: Vec<usize> = (0..whole.rows()).filter(is_stray).collect();
-            if crate::solve::knob("OPTC_LOG", 0.0) > 0.0 {
-                eprintln!("   list {} strays {}", self.rows.len(), strays.len());
-            }
             if ending == Ending::Lost || 4 * strays.len() > self.rows.len() {
                 x.copy_from_slice(&start.0);
                 at.affine = start.1;

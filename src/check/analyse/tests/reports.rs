@@ -2,7 +2,8 @@
 
 use super::{analysed, program, statements};
 use crate::atoms::{Curvature, Interval, Smoothness};
-use crate::check::{Argument, Overrides, Sign, Split, describe};
+use crate::check::analyse::Argument;
+use crate::check::{Overrides, Sign, Split, describe};
 
 #[test]
 fn terms_come_in_the_models_words_with_their_signs() {

@@ -32,7 +32,7 @@ fn a_dual_weighs_the_difference_of_the_sides_as_written() {
 fn a_two_sided_family_with_varying_ends_has_one_dual_for_each_entry() {
     let model = model("var x[2] start [1, 5]\nvar t start 3\nsubject to c: -t <= x[i] <= 6 for i in 1:2");
     let constraint = &model.constraints[0];
-    assert_eq!((constraint.is_family, &constraint.members[..]), (true, &[Shape::Scalar; 2][..]));
+    assert_eq!((constraint.family.is_some(), &constraint.members[..]), (true, &[Shape::Scalar; 2][..]));
     assert_eq!(constraint.slack(&slots_at_start(&model)), [4.0, 1.0]);
     let mut dual = [0.0; 2];
     // A lower bound's row has minus its multiplier.

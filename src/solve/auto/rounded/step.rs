@@ -6,7 +6,6 @@ use crate::linalg::axpy;
 use crate::linalg::system::{NewtonMatrix, Solved};
 use crate::lower::{Block, Kind, Units};
 use crate::solve::auto::newton::Newton;
-use crate::solve::knob;
 
 /// Keeps the least-squares start within a few units where nothing else holds a variable.
 const FIRST_PROXIMAL: f64 = 0.01;
@@ -109,13 +108,6 @@ impl Rounded<'_> {
         let (solved, reach) = self.direction(shrinkage * gap / degree, (10.0 * shortest).min(1.0), accuracy);
         let fraction = if is_semidefinite { 0.9 + 0.08 * shortest } else { 0.99 };
         let lengths = ((fraction * reach.0).min(1.0), (fraction * reach.1).min(1.0));
-        if knob("OPTC_LOG", 0.0) > 1.0 {
-            eprintln!(
-                "      {:?} steps {lengths:.3?} predictor {predicted:.3?} err {:.1e}",
-                self.newton.system.strategy(),
-                solved.error
-            );
-        }
         (solved.error <= WORST_ERROR
             && self.gap(lengths).is_finite()
             && solved.slots.iter().all(|slot| slot.is_finite()))
