@@ -1,7 +1,8 @@
 //! The experiments of the convex methods' papers, on seeded data: the tables and the plot of `docs/methods.md`.
 //!
-//! `cargo run --release --example convex_papers` runs them all. Name some of `baseline`, `tests`, `gamma`, `lp` and
-//! `rates` after `--` to run only those. The tables go to standard output, and the plot to `docs/convex-rates.svg`.
+//! `cargo run --release --example convex_papers` runs them all. Name some of `baseline`, `tests`, `loose`, `gamma`,
+//! `lp` and `rates` after `--` to run only those. The tables go to standard output, and the plot to
+//! `docs/convex-rates.svg`.
 
 mod fused_lasso;
 mod linear_programs;
@@ -20,9 +21,10 @@ use rand_distr::StandardNormal;
 type Outcome<T = ()> = Result<T, Box<dyn Error>>;
 type Experiment = fn() -> Outcome;
 
-const EXPERIMENTS: [(&str, Experiment); 5] = [
+const EXPERIMENTS: [(&str, Experiment); 6] = [
     ("baseline", fused_lasso::against_the_baseline),
     ("tests", fused_lasso::with_and_without_tests),
+    ("loose", fused_lasso::with_loose_constraints),
     ("gamma", fused_lasso::choices_of_gamma),
     ("lp", linear_programs::table),
     ("rates", rates),
