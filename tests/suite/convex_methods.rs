@@ -84,13 +84,14 @@ fn violations_obey_lemma_10_of_zhang_shanbhag_and_fang() {
 
 #[test]
 fn the_mean_iterate_of_sm_al_obeys_theorem_2() {
-    // f(mean) − f* ≤ Σ εₖ/K where f is smooth and λ₀ = 0, and the violation falls at least as 1/√K.
+    // f(mean) − f* ≤ Σ εₖ/K where f is smooth and λ₀ = 0, and the violation is at most (λ*/ρ + β Σ ηₖ)/K.
+    // Here λ* = 3, β = 2, and Σ 1/k² is under 1.65.
     let solution = solve(BALL, &method("sm-al", "rho=1 growth=1 accuracy=1 iterate=average").max_rounds(100));
     assert_eq!(solution.status(), Status::IterationLimit);
-    let first = solution.history()[0].violation;
+    let hidden = 2.0 * 1.65 * solution.history()[0].smoothing;
     for (k, round) in (1..).map(f64::from).zip(solution.history()) {
         assert!(round.objective - BALL_OPTIMUM <= 1.65 / k);
-        assert!(round.violation <= first / k.sqrt());
+        assert!(round.violation <= (3.0 + hidden) / k);
     }
     assert!(solution.history()[99].violation > 1e-3, "this is the last iterate, not the mean");
 }
@@ -112,7 +113,7 @@ fn the_budget_sets_the_steps_and_the_tests_cut_them() {
     let fixed = solve(BALL, &method("sm-al", paper).with("tests", "none").with("schedule", "fixed").max_rounds(10));
     assert_eq!(fixed.inner_steps() as f64, (1..=10).map(|k| f64::from(k).powf(1.005).ceil()).sum::<f64>());
 
-    let with = solve(BALL, &method("sm-al", paper).with("tests", "t1+t2").with("slack", 1e-3));
+    let with = solve(BALL, &method("sm-al", paper).with("tests", "t1+t2").with("gamma", 1).with("slack", 1e-3));
     assert_eq!(with.status(), Status::Stalled);
     assert!(with.notes().iter().any(|note| note.contains("T2")), "{:?}", with.notes());
     assert!(with.inner_steps() < with.rounds().pow(3) / 30);

@@ -25,7 +25,7 @@ fn optima_on_the_edge_of_a_domain_are_reached_from_inside() {
             ("var x[2]; minimize (x[1] + x[2] - 1)^2.5 + sum(x) + sum_squares(x)", 1.5),
             ("var x; var t; minimize quad_over_lin(x, t) + t", 0.0),
             ("var p[2]; minimize rel_entr(p[1], p[2]) + 3 * sum(p)", 0.0),
-            ("var x; maximize log(x - 1000) - x", -1002.0),
+            ("var x; maximize log(x - 1000) - x", -1001.0),
             ("var x; maximize log(x) - 1e8 * x", -1.0 - 1e8f64.ln()),
             ("var x >= 0; minimize 1 / x + 4 * x", 4.0),
             ("var x <= 0; maximize 1 / x + 4 * x", -4.0),

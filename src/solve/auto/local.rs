@@ -28,9 +28,12 @@ pub fn scatter(units: &Units, x: &[f64], radius: f64, seed: u64) -> Vec<f64> {
 
 /// The start, or a point near it if the model has a pole or overflows there.
 pub fn usable_start(problem: &Problem, units: &Units, envelope: &Envelope, x: Vec<f64>) -> Vec<f64> {
+    /// The square of a larger number, which Newton's method forms, might overflow.
+    const LARGEST: f64 = 1e140;
     let is_usable = |x: &Vec<f64>| {
         let mut at = Evaluation::new(problem, problem.affine(x));
-        problem.evaluate(envelope, &mut at).is_finite() && at.adjoint.iter().chain(&at.diagonal).all(|v| v.is_finite())
+        let value = problem.evaluate(envelope, &mut at);
+        value.is_finite() && at.adjoint.iter().chain(&at.diagonal).all(|entry| entry.abs() < LARGEST)
     };
     let shifted = x.iter().zip(&units.variable).map(|(x, unit)| x + unit).collect();
     let others = (0..24).map(|seed| scatter(units, &x, 3f64.powi(seed as i32 / 4), seed));

@@ -36,8 +36,9 @@ fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcom
             minimise((&mut state.oracle, &mut state.simple), start, &mut state.lipschitz, (goal, *common), run);
         (residual, state.advance(point))
     };
-    let (mut slope, mut violation) = plan.aims(run.settings);
+    let aims = plan.aims(run.settings);
     loop {
+        let [slope, violation] = [aims.0, aims.1].map(|aim| aim * 0.1f64.powi(state.schedule.cuts));
         let k = state.round();
         let (penalty, accuracy) = (plan.penalty * k.powf(1.5), plan.accuracy * k.powf(-2.5));
         state.begin(penalty, None);
@@ -48,14 +49,13 @@ fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcom
             let gap = (violation * violation * penalty / 128.0).min(slope * slope / (8.0 * state.lipschitz.value));
             (residual, change) = minimise_to(&mut state, run, gap, slope);
         }
+        let is_kkt = residual <= slope && change <= violation;
+        state.schedule.cuts += i32::from(is_kkt && plan.epsilon.is_none());
         if let Some(status) = state.review(run, MOST_ROUNDS) {
             return Ok(state.finish(run, status));
         }
-        if residual <= slope && change <= violation {
-            match plan.epsilon {
-                Some(epsilon) => return Ok(state.stop_at(run, &format!("an ε-KKT point for ε = {epsilon}"))),
-                None => (slope, violation) = (0.1 * slope, 0.1 * violation),
-            }
+        if let Some(epsilon) = plan.epsilon.filter(|_| is_kkt) {
+            return Ok(state.stop_at(run, &format!("an ε-KKT point for ε = {epsilon}")));
         }
     }
 }

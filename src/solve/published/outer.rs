@@ -76,7 +76,7 @@ pub struct Outer<'p> {
     /// The whole problem's floors and ceilings, as the rounds have moved them.
     envelope: Envelope,
     smoothing: f64,
-    /// The least residual that a subproblem is asked for, and whether this round's was.
+    /// The least residual that a subproblem is asked for at first, and whether this round's was.
     finest: f64,
     is_at_finest: bool,
     best: Option<Judged>,
@@ -103,6 +103,7 @@ impl<'p> Outer<'p> {
         });
         if !(schedule.is_open || common.is_continuous) {
             (schedule.rounds, schedule.mean, schedule.step_scale) = (0, None, None);
+            (schedule.halvings, schedule.cuts) = (0, 0);
         }
         layout.bounds.project(&mut schedule.last.point);
         let least_slope = layout.units.cost / norm_inf(&layout.units.variable).max(f64::MIN_POSITIVE);
@@ -139,8 +140,9 @@ impl<'p> Outer<'p> {
 
     /// The residual to ask of a subproblem: as `wanted`, but no finer than the final check has use for.
     pub fn residual(&mut self, wanted: f64) -> f64 {
-        self.is_at_finest = wanted <= self.finest;
-        wanted.max(self.finest)
+        let finest = self.finest * 0.5f64.powi(self.schedule.halvings);
+        self.is_at_finest = wanted <= finest;
+        wanted.max(finest)
     }
 
     /// Sets up the subproblem with penalty ρ and smoothing η, at the current multipliers.
@@ -199,7 +201,7 @@ impl<'p> Outer<'p> {
         self.envelope.follow(problem, &self.layout.units, &self.judge.exact.input);
         let unsolved = self.verdict.residuals.stationarity.max(self.verdict.residuals.gap - self.verdict.smoothing_gap);
         if self.is_at_finest && unsolved > 0.3 * tolerance {
-            self.finest *= 0.5;
+            self.schedule.halvings += 1;
         }
 
         let badness = |verdict: &Verdict| if verdict.is_defined { verdict.residuals.worst() } else { f64::INFINITY };

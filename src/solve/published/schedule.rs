@@ -15,6 +15,9 @@ pub struct Schedule {
     pub penalty: f64,
     /// The inner solver's Lipschitz constant, or the length of its first subgradient step.
     pub step_scale: Option<f64>,
+    /// How often the least residual of a subproblem has been halved, and the ε of a paper's own test cut to a tenth.
+    pub halvings: i32,
+    pub cuts: i32,
 }
 
 /// A point, with each row's multiplier or subgradient.

@@ -3,7 +3,7 @@
 //! A distance need not equal its row's distance from the bound until the end, so any start will do.
 
 use super::corners::{Aim, Context, Corners, Lengths, Linearised, Opening, Pairs, Step};
-use crate::lower::{Evaluation, Problem};
+use crate::lower::{Evaluation, Problem, Units};
 
 /// sign · (bound − row) ≥ 0.
 struct Side {
@@ -125,5 +125,17 @@ impl Corners for Sides {
     fn advance(&mut self, lengths: Lengths) {
         self.pairs.advance(lengths);
         self.equalities.iter_mut().for_each(|equality| equality.multiplier += lengths.1 * equality.change);
+    }
+
+    fn mark_kinks(&self, units: &Units, at: &mut Evaluation) {
+        /// A move to the bound of at most this many units spoils no other row.
+        const NEAR: f64 = 1e-8;
+        self.sides.iter().for_each(|side| at.diagonal[side.row] = 0.0);
+        for (k, side) in self.sides.iter().enumerate() {
+            let unit = units.row[side.row];
+            if self.pairs.distance[k] < unit * NEAR.min(self.pairs.multiplier[k] * unit / units.cost) {
+                at.diagonal[side.row] = units.penalty[side.row];
+            }
+        }
     }
 }

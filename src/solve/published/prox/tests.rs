@@ -46,6 +46,7 @@ fn a_prox_minimises_its_function_plus_the_squared_distance() {
         ("x[1]", "norm1(x) <= 2\nsum(x) == 1", INNER),
     ];
     let settings = Settings { tolerance: 1e-9, ..Settings::default() };
+    let exact = Settings { tolerance: 1e-14, ..Settings::default() };
     for (objective, constraints, way) in functions {
         let model = |extra: &str| {
             let opening = if constraints.is_empty() { "" } else { "subject to\n" };
