@@ -231,10 +231,11 @@ subject to x[1] + theta * x[2] >= 5";
 
 #[test]
 fn single_rounds_add_up_to_one_solve() {
-    let ways = [("sm-al", BALL, "iterate=average"), ("n-al", BALL, "steps=50"), ("ial", LINEAR, "rho=0.1")];
+    let ways = [("sm-al", BALL, "iterate=average"), ("n-al", BALL, "steps=50"), ("ial", LINEAR, "rho=0.01")];
     for (name, source, constants) in ways.into_iter().chain([("misspecified-al", LINEAR, "rho=0.1")]) {
         let (mut model, options) = (Model::compile(source).unwrap(), method(name, constants));
         let stepped = (0..5).map(|_| model.step(&options).unwrap()).collect::<Vec<_>>().remove(4);
+        assert_eq!(stepped.status(), Status::IterationLimit, "{name}");
         assert_eq!(stepped.vector("x").unwrap(), solve(source, &options.max_rounds(5)).vector("x").unwrap(), "{name}");
     }
 }

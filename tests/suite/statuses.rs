@@ -30,9 +30,10 @@ fn optima_on_the_edge_of_a_domain_are_reached_from_inside() {
             ("var x >= 0; minimize 1 / x + 4 * x", 4.0),
             ("var x <= 0; maximize 1 / x + 4 * x", -4.0),
             ("var p[3]; maximize sum(entr(p)) - dot([0, 0, 60], p); subject to sum(p) == 1", 2f64.ln()),
-            ("var x[2]; maximize sum(sqrt(x)); subject to x[1] <= 0; x[2] <= 4", 2.0),
         ],
     );
+    // No multiplier can balance an infinite slope, so nothing certifies this optimum.
+    assert_reaches(Status::Stalled, &[("var x[2]; maximize sum(sqrt(x)); subject to x[1] <= 0; x[2] <= 4", 2.0)]);
 }
 
 #[test]

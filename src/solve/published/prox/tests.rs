@@ -59,7 +59,7 @@ fn a_prox_minimises_its_function_plus_the_squared_distance() {
         for (draws, step) in probe(18).chunks(6).zip([0.7, 0.05, 3.0]) {
             let centre: Vec<f64> = draws.iter().map(|draw| 3.0 * draw).collect();
             let whole = model(&format!(" + sum_squares(x - {centre:?}) / (2 * {step})"));
-            let wanted = crate::solve::solve(&whole, &settings, None, &mut Unwatched).unwrap().solution.point;
+            let wanted = crate::solve::solve(&whole, &exact, None, &mut Unwatched).unwrap().solution.point;
             let found = prox.apply(&centre, step);
             assert!(distance(&found, &wanted) < 1e-6, "{objective}, {constraints}: {found:?} is not {wanted:?}");
         }
