@@ -3,7 +3,7 @@
 use super::{Problem, Units};
 
 /// One entry for each row. The kernels read these as arguments, so changing them compiles nothing.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Envelope {
     /// c: the subgradient that an atom is smoothed about, or a constraint's multiplier.
     pub centre: Vec<f64>,

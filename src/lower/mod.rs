@@ -3,6 +3,7 @@
 mod assemble;
 mod convexity;
 mod curvature;
+mod decorrelate;
 mod describe;
 mod envelope;
 mod evaluate;
@@ -17,6 +18,7 @@ mod translate;
 mod units;
 
 pub use curvature::Curvature;
+pub use decorrelate::Decorrelated;
 
 pub use envelope::Envelope;
 pub use evaluate::Evaluation;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::atoms::{Atom, Epigraph, Interval, Pos};
+use crate::atoms::{Abs, Atom, Epigraph, Interval, NormInf, Pos};
 use crate::check::{Affine, Model, Node, Op};
 use crate::linalg::system::QuadraticForm;
 use crate::linalg::{Array, Basis, Csr, Dense};
@@ -39,6 +39,16 @@ pub(super) struct Translation<'m> {
     substitutes: Affine,
 }
 
+/// For the maximum of all of one `abs` node, that node. The two are a norm, with nothing nested.
+fn magnitudes<'m>(model: &'m Model, node: &Node) -> Option<&'m Node> {
+    let Op::Atom { atom, width: 3.., input } = &node.op else { return None };
+    let first = *input.map.indices.first().filter(|_| atom.epigraph() == Some(Epigraph::Maximum))?;
+    let inner = &model.graph.nodes[model.graph.owner(first as usize)];
+    let is_copy = |(row, slot): (usize, usize)| input.offset[row] == 0.0 && input.map.row(row).eq([(slot, 1.0)]);
+    let is_abs = matches!(&inner.op, Op::Atom { atom, .. } if atom.name() == Abs.name());
+    (is_abs && inner.slots.len() == input.rows() && inner.slots.clone().enumerate().all(is_copy)).then_some(inner)
+}
+
 /// Which nodes the objective and the constraints depend on, or whose domain constrains the model.
 fn live_nodes(model: &Model) -> Vec<bool> {
     let mut read = vec![false; model.graph.slots()];
@@ -48,7 +58,7 @@ fn live_nodes(model: &Model) -> Vec<bool> {
     let mut live = vec![false; model.graph.nodes.len()];
     for (index, node) in model.graph.nodes.iter().enumerate().rev() {
         live[index] = read[node.slots.clone()].contains(&true);
-        if let Some(input) = node.op.input().filter(|_| live[index]) {
+        if let Some(input) = magnitudes(model, node).unwrap_or(node).op.input().filter(|_| live[index]) {
             mark(&mut read, input);
         }
     }
@@ -67,8 +77,15 @@ impl<'m> Translation<'m> {
         let basis = Basis { variables, panels: Vec::new() };
         let mut this = Self { basis, pending: Vec::new(), depths: Vec::new(), columns, substitutes: Affine::default() };
         for ((index, node), _) in model.graph.nodes.iter().enumerate().zip(live_nodes(model)).filter(|entry| entry.1) {
-            if let Some(input) = node.op.input() {
-                let value = this.node(index, node, this.translate(input));
+            let inner = magnitudes(model, node);
+            if let Some(input) = inner.unwrap_or(node).op.input() {
+                let input = this.translate(input);
+                let value = match (inner, &node.op) {
+                    (Some(inner), Op::Atom { width, .. }) => {
+                        this.apply(Function::Atom(Arc::new(NormInf)), index, *width, input, &inner.ranges)
+                    }
+                    _ => this.node(index, node, input),
+                };
                 this.define(node, &value);
             }
         }

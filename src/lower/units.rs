@@ -51,6 +51,22 @@ impl Units {
         Self::new(problem, Scales::of(problem, None))
     }
 
+    /// For each row, the size of the terms that a move by `step` adds to it, before any of them cancel.
+    pub fn along(&self, problem: &Problem, step: &[f64]) -> Vec<f64> {
+        // For each output, the largest share of its unit by which one of its rows moves.
+        let (mut sizes, mut shares) = (row_sizes(problem, step), vec![0.0; problem.outputs()]);
+        let inner =
+            |row: usize, shares: &[f64]| problem.nested.row(row).map(|entry| shares[entry.0]).fold(0.0, f64::max);
+        for block in &problem.blocks {
+            block.rows.clone().for_each(|row| sizes[row] += self.row[row] * inner(row, &shares));
+            for (group, output) in block.outputs.clone().enumerate() {
+                shares[output] = block.group(group).map(|row| sizes[row] / self.row[row]).fold(0.0, f64::max);
+            }
+        }
+        sizes[problem.objective_row()] += self.cost * inner(problem.objective_row(), &shares);
+        sizes
+    }
+
     /// The units of a restriction to these variables.
     pub fn restrict(&self, free: &[u32]) -> Self {
         let variable = free.iter().map(|&j| self.variable[j as usize]).collect();
@@ -58,7 +74,16 @@ impl Units {
     }
 
     pub fn new(problem: &Problem, Scales { mut variable, mut row, .. }: Scales) -> Self {
-        anchor(problem, &mut variable, &mut row);
+        let is_loose = anchor(problem, &mut variable, &mut row);
+        let caps = caps(problem, is_loose);
+        if !caps.is_empty() {
+            caps.iter().for_each(|&(k, j, _)| (row[k], variable[j]) = (0.0, 0.0));
+            let capped = Self::at(problem, variable.clone(), row.clone(), &problem.start).row;
+            for &(k, j, weight) in caps.iter().filter(|cap| problem.nested.row(cap.0).len() > 0) {
+                variable[j] = variable[j].max(capped[k] / weight);
+            }
+            caps.iter().for_each(|&(k, j, weight)| row[k] = weight * variable[j]);
+        }
         Self::at(problem, variable, row, &problem.start)
     }
 
@@ -67,7 +92,13 @@ impl Units {
     /// No variable's unit shrinks, as that would excuse its slope from the test of stationarity.
     pub fn around(&self, problem: &Problem, x: &[f64]) -> Option<Self> {
         const FAR: f64 = 30.0;
-        let variable: Vec<f64> = self.variable.iter().zip(x).map(|(unit, x)| unit.max(x.abs())).collect();
+        let mut variable: Vec<f64> = self.variable.iter().zip(x).map(|(unit, x)| unit.max(x.abs())).collect();
+        for block in problem.blocks.iter().filter(|block| block.is_spectral()) {
+            // An entry that is still zero may have as far to go as the rest of its matrix has gone.
+            let entries = || block.rows.clone().filter_map(|k| problem.single(k)).map(|single| single.0);
+            let growth = entries().map(|j| variable[j] / self.variable[j]).fold(1.0, f64::max);
+            entries().for_each(|j| variable[j] = growth * self.variable[j]);
+        }
         let (mut row, affine) = (row_sizes(problem, &variable), problem.affine(x));
         for block in problem.blocks.iter().filter(|block| block.width == 1 && !block.is_nested) {
             // Beside a pole, a Taylor series reaches only as far as the pole.
@@ -125,6 +156,27 @@ impl Units {
         }
         Self { variable, row, cost, penalty }
     }
+}
+
+/// The rows of the loose variables that stand only as bounds on atoms, as t does in `norm2(x) <= t`. Such a variable
+/// takes its size from those atoms. Each entry is a row, its variable and the magnitude of its weight.
+fn caps(problem: &Problem, mut is_loose: Vec<bool>) -> Vec<(usize, usize, f64)> {
+    let alone = |k: usize| match problem.linear.parts(k) {
+        (&[j], &[weight]) if (j as usize) < problem.variables() => Some((k, j as usize, weight.abs())),
+        _ => None,
+    };
+    let mut bounds_an_atom = vec![false; problem.variables()];
+    let nested = problem.interval_rows().filter(|&k| problem.nested.row(k).len() > 0);
+    nested.filter_map(alone).for_each(|(_, j, _)| bounds_an_atom[j] = is_loose[j]);
+    if !bounds_an_atom.contains(&true) {
+        return Vec::new();
+    }
+    for block in &problem.blocks {
+        let ties = block.rows.clone().filter(|&k| !matches!(block.kind, Kind::Interval) || alone(k).is_none());
+        ties.flat_map(|k| problem.linear.parts(k).0).for_each(|&slot| is_loose[slot as usize] = false);
+    }
+    problem.basis.panels.iter().flat_map(|panel| &panel.columns).for_each(|&j| is_loose[j as usize] = false);
+    problem.interval_rows().filter_map(alone).filter(|cap| bounds_an_atom[cap.1] && is_loose[cap.1]).collect()
 }
 
 fn usable(size: f64) -> Option<f64> {
@@ -309,7 +361,8 @@ fn components(problem: &Problem) -> Vec<u32> {
 }
 
 /// Scales each set of tied variables so that its rows are about as large as their constants.
-fn anchor(problem: &Problem, variable: &mut [f64], row: &mut [f64]) {
+/// Returns, for each slot, whether it is loose: no constant gave it a size.
+fn anchor(problem: &Problem, variable: &mut [f64], row: &mut [f64]) -> Vec<bool> {
     let component = components(problem);
     let component_of = |row: usize| problem.linear.parts(row).0.first().map(|&slot| component[slot as usize]);
     // Each hint is (component, rank, factor, constant). Only a component's hints of the lowest rank count.
@@ -335,8 +388,11 @@ fn anchor(problem: &Problem, variable: &mut [f64], row: &mut [f64]) {
             }
         }
     }
-    for (j, start) in problem.start.iter().enumerate() {
-        hints.extend(usable(start.abs() / variable[j]).map(|factor| (component[j], 2, factor, start.abs())));
+    let (lower, upper) = problem.bounds(&problem.floor, &problem.ceiling);
+    for (j, &start) in problem.start.iter().enumerate() {
+        // A start that is not merely a bound was meant, however small it is.
+        let constant = if lower[j] < start && start < upper[j] { 1.0 } else { start.abs() };
+        hints.extend(usable(start.abs() / variable[j]).map(|factor| (component[j], 2, factor, constant)));
     }
     // A constant that is tiny both in itself and beside the others is a zero that rounding has spoilt.
     let mut largest = vec![0.0f64; component.len()];
@@ -358,4 +414,5 @@ fn anchor(problem: &Problem, variable: &mut [f64], row: &mut [f64]) {
         let is_lost = k == problem.objective_row() && !problem.basis.is_dense(&problem.linear, k);
         *size *= homes.first().filter(|_| !is_lost).map_or(0.0, |&slot| factors[component[slot as usize] as usize]);
     }
+    component.iter().map(|&home| lowest[home as usize] >= 3).collect()
 }

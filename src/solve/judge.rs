@@ -6,6 +6,7 @@
 //! Each residual is measured against the stricter of the user's units and the model's natural ones.
 
 use super::Residuals;
+use crate::atoms::Form;
 use crate::linalg::{Dense, dot, symmetric_eigenvalues};
 use crate::lower::{Block, Envelope, Evaluation, Kind, Problem, Units};
 
@@ -149,9 +150,14 @@ impl<'p> Judge<'p> {
             (gap, excess) = (gap + slackness, excess + value);
         }
 
+        // A price in the objective must be balanced, however small it is beside the others.
+        let mut prices = vec![f64::INFINITY; x.len()];
+        let linear_costs = problem.linear.row(problem.objective_row()).filter(|entry| entry.0 < x.len());
+        linear_costs.filter(|_| envelope.objective != 0.0).for_each(|(j, price)| prices[j] = 1e3 * price.abs());
         let (mut work, mut noise) = (0.0, 0.0);
         for (j, (&slope, &x)) in residual.iter().zip(x).enumerate() {
-            let floor = (1e-2 * units.cost / units.variable[j]).min((1e-4 * sizes.cost / units.variable[j]).max(1.0));
+            let (natural, negligible) = (1e-2 * units.cost / units.variable[j], 1e-4 * sizes.cost / units.variable[j]);
+            let floor = natural.min(negligible.max(1.0)).min(prices[j].max((1e-4 * natural).min(1.0)));
             let share = (slope.abs() - sizes.smooth_noise[j]) / (sizes.terms[j] + floor);
             verdict.residuals.stationarity =
                 verdict.residuals.stationarity.max(if share.is_nan() { f64::INFINITY } else { share });
@@ -161,7 +167,7 @@ impl<'p> Judge<'p> {
         verdict.scale = verdict.objective.abs() * envelope.objective + floor;
         let gap = (gap - ROUNDING * sizes.value).max(0.0);
         verdict.smoothing_gap = gap / verdict.scale;
-        verdict.residuals.gap = (gap + (work.abs() - noise).max(0.0)) / verdict.scale;
+        verdict.residuals.gap = (gap + (work.abs() - noise.min(sizes.work_noise)).max(0.0)) / verdict.scale;
         let terms = if gradient.is_some() { Vec::new() } else { sizes.terms.clone() };
         self.stale = (verdict.smoothing_gap.max(verdict.residuals.feasibility) > FAR).then_some((sizes, uses - 1));
         (verdict, Slopes { residual, terms, excess })
@@ -220,6 +226,8 @@ struct Sizes {
     value: f64,
     /// As [`Units::cost`], but from the slopes at this point.
     cost: f64,
+    /// The rounding in ⟨slope, x⟩. A row's error counts times the row's value, in which large terms may cancel.
+    work_noise: f64,
 }
 
 impl Sizes {
@@ -245,7 +253,9 @@ impl Sizes {
         let rows: Vec<f64> = (0..problem.rows()).map(size).collect();
         // For each variable: its terms' sizes, their sum, and their noise in all and from the smooth blocks.
         let (mut sums, mut value, mut cost) = (vec![[0.0; 4]; x.len()], 0.0, 0.0);
+        let mut work_noise = 0.0;
         let mut add = |row: usize, error: f64, is_smooth: bool| {
+            work_noise += error * (exact.affine[row] - problem.offset[row]).abs();
             let adjoint = exact.adjoint[row];
             (value, cost) = (value + adjoint.abs() * rows[row], cost + adjoint.abs() * units.row[row]);
             if adjoint != 0.0 || error != 0.0 {
@@ -266,6 +276,12 @@ impl Sizes {
                         Kind::Quadratic(_) if row + block.width / 2 < block.rows.end => {
                             2.0 * rows[row + block.width / 2]
                         }
+                        // A smooth function of two rows keeps its mixed derivative apart from its diagonal.
+                        _ if is_smooth && block.width == 2 && matches!(block.form(), Some(Form::Formula(_))) => {
+                            let other = block.group(group).sum::<usize>() - row;
+                            let (own, mixed) = (exact.diagonal[row] + exact.weight[output], exact.weight[output]);
+                            own.abs() * rows[row] + mixed.abs() * rows[other]
+                        }
                         _ => smoothed.diagonal[row].abs() * rows[row],
                     };
                     add(row, outer * error, is_smooth);
@@ -275,6 +291,14 @@ impl Sizes {
         // What the sparse entries leave unexplained of the residual came from the panels.
         let terms = sums.iter().zip(residual).map(|(sums, residual)| sums[0] + (residual - sums[1]).abs()).collect();
         let [noise, smooth_noise] = [2, 3].map(|k| sums.iter().map(|sums| sums[k]).collect());
-        Self { rows, terms, smooth_noise, noise, value, cost: cost / x.len().max(1) as f64 }
+        Self {
+            rows,
+            terms,
+            smooth_noise,
+            noise,
+            value,
+            cost: cost / x.len().max(1) as f64,
+            work_noise: work_noise + ROUNDING * value,
+        }
     }
 }

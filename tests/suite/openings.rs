@@ -24,6 +24,7 @@ fn sharp_and_rounded_corners_agree_on_both_back_ends() {
         "sum(pos(r))",
         "max(r)",
         "norm_inf(r)",
+        "max(abs(r))",
         "norm2(r)",
         "sum_largest(r, 3.5)",
         "tv2(reshape(r, 3, 4))",

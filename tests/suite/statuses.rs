@@ -51,6 +51,47 @@ fn steep_functions_are_solved_far_from_their_start() {
 }
 
 #[test]
+fn nearly_collinear_columns_give_the_answer_of_centred_ones() {
+    for loss in ["sum_squares(r)", "norm1(r)", "norm2(r)", "norm_inf(r)", "sum(softplus(r) + softplus(-r))"] {
+        let fit = |origin: u32| {
+            let data = format!("param year = 1990:2020; param t = year - {origin}; param y = ((year - 2005) / 10)^3");
+            format!("{data}; var w[4]; let r = hcat(ones(31), t, t^2, t^3) * w - y - sin(year) / 10; minimize {loss}")
+        };
+        assert_reaches(Status::Optimal, &[(&fit(0), solve(&fit(2005)).objective())]);
+    }
+}
+
+#[test]
+fn a_bound_on_an_atom_takes_the_atoms_size() {
+    assert_reaches(Status::Optimal, &[("var x; var r; minimize r; subject to (x - 1e5)^2 + 1 <= r", 1.0)]);
+    let points = "param P = [0, 0;2, 0;1, 0.5] * 1e-6";
+    let circle =
+        solve(&format!("{points}; var x[2]; var r; minimize r; s.t. sum_squares(x - P[i, :]) <= r for i in 1:3"));
+    assert!((circle.objective() * 1e12 - 1.0).abs() < 1e-5, "{circle}");
+}
+
+#[test]
+fn a_slight_slope_without_end_is_not_called_optimal() {
+    assert_eq!(solve("var x >= 0; var y >= 0, <= 1000; maximize 0.01 * x + 1e6 * y").status(), Status::Unbounded);
+    assert!(!solve("var x; var y; minimize 1e4 * (x - y)^2 + 0.001 * x").status().is_solved());
+}
+
+#[test]
+fn design_problems_are_solved_in_si_units() {
+    let can = "var r >= 0; var h >= 0; minimize 2 * pi * r^2 + 2 * pi * r * h; subject to pi * r^2 * h >= 3.3e-4";
+    let radius = (3.3e-4 / std::f64::consts::TAU).cbrt();
+    let beam = "var b >= 0.001, start 0.1; var h >= 0.001, start 0.2; minimize 15700 * b * h";
+    let beam = format!("{beam}; subject to 8e4 / (3 * 210e9 * b * h^3 / 12) <= 0.005; h <= 3 * b");
+    let area = 3.0 * (8e4 * 4.0 / (210e9 * 27.0 * 0.005f64)).sqrt();
+    assert_reaches(
+        Status::Stationary,
+        &[(can, 3.0 * std::f64::consts::TAU * radius * radius), (&beam, 15700.0 * area)],
+    );
+    let precision = "var K[2, 2] symmetric; minimize dot([2, 1;1, 2] * 1e-12, K) - logdet(K)";
+    assert_reaches(Status::Optimal, &[(precision, 2.0 + 3e-24f64.ln())]);
+}
+
+#[test]
 fn the_members_of_a_family_are_named_by_their_indices() {
     let model = |demand| {
         let limits = "cap: P[g, t] <= 2 * g for g in 1:2, t in 1:3; sum(P[:, t]) == demand[t] for t in 1:3";

@@ -42,6 +42,8 @@ pub struct Centres<'p> {
     is_least_squares: bool,
     /// Whether the caller will start again if the point leaves the range of the units.
     pub may_outgrow: bool,
+    /// Whether the caller has another way to try if the subproblems prove hard.
+    pub may_give_up: bool,
     pub newton: Option<Newton>,
     working_set: Option<WorkingSet>,
     shortlist: Option<Shortlist>,
@@ -71,6 +73,7 @@ impl<'p> Centres<'p> {
             looseness: 1.0,
             softness: SOFTNESS,
             may_outgrow: false,
+            may_give_up: false,
             newton: None,
             working_set: None,
             shortlist: None,
@@ -177,7 +180,11 @@ impl<'p> Centres<'p> {
 
     /// Moves the centres and the bends, revises the working set, and chooses the next level.
     pub fn recentre(&mut self, verdict: &Verdict, goal: f64) {
-        let is_rough = verdict.smoothing_gap > 0.3 * goal || !verdict.is_defined || self.is_least_squares;
+        // A bend may hide a violation from the multipliers, and so from the gap.
+        let is_rough = verdict.smoothing_gap > 0.3 * goal
+            || verdict.residuals.feasibility > goal
+            || !verdict.is_defined
+            || self.is_least_squares;
         let has_bent = is_rough && self.envelope.follow(self.problem, self.units, &self.at.input);
         if self.ending == Ending::Solved || self.steps > 0 {
             for block in

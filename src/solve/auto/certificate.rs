@@ -145,14 +145,16 @@ pub fn is_ray(centres: &Centres, x: &[f64], step: &[f64]) -> bool {
     let direction =
         step.iter().zip(&units.variable).map(|(d, unit)| if d.abs() < 1e-7 * length * unit { 0.0 } else { d / length });
     let direction: Vec<f64> = direction.collect();
-    let envelope = Envelope::uniform(problem, 1.0, 1e-300);
+    let (envelope, sizes) = (Envelope::uniform(problem, 1.0, 1e-300), units.along(problem, &direction));
+    let mut start = Evaluation::new(problem, problem.affine(x));
+    problem.evaluate_exactly(&envelope, &mut start);
     let slope = |stretch: f64| {
         let mut far = x.to_vec();
         axpy(stretch, &direction, &mut far);
         let mut at = Evaluation::new(problem, problem.affine(&far));
         let is_defined = !problem.evaluate_exactly(&envelope, &mut at).iter().any(|hidden| hidden.is_nan());
         let holds = problem.blocks.iter().filter(|block| block.is_constraint()).all(|block| {
-            let room = |row: usize| BACKWARD_ERROR * stretch * units.row[row];
+            let room = |row: usize| BACKWARD_ERROR * stretch * sizes[row];
             if matches!(block.kind, Kind::Interval) {
                 let is_within = |row: usize| {
                     (problem.floor[row] - room(row)..=problem.ceiling[row] + room(row)).contains(&at.input[row])
@@ -160,10 +162,11 @@ pub fn is_ray(centres: &Centres, x: &[f64], step: &[f64]) -> bool {
                 return block.rows.clone().all(is_within);
             }
             let matrix = Dense::new(block.width.isqrt(), block.width.isqrt(), at.input[block.rows.clone()].to_vec());
-            symmetric_eigenvalues(&matrix).is_some_and(|values| values[0] >= -room(block.rows.start))
+            symmetric_eigenvalues(&matrix)
+                .is_some_and(|values| values[0] >= -block.rows.clone().map(room).fold(0.0, f64::max))
         });
-        if is_defined && holds { at.objective() / stretch } else { f64::NAN }
+        if is_defined && holds { (at.objective() - start.objective()) / stretch } else { f64::NAN }
     };
     let near = slope(STRETCHES[0]);
-    near < -1e3 * BACKWARD_ERROR * units.cost && slope(STRETCHES[1]) <= 0.9 * near
+    near < -1e3 * BACKWARD_ERROR * sizes[problem.objective_row()] && slope(STRETCHES[1]) <= 0.9 * near
 }

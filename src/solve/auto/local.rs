@@ -9,7 +9,7 @@ use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
 
 use super::centres::Centres;
-use super::rounds::{Finish, iterate};
+use super::rounds::{Finish, MOST_ROUNDS, iterate};
 use crate::linalg::system::{NewtonMatrix, Strategy};
 use crate::lower::{Envelope, Evaluation, Problem, Units};
 use crate::solve::run::Run;
@@ -64,6 +64,28 @@ pub fn descend(centres: &mut Centres, run: &mut Run) -> Finish {
         }
     }
     best
+}
+
+/// After a search that led nowhere, tries firmer penalties, which keep nearer the constraints, and then other starts.
+pub fn try_again(problem: &Problem, units: &Units, run: &mut Run) -> Option<Finish> {
+    /// The level of each try, and how many units from the start it begins.
+    const TRIES: [(f64, f64); 4] = [(1e-4, 0.0), (1e-4, 1.0), (1e-7, 0.1), (1e-7, 1.0)];
+    let (lower, upper) = problem.bounds(&problem.floor, &problem.ceiling);
+    for (seed, (level, radius)) in (0..).zip(TRIES) {
+        // A try that a limit cut short would only replace the verdict by that limit.
+        (2 * run.rounds < run.settings.max_rounds.unwrap_or(MOST_ROUNDS) && run.halt().is_none()).then_some(())?;
+        let mut x = scatter(units, &problem.start, radius, 2 * seed);
+        for (j, x) in x.iter_mut().enumerate() {
+            let inward = if (lower[j]..=upper[j]).contains(x) { *x } else { 2.0 * problem.start[j] - *x };
+            *x = inward.max(lower[j]).min(upper[j]);
+        }
+        let envelope = Envelope::natural(problem, units, run.settings.tolerance);
+        let finish = super::sharp(problem, units, envelope, x, level, run);
+        if finish.is_solved() {
+            return Some(finish);
+        }
+    }
+    None
 }
 
 /// Whether the subproblem's Hessian is clearly definite, with no subtracted atom at its kink.

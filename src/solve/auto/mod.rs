@@ -4,6 +4,7 @@ mod alternating;
 mod anderson;
 mod centres;
 mod certificate;
+mod collinear;
 mod coordinates;
 mod foresight;
 mod line_search;
@@ -12,6 +13,7 @@ mod newton;
 mod pins;
 mod pivots;
 mod plan;
+mod resume;
 mod rounded;
 mod rounds;
 mod shortlist;
@@ -22,14 +24,14 @@ use std::sync::Arc;
 use super::run::Run;
 use super::{Method, Outcome, Settings, Status, Warm};
 use crate::diagnostic::Diagnostic;
-use crate::linalg::Analysis;
 use crate::lower::{Envelope, Problem, Scales, Units};
 use alternating::Alternating;
 use centres::Centres;
 use coordinates::Coordinates;
 use newton::Newton;
-use pivots::Pivots;
 use plan::{Opening, Plan};
+pub use resume::State;
+use resume::{Factors, resume};
 use rounded::Rounded;
 use rounds::Finish;
 
@@ -38,44 +40,15 @@ pub const METHOD: Method = Method {
     summary: "the moving-centre smoothed augmented Lagrangian, for every model",
     constants: &["corners"],
     explain,
-    solve,
+    solve: collinear::solve,
 };
-
-/// What one solve leaves for the next.
-#[derive(Debug)]
-pub struct State {
-    /// The name, rows and width of each block.
-    structure: Vec<(&'static str, usize, usize)>,
-    pub(super) envelope: Envelope,
-    level: f64,
-    is_solved: bool,
-    factors: Factors,
-    scales: Scales,
-    /// If this has changed, it is not worth checking whether the old point still passes.
-    fingerprint: u64,
-}
-
-/// What a solve learnt of the Newton matrix.
-#[derive(Clone, Debug, Default)]
-struct Factors {
-    /// Whether they cost so little that pivots are worth trying.
-    are_cheap: bool,
-    analysis: Option<Arc<Analysis>>,
-}
-
-fn fingerprint(problem: &Problem) -> u64 {
-    let numbers = [&problem.nested.values, &problem.offset, &problem.floor, &problem.ceiling];
-    numbers.into_iter().flatten().fold(problem.matrix_digest(), |sum, number| sum.rotate_left(5) ^ number.to_bits())
-}
-
-fn structure(problem: &Problem) -> Vec<(&'static str, usize, usize)> {
-    problem.blocks.iter().map(|block| (block.name(), block.rows.len(), block.width)).collect()
-}
 
 fn explain(problem: &Problem, settings: &Settings) -> Result<Vec<String>, Diagnostic> {
     let Plan { opening, reason, .. } = Plan::new(problem, settings)?;
     let how = match opening {
-        Opening::Sharp => "The corners are sharp, with semismooth Newton steps and an exact line search",
+        Opening::Sharp | Opening::SharpFirst => {
+            "The corners are sharp, with semismooth Newton steps and an exact line search"
+        }
         Opening::Rounded => "The corners are rounded, with one predictor-corrector Newton step a round",
         Opening::Alternating => "The rounds take first-order steps on one factorisation while these make progress",
     };
@@ -96,7 +69,7 @@ fn explain(problem: &Problem, settings: &Settings) -> Result<Vec<String>, Diagno
     Ok(lines)
 }
 
-fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcome, Diagnostic> {
+fn solve_as_given(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcome, Diagnostic> {
     let state = warm.and_then(|warm| warm.state.as_deref());
     let scales = Scales::of(problem, state.map(|state| &state.scales));
     let units = Units::new(problem, scales.clone());
@@ -113,18 +86,10 @@ fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcom
     if finish.status == Status::Stalled {
         run.notes.push(advice(&finish));
     }
-    let is_solved = finish.is_solved();
-    let Finish { status, best, envelope, level, conflict, ray, .. } = finish;
+    let state = State::after(problem, &mut finish, scales, factors);
+    let Finish { status, best, conflict, ray, .. } = finish;
     let mut outcome = run.outcome(problem, status, best.point, &best.slopes, &best.verdict);
-    outcome.solution.state = Some(Arc::new(State {
-        structure: structure(problem),
-        envelope,
-        level,
-        is_solved,
-        factors,
-        scales,
-        fingerprint: fingerprint(problem),
-    }));
+    outcome.solution.state = Some(Arc::new(state));
     Ok(Outcome { conflict, ray, starts_at_best, ..outcome })
 }
 
@@ -137,9 +102,19 @@ fn cold(problem: &Problem, units: &Units, factors: &mut Factors, run: &mut Run) 
     if let Some(finish) = finish.take_if(|finish| finish.status != Status::Stalled) {
         return Ok(finish);
     }
-    let Plan { opening, mut newton, .. } = Plan::new(problem, run.settings)?;
+    let Plan { mut opening, mut newton, .. } = Plan::new(problem, run.settings)?;
     let analysis = newton.as_ref().and_then(|newton| newton.system.analysis.clone());
     *factors = Factors { are_cheap: opening == Opening::Rounded, analysis };
+    if opening == Opening::SharpFirst {
+        let mut centres =
+            Centres::new(problem, units, Envelope::natural(problem, units, tolerance), problem.start.clone(), 1.0);
+        centres.may_give_up = true;
+        centres.try_working_set();
+        match better(finish, rounds::iterate(&mut centres, run)) {
+            hard if hard.status == Status::Stalled => (finish, opening) = (Some(hard), Opening::Rounded),
+            ended => return Ok(ended),
+        }
+    }
     if opening != Opening::Sharp {
         let own = newton.take().unwrap_or_else(|| Newton::new(problem));
         let opened;
@@ -171,7 +146,9 @@ fn cold(problem: &Problem, units: &Units, factors: &mut Factors, run: &mut Run) 
     } else {
         0.3
     };
-    Ok(better(finish, sharp(problem, units, envelope, problem.start.clone(), level, run)))
+    let finish = better(finish, sharp(problem, units, envelope, problem.start.clone(), level, run));
+    let may_be_astray = !problem.is_convex() && matches!(finish.status, Status::Stalled | Status::LocallyInfeasible);
+    Ok(may_be_astray.then(|| local::try_again(problem, units, run)).flatten().unwrap_or(finish))
 }
 
 /// Rounds on sharp corners. They start again in new units whenever the point outgrows the old.
@@ -180,7 +157,8 @@ fn sharp(problem: &Problem, units: &Units, envelope: Envelope, x: Vec<f64>, leve
     let smooth = || problem.blocks.iter().filter(|block| !block.is_kinked() && !block.is_constraint());
     let may_overflow = smooth().any(|block| !block.is_quadratic());
     let is_polynomial = !problem.is_convex() && !problem.blocks.iter().any(|block| block.is_kinked());
-    let is_steep = may_overflow || is_polynomial || smooth().any(|block| block.is_nested);
+    let has_pole = problem.blocks.iter().filter_map(|block| block.atom()).any(|atom| atom.needs_positive_definite());
+    let is_steep = may_overflow || has_pole || is_polynomial || smooth().any(|block| block.is_nested);
     let search = |units: &Units, envelope: Envelope, x: Vec<f64>, level: f64, restarts: usize, run: &mut Run| {
         let x = if may_overflow { local::usable_start(problem, units, &envelope, x) } else { x };
         let mut centres = Centres::new(problem, units, envelope, x, level);
@@ -199,43 +177,6 @@ fn sharp(problem: &Problem, units: &Units, envelope: Envelope, x: Vec<f64>, leve
         finish = search(&units, envelope, x, local::FIRST_LEVEL, restarts, run);
     }
     finish
-}
-
-/// Goes on from an earlier solve. If that already solves this problem, it takes no round.
-fn resume(problem: &Problem, units: &Units, warm: &Warm, factors: &mut Factors, run: &mut Run) -> Finish {
-    /// After a change of data some rows must cross their kinks, which takes many steps if these are too sharp.
-    const SHARPEST_RESTART: f64 = 1e-3;
-    let tolerance = run.settings.tolerance;
-    let mut envelope = Envelope::natural(problem, units, tolerance);
-    let Some(state) = warm.state.as_deref().filter(|state| state.structure == structure(problem)) else {
-        warm.write_multipliers(problem, &mut envelope.centre);
-        let mut centres = Centres::new(problem, units, envelope.clone(), warm.point.clone(), 1.0);
-        if problem.is_convex() && centres.recover_centres(run) {
-            return rounds::iterate(&mut centres, run);
-        }
-        return sharp(problem, units, envelope, warm.point.clone(), local::FIRST_LEVEL, run);
-    };
-    envelope.resume(problem, &state.envelope);
-    if state.is_solved && problem.is_convex() && state.fingerprint == fingerprint(problem) {
-        // Evaluating with the smallest penalties projects the old slopes on their sets, which the data may have changed.
-        let mut centres = Centres::new(problem, units, envelope.clone(), warm.point.clone(), 1.0);
-        problem.evaluate(&centres.envelope, &mut centres.at);
-        let judged = centres.check(false);
-        if judged.verdict.passes(tolerance) {
-            return Finish::new(Status::Optimal, judged, &envelope, state.level);
-        }
-    }
-    if state.is_solved
-        && factors.are_cheap
-        && Pivots::fits(problem)
-        && run.limit(rounds::MOST_ROUNDS).is_none()
-        && let Some(judged) =
-            Pivots::new(problem, units, &envelope, warm.point.clone()).iterate(&mut factors.analysis, run)
-    {
-        return Finish::new(Status::Optimal, judged, &envelope, state.level);
-    }
-    let level = state.level.max(SHARPEST_RESTART * if state.is_solved { 1.0 } else { 1e-3 });
-    sharp(problem, units, envelope, warm.point.clone(), level, run)
 }
 
 /// The later finish, unless it has no verdict and a worse point.

@@ -13,6 +13,8 @@ use crate::solve::Settings;
 pub enum Opening {
     /// Semismooth Newton on sharp corners, which also finishes whatever the others leave.
     Sharp,
+    /// The same, but rounded corners take over if its subproblems prove hard.
+    SharpFirst,
     Rounded,
     Alternating,
 }
@@ -62,7 +64,7 @@ impl Plan {
         let (n, dense_rows) = (problem.variables(), problem.basis.slots() - problem.variables());
         if n >= TALL_WIDTH && dense_rows > TALL * n && problem.interval_rows().count() <= 2 * n {
             return Ok(plan(
-                Opening::Sharp,
+                Opening::SharpFirst,
                 "the data is tall and dense, and only the rows at a kink enter the Newton matrix",
             ));
         }

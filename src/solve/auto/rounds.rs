@@ -119,7 +119,7 @@ pub fn iterate(centres: &mut Centres, run: &mut Run) -> Finish {
     /// Most solves end before this many rounds, so one that has not may be in the wrong units.
     const REVIEW: usize = 14;
     let (problem, tolerance, first) = (centres.problem, run.settings.tolerance, run.rounds);
-    let mut outgrown = None;
+    let (mut outgrown, mut unfinished) = (None, 0);
     let mut keeper = Keeper::new(problem, tolerance);
     let (mut progress, mut feasibility, mut feasible) = (Patience::new(), Patience::new(), None);
     // The best point so far that has not been checked, with its slopes.
@@ -149,6 +149,10 @@ pub fn iterate(centres: &mut Centres, run: &mut Run) -> Finish {
         let is_feasible = verdict.residuals.feasibility <= tolerance;
         if is_feasible && verdict.is_defined && feasible.is_none() {
             feasible = Some(centres.x.clone());
+        }
+        unfinished += usize::from(centres.ending == Ending::Unfinished);
+        if centres.may_give_up && unfinished > 1 && run.halt().is_none() {
+            break Status::Stalled;
         }
         let is_due = (run.rounds - first).is_multiple_of(REVIEW) || centres.ending == Ending::Unfinished;
         if is_due

@@ -133,6 +133,7 @@ impl Monomial {
     /// A power of the one factor, or of a geometric mean of factors whose exponents have one sign.
     pub fn as_power_of_mean(&self) -> Option<Expression> {
         let degree = snap(self.factors.iter().map(|factor| factor.exponent).sum());
+        let mut coefficient = self.coefficient;
         let base = match &self.factors[..] {
             [] => return None,
             [only] if only.is_rooted && degree.fract() == 0.0 => return None,
@@ -142,12 +143,17 @@ impl Monomial {
                 let repeats = |factor: &Factor, count: usize| snap(factor.exponent / degree * count as f64);
                 let is_exact = |&count: &usize| factors.iter().all(|factor| repeats(factor, count).fract() == 0.0);
                 let count = (factors.len()..=factors.len().max(MOST_REPEATS)).find(is_exact)?;
-                let inputs =
-                    factors.iter().flat_map(|factor| vec![factor.base.clone(); repeats(factor, count) as usize]);
+                // One smoothing serves all of a mean's inputs, so their constant factors are taken out.
+                let mut inputs = Vec::new();
+                for factor in factors {
+                    let size = factor.base.terms.iter().map(|term| term.1.abs()).reduce(f64::max).unwrap_or(1.0);
+                    coefficient *= size.powf(factor.exponent);
+                    inputs.extend(vec![factor.base.scaled(size.recip()); repeats(factor, count) as usize]);
+                }
                 Expression::atom(NegGeoMean, inputs, Argument::GeoMean).scaled(-1.0)
             }
             _ => return None,
         };
-        Some(raise(base, degree).scaled(self.coefficient))
+        Some(raise(base, degree).scaled(coefficient))
     }
 }
