@@ -73,6 +73,10 @@ fn a_bound_on_an_atom_takes_the_atoms_size() {
 #[test]
 fn a_slight_slope_without_end_is_not_called_optimal() {
     assert_eq!(solve("var x >= 0; var y >= 0, <= 1000; maximize 0.01 * x + 1e6 * y").status(), Status::Unbounded);
+    for rest in ["sum_squares(A * x - 1)", "sum_squares(u - 3); subject to A * x == 1; sum(u) == 1"] {
+        let head = "param A = randn(3, 8, seed=1); var x[8]; var u[2] >= 0";
+        assert_eq!(solve(&format!("{head}; minimize dot(randn(8, seed=2), x) + {rest}")).status(), Status::Unbounded);
+    }
     assert!(!solve("var x; var y; minimize 1e4 * (x - y)^2 + 0.001 * x").status().is_solved());
 }
 

@@ -154,7 +154,8 @@ pub fn is_ray(centres: &Centres, x: &[f64], step: &[f64]) -> bool {
         let mut at = Evaluation::new(problem, problem.affine(&far));
         let is_defined = !problem.evaluate_exactly(&envelope, &mut at).iter().any(|hidden| hidden.is_nan());
         let holds = problem.blocks.iter().filter(|block| block.is_constraint()).all(|block| {
-            let room = |row: usize| BACKWARD_ERROR * stretch * sizes[row];
+            // A row that the ray leaves alone may keep the violation that it starts with.
+            let room = |row: usize| BACKWARD_ERROR * stretch * sizes[row] + units.row[row] + start.input[row].abs();
             if matches!(block.kind, Kind::Interval) {
                 let is_within = |row: usize| {
                     (problem.floor[row] - room(row)..=problem.ceiling[row] + room(row)).contains(&at.input[row])
