@@ -13,6 +13,9 @@ use crate::lower::{Block, Envelope, Evaluation, Kind, Problem, Units};
 /// The relative error taken for a value that a few operations have rounded.
 const ROUNDING: f64 = 8.0 * f64::EPSILON;
 
+/// Rounding that the solver's own penalties magnify excuses at most this share of the objective.
+const MOST_EXCUSED: f64 = 1e-5;
+
 /// While a residual is above this, this many estimates in a row are measured against the same sizes.
 const FAR: f64 = 1e-4;
 const STALE_USES: usize = 4;
@@ -167,7 +170,9 @@ impl<'p> Judge<'p> {
         verdict.scale = verdict.objective.abs() * envelope.objective + floor;
         let gap = (gap - ROUNDING * sizes.value).max(0.0);
         verdict.smoothing_gap = gap / verdict.scale;
-        verdict.residuals.gap = (gap + (work.abs() - noise.min(sizes.work_noise)).max(0.0)) / verdict.scale;
+        let [sharp_noise, smooth_noise] = sizes.work_noise;
+        let excused = noise.min(smooth_noise + sharp_noise.min(MOST_EXCUSED * verdict.scale));
+        verdict.residuals.gap = (gap + (work.abs() - excused).max(0.0)) / verdict.scale;
         let terms = if gradient.is_some() { Vec::new() } else { sizes.terms.clone() };
         self.stale = (verdict.smoothing_gap.max(verdict.residuals.feasibility) > FAR).then_some((sizes, uses - 1));
         (verdict, Slopes { residual, terms, excess })
@@ -226,8 +231,9 @@ struct Sizes {
     value: f64,
     /// As [`Units::cost`], but from the slopes at this point.
     cost: f64,
-    /// The rounding in ⟨slope, x⟩. A row's error counts times the row's value, in which large terms may cancel.
-    work_noise: f64,
+    /// The rounding in ⟨slope, x⟩, from the penalties and from the smooth blocks.
+    /// A row's error counts times the row's value, in which large terms may cancel.
+    work_noise: [f64; 2],
 }
 
 impl Sizes {
@@ -253,9 +259,9 @@ impl Sizes {
         let rows: Vec<f64> = (0..problem.rows()).map(size).collect();
         // For each variable: its terms' sizes, their sum, and their noise in all and from the smooth blocks.
         let (mut sums, mut value, mut cost) = (vec![[0.0; 4]; x.len()], 0.0, 0.0);
-        let mut work_noise = 0.0;
+        let mut work_noise = [0.0; 2];
         let mut add = |row: usize, error: f64, is_smooth: bool| {
-            work_noise += error * (exact.affine[row] - problem.offset[row]).abs();
+            work_noise[usize::from(is_smooth)] += error * (exact.affine[row] - problem.offset[row]).abs();
             let adjoint = exact.adjoint[row];
             (value, cost) = (value + adjoint.abs() * rows[row], cost + adjoint.abs() * units.row[row]);
             if adjoint != 0.0 || error != 0.0 {
@@ -291,14 +297,7 @@ impl Sizes {
         // What the sparse entries leave unexplained of the residual came from the panels.
         let terms = sums.iter().zip(residual).map(|(sums, residual)| sums[0] + (residual - sums[1]).abs()).collect();
         let [noise, smooth_noise] = [2, 3].map(|k| sums.iter().map(|sums| sums[k]).collect());
-        Self {
-            rows,
-            terms,
-            smooth_noise,
-            noise,
-            value,
-            cost: cost / x.len().max(1) as f64,
-            work_noise: work_noise + ROUNDING * value,
-        }
+        work_noise[1] += ROUNDING * value;
+        Self { rows, terms, smooth_noise, noise, value, cost: cost / x.len().max(1) as f64, work_noise }
     }
 }

@@ -42,6 +42,7 @@ pub struct Keeper {
     pub goal: f64,
     /// Rounds since a point first passed.
     extra: usize,
+    is_small: bool,
 }
 
 impl Keeper {
@@ -54,6 +55,7 @@ impl Keeper {
             tolerance,
             goal: if is_small { (0.01 * tolerance).max(1e-12).min(tolerance) } else { tolerance },
             extra: 0,
+            is_small,
         }
     }
 
@@ -75,6 +77,13 @@ impl Keeper {
     pub fn is_done(&mut self, estimate: &Verdict, check: &mut dyn FnMut(bool) -> Judged) -> bool {
         /// Rounds allowed after a pass, to reach the goal, the rows' own units and the exact zeros.
         const MOST_EXTRA: usize = 4;
+        /// The same where the objective is far below its natural size, so that the tolerance says little of its digits.
+        const MOST_NEAR_ZERO: usize = 12;
+        let share = estimate.objective.abs() / estimate.scale;
+        let is_near_zero = self.is_small && share > 0.0 && share < 1e-3;
+        if is_near_zero && estimate.residuals.worst() <= self.tolerance {
+            self.goal = self.goal.min((10.0 * share * self.tolerance).max(1e-14));
+        }
         self.extra += usize::from(self.has_passed());
         if estimate.residuals.worst() <= self.tolerance {
             let snapped = check(true);
@@ -85,7 +94,7 @@ impl Keeper {
             }
             self.offer(if passes { snapped } else { check(false) });
         }
-        self.extra >= MOST_EXTRA
+        self.extra >= if is_near_zero { MOST_NEAR_ZERO } else { MOST_EXTRA }
     }
 }
 
