@@ -77,14 +77,15 @@ impl Envelope {
     }
 
     /// Moves each bend that `input` has passed towards its edge, and says whether any moved.
-    pub fn follow(&mut self, problem: &Problem, units: &Units, input: &[f64]) -> bool {
+    /// A bend stays once the value that it hides is negligible at this `tolerance`.
+    pub fn follow(&mut self, problem: &Problem, units: &Units, input: &[f64], tolerance: f64) -> bool {
         /// The nearest that a bend comes to its edge, in the row's units, and the most that it moves at a time.
         const NEAREST: f64 = 1e-30;
         const FASTEST: f64 = 0.03;
         let mut has_moved = false;
         for row in bent_rows(problem) {
             let (margin, depth) = self.margin_and_depth(problem, row, input[row]);
-            if depth < margin {
+            if depth < margin && !is_close_enough(problem, row, margin, units.row[row], tolerance) {
                 let nearer = if depth > 0.0 { 0.1 * depth } else { 0.1 * margin }.max(FASTEST * margin);
                 self.set_margin(problem, row, nearer.max(NEAREST * units.row[row]));
                 has_moved = true;
@@ -92,6 +93,15 @@ impl Envelope {
         }
         has_moved
     }
+}
+
+/// Whether a function that has a value on its edge changes too little between there and its bend to matter.
+fn is_close_enough(problem: &Problem, row: usize, margin: f64, unit: f64, tolerance: f64) -> bool {
+    let block = &problem.blocks[problem.blocks.partition_point(|block| block.rows.end <= row)];
+    block.atom().is_some_and(|atom| {
+        let rise = |depth: f64| (atom.value(&[problem.floor[row] + depth]) - atom.value(&[problem.floor[row]])).abs();
+        rise(margin) < 1e-2 * tolerance * rise(0.1 * unit)
+    })
 }
 
 fn bent_rows(problem: &Problem) -> impl Iterator<Item = usize> + '_ {

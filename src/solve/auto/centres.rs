@@ -185,7 +185,7 @@ impl<'p> Centres<'p> {
             || verdict.residuals.feasibility > goal
             || !verdict.is_defined
             || self.is_least_squares;
-        let has_bent = is_rough && self.envelope.follow(self.problem, self.units, &self.at.input);
+        let has_bent = is_rough && self.envelope.follow(self.problem, self.units, &self.at.input, goal);
         if self.ending == Ending::Solved || self.steps > 0 {
             for block in
                 self.problem.blocks.iter().filter(|b| b.is_kinked() || b.is_constraint() && !self.is_least_squares)

@@ -198,7 +198,7 @@ impl<'p> Outer<'p> {
         let judged = self.check();
         self.verdict = judged.verdict;
         run.round(problem, &self.verdict, self.smoothing, self.schedule.penalty);
-        self.envelope.follow(problem, &self.layout.units, &self.judge.exact.input);
+        self.envelope.follow(problem, &self.layout.units, &self.judge.exact.input, tolerance);
         let unsolved = self.verdict.residuals.stationarity.max(self.verdict.residuals.gap - self.verdict.smoothing_gap);
         if self.is_at_finest && unsolved > 0.3 * tolerance {
             self.schedule.halvings += 1;
