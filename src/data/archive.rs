@@ -46,6 +46,17 @@ pub fn read(bytes: &[u8], request: &Request, warnings: &mut Vec<Diagnostic>) -> 
     npy::read(&Content::Memory(member))
 }
 
+/// The first member with such a name, in an archive whose size has been checked.
+pub fn member(bytes: &[u8], is_wanted: impl Fn(&str) -> bool) -> Result<Vec<u8>, Diagnostic> {
+    let mut archive = ZipArchive::new(Cursor::new(bytes)).map_err(damaged)?;
+    for index in 0..archive.len() {
+        if is_wanted(&String::from_utf8_lossy(archive.by_index_raw(index).map_err(damaged)?.name_raw())) {
+            return read_at_most(archive.by_index(index).map_err(damaged)?, 0, INFLATED_BYTES.most).map_err(damaged);
+        }
+    }
+    Err(damaged("a part of it is missing"))
+}
+
 pub fn damaged(error: impl std::fmt::Display) -> Diagnostic {
     Diagnostic::error(format!("the file is damaged or cut short ({error})")).help("save or copy it again")
 }

@@ -1,4 +1,4 @@
-//! JSON: a number, a list, a list of rows or of records, or an object of columns or of named arrays.
+//! JSON: a number, a list, a list of rows or of records, or an object of columns, of rows or of named arrays.
 
 use std::fmt;
 
@@ -19,7 +19,15 @@ enum Node {
     Text(Box<str>),
     Null,
     List(Box<[Node]>),
-    Object(Box<[(Box<str>, Node)]>),
+    Object(Box<[Field]>),
+}
+
+type Field = (Box<str>, Node);
+
+impl Node {
+    fn is_nested(&self) -> bool {
+        matches!(self, Node::List(_) | Node::Object(_))
+    }
 }
 
 /// Whether text under another name is JSON. A header such as `[kg],[m]` is not.
@@ -29,7 +37,7 @@ pub fn is_likely(text: &str) -> bool {
 }
 
 pub fn read(text: &str, request: &Request, warnings: &mut Vec<Diagnostic>) -> Result<Array, Diagnostic> {
-    request.allow(&["decimal"], "JSON")?;
+    request.allow(&["decimal", "orient"], "JSON")?;
     JSON_VALUES.check(count(text.as_bytes(), |byte| (byte == b',') | (byte == b'[') | (byte == b'{')))?;
     let mut nodes = Vec::new();
     for node in serde_json::Deserializer::from_str(text).into_iter() {
@@ -43,15 +51,21 @@ pub fn read(text: &str, request: &Request, warnings: &mut Vec<Diagnostic>) -> Re
 
 fn convert(node: &Node, mut request: Request, warnings: &mut Vec<Diagnostic>) -> Result<Array, Diagnostic> {
     let mut grid = Grid::new(Origin::Json, 0);
+    if let Node::Object(fields) = node
+        && push_as_rows(&mut grid, fields, &request)?
+    {
+        request.header = Some(true);
+        return table::read(grid, &request, warnings);
+    }
     let has_header = match node {
         Node::Number(value) if request.columns.is_empty() => return Ok(Array::Scalar(*value)),
         Node::List(items) => match items.first() {
             Some(Node::List(_)) => push_rows(&mut grid, items)?,
-            Some(Node::Object(_)) => push_records(&mut grid, items).map(|()| true)?,
+            Some(Node::Object(_)) => push_records(&mut grid, items.iter(), None).map(|()| true)?,
             _ => push_column(&mut grid, items).map(|()| false)?,
         },
         Node::Object(fields) => {
-            let names: Vec<&str> = fields.iter().map(|(name, _)| &**name).collect();
+            let names = keys(fields);
             // A table is often wrapped in an object of one field.
             if let [(_, only @ (Node::List(_) | Node::Object(_)))] = &fields[..]
                 && request.columns.iter().all(|name| matching(name, &names).is_empty())
@@ -68,12 +82,68 @@ fn convert(node: &Node, mut request: Request, warnings: &mut Vec<Diagnostic>) ->
                 request.columns.clear();
                 return convert(only, request, warnings);
             }
-            push_columns(&mut grid, &chosen).map(|()| true)?
+            push_columns(&mut grid, &chosen)?;
+            if request.by_rows.is_none() && request.columns.is_empty() && may_be_rows(fields) {
+                let message =
+                    format!("the outer keys {} are read as columns, so the table may be transposed", shown(fields));
+                let help =
+                    "add orient=\"index\" to `load` if they name rows, or orient=\"columns\" if they name columns";
+                warnings.push(Diagnostic::warning(message).help(help));
+            }
+            true
         }
         _ => push_column(&mut grid, std::slice::from_ref(node)).map(|()| false)?,
     };
     request.header = Some(has_header);
     table::read(grid, &request, warnings)
+}
+
+/// Lays out an object that holds its table row by row, and returns whether this one does.
+fn push_as_rows(grid: &mut Grid, fields: &[Field], request: &Request) -> Result<bool, Diagnostic> {
+    let field = |key: &str| fields.iter().find(|(name, _)| **name == *key).map(|(_, node)| node);
+    let has_key = |fields: &[Field], key: &str| !matching(key, &keys(fields)).is_empty();
+    if request.columns.iter().any(|name| has_key(fields, name)) && request.by_rows != Some(true) {
+        return Ok(false);
+    }
+    // What pandas calls `split`.
+    if let (Some(Node::List(names)), Some(Node::List(rows))) = (field("columns"), field("data"))
+        && matches!(rows.first(), Some(Node::List(cells)) if cells.len() == names.len())
+    {
+        push_row(grid, 0, names);
+        return push_rows(grid, rows).map(|_| true);
+    }
+    let Some(first) = inner(fields).filter(|first| !first.iter().any(|(_, node)| node.is_nested())) else {
+        return Ok(false);
+    };
+    let names_inner = !request.columns.is_empty() && request.columns.iter().all(|name| has_key(first, name));
+    if !request.by_rows.unwrap_or(names_inner && fields.len() > 1) {
+        return Ok(false);
+    }
+    let labels = Some(keys(fields)).filter(|_| !is_numbered(fields));
+    push_records(grid, fields.iter().map(|(_, node)| node), labels).map(|()| true)
+}
+
+/// The fields of the first object, if every field is one.
+fn inner(fields: &[Field]) -> Option<&[Field]> {
+    let (_, Node::Object(first)) = fields.first()? else { return None };
+    fields.iter().all(|(_, node)| matches!(node, Node::Object(_))).then_some(first)
+}
+
+/// Whether an object of objects could be keyed by row. Names over numbered rows are not.
+fn may_be_rows(fields: &[Field]) -> bool {
+    inner(fields).is_some_and(|first| first.len() > 1 && (is_numbered(fields) || !is_numbered(first)))
+}
+
+fn is_numbered(fields: &[Field]) -> bool {
+    fields.iter().all(|(key, _)| key.parse::<i64>().is_ok())
+}
+
+fn keys(fields: &[Field]) -> Vec<&str> {
+    fields.iter().map(|(key, _)| &**key).collect()
+}
+
+fn shown<'a>(fields: impl IntoIterator<Item = &'a Field>) -> String {
+    listed(fields.into_iter().map(|(key, _)| quoted(key)))
 }
 
 /// Appends a row of cells. None is left empty, or a row of missing values would pass for a blank one.
@@ -98,7 +168,7 @@ fn push_header<'a>(grid: &mut Grid, names: impl IntoIterator<Item = &'a str>) {
 }
 
 fn push_column(grid: &mut Grid, items: &[Node]) -> Result<(), Diagnostic> {
-    if let Some(at) = items.iter().position(|item| matches!(item, Node::List(_) | Node::Object(_))) {
+    if let Some(at) = items.iter().position(Node::is_nested) {
         return Err(unlike(at));
     }
     items.iter().enumerate().for_each(|(at, item)| push_row(grid, at + 1, [item]));
@@ -129,10 +199,14 @@ fn push_rows(grid: &mut Grid, rows: &[Node]) -> Result<bool, Diagnostic> {
     Ok(first.iter().all(is_name))
 }
 
-/// The columns are the keys, in the order in which they first appear.
-fn push_records(grid: &mut Grid, records: &[Node]) -> Result<(), Diagnostic> {
+/// The columns are the keys, in the order in which they first appear. Labels make a first column with no name.
+fn push_records<'a>(
+    grid: &mut Grid,
+    records: impl Iterator<Item = &'a Node>,
+    labels: Option<Vec<&str>>,
+) -> Result<(), Diagnostic> {
     let (mut names, mut columns, mut rows) = (Vec::new(), FxHashMap::default(), Vec::new());
-    for (at, record) in records.iter().enumerate() {
+    for (at, record) in records.enumerate() {
         let Node::Object(fields) = record else { return Err(unlike(at)) };
         rows.push(fields);
         for (name, _) in fields {
@@ -142,7 +216,8 @@ fn push_records(grid: &mut Grid, records: &[Node]) -> Result<(), Diagnostic> {
             });
         }
     }
-    TABLE_CELLS.check(names.len().saturating_mul(records.len()))?;
+    TABLE_CELLS.check(names.len().saturating_mul(rows.len()))?;
+    labels.iter().for_each(|_| grid.push_text(""));
     push_header(grid, names.iter().copied());
     let absent = Node::Text("missing".into());
     for (at, fields) in rows.into_iter().enumerate() {
@@ -152,13 +227,14 @@ fn push_records(grid: &mut Grid, records: &[Node]) -> Result<(), Diagnostic> {
                 return Err(Diagnostic::error(format!("row {} has the key {} twice", at + 1, quoted(name))));
             }
         }
+        labels.iter().for_each(|labels| grid.push_text(labels[at].trim()));
         push_row(grid, at + 1, cells.into_iter().map(|cell| cell.unwrap_or(&absent)));
     }
     Ok(())
 }
 
 /// Each field is a column: a list, a single value, or values under the same keys, as pandas writes them.
-fn push_columns(grid: &mut Grid, fields: &[&(Box<str>, Node)]) -> Result<(), Diagnostic> {
+fn push_columns(grid: &mut Grid, fields: &[&Field]) -> Result<(), Diagnostic> {
     fn column(node: &Node) -> Vec<(&str, &Node)> {
         match node {
             Node::List(items) => items.iter().map(|item| ("", item)).collect(),
@@ -166,14 +242,19 @@ fn push_columns(grid: &mut Grid, fields: &[&(Box<str>, Node)]) -> Result<(), Dia
             single => vec![("", single)],
         }
     }
-    let columns: Vec<_> = fields.iter().map(|(_, node)| column(node)).collect();
+    let mut columns: Vec<_> = fields.iter().map(|(_, node)| column(node)).collect();
+    // The order of an object's keys means nothing, so each column is put in that of the first.
+    if let Some((first, others)) = columns.split_first_mut().filter(|_| matches!(fields[0].1, Node::Object(_))) {
+        let places: FxHashMap<&str, usize> = first.iter().enumerate().map(|(at, cell)| (cell.0, at)).collect();
+        let is_shuffled = |column: &&mut Vec<(&str, &Node)>| column.iter().zip(&*first).any(|(a, b)| a.0 != b.0);
+        others.iter_mut().filter(is_shuffled).for_each(|column| column.sort_by_key(|cell| places.get(cell.0)));
+    }
     let first = columns.first().map_or(&[][..], Vec::as_slice);
     let fits = |column: &Vec<(&str, &Node)>| {
-        column.len() == first.len()
-            && column.iter().zip(first).all(|(a, b)| a.0 == b.0 && !matches!(a.1, Node::List(_) | Node::Object(_)))
+        column.len() == first.len() && column.iter().zip(first).all(|(a, b)| a.0 == b.0 && !a.1.is_nested())
     };
     if !columns.iter().all(fits) {
-        let names = listed(fields.iter().map(|(name, _)| quoted(name)));
+        let names = shown(fields.iter().copied());
         return Err(Diagnostic::error(format!("the fields {names} are not columns of one length"))
             .help(format!("load one at a time, as in load(\"data.json\", {:?})", fields[0].0)));
     }

@@ -21,7 +21,7 @@ pub fn is_likely(text: &str) -> bool {
 
 pub fn read(text: &str, request: &Request, warnings: &mut Vec<Diagnostic>) -> Result<Array, Diagnostic> {
     const CHOOSE: &str = "write load(path, \"features\") for the matrix and load(path, \"labels\") for the vector";
-    request.allow(&["features"], "LIBSVM text")?;
+    request.allow(&["features", "zero_based"], "LIBSVM text")?;
     let wants_labels = match &request.columns[..] {
         [] => {
             warnings.push(Diagnostic::warning("the features are read, and the labels left out").help(CHOOSE));
@@ -57,11 +57,20 @@ pub fn read(text: &str, request: &Request, warnings: &mut Vec<Diagnostic>) -> Re
     if wants_labels {
         return Ok(Array::new(Shape::Vector(labels.len()), labels));
     }
-    // Features count from 1, unless one is numbered 0, as scikit-learn writes them.
-    if !matrix.indices.contains(&0) {
+    let (has_zero, stated) = (matrix.indices.contains(&0), request.zero_based.or_else(|| stated_base(text)));
+    if !stated.unwrap_or(has_zero) {
+        if has_zero {
+            return Err(Diagnostic::error("a feature is numbered 0, but they are said to count from 1")
+                .help("add zero_based=1 to `load`"));
+        }
         matrix.indices.iter_mut().for_each(|index| *index -= 1);
     }
     let found = matrix.indices.iter().max().map_or(0, |&last| last as usize + 1);
+    if let (None, false, Some(cols)) = (stated, has_zero, request.features.filter(|&cols| cols > found)) {
+        let message = format!("features are taken to count from 1, but neither feature 0 nor feature {cols} appears");
+        let help = "add zero_based=1 to `load` if they count from 0, as scikit-learn writes them, or else zero_based=0";
+        warnings.push(Diagnostic::warning(message).help(help));
+    }
     matrix.cols = request.features.unwrap_or(found);
     SPARSE_SIDE.check(matrix.cols)?;
     match matrix.cols {
@@ -69,6 +78,16 @@ pub fn read(text: &str, request: &Request, warnings: &mut Vec<Diagnostic>) -> Re
         0 => Err(Diagnostic::error("it has labels but no features").help(FORM)),
         _ => Ok(sparse_array(matrix)),
     }
+}
+
+/// Whether features count from 0, if the opening comments say, as scikit-learn's do.
+fn stated_base(text: &str) -> Option<bool> {
+    let mut comments = text.lines().take_while(|line| line.starts_with('#'));
+    comments.find_map(|line| match line.trim_end().strip_prefix("# Column indices are ")? {
+        "zero-based" => Some(true),
+        "one-based" => Some(false),
+        _ => None,
+    })
 }
 
 /// The lines that are not blank, without comments, and their numbers.

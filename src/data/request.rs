@@ -14,23 +14,34 @@ pub struct Request {
     pub(super) skip: usize,
     pub(super) footer: Option<usize>,
     pub(super) features: Option<usize>,
+    pub(super) zero_based: Option<bool>,
+    /// Whether the outer keys of a JSON object of objects name rows, and not columns.
+    pub(super) by_rows: Option<bool>,
 }
 
 impl Request {
     /// The keyword arguments of `load`.
-    pub const KEYS: [&str; 7] = ["header", "decimal", "delimiter", "sheet", "skip", "footer", "features"];
+    pub const KEYS: [&str; 9] =
+        ["header", "decimal", "delimiter", "sheet", "skip", "footer", "features", "zero_based", "orient"];
 
     /// Applies a keyword argument. A number or a truth value is given as it prints.
     pub fn set(&mut self, key: &str, value: &str) -> Result<(), Diagnostic> {
         let refuse = |wanted: &str| {
             Diagnostic::error(format!("`{key}` cannot be `{value}`")).help(format!("`{key}` is {wanted}"))
         };
+        let truth = |wanted: &str| match value.to_lowercase().as_str() {
+            "1" | "true" | "yes" => Ok(true),
+            "0" | "false" | "no" | "none" => Ok(false),
+            _ => Err(refuse(wanted)),
+        };
         match key {
-            "header" => {
-                self.header = Some(match value.to_lowercase().as_str() {
-                    "1" | "true" | "yes" => true,
-                    "0" | "false" | "no" | "none" => false,
-                    _ => return Err(refuse("1 if the first row names the columns, and 0 if it holds data")),
+            "header" => self.header = Some(truth("1 if the first row names the columns, and 0 if it holds data")?),
+            "zero_based" => self.zero_based = Some(truth("1 if features count from 0, and 0 if they count from 1")?),
+            "orient" => {
+                self.by_rows = Some(match value {
+                    "index" | "rows" => true,
+                    "columns" => false,
+                    _ => return Err(refuse("\"index\" if the outer keys name rows, and \"columns\" otherwise")),
                 });
             }
             "decimal" => {
@@ -73,6 +84,8 @@ impl Request {
             self.skip > 0,
             self.footer.is_some(),
             self.features.is_some(),
+            self.zero_based.is_some(),
+            self.by_rows.is_some(),
         ];
         match Self::KEYS.iter().zip(given).find(|(key, given)| *given && !keys.contains(key)) {
             Some((key, _)) => Err(Diagnostic::error(format!("`{key}` does not apply to {kind}")).help("leave it out")),

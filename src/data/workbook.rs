@@ -5,7 +5,7 @@ use std::io::Cursor;
 use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
 
 use super::Request;
-use super::archive::damaged;
+use super::archive::{damaged, member};
 use super::limits::{INFLATED_BYTES, SHEET_CELLS, TABLE_CELLS};
 use super::table::{self, Grid, LONGEST_TEXT, Origin, Promise};
 use super::wording::{find, listed, quoted};
@@ -35,8 +35,11 @@ pub fn read(bytes: &[u8], request: &Request, warnings: &mut Vec<Diagnostic>) -> 
     for sheet in &sheets {
         let in_sheet =
             |told: Diagnostic| Diagnostic { message: format!("sheet {}: {}", quoted(sheet), told.message), ..told };
-        let grid = lay_out(cells(&mut workbook, sheet, request.skip).map_err(in_sheet)?).map_err(in_sheet)?;
-        let (promise, mut told) = (table::promise(&grid, request), Vec::new());
+        let mut told = Vec::new();
+        let mut cells = cells(&mut workbook, sheet, request.skip).map_err(in_sheet)?;
+        doubt_zeros(&mut cells, bytes, &mut told);
+        let grid = lay_out(cells).map_err(in_sheet)?;
+        let promise = table::promise(&grid, request);
         match table::read(grid, request, &mut told).map_err(in_sheet) {
             Ok(array) => {
                 warnings.extend(told.into_iter().map(in_sheet));
@@ -63,16 +66,19 @@ type Placed = ((u32, u32), Value);
 
 enum Value {
     Number(f64),
+    /// The number that was saved with a formula.
+    Result(f64),
     Text(Box<str>),
 }
 
-/// The cells that are not empty, in order.
+/// The cells that hold anything, if only empty text, in order.
 fn cells(workbook: &mut Workbook, sheet: &str, skip: usize) -> Result<Vec<Placed>, Diagnostic> {
     let text = |text: &str| Value::Text(text[..text.floor_char_boundary(LONGEST_TEXT)].trim().into());
     let (mut reader, mut cells) = (workbook.worksheet_cells_reader(sheet).map_err(damaged)?, Vec::new());
     let mut letters = 0;
     while let Some(cell) = reader.next_cell_with_formula_metadata().map_err(damaged)? {
         let value = match &cell.value {
+            DataRef::Float(value) if cell.formula.is_some() && !value.is_nan() => Value::Result(*value),
             DataRef::Int(value) => Value::Number(*value as f64),
             DataRef::Float(value) if value.is_nan() => text("NaN"),
             DataRef::Float(value) => Value::Number(*value),
@@ -85,7 +91,7 @@ fn cells(workbook: &mut Workbook, sheet: &str, skip: usize) -> Result<Vec<Placed
             DataRef::Empty if cell.formula.is_some() => text(table::UNEVALUATED),
             DataRef::Empty => continue,
         };
-        if cell.pos.0 as usize >= skip && !matches!(&value, Value::Text(text) if text.is_empty()) {
+        if cell.pos.0 as usize >= skip {
             letters += if let Value::Text(text) = &value { text.len() } else { 0 };
             cells.push((cell.pos, value));
             INFLATED_BYTES.check(letters)?;
@@ -99,9 +105,32 @@ fn cells(workbook: &mut Workbook, sheet: &str, skip: usize) -> Result<Vec<Placed
     }
 }
 
+/// A program that cannot work formulas out may save 0 for each, and ask the spreadsheet to recalculate on opening.
+fn doubt_zeros(cells: &mut [Placed], bytes: &[u8], warnings: &mut Vec<Diagnostic>) {
+    let is_zero = |cell: &Placed| matches!(cell.1, Value::Result(0.0));
+    let Some(((row, _), _)) = cells.iter().find(|cell| is_zero(cell)).filter(|_| asks_to_recalculate(bytes)) else {
+        return;
+    };
+    if cells.iter().any(|cell| matches!(cell.1, Value::Result(_)) && !is_zero(cell)) {
+        let message =
+            format!("a formula in row {} is saved as 0, and may never have been worked out", u64::from(*row) + 1);
+        warnings.push(Diagnostic::warning(message).help("open the file in a spreadsheet and save it again"));
+    } else {
+        cells.iter_mut().filter(|cell| is_zero(cell)).for_each(|cell| cell.1 = Value::Text(table::UNEVALUATED.into()));
+    }
+}
+
+fn asks_to_recalculate(bytes: &[u8]) -> bool {
+    let xml = member(bytes, |name| name.to_lowercase().ends_with("workbook.xml")).unwrap_or_default();
+    let xml = String::from_utf8_lossy(&xml);
+    let value = xml.split_once("fullCalcOnLoad").map(|(_, rest)| rest.trim_start_matches([' ', '=', '"', '\'']));
+    value.is_some_and(|value| value.starts_with(['1', 't']))
+}
+
 /// Rows of one length, with one blank row for each run of them.
 fn lay_out(cells: Vec<Placed>) -> Result<Grid, Diagnostic> {
-    let columns = || cells.iter().map(|((_, column), _)| *column as usize);
+    let is_filled = |cell: &&Placed| !matches!(&cell.1, Value::Text(text) if text.is_empty());
+    let columns = || cells.iter().filter(is_filled).map(|((_, column), _)| *column as usize);
     let (first_column, last_column) = (columns().min().unwrap_or(0), columns().max().unwrap_or(0));
     let rows = || cells.chunk_by(|a, b| a.0.0 == b.0.0);
     let size = rows().count().saturating_mul(last_column - first_column + 1);
@@ -112,10 +141,10 @@ fn lay_out(cells: Vec<Placed>) -> Result<Grid, Diagnostic> {
         if line > next_line {
             grid.end_row(next_line, false);
         }
-        let mut row = row.iter().peekable();
+        let mut row = row.iter().filter(is_filled).peekable();
         for column in first_column..=last_column {
             match row.next_if(|cell| cell.0.1 as usize == column) {
-                Some((_, Value::Number(value))) => grid.push_number(*value),
+                Some((_, Value::Number(value) | Value::Result(value))) => grid.push_number(*value),
                 Some((_, Value::Text(text))) => grid.push_text(text),
                 None => grid.push_text(""),
             }

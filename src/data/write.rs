@@ -7,12 +7,18 @@ use crate::linalg::Shape;
 /// A CSV file of the entries, given row by row, with no header. A vector is one column.
 pub fn csv_bytes(shape: Shape, entries: &[f64]) -> Vec<u8> {
     let mut bytes = Vec::with_capacity(entries.len() * 20);
-    for row in entries.chunks(shape.dims().1.max(1)) {
+    let width = shape.dims().1.max(1);
+    // A first row of `0,1,2` could be the header that pandas writes, which never has a point.
+    let mut needs_point = entries.len() > width && (0..width).all(|column| entries[column] == column as f64);
+    for row in entries.chunks(width) {
         for (column, &entry) in row.iter().enumerate() {
             if column > 0 {
                 bytes.push(b',');
             }
             push_number(&mut bytes, entry);
+            if std::mem::take(&mut needs_point) {
+                bytes.extend(b".0");
+            }
         }
         bytes.push(b'\n');
     }

@@ -2,6 +2,7 @@
 
 use super::grid::{Cell, Grid, Kind, Origin};
 use super::layout::Layout;
+use super::numbering::{Numbering, numbering};
 use crate::data::wording::{counted, listed};
 use crate::data::{Request, number};
 use crate::diagnostic::Diagnostic;
@@ -27,26 +28,21 @@ pub fn question_the_top(
         }
         return Ok(());
     }
-    let is_whole = |cell: Cell| matches!(cell, Cell::Number(value) if value.fract() == 0.0);
     if request.delimiter.is_none() && may_be_one_column(grid, layout, above) {
         return Err(Diagnostic::error(format!("{} may be two numbers, or one with a comma in it", grid.show(first))).help(
             "add delimiter=\",\" to `load` for two columns; for one, add decimal=\",\" or remove the separators of thousands",
         ));
     }
-    let Some(&second) = layout.body.get(1) else { return Ok(()) };
-    let numbers = || grid.row(first).skip_while(|cell| cell.kind() != Kind::Number);
-    let Some(Cell::Number(lead)) = numbers().next() else { return Ok(()) };
-    if numbers().count() < 2 || !counts_from(lead, numbers()) {
-        return Ok(());
-    }
-    let is_year = |cell: Cell| matches!(cell, Cell::Number(value) if (1800.0..2200.0).contains(&value));
-    if is_year(Cell::Number(lead)) && is_whole(Cell::Number(lead)) && !grid.row(second).any(is_year) {
-        return Err(Diagnostic::error(format!("{} may be a header of years, or data", grid.show(first))).help(SETTLE));
-    }
-    let is_numbering = lead == 0.0 || (lead == 1.0 && grid.cell(first, 0).kind() == Kind::Word);
-    if is_numbering && grid.row(second).any(|cell| cell.kind() == Kind::Number && !is_whole(cell)) {
-        let message = format!("{} is read as data, though it may number the columns", grid.show(first));
-        warnings.push(Diagnostic::warning(message).help(SETTLE));
+    match numbering(grid, &layout.body) {
+        Some(Numbering::Years) => {
+            let message = format!("{} may be a header of years, or data", grid.show(first));
+            return Err(Diagnostic::error(message).help(SETTLE));
+        }
+        Some(Numbering::Columns) => {
+            let message = format!("{} is read as data, though it may be a header of numbers", grid.show(first));
+            warnings.push(Diagnostic::warning(message).help(SETTLE));
+        }
+        None => {}
     }
     Ok(())
 }
@@ -108,14 +104,23 @@ pub fn trim_the_foot(grid: &Grid, layout: &mut Layout, warnings: &mut Vec<Diagno
     Ok(())
 }
 
-/// A blank row among the data may be a row of missing values, unless it is a blank line in a table of several columns.
-pub fn tell_of_gaps(grid: &Grid, layout: &Layout, warnings: &mut Vec<Diagnostic>) {
-    let rows = layout.body[0]..layout.body[layout.body.len() - 1];
-    let mut gaps = rows.filter(|&row| grid.is_blank(row) && (grid.width(row) > 0 || layout.width == 1)).peekable();
+/// A blank row in the data or at either end may be a row of missing values. A blank line of text is not, unless it
+/// is in a table of one column and data follows it.
+pub fn tell_of_gaps(grid: &Grid, layout: &Layout, request: &Request, warnings: &mut Vec<Diagnostic>) {
+    let (first, last) = (layout.body[0], layout.body[layout.body.len() - 1]);
+    let above = (0..first).rfind(|&row| !grid.is_blank(row));
+    // Blank rows also set a table off from its title, and from its totals and notes.
+    let start = above.map_or(0, |row| if layout.header.is_some() { row + 1 } else { first });
+    let is_last = request.footer.is_none() && (last + 1..grid.rows()).all(|row| grid.is_blank(row));
+    let end = if is_last { grid.rows() } else { last };
+    let lines_are_rows = layout.width == 1 || matches!(grid.origin, Origin::Sheet { .. });
+    let is_inside = |row: usize| row < last && (row > first || layout.header.is_some());
+    let is_gap = |&row: &usize| grid.is_blank(row) && (grid.width(row) > 0 || lines_are_rows && is_inside(row));
+    let mut gaps = (start..end).filter(is_gap).peekable();
     if gaps.peek().is_some() {
         let lines = listed(gaps.map(|row| grid.line(row).to_string()));
         warnings.push(
-            Diagnostic::warning(format!("blank rows among the data are left out: {lines}"))
+            Diagnostic::warning(format!("blank rows of the table are left out: {lines}"))
                 .help("if they stand for missing values, fill them in; otherwise remove them"),
         );
     }
@@ -142,4 +147,9 @@ pub fn holds_a_value(cell: Cell) -> bool {
     let text = cell.text();
     text.trim_start_matches(['-', '+', '<', '>', '~', '.']).starts_with(|c: char| c.is_ascii_digit())
         || text.split(' ').any(|word| number::finite(word.as_bytes()).is_some())
+}
+
+/// Whether a cell is only dashes, which under a name stands for no unit, or underlines it.
+pub fn is_dashes(cell: Cell) -> bool {
+    matches!(cell, Cell::Text(text) if !text.is_empty() && text.chars().all(|c| matches!(c, '-' | '–' | '—')))
 }

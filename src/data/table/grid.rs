@@ -8,6 +8,9 @@ use crate::data::wording::{listed, quoted};
 /// Text is only shown in messages and matched with names, so no more of it is kept. No number is this long.
 pub const LONGEST_TEXT: usize = 512;
 
+/// The rows of which [`Grid::is_integer`] knows the spelling.
+pub const SPELLED_ROWS: usize = 32;
+
 /// The kind of file that a grid was read from.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Origin {
@@ -77,11 +80,14 @@ pub struct Grid {
     /// Text `k` is `letters[bounds[k]..bounds[k + 1]]`. Text 0 is the empty one.
     letters: String,
     bounds: Vec<usize>,
+    /// Which of the first cells were written with a point or an exponent, in rising order.
+    pointed: Vec<u32>,
 }
 
 impl Grid {
     pub fn new(origin: Origin, cells: usize) -> Self {
-        Self { origin, cells: Vec::with_capacity(cells), rows: Vec::new(), letters: String::new(), bounds: vec![0, 0] }
+        let (rows, letters, pointed) = Default::default();
+        Self { origin, cells: Vec::with_capacity(cells), rows, letters, bounds: vec![0, 0], pointed }
     }
 
     /// Appends a number that is not NaN.
@@ -90,6 +96,9 @@ impl Grid {
     }
 
     pub fn push_text(&mut self, text: &str) {
+        if self.rows.len() < SPELLED_ROWS && text.bytes().any(|byte| matches!(byte, b'.' | b'e' | b'E')) {
+            self.pointed.push(self.cells.len() as u32);
+        }
         let cell = number::plain(text.as_bytes()).unwrap_or_else(|| {
             let mut index = 0;
             if !text.is_empty() {
@@ -133,6 +142,12 @@ impl Grid {
 
     pub fn row(&self, row: usize) -> impl Iterator<Item = Cell<'_>> {
         self.cells[self.range(row)].iter().map(|&stored| self.unpack(stored))
+    }
+
+    /// Whether a cell is a whole number and, in the first rows of text, written as one: `2`, and not `2.0`.
+    pub fn is_integer(&self, row: usize, column: usize) -> bool {
+        matches!(self.cell(row, column), Cell::Number(value) if value.fract() == 0.0)
+            && self.pointed.binary_search(&((self.range(row).start + column) as u32)).is_err()
     }
 
     pub fn filled(&self, row: usize) -> impl Iterator<Item = Cell<'_>> {

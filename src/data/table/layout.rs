@@ -1,7 +1,8 @@
 //! Finds a table's header and its rows of data, among titles, comments, totals and notes.
 
-use super::doubts::{counts_from, holds_a_value, question_the_top, tell, tell_of_gaps, trim_the_foot};
+use super::doubts::{counts_from, holds_a_value, is_dashes, question_the_top, tell, tell_of_gaps, trim_the_foot};
 use super::grid::{Cell, Grid, Kind, Origin};
+use super::numbering::is_cornered_header;
 use crate::data::Request;
 use crate::data::limits::TABLE_COLUMNS;
 use crate::data::wording::{matching, quoted};
@@ -90,7 +91,7 @@ pub fn find(grid: &Grid, request: &Request, warnings: &mut Vec<Diagnostic>) -> R
     if request.footer.is_none() && grid.origin != Origin::Json {
         trim_the_foot(grid, &mut layout, warnings)?;
     }
-    tell_of_gaps(grid, &layout, warnings);
+    tell_of_gaps(grid, &layout, request, warnings);
     Ok(layout)
 }
 
@@ -152,14 +153,14 @@ impl Form {
     /// The position among `rows` of the first row of data. A doubtful row counts as data, so that it is reported.
     fn first_data(&self, grid: &Grid, rows: &[usize], request: &Request) -> usize {
         let numeric = self.numeric.iter().filter(|&&numeric| numeric).count();
-        let (mut start, mut has_header, mut has_names) = (0, false, false);
+        let (mut start, mut has_header, mut has_names, mut has_units) = (0, false, false, false);
         for (at, &row) in rows.iter().enumerate().take(SAMPLE) {
             let [numbers, words, missing] =
                 [Kind::Number, Kind::Word, Kind::Missing].map(|kind| self.count(grid, row, kind));
             let leads_with_word = grid.filled(row).next().is_some_and(|cell| cell.kind() == Kind::Word);
             let is_as_wide = grid.width(row) == self.numeric.len();
             let is_words = numbers == 0 && words > 0;
-            if !has_names && (names_all(grid, row, request) || is_counting_header(grid, &rows[at..])) {
+            if !has_names && (names_all(grid, row, request) || is_cornered_header(grid, &rows[at..])) {
                 (start, has_header, has_names) = (at + 1, true, true);
             } else if grid.filled(row).all(|cell| cell == Cell::Text("\"\"")) {
                 // In one column this is the blank row under a title if words follow, and a missing value if not.
@@ -170,14 +171,16 @@ impl Form {
                 } else if !leads_with_word || (numbers == numeric && is_as_wide) {
                     break;
                 }
+            } else if at == start && !has_units && is_row_of_dashes(grid, row) {
+                (start, has_units) = (at + 1, true);
             } else if is_words {
                 // Below a header, words are units or further names, unless they may be a spoilt row of data.
-                let has_label = grid.filled(row).count() > words + missing;
+                let has_label = grid.filled(row).filter(|&cell| !is_dashes(cell)).count() > words + missing;
                 let is_spoilt = numeric == 1 && has_label && !grid.is_blank(row - 1);
                 if is_spoilt || grid.filled(row).any(holds_a_value) {
                     break;
                 }
-                start = at + 1;
+                (start, has_units) = (at + 1, true);
             } else if has_names || words == 0 || !leads_with_word {
                 break;
             }
@@ -212,12 +215,11 @@ fn names_all(grid: &Grid, row: usize, request: &Request) -> bool {
     !request.columns.is_empty() && names_found(grid, row, request) == request.columns.len()
 }
 
-/// The header `,0,1,2` of pandas, over rows that are numbered too.
-fn is_counting_header(grid: &Grid, rows: &[usize]) -> bool {
-    rows.len() > 1
-        && grid.cell(rows[0], 0).is_empty()
-        && counts_from(0.0, grid.row(rows[0]).skip(1))
-        && counts_from(0.0, rows[1..].iter().map(|&row| grid.cell(row, 0)))
+/// A row of units in which no column of numbers has one.
+fn is_row_of_dashes(grid: &Grid, row: usize) -> bool {
+    let is_caption = |cell: &Cell| ["unit", "units"].iter().any(|word| cell.text().eq_ignore_ascii_case(word));
+    let mut cells = grid.filled(row).skip_while(is_caption).peekable();
+    cells.peek().is_some() && cells.all(is_dashes)
 }
 
 /// R writes no name over its row names, so its header is one short.

@@ -4,6 +4,7 @@ mod columns;
 mod doubts;
 mod grid;
 mod layout;
+mod numbering;
 mod values;
 
 use super::{Request, shape_of};

@@ -113,7 +113,7 @@ fn not_a_number(grid: &Grid, layout: &Layout, (row, column): Place, decimal: u8)
     let (cause, help) = if text.is_empty() {
         ("is empty".to_owned(), FILL_IN)
     } else if text == super::UNEVALUATED || text.starts_with('=') {
-        ("has a formula with no value".to_owned(), "open the file in a spreadsheet and save it again")
+        ("has a formula that was never worked out".to_owned(), "open the file in a spreadsheet and save it again")
     } else if number::is_missing(&text) {
         (format!("has {shown} for a missing value"), FILL_IN)
     } else if number::written(&text, decimal).is_some() {

@@ -17,7 +17,7 @@ fn forms_of_one_table_give_one_matrix() {
         "a,b\r\n1210.5,2\r\n-3.25,4\r\n5,6",
         "a,b\r1210.5,2\r-3.25,4\r5,6\r",
         "\u{feff}a, b \n1210.5, 2\n\n-3.25, 4\n  \n5, 6\n\n\u{1a}",
-        "a;b\n1210,5;2\n-3,25;4\n5;6\n;\n;\n",
+        "a;b\n1210,5;2\n-3,25;4\n5;6\n",
         "a;b\n1.210,5;2\n−3,25;4\n5;6\n",
         "sep=;\na;b\n1210.5;2\n-3.25;4\n5;6\n",
         "a\tb\n1\u{a0}210,5\t2\n-3,25\t4\n5\t6\n",
@@ -40,14 +40,25 @@ fn forms_of_one_table_give_one_matrix() {
 
 #[test]
 fn what_is_left_out_is_told() {
-    let forms: [(&str, &[&str]); 16] = [
+    let forms: [(&str, &[&str]); 27] = [
         ("Sales\n\na,b\n1210.5,2\n-3.25,4\n5,6\n", &["row 1 (`Sales`) is left out"]),
         ("Sales,\n1210.5,2\n-3.25,4\n5,6\n", &["row 1"]),
         ("Sales of 2024\na b\n1210.5 2\n-3.25 4\n5 6\n", &["row 1"]),
         ("Made,today\nRows,3\n\na,b\n1210.5,2\n-3.25,4\n5,6\n", &["1 more row"]),
         ("a,b\nkg,m2\n1210.5,2\n-3.25,4\n5,6\n", &["row 2 (`kg, m2`)"]),
         ("a,b\n1210.5,2\n# checked\n-3.25,4\n5,6\n", &["row 3 (`checked`) is left out as a comment"]),
-        ("a,b\n1210.5,2\n,\n-3.25,4\n5,6\n", &["blank rows among the data are left out: 3"]),
+        ("a,b\n1210.5,2\n,\n-3.25,4\n5,6\n", &["blank rows of the table are left out: 3"]),
+        ("a,b\n,\n1210.5,2\n-3.25,4\n5,6\n", &["blank rows of the table are left out: 2"]),
+        (",\n1210.5,2\n-3.25,4\n5,6\n", &["blank rows of the table are left out: 1"]),
+        ("a;b\n1210,5;2\n-3,25;4\n5;6\n;\n;\n", &["blank rows of the table are left out: 5, 6"]),
+        ("Sales,\n,\na,b\n1210.5,2\n-3.25,4\n5,6\n,\nSource,\n", &["row 1", "row 8"]),
+        ("a,b\n-,-\n1210.5,2\n-3.25,4\n5,6\n", &["row 2 (`-, -`) is left out"]),
+        ("n,a,b\nunit,–,--\nx,1210.5,2\ny,-3.25,4\nz,5,6\n", &["row 2", "column 1"]),
+        (",0,1\n2,1210.5,2\n0,-3.25,4\n0,5,6\n", &["row labels"]),
+        (",0,1\nx,1210.5,2\ny,-3.25,4\nz,5,6\n", &["row labels"]),
+        (",1,2\n7,1210.5,2\n8,-3.25,4\n9,5,6\n", &["row labels"]),
+        (",2025,2030\nx,1210.5,2\ny,-3.25,4\nz,5,6\n", &["row labels"]),
+        ("Sales\n\n,0,1\n2,1210.5,2\n1,-3.25,4\n0,5,6\n", &["row 1", "row labels"]),
         ("a,b\n1210.5,2\n-3.25,4\n5,6\n\nSource: a survey\n", &["row 6"]),
         ("#1,1210.5,2\n#2,-3.25,4\n#3,5,6\n", &["column 1: text"]),
         ("day;a;b\n31.01.2024;1210,5;2\n01.02.2024;-3,25;4\n02.02.2024;5;6\n", &["column 1 (`day`)"]),
@@ -61,6 +72,35 @@ fn what_is_left_out_is_told() {
     for (form, warnings) in forms {
         csv(form, "").gives(Matrix(3, 2), &CLEAN, warnings);
     }
+}
+
+#[test]
+fn a_first_row_that_may_number_the_columns_is_questioned() {
+    let doubts = |text: &str, words: &str| {
+        let warnings = csv(text, words).result.unwrap().warnings;
+        warnings.iter().filter(|warning| warning.message.contains("may be a header of numbers")).count()
+    };
+    let doubtful = [
+        "0\n2.5\n3.5\n4.25\n",
+        "0\n7\n3\n",
+        "0,1\n1,0\n",
+        "0,1,2\n10,30,5\n",
+        "1,2,3\n1.5,2,7\n",
+        "plant,1,2,3\na,10,30,5\nb,20,40,6\n",
+        "plant,7,8\na,10,30\n",
+        "plant,10,20,30\na,1,5,2\n",
+        "plant,1,3,12\na,1.5,5.0,2.5\n",
+        "2025,2030\n4,7\n",
+    ];
+    for text in doubtful {
+        assert_eq!([doubts(text, ""), doubts(text, "header=0"), doubts(text, "header=1")], [1, 0, 0], "{text}");
+    }
+    let plain =
+        ["0.0\n2.5\n", "0\n2.5\n3\n", "0\n0.1\n0.2\n", "0,1,2\n3,4,5\n", "1,2\n7.5,3\n", "x,4,5\ny,6,7\n", "0,1"];
+    for text in plain {
+        assert_eq!(doubts(text, ""), 0, "{text}");
+    }
+    csv("0\n2.5\n3.5\n", "header=1").gives(Vector(2), &[2.5, 3.5], &[]);
 }
 
 #[test]
@@ -87,6 +127,8 @@ fn one_row_or_one_column_is_a_vector() {
     csv("Sales\n\"\"\ny\n1\n2\n", "").gives(Vector(2), &[1.0, 2.0], &["as text above the data"]);
     csv("y\n\"\"\n1\n2\n", "").fails(&["row 2", "missing"]);
     csv("y\n1\n\n3\n", "").gives(Vector(2), &[1.0, 3.0], &["blank rows"]);
+    csv("y\n\n1\n3\n\n", "").gives(Vector(2), &[1.0, 3.0], &["left out: 2 |"]);
+    csv("n,y\n-,kg\na,1\nb,3\n", "y").gives(Vector(2), &[1.0, 3.0], &["row 2"]);
     csv("top\n1\ninf\n", "").gives(Vector(2), &[1.0, f64::INFINITY], &[]);
     csv("5%\nTRUE\n", "").gives(Vector(2), &[0.05, 1.0], &[]);
     csv("1O.5\n2\n", "").gives(Vector(1), &[2.0], &["is read as the header"]);
@@ -103,6 +145,8 @@ fn a_bad_cell_is_placed_and_never_guessed() {
         ("a,b\n#N/A,2\n4,5\n", "row 2, column 1 (`a`) has `#N/A`"),
         ("a,b\n1,\n2,\n", "column 2 (`b`) is empty in every row"),
         ("n,a\nx,\ny,2\nz,3\n", "row 2, column 2 (`a`) is empty"),
+        ("n,a\nx,-\ny,2\nz,3\n", "row 2, column 2 (`a`) has `-`"),
+        ("a,b\nkg,m\n-,-\n1,2\n", "row 3, column 1 (`a`) has `-`"),
         ("n,a\nx,soon\ny,2\nz,3\n", "row 2, column 2 (`a`) has `soon`"),
         ("n,a,b\nx,,\ny,2,3\n", "row 2, column 2 (`a`) is empty"),
         ("x,,3\ny,2,3\nz,4,5\n", "row 1, column 2 is empty"),
@@ -195,5 +239,7 @@ fn written_csv_reads_back_exactly() {
     let entries = [0.1, -1.0 / 3.0, 1e300, 5e-324, 123_456_789.0, 1.234];
     for shape in [Matrix(2, 3), Vector(6)] {
         csv(csv_bytes(shape, &entries), "").gives(shape, &entries, &[]);
+        let counting = [0.0, 1.0, 2.0, 7.0, 4.0, 9.0];
+        csv(csv_bytes(shape, &counting), "").gives(shape, &counting, &[]);
     }
 }

@@ -3,7 +3,8 @@
 use super::{read, zipped};
 use crate::linalg::Shape::{Matrix, Vector};
 
-/// The XML of a sheet, from lines of cells with commas between them. `=` starts a formula and `@` a date.
+/// The XML of a sheet, from lines of cells with commas between them. `=` starts a formula, `~` the
+/// saved result of one, and `@` a date.
 pub fn sheet(table: &str) -> String {
     let mut xml = String::from("<worksheet><sheetData>");
     for (row, line) in (1..).zip(table.lines()) {
@@ -12,6 +13,7 @@ pub fn sheet(table: &str) -> String {
             let content = match cell.split_at_checked(1) {
                 None => continue,
                 Some(("=", formula)) => format!("><f>{formula}</f>"),
+                Some(("~", result)) => format!("><f>A1</f><v>{result}</v>"),
                 Some(("@", days)) => format!("s=\"1\"><v>{days}</v>"),
                 Some(("#", _)) => format!("t=\"e\"><v>{cell}</v>"),
                 _ if cell.parse::<f64>().is_ok() => format!("><v>{cell}</v>"),
@@ -25,6 +27,10 @@ pub fn sheet(table: &str) -> String {
 }
 
 pub fn workbook(sheets: &[(&str, Vec<u8>)]) -> Vec<u8> {
+    workbook_with(sheets, "")
+}
+
+fn workbook_with(sheets: &[(&str, Vec<u8>)], settings: &str) -> Vec<u8> {
     const KINDS: &str = "http://schemas.openxmlformats.org/officeDocument/2006/relationships";
     let link = |id: &str, kind: &str, target: &str| {
         format!(r#"<Relationship Id="{id}" Type="{KINDS}/{kind}" Target="{target}"/>"#)
@@ -37,7 +43,7 @@ pub fn workbook(sheets: &[(&str, Vec<u8>)]) -> Vec<u8> {
     }
     let parts = [
         ("_rels/.rels", format!("<Relationships>{}</Relationships>", link("r", "officeDocument", "xl/workbook.xml"))),
-        ("xl/workbook.xml", format!(r#"<workbook xmlns:r="{KINDS}"><sheets>{list}</sheets></workbook>"#)),
+        ("xl/workbook.xml", format!(r#"<workbook xmlns:r="{KINDS}"><sheets>{list}</sheets>{settings}</workbook>"#)),
         ("xl/_rels/workbook.xml.rels", format!("<Relationships>{links}</Relationships>")),
         (
             "xl/styles.xml",
@@ -55,8 +61,12 @@ fn one_sheet(table: &str) -> Vec<u8> {
 #[test]
 fn a_sheet_is_read_like_a_text_table() {
     let bytes = one_sheet(",Sales\n\n,day,a,b\n,@45322,1.5,2\n\n,@45323,3, 4.5 ");
-    read("a.xlsx", &bytes, "").gives(Matrix(2, 2), &[1.5, 2.0, 3.0, 4.5], &["row 1 (`Sales`)", "column B (`day`)"]);
-    read("a.xlsx", &bytes, "B skip=2").gives(Vector(2), &[2.0, 4.5], &[]);
+    read("a.xlsx", &bytes, "").gives(
+        Matrix(2, 2),
+        &[1.5, 2.0, 3.0, 4.5],
+        &["row 1 (`Sales`)", "blank rows", "column B (`day`)"],
+    );
+    read("a.xlsx", &bytes, "B skip=2").gives(Vector(2), &[2.0, 4.5], &["left out: 5"]);
 }
 
 #[test]
@@ -66,6 +76,23 @@ fn a_bad_cell_is_placed_by_sheet_row_and_letter() {
     read("a.xlsx", one_sheet("a,b\n1,2\n=A2,=B2"), "").fails(&["row 3, column A", "formula", "save it again"]);
     read("a.xlsx", one_sheet("a,b\n1,2\n3,@45322\n5,6"), "").fails(&["row 3, column B", "date"]);
     read("a.xlsx", &one_sheet("1")[..200], "").fails(&["damaged"]);
+}
+
+#[test]
+fn a_formula_saved_as_zero_is_believed_only_if_it_was_worked_out() {
+    let stale = |table: &str| workbook_with(&[("Data", sheet(table).into())], r#"<calcPr fullCalcOnLoad="1"/>"#);
+    read("a.xlsx", stale("a,b\n1,~0\n3,~0"), "b").fails(&["row 2, column B", "formula", "save it again"]);
+    read("a.xlsx", stale("a,b\n1,~0\n3,~0"), "a").gives(Vector(2), &[1.0, 3.0], &[]);
+    read("a.xlsx", stale("a,b\n1,~5\n3,~0"), "b").gives(Vector(2), &[5.0, 0.0], &["a formula in row 3"]);
+    read("a.xlsx", stale("a,b\n1,~5\n0,~6"), "").gives(Matrix(2, 2), &[1.0, 5.0, 0.0, 6.0], &[]);
+    read("a.xlsx", one_sheet("a,b\n1,~0\n3,~0"), "b").gives(Vector(2), &[0.0, 0.0], &[]);
+}
+
+#[test]
+fn a_blank_row_of_a_table_is_told_and_one_above_it_is_not() {
+    read("a.xlsx", one_sheet("\n\na,b\n\n1,2\n3,4"), "a").gives(Vector(2), &[1.0, 3.0], &["left out: 4 |"]);
+    read("a.xlsx", one_sheet("a,b\n1,2\n3,4\n , "), "a").gives(Vector(2), &[1.0, 3.0], &["left out: 4 |"]);
+    read("a.xlsx", one_sheet("0,1\n5,2.5"), "").gives(Matrix(2, 2), &[0.0, 1.0, 5.0, 2.5], &["header=1"]);
 }
 
 #[test]
