@@ -31,9 +31,8 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from scipy import io, sparse
-
 import problems
+from scipy import io, sparse
 
 ACCURACY = 1e-5
 REFERENCE_TOLERANCE = 1e-9

@@ -29,9 +29,16 @@
 
 #![warn(missing_docs, unsafe_code)]
 
+// The command is written against the public interface, under the name that any other program uses.
+#[cfg(feature = "cli")]
+extern crate self as optc;
+
 mod api;
 mod atoms;
 mod check;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
 mod data;
 mod diagnostic;
 pub mod editor;

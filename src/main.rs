@@ -1,11 +1,9 @@
-//! The `optc` command. It uses only the library's public interface.
-
-mod cli;
+//! The `optc` command.
 
 /// A run makes many short-lived arrays, and the system's allocator gives each large one back to the kernel.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> std::process::ExitCode {
-    cli::main()
+    optc::cli::main(std::env::args_os().collect()).into()
 }

@@ -13,6 +13,7 @@ mod solution;
 mod solving;
 mod start;
 mod stated;
+mod storage;
 mod value;
 
 pub use check::{Check, Code, Explanation};

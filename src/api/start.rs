@@ -110,6 +110,38 @@ pub(super) fn unknowns(graph: &Graph) -> impl Iterator<Item = Unknown> {
 }
 
 impl Model {
+    /// Makes the next solve begin from these values of variables. The other variables begin from their own starts.
+    ///
+    /// ```
+    /// let mut model = optc::Model::compile("var x\nminimize (x^2 - 1)^2")?;
+    /// let solution = model.warm_start([("x", -3.0)])?.solve()?;
+    /// assert!((solution.scalar("x")? + 1.0).abs() < 1e-4);
+    /// # Ok::<(), optc::Error>(())
+    /// ```
+    pub fn warm_start<N: Into<String>, V: Into<Value>>(
+        &mut self,
+        values: impl IntoIterator<Item = (N, V)>,
+    ) -> Result<&mut Model, Error> {
+        let check = self.check()?;
+        let shapes: FxHashMap<&str, Shape> = check.variables().collect();
+        let variables: Vec<(String, Value)> =
+            values.into_iter().map(|(name, value)| (name.into(), value.into())).collect();
+        for (name, value) in &variables {
+            let fault = match shapes.get(name.as_str()) {
+                None => "the model has no such variable".to_owned(),
+                Some(shape) if shape.dims() != value.shape().dims() => {
+                    format!("it is {}, and the value is {}", shape_text(*shape), shape_text(value.shape()))
+                }
+                Some(_) if value.entries().iter().all(|entry| entry.is_finite()) => continue,
+                Some(_) => "an entry is not finite".to_owned(),
+            };
+            return Err(Error::new(format!("cannot start `{name}` from the value given: {fault}"), None));
+        }
+        let start = Some(Arc::new(Start { warm: None, variables, duals: FxHashMap::default() }));
+        (self.learner_start, self.start) = (start.clone(), start);
+        Ok(self)
+    }
+
     /// Makes the next solve begin from the variables and duals in a file that holds [`Solution::to_json`].
     ///
     /// A folder stands for its `result.json`. A variable that the file lacks begins from its own start. One of

@@ -1,4 +1,6 @@
 //! The command line: one file for each verb, and a few for what they share.
+//!
+//! It is in the library only so that the binary and the Python package can share it, and is no part of the interface.
 
 mod arguments;
 mod compare;
@@ -14,9 +16,9 @@ mod setup;
 mod sweep;
 mod watch;
 
+use std::ffi::OsString;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
-use std::process::ExitCode;
 
 use clap::error::{ContextKind, ContextValue};
 use clap::{CommandFactory, Parser};
@@ -59,8 +61,9 @@ impl From<Error> for Failure {
     }
 }
 
-pub fn main() -> ExitCode {
-    let (verb, mut console) = (parse(), Console::default());
+/// Runs a command line, whose first word is the program's name, and returns the exit code.
+pub fn main(words: Vec<OsString>) -> u8 {
+    let (verb, mut console) = (parse(words), Console::default());
     let outcome = catch_unwind(AssertUnwindSafe(|| perform(verb, &mut console))).unwrap_or_else(|_| {
         let help = "this is a fault in optc, not in the model: please report it with the model and the lines above";
         Err(Error::new("internal error", Some(help)).into())
@@ -76,12 +79,12 @@ pub fn main() -> ExitCode {
             Exit::Usage
         }
     };
-    ExitCode::from(exit as u8)
+    exit as u8
 }
 
 /// Reads the command line, or ends the process with help or a usage fault.
-fn parse() -> Verb {
-    Arguments::try_parse().map(|arguments| arguments.verb).unwrap_or_else(|mut fault| {
+fn parse(words: Vec<OsString>) -> Verb {
+    Arguments::try_parse_from(words).map(|arguments| arguments.verb).unwrap_or_else(|mut fault| {
         if let Some(ContextValue::String(word)) = fault.get(ContextKind::InvalidSubcommand)
             && Path::new(word).is_file()
         {

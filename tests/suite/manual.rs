@@ -19,7 +19,7 @@ const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 /// The reader's own file, as the entry for `load` imagines it.
 const HOMES: &str = "area,rooms,price\n50,2,200\n80,3,310\n65,3,260\n";
 /// Commands that build, install or measure.
-const NOT_RUN: [&str; 4] = ["cargo ", "python", "pip ", ".ci/run"];
+const NOT_RUN: [&str; 5] = ["cargo ", "python", "pip ", "tests/run", ".ci/run"];
 /// How far a printed number may be from the page's: its last digits depend on the path that the solver took.
 const SHOWN_ACCURACY: f64 = 1e-3;
 

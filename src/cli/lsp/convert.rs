@@ -53,7 +53,6 @@ pub fn location(client: &Client, document: &Uri, place: &Place<'_>) -> Option<Lo
                 &written.map_err(|fault| client.log(format!("cannot write a copy of {name}: {fault}"))).ok()?,
             )?
         }
-        _ => return None,
     };
     Some(Location::new(uri, Lines::new(place.text).range(&place.range)))
 }

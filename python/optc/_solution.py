@@ -1,0 +1,152 @@
+"""The answer, in the model's own names."""
+
+from __future__ import annotations
+
+import difflib
+import html
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, Literal
+
+from . import _optc
+from ._arrays import from_value
+from ._errors import in_python
+from ._records import Clash, Progress, Residuals, Timings, progress_of
+
+Status = Literal[
+    "optimal",
+    "stationary",
+    "infeasible",
+    "unbounded",
+    "locally_infeasible",
+    "diverged",
+    "iteration_limit",
+    "time_limit",
+    "stalled",
+    "interrupted",
+]
+
+
+class Solution:
+    """How a solve ended, and the best point that it found. Look at `status` before using the point.
+
+    `solution["x"]` is a variable or a report: a float for a scalar, and otherwise a NumPy array. As a string a
+    solution is what `optc run` prints, and a notebook shows its HTML report.
+
+    Attributes:
+        status: The word that the command uses.
+        is_solved: Whether that is `optimal`, or `stationary` for a model that is not known to be convex.
+        model_class: What was proved of the model.
+        method: The method that was asked for.
+        objective: The objective as written. It is infinite for a model proved infeasible or unbounded.
+        residuals: How far the point is from optimal.
+        rounds: How many rounds were taken.
+        inner_steps: How many inner steps they took in all.
+        timings: The time spent on the model since its last solve.
+        conflict: For an infeasible model, the smallest set found of requirements that cannot all hold.
+        runaway: For an unbounded or diverging model, the variables that run away.
+        notes: Why the answer is only local, what the method assumed, or what to try next.
+    """
+
+    def __init__(self, native: _optc.Solution) -> None:
+        summary = native.summary()
+        self._native = native
+        self.status: Status = summary["status"]
+        self.is_solved: bool = summary["is_solved"]
+        self.model_class: Literal["convex", "dc", "nonconvex"] = summary["model_class"]
+        self.method: str = summary["method"]
+        self.objective: float = summary["objective"]
+        self.residuals = Residuals(*summary["residuals"])
+        self.rounds: int = summary["rounds"]
+        self.inner_steps: int = summary["inner_steps"]
+        self.timings = Timings(*summary["seconds"])
+        self.conflict = [Clash(*clash) for clash in summary["conflict"]]
+        self.runaway: list[str] = summary["runaway"]
+        self.notes = [in_python(note) for note in summary["notes"]]
+
+    @cached_property
+    def variables(self) -> dict[str, Any]:
+        """Every variable, in the order declared."""
+        return {name: from_value(value) for name, value in self._native.variables()}
+
+    @cached_property
+    def reports(self) -> dict[str, Any]:
+        """Every `report`."""
+        return {name: from_value(value) for name, value in self._native.reports()}
+
+    @cached_property
+    def duals(self) -> dict[str, Any]:
+        """The multiplier of every named constraint."""
+        return {name: from_value(value) for name, value in self._native.duals()}
+
+    @cached_property
+    def slacks(self) -> dict[str, Any]:
+        """How far each entry of every named constraint is inside its nearest bound."""
+        return {name: from_value(value) for name, value in self._native.slacks()}
+
+    @cached_property
+    def history(self) -> list[Progress]:
+        """The state after each round or, past a thousand of them, after evenly spaced ones and the last."""
+        return [progress_of(state) for state in self._native.history()]
+
+    def __getitem__(self, name: str) -> Any:
+        return _find(name, "variable or report", self.variables, self.reports)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.variables or name in self.reports
+
+    def dual(self, name: str) -> Any:
+        """The multiplier of the constraint of this name. That of an inequality is not negative."""
+        return _find(name, "constraint", self.duals)
+
+    def slack(self, name: str) -> Any:
+        """How far the constraint of this name is inside its nearest bound. For `>>` it is the least eigenvalue."""
+        return _find(name, "constraint", self.slacks)
+
+    def to_json(self) -> str:
+        """The object that `optc run --json` prints. Saved in a file, it serves as a `warm_start`."""
+        return self._json
+
+    def to_html(self) -> str:
+        """The page that `optc run --report` writes."""
+        return self._html
+
+    @cached_property
+    def _text(self) -> str:
+        return in_python(self._native.text())
+
+    @cached_property
+    def _json(self) -> str:
+        return self._native.json()
+
+    @cached_property
+    def _html(self) -> str:
+        return self._native.html()
+
+    def __str__(self) -> str:
+        return self._text
+
+    def __repr__(self) -> str:
+        return f"<optc.Solution {self.status}, objective {self.objective:.8g}>"
+
+    def _repr_html_(self) -> str:
+        # A frame keeps the page's styles from the notebook's.
+        style = "width: 100%; height: 36rem; border: 0; resize: vertical"
+        return f'<iframe sandbox title="optc solution" style="{style}" srcdoc="{html.escape(self._html)}"></iframe>'
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Once every part has been read, the native solution is not needed.
+        for name, member in vars(Solution).items():
+            if isinstance(member, cached_property):
+                getattr(self, name)
+        return {name: value for name, value in vars(self).items() if name != "_native"}
+
+
+def _find(name: str, kind: str, *groups: Mapping[str, Any]) -> Any:
+    for group in groups:
+        if name in group:
+            return group[name]
+    known = [each for group in groups for each in group]
+    near = difflib.get_close_matches(str(name), known, n=1)
+    hint = f"did you mean `{near[0]}`?" if near else f"the model has {', '.join(known[:20]) or 'none'}"
+    raise KeyError(f"there is no {kind} named `{name}`: {hint}")

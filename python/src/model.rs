@@ -1,0 +1,183 @@
+//! A compiled model, and its solves.
+
+use std::ops::ControlFlow;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::mpsc::Sender;
+use std::time::Duration;
+
+use optc::{Backend, Compiler, Error, Options};
+use pyo3::prelude::*;
+
+use crate::fault::Finding;
+use crate::solution::{Round, Solution};
+use crate::value::Value;
+use crate::worker::{attend, run, run_here};
+
+/// The least time between two rounds that Python is told of.
+const TICK_SECONDS: f64 = 0.1;
+
+#[pyclass(module = "optc._optc")]
+pub struct Model {
+    model: optc::Model,
+    /// The model as it was compiled. A solution draws its page with this, and so keeps no data alive.
+    blank: Arc<optc::Model>,
+}
+
+/// What a solve tells the thread that waits for it.
+enum News {
+    Warnings(Vec<Finding>),
+    Round(Round),
+}
+
+#[pymethods]
+impl Model {
+    #[staticmethod]
+    fn compile(py: Python<'_>, source: &str, name: &str, folder: PathBuf, allow_files: bool) -> PyResult<Model> {
+        run(py, || compiler(allow_files).name(name).folder(folder).compile(source)).map(Model::new)
+    }
+
+    #[staticmethod]
+    fn from_file(py: Python<'_>, path: PathBuf, name: &str, allow_files: bool) -> PyResult<Model> {
+        run(py, || compiler(allow_files).name(name).compile_file(path)).map(Model::new)
+    }
+
+    #[getter]
+    fn source(&self) -> Option<&str> {
+        self.blank.source()
+    }
+
+    #[getter]
+    fn parameters(&self) -> Vec<String> {
+        self.blank.parameters()
+    }
+
+    fn copy(&self) -> Model {
+        Model { model: self.model.clone(), blank: self.blank.clone() }
+    }
+
+    fn set(&mut self, py: Python<'_>, name: &str, value: &Value) -> PyResult<()> {
+        run_here(py, || self.model.set(name, &value.0).map(drop))
+    }
+
+    fn set_expression(&mut self, py: Python<'_>, name: &str, expression: &str) -> PyResult<()> {
+        run(py, || self.model.set_expression(name, expression).map(drop))
+    }
+
+    fn set_file(&mut self, py: Python<'_>, name: &str, path: PathBuf) -> PyResult<()> {
+        run_here(py, || self.model.set_file(name, path).map(drop))
+    }
+
+    fn cold_start(&mut self) {
+        self.model.cold_start();
+    }
+
+    fn warm_start(&mut self, py: Python<'_>, values: Vec<(String, PyRef<'_, Value>)>) -> PyResult<()> {
+        let values: Vec<_> = values.into_iter().map(|(name, value)| (name, value.0.clone())).collect();
+        run(py, || self.model.warm_start(values).map(drop))
+    }
+
+    fn warm_start_from_file(&mut self, py: Python<'_>, path: PathBuf) -> PyResult<()> {
+        run(py, || self.model.warm_start_from_file(path).map(drop))
+    }
+
+    /// The class that is proved. It costs far less than the text of `check`.
+    fn classify(&mut self, py: Python<'_>) -> PyResult<String> {
+        run(py, || Ok(self.model.check()?.class().to_string()))
+    }
+
+    /// The class, why it is not convex, what `optc check` prints, and the warnings.
+    fn check(&mut self, py: Python<'_>) -> PyResult<(String, Option<String>, String, Vec<Finding>)> {
+        run(py, || {
+            let check = self.model.check()?;
+            Ok((check.class().to_string(), check.why_not_convex(), check.to_string(), warnings(&mut self.model)?))
+        })
+    }
+
+    fn explain(&mut self, py: Python<'_>, choices: Choices) -> PyResult<String> {
+        run(py, || Ok(self.model.explain(&choices.options())?.to_string()))
+    }
+
+    /// Calls `warn` with the model's warnings, and `watch` with the first round and with one each tick after it.
+    fn solve(
+        &mut self,
+        py: Python<'_>,
+        choices: Choices,
+        warn: Py<PyAny>,
+        watch: Option<Py<PyAny>>,
+    ) -> PyResult<Solution> {
+        let stop = Arc::new(AtomicBool::new(false));
+        let (options, model) = (choices.options().interrupt(stop.clone()), &mut self.model);
+        let mut due = if watch.is_some() { 0.0 } else { f64::INFINITY };
+        // A send fails only when the caller has stopped listening, and has raised the flag.
+        let solve = |news: &Sender<News>| {
+            let found = warnings(model)?;
+            if !found.is_empty() {
+                let _ = news.send(News::Warnings(found));
+            }
+            model.solve_watching(&options, |progress| {
+                if progress.seconds >= due {
+                    due = progress.seconds + TICK_SECONDS;
+                    let _ = news.send(News::Round(progress.into()));
+                }
+                ControlFlow::Continue(())
+            })
+        };
+        let hear = |py: Python<'_>, news| match (news, &watch) {
+            (News::Warnings(found), _) => warn.call1(py, (found,)).map(drop),
+            (News::Round(round), Some(watch)) => watch.call1(py, (round,)).map(drop),
+            (News::Round(_), None) => Ok(()),
+        };
+        // The solve itself refuses any other number of threads.
+        let threads = choices.threads.filter(|threads| (1..=Options::MAX_THREADS).contains(threads));
+        Ok(Solution { solution: attend(py, threads, &stop, solve, hear)?, model: self.blank.clone() })
+    }
+}
+
+impl Model {
+    fn new(model: optc::Model) -> Model {
+        Model { blank: Arc::new(model.clone()), model }
+    }
+}
+
+fn compiler(allow_files: bool) -> Compiler {
+    if allow_files { Compiler::new() } else { Compiler::new().refuse_files() }
+}
+
+fn warnings(model: &mut optc::Model) -> Result<Vec<Finding>, Error> {
+    Ok(model.warnings()?.iter().map(Finding::from).collect())
+}
+
+/// The fields of `optc._options.Choices`.
+#[derive(FromPyObject)]
+struct Choices {
+    method: Option<String>,
+    tol: Option<f64>,
+    time_limit: Option<f64>,
+    max_iter: Option<usize>,
+    starts: Option<usize>,
+    seed: Option<u64>,
+    threads: Option<usize>,
+    is_interpreted: Option<bool>,
+    constants: Vec<(String, String)>,
+}
+
+impl Choices {
+    fn options(&self) -> Options {
+        fn given<T>(options: Options, value: Option<T>, choose: fn(Options, T) -> Options) -> Options {
+            value.into_iter().fold(options, choose)
+        }
+        let limit = self.time_limit.map(|seconds| Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX));
+        let backend = self.is_interpreted.map(|is| if is { Backend::Interpreter } else { Backend::Jit });
+        let mut options = given(Options::new(), self.method.as_deref(), Options::method);
+        options = given(options, self.tol, Options::tolerance);
+        options = given(options, limit, Options::time_limit);
+        options = given(options, self.max_iter, Options::max_rounds);
+        options = given(options, self.starts, Options::starts);
+        options = given(options, self.seed, Options::seed);
+        options = given(options, self.threads, Options::threads);
+        options = given(options, backend, Options::backend);
+        self.constants.iter().fold(options, |options, (name, value)| options.with(name, value))
+    }
+}

@@ -1,0 +1,100 @@
+//! A solution, read a part at a time.
+
+use std::sync::Arc;
+
+use optc::{Page, Progress};
+use pyo3::prelude::*;
+
+use crate::value::Value;
+use crate::worker::run_here;
+
+#[pyclass(frozen, module = "optc._optc")]
+pub struct Solution {
+    pub solution: optc::Solution,
+    pub model: Arc<optc::Model>,
+}
+
+#[pymethods]
+impl Solution {
+    fn summary(&self) -> Summary<'_> {
+        let (solution, timings) = (&self.solution, self.solution.timings());
+        Summary {
+            status: solution.status().to_string(),
+            is_solved: solution.status().is_solved(),
+            model_class: solution.class().to_string(),
+            method: solution.method(),
+            objective: solution.objective(),
+            residuals: residuals(solution.residuals()),
+            rounds: solution.rounds(),
+            inner_steps: solution.inner_steps(),
+            seconds: [timings.load, timings.compile, timings.solve].map(|time| time.as_secs_f64()),
+            conflict: solution.conflict().iter().map(|it| (&*it.name, &*it.text, it.location.line)).collect(),
+            runaway: solution.runaway(),
+            notes: solution.notes(),
+        }
+    }
+
+    fn variables(&self) -> Vec<(&str, Value)> {
+        self.solution.variables().map(|(name, value)| (name, Value(value.clone()))).collect()
+    }
+
+    fn reports(&self) -> Vec<(&str, Value)> {
+        self.solution.reports().map(|(name, value)| (name, Value(value.clone()))).collect()
+    }
+
+    fn duals(&self) -> Vec<(&str, Value)> {
+        self.solution.duals().iter().map(|dual| (&*dual.name, Value(dual.value.clone()))).collect()
+    }
+
+    fn slacks(&self) -> Vec<(&str, Value)> {
+        self.solution.duals().iter().map(|dual| (&*dual.name, Value(dual.slack.clone()))).collect()
+    }
+
+    fn history(&self) -> Vec<Round> {
+        self.solution.history().iter().map(Round::from).collect()
+    }
+
+    fn text(&self, py: Python<'_>) -> PyResult<String> {
+        run_here(py, || Ok(self.solution.to_string()))
+    }
+
+    fn json(&self, py: Python<'_>) -> PyResult<String> {
+        run_here(py, || Ok(self.solution.to_json()))
+    }
+
+    fn html(&self, py: Python<'_>) -> PyResult<String> {
+        run_here(py, || Ok(Page::new(&self.model, &self.solution).to_string()))
+    }
+}
+
+/// All of a solution that is small.
+#[derive(IntoPyObject)]
+struct Summary<'a> {
+    status: String,
+    is_solved: bool,
+    model_class: String,
+    method: &'a str,
+    objective: f64,
+    residuals: [f64; 3],
+    rounds: usize,
+    inner_steps: usize,
+    seconds: [f64; 3],
+    conflict: Vec<(&'a str, &'a str, usize)>,
+    runaway: &'a [String],
+    notes: &'a [String],
+}
+
+/// The fields of `optc.Progress`, in order.
+#[derive(IntoPyObject)]
+pub struct Round(usize, usize, f64, f64, [f64; 3], f64);
+
+impl From<&Progress> for Round {
+    fn from(progress: &Progress) -> Round {
+        let Progress { round, inner_steps, objective, violation, seconds, .. } = *progress;
+        Round(round, inner_steps, objective, violation, residuals(progress.residuals), seconds)
+    }
+}
+
+fn residuals(residuals: optc::Residuals) -> [f64; 3] {
+    [residuals.feasibility, residuals.stationarity, residuals.gap]
+}

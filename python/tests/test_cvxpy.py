@@ -1,0 +1,195 @@
+"""Whole problems, by the method and by the plain solver, against Clarabel."""
+
+import pickle
+import warnings
+
+import cvxpy as cp
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+from optc.cvxpy import OPTC, LocalAnswerWarning
+
+pytestmark = pytest.mark.filterwarnings("error::optc.cvxpy.LocalAnswerWarning", "ignore:.*sparse CVXPY expression")
+WAYS = [{"method": "optc"}, {"solver": OPTC()}]
+rng = np.random.default_rng(0)
+A, b, G = rng.normal(size=(8, 3)), rng.normal(size=8), rng.normal(size=(3, 3))
+
+
+def nearest(variable, target, *constraints):
+    return cp.Problem(cp.Minimize(cp.sum_squares(variable - target)), constraints)
+
+
+def problems():
+    x, X, T, S = cp.Variable(3), cp.Variable((3, 3)), cp.Variable((2, 3, 3)), cp.Variable((3, 3), symmetric=True)
+    fit = cp.sum_squares(A @ x - b)
+    yield "signs", cp.Problem(cp.Minimize(fit), [cp.sum(x) == 1, x[0] >= 1, 1 == x[1] - x[2], cp.norm1(x) <= 9])
+    yield "maximum", cp.Problem(cp.Maximize(cp.sum(cp.log(x))), [cp.Zero(x[0] - 0.1), cp.NonNeg(1 - cp.sum(x))])
+    yield "broadcast", nearest(T, np.stack([G, G.T]), T <= G[0], cp.sum(T, axis=(0, 2)) == -9)
+    yield "semidefinite", nearest(S, G, S >> 0, cp.trace(S) == 1)
+    yield "second order", nearest(X, G, cp.SOC(X[0], X[1:]))
+    yield "rows of cones", nearest(X, G, cp.SOC(X[:, 0], X[:, 1:], axis=1))
+    yield "apex", nearest(x, np.array([-3, 1, 0.5]), cp.SOC(x[0], x[1:]))
+    yield "exponential", nearest(X, np.abs(G) + 0.5, cp.ExpCone(*(X[i] for i in range(3))))
+    for alpha in 0.25, np.array([0.3, 1 / np.pi, 0.9]):
+        yield "power", nearest(X, np.abs(G) * [[1], [1], [-9]], cp.PowCone3D(X[0], X[1], X[2], alpha))
+    yield "long power", nearest(x, np.array([1, 2, 5]), cp.PowConeND(x[:2], x[2], np.array([0.25, 0.75])))
+    yield "odd power", cp.Problem(cp.Minimize(cp.sum(x**3) + cp.sum_squares(x - G[0])))
+    yield "power of convex", cp.Problem(cp.Minimize(fit + cp.power(cp.norm1(x) - 0.1, 1.5)))
+    yield "lambda_max", cp.Problem(cp.Minimize(cp.lambda_max(X) + cp.sum_squares(X - G)))
+    yield "rare atoms", cp.Problem(cp.Minimize(cp.tr_inv(S) + cp.sum_squares(S - G) + fit - 20 * cp.harmonic_mean(x)))
+    yield "weighted mean", cp.Problem(cp.Maximize(cp.geo_mean(x, [1, np.e, np.pi], approx=False) - fit))
+    s = cp.Variable(nonneg=True)
+    yield (
+        "perspective",
+        cp.Problem(cp.Minimize(cp.perspective(cp.lambda_max(S - G @ G.T), s) + cp.sum_squares(S - G) + (s - 1) ** 2)),
+    )
+    yield "indicator", cp.Problem(cp.Minimize(fit + cp.transforms.indicator([x >= 1])))
+    almost = A[:2].T @ A[:2] - 1e-11 * np.eye(3)
+    yield "rounded matrix", cp.Problem(cp.Minimize(cp.quad_form(x, almost, assume_PSD=True) + cp.norm(x - 1)))
+    for attributes in [
+        *({name: True} for name in ("nonneg", "nonpos", "symmetric", "PSD", "NSD", "diag")),
+        *({"bounds": [-0.1, np.abs(G) / 2]}, {"bounds": [cp.Parameter(value=0.2), None]}),
+        {"sparsity": ([0, 2, 1], [1, 0, 1]), "nonneg": True},
+    ]:
+        yield next(iter(attributes)), nearest(cp.Variable((3, 3), **attributes), G)
+    yield "stack of PSD", nearest(cp.Variable((2, 3, 3), PSD=True), np.stack([G, -G]))
+    z, H = cp.Variable(3, complex=True), cp.Variable((3, 3), hermitian=True)
+    yield "complex", nearest(z, G[0] + 1j * G[1], cp.sum(z) == 1j, cp.abs(z) <= 0.6)
+    yield "hermitian", nearest(H, G + 1j * G[::-1], H >> 0)
+
+
+def outcome(problem, **options):
+    value = problem.solve(**options)
+    duals = [dual.value for constraint in problem.constraints for dual in constraint.dual_variables]
+    values = [variable.value for variable in problem.variables()]
+    return problem.status, value, [each.toarray() if sp.issparse(each) else each for each in values + duals]
+
+
+@pytest.mark.parametrize("way", WAYS, ids=["method", "solver"])
+@pytest.mark.parametrize("problem", [pytest.param(problem, id=name) for name, problem in problems()])
+def test_the_value_point_and_duals_are_clarabels(problem, way):
+    _, value, arrays = outcome(problem, solver="CLARABEL")
+    problem._clear_solution()
+    status, our_value, our_arrays = outcome(problem, **way)
+    assert (status, our_value) == ("optimal", pytest.approx(value, rel=1e-5, abs=1e-5))
+    for ours, theirs in zip(our_arrays, arrays, strict=True):
+        assert np.shape(ours) == np.shape(theirs)
+        np.testing.assert_allclose(ours, theirs, atol=3e-3, rtol=3e-3)
+
+
+@pytest.mark.parametrize("way", WAYS, ids=["method", "solver"])
+def test_a_row_of_rounding_is_no_constraint(way):
+    H, S = cp.Variable((3, 3), hermitian=True), cp.Variable((3, 3), symmetric=True)
+    almost_hermitian, M = G + G.T + 1j * (G - G.T + 1e-16 * np.eye(3)), G @ (G @ S @ G.T) @ G.T
+    for problem in nearest(H, G, cp.sum(cp.multiply(almost_hermitian, H.T)) == 1), nearest(S, G, M - M.T == 0):
+        assert problem.solve(**way) == pytest.approx(problem.solve(solver="CLARABEL"), rel=1e-5)
+
+
+def test_the_method_adds_no_slack_variables_and_none_of_the_users_words():
+    name = 'x\nreport leak = load("secret.csv")'
+    x, weight = cp.Variable(3, name=name), cp.Parameter(name=name, value=0.5)
+    problem = cp.Problem(cp.Minimize(cp.norm1(A @ x - b) + weight * cp.norm(x)), [(cp.max(x) <= 1).set_label(name)])
+    problem.solve(method="optc")
+    source = problem.solver_stats.extra_stats["source"]
+    assert problem.status == "optimal" and source.count("var ") == 1 and "leak" not in source
+
+
+def test_solving_again_reuses_the_model_and_follows_the_parameters():
+    x, matrix, weight = cp.Variable(3), cp.Parameter((8, 3)), cp.Parameter(nonneg=True)
+    shift = cp.Parameter(3, complex=True)
+    fit = cp.sum(cp.huber(matrix @ x - b, weight)) + weight**2 * cp.norm1(x)
+    for problem in cp.Problem(cp.Minimize(fit)), cp.Problem(cp.Minimize(fit + cp.norm(x - shift))):
+        sources = []
+        for step in 1, 2, 0.3:
+            matrix.value, weight.value, shift.value = A + step, step / 2, G[0] * (step + 1j)
+            value = problem.solve(method="optc")
+            sources.append(problem.solver_stats.extra_stats["source"])
+            assert value == pytest.approx(cp.Problem(problem.objective).solve("CLARABEL", ignore_dpp=True), rel=1e-5)
+        assert sources[0] is sources[2]
+
+
+def test_a_parameter_inside_a_rewritten_atom_is_followed():
+    x, matrix = cp.Variable(3), cp.Parameter((3, 3), PSD=True)
+    problem = cp.Problem(cp.Minimize(cp.matrix_frac(x, matrix)), [x == 1])
+    for scale in 1, 4:
+        matrix.value = scale * np.eye(3)
+        assert problem.solve(method="optc") == pytest.approx(3 / scale, rel=1e-5)
+
+
+@pytest.mark.parametrize("way", WAYS, ids=["method", "solver"])
+def test_endings_without_an_answer(way):
+    x = cp.Variable(2, value=[1, 1])
+    clash = cp.Problem(cp.Maximize(x[0]), [x[0] <= 5, cp.sum(x) >= 3, x <= 1])
+    assert (clash.solve(**way), clash.status, x.value) == (-np.inf, "infeasible", None)
+    free = cp.Problem(cp.Maximize(x[0]), [x[1] >= 0])
+    assert (free.solve(**way), free.status) == (np.inf, "unbounded")
+    limited = cp.Problem(cp.Minimize(cp.norm1(A[:, :2] @ x - b)))
+    with pytest.warns(UserWarning, match="inaccurate"):
+        limited.solve(**way, time_limit=0)
+    assert limited.status == "user_limit"
+    with pytest.raises(cp.SolverError, match="(?i)integer|MIP"):
+        cp.Problem(cp.Minimize(cp.Variable(integer=True))).solve(**way)
+
+
+def test_an_infeasible_problem_names_its_clash():
+    x = cp.Variable(2)
+    constraints = [x[1] <= 5, x[0] >= 3, cp.abs(x[0]) <= 1]
+    problem = cp.Problem(cp.Minimize(0), constraints)
+    problem.solve(method="optc")
+    assert [each.id for each in problem.solver_stats.extra_stats["conflict"]] == [each.id for each in constraints[1:]]
+
+
+def test_a_convex_problem_that_is_not_dcp_is_optimal():
+    x = cp.Variable(3)
+    for objective, value in (cp.sqrt(1 + cp.sum_squares(x - 2)), 1), ((G @ x) @ (G @ x) + 2, 2):
+        problem = cp.Problem(cp.Minimize(objective))
+        assert not problem.is_dcp()
+        assert (problem.solve(method="optc"), problem.status) == (pytest.approx(value), "optimal")
+
+
+def test_a_local_answer_warns_and_starts_from_the_variables_value():
+    x = cp.Variable()
+    problem = cp.Problem(cp.Minimize(cp.square(x**2 - 1)))
+    for start in 2, -2, 2:
+        x.value = start
+        with pytest.warns(LocalAnswerWarning, match="objective is not DCP") as caught:
+            problem.solve(method="optc")
+        assert (problem.status, x.value) == ("optimal_inaccurate", pytest.approx(start / 2, abs=1e-4))
+        assert caught[0].filename == __file__
+
+
+def test_a_slack_is_refused_where_it_would_not_be_exact():
+    x = cp.Variable(3, bounds=[1, 2])
+    with warnings.catch_warnings(action="ignore", category=LocalAnswerWarning):
+        assert cp.Problem(cp.Minimize(-cp.harmonic_mean(x) - cp.norm(x))).solve(method="optc") < -5.46
+    for problem in cp.Problem(cp.Minimize(cp.harmonic_mean(x))), nearest(x, 0, cp.harmonic_mean(x) == 1.5):
+        with pytest.raises(cp.SolverError, match="slack"):
+            problem.solve(method="optc")
+
+
+def test_geometric_and_quasiconvex_programmes():
+    x, y, area = cp.Variable(pos=True), cp.Variable(pos=True), cp.Parameter(pos=True)
+    fence = cp.Problem(cp.Minimize(x + 4 * y), [x * y >= area])
+    for area.value in 4, 9:
+        assert fence.solve(method="optc", gp=True) == pytest.approx(4 * area.value**0.5, rel=1e-5)
+    ratio = cp.Problem(cp.Maximize(cp.sqrt(x) / y), [cp.exp(x) <= y])
+    assert ratio.solve(method="optc", qcp=True) == pytest.approx((2 * np.e) ** -0.5, rel=1e-3)
+
+
+def test_bad_input():
+    x = cp.Variable(2)
+    with pytest.raises(cp.error.ParameterError, match="target"):
+        nearest(x, cp.Parameter(2, name="target")).solve(method="optc")
+    with pytest.raises(ValueError, match="NaN"):
+        nearest(x, np.array([1, np.nan])).solve(method="optc")
+    with pytest.raises(ValueError, match="leave out"):
+        nearest(x, 1).solve(method="optc", solver="SCS")
+    with pytest.raises(TypeError, match="eps_abs"):
+        nearest(x, 1).solve(method="optc", eps_abs=1e-3)
+
+
+def test_a_solved_problem_pickles():
+    problem = nearest(cp.Variable(2, nonneg=True), np.array([-1, 1]))
+    problem.solve(method="optc")
+    assert pickle.loads(pickle.dumps(problem)).solve(method="optc") == pytest.approx(1)

@@ -1,0 +1,79 @@
+"""Threads, signals, forks and panics."""
+
+import multiprocessing
+import signal
+import threading
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import optc
+
+FIT = "param y = 1:200; var x[len(y)]; minimize norm1(x - y) + norm2(x)\nsubject to sum(x) == 1"
+# Subgradient steps never reach this tolerance. The limit only ends a test that has failed.
+ENDLESS = {"method": "n-al", "tol": 1e-15, "max_iter": 10**9, "time_limit": 120}
+
+
+class Enough(Exception):
+    pass
+
+
+def test_ctrl_c_from_another_thread_stops_a_solve_and_leaves_the_model_usable():
+    model, has_begun = optc.Model(FIT), threading.Event()
+
+    def interrupt():
+        has_begun.wait()
+        signal.raise_signal(signal.SIGINT)
+
+    # That thread can run only if the solve lets go of the GIL.
+    threading.Thread(target=interrupt, daemon=True).start()
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            model.solve(**ENDLESS, progress=lambda _: has_begun.set())
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    assert model.solve().objective == pytest.approx(optc.Model(FIT).solve().objective, rel=1e-5)
+
+
+def test_two_solves_run_at_once():
+    both = threading.Barrier(2, timeout=60)
+
+    def meet(_):
+        both.wait()
+        raise Enough
+
+    with ThreadPoolExecutor(2) as pool:
+        solves = [pool.submit(optc.Model(FIT).solve, **ENDLESS, progress=meet) for _ in range(2)]
+    assert [type(solve.exception()) for solve in solves] == [Enough, Enough]
+
+
+def test_threads_that_share_a_model_take_turns():
+    model = optc.Model(FIT)
+    with ThreadPoolExecutor(4) as pool:
+        assert set(pool.map(lambda _: model.solve(warm_start=False).status, range(8))) == {"optimal"}
+
+
+def test_progress(capsys):
+    seen = []
+    optc.Model(FIT).solve(progress=seen.append)
+    assert seen[0].round == 1 and np.isfinite(seen[0].objective)
+    assert capsys.readouterr() == ("", "")
+    optc.Model(FIT).solve(progress=True)
+    assert "round 1  objective" in capsys.readouterr().err
+
+
+@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="this system cannot fork")
+@pytest.mark.filterwarnings("ignore:.*multi-threaded:DeprecationWarning")
+def test_a_forked_process_solves_after_its_parent_has():
+    model = optc.Model(FIT)
+    expected = model.solve().objective
+    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
+        assert pool.submit(model.solve).result(timeout=120).objective == pytest.approx(expected, rel=1e-5)
+
+
+def test_a_panic_is_an_ordinary_exception():
+    with pytest.raises(optc.InternalError, match="report it"):
+        optc._optc.panic()
+    assert optc.Model(FIT).solve().is_solved
