@@ -107,7 +107,50 @@ pub fn add_matrices(left: &Csr, sign: f64, right: &Csr) -> Csr {
 /// `left + sign · right`.
 pub fn add(left: &Affine, sign: f64, right: &Affine) -> Affine {
     let offset = left.offset.iter().zip(&right.offset).map(|(a, b)| a + sign * b).collect();
-    Affine { map: add_matrices(&left.map, sign, &right.map), offset }
+    let (mut sum, mut is_any_cleared) = (Affine { map: add_matrices(&left.map, sign, &right.map), offset }, false);
+    for row in 0..sum.rows() {
+        let offsets = left.offset[row].abs().max(right.offset[row].abs());
+        is_any_cleared |= clear_rounding(&mut sum, row, || left.map.row(row).chain(right.map.row(row)), offsets);
+    }
+    if is_any_cleared {
+        drop_zeros(&mut sum.map);
+    }
+    sum
+}
+
+/// Zeroes a row in which every coefficient is only what rounding left of `terms` that cancel, and says if it did.
+///
+/// A solver judges a row by its own size, so such a row, as in `M - M'` of a symmetric product, would constrain.
+/// `offsets` is the size of the largest term of the row's offset.
+fn clear_rounding<I: Iterator<Item = (usize, f64)>>(
+    sum: &mut Affine,
+    row: usize,
+    terms: impl Fn() -> I,
+    offsets: f64,
+) -> bool {
+    /// The error of a product of a few matrices, as a share of the row's largest term.
+    const ROUNDING: f64 = 256.0 * f64::EPSILON;
+    /// A coefficient above this share of its own terms has not cancelled, however small its variable's unit makes it.
+    const CANCELLED: f64 = 1e-8;
+    let (slots, values) = sum.map.parts(row);
+    let noise = ROUNDING * terms().fold(0.0, |largest: f64, term| largest.max(term.1.abs()));
+    if values.is_empty() || !noise.is_finite() || !values.iter().all(|value| value.abs() <= noise) {
+        return false;
+    }
+    let mut has_cancelled = vec![false; slots.len()];
+    for (slot, term) in terms() {
+        if let Ok(at) = slots.binary_search(&(slot as u32)) {
+            has_cancelled[at] |= values[at].abs() <= CANCELLED * term.abs();
+        }
+    }
+    if has_cancelled.contains(&false) {
+        return false;
+    }
+    sum.map.values[sum.map.starts[row]..sum.map.starts[row + 1]].fill(0.0);
+    if sum.offset[row].abs() <= ROUNDING * offsets {
+        sum.offset[row] = 0.0;
+    }
+    true
 }
 
 /// Replaces each number of each row by `change(row, number)`, a scaling.
@@ -137,10 +180,11 @@ pub fn push_combination(
     terms: impl Iterator<Item = (usize, f64)>,
     scratch: &mut Vec<(u32, f64)>,
 ) {
-    let mut offset = 0.0;
+    let (mut offset, mut offsets) = (0.0, 0.0f64);
     scratch.clear();
     for (row, weight) in terms.filter(|term| term.1 != 0.0) {
         offset += weight * source.offset[row];
+        offsets = offsets.max((weight * source.offset[row]).abs());
         scratch.extend(source.map.row(row).map(|(slot, value)| (slot as u32, weight * value)));
     }
     out.offset.push(offset);
@@ -151,6 +195,13 @@ pub fn push_combination(
         out.map.push_row((0..).zip(dense).filter(|entry| entry.1 != 0.0));
     } else {
         out.map.push_unsorted(scratch);
+    }
+    let row = out.rows() - 1;
+    if clear_rounding(out, row, || scratch.iter().map(|&(slot, value)| (slot as usize, value)), offsets) {
+        let start = out.map.starts[row];
+        out.map.indices.truncate(start);
+        out.map.values.truncate(start);
+        out.map.starts[row + 1] = start;
     }
 }
 

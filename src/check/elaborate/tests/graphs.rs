@@ -102,3 +102,14 @@ fn a_domain_outlives_a_zero_weight_but_not_an_unused_name() {
     assert!(matches!(&model.constraints[0].set, Set::Semidefinite { orders } if *orders == [2]));
     assert_eq!(model.constraints[0].rows.evaluate(&[1.0, 2.0, 4.0, 5.0]), [1.0, 3.0, 3.0, 5.0]);
 }
+
+#[test]
+fn a_row_of_nothing_but_rounding_is_empty() {
+    let head = "param Q = randn(4, 4, seed=1)\nvar X[4, 4] symmetric\nvar x\nvar y\nlet M = Q * (Q * X * Q') * Q'\n";
+    let count = |constraint: &str| coefficients(&model(&format!("{head}subject to {constraint}")));
+    assert_eq!(count("M - M' == 0"), 0);
+    assert_eq!(count("trace((Q - Q') * M) == 0"), 0);
+    assert_eq!(count("0.1 * x + 0.2 * x == 0.3 * x"), 0);
+    assert_eq!(count("1e20 * x + y == 1e20 * x"), 1);
+    assert_eq!(count("1.000000000001 * x == x"), 1);
+}
