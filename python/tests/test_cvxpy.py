@@ -177,6 +177,12 @@ def test_geometric_and_quasiconvex_programmes():
     assert ratio.solve(method="optc", qcp=True) == pytest.approx((2 * np.e) ** -0.5, rel=1e-3)
 
 
+def test_infinite_bounds():
+    x, bounds = cp.Variable(2), np.array([np.inf, 1])
+    for constraint in x <= bounds, x - bounds <= 0:
+        assert nearest(x, 3, constraint).solve(method="optc") == pytest.approx(4, rel=1e-5)
+
+
 def test_bad_input():
     x = cp.Variable(2)
     with pytest.raises(cp.error.ParameterError, match="target"):

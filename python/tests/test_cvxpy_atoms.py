@@ -58,6 +58,7 @@ def test_reductions_along_any_axes(shape):
         assert_same_value(cp.quad_over_lin(x, variable(()), axis=axis))
         if not isinstance(axis, tuple):
             assert_same_value(cp.cumsum(x, axis=axis))
+            assert_same_value(cp.cumprod(x, axis=axis))
         if len(shape) <= 2:
             for p in 1, 2, "inf":
                 assert_same_value(cp.pnorm(x - 0.5, p, axis=axis))

@@ -19,7 +19,7 @@ from cvxpy.atoms.affine.trace import Trace
 from cvxpy.atoms.affine.unary_operators import NegExpression
 from cvxpy.atoms.affine.vstack import Vstack
 
-from ._writer import Term, Writer, constant, is_matrix, places, span, spread
+from ._writer import Shape, Term, Writer, constant, is_matrix, places, span, spread
 
 Rule = Callable[..., Term]
 
@@ -77,10 +77,12 @@ def _index(writer: Writer, expr: Any, arg: Term) -> Term:
 
 
 def _reshape(writer: Writer, expr: Any, arg: Term) -> Term:
-    if expr.order == "F":
-        return writer.reshape(arg, expr.shape)
-    turned = writer.reshape(writer.transpose(arg, range(len(arg.shape))[::-1]), expr.shape[::-1])
-    return writer.transpose(turned, range(len(expr.shape))[::-1])
+    return writer.reshape(arg, expr.shape) if expr.order == "F" else _reshape_by_rows(writer, arg, expr.shape)
+
+
+def _reshape_by_rows(writer: Writer, term: Term, shape: Shape) -> Term:
+    turned = writer.reshape(writer.transpose(term, range(len(term.shape))[::-1]), shape[::-1])
+    return writer.transpose(turned, range(len(shape))[::-1])
 
 
 def _transpose(writer: Writer, expr: Any, arg: Term) -> Term:
@@ -93,19 +95,32 @@ def _trace(writer: Writer, expr: Any, arg: Term) -> Term:
     return writer.reshape(writer.reduce("sum({}{dims})", writer.rows(diagonals, -1)), expr.shape)
 
 
-def _cumsum(writer: Writer, expr: Any, arg: Term) -> Term:
-    rows = writer.rows(arg, expr.axis)
+def _running(scan: Callable[[Writer, Term], Term]) -> Rule:
+    """An atom that runs along an axis, or along every entry in C order, as `scan` does along rows."""
+
+    def rule(writer: Writer, expr: Any, arg: Term) -> Term:
+        rank = len(arg.shape)
+        if expr.axis is None or rank == 0:
+            return _reshape_by_rows(writer, scan(writer, _reshape_by_rows(writer, arg, (1, arg.size))), expr.shape)
+        order = [each for each in range(rank) if each != expr.axis % rank] + [expr.axis % rank]
+        scanned = writer.reshape(scan(writer, writer.rows(arg, expr.axis)), tuple(arg.shape[each] for each in order))
+        return writer.transpose(scanned, np.argsort(order).tolist())
+
+    return rule
+
+
+def _running_sums(writer: Writer, rows: Term) -> Term:
     if rows.shape[1] == 1:
-        return writer.reshape(arg, expr.shape)
-    if expr.axis is None:
-        rows = writer.reshape(writer.transpose(arg, range(len(arg.shape))[::-1]), rows.shape)
-    sums = Term(rows.shape, f"cumsum({writer.full(rows)}{', dims=2' * is_matrix(rows.shape)})")
-    if expr.axis is None:
-        return writer.reshape(sums, expr.shape)
-    axis = expr.axis % len(arg.shape)
-    order = [each for each in range(len(arg.shape)) if each != axis] + [axis]
-    sums = writer.reshape(sums, tuple(arg.shape[each] for each in order))
-    return writer.transpose(sums, np.argsort(order).tolist())
+        return rows
+    return Term(rows.shape, f"cumsum({writer.full(rows)}{', dims=2' * is_matrix(rows.shape)})")
+
+
+def _running_products(writer: Writer, rows: Term) -> Term:
+    """Each pass doubles the number of factors in an entry."""
+    for power in range((rows.shape[1] - 1).bit_length()):
+        earlier = np.maximum(1 + places(rows.shape) - rows.shape[0] * 2**power, 0)
+        rows = writer.entrywise("({} .* {})", rows, writer.gather(writer.join([constant(1.0), rows]), earlier))
+    return rows
 
 
 def _convolve(writer: Writer, expr: Any, kernel: Term, signal: Term) -> Term:
@@ -166,7 +181,8 @@ RULES: dict[type, Rule] = {
     MulExpression: _matmul,
     Sum: _sum,
     Trace: _trace,
-    cp.cumsum: _cumsum,
+    cp.cumsum: _running(_running_sums),
+    cp.cumprod: _running(_running_products),
     cp.kron: _kron,
     cp.conv: _convolve,
     cp.convolve: _convolve,

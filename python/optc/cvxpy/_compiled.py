@@ -19,6 +19,10 @@ from ._translation import HasComplex, Style, Translation
 from ._writer import dense
 
 
+class HasInfinity(cp.SolverError):
+    """An infinite constant meets a variable. The language takes one only as a bound."""
+
+
 class _Quiet(Model):
     """The warnings of a translated model are about a text that the user never wrote."""
 
@@ -139,5 +143,5 @@ def _refusal(error: Error) -> Exception:
         return ValueError("The problem's data holds NaN, or a constant lies outside the domain of its atom.")
     if fault.line is None:
         return ValueError(str(error))
-    refusal: Exception = cp.SolverError(f"optc cannot take this problem: {fault.message}.")
-    return refusal
+    kind: type[Exception] = HasInfinity if "infinite" in fault.message else cp.SolverError
+    return kind(f"optc cannot take this problem: {fault.message}.")

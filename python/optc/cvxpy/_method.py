@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.problems.problem import SolverStats
 
-from ._compiled import Compiled
+from ._compiled import Compiled, HasInfinity
 from ._results import announce
 from ._solver import OPTC
 
@@ -40,7 +40,13 @@ def solve(
         raise cp.error.DGPError("Problem does not follow DGP rules. Leave out gp=True to solve it as it is written.")
 
     compiled = problem._solver_cache.setdefault("optc, geometric" if gp else "optc", Compiled(gp))
-    answer, solution = compiled.solve(problem, **{"progress": verbose, **options}, warm_start=bool(warm_start))
+    try:
+        answer, solution = compiled.solve(problem, **{"progress": verbose, **options}, warm_start=bool(warm_start))
+    except HasInfinity:
+        if not problem.is_dcp():
+            raise
+        # In the conic form, the infinity of `x - bounds <= 0` or `maximum(x, floors)` is a bound.
+        return problem.solve(solver=OPTC(**options), verbose=verbose, ignore_dpp=True)
     if verbose:
         print(f"optc: {solution.status} after {solution.rounds} rounds and {solution.timings.solve:.3g} s")
     announce(problem, solution)
