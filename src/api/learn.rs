@@ -134,7 +134,7 @@ impl Solution {
     /// Adds the learner's results. Nothing is claimed of the model unless the learner has converged.
     fn join(&mut self, mut estimate: Solution) {
         if !estimate.status.is_solved() {
-            self.status = estimate.status;
+            (self.status, self.bound, self.engine) = (estimate.status, None, None);
             self.conflict.clear();
             self.runaway.clear();
             self.notes = vec!["The `learn` block has not converged: this point is for its latest estimate.".into()];

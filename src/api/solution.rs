@@ -22,6 +22,9 @@ pub struct Solution {
     pub(super) class: Class,
     pub(super) method: String,
     pub(super) objective: f64,
+    pub(super) bound: Option<f64>,
+    pub(super) engine: Option<&'static str>,
+    pub(super) engines: Vec<&'static str>,
     pub(super) variables: Vec<(String, Value)>,
     pub(super) duals: Vec<Dual>,
     pub(super) reports: Vec<(String, Value)>,
@@ -57,6 +60,23 @@ impl Solution {
     /// The objective as written, at the point. It is infinite for a model proved infeasible or unbounded.
     pub fn objective(&self) -> f64 {
         self.objective
+    }
+
+    /// A value that no feasible point's objective can pass: below the optimum when minimising, and above it when maximising.
+    ///
+    /// It is proved from the multipliers of a convex model, whatever the status. `None` if they prove none.
+    pub fn bound(&self) -> Option<f64> {
+        self.bound
+    }
+
+    /// The engine of the default method whose proposal was proved right, such as `interior-point`.
+    pub fn engine(&self) -> Option<&str> {
+        self.engine
+    }
+
+    /// Every engine of the default method that ran, in order.
+    pub fn engines(&self) -> &[&str] {
+        &self.engines
     }
 
     /// The variable or report of this name.

@@ -66,6 +66,7 @@ table! {
         sum_largest: [SUM_LARGEST],
         logsumexp: [LOGSUMEXP],
         quad_over_lin: [QUAD_OVER_LIN],
+        perspective: [],
         neg_geo_mean: [GEO_MEAN],
     }
     // Atoms of a matrix's eigenvalues or singular values.

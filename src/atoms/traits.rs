@@ -54,10 +54,42 @@ pub trait Atom: Debug + Send + Sync {
         false
     }
 
+    /// Its recession function: the limit of its slope along a ray on which its inputs move at these rates.
+    ///
+    /// It is NaN if that is not known, or if the ray leaves the domain. A support function is its own.
+    fn recession(&self, rates: &[f64]) -> f64 {
+        match self.form(rates.len()) {
+            Form::Projection(_) | Form::Conjugate(_) | Form::Spectral(_) => self.value(rates),
+            _ if rates.iter().all(|&rate| rate == 0.0) => 0.0,
+            // A function that stays bounded on the way levels out.
+            _ => {
+                let way =
+                    |&rate: &f64| Interval::between(1.0, 1.0 + if rate == 0.0 { 0.0 } else { rate * f64::INFINITY });
+                let range = self.range(&rates.iter().map(way).collect::<Vec<_>>());
+                let stays = rates
+                    .iter()
+                    .enumerate()
+                    .all(|(k, &rate)| rate >= 0.0 || self.domain(k, rates.len()).lo.is_infinite());
+                if stays && (range.hi - range.lo).is_finite() { 0.0 } else { f64::NAN }
+            }
+        }
+    }
+
     /// How solvers evaluate it on groups of this width.
     fn form(&self, width: usize) -> Form<'_>;
 
-    /// The shape of its graph, if it is one whose corners the rounded method knows.
+    /// Its derivatives inside its domain, if it has them there although its form is a conjugate's.
+    fn interior(&self) -> Option<&dyn SmoothGroup> {
+        None
+    }
+
+    /// Whether it is z · f(x/z), with z its last input. It is then linear along its inputs, so with more than two of them
+    /// its Hessian is given only in x, and the rest follows.
+    fn is_perspective(&self) -> bool {
+        false
+    }
+
+    /// The shape of its graph, if it is one whose corners the interior-point engine knows.
     fn epigraph(&self) -> Option<Epigraph> {
         None
     }
@@ -73,7 +105,7 @@ pub trait Atom: Debug + Send + Sync {
     }
 }
 
-/// A convex function of a group that is a polyhedron's or a second-order cone's boundary.
+/// A convex function whose epigraph is made of half-spaces, second-order cones and squares.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Epigraph {
     /// The largest entry.
@@ -84,6 +116,8 @@ pub enum Epigraph {
     Largest(f64),
     /// The Euclidean norm.
     Euclidean,
+    /// Huber's loss of one entry, with this threshold.
+    Huber(f64),
 }
 
 /// How solvers evaluate an atom.

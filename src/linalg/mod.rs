@@ -2,8 +2,10 @@
 
 mod array;
 mod basis;
+mod definite;
 mod dense;
 mod eigen;
+mod magnitudes;
 mod products;
 mod running;
 mod sparse;
@@ -13,8 +15,10 @@ pub mod system;
 
 pub use array::{Array, Shape};
 pub use basis::Basis;
+pub use definite::InverseRoot;
 pub use dense::Dense;
 pub use eigen::{Svd, singular_values, svd, symmetric_eigen, symmetric_eigenvalues};
+pub use magnitudes::Summed;
 pub use products::{axpy, dot, norm, norm_inf};
 pub use running::RunningProduct;
 pub use sparse::Csr;

@@ -40,7 +40,18 @@ pub(super) fn assemble(model: &Model, translation: Translation, kernels: &Kernel
     let sign = if model.sense == Sense::Maximize { -1.0 } else { 1.0 };
     let (floor, ceiling, bend, strict) = Default::default();
     let (nested, blocks, requirements) = (Csr::default(), Vec::new(), Vec::new());
-    let network = Network { nested, blocks, floor, ceiling, bend, requirements, strict, class: model.class, sign };
+    let network = Network {
+        nested,
+        blocks,
+        floor,
+        ceiling,
+        bend,
+        requirements,
+        strict,
+        class: model.class,
+        sign,
+        kernels: kernels.clone(),
+    };
     let (mut linear, outputs) = (Csr::new(translation.basis.slots()), vec![0; translation.depths.len()]);
     let inputs = translation.pending.iter().map(|pending| &pending.input);
     let rows = inputs.chain(model.constraints.iter().map(|constraint| &constraint.rows)).chain([&model.objective]);

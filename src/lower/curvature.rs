@@ -105,6 +105,13 @@ impl Curvature {
         self.collect(extra);
     }
 
+    /// Each group that has a rank-one row, as (that row, its block, its number there).
+    pub fn rank_ones(problem: &Problem) -> impl Iterator<Item = (usize, &Block, usize)> {
+        let blocks = problem.blocks.iter().filter(|block| has_rank_one(block));
+        let groups = blocks.flat_map(|block| (0..block.outputs.len()).map(move |group| (block, group)));
+        (problem.objective_row()..).zip(groups).map(|(row, (block, group))| (row, block, group))
+    }
+
     /// Brings the gradients of the nested rows up to date with the slopes in `gradient`.
     pub fn refresh_rows(&mut self, problem: &Problem, gradient: &[f64]) {
         let nested = problem.blocks.iter().filter(|block| block.is_nested).flat_map(|block| block.rows.clone());
@@ -181,7 +188,7 @@ impl Problem {
                 jacobian.apply(direction, out);
                 out.iter_mut().for_each(|entry| *entry *= scale);
             };
-            Some(Operator { rows: *first..first + block.width, apply: Box::new(apply), diagonal })
+            Some(Operator { rows: *first..first + block.width, apply: Box::new(apply), diagonal, formed: None })
         };
         at.jacobians.iter().filter_map(operator).collect()
     }

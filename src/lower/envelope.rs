@@ -1,6 +1,6 @@
 //! The settings that turn a problem into a smooth function.
 
-use super::{Problem, Units};
+use super::{Evaluation, Problem};
 
 /// One entry for each row. The kernels read these as arguments, so changing them compiles nothing.
 #[derive(Clone, Debug, Default)]
@@ -27,15 +27,15 @@ impl Envelope {
         envelope
     }
 
-    /// A mild smoothing in the problem's own units. `tolerance` sets how far strict rows keep from their edge.
-    pub fn natural(problem: &Problem, units: &Units, tolerance: f64) -> Self {
+    /// A mild smoothing, for rows of these sizes. `tolerance` sets how far strict rows keep from their edge.
+    pub fn natural(problem: &Problem, sizes: &[f64], penalty: Vec<f64>, tolerance: f64) -> Self {
         /// Curvature a tenth of the way to the edge is steep enough to repel, and mild enough to start from.
         const BEND: f64 = 0.1;
         /// The margin costs the objective this share of the tolerance.
         const STRICT: f64 = 1e-3;
-        let mut envelope = Self { penalty: units.penalty.clone(), ..Self::uniform(problem, 1.0, 0.0) };
-        bent_rows(problem).for_each(|row| envelope.set_margin(problem, row, BEND * units.row[row]));
-        problem.strict.iter().for_each(|&row| envelope.floor[row] += STRICT * tolerance * units.row[row]);
+        let mut envelope = Self { penalty, ..Self::uniform(problem, 1.0, 0.0) };
+        bent_rows(problem).for_each(|row| envelope.set_margin(problem, row, BEND * sizes[row]));
+        problem.strict.iter().for_each(|&row| envelope.floor[row] += STRICT * tolerance * sizes[row]);
         envelope
     }
 
@@ -57,18 +57,44 @@ impl Envelope {
         }
     }
 
-    /// Takes over the centres and the bends of an earlier solve of a problem with the same blocks.
-    pub fn resume(&mut self, problem: &Problem, earlier: &Envelope) {
-        self.centre.clone_from(&earlier.centre);
-        for row in bent_rows(problem) {
-            let margin = earlier.margin_and_depth(problem, row, 0.0).0;
-            if margin > 0.0 && margin < self.margin_and_depth(problem, row, 0.0).0 {
-                self.set_margin(problem, row, margin);
-            }
+    /// Moves the input of each smooth atom that has passed its bend to where the atom itself has the slope that its
+    /// continuation has there. It takes Newton's steps in the logarithm of the depth.
+    pub fn find_tangents(&self, problem: &Problem, at: &Evaluation) -> Vec<f64> {
+        const MOST_STEPS: usize = 40;
+        let mut tangents = at.input.clone();
+        let is_past = |&row: &usize| {
+            let (margin, depth) = self.margin_and_depth(problem, row, at.input[row]);
+            depth < margin
+        };
+        let mut rows: Vec<usize> = bent_rows(problem).filter(is_past).collect();
+        if rows.is_empty() {
+            return tangents;
         }
+        let (exact, mut trial) = (Self::exact(problem), Evaluation::new(problem, Vec::new()));
+        rows.iter().for_each(|&row| tangents[row] = tangents[row].clamp(self.floor[row], self.ceiling[row]));
+        for _ in 0..MOST_STEPS {
+            trial.input.clone_from(&tangents);
+            let open = problem.blocks.iter().filter(|block| rows.iter().any(|row| block.rows.contains(row)));
+            open.for_each(|block| problem.evaluate_block(block, &exact, &mut trial));
+            rows.retain(|&row| {
+                let edge = if problem.floor[row].is_finite() { problem.floor[row] } else { problem.ceiling[row] };
+                let (depth, slope, wanted) = (tangents[row] - edge, trial.gradient[row], at.gradient[row]);
+                // Near a pole it is the slope's logarithm that is linear in the depth's.
+                let miss = if wanted / slope > 2.0 { slope * (wanted / slope).ln() } else { wanted - slope };
+                let step = miss / (trial.diagonal[row] * depth);
+                let next = (edge + depth * step.min(1.0).exp()).clamp(exact.floor[row], exact.ceiling[row]);
+                step.is_finite() && std::mem::replace(&mut tangents[row], next) != next && step.abs() > 1e-8
+            });
+        }
+        tangents
     }
 
-    pub(super) fn set_margin(&mut self, problem: &Problem, row: usize, margin: f64) {
+    /// Smooth functions as they are, but for the last 10⁻¹⁰⁰ of their domains. Slopes are only projected on their sets.
+    pub fn exact(problem: &Problem) -> Self {
+        Self::uniform(problem, 1e200, 1e-100)
+    }
+
+    pub fn set_margin(&mut self, problem: &Problem, row: usize, margin: f64) {
         if problem.floor[row].is_finite() {
             self.floor[row] = problem.floor[row] + margin.min(0.5 * (problem.ceiling[row] - problem.floor[row]));
         } else {
@@ -78,16 +104,16 @@ impl Envelope {
 
     /// Moves each bend that `input` has passed towards its edge, and says whether any moved.
     /// A bend stays once the value that it hides is negligible at this `tolerance`.
-    pub fn follow(&mut self, problem: &Problem, units: &Units, input: &[f64], tolerance: f64) -> bool {
+    pub fn follow(&mut self, problem: &Problem, sizes: &[f64], input: &[f64], tolerance: f64) -> bool {
         /// The nearest that a bend comes to its edge, in the row's units, and the most that it moves at a time.
         const NEAREST: f64 = 1e-30;
         const FASTEST: f64 = 0.03;
         let mut has_moved = false;
         for row in bent_rows(problem) {
             let (margin, depth) = self.margin_and_depth(problem, row, input[row]);
-            if depth < margin && !is_close_enough(problem, row, margin, units.row[row], tolerance) {
+            if depth < margin && !is_close_enough(problem, row, margin, sizes[row], tolerance) {
                 let nearer = if depth > 0.0 { 0.1 * depth } else { 0.1 * margin }.max(FASTEST * margin);
-                self.set_margin(problem, row, nearer.max(NEAREST * units.row[row]));
+                self.set_margin(problem, row, nearer.max(NEAREST * sizes[row]));
                 has_moved = true;
             }
         }

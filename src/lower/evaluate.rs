@@ -48,12 +48,6 @@ impl Evaluation {
         }
     }
 
-    /// A copy of just what judging a point reads: the slopes, with their conjugates, and the smoothed values.
-    pub fn slopes(&self) -> Self {
-        let (gradient, diagonal) = (self.gradient.clone(), self.diagonal.clone());
-        Self { gradient, diagonal, output: self.output.clone(), conjugate: self.conjugate.clone(), ..Self::default() }
-    }
-
     /// The objective to minimise.
     pub fn objective(&self) -> f64 {
         self.input[self.input.len() - 1]

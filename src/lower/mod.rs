@@ -3,10 +3,11 @@
 mod assemble;
 mod convexity;
 mod curvature;
-mod decorrelate;
+
 mod describe;
 mod envelope;
 mod evaluate;
+mod extend;
 mod line;
 mod part;
 mod problem;
@@ -15,18 +16,16 @@ mod restrict;
 mod shorten;
 mod split;
 mod translate;
-mod units;
 
 pub use curvature::Curvature;
-pub use decorrelate::Decorrelated;
 
 pub use envelope::Envelope;
 pub use evaluate::Evaluation;
+pub use extend::Draft;
 pub use line::Line;
 pub use part::{Part, Penalised, Selection, Terms};
 pub use problem::{Block, Clash, Kind, Problem};
 pub use split::{Shape, Split};
-pub use units::{Scales, Units};
 
 use crate::check::Model;
 use crate::diagnostic::Diagnostic;

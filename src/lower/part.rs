@@ -79,6 +79,11 @@ impl Problem {
         self.cut(selection, None, Penalised::default(), Class::Nonconvex)
     }
 
+    /// The selected function as a problem of the same class as this one.
+    pub fn excerpt(&self, selection: &Selection) -> Part {
+        self.cut(selection, None, Penalised::default(), self.class)
+    }
+
     /// The problem that defines the prox of the selection plus a penalty. The caller vouches for its `class`.
     pub fn proximal_part(&self, selection: &Selection, penalised: Penalised, class: Class) -> Result<Part, Diagnostic> {
         let kind = Kind::Atom { atom: Arc::new(Square), parameters: Vec::new(), is_limited: false };
@@ -186,6 +191,7 @@ impl Problem {
             strict: self.strict.iter().filter_map(|row| Some(added + kept.binary_search(row).ok()?)).collect(),
             class,
             sign: 1.0,
+            kernels: self.kernels.clone(),
         };
         let basis = panels_read(&self.basis, &mut linear);
         let problem = Problem { basis, linear, offset, forms, start: self.start.clone(), network: Arc::new(network) };

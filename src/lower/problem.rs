@@ -13,6 +13,7 @@ use super::programs::Compiled;
 use crate::atoms::{Atom, Form};
 use crate::check::Class;
 use crate::diagnostic::Span;
+use crate::kernel::Kernels;
 use crate::linalg::system::QuadraticForm;
 use crate::linalg::{Basis, Csr};
 
@@ -63,6 +64,16 @@ impl Block {
         }
     }
 
+    /// Whether it runs as one generated loop.
+    pub fn is_compiled(&self) -> bool {
+        self.compiled.is_some()
+    }
+
+    /// Whether it is an atom or a quadratic form that is differentiable inside its domain.
+    pub fn is_smooth(&self) -> bool {
+        !self.is_kinked() && !self.is_constraint()
+    }
+
     pub fn atom(&self) -> Option<&dyn Atom> {
         match &self.kind {
             Kind::Atom { atom, .. } => Some(atom.as_ref()),
@@ -105,6 +116,7 @@ impl Block {
 }
 
 /// All that a problem shares with its restrictions to fewer variables.
+#[derive(Clone)]
 pub struct Network {
     /// N, which reads outputs.
     pub nested: Csr,
@@ -124,6 +136,8 @@ pub struct Network {
     pub class: Class,
     /// −1 if the model maximises, so that the objective as written is this times the last row.
     pub sign: f64,
+    /// Where a problem that is derived from this one finds its kernels.
+    pub(super) kernels: Kernels,
 }
 
 #[derive(Clone)]
@@ -169,6 +183,21 @@ impl Problem {
         self.class == Class::Convex
     }
 
+    /// The numbers that a pass over the data reads.
+    pub fn entries(&self) -> usize {
+        self.linear.nnz() + self.basis.dense_entries() + self.forms.iter().map(QuadraticForm::entries).sum::<usize>()
+    }
+
+    /// Whether it is a linear programme.
+    pub fn is_linear(&self) -> bool {
+        self.blocks.iter().all(|block| matches!(block.kind, Kind::Interval))
+    }
+
+    /// The rows of the blocks of some kind.
+    pub fn rows_of(&self, is_wanted: fn(&Block) -> bool) -> impl Iterator<Item = usize> + Clone + '_ {
+        self.blocks.iter().filter(move |block| is_wanted(block)).flat_map(|block| block.rows.clone())
+    }
+
     /// A hash of the sparse part of A.
     pub fn matrix_digest(&self) -> u64 {
         let mut hasher = FxHasher::default();
@@ -210,14 +239,19 @@ impl Problem {
         self.requirements.iter().filter(|entry| matches!(entry.0, Clash::Constraint(_))).map(|entry| entry.1.clone())
     }
 
+    /// The values of its variable at which a single row lies between a floor and a ceiling.
+    pub fn preimage(&self, row: usize, coefficient: f64, floor: f64, ceiling: f64) -> (f64, f64) {
+        let ends = [floor, ceiling].map(|end| (end - self.offset[row]) / coefficient + 0.0);
+        (ends[usize::from(coefficient < 0.0)], ends[usize::from(coefficient > 0.0)])
+    }
+
     /// The bounds on each variable that follow from the rows that read it alone, given the rows' bounds.
     pub fn bounds(&self, floor: &[f64], ceiling: &[f64]) -> (Vec<f64>, Vec<f64>) {
         let (mut lower, mut upper) = (vec![f64::NEG_INFINITY; self.variables()], vec![f64::INFINITY; self.variables()]);
         for row in self.interval_rows() {
             if let Some((j, value)) = self.single(row) {
-                let ends = [floor[row], ceiling[row]].map(|end| (end - self.offset[row]) / value + 0.0);
-                lower[j] = lower[j].max(ends[usize::from(value < 0.0)]);
-                upper[j] = upper[j].min(ends[usize::from(value > 0.0)]);
+                let (low, high) = self.preimage(row, value, floor[row], ceiling[row]);
+                (lower[j], upper[j]) = (lower[j].max(low), upper[j].min(high));
             }
         }
         (lower, upper)

@@ -19,7 +19,11 @@ impl Problem {
         let mut basis = Basis { variables: free.len(), panels: Vec::new() };
         for panel in &self.basis.panels {
             let ((kept, columns), rows) = (surviving(&panel.columns, &numbers), Vec::from_iter(0..panel.matrix.rows));
-            basis.push(Arc::new(panel.matrix.submatrix(&rows, &kept)), columns);
+            let is_whole = kept.len() == panel.columns.len();
+            basis.push(
+                if is_whole { panel.matrix.clone() } else { Arc::new(panel.matrix.submatrix(&rows, &kept)) },
+                columns,
+            );
         }
         let linear = renumbered(&self.linear, 0..self.rows(), &numbers, basis.slots());
         let forms = self.forms.iter().map(|form| restrict_form(form, &numbers)).collect();

@@ -73,7 +73,18 @@ impl Problem {
         }
         let [floor, ceiling, bend] = [&self.floor, &self.ceiling, &self.bend].map(|entries| select(entries, kept));
         let (requirements, strict, class, sign) = (Vec::new(), Vec::new(), self.class, self.sign);
-        let network = Arc::new(Network { nested, blocks, floor, ceiling, bend, requirements, strict, class, sign });
+        let network = Arc::new(Network {
+            nested,
+            blocks,
+            floor,
+            ceiling,
+            bend,
+            requirements,
+            strict,
+            class,
+            sign,
+            kernels: self.kernels.clone(),
+        });
         Some(Problem { basis, linear, offset, forms: self.forms.clone(), start: self.start.clone(), network })
     }
 

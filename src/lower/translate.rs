@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::atoms::{Abs, Atom, Epigraph, Interval, NormInf, Pos};
-use crate::check::{Affine, Model, Node, Op};
+use crate::check::{Affine, Class, Model, Node, Op};
 use crate::linalg::system::QuadraticForm;
 use crate::linalg::{Array, Basis, Csr, Dense};
 
@@ -37,6 +37,7 @@ pub(super) struct Translation<'m> {
     /// What each graph slot has become.
     columns: Vec<u32>,
     substitutes: Affine,
+    is_convex: bool,
 }
 
 /// For the maximum of all of one `abs` node, that node. The two are a norm, with nothing nested.
@@ -75,7 +76,14 @@ impl<'m> Translation<'m> {
         let variables = model.graph.nodes.iter().filter(|node| node.op.input().is_none()).flat_map(|n| n.slots.clone());
         let variables = variables.zip(0..).map(|(slot, j)| columns[slot] = j).count();
         let basis = Basis { variables, panels: Vec::new() };
-        let mut this = Self { basis, pending: Vec::new(), depths: Vec::new(), columns, substitutes: Affine::default() };
+        let mut this = Self {
+            basis,
+            pending: Vec::new(),
+            depths: Vec::new(),
+            columns,
+            substitutes: Affine::default(),
+            is_convex: model.class == Class::Convex,
+        };
         for ((index, node), _) in model.graph.nodes.iter().enumerate().zip(live_nodes(model)).filter(|entry| entry.1) {
             let inner = magnitudes(model, node);
             if let Some(input) = inner.unwrap_or(node).op.input() {
@@ -153,7 +161,10 @@ impl<'m> Translation<'m> {
                 rows.offset.extend(product.offset);
                 self.apply(Function::Quadratic(form), index, rows.rows(), rows, &[])
             }
-            Op::Atom { atom, width: 2, .. } if atom.epigraph() == Some(Epigraph::Maximum) => {
+            // In a convex problem every row is convex or concave, which the difference of two convex ones is not.
+            Op::Atom { atom, width: 2, .. }
+                if atom.epigraph() == Some(Epigraph::Maximum) && !(self.is_convex && is_nested(&input)) =>
+            {
                 self.larger_of_two(index, &input)
             }
             Op::Atom { atom, width, .. } => {

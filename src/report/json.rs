@@ -28,6 +28,7 @@ fn write_solution<S: Serializer>(solution: &Solution, out: S) -> Result<S::Ok, S
     map.serialize_entry("class", &solution.class().to_string())?;
     map.serialize_entry("method", solution.method())?;
     map.serialize_entry("objective", &solution.objective())?;
+    map.serialize_entry("bound", &solution.bound())?;
     map.serialize_entry("variables", &Values(solution.variables().collect()))?;
     map.serialize_entry("duals", &Duals(solution.duals()))?;
     map.serialize_entry("reports", &Values(solution.reports().collect()))?;
@@ -36,6 +37,8 @@ fn write_solution<S: Serializer>(solution: &Solution, out: S) -> Result<S::Ok, S
         &json!({"feasibility": residuals.feasibility, "stationarity": residuals.stationarity, "gap": residuals.gap}),
     )?;
     map.serialize_entry("iterations", &json!({"outer": solution.rounds(), "inner": solution.inner_steps()}))?;
+    map.serialize_entry("engine", &solution.engine())?;
+    map.serialize_entry("engines", solution.engines())?;
     let [load, compile, solve] = [timings.load, timings.compile, timings.solve].map(|time| time.as_secs_f64());
     map.serialize_entry("seconds", &json!({"load": load, "compile": compile, "solve": solve}))?;
     if solution.status() == Status::Infeasible || !solution.conflict().is_empty() {

@@ -18,6 +18,7 @@ impl fmt::Display for Solution {
         let has_point = !matches!(self.status(), Status::Infeasible | Status::Unbounded);
         if has_point {
             writeln!(out, "objective  {}", rounded(self.objective(), 8))?;
+            self.bound().into_iter().try_for_each(|bound| writeln!(out, "bound      {}", rounded(bound, 8)))?;
         }
         match self.starts {
             Some((tried, 0)) => writeln!(out, "starts     none of {tried} ended at a stationary point")?,
@@ -66,7 +67,8 @@ pub(super) fn residuals(solution: &Solution) -> String {
 pub(super) fn effort(solution: &Solution) -> String {
     let (class, method, timings) = (solution.class(), solution.method(), solution.timings());
     let (rounds, steps) = (count(solution.rounds(), "round"), count(solution.inner_steps(), "inner step"));
-    format!("{class} model, method {method}: {rounds}, {steps}, {}", duration(timings.total()))
+    let engine = solution.engine().map_or_else(String::new, |engine| format!(", by {engine}"));
+    format!("{class} model, method {method}: {rounds}, {steps}, {}{engine}", duration(timings.total()))
 }
 
 /// A number, or zero if it is too small to be told from zero.

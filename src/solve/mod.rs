@@ -1,11 +1,13 @@
 //! The methods. They see a [`Problem`] and no syntax.
 
 mod auto;
-mod judge;
+mod engines;
 mod outcome;
+mod prepare;
 mod published;
 mod run;
 mod settings;
+mod verify;
 
 pub use crate::lower::Clash;
 pub use auto::State;

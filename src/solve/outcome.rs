@@ -100,6 +100,11 @@ pub struct Outcome {
     /// The best point, its multipliers, and the state to resume from.
     pub solution: Warm,
     pub residuals: Residuals,
+    /// A value that the objective as written cannot pass.
+    pub bound: Option<f64>,
+    /// The engine whose proposal the verifier accepted, and all that ran.
+    pub engine: Option<&'static str>,
+    pub engines: Vec<&'static str>,
     pub rounds: usize,
     pub inner_steps: usize,
     /// For an infeasible model, the smallest clashing set found.

@@ -2,9 +2,21 @@
 
 use std::time::Instant;
 
-use super::judge::Verdict;
+use super::engines::Estimate;
+use super::verify::{Certificate, Proposal, Verdict};
 use super::{Observer, Outcome, Progress, Settings, Status, Warm};
 use crate::lower::{Kind, Problem};
+
+/// Why a solve ended with nothing proved.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stop {
+    LocallyInfeasible,
+    Diverged,
+    IterationLimit,
+    TimeLimit,
+    Stalled,
+    Interrupted,
+}
 
 pub struct Run<'a> {
     pub settings: &'a Settings,
@@ -13,37 +25,62 @@ pub struct Run<'a> {
     is_stopped: bool,
     pub rounds: usize,
     pub steps: usize,
+    /// The most rounds to take, unless the caller has set a limit.
+    pub most_rounds: usize,
+    /// What the objective that is being solved lacks of the model's. `None` for an auxiliary problem, whose rounds are
+    /// neither counted nor shown.
+    pub constant: Option<f64>,
     /// Sentences for the user.
     pub notes: Vec<String>,
 }
 
 impl<'a> Run<'a> {
     pub fn new(settings: &'a Settings, observer: &'a mut dyn Observer) -> Self {
-        Self { settings, observer, started: Instant::now(), is_stopped: false, rounds: 0, steps: 0, notes: Vec::new() }
+        Self {
+            settings,
+            observer,
+            started: Instant::now(),
+            is_stopped: false,
+            rounds: 0,
+            steps: 0,
+            most_rounds: usize::MAX,
+            constant: Some(0.0),
+            notes: Vec::new(),
+        }
     }
 
     /// Why the solve must stop at once, if it must.
-    pub fn halt(&self) -> Option<Status> {
+    pub fn halt(&self) -> Option<Stop> {
         if self.is_stopped || self.observer.is_interrupted() {
-            return Some(Status::Interrupted);
+            return Some(Stop::Interrupted);
         }
-        self.settings.deadline.filter(|deadline| Instant::now() >= *deadline).map(|_| Status::TimeLimit)
+        self.settings.deadline.filter(|deadline| Instant::now() >= *deadline).map(|_| Stop::TimeLimit)
     }
 
     /// Why no further round may start, if none may. `most` holds unless the caller has set a limit.
-    pub fn limit(&self, most: usize) -> Option<Status> {
-        self.halt().or((self.rounds >= self.settings.max_rounds.unwrap_or(most)).then_some(Status::IterationLimit))
+    pub fn limit(&self, most: usize) -> Option<Stop> {
+        self.halt().or((self.rounds >= self.settings.max_rounds.unwrap_or(most)).then_some(Stop::IterationLimit))
+    }
+
+    pub fn is_halted(&self) -> bool {
+        self.halt().is_some()
+    }
+
+    /// Whether an engine must end before its next round.
+    pub fn is_over(&self) -> bool {
+        if self.constant.is_some() { self.limit(self.most_rounds).is_some() } else { self.is_halted() }
     }
 
     /// Counts a round and shows it to the observer.
-    pub fn round(&mut self, problem: &Problem, verdict: &Verdict, smoothing: f64, penalty: f64) {
+    pub fn round(&mut self, problem: &Problem, estimate: &Estimate, smoothing: f64, penalty: f64) {
+        let Some(constant) = self.constant else { return };
         self.rounds += 1;
         self.show(Progress {
             round: self.rounds,
             inner_steps: self.steps,
-            objective: problem.sign * verdict.objective,
-            violation: verdict.violation,
-            residuals: verdict.residuals,
+            objective: problem.sign * (estimate.objective + constant),
+            violation: estimate.violation,
+            residuals: estimate.residuals,
             smoothing,
             penalty,
             seconds: 0.0,
@@ -55,16 +92,16 @@ impl<'a> Run<'a> {
             !self.observer.round(&Progress { seconds: self.started.elapsed().as_secs_f64(), ..progress });
     }
 
-    /// The outcome at a judged point. `slopes` has each row's multiplier or subgradient.
+    /// The outcome at a proposal that the verifier has seen. Only its certificate can claim anything.
     pub fn outcome(
         &mut self,
         problem: &Problem,
-        status: Status,
-        point: Vec<f64>,
-        slopes: &[f64],
+        result: Result<Certificate, Stop>,
+        proposal: &Proposal,
         verdict: &Verdict,
     ) -> Outcome {
-        let mut slopes = slopes.to_vec();
+        let status = result.map_or_else(Status::from, Certificate::status);
+        let (point, mut slopes) = (proposal.point.clone(), proposal.slopes.clone());
         for block in problem.blocks.iter().filter(|block| matches!(block.kind, Kind::Semidefinite)) {
             slopes[block.rows.clone()].iter_mut().for_each(|slope| *slope = 0.0 - *slope);
         }
@@ -73,6 +110,9 @@ impl<'a> Run<'a> {
             status,
             solution: Warm { point, multipliers, ..Warm::default() },
             residuals: verdict.residuals,
+            bound: verdict.bound.filter(|_| !status.has_no_answer()).map(|bound| problem.sign * bound),
+            engine: None,
+            engines: Vec::new(),
             rounds: self.rounds,
             inner_steps: self.steps,
             conflict: Vec::new(),
@@ -96,9 +136,22 @@ impl Warm {
     }
 }
 
-impl Status {
-    /// What passing the check proves of a point.
-    pub(crate) fn solved(problem: &Problem) -> Status {
-        if problem.is_convex() { Status::Optimal } else { Status::Stationary }
+impl From<Stop> for Status {
+    fn from(stop: Stop) -> Status {
+        match stop {
+            Stop::LocallyInfeasible => Status::LocallyInfeasible,
+            Stop::Diverged => Status::Diverged,
+            Stop::IterationLimit => Status::IterationLimit,
+            Stop::TimeLimit => Status::TimeLimit,
+            Stop::Stalled => Status::Stalled,
+            Stop::Interrupted => Status::Interrupted,
+        }
+    }
+}
+
+impl From<&Verdict> for Estimate {
+    fn from(verdict: &Verdict) -> Estimate {
+        let Verdict { objective, violation, residuals, complementarity, scale, is_defined, .. } = *verdict;
+        Estimate { objective, violation, residuals, complementarity, scale, is_defined }
     }
 }

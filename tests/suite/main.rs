@@ -1,14 +1,15 @@
 //! The tests that use optc from outside, as its users do. They are one binary, because each binary costs a link.
 
 mod convex_methods;
+mod engines;
 mod examples;
 mod learning;
 mod library;
 mod nonconvex_methods;
-mod openings;
 mod statuses;
 mod support;
 mod units;
+mod verdicts;
 
 #[cfg(feature = "cli")]
 mod command;

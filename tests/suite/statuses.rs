@@ -35,8 +35,8 @@ fn optima_on_the_edge_of_a_domain_are_reached_from_inside() {
     let head = "param A = randn(5, 3, seed=273); var x[3]; minimize sum(huber(A * x - randn(5, seed=9273), 1))";
     let on_the_edge = solve(&format!("{head}; subject to sum(entr(x[1:2])) >= 0.3; x[3] == 0")).objective();
     assert_reaches(Status::Optimal, &[(&format!("{head}; subject to sum(entr(x)) >= 0.3"), on_the_edge)]);
-    // No multiplier can balance an infinite slope, so nothing certifies this optimum.
-    assert_reaches(Status::Stalled, &[("var x[2]; maximize sum(sqrt(x)); subject to x[1] <= 0; x[2] <= 4", 2.0)]);
+    // No multiplier balances an infinite slope, but a tangent near the edge proves the optimum all the same.
+    assert_reaches(Status::Optimal, &[("var x[2]; maximize sum(sqrt(x)); subject to x[1] <= 0; x[2] <= 4", 2.0)]);
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! Rescaling a variable, a row or the objective changes neither the status nor the answer.
+//! Restating a model, in other units or origins or beside large numbers that do not matter, changes neither the status nor the answer.
 
 use optc::{Model, Status};
 use rand::{RngExt, SeedableRng};
@@ -48,6 +48,43 @@ fn units_change_neither_the_status_nor_the_optimum() {
             assert_eq!(scaled.status(), plain.status(), "{text}\n{scaled}");
             let error = (scaled.objective() / cost - plain.objective()).abs() / (1.0 + plain.objective().abs());
             assert!(plain.status() != Status::Optimal || error <= 2e-6, "{text}\n{scaled}\n{plain}");
+        }
+    }
+}
+
+/// The plain model, with some of its text replaced and some added.
+fn restated(seed: u64, variable: &str, terms: &str, rows: &str) -> String {
+    let plain = source(seed, [1.0; 4], 1.0, 1.0);
+    let (data, model) = (plain.split("var z").next().unwrap(), plain.split("minimize").nth(1).unwrap());
+    let (objective, row) = model.split_once("subject to").unwrap();
+    format!("{data}{variable}\nminimize {} {terms}\nsubject to\n{row}\n-3 <= x <= 3\n{rows}", objective.trim())
+}
+
+#[test]
+fn shifts_big_bounds_heavy_penalties_and_large_neighbours_change_nothing() {
+    let forms = [
+        ("var z[4]\nlet x = z - 1e6", "", ""),
+        ("var z[4]\nlet x = [1, 0.3, 0, 0; 0, 1, 0, 0; 0, 0, 1, 2; 0.5, 0, 0, 1] * (z - 2020)", "", ""),
+        ("var z[4]\nlet x = [1, 1, 0, 0; 1, 1 + 1e-5, 0, 0; 0, 0, 1, 0; 0, 0, 0, 1] * z", "", ""),
+        ("var x[4] >= -1e9, <= 1e9", "", "x[1] - x[2] <= 1e9"),
+        ("var x[4]\nvar spare >= 0", "+ 1e8 * spare", "x[1] <= 3 + spare"),
+        ("var x[4]\nvar others[20]", "+ sum_squares(others - 1e5)", ""),
+        ("var x[4]\nvar others[20]", "+ norm1(others - 1e5)", ""),
+        ("var x[4] start 1e5 * [1, -1, 2, 3]", "", ""),
+    ];
+    let solve = |source: &str| Model::compile(source).unwrap().solve().unwrap();
+    for seed in 0..35 {
+        let plain = solve(&restated(seed, "var x[4]", "", ""));
+        for (variable, terms, rows) in forms {
+            let text = restated(seed, variable, terms, rows);
+            let other = solve(&text);
+            assert_eq!(other.status(), plain.status(), "{text}\n{other}");
+            let excess = |value: f64| (value - plain.objective()) / (1.0 + plain.objective().abs());
+            assert!(
+                plain.status() != Status::Optimal || excess(other.objective()).abs() <= 2e-6,
+                "{text}\n{other}\n{plain}"
+            );
+            assert!(other.bound().is_none_or(|bound| excess(bound) <= 1e-7), "{text}\n{other}\n{plain}");
         }
     }
 }

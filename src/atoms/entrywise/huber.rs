@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use crate::atoms::{
-    Atom, Curvature, Form, Formula, Function, Interval, Monotonicity, Parameter, Recipe, Smoothness, Steepness,
+    Atom, Curvature, Epigraph, Form, Formula, Function, Interval, Monotonicity, Parameter, Recipe, Smoothness,
+    Steepness,
 };
 use crate::kernel::Value;
 
@@ -42,6 +43,14 @@ impl Atom for Huber {
     fn value(&self, group: &[f64]) -> f64 {
         let slope = group[0].max(-self.0).min(self.0);
         slope * (group[0] - 0.5 * slope)
+    }
+
+    fn recession(&self, rates: &[f64]) -> f64 {
+        self.0 * rates[0].abs()
+    }
+
+    fn epigraph(&self) -> Option<Epigraph> {
+        Some(Epigraph::Huber(self.0))
     }
 
     fn form(&self, _width: usize) -> Form<'_> {

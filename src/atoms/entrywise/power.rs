@@ -85,6 +85,11 @@ impl Atom for Power {
         }
     }
 
+    fn recession(&self, rates: &[f64]) -> f64 {
+        let is_sublinear = self.0 < 1.0 && (rates[0] > 0.0 || self.is_whole());
+        if is_sublinear || rates[0] == 0.0 { 0.0 } else { f64::NAN }
+    }
+
     fn form(&self, _width: usize) -> Form<'_> {
         Form::Formula(self)
     }

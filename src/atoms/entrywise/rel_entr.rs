@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use crate::atoms::numerics::increasing_root;
 use crate::atoms::{
-    Atom, Conjugate, Curvature, DiagonalPlusRankOne, Form, Function, Interval, Layout, Monotonicity, Recipe, Smoothness,
+    Atom, Conjugate, Curvature, DiagonalPlusRankOne, Form, Function, Interval, Layout, Monotonicity, Recipe,
+    SmoothGroup, Smoothness,
 };
 
 #[derive(Clone, Copy, Debug)]
@@ -52,8 +53,27 @@ impl Atom for RelEntr {
         }
     }
 
+    fn interior(&self) -> Option<&dyn SmoothGroup> {
+        Some(self)
+    }
+
+    fn is_perspective(&self) -> bool {
+        true
+    }
+
     fn form(&self, _width: usize) -> Form<'_> {
         Form::Conjugate(self)
+    }
+}
+
+impl SmoothGroup for RelEntr {
+    fn evaluate(&self, group: &[f64], gradient: &mut [f64], hessian: DiagonalPlusRankOne<'_>) -> f64 {
+        let ratio = group[0] / group[1];
+        gradient.copy_from_slice(&[ratio.ln() + 1.0, -ratio]);
+        hessian.diagonal.fill(0.0);
+        hessian.vector.copy_from_slice(&[1.0, -ratio]);
+        *hessian.weight = group[0].recip();
+        self.value(group)
     }
 }
 

@@ -33,6 +33,10 @@ impl Atom for Softplus {
         group[0].max(0.0) + (-group[0].abs()).exp().ln_1p()
     }
 
+    fn recession(&self, rates: &[f64]) -> f64 {
+        rates[0].max(0.0)
+    }
+
     fn form(&self, _width: usize) -> Form<'_> {
         Form::Formula(self)
     }

@@ -37,6 +37,10 @@ impl Atom for Sqrt {
         group[0].sqrt()
     }
 
+    fn recession(&self, rates: &[f64]) -> f64 {
+        if rates[0] >= 0.0 { 0.0 } else { f64::NAN }
+    }
+
     fn form(&self, _width: usize) -> Form<'_> {
         Form::Formula(self)
     }

@@ -51,6 +51,11 @@ impl Atom for NegLogDet {
         if symmetric_eigenvalues(&symmetric_part(group)).is_some_and(on_edge) { f64::INFINITY } else { f64::NAN }
     }
 
+    fn recession(&self, rates: &[f64]) -> f64 {
+        let rises = |values: Vec<f64>| values[0] >= -f64::EPSILON * values.len() as f64 * norm_inf(&values);
+        if symmetric_eigenvalues(&symmetric_part(rates)).is_some_and(rises) { 0.0 } else { f64::NAN }
+    }
+
     fn form(&self, _width: usize) -> Form<'_> {
         Form::Spectral(self)
     }

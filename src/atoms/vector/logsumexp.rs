@@ -41,6 +41,10 @@ impl Atom for LogSumExp {
         if top.is_finite() { top + group.iter().map(|x| (x - top).exp()).sum::<f64>().ln() } else { top }
     }
 
+    fn recession(&self, rates: &[f64]) -> f64 {
+        largest(rates)
+    }
+
     fn form(&self, _width: usize) -> Form<'_> {
         Form::Smooth(self)
     }

@@ -6,7 +6,8 @@ use std::sync::Arc;
 
 use crate::atoms::numerics::{increasing_range, increasing_root, largest, negative_root, unless_noise};
 use crate::atoms::{
-    Atom, Conjugate, Curvature, DiagonalPlusRankOne, Form, Function, Interval, Layout, Monotonicity, Recipe, Smoothness,
+    Atom, Conjugate, Curvature, DiagonalPlusRankOne, Form, Function, Interval, Layout, Monotonicity, Recipe,
+    SmoothGroup, Smoothness,
 };
 
 #[derive(Clone, Copy, Debug)]
@@ -58,8 +59,24 @@ impl Atom for NegGeoMean {
         -top * (group.iter().map(|x| x.ln() - log_top).sum::<f64>() / group.len() as f64).exp()
     }
 
+    fn interior(&self) -> Option<&dyn SmoothGroup> {
+        Some(self)
+    }
+
     fn form(&self, _width: usize) -> Form<'_> {
         Form::Conjugate(self)
+    }
+}
+
+impl SmoothGroup for NegGeoMean {
+    fn evaluate(&self, group: &[f64], gradient: &mut [f64], hessian: DiagonalPlusRankOne<'_>) -> f64 {
+        let (mean, count) = (-self.value(group), group.len() as f64);
+        for (at, x) in group.iter().enumerate() {
+            let share = (count * x).recip();
+            (gradient[at], hessian.diagonal[at], hessian.vector[at]) = (-mean * share, mean * share / x, share);
+        }
+        *hessian.weight = -mean;
+        self.value(group)
     }
 }
 

@@ -6,7 +6,8 @@ use std::sync::Arc;
 
 use crate::atoms::numerics::{increasing_range, length};
 use crate::atoms::{
-    Atom, Conjugate, Curvature, DiagonalPlusRankOne, Form, Function, Interval, Layout, Monotonicity, Recipe, Smoothness,
+    Atom, Conjugate, Curvature, DiagonalPlusRankOne, Form, Function, Interval, Layout, Monotonicity, Recipe,
+    SmoothGroup, Smoothness,
 };
 use crate::linalg::dot;
 
@@ -57,8 +58,29 @@ impl Atom for QuadOverLin {
         }
     }
 
+    fn interior(&self) -> Option<&dyn SmoothGroup> {
+        Some(self)
+    }
+
+    fn is_perspective(&self) -> bool {
+        true
+    }
+
     fn form(&self, _width: usize) -> Form<'_> {
         Form::Conjugate(self)
+    }
+}
+
+impl SmoothGroup for QuadOverLin {
+    fn evaluate(&self, group: &[f64], gradient: &mut [f64], hessian: DiagonalPlusRankOne<'_>) -> f64 {
+        let (last, t) = (group.len() - 1, group[group.len() - 1]);
+        gradient.iter_mut().zip(group).for_each(|(slope, x)| *slope = 2.0 * x / t);
+        gradient[last] = -dot(&group[..last], &group[..last]) / (t * t);
+        hessian.diagonal.fill(if last == 1 { 0.0 } else { 2.0 / t });
+        hessian.vector.fill(1.0);
+        (hessian.diagonal[last], hessian.vector[last]) = (0.0, -group[0] / t);
+        *hessian.weight = if last == 1 { 2.0 / t } else { 0.0 };
+        self.value(group)
     }
 }
 

@@ -108,7 +108,7 @@ fn sparse_test(matrix: &Csr, sign: f64, scales: &[f64], tolerance: f64) -> bool 
         let left = left.map(|(col, value)| (col as u32, sign * value * scales[row] * scales[col]));
         lower.push_row(left.chain([(row as u32, 1.0 + tolerance * matrix.row(row).len() as f64)]));
     }
-    SparseLdl::analyse(lower, None).and_then(|mut factors| factors.factor(None)) == Some(0)
+    SparseLdl::analyse(lower, &[], None).and_then(|mut factors| factors.factor(None)) == Some(0)
 }
 
 /// Cholesky's method with the largest pivot first, which stops at the rank.

@@ -78,13 +78,27 @@ impl Analysis {
 
 fn prove(model: &mut Model, frozen: &[usize], effort: Effort) -> Analysis {
     let notes = (0..model.graph.nodes.len()).map(|node| Note { is_frozen: frozen.contains(&node), ..Note::default() });
-    let mut facts = Facts::of(model, notes.collect(), effort);
+    let facts = Facts::of(model, notes.collect(), effort);
     model.class = class(model, &facts);
     if model.class == Class::Convex && !facts.has_one_sided_kink && effort == Effort::Quick {
         return Analysis { facts, dropped: Vec::new() };
     }
-    let rewritten = rewrite::rewrite(model, facts);
-    facts =
+    // Only the interior-point engine takes a perspective, so they are kept only if they make the model convex.
+    let has = |name: &str| model.graph.nodes.iter().any(|node| atom_name(&node.op) == name);
+    if model.class != Class::Convex && has("multiply") && has("power") {
+        let mut other = model.clone();
+        let analysis = rewrite(&mut other, facts.clone(), true);
+        if other.class == Class::Convex {
+            *model = other;
+            return analysis;
+        }
+    }
+    rewrite(model, facts, false)
+}
+
+fn rewrite(model: &mut Model, facts: Facts, seeks_perspectives: bool) -> Analysis {
+    let rewritten = rewrite::rewrite(model, facts, seeks_perspectives);
+    let facts =
         if rewritten.is_final { rewritten.facts } else { Facts::of(model, rewritten.facts.notes, Effort::Thorough) };
     model.class = class(model, &facts);
     Analysis { facts, dropped: rewritten.dropped }

@@ -57,7 +57,11 @@ impl Iterative {
             self.weights.push(weight);
         };
         for operator in matrix.operators {
-            operator.rows.clone().zip(&operator.diagonal).for_each(|(row, &estimate)| keep(row, 0.0, estimate));
+            operator
+                .rows
+                .clone()
+                .enumerate()
+                .for_each(|(k, row)| keep(row, 0.0, operator.diagonal.get(k).copied().unwrap_or(0.0)));
         }
         let terms = weighted(&layout.sparse, matrix).chain(weighted(&layout.dense, matrix));
         let is_long = |row: usize| matrix.rows.row(row).len() > STRAY.max(n / 4);

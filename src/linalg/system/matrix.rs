@@ -59,6 +59,8 @@ pub struct Operator<'a> {
     pub apply: Apply<'a>,
     /// An estimate of J's diagonal.
     pub diagonal: Vec<f64>,
+    /// The upper triangle of Rᵀ J R, if the caller has a quick way to form it.
+    pub formed: Option<&'a QuadraticForm>,
 }
 
 impl Operator<'_> {
@@ -97,6 +99,16 @@ impl NewtonMatrix<'_> {
         out.iter_mut().zip(self.diagonal.iter().zip(x)).for_each(|(out, (d, x))| *out += d * x);
         self.forms.iter().filter(|form| form.0 != 0.0).for_each(|(scale, form)| form.add_product(*scale, x, &mut out));
         out
+    }
+
+    /// The forms and the operators that have been formed, each with its scale.
+    pub(super) fn explicit(&self) -> impl Iterator<Item = (f64, &QuadraticForm)> {
+        self.forms.iter().copied().chain(self.operators.iter().filter_map(|operator| Some((1.0, operator.formed?))))
+    }
+
+    /// The operators that are known only by their products.
+    pub(super) fn implicit(&self) -> impl Iterator<Item = &Operator<'_>> {
+        self.operators.iter().filter(|operator| operator.formed.is_none())
     }
 
     pub(super) fn has_negative_weight(&self) -> bool {

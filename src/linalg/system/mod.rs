@@ -23,12 +23,12 @@ use primal::Primal;
 use sparse::Sparse;
 
 /// The cost of a multiplication inside a dense matrix product, of reading one dense entry, and of one sparse entry.
-const BLOCKED: f64 = 0.04;
+pub const BLOCKED: f64 = 0.04;
 const STREAMED: f64 = 0.25;
 const SCATTERED: f64 = 1.2;
 
 /// The largest dense matrix that is factorised: 500 MB with its copy.
-const LARGEST_DENSE: usize = 5600;
+pub const LARGEST_DENSE: usize = 5600;
 
 /// How a row's values and weight behave from one matrix to the next.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -146,7 +146,7 @@ impl System {
             best = cheaper(best, (Strategy::Dual, Dual::cost(&self.layout, matrix)));
         }
         let iterative = if self.prefers_direct { f64::MAX } else { self.iterative.cost(matrix) };
-        if best.1 > TRIFLE && matrix.operators.is_empty() {
+        if best.1 > TRIFLE && matrix.implicit().next().is_none() {
             if self.sparse.is_none() && Sparse::least_cost(&self.layout, matrix) < best.1.min(iterative) {
                 let sparse = Sparse::analyse(&self.layout, matrix, self.analysis.take());
                 self.analysis = sparse.as_ref().map(|sparse| sparse.ldl.analysis.clone());

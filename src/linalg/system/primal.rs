@@ -69,7 +69,7 @@ impl Primal {
         let long = fixed + long_rows(layout, matrix, Role::Varying).map(price).sum::<f64>();
         let short = weighted(&layout.sparse, matrix).filter(|term| !is_long(matrix, term.0));
         let short: usize = short.map(|term| matrix.rows.row(term.0).len().pow(2)).sum();
-        let operators = matrix.operators.iter().map(|operator| {
+        let operators = matrix.implicit().map(|operator| {
             let entries = matrix.rows.starts[operator.rows.end] - matrix.rows.starts[operator.rows.start];
             n.min(entries as f64) * (operator.cost() + SCATTERED * entries as f64) / 2.0
         });
@@ -106,7 +106,7 @@ impl Primal {
             let (indices, values) = matrix.rows.parts(row);
             sum.add_sparse_outer(weight, indices, values);
         }
-        for &(scale, form) in matrix.forms.iter().filter(|form| form.0 != 0.0) {
+        for (scale, form) in matrix.explicit().filter(|form| form.0 != 0.0) {
             match &form.matrix {
                 Array::Dense(dense) if form.columns.len() == n => {
                     (0..n).for_each(|j| axpy(scale, &dense.row(j)[j..], &mut sum.column_mut(j)[j..]));
@@ -114,7 +114,7 @@ impl Primal {
                 _ => form.for_each_lower(|i, j, value| sum.column_mut(j)[i] += scale * value),
             }
         }
-        matrix.operators.iter().for_each(|operator| add_operator(sum, matrix, operator));
+        matrix.implicit().for_each(|operator| add_operator(sum, matrix, operator));
         for (j, entry) in layout.diagonal(matrix).into_iter().enumerate() {
             let pivot = &mut sum.column_mut(j)[j];
             // A few units of rounding keep a singular sum from giving a pivot that is pure noise.

@@ -33,11 +33,37 @@ fn pairs(matrix: &NewtonMatrix, row: usize, mut visit: impl FnMut(usize, usize, 
     }
 }
 
+/// The variables to eliminate before any row, which leaves the normal equations of a linear programme.
+///
+/// Cholesky's method is stable on those however the weights spread, and an order that mixes rows and variables is not.
+/// It is empty where the rows are mostly short or outnumber the variables, as then they are best eliminated first.
+fn leading(layout: &Layout, matrix: &NewtonMatrix) -> Vec<bool> {
+    /// A column this many times as full as the mean would fill the factor.
+    const DENSE: usize = 10;
+    let (n, rows) = (matrix.basis.variables, layout.sparse.iter().map(|&row| matrix.rows.parts(row as usize).0));
+    let long = rows.clone().filter(|row| row.len() > SHORT).count();
+    if 8 * long <= layout.sparse.len() || 2 * layout.sparse.len() > 3 * n {
+        return Vec::new();
+    }
+    let mut counts = vec![0; n];
+    rows.flatten().for_each(|&j| counts[j as usize] += 1);
+    let most = DENSE * (counts.iter().sum::<usize>() / n + 3);
+    let mut leading: Vec<bool> = counts.into_iter().map(|count| count <= most).collect();
+    matrix.explicit().for_each(|form| {
+        form.1.for_each_lower(|i, j, _| {
+            if i != j {
+                (leading[i], leading[j]) = (false, false)
+            }
+        })
+    });
+    leading
+}
+
 impl Sparse {
     /// What another strategy must cost for the analysis to be worth its own time.
     pub fn least_cost(layout: &Layout, matrix: &NewtonMatrix) -> f64 {
         let rows: usize = layout.sparse.iter().map(|&row| matrix.rows.row(row as usize).len()).sum();
-        let entries = matrix.basis.variables + rows + matrix.forms.iter().map(|form| form.1.entries()).sum::<usize>();
+        let entries = matrix.basis.variables + rows + matrix.explicit().map(|form| form.1.entries()).sum::<usize>();
         150.0 * entries as f64 + Self::border_cost(layout, matrix, entries)
     }
 
@@ -49,25 +75,26 @@ impl Sparse {
 
     pub fn cost(&self, layout: &Layout, matrix: &NewtonMatrix) -> f64 {
         let entries = self.ldl.factor_entries();
-        let factor = 15.0 * entries as f64 + 2.0 * BLOCKED * self.ldl.analysis.multiplications;
+        let factor = 8.0 * entries as f64 + 1.5 * BLOCKED * self.ldl.analysis.multiplications;
         factor + Self::border_cost(layout, matrix, entries)
     }
 
     pub fn analyse(layout: &Layout, matrix: &NewtonMatrix, earlier: Option<Arc<Analysis>>) -> Option<Self> {
         let n = matrix.basis.variables;
-        let (short, long): (Vec<u32>, Vec<u32>) =
-            layout.sparse.iter().partition(|&&row| matrix.rows.row(row as usize).len() <= SHORT);
+        let leading = leading(layout, matrix);
+        let is_short = |row: &&u32| leading.is_empty() && matrix.rows.row(**row as usize).len() <= SHORT;
+        let (short, long): (Vec<u32>, Vec<u32>) = layout.sparse.iter().partition(is_short);
         let mut entries = Vec::new();
         let mut note = |i: usize, j: usize, _| entries.push((i as u32, j as u32, 1.0));
         short.iter().for_each(|&row| pairs(matrix, row as usize, &mut note));
-        matrix.forms.iter().for_each(|form| form.1.for_each_lower(&mut note));
+        matrix.explicit().for_each(|form| form.1.for_each_lower(&mut note));
         let added = entries.len();
         entries.extend((0..n as u32).map(|j| (j, j, 1.0)));
         let mut lower = Csr::from_triplets(n, n + long.len(), &entries);
         for (node, &row) in (n as u32..).zip(&long) {
             lower.push_row(matrix.rows.parts(row as usize).0.iter().chain([&node]).map(|&j| (j, 1.0)));
         }
-        let ldl = SparseLdl::analyse(lower, earlier)?;
+        let ldl = SparseLdl::analyse(lower, &leading, earlier)?;
         let positions = entries[..added].iter().map(|&(i, j, _)| ldl.position(i as usize, j as usize) as u32).collect();
         Some(Self { ldl, short, long, positions, border: Border::default() })
     }
@@ -84,7 +111,7 @@ impl Sparse {
             let weight = matrix.weights[row as usize];
             pairs(matrix, row as usize, |_, _, product| add(weight * product));
         }
-        matrix.forms.iter().for_each(|(scale, form)| form.for_each_lower(|_, _, value| add(scale * value)));
+        matrix.explicit().for_each(|(scale, form)| form.for_each_lower(|_, _, value| add(scale * value)));
         for (j, entry) in layout.diagonal(matrix).into_iter().enumerate() {
             let at = ldl.positions(j).end - 1;
             ldl.values[at] += entry + 4.0 * f64::EPSILON * ldl.values[at].abs();

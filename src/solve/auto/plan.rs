@@ -1,105 +1,240 @@
-//! Chooses how a cold solve opens, by the model's structure and the estimated cost of its Newton matrix.
+//! Which engines to try, in what order, and from where. It goes by structure and counted costs, never by a clock.
 
-use super::alternating::Alternating;
-use super::newton::Newton;
-use super::rounded::Rounded;
-use super::working_set::WorkingSet;
 use crate::diagnostic::Diagnostic;
-use crate::linalg::system::{NewtonMatrix, Operator};
 use crate::lower::{Block, Problem};
 use crate::solve::Settings;
+use crate::solve::engines::active_set::ActiveSet;
+use crate::solve::engines::admm::Admm;
+use crate::solve::engines::augmented_lagrangian::{AugmentedLagrangian, FIRM_LEVEL, WorkingSet};
+use crate::solve::engines::coordinate_ascent::CoordinateAscent;
+use crate::solve::engines::interior_point::InteriorPoint;
+use crate::solve::engines::{Engine, Workspace};
+use crate::solve::prepare::Units;
 
+/// The steps run in order until a verdict is proved.
+#[derive(Clone)]
+pub struct Plan {
+    pub steps: Vec<Step>,
+    pub opening: Opening,
+    reason: &'static str,
+}
+
+#[derive(Clone, Copy)]
+pub enum Step {
+    Run(&'static dyn Engine, Start),
+    /// Settles whether the constraints can hold, unless that is known.
+    Feasibility,
+    /// Prepares the problem again, about the best point so far.
+    Recentre,
+}
+
+/// Where an engine begins. A step whose start does not exist is passed over.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Start {
+    Cold,
+    /// The best attempt so far, or the answer of an earlier solve.
+    Best,
+    /// The same, if it is near a solution.
+    Near,
+    /// The last attempt, if it only paused while its feasibility was looked into.
+    Paused,
+    /// A seeded point so many units from the model's start, with penalties of this level.
+    Scattered {
+        radius: f64,
+        level: f64,
+    },
+}
+
+/// The engine that opens a cold solve.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Opening {
-    /// Semismooth Newton on sharp corners, which also finishes whatever the others leave.
+    Lagrangian,
+    /// The same, but it gives way to the interior-point engine if its subproblems prove hard.
+    LagrangianFirst,
+    InteriorPoint,
+    Admm,
+    Coordinates,
+}
+
+/// What `--with corners` asks for: the augmented Lagrangian alone, or the interior-point engine first.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Corners {
+    Any,
     Sharp,
-    /// The same, but rounded corners take over if its subproblems prove hard.
-    SharpFirst,
     Rounded,
-    Alternating,
 }
 
-pub struct Plan {
-    pub opening: Opening,
-    pub reason: &'static str,
-    /// The analysis of the Newton matrix, if the choice needed it.
-    pub newton: Option<Newton>,
-}
-
-impl Plan {
-    pub fn new(problem: &Problem, settings: &Settings) -> Result<Self, Diagnostic> {
-        /// A factorisation dearer than this many passes over the data loses to conjugate gradients on sharp corners.
-        const DEAREST: f64 = 1200.0;
-        /// On a penalised least-squares fit they need far fewer.
-        const DEAREST_FIT: f64 = 60.0;
-        /// A factorisation this cheap is not worth avoiding.
-        const CHEAP: f64 = 1e6;
-        /// Multiplying out all the rows dominates a step when there are this many for each of at least so many variables.
-        const TALL: usize = 8;
-        const TALL_WIDTH: usize = 80;
-        let plan = |opening, reason| Plan { opening, reason, newton: None };
-        let words = [("sharp", Opening::Sharp), ("rounded", Opening::Rounded)];
-        let (asked, fits) = (settings.choice("corners", &words)?, Rounded::fits(problem));
-        if asked == Some(Opening::Rounded) && !fits {
-            let refusal = "rounded corners need a convex model of quadratics, norms and maxima, none inside another";
+impl Corners {
+    pub fn read(problem: &Problem, settings: &Settings) -> Result<Self, Diagnostic> {
+        let asked = settings.choice("corners", &[("sharp", Corners::Sharp), ("rounded", Corners::Rounded)])?;
+        if asked == Some(Corners::Rounded) && !InteriorPoint::fits(problem) {
+            let refusal = "rounded corners need a convex model whose every term the interior-point engine takes";
             return Err(Diagnostic::error(refusal).help("leave `corners` out, or set it to `sharp`"));
         }
-        if let Some(opening) = asked {
-            return Ok(plan(opening, "you asked for them"));
-        }
-        let alternating =
-            plan(Opening::Alternating, "a Newton step on a large matrix atom costs many eigendecompositions");
-        let is_large = problem.variables() > 100;
-        if !fits {
-            let general =
-                plan(Opening::Sharp, "they suit every atom, and only the rows at a kink enter the Newton matrix");
-            return Ok(if is_large && Alternating::fits(problem) { alternating } else { general });
-        }
-        if suits_working_set(problem) {
-            return Ok(plan(
-                Opening::Sharp,
-                "most variables start at a kink or a bound, so a working set keeps the steps small",
-            ));
-        }
-        let (n, dense_rows) = (problem.variables(), problem.basis.slots() - problem.variables());
-        if n >= TALL_WIDTH && dense_rows > TALL * n && problem.interval_rows().count() <= 2 * n {
-            return Ok(plan(
-                Opening::SharpFirst,
-                "the data is tall and dense, and only the rows at a kink enter the Newton matrix",
-            ));
-        }
-        if is_large && Alternating::fits(problem) && 4 * problem.variables() > spectral_entries(problem) {
-            return Ok(alternating);
-        }
-        let mut newton = Newton::new(problem);
-        let cost = full_cost(problem, &mut newton);
-        let pass = (4 * problem.linear.nnz() + problem.basis.dense_entries() + 1000 * spectral_entries(problem)) as f64;
-        let dearest = if is_fit(problem) && is_penalised(problem) { DEAREST_FIT } else { DEAREST };
-        let chosen = match () {
-            _ if cost < CHEAP + dearest * pass => plan(
-                Opening::Rounded,
-                "a matrix with every row in it is cheap to factorise, and few such steps are needed",
-            ),
-            _ if Alternating::fits(problem) => alternating,
-            _ => plan(Opening::Sharp, "a matrix with every row in it would be dear to factorise"),
-        };
-        Ok(Plan { newton: Some(newton), ..chosen })
+        Ok(asked.unwrap_or(Corners::Any))
     }
 }
 
-fn rows_of(problem: &Problem, is_wanted: fn(&Block) -> bool) -> impl Iterator<Item = usize> {
-    problem.blocks.iter().filter(move |block| is_wanted(block)).flat_map(|block| block.rows.clone())
+pub const LAGRANGIAN: &dyn Engine = &AugmentedLagrangian { is_impatient: false };
+
+impl Plan {
+    pub fn cold(problem: &Problem, units: &Units, corners: Corners, workspace: &mut Workspace) -> Self {
+        let (opening, reason) = match corners {
+            Corners::Sharp => (Opening::Lagrangian, "you asked for sharp corners"),
+            Corners::Rounded => (Opening::InteriorPoint, "you asked for rounded corners"),
+            Corners::Any => choose(problem, units, workspace),
+        };
+        Self { reason, ..Self::opening_with(opening, problem, corners) }
+    }
+
+    pub fn opening_with(opening: Opening, problem: &Problem, corners: Corners) -> Self {
+        let steps = if problem.is_convex() { convex(opening, problem, corners) } else { nonconvex() };
+        Self { steps, opening, reason: "" }
+    }
+
+    /// The same plan, after some steps of its own.
+    pub fn after(mut self, first: &[Step]) -> Self {
+        self.steps.splice(..0, first.iter().copied());
+        self
+    }
+
+    pub fn describe(&self) -> Vec<String> {
+        let mut names: Vec<&str> = Vec::new();
+        for step in &self.steps {
+            let name = match step {
+                Step::Run(engine, _) => engine.name(),
+                Step::Feasibility => "a search for a feasible point or a Farkas vector",
+                Step::Recentre => "the same about a new origin",
+            };
+            if !names.contains(&name) {
+                names.push(name);
+            }
+        }
+        vec![
+            format!("The {} engine opens, because {}.", names[0], self.reason),
+            format!("Until the verifier accepts a proposal, these follow: {}.", names[1..].join(", ")),
+        ]
+    }
+}
+
+fn convex(opening: Opening, problem: &Problem, corners: Corners) -> Vec<Step> {
+    /// Each new origin resolves about six more digits of a far point.
+    const RECENTRINGS: usize = 3;
+    let interior =
+        (corners != Corners::Sharp && InteriorPoint::fits(problem)).then_some(Step::Run(&InteriorPoint, Start::Cold));
+    let (lagrangian, polish) = (Step::Run(LAGRANGIAN, Start::Cold), Step::Run(&ActiveSet, Start::Near));
+    let feasibility = [Step::Feasibility, Step::Run(LAGRANGIAN, Start::Paused), polish];
+    let (mut steps, others): (Vec<Step>, Vec<Step>) = match opening {
+        Opening::Lagrangian => (vec![lagrangian], interior.into_iter().collect()),
+        Opening::LagrangianFirst => {
+            let impatient = Step::Run(&AugmentedLagrangian { is_impatient: true }, Start::Cold);
+            ([impatient].into_iter().chain(interior).collect(), vec![lagrangian])
+        }
+        Opening::InteriorPoint => (interior.into_iter().collect(), vec![lagrangian]),
+        Opening::Admm => (vec![Step::Run(&Admm, Start::Cold)], interior.into_iter().chain([lagrangian]).collect()),
+        Opening::Coordinates => {
+            (vec![Step::Run(&CoordinateAscent, Start::Cold)], [lagrangian].into_iter().chain(interior).collect())
+        }
+    };
+    steps.push(polish);
+    if opening == Opening::InteriorPoint {
+        // Its runs are cheap, so it gets a second one before the other engine has a first.
+        steps.extend([Step::Feasibility, Step::Recentre].into_iter().chain(interior).chain([polish]));
+    }
+    steps.extend((opening != Opening::Lagrangian).then_some(Step::Run(LAGRANGIAN, Start::Near)));
+    steps.extend(feasibility);
+    steps.extend(others.into_iter().flat_map(|step| [step, polish]));
+    for _ in 0..RECENTRINGS {
+        steps.push(Step::Recentre);
+        steps.extend(interior.into_iter().chain([lagrangian]).flat_map(|step| [step, polish]).chain(feasibility));
+    }
+    steps
+}
+
+/// A local search from a start, which restores feasibility if it must.
+pub fn local(start: Start) -> [Step; 3] {
+    [Step::Run(LAGRANGIAN, start), Step::Feasibility, Step::Run(LAGRANGIAN, Start::Paused)]
+}
+
+/// A search that leads nowhere is tried with firmer penalties, which keep nearer the constraints, and from nearby.
+fn nonconvex() -> Vec<Step> {
+    let again = [(1e-4, 0.0), (1e-4, 1.0), (1e-7, 0.1), (1e-7, 1.0)];
+    let again = again.into_iter().map(|(level, radius)| Start::Scattered { radius, level });
+    [Start::Cold].into_iter().chain(again).flat_map(local).collect()
+}
+
+/// The steps that go on from an earlier answer. With `may_pivot`, a guess of the active set is tried first.
+pub fn warm(problem: &Problem, may_pivot: bool) -> Vec<Step> {
+    let pivot = (may_pivot && ActiveSet::fits(problem)).then_some(Step::Run(&ActiveSet, Start::Best));
+    pivot.into_iter().chain(local(Start::Best)).chain([Step::Run(&ActiveSet, Start::Near)]).collect()
+}
+
+/// The level at which a warm start of unknown quality begins.
+pub const WARM_LEVEL: f64 = FIRM_LEVEL;
+
+pub fn choose(problem: &Problem, units: &Units, workspace: &mut Workspace) -> (Opening, &'static str) {
+    /// A factorisation dearer than this many passes over the data loses to conjugate gradients on the rows at a kink.
+    const DEAREST: f64 = 1200.0;
+    /// On a penalised least-squares fit they need far fewer.
+    const DEAREST_FIT: f64 = 60.0;
+    /// A factorisation this cheap is not worth avoiding.
+    const CHEAP: f64 = 1e6;
+    /// Multiplying out all the rows dominates a step when there are this many for each of at least so many variables.
+    const TALL: usize = 8;
+    const TALL_WIDTH: usize = 80;
+    /// A dense Newton matrix of a larger order takes longer than a few hundred eigendecompositions.
+    const MANY: usize = 1500;
+    let (n, dense_rows) = (problem.variables(), problem.basis.slots() - problem.variables());
+    let spectral = problem.rows_of(Block::is_spectral).count();
+    let admm = (Opening::Admm, "a Newton step on a large matrix atom costs many eigendecompositions");
+    let is_for_admm = n > 100 && Admm::fits(problem);
+    if CoordinateAscent::suits(problem) {
+        return (Opening::Coordinates, "under a separable quadratic, moving one multiplier costs only its sparse row");
+    }
+    if !InteriorPoint::fits(problem) {
+        return if is_for_admm { admm } else { (Opening::Lagrangian, "it takes every atom, convex or not") };
+    }
+    if problem.blocks.iter().any(|block| block.atom().is_some_and(|atom| atom.is_perspective())) {
+        return (Opening::InteriorPoint, "a perspective is best approached from inside its domain");
+    }
+    if suits_working_set(problem) {
+        return (
+            Opening::Lagrangian,
+            "most variables start at a kink or a bound, so a working set keeps the steps small",
+        );
+    }
+    if dense_rows > 0 && spectral == 0 && problem.blocks.iter().any(|block| block.is_smooth() && !block.is_quadratic())
+    {
+        return (Opening::Lagrangian, "on dense data and smooth terms, its few Newton steps reuse their products");
+    }
+    if n >= TALL_WIDTH && dense_rows > TALL * n && problem.interval_rows().count() <= 2 * n {
+        return (Opening::LagrangianFirst, "the data is tall and dense, and only the rows at a kink enter its matrix");
+    }
+    // It is quick under a strongly convex objective, and otherwise worth its many steps only if Newton's are dear.
+    if is_for_admm && 4 * n > spectral && (n > MANY || problem.blocks.iter().any(Block::is_quadratic)) {
+        return admm;
+    }
+    let pass = (4 * problem.linear.nnz() + problem.basis.dense_entries() + 1000 * spectral) as f64;
+    let dearest = if is_fit(problem) && is_penalised(problem) { DEAREST_FIT } else { DEAREST };
+    match () {
+        _ if InteriorPoint::cost(problem, units, workspace) < CHEAP + dearest * pass => (
+            Opening::InteriorPoint,
+            "a matrix with every row in it is cheap to factorise, and few such steps are needed",
+        ),
+        _ if Admm::fits(problem) => admm,
+        _ => (Opening::Lagrangian, "a matrix with every row in it would be dear to factorise"),
+    }
 }
 
 /// Whether some squares tie variables together.
 fn is_fit(problem: &Problem) -> bool {
-    rows_of(problem, Block::is_quadratic).any(|row| problem.single(row).is_none())
+    problem.rows_of(Block::is_quadratic).any(|row| problem.single(row).is_none())
 }
 
 /// Whether most variables have a kink of their own.
 fn is_penalised(problem: &Problem) -> bool {
-    let is_narrow = |block: &Block| block.is_kinked() && block.outputs.len() > 1;
-    2 * rows_of(problem, is_narrow).filter(|&row| problem.single(row).is_some()).count() > problem.variables()
+    let narrow = problem.rows_of(|block| block.is_kinked() && block.outputs.len() > 1);
+    2 * narrow.filter(|&row| problem.single(row).is_some()).count() > problem.variables()
 }
 
 fn suits_working_set(problem: &Problem) -> bool {
@@ -118,25 +253,4 @@ fn suits_working_set(problem: &Problem) -> bool {
     (is_fit(problem) || is_penalised(problem))
         && (is_dense || is_scattered())
         && WorkingSet::suits(problem, &problem.start)
-}
-
-fn spectral_entries(problem: &Problem) -> usize {
-    problem.blocks.iter().filter(|block| block.is_spectral()).map(|block| block.rows.len()).sum()
-}
-
-fn full_cost(problem: &Problem, newton: &mut Newton) -> f64 {
-    let operator =
-        |block: &Block| Operator { rows: block.rows.clone(), apply: Box::new(|_, _| {}), diagonal: Vec::new() };
-    let matrix = NewtonMatrix {
-        basis: &problem.basis,
-        rows: &newton.curvature.rows,
-        weights: &vec![1.0; newton.curvature.weights.len()],
-        diagonal: &vec![1.0; problem.variables()],
-        forms: &problem.forms.iter().map(|form| (1.0, form)).collect::<Vec<_>>(),
-        operators: &problem.blocks.iter().filter(|block| block.is_spectral()).map(operator).collect::<Vec<_>>(),
-        is_convex: true,
-        drops_pivots: true,
-        slack: 0.0,
-    };
-    newton.system.direct_cost(&matrix)
 }

@@ -8,7 +8,8 @@ use super::scope::describe;
 use super::spectrum::{curvatures, natural_scale};
 use crate::diagnostic::Diagnostic;
 use crate::linalg::{dot, norm};
-use crate::lower::{Evaluation, Part, Problem, Selection, Shape, Split, Units};
+use crate::lower::{Evaluation, Part, Problem, Selection, Shape, Split};
+use crate::solve::prepare::Units;
 use crate::solve::{Settings, Warm};
 
 pub struct Difference<'p> {

@@ -1,11 +1,13 @@
-//! The loop around a nonconvex method's iteration: its paper's measure proposes a stop, and the judge grants it.
+//! The loop around a nonconvex method's iteration: its paper's measure proposes a stop, and the verifier grants it.
 
 use crate::diagnostic::Diagnostic;
 use crate::linalg::norm_inf;
-use crate::lower::{Clash, Envelope, Evaluation, Problem, Units};
-use crate::solve::judge::{Judge, Judged, Verdict};
-use crate::solve::run::Run;
-use crate::solve::{Outcome, Settings, Status};
+use crate::lower::{Clash, Envelope, Evaluation, Problem};
+use crate::solve::engines::propose;
+use crate::solve::prepare::Units;
+use crate::solve::run::{Run, Stop};
+use crate::solve::verify::{Proposal, Verdict, Verifier};
+use crate::solve::{Outcome, Settings};
 
 pub trait Iteration {
     /// One iteration. Returns the least ε for which the paper calls the new point ε-stationary.
@@ -67,12 +69,19 @@ pub fn exact_envelope(problem: &Problem, penalty: impl Iterator<Item = f64>) -> 
 /// Smoothing about a slope with this share of the natural 1/η leaves it as it is, once it is inside its set.
 pub const SLACK: f64 = 1e-7;
 
-fn judge(problem: &Problem, units: &Units, method: &mut dyn Iteration) -> Judged {
+struct Judged {
+    proposal: Proposal,
+    verdict: Verdict,
+}
+
+fn judge(problem: &Problem, units: &Units, verifier: &mut Verifier, method: &mut dyn Iteration) -> Judged {
     let mut envelope = exact_envelope(problem, units.penalty.iter().map(|penalty| SLACK * penalty));
     envelope.centre = method.slopes();
     let mut at = Evaluation::new(problem, problem.affine(method.point()));
     problem.evaluate(&envelope, &mut at);
-    Judge::new(problem, units).check(&envelope, &at, method.point(), false)
+    let mut proposal = propose(problem, &envelope, &at, method.point(), false);
+    verifier.clip(&mut proposal.point);
+    Judged { verdict: verifier.optimum(&mut proposal), proposal }
 }
 
 /// When something last got better.
@@ -105,7 +114,7 @@ impl Patience {
     }
 }
 
-/// Iterates until the measure is at most `epsilon` and the point passes the judge, or until that cannot happen.
+/// Iterates until the measure is at most `epsilon` and the point passes the verifier, or until that cannot happen.
 pub fn iterate(
     problem: &Problem,
     units: &Units,
@@ -121,7 +130,8 @@ pub fn iterate(
     let epsilon = run.settings.positive("epsilon")?.unwrap_or(tolerance);
     let horizon = FARTHEST * (norm_inf(&units.variable) + norm_inf(method.point()));
     let mut patience = Patience { measure: f64::INFINITY, objective: f64::INFINITY, round: 0 };
-    let (mut best, mut measure, mut repeats) = (judge(problem, units, method), f64::INFINITY, 0);
+    let verifier = &mut Verifier::new(problem, tolerance);
+    let (mut best, mut measure, mut repeats) = (judge(problem, units, verifier, method), f64::INFINITY, 0);
     let (mut first_met, mut next_shown, mut next_checked, mut ray) = (None, 0, 0, None);
     let ending = loop {
         if let Some(limit) = run.limit(MOST_ROUNDS) {
@@ -129,29 +139,35 @@ pub fn iterate(
         }
         let (earlier, round) = (std::mem::replace(&mut measure, method.step(run)), run.rounds + 1);
         if method.conflict().is_some() {
-            break if problem.is_convex() { Status::Infeasible } else { Status::LocallyInfeasible };
+            // That proof was for a subproblem. A convex model's own is for the default method to find.
+            if problem.is_convex()
+                && let Some(outcome) = crate::solve::auto::prove_infeasible(problem, run)
+            {
+                return Ok((outcome, best.verdict));
+            }
+            break if problem.is_convex() { Stop::Stalled } else { Stop::LocallyInfeasible };
         }
         if !measure.is_finite() || norm_inf(method.point()) > horizon {
             ray = Some(method.point().to_vec()).filter(|point| point.iter().all(|x| x.is_finite()));
-            break Status::Diverged;
+            break Stop::Diverged;
         }
         let is_met = measure <= epsilon;
         // Judging costs a few iterations, so it is done at ever longer intervals.
         if round >= next_shown || is_met && round >= next_checked {
-            let (judged, constants) = (judge(problem, units, method), method.constants());
+            let (judged, constants) = (judge(problem, units, verifier, method), method.constants());
             let constant = |name: &str| constants.iter().find(|entry| entry.0 == name).map_or(0.0, |entry| entry.1);
-            run.round(problem, &judged.verdict, constant("mu"), constant("rho"));
+            run.round(problem, &(&judged.verdict).into(), constant("mu"), constant("rho"));
             patience.note_verdict(&judged, tolerance, round);
             next_shown = round + 1 + round / 8;
             if is_met {
                 next_checked = round + 1 + (round - *first_met.get_or_insert(round)) / 8;
             }
-            let is_done = is_met && judged.verdict.passes(tolerance) && judged.verdict.strict_feasibility <= tolerance;
+            let is_done = is_met && judged.verdict.passes();
             if is_done || round == 1 || judged.verdict.residuals.worst() <= best.verdict.residuals.worst() {
                 best = judged;
             }
             if is_done {
-                break Status::solved(problem);
+                break Stop::Stalled;
             }
         } else {
             run.rounds += 1;
@@ -159,39 +175,38 @@ pub fn iterate(
         patience.note_measure(measure, round);
         repeats = if is_met && measure == earlier { repeats + 1 } else { 0 };
         if repeats >= MOST_REPEATS || patience.has_run_out(round) {
-            if repeats >= MOST_REPEATS || best.verdict.passes(tolerance) || !method.temper() {
-                break Status::Stalled;
+            if repeats >= MOST_REPEATS || best.verdict.passes() || !method.temper() {
+                break Stop::Stalled;
             }
             (patience.measure, patience.round) = (f64::INFINITY, round);
         }
     };
     // A limit returns the last point, so that a further run continues from it.
-    if matches!(ending, Status::IterationLimit | Status::TimeLimit | Status::Interrupted) {
-        best = judge(problem, units, method);
+    if matches!(ending, Stop::IterationLimit | Stop::TimeLimit | Stop::Interrupted) {
+        best = judge(problem, units, verifier, method);
     }
-    let status =
-        if ending == Status::Stalled && best.verdict.passes(tolerance) { Status::solved(problem) } else { ending };
-    add_notes(method, status, (measure, first_met), run);
-    let outcome = run.outcome(problem, status, best.point, &best.slopes, &best.verdict);
+    let result = best.verdict.certificate.filter(|_| ending == Stop::Stalled).ok_or(ending);
+    add_notes(method, result.err(), (measure, first_met), run);
+    let outcome = run.outcome(problem, result, &best.proposal, &best.verdict);
     Ok((Outcome { ray, conflict: method.conflict().unwrap_or_default().to_vec(), ..outcome }, best.verdict))
 }
 
-fn add_notes(method: &dyn Iteration, status: Status, (measure, first_met): (f64, Option<usize>), run: &mut Run) {
+fn add_notes(method: &dyn Iteration, stop: Option<Stop>, (measure, first_met): (f64, Option<usize>), run: &mut Run) {
     let constants: Vec<String> = method.constants().iter().map(|(name, value)| format!("{name}={value:.3e}")).collect();
     run.notes.push(format!("The paper's measure ended at {measure:.1e}, with {}.", constants.join(", ")));
     if let Some(first) = first_met.filter(|&first| first < run.rounds) {
         run.notes.push(format!("It was first met at iteration {first}, where the point did not yet pass the check."));
     }
-    let advice = match status {
-        Status::Stalled if first_met.is_some() => {
+    let advice = match stop {
+        Some(Stop::Stalled) if first_met.is_some() => {
             "The measure is met, but the check is not. A kink may be critical in the paper's sense and not stationary, \
              or rounding may be in the way. Try another `start`, or the method `auto`."
         }
-        Status::Stalled => {
+        Some(Stop::Stalled) => {
             "The constraints may leave no room, or the model may be too badly scaled for a first-order method. \
              The method `auto` can tell which."
         }
-        Status::Diverged if !run.settings.with.is_empty() => "The steps that `--with` sets may be too long.",
+        Some(Stop::Diverged) if !run.settings.with.is_empty() => "The steps that `--with` sets may be too long.",
         _ => "",
     };
     run.notes.extend((!advice.is_empty()).then(|| advice.to_string()));

@@ -10,8 +10,9 @@ use super::prox::Prox;
 use super::scope::Obstacle;
 use crate::diagnostic::Diagnostic;
 use crate::linalg::norm;
-use crate::lower::{Block, Clash, Envelope, Kind, Part, Problem, Selection, Shape, Split, Units};
+use crate::lower::{Block, Clash, Envelope, Kind, Part, Problem, Selection, Shape, Split};
 use crate::solve::Settings;
+use crate::solve::prepare::Units;
 
 pub struct Layout<'p> {
     pub problem: &'p Problem,
@@ -59,7 +60,7 @@ impl<'p> Layout<'p> {
 
     fn new(problem: &'p Problem, settings: &Settings, smooth: Vec<(usize, f64)>, rough: Option<Selection>) -> Self {
         let units = Units::estimate(problem);
-        let envelope = Envelope::natural(problem, &units, settings.tolerance);
+        let envelope = units.envelope(problem, settings.tolerance);
         let mut is_in_prox = vec![false; problem.rows()];
         rough.iter().flat_map(|rough| &rough.constraints).for_each(|&row| is_in_prox[row] = true);
         let matrices = problem.blocks.iter().filter(|block| matches!(block.kind, Kind::Semidefinite));

@@ -10,9 +10,10 @@ use super::schedule::{Iterate, Schedule};
 use crate::diagnostic::Diagnostic;
 use crate::linalg::norm_inf;
 use crate::lower::{Envelope, Evaluation};
-use crate::solve::judge::{Judge, Judged, Verdict};
-use crate::solve::run::Run;
-use crate::solve::{Outcome, Settings, Status, Warm};
+use crate::solve::engines::propose;
+use crate::solve::run::{Run, Stop};
+use crate::solve::verify::{Certificate, Proposal, Verdict, Verifier};
+use crate::solve::{Outcome, Settings, Warm};
 
 /// The choices that all these methods offer.
 #[derive(Clone, Copy)]
@@ -72,14 +73,14 @@ pub struct Outer<'p> {
     pub schedule: Schedule,
     /// The verdict on the point last reported.
     pub verdict: Verdict,
-    judge: Judge<'p>,
+    verifier: Verifier<'p>,
     /// The whole problem's floors and ceilings, as the rounds have moved them.
     envelope: Envelope,
     smoothing: f64,
     /// The least residual that a subproblem is asked for at first, and whether this round's was.
     finest: f64,
     is_at_finest: bool,
-    best: Option<Judged>,
+    best: Option<(Proposal, Verdict)>,
     /// Rounds and inner steps when the best point last became clearly better.
     improved: (usize, usize),
 }
@@ -115,7 +116,7 @@ impl<'p> Outer<'p> {
             lipschitz: Lipschitz::new(common.lipschitz, schedule.step_scale.unwrap_or(layout.natural_curvature())),
             schedule,
             verdict: Verdict::default(),
-            judge: Judge::new(problem, &layout.units),
+            verifier: Verifier::new(problem, settings.tolerance),
             envelope: layout.envelope.clone(),
             smoothing: 0.0,
             finest: 0.1 * settings.tolerance * least_slope,
@@ -184,7 +185,7 @@ impl<'p> Outer<'p> {
     }
 
     /// Judges and reports the round, and says how the solve ends if it does. `most` is the default limit on rounds.
-    pub fn review(&mut self, run: &mut Run, most: usize) -> Option<Status> {
+    pub fn review(&mut self, run: &mut Run, most: usize) -> Option<Result<Certificate, Stop>> {
         /// A solve stalls after this many rounds, or this many full inner solves, and as many as it took to get there.
         const PATIENCE: (usize, usize) = (150, 3);
         let (problem, tolerance) = (self.layout.problem, run.settings.tolerance);
@@ -195,39 +196,38 @@ impl<'p> Outer<'p> {
             mean.point = combine(1.0 - share, &mean.point, share, &last.point);
             mean.slopes = combine(1.0 - share, &mean.slopes, share, &last.slopes);
         }
-        let judged = self.check();
-        self.verdict = judged.verdict;
-        run.round(problem, &self.verdict, self.smoothing, self.schedule.penalty);
-        self.envelope.follow(problem, &self.layout.units, &self.judge.exact.input, tolerance);
-        let unsolved = self.verdict.residuals.stationarity.max(self.verdict.residuals.gap - self.verdict.smoothing_gap);
+        let (judged, input) = self.check();
+        self.verdict = judged.1;
+        run.round(problem, &(&self.verdict).into(), self.smoothing, self.schedule.penalty);
+        self.envelope.follow(problem, &self.layout.units.row, &input, tolerance);
+        let unsolved =
+            self.verdict.residuals.stationarity.max(self.verdict.residuals.gap - self.verdict.complementarity);
         if self.is_at_finest && unsolved > 0.3 * tolerance {
             self.schedule.halvings += 1;
         }
 
-        let badness = |verdict: &Verdict| if verdict.is_defined { verdict.residuals.worst() } else { f64::INFINITY };
-        let (now, before) =
-            (badness(&self.verdict), self.best.as_ref().map_or(f64::INFINITY, |it| badness(&it.verdict)));
+        let (now, before) = (self.verdict.worst(), self.best.as_ref().map_or(f64::INFINITY, |best| best.1.worst()));
         let is_idle = run.rounds > 2 * self.improved.0 + PATIENCE.0
             || run.steps > (2 * self.improved.1).saturating_add(self.common.most_steps.saturating_mul(PATIENCE.1));
         let status = match () {
-            _ if self.verdict.passes(tolerance) => Some(Status::Optimal),
+            _ if self.verdict.passes() => self.verdict.certificate.map(Ok),
             _ if self.schedule.last.point.iter().chain(&self.schedule.last.slopes).any(|x| !x.is_finite()) => {
-                Some(Status::Diverged)
+                Some(Err(Stop::Diverged))
             }
-            _ if is_idle && now >= before && run.settings.max_rounds.is_none() => Some(Status::Stalled),
-            _ => run.limit(most),
+            _ if is_idle && now >= before && run.settings.max_rounds.is_none() => Some(Err(Stop::Stalled)),
+            _ => run.limit(most).map(Err),
         };
         if now < 0.99 * before {
             self.improved = (run.rounds, run.steps);
         }
-        if now <= before || status == Some(Status::IterationLimit) {
+        if now <= before || matches!(status, Some(Err(Stop::IterationLimit))) {
             self.best = Some(judged);
         }
         status
     }
 
-    /// Judges the iterate that is reported, with the slopes that came with it.
-    fn check(&mut self) -> Judged {
+    /// Verifies the iterate that is reported, with the slopes that came with it. Also returns its rows.
+    fn check(&mut self) -> ((Proposal, Verdict), Vec<f64>) {
         /// At this share of the natural penalties, an evaluation leaves each slope where it is, if that is in its set.
         const FAINT: f64 = 1e-13;
         let (problem, iterate) = (self.layout.problem, self.schedule.mean.as_ref().unwrap_or(&self.schedule.last));
@@ -238,18 +238,21 @@ impl<'p> Outer<'p> {
         for row in problem.interval_rows().filter(|&row| iterate.slopes[row] == 0.0) {
             at.gradient[row] = 0.0;
         }
-        self.judge.check(&self.envelope, &at, &iterate.point, false)
+        let mut proposal = propose(problem, &self.envelope, &at, &iterate.point, false);
+        self.verifier.clip(&mut proposal.point);
+        let verdict = self.verifier.optimum(&mut proposal);
+        ((proposal, verdict), at.input)
     }
 
     /// Ends a solve at a paper's own test, which the user asked for and which is weaker than the tolerance.
     pub fn stop_at(&mut self, run: &mut Run, test: &str) -> Outcome {
         self.best = None;
         run.notes.push(format!("It stopped at {test}, as asked. That point does not meet the tolerance."));
-        self.outcome(run, Status::Stalled)
+        self.outcome(run, Err(Stop::Stalled))
     }
 
-    pub fn finish(&mut self, run: &mut Run, status: Status) -> Outcome {
-        if matches!(status, Status::Stalled | Status::Diverged) {
+    pub fn finish(&mut self, run: &mut Run, status: Result<Certificate, Stop>) -> Outcome {
+        if matches!(status, Err(Stop::Stalled | Stop::Diverged)) {
             run.notes.push(
                 "This method cannot go further. A larger `--tol` may suit it. `--method auto` reaches finer \
                  tolerances, and can prove a model infeasible or unbounded."
@@ -259,14 +262,14 @@ impl<'p> Outer<'p> {
         self.outcome(run, status)
     }
 
-    fn outcome(&mut self, run: &mut Run, status: Status) -> Outcome {
-        let Judged { point, slopes, verdict } = self.best.take().unwrap_or_else(|| self.check());
-        let mut outcome = run.outcome(self.layout.problem, status, point, &slopes, &verdict);
-        self.schedule.is_open = matches!(status, Status::IterationLimit | Status::TimeLimit | Status::Interrupted);
+    fn outcome(&mut self, run: &mut Run, status: Result<Certificate, Stop>) -> Outcome {
+        let (proposal, verdict) = self.best.take().unwrap_or_else(|| self.check().0);
+        let mut outcome = run.outcome(self.layout.problem, status, &proposal, &verdict);
+        self.schedule.is_open = matches!(status, Err(Stop::IterationLimit | Stop::TimeLimit | Stop::Interrupted));
         if !matches!(self.oracle.kinks, Kinks::Exact) {
             self.schedule.step_scale = Some(self.lipschitz.value);
         }
-        if !matches!(status, Status::Stalled | Status::Diverged) {
+        if !matches!(status, Err(Stop::Stalled | Stop::Diverged)) {
             outcome.solution.schedule = Some(Arc::new(std::mem::take(&mut self.schedule)));
         }
         outcome

@@ -5,8 +5,8 @@ use super::iterate::Iteration;
 use super::prox::tests::{Unwatched, lowered};
 use super::{dme_gd, dme_igd, lcdc_alm, lcdc_alm_composite, splm};
 use crate::linalg::{dot, norm};
-use crate::lower::Units;
 use crate::solve::Settings;
+use crate::solve::prepare::Units;
 use crate::solve::run::Run;
 
 const MATRIX: [[f64; 4]; 3] = [[1.0, 2.0, 0.0, -1.0], [0.5, -1.0, 1.5, 0.0], [0.0, 1.0, 1.0, 2.0]];

@@ -5,7 +5,8 @@ use rand_chacha::ChaCha8Rng;
 
 use super::descent::combine;
 use crate::linalg::{Dense, axpy, dot, norm, symmetric_eigenvalues};
-use crate::lower::{Problem, Units};
+use crate::lower::Problem;
+use crate::solve::prepare::Units;
 
 /// Estimates of eigenvalues, rising, from at most `steps` products. They lie inside the spectrum, and its two ends
 /// are the first to be found. There are none if a product is not finite.

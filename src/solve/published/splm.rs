@@ -16,7 +16,8 @@ use super::spectrum::natural_scale;
 use super::starts;
 use crate::diagnostic::Diagnostic;
 use crate::linalg::{axpy, dot, norm};
-use crate::lower::{Part, Problem, Selection, Shape, Split, Units};
+use crate::lower::{Part, Problem, Selection, Shape, Split};
+use crate::solve::prepare::Units;
 use crate::solve::run::Run;
 use crate::solve::{Method, Outcome, Settings, Warm};
 

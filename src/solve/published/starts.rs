@@ -5,9 +5,10 @@ use rand_chacha::ChaCha8Rng;
 
 use super::iterate::{Iteration, iterate};
 use crate::diagnostic::Diagnostic;
-use crate::lower::{Problem, Units};
-use crate::solve::judge::Verdict;
+use crate::lower::Problem;
+use crate::solve::prepare::Units;
 use crate::solve::run::Run;
+use crate::solve::verify::Verdict;
 use crate::solve::{Outcome, Status, Warm};
 
 /// Runs the method that `begin` sets up from the model's start, and then from the seeded ones that were asked for.

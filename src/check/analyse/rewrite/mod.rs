@@ -10,6 +10,7 @@ mod expression;
 mod logarithm;
 mod monomial;
 mod patterns;
+mod perspective;
 mod quadratic;
 
 use std::sync::Arc;
@@ -41,9 +42,9 @@ pub struct Rewritten {
     pub dropped: Vec<Span>,
 }
 
-/// Rewrites a model, given the facts of its graph as it stands.
-pub fn rewrite(model: &mut Model, old: Facts) -> Rewritten {
-    let mut rewriter = Rewriter::default();
+/// Rewrites a model, given the facts of its graph as it stands. With `seeks_perspectives` it finds those too.
+pub fn rewrite(model: &mut Model, old: Facts, seeks_perspectives: bool) -> Rewritten {
+    let mut rewriter = Rewriter { seeks_perspectives, ..Rewriter::default() };
     // No slot before the first nonlinear one moves, so what is known of rows over those holds in the new graph.
     let fixed = old.kinds.iter().take_while(|kind| kind.is_affine()).count();
     let stays = |slots: &[u32]| slots.last().is_some_and(|&last| (last as usize) < fixed);
@@ -74,6 +75,7 @@ struct Rewriter {
     moves: Moves,
     curves: Curves,
     has_mended: bool,
+    seeks_perspectives: bool,
     dropped: Vec<Span>,
 }
 
@@ -131,6 +133,9 @@ impl Rewriter {
             } else {
                 patterns::recognise(&mut self.builder, slot as u32, span)
                     .or_else(|| self.curves.fuse(&self.builder, &[(slot as u32, 1.0)]))
+                    .or_else(|| {
+                        self.seeks_perspectives.then(|| perspective::recognise(&self.builder, slot as u32)).flatten()
+                    })
             };
             match expression.filter(Expression::is_finite) {
                 Some(expression) => found.push((slot, expression)),

@@ -38,6 +38,6 @@ impl Inner {
 
     pub fn slopes(&self) -> Vec<f64> {
         let state = self.last.as_ref().and_then(|last| last.state.as_ref());
-        state.map_or_else(Vec::new, |state| state.envelope.centre.clone())
+        state.map_or_else(Vec::new, |state| state.slopes().to_vec())
     }
 }

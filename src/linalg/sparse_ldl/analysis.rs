@@ -1,0 +1,294 @@
+//! The symbolic factorisation: an ordering by approximate minimum degree, the supernodes, and the maps between them.
+
+use std::ops::Range;
+
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::sparse::SymbolicSparseColMatRef;
+use faer::sparse::linalg::amd;
+
+/// The most entries that a factor may have: 2 GB.
+const LARGEST_FACTOR: usize = 250_000_000;
+
+const NONE: u32 = u32::MAX;
+
+/// Consecutive columns that share a pattern. Each field is where its part of an array begins, up to the next node's.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Supernode {
+    pub first: usize,
+    pub rows: usize,
+    pub values: usize,
+    pub entries: usize,
+    pub children: usize,
+    /// Whether its depth in the tree is odd.
+    pub is_odd: bool,
+}
+
+/// A pattern, with its ordering and the pattern of its factors.
+#[derive(Debug, Default)]
+pub struct Analysis {
+    /// The lower triangle, row by row.
+    pub(super) starts: Vec<usize>,
+    pub(super) indices: Vec<u32>,
+    /// The unknowns in the order of their elimination.
+    pub(super) order: Vec<u32>,
+    /// Children come before their parent, and one more marks the end.
+    pub(super) nodes: Vec<Supernode>,
+    pub(super) children: Vec<u32>,
+    /// Each node's rows below its own columns, and their places in its parent's front.
+    pub(super) rows: Vec<u32>,
+    pub(super) places: Vec<u32>,
+    /// Each entry of the matrix, with its place among its node's values.
+    pub(super) scatter: Vec<(u32, u32)>,
+    /// Runs of nodes that are worth a thread each.
+    pub(super) subtrees: Vec<Range<usize>>,
+    pub(super) entries: usize,
+    /// The multiplications in one factorisation.
+    pub multiplications: f64,
+}
+
+/// Lists, each under a key.
+struct Buckets<T> {
+    starts: Vec<usize>,
+    items: Vec<T>,
+}
+
+impl<T: Copy + Default> Buckets<T> {
+    fn new(keys: usize, pairs: &[(u32, T)]) -> Self {
+        let (mut starts, mut items) = (vec![0; keys + 2], vec![T::default(); pairs.len()]);
+        pairs.iter().for_each(|pair| starts[pair.0 as usize + 2] += 1);
+        (0..keys).for_each(|key| starts[key + 2] += starts[key + 1]);
+        for &(key, item) in pairs {
+            items[starts[key as usize + 1]] = item;
+            starts[key as usize + 1] += 1;
+        }
+        Self { starts, items }
+    }
+
+    fn of(&self, key: usize) -> &[T] {
+        &self.items[self.starts[key]..self.starts[key + 1]]
+    }
+}
+
+impl Analysis {
+    pub(super) fn new(starts: Vec<usize>, indices: Vec<u32>, leading: &[bool]) -> Option<Self> {
+        /// With fewer multiplications, no second ordering is worth trying. It is taken if it saves this factor.
+        const CHEAP: f64 = 1e7;
+        const SAVING: f64 = 3.0;
+        (indices.len() <= LARGEST_FACTOR).then_some(())?;
+        let mut this = Self { starts, indices, ..Self::default() };
+        let cost = |tree: &Option<(Vec<u32>, Vec<u32>)>| {
+            tree.as_ref().map_or(f64::INFINITY, |tree| tree.1.iter().map(|&count| f64::from(count).powi(2) / 2.0).sum())
+        };
+        let mut tree = None;
+        if leading.contains(&true) {
+            this.order = this.after(leading)?;
+            tree = this.tree();
+        }
+        if cost(&tree) > CHEAP {
+            let earlier = std::mem::replace(&mut this.order, minimum_degree(&this.starts, &this.indices)?);
+            let other = this.tree();
+            if SAVING * cost(&other) < cost(&tree) { tree = other } else { this.order = earlier }
+        }
+        let (parents, counts) = tree?;
+        let (parents, counts) = this.postorder(&parents, &counts);
+        this.build(&amalgamate(&parents, &counts), &parents)?;
+        Some(this)
+    }
+
+    /// The leading unknowns, and then the others in the order that suits their Schur complement.
+    fn after(&self, leading: &[bool]) -> Option<Vec<u32>> {
+        let (n, leads) = (self.starts.len() - 1, |j: u32| leading.get(j as usize) == Some(&true));
+        let (mut order, rest): (Vec<u32>, Vec<u32>) = (0..n as u32).partition(|&j| leads(j));
+        let row = |i: u32| &self.indices[self.starts[i as usize]..self.starts[i as usize + 1]];
+        let (mut numbers, mut pairs) = (vec![NONE; n], Vec::new());
+        for (&i, number) in rest.iter().zip(0..) {
+            numbers[i as usize] = number;
+            pairs.extend(row(i).iter().filter(|&&j| leads(j)).map(|&j| (j, number)));
+        }
+        let (touched, mut seen, mut starts, mut indices) =
+            (Buckets::new(n, &pairs), vec![NONE; rest.len()], vec![0], Vec::new());
+        for (&i, number) in rest.iter().zip(0..) {
+            for &j in row(i) {
+                let others = if leads(j) { touched.of(j as usize) } else { std::slice::from_ref(&numbers[j as usize]) };
+                let earlier = others.iter().take_while(|&&other| other <= number);
+                indices
+                    .extend(earlier.filter(|&&other| std::mem::replace(&mut seen[other as usize], number) != number));
+            }
+            indices[starts[number as usize]..].sort_unstable();
+            starts.push(indices.len());
+        }
+        order.extend(minimum_degree(&starts, &indices)?.into_iter().map(|number| rest[number as usize]));
+        Some(order)
+    }
+
+    /// Calls `visit` with each entry's place in the input, and its row and column in the present order.
+    fn for_each(&self, mut visit: impl FnMut(u32, u32, u32)) {
+        let mut numbers = vec![0; self.order.len()];
+        self.order.iter().zip(0..).for_each(|(&j, number)| numbers[j as usize] = number);
+        for (ends, &i) in self.starts.windows(2).zip(&numbers) {
+            for at in ends[0]..ends[1] {
+                let j: u32 = numbers[self.indices[at] as usize];
+                visit(at as u32, i.max(j), i.min(j));
+            }
+        }
+    }
+
+    /// The elimination tree, and the entries below the diagonal in each column of the factor.
+    fn tree(&self) -> Option<(Vec<u32>, Vec<u32>)> {
+        let (n, mut pairs, mut total) = (self.order.len(), Vec::with_capacity(self.indices.len()), 0);
+        self.for_each(|_, row, column| pairs.push((row, column)));
+        let (rows, mut parents, mut counts, mut seen) =
+            (Buckets::new(n, &pairs), vec![NONE; n], vec![0; n], vec![NONE; n]);
+        for row in 0..n as u32 {
+            seen[row as usize] = row;
+            for mut j in rows.of(row as usize).iter().map(|&j| j as usize) {
+                while seen[j] != row {
+                    parents[j] = parents[j].min(row);
+                    (seen[j], counts[j], total) = (row, counts[j] + 1, total + 1);
+                    j = parents[j] as usize;
+                }
+            }
+            (total <= LARGEST_FACTOR).then_some(())?;
+        }
+        Some((parents, counts))
+    }
+
+    /// Renumbers so that each subtree is a run, with a parent's fullest child just before it.
+    fn postorder(&mut self, parents: &[u32], counts: &[u32]) -> (Vec<u32>, Vec<u32>) {
+        let n = parents.len();
+        let (mut sizes, mut fullest) = (vec![1u32; n + 1], vec![NONE; n + 1]);
+        let parent = |j: usize| (parents[j] as usize).min(n);
+        for j in 0..n {
+            sizes[parent(j)] += sizes[j];
+            if fullest[parent(j)] == NONE || counts[j] >= counts[fullest[parent(j)] as usize] {
+                fullest[parent(j)] = j as u32;
+            }
+        }
+        // Each node hands out the numbers below its own, from the top.
+        let (mut numbers, mut free) = (vec![n as u32; n + 1], vec![0; n + 1]);
+        let reserved = |j: usize| if fullest[j] == NONE { 0 } else { sizes[fullest[j] as usize] };
+        free[n] = n as u32 - reserved(n);
+        for j in (0..n).rev() {
+            if fullest[parent(j)] == j as u32 {
+                numbers[j] = numbers[parent(j)] - 1;
+            } else {
+                numbers[j] = free[parent(j)] - 1;
+                free[parent(j)] -= sizes[j];
+            }
+            free[j] = numbers[j] - reserved(j);
+        }
+        let (mut order, mut new_parents, mut new_counts) = (vec![0; n], vec![NONE; n], vec![0; n]);
+        for (j, &number) in numbers[..n].iter().enumerate() {
+            (order[number as usize], new_counts[number as usize]) = (self.order[j], counts[j]);
+            new_parents[number as usize] = if parents[j] == NONE { NONE } else { numbers[parent(j)] };
+        }
+        self.order = order;
+        (new_parents, new_counts)
+    }
+
+    /// Works out each supernode's rows and maps, given where each begins.
+    fn build(&mut self, firsts: &[usize], parents: &[u32]) -> Option<()> {
+        let (n, count) = (self.order.len(), firsts.len() - 1);
+        let mut owners = vec![0; n];
+        (0..count).for_each(|node| owners[firsts[node]..firsts[node + 1]].fill(node as u32));
+        let parent = |node: usize| owners.get(parents[firsts[node + 1] - 1] as usize).copied();
+        let children =
+            Buckets::new(count, &(0..count).filter_map(|node| Some((parent(node)?, node as u32))).collect::<Vec<_>>());
+        let mut pairs = Vec::with_capacity(self.indices.len());
+        self.for_each(|at, row, column| pairs.push((owners[column as usize], (at, row, column))));
+        let (entries, mut places, mut seen) = (Buckets::new(count, &pairs), vec![0; n], vec![NONE; n]);
+        let (mut work, mut begins) = (vec![0.0; count], Vec::from_iter(0..count));
+        self.nodes.push(Supernode::default());
+        for node in 0..count {
+            let (own, start) = (firsts[node]..firsts[node + 1], self.rows.len());
+            let rows_of = |nodes: &[Supernode], child: u32| nodes[child as usize].rows..nodes[child as usize + 1].rows;
+            let mut note = |rows: &mut Vec<u32>, row: u32| {
+                if row as usize >= own.end && std::mem::replace(&mut seen[row as usize], node as u32) != node as u32 {
+                    rows.push(row);
+                }
+            };
+            for at in children.of(node).iter().rev().flat_map(|&child| rows_of(&self.nodes, child)) {
+                let row = self.rows[at];
+                note(&mut self.rows, row);
+            }
+            entries.of(node).iter().for_each(|entry| note(&mut self.rows, entry.1));
+            self.rows[start..].sort_unstable();
+            own.clone()
+                .chain(self.rows[start..].iter().map(|&row| row as usize))
+                .zip(0..)
+                .for_each(|(row, place)| places[row] = place);
+            self.places.resize(self.rows.len(), 0);
+            for &child in children.of(node) {
+                rows_of(&self.nodes, child).for_each(|at| self.places[at] = places[self.rows[at] as usize]);
+                (work[node], begins[node]) =
+                    (work[node] + work[child as usize], begins[node].min(begins[child as usize]));
+            }
+            let (width, below) = (own.len(), self.rows.len() - start);
+            self.entries += width * (width + below);
+            (self.entries <= LARGEST_FACTOR).then_some(())?;
+            let place = |row: u32, column: u32| places[row as usize] + places[column as usize] * (width + below) as u32;
+            self.scatter.extend(entries.of(node).iter().map(|&(at, row, column)| (at, place(row, column))));
+            let (width, below) = (width as f64, below as f64);
+            let multiplications = width * (width * width / 6.0 + below * (width + below) / 2.0);
+            // Moving an entry costs about as much as ten multiplications in a large product.
+            (self.multiplications, work[node]) = (
+                self.multiplications + multiplications,
+                work[node] + multiplications + 10.0 * (width + below + 4.0).powi(2),
+            );
+            let (rows, entries, children) = (self.rows.len(), self.scatter.len(), children.starts[node + 1]);
+            self.nodes.push(Supernode { first: own.end, rows, values: self.entries, entries, children, is_odd: false });
+        }
+        for node in (0..count).rev() {
+            self.nodes[node].is_odd = parent(node).is_some_and(|parent| !self.nodes[parent as usize].is_odd);
+        }
+        self.subtrees = share_out(&work, &begins, (0..count).map(parent));
+        self.children = children.items;
+        Some(())
+    }
+}
+
+fn minimum_degree(starts: &[usize], indices: &[u32]) -> Option<Vec<u32>> {
+    let (n, starts) = (starts.len() - 1, starts.iter().map(|&at| at as u32).collect::<Vec<_>>());
+    let (mut order, mut inverse) = (vec![0u32; n], vec![0u32; n]);
+    let mut memory = MemBuffer::try_new(amd::order_scratch::<u32>(n, indices.len())).ok()?;
+    let pattern = SymbolicSparseColMatRef::new_checked(n, n, &starts, None, indices);
+    amd::order(&mut order, &mut inverse, pattern, Default::default(), MemStack::new(&mut memory)).ok()?;
+    Some(order)
+}
+
+/// Where each supernode begins. A run of columns joins the one before it if the zeros that this adds cost less than
+/// passing an update between them (Ashcraft and Grimes).
+fn amalgamate(parents: &[u32], counts: &[u32]) -> Vec<usize> {
+    let (mut firsts, mut start) = (vec![0], 0);
+    while start < parents.len() {
+        // The next run of columns that share a pattern exactly.
+        let is_alike = |j: &usize| parents[j - 1] as usize == *j && counts[j - 1] == counts[*j] + 1;
+        let end = (start + 1..parents.len()).find(|j| !is_alike(j)).unwrap_or(parents.len());
+        if let Some(&first) = firsts.last().filter(|_| start > 0) {
+            let (height, passed) = (counts[start] as usize + 1, counts[start - 1] as usize);
+            let zeros = (start - first) * height.saturating_sub(passed);
+            // In tenths of a nanosecond: a zero is multiplied in the factorisation and read in each solve.
+            if parents[start - 1] as usize != start
+                || zeros * (height + 40) >= 7 * passed * passed * usize::from(passed > 2)
+            {
+                firsts.push(start);
+            }
+        }
+        start = end;
+    }
+    firsts.extend((start > 0).then_some(start));
+    firsts
+}
+
+/// The largest subtrees that are each a small share of the work, if they are worth a thread.
+fn share_out(work: &[f64], begins: &[usize], parents: impl Iterator<Item = Option<u32>> + Clone) -> Vec<Range<usize>> {
+    /// The work, in multiplications, that repays waking a thread.
+    const LEAST: f64 = 4e5;
+    let total: f64 = parents.clone().zip(work).filter(|entry| entry.0.is_none()).map(|entry| entry.1).sum();
+    let most = total / 6.0;
+    let is_root = |&(node, parent): &(usize, Option<u32>)| {
+        (LEAST..=most).contains(&work[node]) && parent.is_none_or(|parent| work[parent as usize] > most)
+    };
+    let subtrees: Vec<_> = parents.enumerate().filter(is_root).map(|(node, _)| begins[node]..node + 1).collect();
+    if subtrees.len() > 1 { subtrees } else { Vec::new() }
+}

@@ -1,0 +1,245 @@
+//! The LDLᵀ factors of sparse quasi-definite matrices that share one pattern, by the multifrontal method.
+//!
+//! The fronts of Newton matrices are mostly tiny, with a few large ones at the root. Small ones run in plain vector
+//! loops on index maps that are worked out once, and large ones in faer's products.
+
+mod analysis;
+mod front;
+#[cfg(test)]
+mod tests;
+
+use std::sync::Arc;
+
+use pulp::{Arch, Simd, WithSimd};
+use rayon::prelude::*;
+
+use super::Csr;
+pub use analysis::Analysis;
+
+pub struct SparseLdl {
+    pub analysis: Arc<Analysis>,
+    /// The matrix's entries, to be filled in before each factorisation.
+    pub values: Vec<f64>,
+    /// Each supernode's columns, whole and one after another, with the pivots on their diagonal.
+    factors: Vec<f64>,
+    /// Room for each subtree's update matrices, and last for those of the rest of the tree.
+    stacks: Vec<Stacks>,
+    permuted: Vec<f64>,
+}
+
+/// A node's update matrix goes on one stack, by its depth, so its children's are on top of the other.
+#[derive(Default)]
+struct Stacks {
+    updates: [Vec<f64>; 2],
+    tops: [usize; 2],
+    scratch: Vec<f64>,
+}
+
+impl SparseLdl {
+    /// Analyses the pattern of a lower triangle, given row by row with its diagonal, unless it is the `earlier` one.
+    /// The `leading` unknowns, which must not touch one another or any earlier one, are eliminated first if that is not dear.
+    pub fn analyse(lower: Csr, leading: &[bool], earlier: Option<Arc<Analysis>>) -> Option<Self> {
+        let analysis =
+            match earlier.filter(|earlier| earlier.starts == lower.starts && earlier.indices == lower.indices) {
+                Some(earlier) => earlier,
+                None => Arc::new(Analysis::new(lower.starts, lower.indices, leading)?),
+            };
+        Some(Self { analysis, values: lower.values, factors: Vec::new(), stacks: Vec::new(), permuted: Vec::new() })
+    }
+
+    pub fn order(&self) -> usize {
+        self.analysis.starts.len() - 1
+    }
+
+    pub fn factor_entries(&self) -> usize {
+        self.analysis.entries
+    }
+
+    /// Where an entry of the lower triangle is kept in `values`.
+    pub fn position(&self, row: usize, col: usize) -> usize {
+        self.analysis.starts[row] + self.analysis.indices[self.positions(row)].partition_point(|&j| (j as usize) < col)
+    }
+
+    /// Where the entries of a row of the lower triangle are kept in `values`. The diagonal is last.
+    pub fn positions(&self, row: usize) -> std::ops::Range<usize> {
+        self.analysis.starts[row]..self.analysis.starts[row + 1]
+    }
+
+    /// Factorises and counts the negative pivots. Where their `signs` are known, wrong ones are dropped.
+    pub fn factor(&mut self, signs: Option<&[i8]>) -> Option<usize> {
+        let analysis = &*self.analysis;
+        let signs: Vec<i8> =
+            signs.map_or_else(Vec::new, |signs| analysis.order.iter().map(|&j| signs[j as usize]).collect());
+        let subtrees = if rayon::current_num_threads() > 1 { &analysis.subtrees[..] } else { &[] };
+        self.factors.resize(analysis.entries, 0.0);
+        self.stacks.resize_with(subtrees.len() + 1, Stacks::default);
+        let (own, apart) = self.stacks.split_last_mut()?;
+        let (mut rest, mut end, mut shares) = (&mut self.factors[..], 0, Vec::new());
+        for nodes in subtrees {
+            let [start, stop] = [nodes.start, nodes.end].map(|node| analysis.nodes[node].values);
+            shares.push(rest.split_off_mut(..stop - end)?.split_at_mut(start - end).1);
+            end = stop;
+        }
+        let pass = |nodes, factors: &mut [f64], stacks: &mut Stacks, done: &[Stacks]| {
+            let subtrees = &subtrees[..done.len()];
+            Arch::new().dispatch(Pass {
+                analysis,
+                values: &self.values,
+                signs: &signs,
+                nodes,
+                factors,
+                stacks,
+                subtrees,
+                done,
+            })
+        };
+        let below: Option<usize> = match subtrees {
+            [] => Some(0),
+            _ => subtrees
+                .par_iter()
+                .zip(shares)
+                .zip(&mut *apart)
+                .map(|((nodes, factors), stacks)| pass(nodes.clone(), factors, stacks, &[]))
+                .sum(),
+        };
+        Some(below? + pass(0..analysis.nodes.len() - 1, &mut self.factors, own, apart)?)
+    }
+
+    /// Solves with the last factorisation.
+    pub fn solve(&mut self, x: &mut [f64]) {
+        if self.factors.len() == self.analysis.entries {
+            self.permuted.clear();
+            self.permuted.extend(self.analysis.order.iter().map(|&j| x[j as usize]));
+            Arch::new().dispatch(Substitution {
+                analysis: &self.analysis,
+                factors: &self.factors,
+                x: &mut self.permuted,
+            });
+            self.analysis.order.iter().zip(&self.permuted).for_each(|(&j, &value)| x[j as usize] = value);
+        }
+    }
+}
+
+/// Factorises a run of supernodes, but for the `subtrees`, whose roots' updates are in `done`.
+struct Pass<'a> {
+    analysis: &'a Analysis,
+    values: &'a [f64],
+    signs: &'a [i8],
+    nodes: std::ops::Range<usize>,
+    factors: &'a mut [f64],
+    stacks: &'a mut Stacks,
+    subtrees: &'a [std::ops::Range<usize>],
+    done: &'a [Stacks],
+}
+
+impl WithSimd for Pass<'_> {
+    type Output = Option<usize>;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) -> Option<usize> {
+        /// Below this order it is quicker to clear a whole update matrix than its triangle.
+        const SMALL: usize = 24;
+        let Pass { analysis, factors, stacks: Stacks { updates, tops, scratch }, mut nodes, .. } = self;
+        let (base, mut negative) = (analysis.nodes[nodes.start].values, 0);
+        let mut done = self.subtrees.iter().zip(self.done).peekable();
+        *tops = [0; 2];
+        while let Some(number) = nodes.next() {
+            if let Some((subtree, stacks)) = done.next_if(|entry| entry.0.start == number) {
+                for side in 0..2 {
+                    updates[side].truncate(tops[side]);
+                    updates[side].extend_from_slice(&stacks.updates[side][..stacks.tops[side]]);
+                    tops[side] = updates[side].len();
+                }
+                nodes.start = subtree.end;
+                continue;
+            }
+            let (node, next) = (&analysis.nodes[number], &analysis.nodes[number + 1]);
+            let (width, below) = (next.first - node.first, next.rows - node.rows);
+            let (height, panel) = (width + below, &mut factors[node.values - base..next.values - base]);
+            panel.fill(0.0);
+            for &(from, to) in &analysis.scatter[node.entries..next.entries] {
+                panel[to as usize] += self.values[from as usize];
+            }
+            let [even, odd] = updates;
+            let (own, theirs) = if node.is_odd { (odd, even) } else { (even, odd) };
+            let (side, top) = (usize::from(node.is_odd), tops[usize::from(node.is_odd)]);
+            tops[side] += below * below;
+            if own.len() < tops[side] {
+                own.resize(tops[side], 0.0);
+            }
+            let update = &mut own[top..tops[side]];
+            if below < SMALL {
+                update.fill(0.0)
+            } else {
+                (0..below).for_each(|j| update[j * below..][j..below].fill(0.0))
+            }
+            for &child in analysis.children[node.children..next.children].iter().rev() {
+                let places =
+                    &analysis.places[analysis.nodes[child as usize].rows..analysis.nodes[child as usize + 1].rows];
+                tops[1 - side] -= places.len() * places.len();
+                for (k, (column, &j)) in
+                    theirs[tops[1 - side]..].chunks_exact(places.len().max(1)).zip(places).enumerate()
+                {
+                    let (out, skipped) = match (j as usize).checked_sub(width) {
+                        None => (&mut panel[j as usize * height..][..height], 0),
+                        Some(j) => (&mut update[j * below..][..below], width),
+                    };
+                    for (&i, value) in places[k..].iter().zip(&column[k..]) {
+                        out[i as usize - skipped] += value;
+                    }
+                }
+            }
+            negative += front::factor(panel, width, update, self.signs.get(node.first..next.first), scratch)?;
+        }
+        Some(negative)
+    }
+}
+
+struct Substitution<'a> {
+    analysis: &'a Analysis,
+    factors: &'a [f64],
+    x: &'a mut [f64],
+}
+
+impl WithSimd for Substitution<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) {
+        let (Substitution { analysis, factors, x }, mut gathered) = (self, Vec::new());
+        for pair in analysis.nodes.windows(2) {
+            let (own, rows) = (pair[0].first..pair[1].first, &analysis.rows[pair[0].rows..pair[1].rows]);
+            let panel = &factors[pair[0].values..pair[1].values];
+            if own.len() == 1 {
+                let value = x[own.start];
+                rows.iter().zip(&panel[1..]).for_each(|(&i, entry)| x[i as usize] -= entry * value);
+                continue;
+            }
+            gathered.clear();
+            gathered.extend_from_slice(&x[own.clone()]);
+            gathered.resize(own.len() + rows.len(), 0.0);
+            for (j, column) in panel.chunks_exact(gathered.len()).enumerate() {
+                let value = gathered[j];
+                gathered[j + 1..].iter_mut().zip(&column[j + 1..]).for_each(|(out, entry)| *out -= entry * value);
+            }
+            x[own.clone()].copy_from_slice(&gathered[..own.len()]);
+            rows.iter().zip(&gathered[own.len()..]).for_each(|(&i, value)| x[i as usize] += value);
+        }
+        for pair in analysis.nodes.windows(2).rev() {
+            let (own, rows) = (pair[0].first..pair[1].first, &analysis.rows[pair[0].rows..pair[1].rows]);
+            let panel = &factors[pair[0].values..pair[1].values];
+            if own.len() == 1 {
+                let sum: f64 = rows.iter().zip(&panel[1..]).map(|(&i, entry)| entry * x[i as usize]).sum();
+                x[own.start] = x[own.start] / panel[0] - sum;
+                continue;
+            }
+            gathered.clear();
+            gathered.extend_from_slice(&x[own.clone()]);
+            gathered.extend(rows.iter().map(|&i| x[i as usize]));
+            for (j, column) in panel.chunks_exact(gathered.len()).enumerate().rev() {
+                gathered[j] = gathered[j] / column[j] - front::dot(&column[j + 1..], &gathered[j + 1..]);
+            }
+            x[own.clone()].copy_from_slice(&gathered[..own.len()]);
+        }
+    }
+}

@@ -1,0 +1,195 @@
+//! The alternating direction method of multipliers, for matrix atoms, where a Newton step costs many eigendecompositions.
+//!
+//! A step replaces the augmented Lagrangian by its quadratic majoriser, whose matrix is factorised once, and then moves
+//! the centres. It runs on the points t = c + u/η that the atoms project, and Anderson's extrapolation speeds it up
+//! (as in O'Donoghue et al.).
+
+mod anderson;
+
+use super::kkt::{Kkt, Rest};
+use super::monitor::{Monitor, Patience};
+use super::snap::propose;
+use super::{Attempt, Ending, Engine, Referee, Task};
+use crate::linalg::axpy;
+use crate::linalg::system::NewtonMatrix;
+use crate::lower::{Block, Envelope, Evaluation, Kind, Problem};
+use crate::solve::prepare::Units;
+use anderson::Anderson;
+
+use crate::solve::run::Run;
+
+/// Penalties a little above the natural ones suit most models until they are first balanced.
+const FIRST_LEVEL: f64 = 0.3;
+
+/// An equality is always active, so it is given this multiple of an inequality's penalty.
+const EQUALITY_PENALTY: f64 = 100.0;
+
+/// The proximal weight in natural units, which only has to make the matrix definite.
+const PROXIMAL: f64 = 1e-7;
+
+pub struct Admm;
+
+struct State<'p> {
+    problem: &'p Problem,
+    units: &'p Units,
+    envelope: Envelope,
+    x: Vec<f64>,
+    at: Evaluation,
+    kkt: Kkt,
+    /// The smoothed rows, and for each the square root of its weight over its penalty squared.
+    rows: Vec<usize>,
+    scales: Vec<f64>,
+    level: f64,
+}
+
+impl Admm {
+    pub fn fits(problem: &Problem) -> bool {
+        let is_plain = |block: &Block| {
+            !block.is_nested
+                && (block.is_kinked()
+                    || block.is_constraint()
+                    || block.is_quadratic() && (block.width == 1 || block.atom().is_none()))
+        };
+        problem.is_convex() && problem.blocks.iter().any(Block::is_spectral) && problem.blocks.iter().all(is_plain)
+    }
+}
+
+impl Engine for Admm {
+    fn name(&self) -> &'static str {
+        "admm"
+    }
+
+    fn solve(&self, Task { problem, units, workspace, referee, .. }: Task, run: &mut Run) -> Option<Attempt> {
+        Self::fits(problem)
+            .then(|| State::new(problem, units, run.settings.tolerance, workspace.take(problem)).iterate(referee, run))
+    }
+}
+
+impl<'p> State<'p> {
+    fn new(problem: &'p Problem, units: &'p Units, tolerance: f64, kkt: Kkt) -> Self {
+        let (envelope, x) = (units.envelope(problem, tolerance), problem.start.clone());
+        let smoothed = problem.blocks.iter().filter(|block| !block.is_quadratic()).flat_map(|block| block.rows.clone());
+        let at = Evaluation::new(problem, problem.affine(&x));
+        Self { problem, units, envelope, x, at, kkt, rows: smoothed.collect(), scales: Vec::new(), level: 1.0 }
+    }
+
+    fn iterate(&mut self, referee: &mut dyn Referee, run: &mut Run) -> Attempt {
+        /// Steps in a round, at whose end the point is measured and the penalties balanced.
+        const STEPS: usize = 8;
+        /// Rounds in which the residual must halve, or Newton's method is the better hope.
+        const HOPELESS: usize = 12;
+        let problem = self.problem;
+        let mut monitor = Monitor::new(problem, self.units, run.settings.tolerance);
+        let (mut patience, mut anderson) = (Patience::new(), Anderson::default());
+        problem.evaluate(&self.envelope, &mut self.at);
+        self.set_level(FIRST_LEVEL);
+        // The state is t, scaled so that the iteration is nonexpansive in the Euclidean norm.
+        let mut state = vec![0.0; self.rows.len()];
+        let ending = loop {
+            if run.is_over() {
+                break Ending::Stopped;
+            }
+            let mut next = Vec::new();
+            for step in 0..STEPS {
+                if step > 0 {
+                    state = anderson.extrapolate(state, next);
+                }
+                next = self.step(&state);
+                run.steps += 1;
+                if run.is_halted() {
+                    break;
+                }
+            }
+            let estimate = monitor.estimate(&self.envelope, &self.at, &self.x, &problem.gradient(&self.at));
+            run.round(problem, &estimate, self.level, self.level.recip());
+            if monitor
+                .is_done(&estimate, referee, &mut |snap| propose(problem, &self.envelope, &self.at, &self.x, snap))
+                || patience.note(estimate.residuals.worst(), 0.5) >= HOPELESS
+            {
+                break Ending::Spent;
+            }
+            state = match self.rebalance(&state) {
+                Some(rescaled) => {
+                    anderson = Anderson::default();
+                    rescaled
+                }
+                None => anderson.extrapolate(state, next),
+            };
+        };
+        monitor.finish(ending, 0.1 * self.level, || propose(problem, &self.envelope, &self.at, &self.x, false))
+    }
+
+    fn set_level(&mut self, level: f64) {
+        let (problem, weights) = (self.problem, &mut self.kkt.curvature.weights);
+        self.level = level;
+        for block in problem.blocks.iter().filter(|block| !matches!(block.kind, Kind::Quadratic(_))) {
+            let is_quadratic = block.is_quadratic();
+            for (group, output) in block.outputs.clone().enumerate() {
+                for row in block.group(group) {
+                    let is_equality =
+                        matches!(block.kind, Kind::Interval) && problem.floor[row] == problem.ceiling[row];
+                    self.envelope.penalty[row] =
+                        self.units.penalty[row] / level * if is_equality { EQUALITY_PENALTY } else { 1.0 };
+                    let curvature = if is_quadratic { self.at.diagonal[row] } else { self.envelope.penalty[row] };
+                    weights[row] = self.at.output_adjoint[output] * curvature;
+                }
+            }
+        }
+        self.scales =
+            self.rows.iter().map(|&row| weights[row].max(1e-200).sqrt() / self.envelope.penalty[row]).collect();
+        self.with_matrix(|system, matrix| system.factor(matrix));
+    }
+
+    fn with_matrix<T>(&mut self, work: impl FnOnce(&mut crate::linalg::system::System, &NewtonMatrix) -> T) -> T {
+        let diagonal = self.units.proximal(&self.problem.start, PROXIMAL);
+        self.kkt.with_matrix(
+            self.problem,
+            &Rest { diagonal: &diagonal, output_adjoint: &self.at.output_adjoint, operators: &[] },
+            work,
+        )
+    }
+
+    /// Projects t to y, minimises the majoriser about p = η (t − y), and returns the next t = y + u/η.
+    fn step(&mut self, state: &[f64]) -> Vec<f64> {
+        let problem = self.problem;
+        for ((&row, t), scale) in self.rows.iter().zip(state).zip(&self.scales) {
+            self.envelope.centre[row] = t / scale - self.envelope.penalty[row] * self.at.affine[row];
+        }
+        problem.evaluate(&self.envelope, &mut self.at);
+        let mut adjoint = self.at.adjoint.clone();
+        for &row in &self.rows {
+            let outer = self.kkt.curvature.weights[row] / self.envelope.penalty[row];
+            adjoint[row] += outer * (self.at.gradient[row] - self.envelope.centre[row]);
+        }
+        let descent: Vec<f64> =
+            problem.basis.transposed(&problem.linear, &adjoint).iter().map(|slope| -slope).collect();
+        let solved = self.with_matrix(|system, matrix| system.solve(matrix, &descent, &[], 1e-2, &|| true));
+        axpy(1.0, &solved.step, &mut self.x);
+        axpy(1.0, &problem.affine_slopes(&solved), &mut self.at.affine);
+        for block in problem.blocks.iter().filter(|block| block.is_quadratic()) {
+            problem.gather(block.rows.clone(), false, &mut self.at);
+            problem.evaluate_block(block, &self.envelope, &mut self.at);
+        }
+        problem.backward(1.0, &mut self.at);
+        let next = |(&row, scale): (&usize, &f64)| {
+            scale * (self.at.gradient[row] + self.envelope.penalty[row] * self.at.affine[row])
+        };
+        self.rows.iter().zip(&self.scales).map(next).collect()
+    }
+
+    /// The method is fastest when y and p/η are about as long. If they are not, changes the level and returns the state.
+    fn rebalance(&mut self, state: &[f64]) -> Option<Vec<f64>> {
+        let slopes: Vec<f64> = self.rows.iter().map(|&row| self.at.gradient[row]).collect();
+        let points: Vec<f64> = (0..state.len()).map(|k| state[k] / self.scales[k] - slopes[k]).collect();
+        let is_counted = |k: &usize| self.problem.floor[self.rows[*k]] < self.problem.ceiling[self.rows[*k]];
+        let length = |values: &[f64]| {
+            (0..values.len()).filter(is_counted).map(|k| (values[k] * self.scales[k]).powi(2)).sum::<f64>().sqrt()
+        };
+        let ratio = (0.6 * length(&points) / length(&slopes)).clamp(0.1, 10.0);
+        if ratio.is_nan() || (0.4..2.5).contains(&ratio) || !(1e-6..1e6).contains(&(self.level * ratio)) {
+            return None;
+        }
+        self.set_level(self.level * ratio);
+        Some((0..state.len()).map(|k| self.scales[k] * (slopes[k] + points[k] / ratio)).collect())
+    }
+}

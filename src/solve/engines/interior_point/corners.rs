@@ -1,0 +1,201 @@
+//! What every kind of rounded corner does in a Newton step.
+//!
+//! A corner is a distance s and a multiplier y in a cone with s y = 0, rounded to s y = μ. An atom's distances
+//! are those of its output z above its graph, and its multipliers sum to the Lagrangian's slope λ in z. All of
+//! this is eliminated group by group, which leaves Δz = slope · Δu + lift − give · Δλ and a Hessian in u.
+
+use crate::linalg::system::Operator;
+use crate::linalg::{axpy, dot};
+use crate::lower::{Evaluation, Problem};
+use crate::solve::prepare::Units;
+
+/// A primal and a dual step length.
+pub type Lengths = (f64, f64);
+
+/// The linearised corners. `local` has the slopes and Hessians, and `give` has an entry for each output.
+pub struct Linearised {
+    pub local: Evaluation,
+    pub give: Vec<f64>,
+    /// The proximal weight on a constraint's multiplier is this over its natural penalty.
+    pub regularisation: f64,
+}
+
+/// The right side of a Newton step.
+pub struct Aim {
+    /// The s y aimed at.
+    pub product: f64,
+    pub mode: Mode,
+    /// For each row, its adjoint if nothing moved, and the move that leaves its multiplier as it is.
+    pub adjoint: Vec<f64>,
+    pub targets: Vec<f64>,
+    /// For each output.
+    pub lift: Vec<f64>,
+}
+
+#[derive(Clone, Copy)]
+pub enum Mode {
+    /// With this weight on the last direction's second-order term.
+    Fresh { trust: f64 },
+    /// As before, and drawing back the products that steps of these lengths would leave far from the rest (Gondzio).
+    Centring(Lengths),
+    /// As before the last centring.
+    Undo,
+}
+
+/// A solved Newton step: each row's move and change of multiplier, and each output's Δλ.
+pub struct Step<'a> {
+    pub values: &'a [f64],
+    pub forces: &'a [f64],
+    pub pulls: &'a [f64],
+}
+
+/// How far from its corner each constraint starts, in its row's units, and with what s y.
+#[derive(Clone, Copy)]
+pub struct Opening {
+    pub distance: f64,
+    pub product: f64,
+}
+
+pub struct Context<'a> {
+    pub problem: &'a Problem,
+    pub units: &'a Units,
+    pub at: &'a Evaluation,
+}
+
+/// Atoms come before the constraints that read them, in every pass.
+pub trait Corners: Send + Sync {
+    /// Places the distances, and the multipliers as far as `at` has their sums.
+    fn start(&mut self, context: &Context, opening: Opening);
+
+    /// Writes the outputs, and the subgradients or multipliers.
+    fn publish(&self, at: &mut Evaluation);
+
+    /// The number of corners, and Σ s y after steps of these lengths along the last direction.
+    fn degree(&self) -> usize;
+    fn gap(&self, lengths: Lengths) -> f64;
+
+    /// Writes what depends on the weights on its atoms, once these are known.
+    fn settle(&self, _at: &mut Evaluation) {}
+
+    /// A bound on how far the matrix inequality that begins at a row is from holding, if that is its own.
+    fn shortfall(&self, _at: &Evaluation, _first: usize) -> f64 {
+        0.0
+    }
+
+    /// By how much its atoms may exceed their minorants.
+    fn hidden(&self, _at: &Evaluation) -> f64 {
+        self.gap((0.0, 0.0))
+    }
+
+    /// Writes the inputs at which its atoms' tangents are taken, if they are not the rows' own.
+    fn tangents(&self, _out: &mut [f64]) {}
+
+    /// By how much its atoms would leave their tangents in a step of this length, and their curvature along the direction.
+    fn departure(&self, _context: &Context, _length: f64) -> (f64, f64) {
+        (0.0, 0.0)
+    }
+
+    /// Fails if rounding has pushed a distance or a multiplier out of its cone.
+    fn linearise(&mut self, context: &Context, out: &mut Linearised) -> Option<()>;
+
+    /// The part of the Hessian that is known only by its products.
+    fn operator(&self) -> Option<Operator<'_>> {
+        None
+    }
+
+    fn aim(&mut self, context: &Context, aim: &mut Aim);
+
+    /// Works out its own part of the direction, and returns the longest steps that stay in the cones.
+    fn recover(&mut self, context: &Context, step: &Step) -> Lengths;
+
+    fn advance(&mut self, lengths: Lengths);
+
+    /// Sets `at.diagonal` to the penalty on the rows that belong exactly at a kink, so that a proposal can snap them.
+    fn mark_kinks(&self, _units: &Units, _at: &mut Evaluation) {}
+}
+
+/// Distances and multipliers, with the last direction.
+#[derive(Default)]
+pub struct Pairs {
+    pub distance: Vec<f64>,
+    pub multiplier: Vec<f64>,
+    pub distance_move: Vec<f64>,
+    pub multiplier_move: Vec<f64>,
+    /// What each multiplier would become if its distance stood still.
+    pub pull: Vec<f64>,
+    earlier_pull: Vec<f64>,
+}
+
+impl Pairs {
+    pub fn new(len: usize) -> Self {
+        let (ones, zeros) = (|| vec![1.0; len], || vec![0.0; len]);
+        Self {
+            distance: ones(),
+            multiplier: ones(),
+            distance_move: zeros(),
+            multiplier_move: zeros(),
+            pull: zeros(),
+            earlier_pull: Vec::new(),
+        }
+    }
+
+    #[inline]
+    pub fn ratio(&self, k: usize) -> f64 {
+        self.multiplier[k] / self.distance[k]
+    }
+
+    /// Sets the pulls of pairs that are each two positive numbers.
+    pub fn aim(&mut self, aim: &Aim) {
+        /// Products within this factor of the aim are left alone.
+        const SPREAD: f64 = 10.0;
+        let moves = self.distance.iter().zip(self.distance_move.iter().zip(&self.multiplier_move));
+        match aim.mode {
+            Mode::Fresh { trust } => self
+                .pull
+                .iter_mut()
+                .zip(moves)
+                .for_each(|(pull, (s, (ds, dy)))| *pull = (aim.product - trust * ds * dy) / s),
+            Mode::Centring((primal, dual)) => {
+                self.earlier_pull.clone_from(&self.pull);
+                let (least, most) = (aim.product / SPREAD, aim.product * SPREAD);
+                for ((pull, y), (s, (ds, dy))) in self.pull.iter_mut().zip(&self.multiplier).zip(moves) {
+                    let product = (s + primal * ds) * (y + dual * dy);
+                    *pull += (product.max(least).min(most) - product).max(-most) / s;
+                }
+            }
+            Mode::Undo => std::mem::swap(&mut self.pull, &mut self.earlier_pull),
+        }
+    }
+
+    /// Sets one such pair's direction from its distance's move.
+    #[inline]
+    pub fn set_move(&mut self, k: usize, change: f64) {
+        (self.distance_move[k], self.multiplier_move[k]) =
+            (change, self.pull[k] - self.multiplier[k] - self.ratio(k) * change);
+    }
+
+    /// The longest steps that keep every entry positive.
+    pub fn reach(&self) -> Lengths {
+        let longest = |values: &[f64], moves: &[f64]| {
+            let mut longest = f64::MAX;
+            for (value, change) in values.iter().zip(moves) {
+                if value + longest * change < 0.0 {
+                    longest = -value / change;
+                }
+            }
+            longest
+        };
+        (longest(&self.distance, &self.distance_move), longest(&self.multiplier, &self.multiplier_move))
+    }
+
+    pub fn gap(&self, (primal, dual): Lengths) -> f64 {
+        let (s, y, ds, dy) = (&self.distance, &self.multiplier, &self.distance_move, &self.multiplier_move);
+        let moved = || primal * dot(ds, y) + dual * dot(s, dy) + primal * dual * dot(ds, dy);
+        dot(s, y) + if primal == 0.0 && dual == 0.0 { 0.0 } else { moved() }
+    }
+
+    pub fn advance(&mut self, (primal, dual): Lengths) {
+        axpy(primal, &self.distance_move, &mut self.distance);
+        axpy(dual, &self.multiplier_move, &mut self.multiplier);
+    }
+}

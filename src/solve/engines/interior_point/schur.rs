@@ -1,0 +1,215 @@
+//! A cone's part of the Newton matrix, Mᵢⱼ = ⟨Aᵢ, Y Aⱼ S⁻¹⟩, where Aⱼ is how its rows move with variable j.
+//!
+//! Each column is formed in the way that its sparsity makes cheapest (Fujisawa, Kojima and Nakata). The densest come
+//! first, so that each meets only itself and those that are sparser.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::cone::Piece;
+use crate::linalg::system::{BLOCKED, LARGEST_DENSE, QuadraticForm};
+use crate::linalg::{Array, Csr, Dense, axpy, threads};
+use crate::lower::Problem;
+
+pub struct Schur {
+    /// Only its upper triangle is filled.
+    pub matrix: QuadraticForm,
+    pieces: Vec<Columns>,
+}
+
+/// The data of one piece.
+#[derive(Default)]
+struct Columns {
+    /// For each Aⱼ, its variable's place in the matrix, and where its entries begin.
+    places: Vec<usize>,
+    starts: Vec<usize>,
+    /// The lower triangles, with the diagonal halved.
+    entries: Vec<(u32, u32, f64)>,
+    /// The same as the rows of one matrix, if they are so full that one product with it is quickest.
+    packed: Option<Dense>,
+}
+
+/// The variables that some rows read.
+pub fn variables(problem: &Problem, rows: Range<usize>) -> Vec<u32> {
+    let mut is_read = vec![false; problem.basis.slots()];
+    let slots = &problem.linear.indices[problem.linear.starts[rows.start]..problem.linear.starts[rows.end]];
+    slots.iter().for_each(|&slot| is_read[slot as usize] = true);
+    for panel in &problem.basis.panels {
+        if is_read[panel.slots()].contains(&true) {
+            panel.columns.iter().for_each(|&j| is_read[j as usize] = true);
+        }
+    }
+    (0..problem.variables() as u32).filter(|&j| is_read[j as usize]).collect()
+}
+
+/// A form of zeros over the variables that some rows read, unless they are too many.
+pub fn blank(problem: &Problem, rows: Range<usize>) -> Option<QuadraticForm> {
+    let columns = Some(variables(problem, rows)).filter(|columns| columns.len() <= LARGEST_DENSE)?;
+    Some(QuadraticForm { matrix: Array::Dense(Arc::new(Dense::zeros(columns.len(), columns.len()))), columns })
+}
+
+impl Schur {
+    pub fn new(problem: &Problem, rows: Range<usize>, pieces: &[Piece]) -> Option<Self> {
+        let (matrix, order) = (blank(problem, rows.clone())?, rows.len().isqrt());
+        let (mut whole, mut places) = (Vec::new(), vec![0; problem.variables()]);
+        matrix.columns.iter().zip(0..).for_each(|(&j, place)| places[j as usize] = place);
+        let mut columns_of = |Piece { members, .. }: &Piece| {
+            let (size, mut triplets) = (members.len(), Vec::new());
+            for (a, b) in (0..size).flat_map(|a| (0..size).map(move |b| (a, b))) {
+                let (row, key) = (rows.start + members[a] * order + members[b], (a.max(b) * size + a.min(b)) as u32);
+                if problem.basis.is_dense(&problem.linear, row) {
+                    whole.clear();
+                    whole.resize(problem.variables(), 0.0);
+                    problem.basis.add_row(&problem.linear, row, 0.5, &mut whole);
+                    triplets.extend(
+                        places
+                            .iter()
+                            .zip(&whole)
+                            .filter(|entry| *entry.1 != 0.0)
+                            .map(|(&place, &value)| (place, key, value)),
+                    );
+                } else {
+                    triplets.extend(problem.linear.row(row).map(|(j, value)| (places[j], key, 0.5 * value)));
+                }
+            }
+            Columns::new(size, triplets)
+        };
+        Some(Self { pieces: pieces.iter().map(&mut columns_of).collect(), matrix })
+    }
+
+    pub fn form(&mut self, pieces: &[Piece]) {
+        let Array::Dense(matrix) = &mut self.matrix.matrix else { return };
+        let matrix = Arc::make_mut(matrix);
+        (0..matrix.rows).for_each(|k| matrix.row_mut(k)[k..].fill(0.0));
+        self.pieces.iter().zip(pieces).for_each(|(columns, piece)| columns.add_to(piece, matrix));
+    }
+}
+
+impl Columns {
+    fn new(size: usize, mut triplets: Vec<(u32, u32, f64)>) -> Self {
+        let mut places: Vec<u32> = triplets.iter().map(|entry| entry.0).collect();
+        places.sort_unstable();
+        places.dedup();
+        triplets.iter_mut().for_each(|entry| entry.0 = places.partition_point(|&place| place < entry.0) as u32);
+        let (data, mut order) =
+            (Csr::from_triplets(places.len(), size * size, &triplets), Vec::from_iter(0..places.len()));
+        order.sort_by_key(|&k| std::cmp::Reverse(data.row(k).len()));
+        let mut this =
+            Self { places: order.iter().map(|&k| places[k] as usize).collect(), starts: vec![0], ..Self::default() };
+        for k in order {
+            this.entries.extend(data.row(k).map(|(key, value)| ((key / size) as u32, (key % size) as u32, value)));
+            this.starts.push(this.entries.len());
+        }
+        let (count, len) = (places.len(), size * (size + 1) / 2);
+        if BLOCKED * ((count * count * len) as f64) < this.lookups() as f64 && count > size {
+            let mut packed = Dense::zeros(count, len);
+            for k in 0..count {
+                this.of(k).iter().for_each(|&(a, b, value)| packed.row_mut(k)[(a * (a + 1) / 2 + b) as usize] = value);
+            }
+            this.packed = Some(packed);
+        }
+        this
+    }
+
+    fn of(&self, column: usize) -> &[(u32, u32, f64)] {
+        &self.entries[self.starts[column]..self.starts[column + 1]]
+    }
+
+    /// The entries that the columns meet, in all.
+    fn lookups(&self) -> usize {
+        self.starts.iter().map(|start| self.entries.len() - start).sum()
+    }
+
+    /// The rows of Y and of Aⱼ S⁻¹ in which Aⱼ has entries. The product of the first's transpose with the second is Y Aⱼ S⁻¹.
+    fn factors(&self, piece: &Piece, column: usize) -> (Dense, Dense) {
+        let (size, entries) = (piece.members.len(), self.of(column));
+        let mut support: Vec<u32> = entries.iter().flat_map(|entry| [entry.0, entry.1]).collect();
+        support.sort_unstable();
+        support.dedup();
+        let (mut left, mut right) = (Dense::zeros(support.len(), size), Dense::zeros(support.len(), size));
+        let place = |index: u32| support.partition_point(|&other| other < index);
+        for (k, &a) in support.iter().enumerate() {
+            left.row_mut(k).copy_from_slice(&piece.pairs.multiplier[a as usize * size..][..size]);
+        }
+        let both_ways = entries.iter().flat_map(|&(a, b, value)| [(a, b, value), (b, a, value)]);
+        if 8 * entries.len() > support.len() * size {
+            both_ways.for_each(|(a, b, value)| right.row_mut(place(a))[b as usize] += value);
+            return (left, right.matmul(&piece.inverse));
+        }
+        both_ways.for_each(|(a, b, value)| axpy(value, piece.inverse.row(b as usize), right.row_mut(place(a))));
+        (left, right)
+    }
+
+    /// A column's products with itself and with each later one.
+    fn products(&self, piece: &Piece, column: usize) -> Vec<f64> {
+        let ((left, right), size) = (self.factors(piece, column), piece.members.len());
+        let later = column..self.places.len();
+        let lookups = (self.entries.len() - self.starts[column]) as f64;
+        if 2.0 * lookups * left.rows as f64 > (size * size) as f64 * (1.0 + BLOCKED * left.rows as f64) + 2.0 * lookups
+        {
+            let whole = left.transpose().matmul(&right).data;
+            let term = |&(a, b, value): &(u32, u32, f64)| {
+                value * (whole[a as usize * size + b as usize] + whole[b as usize * size + a as usize])
+            };
+            return later.map(|k| self.of(k).iter().map(term).sum()).collect();
+        }
+        let mut sums = vec![0.0; later.len()];
+        for (left, right) in left.data.chunks(size).zip(right.data.chunks(size)) {
+            let term = |&(a, b, value): &(u32, u32, f64)| {
+                value * (left[a as usize] * right[b as usize] + left[b as usize] * right[a as usize])
+            };
+            sums.iter_mut().zip(later.clone()).for_each(|(sum, k)| *sum += self.of(k).iter().map(term).sum::<f64>());
+        }
+        sums
+    }
+
+    fn add_to(&self, piece: &Piece, matrix: &mut Dense) {
+        /// Columns computed at a time.
+        const BATCH: usize = 128;
+        let (count, size) = (self.places.len(), piece.members.len());
+        let is_parallel = threads(20 * (self.lookups() + self.entries.len() * size)) > 1;
+        let map = |columns: Range<usize>, work: &(dyn Fn(usize) -> Vec<f64> + Sync)| -> Vec<Vec<f64>> {
+            if is_parallel { columns.into_par_iter().map(work).collect() } else { columns.map(work).collect() }
+        };
+        let mut add = |column: usize, products: &[f64]| {
+            for (&other, product) in self.places[column..].iter().zip(products) {
+                matrix.row_mut(other.min(self.places[column]))[other.max(self.places[column])] += product;
+            }
+        };
+        let pack = |column: usize| {
+            let (left, right) = self.factors(piece, column);
+            let whole = left.transpose().matmul(&right).data;
+            (0..size)
+                .flat_map(|a| (0..=a).map(move |b| (a, b)))
+                .map(|(a, b)| whole[a * size + b] + whole[b * size + a])
+                .collect()
+        };
+        for first in (0..count).step_by(BATCH) {
+            let batch = first..count.min(first + BATCH);
+            let Some(packed) = &self.packed else {
+                batch
+                    .clone()
+                    .zip(map(batch, &|column| self.products(piece, column)))
+                    .for_each(|(column, products)| add(column, &products));
+                continue;
+            };
+            let images = Dense::new(batch.len(), packed.cols, map(batch.clone(), &pack).concat());
+            let mut products = Dense::zeros(batch.len(), count - first);
+            let (later, par) = (
+                packed.view().subrows(first, count - first),
+                crate::linalg::parallelism(products.data.len() * packed.cols),
+            );
+            faer::linalg::matmul::matmul(
+                products.view_mut(),
+                faer::Accum::Replace,
+                images.view(),
+                later.transpose(),
+                1.0,
+                par,
+            );
+            batch.enumerate().for_each(|(k, column)| add(column, &products.row(k)[k..]));
+        }
+    }
+}

@@ -1,0 +1,215 @@
+//! Smooth atoms. Each is linearised at a copy v of its inputs, which stays inside its domain and meets them in the end.
+//!
+//! The barrier on a domain is that of its own constraint. What an atom adds is a limit on the step, where it would
+//! leave its quadratic model far behind.
+
+use super::corners::{Aim, Context, Corners, Lengths, Linearised, Opening, Step};
+use crate::atoms::{Atom, DiagonalPlusRankOne, Interval};
+use crate::linalg::dot;
+use crate::linalg::system::Operator;
+use crate::lower::{Block, Envelope, Evaluation, Problem};
+
+/// The share of its distance from the edge of the domain that an input keeps in a step.
+const KEPT: f64 = 5e-3;
+
+pub struct Smooth<'p> {
+    problem: &'p Problem,
+    block: &'p Block,
+    atom: &'p dyn Atom,
+    envelope: &'p Envelope,
+    /// For each of the block's rows: v, its move, and the open range that it stays in.
+    inputs: Vec<f64>,
+    moves: Vec<f64>,
+    domains: Vec<Interval>,
+    /// For each group: the weight on it and that weight's move, and its curvature along the move.
+    weights: Vec<(f64, f64)>,
+    bending: Vec<f64>,
+    /// For a wide perspective, the Hessian in all inputs but the last.
+    hessians: Evaluation,
+}
+
+impl<'p> Smooth<'p> {
+    pub fn new(problem: &'p Problem, block: &'p Block, envelope: &'p Envelope) -> Option<Self> {
+        let (atom, first, len) = (block.atom()?, block.rows.start, block.rows.len());
+        let mut domains = vec![Interval::ALL; len];
+        for (k, row) in (0..block.outputs.len()).flat_map(|group| block.group(group).enumerate()) {
+            let bent = Interval { lo: problem.floor[row], hi: problem.ceiling[row] };
+            domains[row - first] =
+                atom.domain(k, block.width).intersect(if problem.bend[row] != 0.0 { bent } else { Interval::ALL });
+        }
+        let (inputs, moves, groups) = (vec![0.0; len], vec![0.0; len], block.outputs.len());
+        let (weights, bending, hessians) = (vec![(0.0, 0.0); groups], vec![0.0; groups], Evaluation::default());
+        Some(Self { problem, block, atom, envelope, inputs, moves, domains, weights, bending, hessians })
+    }
+
+    fn has_operator(&self) -> bool {
+        self.atom.is_perspective() && self.block.width > 2
+    }
+
+    /// `out` = a group's Hessian times `direction`, both numbered as the block's rows. Returns their product.
+    fn bend(&self, at: &Evaluation, group: usize, direction: &[f64], out: &mut [f64]) -> f64 {
+        let (first, rows) = (self.block.rows.start, self.block.group(group));
+        let weight = if self.block.width > 1 { at.weight[self.block.outputs.start + group] } else { 0.0 };
+        // A perspective is linear along its inputs, so that part of the direction is taken off.
+        let last = rows.clone().last().unwrap_or(first) - first;
+        let radial = if self.has_operator() { direction[last] / self.inputs[last] } else { 0.0 };
+        let across = |row: usize| direction[row - first] - radial * self.inputs[row - first];
+        let along: f64 = rows.clone().map(|row| at.vector[row] * across(row)).sum();
+        rows.clone()
+            .for_each(|row| out[row - first] = at.diagonal[row] * across(row) + weight * along * at.vector[row]);
+        if self.has_operator() {
+            out[last] = 0.0;
+            out[last] =
+                -rows.clone().map(|row| out[row - first] * self.inputs[row - first]).sum::<f64>() / self.inputs[last];
+        }
+        rows.map(|row| out[row - first] * direction[row - first]).sum()
+    }
+
+    /// Where an input would be after a step of this length.
+    fn moved(&self, k: usize, length: f64) -> f64 {
+        let (input, Interval { lo, hi }) = (self.inputs[k], self.domains[k]);
+        let near = |edge: f64| if edge.is_finite() { edge + KEPT * (input - edge) } else { edge };
+        (input + length * self.moves[k]).max(near(lo)).min(near(hi))
+    }
+}
+
+impl Corners for Smooth<'_> {
+    fn start(&mut self, Context { units, at, .. }: &Context, opening: Opening) {
+        /// Halving an input lowers no polynomial of a usual degree by this factor. Newton's method crawls down what is steeper.
+        const STEEP: f64 = 1e3;
+        for (k, row) in self.block.rows.clone().enumerate() {
+            let Interval { lo, hi } = self.domains[k];
+            let depth = (opening.distance * units.row[row]).min(0.5 * (hi - lo));
+            let mut input = at.affine[row].max(lo + depth).min(hi - depth);
+            let size = |input: f64| self.atom.value(&[input]).abs();
+            let is_steep = |input: f64| size(input) > STEEP * size(0.5 * input).max(1.0) || size(input).is_infinite();
+            while self.block.width == 1 && self.domains[k] == Interval::ALL && input != 0.0 && is_steep(input) {
+                input *= 0.5;
+            }
+            self.inputs[k] = input;
+        }
+    }
+
+    fn publish(&self, at: &mut Evaluation) {
+        let (block, first) = (self.block, self.block.rows.start);
+        at.input[block.rows.clone()].copy_from_slice(&self.inputs);
+        match self.atom.interior() {
+            None => self.problem.evaluate_block(block, self.envelope, at),
+            Some(function) => {
+                for (output, start) in block.outputs.clone().zip(block.rows.clone().step_by(block.width)) {
+                    let rows = start..start + block.width;
+                    let (diagonal, vector) = (&mut at.diagonal[rows.clone()], &mut at.vector[rows.clone()]);
+                    let hessian = DiagonalPlusRankOne { diagonal, vector, weight: &mut at.weight[output] };
+                    at.output[output] = function.evaluate(&at.input[rows.clone()], &mut at.gradient[rows], hessian);
+                }
+            }
+        }
+        for (group, output) in block.outputs.clone().enumerate() {
+            at.output[output] += block
+                .group(group)
+                .map(|row| at.gradient[row] * (at.affine[row] - self.inputs[row - first]))
+                .sum::<f64>();
+        }
+    }
+
+    fn tangents(&self, out: &mut [f64]) {
+        out[self.block.rows.clone()].copy_from_slice(&self.inputs);
+    }
+
+    fn degree(&self) -> usize {
+        0
+    }
+
+    fn gap(&self, _: Lengths) -> f64 {
+        0.0
+    }
+
+    fn hidden(&self, at: &Evaluation) -> f64 {
+        let misses: Vec<f64> = self.block.rows.clone().zip(&self.inputs).map(|(row, v)| at.affine[row] - v).collect();
+        let mut scratch = vec![0.0; misses.len()];
+        let groups = self.block.outputs.clone().enumerate();
+        groups
+            .map(|(group, output)| (at.output_adjoint[output] * self.bend(at, group, &misses, &mut scratch)).abs())
+            .sum()
+    }
+
+    fn linearise(&mut self, Context { at, .. }: &Context, Linearised { local, .. }: &mut Linearised) -> Option<()> {
+        let (rows, outputs) = (self.block.rows.clone(), self.block.outputs.clone());
+        local.gradient[rows.clone()].copy_from_slice(&at.gradient[rows.clone()]);
+        local.output_adjoint[outputs.clone()].copy_from_slice(&at.output_adjoint[outputs.clone()]);
+        self.weights.iter_mut().zip(outputs.clone()).for_each(|(weight, output)| weight.0 = at.output_adjoint[output]);
+        if self.has_operator() {
+            (self.hessians.diagonal, self.hessians.vector, self.hessians.weight) =
+                (at.diagonal.clone(), at.vector.clone(), at.weight.clone());
+        } else {
+            local.diagonal[rows.clone()].copy_from_slice(&at.diagonal[rows.clone()]);
+            local.vector[rows.clone()].copy_from_slice(&at.vector[rows.clone()]);
+            local.weight[outputs.clone()].copy_from_slice(&at.weight[outputs]);
+        }
+        at.gradient[rows.clone()].iter().chain(&at.diagonal[rows]).all(|entry| entry.is_finite()).then_some(())
+    }
+
+    fn operator(&self) -> Option<Operator<'_>> {
+        self.has_operator().then_some(())?;
+        let (rows, width) = (self.block.rows.clone(), self.block.width);
+        let apply = Box::new(move |direction: &[f64], out: &mut [f64]| {
+            for (group, weight) in self.weights.iter().enumerate() {
+                self.bend(&self.hessians, group, direction, out);
+                out[group * width..][..width].iter_mut().for_each(|entry| *entry *= weight.0);
+            }
+        });
+        let diagonal =
+            rows.clone().enumerate().map(|(k, row)| self.weights[k / width].0 * self.hessians.diagonal[row]).collect();
+        Some(Operator { rows, apply, diagonal, formed: None })
+    }
+
+    fn aim(&mut self, Context { at, .. }: &Context, aim: &mut Aim) {
+        let first = self.block.rows.start;
+        let misses: Vec<f64> = self.block.rows.clone().zip(&self.inputs).map(|(row, v)| at.affine[row] - v).collect();
+        let mut pulls = vec![0.0; misses.len()];
+        for (group, output) in self.block.outputs.clone().enumerate() {
+            self.bend(at, group, &misses, &mut pulls);
+            self.block.group(group).for_each(|row| aim.adjoint[row] += at.output_adjoint[output] * pulls[row - first]);
+        }
+    }
+
+    fn recover(&mut self, Context { at, .. }: &Context, step: &Step) -> Lengths {
+        for (k, row) in self.block.rows.clone().enumerate() {
+            self.moves[k] = at.affine[row] + step.values[row] - self.inputs[k];
+        }
+        let mut scratch = vec![0.0; self.moves.len()];
+        for (group, output) in self.block.outputs.clone().enumerate() {
+            (self.weights[group].1, self.bending[group]) =
+                (step.pulls[output], self.bend(at, group, &self.moves, &mut scratch));
+        }
+        (f64::MAX, f64::MAX)
+    }
+
+    fn departure(&self, Context { problem, at, .. }: &Context, length: f64) -> (f64, f64) {
+        let (first, mut sums) = (self.block.rows.start, (0.0, 0.0));
+        let (mut here, mut there, mut slopes) = (Vec::new(), Vec::new(), Vec::new());
+        for (group, &(weight, change)) in self.weights.iter().enumerate() {
+            // Outside the range on which it is convex, an atom is continued by its tangent.
+            let within = |row: usize, input: f64| {
+                if self.block.is_smooth() { input.max(problem.floor[row]).min(problem.ceiling[row]) } else { input }
+            };
+            [&mut here, &mut there, &mut slopes].into_iter().for_each(Vec::clear);
+            for row in self.block.group(group) {
+                here.push(within(row, self.inputs[row - first]));
+                there.push(within(row, self.moved(row - first, length)));
+                slopes.push(at.gradient[row]);
+            }
+            let (before, after) = (self.atom.value(&here), self.atom.value(&there));
+            here.iter_mut().zip(&there).for_each(|(here, there)| *here = there - *here);
+            let error = (after - before - dot(&slopes, &here)).abs() - 8.0 * f64::EPSILON * before.abs();
+            let weight = weight.abs().max((weight + length * change).abs());
+            sums =
+                (sums.0 + weight * if error < 0.0 { 0.0 } else { error }, sums.1 + weight * self.bending[group].abs());
+        }
+        sums
+    }
+
+    fn advance(&mut self, lengths: Lengths) {
+        (0..self.inputs.len()).for_each(|k| self.inputs[k] = self.moved(k, lengths.0));
+    }
+}

@@ -1,0 +1,47 @@
+//! From a smoothed evaluation to a proposal.
+
+use crate::lower::{Block, Envelope, Evaluation, Kind, Problem};
+use crate::solve::verify::Proposal;
+
+/// With `snap`, a variable whose row is at a kink or an active bound is put exactly there.
+pub fn propose(problem: &Problem, envelope: &Envelope, at: &Evaluation, x: &[f64], snap: bool) -> Proposal {
+    let (point, tangents) = (snapped(problem, envelope, at, x, snap), envelope.find_tangents(problem, at));
+    Proposal { point, slopes: at.gradient.clone(), tangents }
+}
+
+pub fn snapped(problem: &Problem, envelope: &Envelope, at: &Evaluation, x: &[f64], snap: bool) -> Vec<f64> {
+    let mut point = x.to_vec();
+    if snap {
+        problem.blocks.iter().for_each(|block| snap_block(problem, block, envelope, at, &mut point));
+    }
+    // The verifier clips to the bounds as written, and these keep a little inside a domain.
+    for &row in &problem.strict {
+        if let Some((j, coefficient)) = problem.single(row) {
+            let (lower, upper) = problem.preimage(row, coefficient, envelope.floor[row], envelope.ceiling[row]);
+            let is_outside = coefficient * point[j] + problem.offset[row] <= problem.floor[row];
+            point[j] = if is_outside { point[j].max(lower).min(upper) } else { point[j] };
+        }
+    }
+    point
+}
+
+fn snap_block(problem: &Problem, block: &Block, envelope: &Envelope, at: &Evaluation, x: &mut [f64]) {
+    let mut fix = |row: usize, value: f64| {
+        if let Some((j, coefficient)) = problem.single(row) {
+            x[j] = (value - problem.offset[row]) / coefficient + 0.0;
+        }
+    };
+    if matches!(block.kind, Kind::Interval) {
+        for row in block.rows.clone().filter(|&row| at.diagonal[row] > 0.0 && at.gradient[row] != 0.0) {
+            fix(row, if at.gradient[row] > 0.0 { envelope.ceiling[row] } else { envelope.floor[row] });
+        }
+    } else if block.is_kinked() && !block.is_spectral() && !block.is_nested {
+        // Where the projection is the identity, the subgradient is inside its set and the input belongs at zero.
+        let is_free = |row: usize| at.diagonal[row] == envelope.penalty[row];
+        for (group, output) in block.outputs.clone().enumerate() {
+            if at.weight[output] == 0.0 && at.output_adjoint[output] > 0.0 && block.group(group).all(is_free) {
+                block.group(group).for_each(|row| fix(row, 0.0));
+            }
+        }
+    }
+}

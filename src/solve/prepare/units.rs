@@ -1,0 +1,461 @@
+//! Equilibration: the natural size of each variable, each row and the objective.
+//!
+//! The data is not rescaled. Newton's method does not mind units, so they only have to enter where it does not reach:
+//! the smoothing parameters, the proximal term and an engine's measure of its progress.
+
+use std::sync::{Arc, Weak};
+
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use crate::linalg::{Csr, Dense, dot};
+use crate::lower::{Block, Envelope, Evaluation, Kind, Problem};
+
+#[derive(Clone, Debug)]
+pub struct Units {
+    pub variable: Vec<f64>,
+    /// How far a row moves when each variable moves by its unit, with independent signs.
+    pub row: Vec<f64>,
+    /// How far the objective moves, for each variable.
+    pub cost: f64,
+    /// For each smoothed row, the 1/η or ρ at which a move of one unit moves its multiplier by one unit.
+    pub penalty: Vec<f64>,
+}
+
+/// The relative sizes of the variables and of the rows' affine parts. Finding them takes a pass over the data.
+#[derive(Clone, Debug)]
+pub struct Scales {
+    variable: Vec<f64>,
+    pub(super) row: Vec<f64>,
+    /// What they were found from: the panels themselves, and a digest of the rest.
+    panels: Vec<Weak<Dense>>,
+    digest: u64,
+}
+
+impl Scales {
+    /// Takes over the `earlier` scales if A has not changed since.
+    pub fn of(problem: &Problem, earlier: Option<&Self>) -> Self {
+        let panels: Vec<_> = problem.basis.panels.iter().map(|panel| Arc::downgrade(&panel.matrix)).collect();
+        let digest = problem.matrix_digest();
+        let is_same = |earlier: &&Self| {
+            (earlier.digest, earlier.variable.len(), earlier.row.len()) == (digest, problem.variables(), problem.rows())
+                && earlier.panels.iter().map(Weak::as_ptr).eq(panels.iter().map(Weak::as_ptr))
+        };
+        if let Some(earlier) = earlier.filter(is_same).filter(|_| problem.forms.is_empty()) {
+            return earlier.clone();
+        }
+        let variable = balance(&couplings(problem));
+        Self { row: row_sizes(problem, &variable), variable, panels, digest }
+    }
+}
+
+impl Units {
+    pub fn estimate(problem: &Problem) -> Self {
+        Self::new(problem, Scales::of(problem, None), None)
+    }
+
+    /// A mild smoothing. `tolerance` sets how far strict rows keep from their edge.
+    pub fn envelope(&self, problem: &Problem, tolerance: f64) -> Envelope {
+        Envelope::natural(problem, &self.row, self.penalty.clone(), tolerance)
+    }
+
+    /// The largest entry of a vector, in the variables' units.
+    pub fn length(&self, x: &[f64]) -> f64 {
+        x.iter().zip(&self.variable).map(|(x, unit)| (x / unit).abs()).fold(0.0, f64::max)
+    }
+
+    /// A share of each variable's natural curvature. One that has grown past its unit is held less tightly.
+    pub fn proximal(&self, x: &[f64], share: f64) -> Vec<f64> {
+        self.variable.iter().zip(x).map(|(unit, x)| share * self.cost / (unit * unit.max(x.abs()))).collect()
+    }
+
+    /// A seeded point within `radius` units of `x`. An odd seed mirrors the even one before it.
+    pub fn scatter(&self, x: &[f64], radius: f64, seed: u64) -> Vec<f64> {
+        let mut random = ChaCha8Rng::seed_from_u64(seed / 2);
+        let radius = if seed.is_multiple_of(2) { radius } else { -radius };
+        let mut draw = || random.random_range(0.3..1.0) * if random.random_bool(0.5) { 1.0 } else { -1.0 };
+        x.iter().zip(&self.variable).map(|(x, unit)| x + radius * unit * draw()).collect()
+    }
+
+    /// The units of a restriction to these variables.
+    pub fn restrict(&self, free: &[u32]) -> Self {
+        let variable = free.iter().map(|&j| self.variable[j as usize]).collect();
+        Self { variable, row: self.row.clone(), cost: self.cost, penalty: self.penalty.clone() }
+    }
+
+    /// With `former` units, the origin is a point that a solve in those units has reached.
+    pub fn new(problem: &Problem, Scales { mut variable, mut row, .. }: Scales, former: Option<&Units>) -> Self {
+        let is_loose = anchor(problem, &mut variable, &mut row, former);
+        let caps = caps(problem, is_loose);
+        if !caps.is_empty() {
+            caps.iter().for_each(|&(k, j, _)| (row[k], variable[j]) = (0.0, 0.0));
+            let capped = Self::at(problem, variable.clone(), row.clone(), &problem.start).row;
+            for &(k, j, weight) in caps.iter().filter(|cap| problem.nested.row(cap.0).len() > 0) {
+                variable[j] = variable[j].max(capped[k] / weight);
+            }
+            caps.iter().for_each(|&(k, j, weight)| row[k] = weight * variable[j]);
+        }
+        Self::at(problem, variable, row, &problem.start)
+    }
+
+    /// The units that suit `x`, if they are far from these. A steep function changes its scale as the point moves.
+    ///
+    /// No variable's unit shrinks, as that would excuse its slope from the test of stationarity.
+    pub fn around(&self, problem: &Problem, x: &[f64]) -> Option<Self> {
+        const FAR: f64 = 30.0;
+        let mut variable: Vec<f64> = self.variable.iter().zip(x).map(|(unit, x)| unit.max(x.abs())).collect();
+        for block in problem.blocks.iter().filter(|block| block.is_spectral()) {
+            // An entry that is still zero may have as far to go as the rest of its matrix has gone.
+            let entries = || block.rows.clone().filter_map(|k| problem.single(k)).map(|single| single.0);
+            let growth = entries().map(|j| variable[j] / self.variable[j]).fold(1.0, f64::max);
+            entries().for_each(|j| variable[j] = growth * self.variable[j]);
+        }
+        let (mut row, affine) = (row_sizes(problem, &variable), problem.affine(x));
+        for block in problem.blocks.iter().filter(|block| block.width == 1 && !block.is_nested) {
+            // Beside a pole, a Taylor series reaches only as far as the pole.
+            if block.atom().is_some_and(|atom| !atom.value(&[0.0]).is_finite()) {
+                block.rows.clone().for_each(|k| row[k] = usable(affine[k].abs()).map_or(row[k], |gap| gap.min(row[k])));
+            }
+        }
+        let near = Self::at(problem, variable, row, x);
+        let sizes = |units: &Self| {
+            let rows = problem.interval_rows().map(|k| units.row[k]);
+            units.variable.iter().copied().chain(rows).chain([units.cost]).collect::<Vec<_>>()
+        };
+        sizes(self).into_iter().zip(sizes(&near)).any(|(old, new)| old > FAR * new || new > FAR * old).then_some(near)
+    }
+
+    /// Carries the sizes of the rows' affine parts through the blocks, as these are at `x`.
+    fn at(problem: &Problem, variable: Vec<f64>, mut row: Vec<f64>, x: &[f64]) -> Self {
+        let mut envelope = Envelope::uniform(problem, 1.0, 0.0);
+        let mut at = Evaluation::new(problem, problem.affine(x));
+        let mut outputs = vec![0.0; problem.outputs()];
+        let objective = problem.objective_row();
+
+        for block in &problem.blocks {
+            for k in block.rows.clone() {
+                let inner: f64 = problem.nested.row(k).map(|(output, weight)| (weight * outputs[output]).powi(2)).sum();
+                row[k] = usable((row[k] * row[k] + inner).sqrt()).or(usable(problem.offset[k].abs())).unwrap_or(1.0);
+            }
+            if block.is_constraint() {
+                continue;
+            }
+            problem.gather(block.rows.clone(), block.is_nested, &mut at);
+            if block.is_kinked() {
+                kink_units(block, &row, &mut at, &mut outputs, &mut envelope.penalty);
+            } else {
+                let bent = block.rows.clone().filter(|&k| problem.bend[k] != 0.0);
+                bent.for_each(|k| envelope.set_margin(problem, k, row[k]));
+                problem.evaluate_block(block, &envelope, &mut at);
+                smooth_units(problem, block, (&variable, &row), &at, &mut outputs);
+            }
+        }
+        let cost = cost(problem, &variable, &outputs, row[objective], x);
+        let mut penalty = envelope.penalty;
+        for block in problem.blocks.iter().filter(|block| block.is_constraint()) {
+            if matches!(block.kind, Kind::Semidefinite) {
+                let read =
+                    block.rows.clone().filter(|&k| problem.linear.row(k).len() + problem.nested.row(k).len() > 0);
+                let size = usable(root_mean_square(read.map(|k| row[k]))).unwrap_or(1.0);
+                row[block.rows.clone()].fill(size);
+            }
+            block.rows.clone().for_each(|k| penalty[k] = cost / (row[k] * row[k]));
+        }
+        Self { variable, row, cost, penalty }
+    }
+}
+
+/// How far the objective moves, for each variable.
+fn cost(problem: &Problem, variable: &[f64], outputs: &[f64], dense: f64, x: &[f64]) -> f64 {
+    /// A price that holds its variable at a bound may never be paid, so it counts as at most this many typical terms.
+    const HEAVY: f64 = 100.0;
+    let objective = problem.objective_row();
+    let prices = || problem.linear.row(objective).filter(|entry| entry.0 < variable.len());
+    let nested = || problem.nested.row(objective).map(|(output, weight)| weight.abs() * outputs[output]);
+    let mut terms: Vec<f64> = prices().map(|(j, price)| price.abs() * variable[j]).collect();
+    let mut linear: f64 = terms.iter().sum();
+    if !terms.is_empty() {
+        terms.extend(usable(nested().sum()));
+        let middle = (terms.len() - 1) / 2;
+        let most = HEAVY * *terms.select_nth_unstable_by(middle, f64::total_cmp).1;
+        let (lower, upper) = problem.bounds(&problem.floor, &problem.ceiling);
+        let rests = prices().filter(|&(j, price)| if price > 0.0 { x[j] <= lower[j] } else { x[j] >= upper[j] });
+        let excess: f64 = rests.map(|(j, price)| (price.abs() * variable[j] - most).max(0.0)).sum();
+        linear = (linear - excess).max(most / HEAVY);
+    }
+    usable((linear.max(dense) + nested().sum::<f64>()) / variable.len().max(1) as f64).unwrap_or(1.0)
+}
+
+/// The rows of the loose variables that stand only as bounds on atoms, as t does in `norm2(x) <= t`. Such a variable
+/// takes its size from those atoms. Each entry is a row, its variable and the magnitude of its weight.
+fn caps(problem: &Problem, mut is_loose: Vec<bool>) -> Vec<(usize, usize, f64)> {
+    let alone = |k: usize| match problem.linear.parts(k) {
+        (&[j], &[weight]) if (j as usize) < problem.variables() => Some((k, j as usize, weight.abs())),
+        _ => None,
+    };
+    let mut bounds_an_atom = vec![false; problem.variables()];
+    let nested = problem.interval_rows().filter(|&k| problem.nested.row(k).len() > 0);
+    nested.filter_map(alone).for_each(|(_, j, _)| bounds_an_atom[j] = is_loose[j]);
+    if !bounds_an_atom.contains(&true) {
+        return Vec::new();
+    }
+    for block in &problem.blocks {
+        let ties = block.rows.clone().filter(|&k| !matches!(block.kind, Kind::Interval) || alone(k).is_none());
+        ties.flat_map(|k| problem.linear.parts(k).0).for_each(|&slot| is_loose[slot as usize] = false);
+    }
+    problem.basis.panels.iter().flat_map(|panel| &panel.columns).for_each(|&j| is_loose[j as usize] = false);
+    problem.interval_rows().filter_map(alone).filter(|cap| bounds_an_atom[cap.1] && is_loose[cap.1]).collect()
+}
+
+fn usable(size: f64) -> Option<f64> {
+    (size > 1e-150 && size < 1e150).then_some(size)
+}
+
+fn root_mean_square(values: impl Iterator<Item = f64>) -> f64 {
+    let (sum, count) = values.fold((0.0, 0.0), |(sum, count), value| (sum + value * value, count + 1.0));
+    (sum / count).sqrt()
+}
+
+/// With η = ‖u‖²/h(u) for a typical u, the smoothing is about as large as the atom itself.
+fn kink_units(block: &Block, row: &[f64], at: &mut Evaluation, outputs: &mut [f64], penalty: &mut [f64]) {
+    let Some(atom) = block.atom() else { return };
+    let (mut group, width) = (Vec::new(), block.width as f64);
+    for (k, output) in block.outputs.clone().enumerate() {
+        let size = root_mean_square(block.group(k).map(|k| row[k]));
+        group.clear();
+        group.extend(block.group(k).map(|k| row[k]));
+        let (height, eta) = if block.is_spectral() {
+            (size * width.sqrt(), size * width.powf(0.25))
+        } else {
+            let height = usable(atom.value(&group).abs()).map_or(size, |height| height.max(size));
+            group.clear();
+            group.extend(block.group(k).map(|k| at.input[k]));
+            at.output[output] = Some(atom.value(&group)).filter(|value| value.is_finite()).unwrap_or(height);
+            (height, width * size * size / height)
+        };
+        outputs[output] = height;
+        block.group(k).for_each(|k| penalty[k] = eta.recip());
+    }
+}
+
+/// A smooth output moves as its Taylor series at the start says.
+fn smooth_units(
+    problem: &Problem,
+    block: &Block,
+    (variable, row): (&[f64], &[f64]),
+    at: &Evaluation,
+    outputs: &mut [f64],
+) {
+    for (group, output) in block.outputs.clone().enumerate() {
+        let first = block.group(group).map(|k| (at.gradient[k] * row[k]).powi(2)).sum::<f64>().sqrt();
+        let second = match block.kind {
+            Kind::Quadratic(form) => {
+                let form = &problem.forms[form];
+                let mut sum = 0.0;
+                form.columns
+                    .iter()
+                    .enumerate()
+                    .for_each(|(k, &j)| sum += form.diagonal(k).abs() * variable[j as usize].powi(2));
+                usable(sum).unwrap_or_else(|| {
+                    dot(&row[block.rows.clone()][..block.width / 2], &row[block.rows.clone()][block.width / 2..])
+                })
+            }
+            _ if block.width == 2 && block.is_compiled() => {
+                at.weight[output].abs() * block.group(group).map(|k| row[k]).product::<f64>()
+            }
+            _ => block.group(group).map(|k| 0.5 * at.diagonal[k].abs() * row[k] * row[k]).sum(),
+        };
+        let secant = || {
+            let moved: Vec<f64> = block.group(group).map(|k| at.input[k] + row[k]).collect();
+            usable((block.atom()?.value(&moved) - at.output[output]).abs())
+        };
+        outputs[output] = usable(first + second).or_else(secant).unwrap_or(1.0);
+    }
+}
+
+/// The magnitudes of the rows that tie variables together, with a sample standing for those that read panels.
+fn couplings(problem: &Problem) -> Csr {
+    /// Enough rows to size a dense column within a quarter, which is all that a unit needs.
+    const SAMPLE: usize = 12;
+    let (n, rows) = (problem.variables(), &problem.linear);
+    let (mut result, mut dense) = (Csr::new(n), vec![Vec::new(); problem.basis.panels.len()]);
+    result.reserve(rows.nnz());
+    for block in problem.blocks.iter().filter(|block| !matches!(block.kind, Kind::Quadratic(_))) {
+        for row in block.rows.clone() {
+            match rows.parts(row).0 {
+                [.., last] if *last as usize >= n => {
+                    dense[problem.basis.panels.partition_point(|panel| panel.first <= *last as usize) - 1].push(row);
+                }
+                slots @ [_, _, ..] => {
+                    result.indices.extend_from_slice(slots);
+                    result.values.extend(rows.parts(row).1.iter().map(|value| value.abs()));
+                    result.push_row([]);
+                }
+                _ => {}
+            }
+        }
+    }
+    let mut entries = vec![0.0; if dense.is_empty() { 0 } else { n }];
+    for rows_read in dense.iter().filter(|rows| !rows.is_empty()) {
+        // The sample is merged into one row, each member at unit length so that no one row dominates.
+        let mut squares = vec![0.0; n];
+        for &row in rows_read.iter().step_by(rows_read.len().div_ceil(SAMPLE)) {
+            entries.fill(0.0);
+            problem.basis.add_row(rows, row, 1.0, &mut entries);
+            let scale = usable(dot(&entries, &entries)).map_or(0.0, f64::recip);
+            squares.iter_mut().zip(&entries).for_each(|(sum, entry)| *sum += scale * entry * entry);
+        }
+        result.push_row((0..).zip(squares).filter(|entry| entry.1 > 0.0).map(|(j, sum)| (j, sum.sqrt())));
+    }
+    for form in &problem.forms {
+        let roots = form.columns.iter().enumerate().map(|(k, &j)| (j, form.diagonal(k).abs().sqrt()));
+        result.push_row(roots.filter(|entry| entry.1 > 0.0));
+    }
+    result
+}
+
+/// log₂ to within 0.05, from the bits.
+fn rough_log(value: f64) -> f32 {
+    (value.to_bits() >> 32) as f32 / (1 << 20) as f32 - 1022.955
+}
+
+/// Relative units that bring the entries of each row to one size: geometric means (Curtis and Reid), which
+/// do not depend on the units given, then Euclidean lengths, which ignore tiny entries.
+fn balance(couplings: &Csr) -> Vec<f64> {
+    /// The geometric passes read at most about this many entries in all.
+    const BUDGET: usize = 600_000;
+    let n = couplings.cols;
+    let logs: Vec<f32> = couplings.values.iter().map(|&value| rough_log(value)).collect();
+    let (mut counts, mut shifts) = (vec![0.0f32; n], vec![0.0f32; n]);
+    couplings.indices.iter().for_each(|&j| counts[j as usize] += 1.0);
+    for _ in 0..(BUDGET / (logs.len() + 1)).clamp(1, 12) {
+        let mut sums = vec![0.0f32; n];
+        for ends in couplings.starts.windows(2) {
+            let entries = || couplings.indices[ends[0]..ends[1]].iter().zip(&logs[ends[0]..ends[1]]);
+            let mean = entries().map(|(&j, log)| log + shifts[j as usize]).sum::<f32>() / (ends[1] - ends[0]) as f32;
+            entries().for_each(|(&j, log)| sums[j as usize] += mean - log);
+        }
+        shifts = sums.iter().zip(&counts).map(|(sum, count)| sum / count.max(1.0)).collect();
+    }
+    let mut units: Vec<f64> = shifts.iter().map(|&shift| f64::from(shift).exp2()).collect();
+    let mut squares = vec![0.0; n];
+    for row in 0..couplings.rows() {
+        let size = root_mean_square(couplings.row(row).map(|(j, value)| value * units[j]));
+        couplings.row(row).for_each(|(j, value)| squares[j] += (value * units[j] / size).powi(2));
+    }
+    for j in 0..n {
+        units[j] /= usable((squares[j] / f64::from(counts[j])).sqrt()).unwrap_or(1.0);
+    }
+    units
+}
+
+/// The length of each row's affine part, with the variables in these units.
+pub(super) fn row_sizes(problem: &Problem, variable: &[f64]) -> Vec<f64> {
+    let mut squares: Vec<f64> = variable.iter().map(|unit| unit * unit).collect();
+    for panel in &problem.basis.panels {
+        let weights: Vec<f64> = panel.columns.iter().map(|&j| squares[j as usize]).collect();
+        squares.extend(panel.matrix.weighted_row_squares(&weights));
+    }
+    let size = |row| problem.linear.row(row).map(|(slot, value)| value * value * squares[slot]).sum::<f64>().sqrt();
+    (0..problem.rows()).map(size).collect()
+}
+
+/// For each slot, a representative of the variables that rows tie it to.
+fn components(problem: &Problem) -> Vec<u32> {
+    fn root(parents: &mut [u32], mut slot: u32) -> u32 {
+        while parents[slot as usize] != slot {
+            parents[slot as usize] = parents[parents[slot as usize] as usize];
+            slot = parents[slot as usize];
+        }
+        slot
+    }
+    let mut parents: Vec<u32> = (0..problem.basis.slots() as u32).collect();
+    let mut join = |slots: &mut dyn Iterator<Item = u32>| {
+        let Some(first) = slots.next().map(|slot| root(&mut parents, slot)) else { return };
+        slots.for_each(|slot| {
+            if parents[slot as usize] != first {
+                let other = root(&mut parents, slot);
+                parents[other as usize] = first;
+            }
+        });
+    };
+    for panel in &problem.basis.panels {
+        join(&mut panel.columns.iter().copied().chain(panel.slots().map(|slot| slot as u32)));
+    }
+    problem.forms.iter().for_each(|form| join(&mut form.columns.iter().copied()));
+    let rows = (0..problem.objective_row()).map(|row| problem.linear.parts(row).0);
+    rows.filter(|slots| slots.len() > 1).for_each(|slots| join(&mut slots.iter().copied()));
+    (0..parents.len() as u32).map(|slot| root(&mut parents, slot)).collect()
+}
+
+/// Scales each set of tied variables so that its rows are about as large as their constants.
+/// Returns, for each slot, whether it is loose: no constant gave it a size.
+fn anchor(problem: &Problem, variable: &mut [f64], row: &mut [f64], former: Option<&Units>) -> Vec<bool> {
+    /// A point that was reached in some units is known to about this share of them.
+    const ZOOM: f64 = 1e-6;
+    let component = components(problem);
+    let component_of = |row: usize| problem.linear.parts(row).0.first().map(|&slot| component[slot as usize]);
+    // Each hint is (component, rank, factor, constant). Only a component's hints of the lowest rank count.
+    let mut hints: Vec<(u32, u8, f64, f64)> = Vec::new();
+    for block in problem.blocks.iter().filter(|block| !matches!(block.kind, Kind::Quadratic(_))) {
+        /// The median of this many of a block's rows is as good as that of them all.
+        const SAMPLE: usize = 500;
+        let is_interval = matches!(block.kind, Kind::Interval);
+        let mut counts = vec![0u16; if block.rows.len() > SAMPLE { component.len() } else { 0 }];
+        for k in block.rows.clone().filter(|&k| problem.nested.row(k).len() == 0 && !(is_interval && problem.is_off(k)))
+        {
+            let Some(home) = component_of(k) else { continue };
+            let ends = if is_interval { [problem.floor[k], problem.ceiling[k]] } else { [0.0; 2] };
+            let least = former.map_or(0.0, |former| ZOOM * former.row[k]);
+            let distances = ends.iter().filter_map(|end| usable((end - problem.offset[k]).abs()));
+            let constant = distances.filter(|&distance| distance > least).reduce(f64::min);
+            // A row that has been met says only that the unit can be smaller.
+            let constant = constant.or(former.and(Some(least)));
+            let is_met = former.is_some() && constant == Some(least);
+            // Bounds are often loose, and without any constant a row is taken to be of size one.
+            let is_bound = is_interval && former.is_none() && problem.single(k).is_some();
+            let rank = if constant.is_none() {
+                3
+            } else if is_bound || is_met {
+                2
+            } else {
+                0
+            };
+            let is_surplus = counts.get_mut(home as usize).filter(|_| rank == 0 && !is_interval).is_some_and(|count| {
+                *count = count.saturating_add(1);
+                *count as usize > SAMPLE
+            });
+            if !is_surplus {
+                let constant = constant.unwrap_or(1.0);
+                hints.extend(usable(constant / row[k]).map(|factor| (home, rank, factor, constant)));
+            }
+        }
+    }
+    let (lower, upper) = problem.bounds(&problem.floor, &problem.ceiling);
+    for (j, &start) in problem.start.iter().enumerate() {
+        // A start that is not merely a bound was meant, however small it is.
+        let constant = if lower[j] < start && start < upper[j] { 1.0 } else { start.abs() };
+        hints.extend(usable(start.abs() / variable[j]).map(|factor| (component[j], 2, factor, constant)));
+    }
+    // A constant that is tiny both in itself and beside the others is a zero that rounding has spoilt.
+    let mut largest = vec![0.0f64; component.len()];
+    hints.iter().for_each(|hint| largest[hint.0 as usize] = largest[hint.0 as usize].max(hint.2));
+    hints.retain(|hint| hint.3 > 1e-10 || hint.2 > 1e-9 * largest[hint.0 as usize]);
+    let mut lowest = vec![u8::MAX; component.len()];
+    hints.iter().for_each(|hint| lowest[hint.0 as usize] = lowest[hint.0 as usize].min(hint.1));
+    hints.retain(|hint| hint.1 == lowest[hint.0 as usize]);
+    hints.sort_unstable_by_key(|hint| hint.0);
+    let mut factors = vec![1.0; component.len()];
+    for run in hints.chunk_by_mut(|a, b| a.0 == b.0) {
+        let median = *run.select_nth_unstable_by((run.len() - 1) / 2, |a, b| a.2.total_cmp(&b.2)).1;
+        factors[median.0 as usize] = median.2;
+    }
+    variable.iter_mut().zip(&component).for_each(|(unit, &home)| *unit *= factors[home as usize]);
+    for (k, size) in row.iter_mut().enumerate() {
+        let slots = problem.linear.parts(k).0;
+        let homes = if k == problem.objective_row() { &slots[slots.len().saturating_sub(1)..] } else { slots };
+        let is_lost = k == problem.objective_row() && !problem.basis.is_dense(&problem.linear, k);
+        *size *= homes.first().filter(|_| !is_lost).map_or(0.0, |&slot| factors[component[slot as usize] as usize]);
+    }
+    component.iter().map(|&home| lowest[home as usize] >= 3).collect()
+}

@@ -1,0 +1,146 @@
+//! The verifier. It sees the model as written, a proposal and the tolerance, and alone makes a verdict a status.
+//!
+//! Whatever is proposed is first put in its set, so a wrong proposal can only fail. `docs/verdicts.md` has the rules.
+
+mod bound;
+mod farkas;
+mod feasibility;
+mod optimality;
+mod ray;
+mod reading;
+mod semidefinite;
+#[cfg(test)]
+mod tests;
+
+pub use farkas::Imbalance;
+
+use std::cell::OnceCell;
+
+use super::{Residuals, Status};
+use crate::lower::{Envelope, Evaluation, Problem};
+
+/// The error allowed in a sum, as a share of its terms' magnitudes.
+const ROUNDING: f64 = 16.0 * f64::EPSILON;
+
+/// A Farkas vector or a ray is exact for coefficients that each differ from the model's by this share.
+const BACKWARD_ERROR: f64 = 1e-11;
+
+/// A point, and a linear function below each convex term: together a primal and a dual solution.
+#[derive(Clone, Debug, Default)]
+pub struct Proposal {
+    pub point: Vec<f64>,
+    /// For each row of a constraint its multiplier, and for each row of a kinked atom its subgradient.
+    pub slopes: Vec<f64>,
+    /// For each row of a smooth atom, the input at which its tangent is taken, or NaN for the level tangent at its
+    /// extreme. Left empty, the tangents are those at the point.
+    pub tangents: Vec<f64>,
+}
+
+impl Proposal {
+    /// A point with no multipliers.
+    pub fn at(problem: &Problem, point: Vec<f64>) -> Self {
+        Self { point, slopes: vec![0.0; problem.rows()], tangents: Vec::new() }
+    }
+}
+
+/// A status that has been proved. Only this module can make one.
+#[derive(Clone, Copy, Debug)]
+pub struct Certificate(Status);
+
+impl Certificate {
+    pub fn status(self) -> Status {
+        self.0
+    }
+}
+
+/// What the verifier finds of a proposed optimum.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Verdict {
+    /// The objective to minimise.
+    pub objective: f64,
+    /// The largest violation, in the constraint's own units.
+    pub violation: f64,
+    pub residuals: Residuals,
+    /// The part of the gap that is not owed to a leftover slope.
+    pub complementarity: f64,
+    /// The size against which changes of the objective are measured.
+    pub scale: f64,
+    /// Whether every atom's input lies in its domain.
+    pub is_defined: bool,
+    /// No feasible point has a lower objective.
+    pub bound: Option<f64>,
+    pub certificate: Option<Certificate>,
+}
+
+impl Verdict {
+    pub fn passes(&self) -> bool {
+        self.certificate.is_some()
+    }
+
+    /// The largest residual. A point at which the model has no value is worse than any other.
+    pub fn worst(&self) -> f64 {
+        if self.is_defined { self.residuals.worst() } else { f64::INFINITY }
+    }
+}
+
+pub struct Verifier<'p> {
+    problem: &'p Problem,
+    tolerance: f64,
+    /// The bounds that single rows put on the variables.
+    lower: Vec<f64>,
+    upper: Vec<f64>,
+    /// Those that the linear constraints imply, once they are needed.
+    implied: OnceCell<(Vec<f64>, Vec<f64>)>,
+    /// The farthest that a row's constant moves its zero from the origin, or 1 if no row has a constant.
+    reach: f64,
+    envelope: Envelope,
+    /// The linear function under each group is `output` + `gradient` · (u − `input`).
+    minorant: Evaluation,
+}
+
+impl<'p> Verifier<'p> {
+    pub fn new(problem: &'p Problem, tolerance: f64) -> Self {
+        let (lower, upper) = problem.bounds(&problem.floor, &problem.ceiling);
+        let (envelope, minorant) = (Envelope::exact(problem), Evaluation::new(problem, Vec::new()));
+        Self {
+            problem,
+            tolerance,
+            lower,
+            upper,
+            implied: OnceCell::new(),
+            reach: reading::reach(problem),
+            envelope,
+            minorant,
+        }
+    }
+
+    /// Puts a point inside the variables' bounds.
+    pub fn clip(&self, point: &mut [f64]) {
+        for (x, (&lower, &upper)) in point.iter_mut().zip(self.lower.iter().zip(&self.upper)) {
+            let inside = x.max(lower).min(upper);
+            *x = if inside.is_finite() { inside } else { *x };
+        }
+    }
+
+    /// Judges a proposed optimum, and leaves in it the slopes that were used.
+    pub fn optimum(&mut self, proposal: &mut Proposal) -> Verdict {
+        let problem = self.problem;
+        if problem.linear.row(problem.objective_row()).len() + problem.nested.row(problem.objective_row()).len() == 0 {
+            // With a constant objective, multipliers of zero prove every feasible point optimal.
+            problem.rows_of(|block| block.is_constraint()).for_each(|row| proposal.slopes[row] = 0.0);
+        }
+        let reading = self.read(proposal, 1.0);
+        let (violation, feasibility) = self.feasibility(&reading);
+        let mut verdict = self.optimality(&proposal.point, &reading);
+        (verdict.violation, verdict.residuals.feasibility) = (violation, feasibility);
+        let status = if problem.is_convex() { Status::Optimal } else { Status::Stationary };
+        verdict.certificate = (verdict.worst() <= self.tolerance).then_some(Certificate(status));
+        verdict
+    }
+
+    /// Whether a proposal's point meets the constraints.
+    pub fn is_feasible(&mut self, proposal: &mut Proposal) -> bool {
+        let reading = self.read(proposal, 0.0);
+        self.feasibility(&reading).1 <= self.tolerance
+    }
+}

@@ -1,0 +1,106 @@
+//! Whether a feasible point is optimal.
+//!
+//! With its atoms replaced by their minorants the Lagrangian is linear, with a slope r. In a convex model no feasible
+//! x' is better than x by more than Σ w (h(u) − minorant) + Σ |y| |u − bound| + ⟨r, x − x'⟩.
+
+use super::reading::Reading;
+use super::{ROUNDING, Verdict, Verifier};
+use crate::linalg::Summed;
+use crate::lower::Kind;
+
+/// An objective near zero is measured against this share of what it would be if nothing cancelled, but at most 1.
+const NEAR_ZERO: f64 = 1e-3;
+
+/// Rounding excuses at most this share of the objective, so that a point cannot pass by being huge.
+const MOST_EXCUSED: f64 = 1e-4;
+
+/// A slope this far inside the tolerance is not charged for all the way to a distant bound.
+const NEGLIGIBLE: f64 = 1e-4;
+
+impl Verifier<'_> {
+    /// All of a verdict but its feasibility and its certificate.
+    pub(super) fn optimality(&self, x: &[f64], reading: &Reading) -> Verdict {
+        let (problem, adjoint) = (self.problem, &self.minorant.adjoint);
+        let objective = reading.rows[problem.objective_row()];
+        let is_defined = reading.is_defined();
+        let weigh = |sizes: &dyn Fn(usize) -> f64| -> f64 {
+            (0..problem.rows()).filter(|&row| adjoint[row] != 0.0).map(|row| adjoint[row].abs() * sizes(row)).sum()
+        };
+        let terms = weigh(&|row| reading.rows[row].terms);
+        let scale = objective.value.abs() + (NEAR_ZERO * (objective.bulk + terms)).min(1.0);
+        let slopes = problem.basis.transposed_summed(&problem.linear, adjoint);
+
+        let (stationarity, leftover) = self.leftover(x, &slopes, reading, scale);
+        let (slackness, excused) =
+            (self.slackness(reading), (ROUNDING * terms.max(objective.carried)).min(MOST_EXCUSED * scale));
+        let relative = |gap: f64| if gap == 0.0 { 0.0 } else { gap / (scale + excused / self.tolerance) };
+        let mut verdict = Verdict { objective: objective.value, scale, is_defined, ..Verdict::default() };
+        (verdict.residuals.stationarity, verdict.residuals.gap) = (stationarity, relative(slackness + leftover));
+        (verdict.complementarity, verdict.bound) = (relative(slackness), self.bound(x, &slopes, reading));
+        verdict
+    }
+
+    /// By how much the atoms exceed their minorants, and the multipliers' work over their rows' slacks.
+    fn slackness(&self, reading: &Reading) -> f64 {
+        let (problem, at, mut sum) = (self.problem, &self.minorant, 0.0);
+        for block in &problem.blocks {
+            for (group, output) in block.outputs.clone().enumerate() {
+                let weight = at.output_adjoint[output].abs();
+                let from = |row: usize| match block.kind {
+                    Kind::Interval if at.gradient[row] > 0.0 => problem.ceiling[row],
+                    Kind::Interval => problem.floor[row],
+                    Kind::Semidefinite => 0.0,
+                    _ => at.input[row],
+                };
+                let sloped = block.group(group).filter(|&row| at.gradient[row] != 0.0);
+                let rise: f64 = sloped.map(|row| at.gradient[row] * (reading.rows[row].value - from(row))).sum();
+                if block.is_constraint() {
+                    sum += rise.abs();
+                } else if weight != 0.0 {
+                    sum += weight * (reading.outputs[output].value - at.output[output] - rise).abs();
+                }
+            }
+        }
+        sum
+    }
+
+    /// The largest relative slope that no bound stops, and what the slopes are worth to the gap.
+    fn leftover(&self, x: &[f64], slopes: &Summed, reading: &Reading, scale: f64) -> (f64, f64) {
+        let (loads, is_convex) = (self.loads(reading), self.problem.is_convex());
+        let weighty = scale.min(1.0 + NEGLIGIBLE * scale);
+        let (mut stationarity, mut charged, mut work) = (0.0f64, 0.0, 0.0);
+        for (j, (&slope, &terms)) in slopes.values.iter().zip(&slopes.magnitudes).enumerate() {
+            let excess = slope.abs() - ROUNDING * terms;
+            if excess <= 0.0 {
+                continue;
+            }
+            let share = excess / terms * (loads[j] / weighty).min(1.0);
+            let room = if slope > 0.0 { x[j] - self.lower[j] } else { self.upper[j] - x[j] };
+            let is_slight = match is_convex {
+                true => share <= NEGLIGIBLE * self.tolerance && room > x[j].abs(),
+                false => share <= self.tolerance,
+            };
+            if room.is_finite() && !is_slight {
+                charged += excess * room.abs();
+            } else {
+                stationarity = stationarity.max(if share.is_nan() { f64::INFINITY } else { share });
+                work += if is_convex { excess.copysign(slope) * x[j] } else { 0.0 };
+            }
+        }
+        (stationarity, charged + work.abs())
+    }
+
+    /// For each variable, the part of the Lagrangian that its rows carry. Where that is nothing, so is its slope.
+    fn loads(&self, reading: &Reading) -> Vec<f64> {
+        let (problem, mut loads) = (self.problem, vec![0.0; self.problem.basis.slots()]);
+        for (row, (adjoint, entry)) in self.minorant.adjoint.iter().zip(&reading.rows).enumerate() {
+            let load = if row == problem.objective_row() { f64::INFINITY } else { adjoint.abs() * entry.bulk };
+            problem.linear.parts(row).0.iter().filter(|_| load > 0.0).for_each(|&slot| loads[slot as usize] += load);
+        }
+        for panel in &problem.basis.panels {
+            let load: f64 = loads[panel.slots()].iter().sum();
+            panel.columns.iter().for_each(|&j| loads[j as usize] += load);
+        }
+        loads
+    }
+}

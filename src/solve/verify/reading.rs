@@ -1,0 +1,200 @@
+//! One pass over the model at a proposal: its exact values, the sizes of their terms, and the linear minorant.
+
+use super::{Proposal, ROUNDING, Verifier, semidefinite};
+use crate::atoms::{Atom, Curvature, Interval};
+use crate::linalg::{Summed, norm_inf};
+use crate::lower::{Block, Kind, Problem};
+
+/// A row or an output at the point.
+#[derive(Clone, Copy, Default)]
+pub struct Entry {
+    pub value: f64,
+    /// The sum of its terms' magnitudes, and that sum with the inner terms carried through their atoms.
+    pub terms: f64,
+    pub carried: f64,
+    /// What its terms would come to with every variable at the model's least size. It stands in where they vanish.
+    pub floor: f64,
+    /// How large it would be if nothing in it cancelled.
+    pub bulk: f64,
+}
+
+pub struct Reading {
+    pub rows: Vec<Entry>,
+    pub outputs: Vec<Entry>,
+    /// For each row, A x + b.
+    pub affine: Summed,
+}
+
+/// See [`Verifier::reach`]. Only whether it is below 1 matters.
+pub fn reach(problem: &Problem) -> f64 {
+    let mut reach = 0.0f64;
+    for block in &problem.blocks {
+        for row in block.rows.clone() {
+            let ends = if block.is_constraint() { [problem.floor[row], problem.ceiling[row]] } else { [0.0; 2] };
+            let length = norm_inf(problem.linear.parts(row).1);
+            let distances = ends.map(|end| (end - problem.offset[row]).abs() / length);
+            reach = distances.into_iter().filter(|distance| distance.is_finite()).fold(reach, f64::max);
+            if reach >= 1.0 {
+                return 1.0;
+            }
+        }
+    }
+    if reach > 0.0 { reach } else { 1.0 }
+}
+
+impl Verifier<'_> {
+    /// Evaluates the model, and sets the minorant with this weight on the objective.
+    pub(super) fn read(&mut self, proposal: &mut Proposal, objective: f64) -> Reading {
+        let mut reading = self.read_affine(&proposal.point);
+        self.envelope.centre.clone_from(&proposal.slopes);
+        self.minorant.jacobians.clear();
+        for block in self.problem.blocks.iter().filter(|block| !block.rows.is_empty()) {
+            block.rows.clone().filter(|_| block.is_nested).for_each(|row| reading.gather(self.problem, row));
+            match block.kind {
+                Kind::Interval | Kind::Semidefinite => self.admit_multipliers(block, &proposal.slopes),
+                _ if block.is_kinked() => self.read_kinks(block, &mut reading),
+                _ => self.read_smooth(block, &proposal.tangents, &mut reading),
+            }
+        }
+        reading.gather(self.problem, self.problem.objective_row());
+        self.problem.backward(objective, &mut self.minorant);
+        proposal.slopes.clone_from(&self.minorant.gradient);
+        reading
+    }
+
+    fn read_affine(&self, x: &[f64]) -> Reading {
+        let (problem, least) = (self.problem, self.reach.max(norm_inf(x)).min(1.0));
+        let (slots, mut affine) = (problem.basis.expand_summed(x), Summed::zeros(problem.rows()));
+        let mut sizes: Vec<f64> = self.lower.iter().zip(&self.upper).map(|(l, u)| least.min(u.max(-l))).collect();
+        sizes.resize(problem.basis.slots(), least);
+        let read = |row: usize| {
+            let (mut value, mut terms, mut floor) = (0.0, problem.offset[row].abs(), 0.0);
+            for (slot, weight) in problem.linear.row(row) {
+                value += weight * slots.values[slot];
+                terms += weight.abs() * slots.magnitudes[slot];
+                floor += weight.abs() * sizes[slot];
+            }
+            value += problem.offset[row];
+            (affine.values[row], affine.magnitudes[row]) = (value, terms);
+            Entry { value, terms, carried: terms, floor, bulk: terms + floor }
+        };
+        let rows = (0..problem.rows()).map(read).collect();
+        Reading { rows, outputs: vec![Entry::default(); problem.outputs()], affine }
+    }
+
+    /// A multiplier pushes only against a side that its row has.
+    fn admit_multipliers(&mut self, block: &Block, slopes: &[f64]) {
+        let (problem, rows) = (self.problem, block.rows.clone());
+        let admitted = &mut self.minorant.gradient[rows.clone()];
+        for (admitted, row) in admitted.iter_mut().zip(rows.clone()) {
+            let side = if slopes[row] > 0.0 { problem.ceiling[row] } else { problem.floor[row] };
+            let has_side = if matches!(block.kind, Kind::Interval) { side.is_finite() } else { !problem.is_off(row) };
+            *admitted = if has_side && slopes[row].is_finite() { slopes[row] } else { 0.0 };
+        }
+        if matches!(block.kind, Kind::Semidefinite) {
+            semidefinite::make_nonpositive(admitted);
+        }
+    }
+
+    /// With y in the domain of the conjugate, h(u) ≥ ⟨y, u⟩ − h*(y).
+    fn read_kinks(&mut self, block: &Block, reading: &mut Reading) {
+        let (Some(atom), at) = (block.atom(), &mut self.minorant) else { return };
+        at.input[block.rows.clone()].fill(0.0);
+        self.problem.evaluate_block(block, &self.envelope, at);
+        let mut inputs = Vec::new();
+        for (group, output) in block.outputs.clone().enumerate() {
+            inputs.clear();
+            inputs.extend(block.group(group).map(|row| reading.rows[row].value));
+            let bulk = block.group(group).map(|row| reading.rows[row].bulk).fold(0.0, f64::max);
+            reading.set_output(block, group, (atom.value(&inputs), bulk), &at.gradient);
+            // At a kink the subgradient may be zero, while the value still feels its inputs' rounding.
+            let carried = block.group(group).map(|row| reading.rows[row].carried).fold(0.0, f64::max);
+            reading.outputs[output].carried = reading.outputs[output].carried.max(carried);
+            at.output[output] = -at.conjugate[output];
+        }
+    }
+
+    /// A convex function lies above each of its tangents.
+    fn read_smooth(&mut self, block: &Block, tangents: &[f64], reading: &mut Reading) {
+        let (problem, envelope, at) = (self.problem, &self.envelope, &mut self.minorant);
+        block.rows.clone().for_each(|row| at.input[row] = reading.rows[row].value);
+        problem.evaluate_block(block, envelope, at);
+        let (mut inputs, is_quadratic) = (Vec::new(), block.is_quadratic());
+        for (group, output) in block.outputs.clone().enumerate() {
+            let mut value_at = |input: &dyn Fn(&Entry) -> f64| {
+                inputs.clear();
+                inputs.extend(block.group(group).map(|row| input(&reading.rows[row])));
+                let (left, right) = inputs.split_at(block.width / 2);
+                block.atom().map_or_else(|| crate::linalg::dot(left, right), |atom| atom.value(&inputs))
+            };
+            let is_inside = |row: usize| (envelope.floor[row]..=envelope.ceiling[row]).contains(&at.input[row]);
+            let is_exact = is_quadratic || block.is_compiled() && block.group(group).all(is_inside);
+            let value = if is_exact { at.output[output] } else { value_at(&|row| row.value) };
+            let bulk = value_at(&|row| row.bulk).abs();
+            reading.set_output(block, group, (value, bulk), &at.gradient);
+        }
+
+        let mut has_moved = false;
+        for row in block.rows.clone() {
+            let (Entry { value, carried, .. }, wanted) = (reading.rows[row], tangents.get(row));
+            // Where a tangent need not lie below its function, it is taken at the point, give or take rounding.
+            let is_free = block.atom().is_some() && (problem.is_convex() || problem.bend[row] != 0.0);
+            let room = if is_free { f64::INFINITY } else { ROUNDING * carried };
+            let wanted = wanted.filter(|wanted| wanted.is_finite()).copied().unwrap_or(value);
+            let near = if (wanted - value).abs() > room { value + room.copysign(wanted - value) } else { wanted };
+            at.input[row] = near.max(envelope.floor[row]).min(envelope.ceiling[row]);
+            has_moved |= at.input[row] != value;
+        }
+        if has_moved {
+            problem.evaluate_block(block, envelope, at);
+        }
+        let Some(atom) = block.atom().filter(|_| block.width == 1 && problem.is_convex()) else { return };
+        for (row, output) in block.rows.clone().zip(block.outputs.clone()) {
+            if tangents.get(row).is_some_and(|tangent| tangent.is_nan()) {
+                let extreme = extreme(atom, Interval { lo: problem.floor[row], hi: problem.ceiling[row] });
+                if extreme.is_finite() {
+                    (at.input[row], at.gradient[row], at.output[output]) = (0.0, 0.0, extreme);
+                }
+            }
+        }
+    }
+}
+
+/// The least value of a convex atom on a range, or the greatest of a concave one.
+fn extreme(atom: &dyn Atom, range: Interval) -> f64 {
+    match atom.curvature(&[range]) {
+        Curvature::Convex => atom.range(&[range]).lo,
+        Curvature::Concave => atom.range(&[range]).hi,
+        _ => f64::NAN,
+    }
+}
+
+impl Reading {
+    /// Whether the model has a value. An atom that nothing reads may be at a pole.
+    pub fn is_defined(&self) -> bool {
+        self.rows.iter().all(|row| row.value.is_finite()) && !self.outputs.iter().any(|output| output.value.is_nan())
+    }
+
+    /// Adds the outputs that a row reads.
+    fn gather(&mut self, problem: &Problem, row: usize) {
+        let entry = &mut self.rows[row];
+        for (output, weight) in problem.nested.row(row) {
+            let (inner, size) = (&self.outputs[output], weight.abs());
+            entry.value += weight * inner.value;
+            entry.terms += size * inner.terms;
+            entry.carried += size * inner.carried;
+            entry.floor += size * inner.floor;
+            entry.bulk += size * inner.bulk;
+        }
+    }
+
+    fn set_output(&mut self, block: &Block, group: usize, (value, bulk): (f64, f64), slopes: &[f64]) {
+        let terms = value.abs();
+        let mut entry = Entry { value, terms, carried: terms, floor: 0.0, bulk: terms.max(bulk) };
+        for row in block.group(group).filter(|&row| slopes[row].is_finite()) {
+            entry.carried += slopes[row].abs() * self.rows[row].carried;
+            entry.floor += slopes[row].abs() * self.rows[row].floor;
+        }
+        self.outputs[block.outputs.start + group] = entry;
+    }
+}
