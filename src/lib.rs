@@ -43,6 +43,7 @@ mod data;
 mod diagnostic;
 pub mod editor;
 mod kernel;
+mod labels;
 mod linalg;
 mod lower;
 mod report;
@@ -53,6 +54,7 @@ pub use api::{Check, Clash, Code, Compiler, Diagnostic, Dual, Error, Explanation
 pub use api::{Method, Oracle, Smoothed, Solution, Timings, Value, function, functions, methods};
 pub use check::Class;
 pub use kernel::Backend;
+pub use labels::{Axes, Axis, IndexSet, Label};
 pub use linalg::Shape;
 pub use report::Page;
 pub use solve::{Progress, Residuals, Status};

@@ -4,12 +4,13 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::conclude::dual_shape;
+use super::conclude::dual_axes;
 use super::model::Checked;
 use super::{Error, Model, Options};
 use crate::check::{self, Class, Elaborated};
 use crate::diagnostic::Sources;
 use crate::kernel;
+use crate::labels::Axes;
 use crate::linalg::Shape;
 use crate::lower::Problem;
 use crate::solve;
@@ -70,8 +71,23 @@ impl Check {
 
     /// The name and shape of each of [`Solution::duals`](crate::Solution::duals).
     pub fn duals(&self) -> impl Iterator<Item = (&str, Shape)> {
+        self.dual_axes().map(|(name, axes)| (name, axes.shape()))
+    }
+
+    /// As [`variables`](Self::variables), with the axes and their labels.
+    pub fn variable_axes(&self) -> impl Iterator<Item = (&str, Axes)> {
+        self.models().flat_map(|model| &model.variables).map(|variable| (variable.name.as_str(), variable.all_axes()))
+    }
+
+    /// As [`reports`](Self::reports), with the axes and their labels.
+    pub fn report_axes(&self) -> impl Iterator<Item = (&str, Axes)> {
+        self.models().flat_map(|model| &model.reports).map(|report| (report.name.as_str(), report.all_axes()))
+    }
+
+    /// As [`duals`](Self::duals), with the axes and their labels.
+    pub fn dual_axes(&self) -> impl Iterator<Item = (&str, Axes)> {
         let constraints = self.models().flat_map(|model| &model.constraints);
-        constraints.filter_map(|constraint| Some((constraint.name.as_deref()?, dual_shape(constraint))))
+        constraints.filter_map(|constraint| Some((constraint.name.as_deref()?, dual_axes(constraint))))
     }
 
     pub(crate) fn elaborated(&self) -> &Elaborated {

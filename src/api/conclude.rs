@@ -2,10 +2,10 @@
 
 use super::model::Checked;
 use super::start::unknowns;
-use super::value::entry_name;
 use super::{Clash, Dual, Location, Solution, Timings, Value};
 use crate::check::{Constraint, Model, Named, Node, Op, Sense};
 use crate::diagnostic::Sources;
+use crate::labels::Axes;
 use crate::linalg::{Shape, norm_inf};
 use crate::solve::{self, Outcome, Settings, Status};
 
@@ -19,7 +19,7 @@ impl Solution {
         let slots = model.graph.evaluate(&outcome.solution.point);
         let values = |all: &[Named]| {
             all.iter()
-                .map(|named| (named.name.clone(), Value::new(named.shape, named.value.evaluate(&slots))))
+                .map(|named| (named.name.clone(), Value::over(named.all_axes(), named.value.evaluate(&slots))))
                 .collect()
         };
         let worst = if model.sense == Sense::Maximize { f64::NEG_INFINITY } else { f64::INFINITY };
@@ -82,12 +82,16 @@ fn dual(constraint: &Constraint, multipliers: &[f64], slots: &[f64]) -> Option<D
             .enumerate()
             .for_each(|(row, entry)| *entry = constraint.dual.row_dot(row, multipliers) + 0.0);
     }
-    let (shape, indices) = (dual_shape(constraint), constraint.family.clone());
-    let (value, slack) = (Value::new(shape, entries), Value::new(shape, constraint.slack(slots)));
+    let (axes, indices) = (dual_axes(constraint), constraint.family.clone());
+    let (value, slack) = (Value::over(axes.clone(), entries), Value::over(axes, constraint.slack(slots)));
     Some(Dual { name, value, slack, members: indices.as_ref().map(|_| constraint.members.clone()), indices })
 }
 
-pub(super) fn dual_shape(constraint: &Constraint) -> Shape {
+pub(super) fn dual_axes(constraint: &Constraint) -> Axes {
+    constraint.axes.clone().unwrap_or_else(|| dual_shape(constraint).into())
+}
+
+fn dual_shape(constraint: &Constraint) -> Shape {
     let members = &constraint.members;
     match members.first() {
         Some(&only) if constraint.family.is_none() => only,
@@ -98,19 +102,31 @@ pub(super) fn dual_shape(constraint: &Constraint) -> Shape {
     }
 }
 
-/// Names the members of a family that have a weight in the proof of a clash, unless all do.
+/// Names the members of a family, or the labelled entries, that have a weight in the proof of a clash, unless all do.
 fn clashing_members(constraint: &Constraint, weights: Option<&Vec<f64>>) -> Option<String> {
     /// A weight below this share of the largest is rounding.
     const LEAST_SHARE: f64 = 1e-6;
-    let (indices, weights) = (constraint.family.as_ref()?, weights.filter(|all| all.len() == constraint.rows.rows())?);
+    let weights = weights.filter(|all| all.len() == constraint.rows.rows())?;
     let (least, mut entries) = (LEAST_SHARE * norm_inf(weights), 0..constraint.dual.rows());
     let counts = |entry: &usize| constraint.dual.row(*entry).any(|(row, _)| weights[row].abs() > least);
+    let list = |found: Vec<usize>, all: usize, name: &dyn Fn(usize) -> String| {
+        let mut named: Vec<_> = found.iter().take(MOST_NAMED).map(|&at| name(at)).collect();
+        named.extend(found.len().checked_sub(MOST_NAMED + 1).map(|more| format!("and {} more", more + 1)));
+        (1..all).contains(&found.len()).then(|| named.join("; "))
+    };
+    let Some(indices) = &constraint.family else {
+        let axes = constraint.axes.as_ref()?;
+        let named = list(entries.filter(counts).collect(), axes.size(), &|entry| axes.place_name(entry))?;
+        return Some(format!("  (at {named})"));
+    };
     let has_part =
         |&member: &usize| entries.by_ref().take(constraint.members[member].size()).filter(counts).count() > 0;
-    let members: Vec<usize> = (0..constraint.members.len()).filter(has_part).collect();
-    let mut named: Vec<_> = members.iter().take(MOST_NAMED).map(|&member| indices.of(member)).collect();
-    named.extend(members.len().checked_sub(MOST_NAMED + 1).map(|more| format!("and {} more", more + 1)));
-    (1..constraint.members.len()).contains(&members.len()).then(|| format!("  (at {})", named.join("; ")))
+    let members = (0..constraint.members.len()).filter(has_part).collect();
+    let named = list(members, constraint.members.len(), &|member| indices.of(member))?;
+    Some(match constraint.name.as_ref().filter(|_| constraint.axes.is_some()) {
+        Some(name) => format!("  ({name} for {named})"),
+        None => format!("  (at {named})"),
+    })
 }
 
 fn conflict(model: &Model, outcome: &Outcome, sources: &Sources) -> Vec<Clash> {
@@ -150,7 +166,7 @@ fn runaway(model: &Model, ray: &[f64]) -> (Vec<String>, Option<String>) {
     names.dedup();
     moving.sort_by(|left, right| right.2.abs().total_cmp(&left.2.abs()));
     let named = moving.iter().take(MOST_NAMED).map(|&(variable, row, speed)| {
-        format!("{} → {}∞", entry_name(&variable.name, variable.shape, row), if speed > 0.0 { '+' } else { '−' })
+        format!("{} → {}∞", variable.all_axes().entry_name(&variable.name, row), if speed > 0.0 { '+' } else { '−' })
     });
     let mut list = named.collect::<Vec<_>>().join(", ");
     if moving.len() > MOST_NAMED {

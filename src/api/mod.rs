@@ -4,6 +4,7 @@ mod check;
 mod compiler;
 mod conclude;
 mod error;
+mod labels;
 mod learn;
 mod manual;
 mod model;
@@ -28,4 +29,4 @@ pub use value::Value;
 
 pub(crate) use start::FORMAT_VERSION;
 pub(crate) use stated::Stated;
-pub(crate) use value::{entry_name, shape_text};
+pub(crate) use value::shape_text;

@@ -128,9 +128,13 @@ impl Model {
         if value.has_nan() {
             return Err(Error::new(format!("the value given for `{name}` has an entry that is not a number"), None));
         }
-        match self.overrides.get(name) {
-            Some(Override::Value(present)) if *present == value.0 => Ok(self),
-            _ => self.replace(name, Override::Value(value.0)),
+        match (self.overrides.get(name), value) {
+            (Some(Override::Value(present)), Value(array, None)) if *present == array => Ok(self),
+            (Some(Override::Labelled(present, own)), Value(array, Some(axes))) if (present, own) == (&array, &axes) => {
+                Ok(self)
+            }
+            (_, Value(array, None)) => self.replace(name, Override::Value(array)),
+            (_, Value(array, Some(axes))) => self.replace(name, Override::Labelled(array, axes)),
         }
     }
 
@@ -151,7 +155,7 @@ impl Model {
         self.replace(name, Override::File(path.as_ref().to_owned()))
     }
 
-    fn replace(&mut self, name: &str, value: Override) -> Result<&mut Model, Error> {
+    pub(super) fn replace(&mut self, name: &str, value: Override) -> Result<&mut Model, Error> {
         match &self.origin {
             Origin::Text(program) => program.check_parameter(name).map_err(|fault| self.error(fault))?,
             Origin::Problem(_) => {

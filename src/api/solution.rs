@@ -6,12 +6,12 @@ use std::time::Duration;
 
 use nalgebra::{DMatrix, DVector};
 
-use super::entry_name;
 use super::value::shape_text;
 use super::{Error, Location, Value};
 use crate::check::Class;
 use crate::check::Indices;
 use crate::diagnostic::unknown_name;
+use crate::labels::Axes;
 use crate::linalg::Shape;
 use crate::solve::{Progress, Residuals, Status};
 
@@ -157,7 +157,8 @@ impl Solution {
 /// A named constraint at the solution.
 ///
 /// A family of scalars gives a vector, and a family of equal vectors a matrix with a row for each. Any other family
-/// gives its members' entries one after another.
+/// gives its members' entries one after another. Where there are labels, the members are the first of the value's
+/// axes, and a member's own axes follow.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Dual {
@@ -173,17 +174,25 @@ pub struct Dual {
 }
 
 impl Dual {
-    /// What to call an entry: `cap[3]`, or in a family `cap for g = 3, t = 1`.
+    /// What to call an entry: `cap[3]`, or in a family `cap for p = Derby, t = 1`.
     pub(crate) fn entry_name(&self, mut entry: usize) -> String {
+        if let Some((axes, indices)) = self.value.1.as_ref().zip(self.indices.as_ref()) {
+            let own: Axes = axes[1..].iter().cloned().collect();
+            return format!(
+                "{} for {}",
+                own.entry_name(&self.name, entry % own.size()),
+                indices.of(entry / own.size())
+            );
+        }
         if let Some((members, indices)) = self.members.as_ref().zip(self.indices.as_ref()) {
             for (member, &shape) in members.iter().enumerate() {
                 if entry < shape.size() {
-                    return format!("{} for {}", entry_name(&self.name, shape, entry), indices.of(member));
+                    return format!("{} for {}", Axes::from(shape).entry_name(&self.name, entry), indices.of(member));
                 }
                 entry -= shape.size();
             }
         }
-        entry_name(&self.name, self.value.shape(), entry)
+        self.value.axes().entry_name(&self.name, entry)
     }
 }
 

@@ -7,10 +7,12 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 use serde_json::Value as Json;
 
+use super::conclude::dual_axes;
 use super::value::shape_text;
 use super::{Error, Model, Solution, Value};
 use crate::check::{self, Constraint, Graph, Op, Set};
 use crate::data;
+use crate::labels::{self, Axes, Axis, IndexSet, Label};
 use crate::linalg::Shape;
 use crate::solve::{Outcome, Warm};
 
@@ -34,10 +36,12 @@ impl Start {
         })
     }
 
-    /// The start for a model. If its variables have changed, those that kept their name and shape carry over.
+    /// The start for a model. If its variables have changed, those that kept their name and shape, or
+    /// their name and some labels, carry over.
     pub fn fit(&self, model: &check::Model) -> Option<Cow<'_, Warm>> {
-        let shapes = self.variables.iter().map(|(name, value)| (name, value.shape()));
-        let is_same = shapes.eq(model.variables.iter().map(|variable| (&variable.name, variable.shape)));
+        let shapes = self.variables.iter().map(|(name, value)| (name, value.shape(), &value.1));
+        let is_same =
+            shapes.eq(model.variables.iter().map(|variable| (&variable.name, variable.shape, &variable.axes)));
         if let Some(warm) =
             self.warm.as_ref().filter(|warm| is_same && warm.point.len() == unknowns(&model.graph).count())
         {
@@ -47,9 +51,10 @@ impl Start {
         unknowns(&model.graph).for_each(|unknown| slots[unknown.slot] = unknown.start);
         let mut is_any_known = false;
         for variable in &model.variables {
-            let Some(value) = find(&self.variables, &variable.name, variable.shape.size()) else { continue };
+            let saved = self.variables.iter().find(|(name, _)| *name == variable.name);
+            let Some(entries) = saved.and_then(|(_, saved)| carried(saved, &variable.all_axes())) else { continue };
             is_any_known = true;
-            for (row, entry) in value.entries().iter().enumerate() {
+            for (row, entry) in entries.into_iter().enumerate().filter_map(|(row, entry)| Some((row, entry?))) {
                 if let (&[slot], &[weight]) = variable.value.map.parts(row) {
                     slots[slot as usize] = (entry - variable.value.offset[row]) / weight;
                 }
@@ -63,10 +68,10 @@ impl Start {
 
     /// Undoes the map from multipliers to the dual that users see. Of two sides, the sign picks the one that binds.
     fn multipliers(&self, constraint: &Constraint) -> Option<Vec<f64>> {
-        let dual =
-            self.duals.get(constraint.name.as_ref()?).filter(|dual| dual.shape().size() == constraint.dual.rows())?;
+        let dual = carried(self.duals.get(constraint.name.as_ref()?)?, &dual_axes(constraint))?;
+        let dual: Vec<f64> = dual.into_iter().map(Option::unwrap_or_default).collect();
         let mut multipliers = vec![0.0; constraint.rows.rows()];
-        constraint.dual.add_transposed(&dual.entries(), &mut multipliers);
+        constraint.dual.add_transposed(&dual, &mut multipliers);
         if let Set::Interval { lower, upper } = &constraint.set {
             for (row, multiplier) in multipliers.iter_mut().enumerate() {
                 let side = if *multiplier > 0.0 { upper[row] } else { lower[row] };
@@ -79,8 +84,13 @@ impl Start {
     }
 }
 
-fn find<'a>(values: &'a [(String, Value)], wanted: &str, size: usize) -> Option<&'a Value> {
-    values.iter().find(|(name, value)| name == wanted && value.shape().size() == size).map(|(_, value)| value)
+/// What an earlier value has for each entry over these axes: by label if both have labels, and otherwise by position.
+fn carried(saved: &Value, axes: &Axes) -> Option<Vec<Option<f64>>> {
+    let entries = saved.entries();
+    match saved.1.as_ref().and_then(|own| labels::sources(own, axes).ok()) {
+        Some(sources) => Some(sources.into_iter().map(|source| entries.get(source as usize).copied()).collect()),
+        None => (entries.len() == axes.size()).then(|| entries.iter().copied().map(Some).collect()),
+    }
 }
 
 /// One entry of a point.
@@ -144,8 +154,8 @@ impl Model {
 
     /// Makes the next solve begin from the variables and duals in a file that holds [`Solution::to_json`].
     ///
-    /// A folder stands for its `result.json`. A variable that the file lacks begins from its own start. One of
-    /// another shape is an error.
+    /// A folder stands for its `result.json`. A variable that the file lacks begins from its own start. Labelled
+    /// entries are matched by label. Any other variable of another shape is an error.
     pub fn warm_start_from_file(&mut self, path: impl AsRef<Path>) -> Result<&mut Model, Error> {
         let (path, checked) = (path.as_ref(), self.checked()?);
         let path = &if path.is_dir() { path.join("result.json") } else { path.to_owned() };
@@ -158,7 +168,12 @@ impl Model {
         let mut is_any_known = false;
         for variable in learnt.chain(&checked.elaborated.model.variables) {
             let Some((name, saved)) = start.variables.iter().find(|(name, _)| *name == variable.name) else { continue };
-            if saved.shape().dims() != variable.shape.dims() {
+            let has_labels = saved
+                .1
+                .as_ref()
+                .zip(variable.axes.as_ref())
+                .is_some_and(|(own, axes)| labels::sources(own, axes).is_ok());
+            if !has_labels && saved.shape().dims() != variable.shape.dims() {
                 let (saved, wanted) = (shape_text(saved.shape()), shape_text(variable.shape));
                 return Err(refuse(format!("`{name}` is {saved} there, and {wanted} in the model")));
             }
@@ -179,31 +194,53 @@ fn read(text: &str) -> Result<Start, String> {
         return Err(format!("its format is version {version}, and this optc reads version {FORMAT_VERSION}"));
     }
     let variables = json.get("variables").and_then(Json::as_object).ok_or("it has no \"variables\"")?;
+    let labelled = |name: &str, value: Value| with_labels(&value, &json["labels"][name]).unwrap_or(value);
     let variables = variables.iter().map(|(name, json)| match read_value(json) {
-        Some(value) => Ok((name.clone(), value)),
+        Some(value) => Ok((name.clone(), labelled(name, value))),
         None => Err(format!("`{name}` is not a number, a list of numbers or a list of equal rows")),
     });
-    let duals = json.get("duals").and_then(Json::as_object).into_iter().flatten().filter_map(|(name, json)| {
+    let duals = json.get("duals").and_then(Json::as_object).into_iter().flatten().filter_map(|(name, saved)| {
+        let is_taken = ["variables", "reports"].iter().any(|group| json[group].get(name).is_some());
+        let key = if is_taken { format!("dual {name}") } else { name.clone() };
         let mut entries = Vec::new();
-        flatten(json, &mut entries).map(|()| (name.clone(), entries.into()))
+        flatten(saved, &mut entries)?;
+        Some((name.clone(), read_value(saved).map_or_else(|| entries.into(), |value| labelled(&key, value))))
     });
     Ok(Start { warm: None, variables: variables.collect::<Result<_, _>>()?, duals: duals.collect() })
 }
 
+/// A number, or lists nested to an even depth and of even lengths.
 fn read_value(json: &Json) -> Option<Value> {
-    let shape = match json.as_array() {
-        None => Shape::Scalar,
-        Some(rows) => match rows.first().and_then(Json::as_array) {
-            None => Shape::Vector(rows.len()),
-            Some(first) => {
-                let is_even = rows.iter().all(|row| row.as_array().is_some_and(|row| row.len() == first.len()));
-                is_even.then_some(Shape::Matrix(rows.len(), first.len()))?
-            }
-        },
+    fn is_even(json: &Json, sizes: &[usize]) -> bool {
+        match (json.as_array(), sizes) {
+            (Some(items), [size, rest @ ..]) => items.len() == *size && items.iter().all(|item| is_even(item, rest)),
+            (items, sizes) => items.is_none() && sizes.is_empty(),
+        }
+    }
+    let firsts = std::iter::successors(json.as_array(), |items| items.first()?.as_array());
+    let (sizes, mut entries): (Vec<usize>, _) = (firsts.map(Vec::len).collect(), Vec::new());
+    flatten(json, &mut entries).filter(|()| is_even(json, &sizes))?;
+    Some(Value::over(sizes.into_iter().collect(), entries))
+}
+
+/// A saved value under the labels that were saved with it, if they are sound.
+fn with_labels(value: &Value, lists: &Json) -> Option<Value> {
+    fn label(json: &Json) -> Option<Label> {
+        match json {
+            Json::String(text) => Some(text.as_str().into()),
+            Json::Array(parts) => parts.iter().map(label).collect::<Option<_>>().map(Label::Tuple),
+            _ => json.as_f64().map(Label::Number),
+        }
+    }
+    let axis = |(at, plain): (usize, &Axis)| match lists.get(at)?.as_array() {
+        None => Some(plain.clone()),
+        Some(labels) => {
+            let set = IndexSet::distinct(labels.iter().map(label).collect::<Option<Vec<_>>>()?).ok()?;
+            (set.len() == plain.size()).then(|| set.into())
+        }
     };
-    let mut entries = Vec::new();
-    flatten(json, &mut entries)?;
-    (entries.len() == shape.size()).then(|| Value::new(shape, entries))
+    let axes: Axes = value.axes().iter().enumerate().map(axis).collect::<Option<_>>()?;
+    Some(Value(value.0.clone(), axes.unless_plain()))
 }
 
 fn flatten(json: &Json, entries: &mut Vec<f64>) -> Option<()> {

@@ -51,7 +51,7 @@ impl Value {
                 matrix.push_row(stored.row(row).filter(|entry| entry.1 != 0.0).map(|(col, entry)| (col as u32, entry)));
             });
         }
-        Ok(Value(Array::Sparse(Arc::new(matrix))))
+        Ok(Value(Array::Sparse(Arc::new(matrix)), None))
     }
 
     /// A copy of the matrix, if it is stored sparse.

@@ -7,21 +7,26 @@ use nalgebra::{DMatrix, DVector, Dim, Matrix, RawStorage};
 use nalgebra_sparse::{CooMatrix, CscMatrix, CsrMatrix};
 
 use crate::data;
+use crate::labels::Axes;
 use crate::linalg::{Array, Csr, Shape};
 
-/// A scalar, a vector or a matrix. Cloning shares the entries.
+/// A scalar, a vector, a matrix or an array of more axes, with or without labels. Cloning shares the entries.
 ///
 /// It is made with `From` out of a number, a slice, an array, a `Vec`, any nalgebra vector, matrix or view, or an
-/// nalgebra-sparse matrix, which stays sparse.
+/// nalgebra-sparse matrix, which stays sparse. [`Value::with_axes`] makes any other.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Value(pub(crate) Array);
+pub struct Value(pub(crate) Array, pub(crate) Option<Axes>);
 
 impl Value {
     pub(crate) fn new(shape: Shape, entries: Vec<f64>) -> Value {
-        Value(Array::new(shape, entries))
+        Value(Array::new(shape, entries), None)
     }
 
-    /// Its shape.
+    pub(crate) fn over(axes: Axes, entries: Vec<f64>) -> Value {
+        Value(Array::new(axes.shape(), entries), axes.unless_plain())
+    }
+
+    /// Its shape. With more than two [`axes`](Value::axes), it is a matrix whose columns are the last of them.
     pub fn shape(&self) -> Shape {
         self.0.shape()
     }
@@ -47,14 +52,14 @@ impl Value {
         DMatrix::from_row_slice(rows, cols, &self.entries())
     }
 
-    /// The bytes of a CSV file with no header, which `load` reads back exactly.
+    /// The bytes of a CSV file with no header and no labels, which `load` reads back exactly.
     pub fn to_csv(&self) -> Vec<u8> {
         data::csv_bytes(self.shape(), &self.entries())
     }
 
     /// The bytes of a NumPy `.npy` file.
     pub fn to_npy(&self) -> Vec<u8> {
-        data::npy_bytes(self.shape(), &self.entries())
+        data::npy_bytes(&self.axes(), &self.entries())
     }
 
     pub(super) fn has_nan(&self) -> bool {
@@ -66,16 +71,7 @@ impl Value {
 
     fn sparse<'a>(rows: usize, cols: usize, triplets: impl Iterator<Item = (usize, usize, &'a f64)>) -> Value {
         let triplets: Vec<_> = triplets.map(|(row, col, &entry)| (row as u32, col as u32, entry)).collect();
-        Value(Array::Sparse(Arc::new(Csr::from_triplets(rows, cols, &triplets))))
-    }
-}
-
-/// What the language calls an entry, given its place when they are counted row by row: `x[3]` or `X[1, 2]`.
-pub(crate) fn entry_name(name: &str, shape: Shape, index: usize) -> String {
-    match shape {
-        Shape::Scalar => name.to_owned(),
-        Shape::Vector(_) => format!("{name}[{}]", index + 1),
-        Shape::Matrix(_, cols) => format!("{name}[{}, {}]", index / cols + 1, index % cols + 1),
+        Value(Array::Sparse(Arc::new(Csr::from_triplets(rows, cols, &triplets))), None)
     }
 }
 
@@ -96,7 +92,7 @@ impl From<&Value> for Value {
 
 impl From<f64> for Value {
     fn from(number: f64) -> Value {
-        Value(Array::Scalar(number))
+        Value(Array::Scalar(number), None)
     }
 }
 
@@ -114,7 +110,7 @@ impl From<usize> for Value {
 
 impl From<Vec<f64>> for Value {
     fn from(entries: Vec<f64>) -> Value {
-        Value(Array::Vector(Arc::new(entries)))
+        Value(Array::Vector(Arc::new(entries)), None)
     }
 }
 

@@ -5,6 +5,7 @@ use std::path::Path;
 use super::{Affine, Constraint, Model, Named, Op, Sense, Set};
 use crate::data::{self, Mps, Sdpa, SdpaBlock};
 use crate::diagnostic::{Diagnostic, FileId, Sources, Span};
+use crate::labels::{Axes, IndexSet};
 use crate::linalg::{Array, Csr, Shape};
 
 /// The model in a problem file, not yet analysed, or `None` if the file's name is not that of one.
@@ -34,6 +35,10 @@ fn from_mps(mut mps: Mps) -> Model {
     let (lower, upper) = mps.columns.iter().map(|column| (column.lower, column.upper)).unzip();
     let mut model = with_variable(lower, upper, mps.columns_span);
 
+    // Names that differ only in their spaces or their Unicode form cannot be told apart as labels.
+    let names = IndexSet::distinct(mps.columns.iter().map(|column| column.name.as_str().into()));
+    model.variables[0].axes = names.ok().map(|names| Axes::from_iter([names.with_origin("column")]));
+
     let mut cost = mps.cost;
     if let Some(span) = mps.quadratic_span.filter(|_| mps.quadratic.nnz() > 0) {
         mps.quadratic.values.iter_mut().for_each(|value| *value /= 2.0);
@@ -48,7 +53,7 @@ fn from_mps(mut mps: Mps) -> Model {
     for (index, row) in mps.rows.into_iter().enumerate() {
         let value = one_row(size, mps.matrix.row(index), row.free_constant.unwrap_or(0.0));
         match row.free_constant {
-            Some(_) => model.reports.push(Named { name: row.name, shape: Shape::Scalar, value }),
+            Some(_) => model.reports.push(Named { name: row.name, shape: Shape::Scalar, axes: None, value }),
             None => model.constraints.push(between(row.name, row.span, value, row.lower, row.upper)),
         }
     }
@@ -75,14 +80,14 @@ fn from_block(number: usize, block: SdpaBlock) -> Constraint {
         (offset, Set::Semidefinite { orders: vec![order] }, 1.0, Shape::Matrix(order, order))
     };
     let (name, rows) = (Some(format!("block{number}")), Affine { map, offset });
-    Constraint { name, span, rows, set, dual: diagonal(len, sign), members: vec![shape], family: None }
+    Constraint { name, span, rows, set, dual: diagonal(len, sign), members: vec![shape], family: None, axes: None }
 }
 
 fn with_variable(lower: Vec<f64>, upper: Vec<f64>, span: Span) -> Model {
     let (mut model, size) = (Model::default(), lower.len());
     model.graph.push(Op::Variable { lower, upper, start: None }, size, span);
     let value = Affine { map: diagonal(size, 1.0), offset: vec![0.0; size] };
-    model.variables.push(Named { name: "x".to_owned(), shape: Shape::Vector(size), value });
+    model.variables.push(Named { name: "x".to_owned(), shape: Shape::Vector(size), axes: None, value });
     model
 }
 
@@ -90,7 +95,7 @@ fn with_variable(lower: Vec<f64>, upper: Vec<f64>, span: Span) -> Model {
 fn between(name: String, span: Span, rows: Affine, lower: f64, upper: f64) -> Constraint {
     let dual = diagonal(1, if upper == f64::INFINITY { -1.0 } else { 1.0 });
     let set = Set::Interval { lower: vec![lower], upper: vec![upper] };
-    Constraint { name: Some(name), span, rows, set, dual, members: vec![Shape::Scalar], family: None }
+    Constraint { name: Some(name), span, rows, set, dual, members: vec![Shape::Scalar], family: None, axes: None }
 }
 
 fn one_row(slots: usize, entries: impl IntoIterator<Item = (usize, f64)>, offset: f64) -> Affine {

@@ -13,4 +13,4 @@ pub use elaborate::{Elaborated, FileAccess, Learner, Override, Overrides, Progra
 pub use elaborate::{FunctionDoc, Inspection, Subexpression, functions};
 pub use graph::{Affine, Graph, Node, Op};
 pub use import::import_problem;
-pub use model::{Class, Constraint, Indices, Model, Named, Sense, Set};
+pub use model::{Class, Constraint, IndexValues, Indices, Model, Named, Sense, Set};

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::{Affine, Graph};
 use crate::atoms::{Atom, LambdaMax};
 use crate::diagnostic::Span;
+use crate::labels::{Axes, IndexSet, Label};
 use crate::linalg::{Csr, Shape};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -32,8 +33,17 @@ pub enum Class {
 pub struct Named {
     pub name: String,
     pub shape: Shape,
+    /// Its axes, if it has labels or more than two.
+    pub axes: Option<Axes>,
     /// The entries, row by row. A symmetric variable reads one slot for both of a pair.
     pub value: Affine,
+}
+
+impl Named {
+    /// Its axes, labelled or not.
+    pub fn all_axes(&self) -> Axes {
+        self.axes.clone().unwrap_or_else(|| self.shape.into())
+    }
 }
 
 /// The set that a constraint's rows must lie in.
@@ -55,21 +65,34 @@ pub struct Constraint {
     pub span: Span,
     pub rows: Affine,
     pub set: Set,
-    /// Maps the rows' multipliers to the entries of the dual that users see. Only a family or a named constraint has it.
+    /// Maps the rows' multipliers to the entries of the dual that users see. Only a constraint with a name, a family or labels has it.
     pub dual: Csr,
     /// The shape of each member's dual, in loop order.
     pub members: Vec<Shape>,
     pub family: Option<Arc<Indices>>,
+    /// The axes of the dual, if it has labels or a member has more than two. A family's members make the first.
+    pub axes: Option<Axes>,
 }
 
 /// The indices of a family, each with its value for every member.
 #[derive(Debug)]
-pub struct Indices(pub Vec<(String, Vec<f64>)>);
+pub struct Indices(pub Vec<IndexValues>);
+
+#[derive(Debug)]
+pub struct IndexValues {
+    pub name: String,
+    pub set: Option<IndexSet>,
+    /// Numbers or, with a set, places in it.
+    pub values: Vec<f64>,
+}
 
 impl Indices {
-    /// One member, as `g = 3, t = 1`.
+    /// One member, as `p = Derby, t = 1`.
     pub fn of(&self, member: usize) -> String {
-        let pairs = self.0.iter().filter_map(|(name, values)| Some(format!("{name} = {}", values.get(member)?)));
+        let pairs = self.0.iter().filter_map(|IndexValues { name, set, values }| {
+            let value = *values.get(member)?;
+            Some(format!("{name} = {}", set.as_ref().map_or(Label::Number(value), |set| set.label(value as usize))))
+        });
         pairs.collect::<Vec<_>>().join(", ")
     }
 }

@@ -7,13 +7,12 @@ use zip::ZipArchive;
 use super::file::{Content, read_at_most};
 use super::limits::INFLATED_BYTES;
 use super::wording::{find, listed, quoted};
-use super::{Request, npy, workbook};
+use super::{Contents, Request, npy, workbook};
 use crate::diagnostic::Diagnostic;
-use crate::linalg::Array;
 
 pub const SIGNATURE: &[u8] = b"PK\x03\x04";
 
-pub fn read(bytes: &[u8], request: &Request, warnings: &mut Vec<Diagnostic>) -> Result<Array, Diagnostic> {
+pub fn read(bytes: &[u8], request: &Request, warnings: &mut Vec<Diagnostic>) -> Result<Contents, Diagnostic> {
     let mut archive = ZipArchive::new(Cursor::new(bytes)).map_err(damaged)?;
     let (mut names, mut size) = (Vec::new(), 0usize);
     for index in 0..archive.len() {
@@ -43,7 +42,7 @@ pub fn read(bytes: &[u8], request: &Request, warnings: &mut Vec<Diagnostic>) -> 
         }
     };
     let member = read_at_most(archive.by_index(index).map_err(damaged)?, 0, size).map_err(damaged)?;
-    npy::read(&Content::Memory(member))
+    npy::read(&Content::Memory(member)).map(Contents::Array)
 }
 
 /// The first member with such a name, in an archive whose size has been checked.

@@ -8,14 +8,14 @@ use std::borrow::Cow;
 use super::file::count;
 use super::limits::{LINES, TABLE_CELLS};
 use super::table::{self, Grid, Origin};
-use super::{Request, number};
+use super::wording::matching;
+use super::{Contents, Request, number};
 use crate::diagnostic::Diagnostic;
-use crate::linalg::Array;
 
 /// A byte that is not in UTF-8 text, for a file of one column.
 const NO_DELIMITER: u8 = 0xff;
 
-pub fn read(text: &str, request: &Request, warnings: &mut Vec<Diagnostic>) -> Result<Array, Diagnostic> {
+pub fn read(text: &str, request: &Request, warnings: &mut Vec<Diagnostic>) -> Result<Contents, Diagnostic> {
     request.allow(&["header", "decimal", "delimiter", "skip", "footer"], "a text table")?;
     let mut cutter = Cutter { rest: text, line: 1, delimiter: NO_DELIMITER };
     while cutter.line <= request.skip && !cutter.rest.is_empty() {
@@ -25,9 +25,13 @@ pub fn read(text: &str, request: &Request, warnings: &mut Vec<Diagnostic>) -> Re
     if declared.is_some() {
         cutter.skip_line();
     }
-    cutter.delimiter = request.delimiter.or(declared).unwrap_or_else(|| detect(cutter.rest, request));
+    cutter.delimiter = request
+        .delimiter
+        .or(declared)
+        .or_else(|| under_header(cutter.rest, request))
+        .unwrap_or_else(|| detect(cutter.rest, request));
     let cells = most_cells(cutter.rest.as_bytes(), cutter.delimiter)?;
-    let mut grid = Grid::new(Origin::Text { delimiter: cutter.delimiter }, cells);
+    let mut grid = Grid::new(Origin::Text { delimiter: cutter.delimiter }, cells).suited_to(request);
     while !cutter.rest.is_empty() {
         let (line, is_comment) = (cutter.line, cutter.strip_comment_mark());
         cutter.row(is_comment, |cell| grid.push_text(cell))?;
@@ -41,6 +45,31 @@ fn declared_delimiter(text: &str) -> Option<u8> {
     match text.lines().next()?.trim_matches('"').as_bytes() {
         [b's' | b'S', b'e' | b'E', b'p' | b'P', b'=', delimiter] => Some(*delimiter),
         _ => None,
+    }
+}
+
+/// The delimiter that gives a row with the names asked for. A table of labels may have no numbers to tell it by.
+fn under_header(text: &str, request: &Request) -> Option<u8> {
+    const ROWS: usize = 60;
+    let names = request.wanted.as_ref().map(|_| request.names())?;
+    let has_header = |&delimiter: &u8| {
+        let mut cutter = Cutter { rest: text, line: 1, delimiter };
+        (0..ROWS).any(|_| {
+            let (mut cells, is_comment) = (Vec::new(), cutter.strip_comment_mark());
+            let is_cut = cutter.row(is_comment, |cell| cells.push(cell.to_owned())).is_ok();
+            let is_row = cells.len() > 1 || delimiter == NO_DELIMITER;
+            is_cut && is_row && names.iter().all(|name| !matching(name, &cells).is_empty())
+        })
+    };
+    let is_list = request.wanted == Some(table::Wanted::Members);
+    match names.is_empty() {
+        true => is_list.then(|| {
+            [b'\t', b';', b'|', b',']
+                .into_iter()
+                .find(|&mark| text.lines().all(|line| line.is_empty() || line.as_bytes().contains(&mark)))
+                .unwrap_or(NO_DELIMITER)
+        }),
+        false => [b'\t', b';', b'|', b',', NO_DELIMITER, b' '].into_iter().find(has_header),
     }
 }
 

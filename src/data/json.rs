@@ -9,7 +9,7 @@ use super::file::count;
 use super::limits::{JSON_VALUES, TABLE_CELLS};
 use super::table::{self, Grid, Origin};
 use super::wording::{FILL_IN, counted, find, listed, matching, quoted};
-use super::{Request, number};
+use super::{Contents, Request, number};
 use crate::diagnostic::Diagnostic;
 use crate::linalg::Array;
 
@@ -36,7 +36,7 @@ pub fn is_likely(text: &str) -> bool {
     text.strip_prefix(['[', '{']).is_some_and(|rest| rest.trim_start().starts_with(is_value))
 }
 
-pub fn read(text: &str, request: &Request, warnings: &mut Vec<Diagnostic>) -> Result<Array, Diagnostic> {
+pub fn read(text: &str, request: &Request, warnings: &mut Vec<Diagnostic>) -> Result<Contents, Diagnostic> {
     request.allow(&["decimal", "orient"], "JSON")?;
     JSON_VALUES.check(count(text.as_bytes(), |byte| (byte == b',') | (byte == b'[') | (byte == b'{')))?;
     let mut nodes = Vec::new();
@@ -49,8 +49,8 @@ pub fn read(text: &str, request: &Request, warnings: &mut Vec<Diagnostic>) -> Re
     convert(&root, request.clone(), warnings)
 }
 
-fn convert(node: &Node, mut request: Request, warnings: &mut Vec<Diagnostic>) -> Result<Array, Diagnostic> {
-    let mut grid = Grid::new(Origin::Json, 0);
+fn convert(node: &Node, mut request: Request, warnings: &mut Vec<Diagnostic>) -> Result<Contents, Diagnostic> {
+    let mut grid = Grid::new(Origin::Json, 0).suited_to(&request);
     if let Node::Object(fields) = node
         && push_as_rows(&mut grid, fields, &request)?
     {
@@ -58,7 +58,7 @@ fn convert(node: &Node, mut request: Request, warnings: &mut Vec<Diagnostic>) ->
         return table::read(grid, &request, warnings);
     }
     let has_header = match node {
-        Node::Number(value) if request.columns.is_empty() => return Ok(Array::Scalar(*value)),
+        Node::Number(value) if request.columns.is_empty() => return Ok(Contents::Array(Array::Scalar(*value))),
         Node::List(items) => match items.first() {
             Some(Node::List(_)) => push_rows(&mut grid, items)?,
             Some(Node::Object(_)) => push_records(&mut grid, items.iter(), None).map(|()| true)?,
@@ -75,15 +75,17 @@ fn convert(node: &Node, mut request: Request, warnings: &mut Vec<Diagnostic>) ->
             }
             let chosen = request.columns.iter().map(|name| find("field", name, &names).map(|at| &fields[at]));
             let mut chosen = chosen.collect::<Result<Vec<_>, _>>()?;
-            if chosen.is_empty() {
-                chosen.extend(fields);
+            // Where labels are wanted, they may be in a field that was not asked for, or be the keys of the columns.
+            let is_labelled = request.wanted.is_some() && are_columns(fields);
+            if chosen.is_empty() || is_labelled {
+                chosen = fields.iter().collect();
             }
-            if let [(_, only)] = chosen[..] {
+            if let ([(_, only)], false) = (&chosen[..], is_labelled) {
                 request.columns.clear();
                 return convert(only, request, warnings);
             }
-            push_columns(&mut grid, &chosen)?;
-            if request.by_rows.is_none() && request.columns.is_empty() && may_be_rows(fields) {
+            push_columns(&mut grid, &chosen, is_labelled)?;
+            if !is_labelled && request.by_rows.is_none() && request.columns.is_empty() && may_be_rows(fields) {
                 let message =
                     format!("the outer keys {} are read as columns, so the table may be transposed", shown(fields));
                 let help =
@@ -119,7 +121,7 @@ fn push_as_rows(grid: &mut Grid, fields: &[Field], request: &Request) -> Result<
     if !request.by_rows.unwrap_or(names_inner && fields.len() > 1) {
         return Ok(false);
     }
-    let labels = Some(keys(fields)).filter(|_| !is_numbered(fields));
+    let labels = Some(keys(fields)).filter(|_| !is_numbered(fields) || request.wanted.is_some());
     push_records(grid, fields.iter().map(|(_, node)| node), labels).map(|()| true)
 }
 
@@ -127,6 +129,16 @@ fn push_as_rows(grid: &mut Grid, fields: &[Field], request: &Request) -> Result<
 fn inner(fields: &[Field]) -> Option<&[Field]> {
     let (_, Node::Object(first)) = fields.first()? else { return None };
     fields.iter().all(|(_, node)| matches!(node, Node::Object(_))).then_some(first)
+}
+
+/// Whether an object has fields, and all hold as many plain values.
+fn are_columns(fields: &[Field]) -> bool {
+    let len = |(_, node): &Field| match node {
+        Node::List(items) => (!items.iter().any(Node::is_nested)).then_some(items.len()),
+        Node::Object(items) => (!items.iter().any(|(_, item)| item.is_nested())).then_some(items.len()),
+        _ => None,
+    };
+    fields.first().and_then(len).is_some_and(|first| fields.iter().all(|field| len(field) == Some(first)))
 }
 
 /// Whether an object of objects could be keyed by row. Names over numbered rows are not.
@@ -234,7 +246,8 @@ fn push_records<'a>(
 }
 
 /// Each field is a column: a list, a single value, or values under the same keys, as pandas writes them.
-fn push_columns(grid: &mut Grid, fields: &[&Field]) -> Result<(), Diagnostic> {
+/// With `keeps_keys`, those make a first column with no name.
+fn push_columns(grid: &mut Grid, fields: &[&Field], keeps_keys: bool) -> Result<(), Diagnostic> {
     fn column(node: &Node) -> Vec<(&str, &Node)> {
         match node {
             Node::List(items) => items.iter().map(|item| ("", item)).collect(),
@@ -258,8 +271,17 @@ fn push_columns(grid: &mut Grid, fields: &[&Field]) -> Result<(), Diagnostic> {
         return Err(Diagnostic::error(format!("the fields {names} are not columns of one length"))
             .help(format!("load one at a time, as in load(\"data.json\", {:?})", fields[0].0)));
     }
+    let keeps_keys = keeps_keys && matches!(fields.first(), Some((_, Node::Object(_))));
+    if keeps_keys {
+        grid.push_text("");
+    }
     push_header(grid, fields.iter().map(|(name, _)| &**name));
-    (0..first.len()).for_each(|row| push_row(grid, row + 1, columns.iter().map(|column| column[row].1)));
+    for (row, (key, _)) in first.iter().enumerate() {
+        if keeps_keys {
+            grid.push_text(key.trim());
+        }
+        push_row(grid, row + 1, columns.iter().map(|column| column[row].1));
+    }
     Ok(())
 }
 

@@ -26,6 +26,7 @@ mod write;
 use std::path::Path;
 
 use crate::diagnostic::Diagnostic;
+use crate::labels::IndexSet;
 use crate::linalg::{Array, Csr, Shape};
 use file::Content;
 
@@ -33,22 +34,32 @@ pub use file::extension;
 pub use mps::{Mps, parse_mps};
 pub use request::Request;
 pub use sdpa::{Sdpa, SdpaBlock, parse_sdpa};
-pub use write::{csv_bytes, npy_bytes};
+pub use table::{Matching, Wanted};
+pub use write::{csv_bytes, npy_bytes, tidy_csv_bytes};
 
-/// A file's numbers, and a warning for each thing in it that was left out.
+/// What a file gave, and a warning for each thing in it that was left out.
 #[derive(Clone, Debug)]
 pub struct Loaded {
-    pub array: Array,
+    pub contents: Contents,
     pub warnings: Vec<Diagnostic>,
+}
+
+#[derive(Clone, Debug)]
+pub enum Contents {
+    /// Numbers in the file's order. A file that has no labels gives these even where labels are wanted.
+    Array(Array),
+    /// Numbers in the order of the axes that they were matched to. Any of them may be infinite.
+    Matched(Array),
+    Members(IndexSet),
 }
 
 /// Reads a data file. One row or one column is a vector. No entry is NaN, and only a vector, which may be
 /// a bound, has infinite ones. Diagnostics name the file and have no span.
 pub fn load(path: &Path, request: &Request) -> Result<Loaded, Diagnostic> {
     let mut warnings = Vec::new();
-    let array = Content::open(path).and_then(|content| read_array(content, &extension(path), request, &mut warnings));
-    let array = array.map_err(|fault| in_file(path, fault))?;
-    Ok(Loaded { array, warnings: warnings.into_iter().map(|warning| in_file(path, warning)).collect() })
+    let contents = Content::open(path).and_then(|content| read(content, &extension(path), request, &mut warnings));
+    let contents = contents.map_err(|fault| in_file(path, fault))?;
+    Ok(Loaded { contents, warnings: warnings.into_iter().map(|warning| in_file(path, warning)).collect() })
 }
 
 /// Reads a text file, gzipped or not, in any usual encoding, with `\n` for every line end.
@@ -58,18 +69,18 @@ pub fn read_text(path: &Path) -> Result<String, Diagnostic> {
 }
 
 /// A format is told by its signature where it has one, since files are often misnamed.
-fn read_array(
+fn read(
     content: Content,
     kind: &str,
     request: &Request,
     warnings: &mut Vec<Diagnostic>,
-) -> Result<Array, Diagnostic> {
+) -> Result<Contents, Diagnostic> {
     if content.starts_with(npy::SIGNATURE) {
         request.allow_nothing("a .npy file")?;
-        return npy::read(&content);
+        return npy::read(&content).map(Contents::Array);
     }
     if content.starts_with(matrix_market::SIGNATURE.as_bytes()) {
-        return matrix_market::read(&content, request, warnings);
+        return matrix_market::read(&content, request, warnings).map(Contents::Array);
     }
     if content.starts_with(archive::SIGNATURE) {
         return archive::read(&content.into_bytes()?, request, warnings);
@@ -81,13 +92,13 @@ fn read_array(
     }
     match kind {
         _ if kind == "mtx" || start.starts_with(matrix_market::SIGNATURE) => {
-            matrix_market::read(&Content::Memory(text.into_bytes()), request, warnings)
+            matrix_market::read(&Content::Memory(text.into_bytes()), request, warnings).map(Contents::Array)
         }
         "npy" | "npz" => Err(Diagnostic::error("it is not a NumPy file").help("if it is text, name it .csv or .txt")),
         "json" | "jsonl" | "ndjson" => json::read(&text, request, warnings),
-        "svm" | "libsvm" | "svmlight" => libsvm::read(&text, request, warnings),
+        "svm" | "libsvm" | "svmlight" => libsvm::read(&text, request, warnings).map(Contents::Array),
         _ if json::is_likely(start) => json::read(&text, request, warnings),
-        _ if libsvm::is_likely(start) => libsvm::read(&text, request, warnings),
+        _ if libsvm::is_likely(start) => libsvm::read(&text, request, warnings).map(Contents::Array),
         _ => delimited::read(&text, request, warnings),
     }
 }

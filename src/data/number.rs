@@ -27,6 +27,16 @@ pub fn plain(cell: &[u8]) -> Option<f64> {
     if may_be_grouped { None } else { fast_float2::parse::<f64, _>(cell).ok().filter(|value| value.is_finite()) }
 }
 
+/// Whether a plain number is spelt as it would be printed.
+pub fn is_canonical(number: &str) -> bool {
+    /// No more digits than these survive in a float.
+    const DIGITS: usize = 15;
+    let digits = number.strip_prefix('-').unwrap_or(number).as_bytes();
+    let is_padded = matches!(digits, [b'0', b'0'..=b'9', ..] | [b'.', ..] | [.., b'.'])
+        || digits.contains(&b'.') && digits.ends_with(b"0");
+    !is_padded && digits.len() <= DIGITS && digits.iter().all(|byte| byte.is_ascii_digit() || *byte == b'.')
+}
+
 /// A cell's value where `decimal` is the decimal mark. It may have separators between thousands, a currency or
 /// per cent sign, or an accountant's minus, or be a truth value.
 pub fn written(cell: &str, decimal: u8) -> Option<f64> {

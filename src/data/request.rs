@@ -1,5 +1,6 @@
 //! What a model asks of a data file: which columns, and the choices that settle a file that reads two ways.
 
+use super::Wanted;
 use crate::diagnostic::{Diagnostic, closest};
 
 /// The arguments of `load` after the path. The default takes the whole file and detects its form.
@@ -17,6 +18,7 @@ pub struct Request {
     pub(super) zero_based: Option<bool>,
     /// Whether the outer keys of a JSON object of objects name rows, and not columns.
     pub(super) by_rows: Option<bool>,
+    pub(super) wanted: Option<Wanted>,
 }
 
 impl Request {
@@ -64,9 +66,9 @@ impl Request {
             "footer" => self.footer = Some(value.parse().map_err(|_| refuse("the number of rows below the table"))?),
             "features" => self.features = Some(value.parse().map_err(|_| refuse("the number of features"))?),
             _ => {
-                let help = match closest(key, Self::KEYS) {
+                let help = match closest(key, Self::KEYS.into_iter().chain(["by", "missing"])) {
                     Some(meant) => format!("did you mean `{meant}`?"),
-                    None => format!("its options are {}", Self::KEYS.join(", ")),
+                    None => format!("its options are by, missing, {}", Self::KEYS.join(", ")),
                 };
                 return Err(Diagnostic::error(format!("`load` has no option `{key}`")).help(help));
             }

@@ -1,6 +1,7 @@
 //! Pieces of the messages about files.
 
 use crate::diagnostic::{Diagnostic, closest};
+use crate::labels::{folded, normal_form};
 
 pub const FILL_IN: &str = "fill in the value or remove its row: a missing value is never read as zero";
 pub const ONLY_BOUNDS: &str = "only a vector may hold infinite values, for use as a bound";
@@ -29,9 +30,9 @@ pub fn counted(count: usize, noun: &str) -> String {
 /// spaces, underscores and `#`.
 pub fn matching(wanted: &str, names: &[impl AsRef<str>]) -> Vec<usize> {
     let keys: [fn(&str) -> String; 3] = [
-        |name| name.trim().to_owned(),
-        |name| name.trim().to_lowercase(),
-        |name| name.to_lowercase().chars().filter(|c| !c.is_whitespace() && !matches!(c, '_' | '#')).collect(),
+        |name| normal_form(name).into_owned(),
+        folded,
+        |name| folded(name).chars().filter(|c| !c.is_whitespace() && !matches!(c, '_' | '#')).collect(),
     ];
     let found = keys.into_iter().map(|key| {
         let wanted = key(wanted);

@@ -2,20 +2,19 @@
 
 use std::io::Cursor;
 
-use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
+use calamine::{DataRef, ExcelDateTime, Reader, SheetType, SheetVisible, Xlsx};
 
-use super::Request;
 use super::archive::{damaged, member};
 use super::limits::{INFLATED_BYTES, SHEET_CELLS, TABLE_CELLS};
 use super::table::{self, Grid, LONGEST_TEXT, Origin, Promise};
 use super::wording::{find, listed, quoted};
+use super::{Contents, Request};
 use crate::diagnostic::Diagnostic;
-use crate::linalg::Array;
 
 type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
 
 /// Reads the sheet asked for, or else the first visible one that has numbers and the columns asked for.
-pub fn read(bytes: &[u8], request: &Request, warnings: &mut Vec<Diagnostic>) -> Result<Array, Diagnostic> {
+pub fn read(bytes: &[u8], request: &Request, warnings: &mut Vec<Diagnostic>) -> Result<Contents, Diagnostic> {
     request.allow(&["header", "decimal", "sheet", "skip", "footer"], "a workbook")?;
     let mut workbook: Workbook = Xlsx::new(Cursor::new(bytes)).map_err(damaged)?;
     let sheets = match &request.sheet {
@@ -36,12 +35,12 @@ pub fn read(bytes: &[u8], request: &Request, warnings: &mut Vec<Diagnostic>) -> 
         let in_sheet =
             |told: Diagnostic| Diagnostic { message: format!("sheet {}: {}", quoted(sheet), told.message), ..told };
         let mut told = Vec::new();
-        let mut cells = cells(&mut workbook, sheet, request.skip).map_err(in_sheet)?;
+        let mut cells = cells(&mut workbook, sheet, request).map_err(in_sheet)?;
         doubt_zeros(&mut cells, bytes, &mut told);
-        let grid = lay_out(cells).map_err(in_sheet)?;
+        let grid = lay_out(cells, request).map_err(in_sheet)?;
         let promise = table::promise(&grid, request);
         match table::read(grid, request, &mut told).map_err(in_sheet) {
-            Ok(array) => {
+            Ok(contents) => {
                 warnings.extend(told.into_iter().map(in_sheet));
                 let others = sheets.iter().filter(|other| *other != sheet).map(|other| quoted(other));
                 if sheets.len() > 1 {
@@ -49,7 +48,7 @@ pub fn read(bytes: &[u8], request: &Request, warnings: &mut Vec<Diagnostic>) -> 
                     warnings
                         .push(Diagnostic::warning(message).help(format!("to choose, add sheet={sheet:?} to `load`")));
                 }
-                return Ok(array);
+                return Ok(contents);
             }
             Err(fault) if promise == Promise::AllAskedFor => return Err(fault),
             Err(fault) if likeliest.as_ref().is_none_or(|(best, _)| promise > *best) => {
@@ -72,7 +71,7 @@ enum Value {
 }
 
 /// The cells that hold anything, if only empty text, in order.
-fn cells(workbook: &mut Workbook, sheet: &str, skip: usize) -> Result<Vec<Placed>, Diagnostic> {
+fn cells(workbook: &mut Workbook, sheet: &str, request: &Request) -> Result<Vec<Placed>, Diagnostic> {
     let text = |text: &str| Value::Text(text[..text.floor_char_boundary(LONGEST_TEXT)].trim().into());
     let (mut reader, mut cells) = (workbook.worksheet_cells_reader(sheet).map_err(damaged)?, Vec::new());
     let mut letters = 0;
@@ -85,13 +84,14 @@ fn cells(workbook: &mut Workbook, sheet: &str, skip: usize) -> Result<Vec<Placed
             DataRef::Bool(value) => Value::Number(f64::from(*value)),
             DataRef::String(string) | DataRef::DateTimeIso(string) | DataRef::DurationIso(string) => text(string),
             DataRef::SharedString(string) => text(string),
+            DataRef::DateTime(when) if request.wanted.is_some() && when.is_datetime() => text(&iso_date(when)),
             DataRef::DateTime(_) => text("(a date or time)"),
             DataRef::Error(error) => text(&error.to_string()),
             // A program that writes formulas leaves them to the spreadsheet to work out.
             DataRef::Empty if cell.formula.is_some() => text(table::UNEVALUATED),
             DataRef::Empty => continue,
         };
-        if cell.pos.0 as usize >= skip {
+        if cell.pos.0 as usize >= request.skip {
             letters += if let Value::Text(text) = &value { text.len() } else { 0 };
             cells.push((cell.pos, value));
             INFLATED_BYTES.check(letters)?;
@@ -102,6 +102,17 @@ fn cells(workbook: &mut Workbook, sheet: &str, skip: usize) -> Result<Vec<Placed
     match cells.windows(2).find(|pair| pair[0].0 == pair[1].0) {
         Some(pair) => Err(damaged(format!("row {} has a cell twice", u64::from(pair[0].0.0) + 1))),
         None => Ok(cells),
+    }
+}
+
+/// A date as a label: `2025-01-31`, with the time if it has one.
+fn iso_date(when: &ExcelDateTime) -> String {
+    let (year, month, day, hour, minute, second, _) = when.to_ymd_hms_milli();
+    let (date, time) = (format!("{year:04}-{month:02}-{day:02}"), format!("{hour:02}:{minute:02}:{second:02}"));
+    match (when.as_f64() < 1.0, when.as_f64().fract() == 0.0) {
+        (true, _) => time,
+        (false, true) => date,
+        (false, false) => format!("{date} {time}"),
     }
 }
 
@@ -128,14 +139,14 @@ fn asks_to_recalculate(bytes: &[u8]) -> bool {
 }
 
 /// Rows of one length, with one blank row for each run of them.
-fn lay_out(cells: Vec<Placed>) -> Result<Grid, Diagnostic> {
+fn lay_out(cells: Vec<Placed>, request: &Request) -> Result<Grid, Diagnostic> {
     let is_filled = |cell: &&Placed| !matches!(&cell.1, Value::Text(text) if text.is_empty());
     let columns = || cells.iter().filter(is_filled).map(|((_, column), _)| *column as usize);
     let (first_column, last_column) = (columns().min().unwrap_or(0), columns().max().unwrap_or(0));
     let rows = || cells.chunk_by(|a, b| a.0.0 == b.0.0);
     let size = rows().count().saturating_mul(last_column - first_column + 1);
     TABLE_CELLS.check(size)?;
-    let (mut grid, mut next_line) = (Grid::new(Origin::Sheet { first_column }, size), 1);
+    let (mut grid, mut next_line) = (Grid::new(Origin::Sheet { first_column }, size).suited_to(request), 1);
     for row in rows() {
         let line = row[0].0.0 as usize + 1;
         if line > next_line {

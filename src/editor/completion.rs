@@ -25,14 +25,13 @@ pub struct Completion {
 
 impl Document {
     /// What could stand at an offset, the model's own names first. It is not filtered by what has been typed so far.
+    ///
+    /// Within quotes it is the labels that fit there.
     pub fn completions(&self, offset: usize) -> Vec<Completion> {
         let before = &self.tokens[..self.tokens.partition_point(|token| (token.start as usize) < offset)];
         let before = match before.split_last() {
-            Some((last, _))
-                if matches!(last.kind, Kind::Comment | Kind::Number) || self.is_in_string(*last, offset) =>
-            {
-                return Vec::new();
-            }
+            Some((last, rest)) if self.is_in_string(*last, offset) => return self.labels_after(rest),
+            Some((last, _)) if matches!(last.kind, Kind::Comment | Kind::Number) => return Vec::new(),
             Some((last, rest)) if last.kind == Kind::Name || last.kind.is_reserved() => rest,
             _ => before,
         };
@@ -45,7 +44,7 @@ impl Document {
         match (opening, line.last()) {
             ("option", _) if line.len() == 1 => Stated::NAMES.map(option).into(),
             // A new name is being chosen.
-            ("param" | "var" | "let" | "def" | "report" | "import", _) if line.len() == 1 => Vec::new(),
+            ("set" | "param" | "var" | "let" | "def" | "report" | "import", _) if line.len() == 1 => Vec::new(),
             ("var", Some(last)) if is_attribute_place(&line, *last) => keywords(Position::Attribute).collect(),
             (_, None) => keywords(Position::Opening).chain(self.values(offset)).collect(),
             (_, Some(last)) if last.kind.ends_value() && !is_keyword(&last) => keywords(Position::Clause).collect(),

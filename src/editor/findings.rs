@@ -40,6 +40,9 @@ pub enum Level {
 impl Document {
     /// What `optc check` would say of the text, and the term that keeps it from being convex.
     pub fn findings(&self) -> Vec<Finding<'_>> {
+        if self.program.sets().next().is_some() {
+            self.inspection();
+        }
         let (diagnostics, note) = match self.program.elaborate(&Overrides::new()) {
             Ok(elaborated) => {
                 let (options, note) = (Stated::read(&elaborated.options).err(), self.nonconvex_term(&elaborated));
@@ -61,7 +64,8 @@ impl Document {
         let Diagnostic { severity, mut message, help, span, mut labels } = diagnostic;
         let level = match severity {
             Severity::Error
-                if span.is_some_and(|span| self.awaits_value(span)) && message.ends_with("has no value") =>
+                if span.is_some_and(|span| self.awaits_value(span))
+                    && ["has no value", "has no members"].iter().any(|end| message.ends_with(end)) =>
             {
                 message.push_str(" here, so what depends on it is not checked");
                 Level::Note
@@ -85,7 +89,8 @@ impl Document {
     /// Whether a span is the name of a `param`, here or in an imported file.
     fn awaits_value(&self, span: Span) -> bool {
         let mut declarations = self.imported.iter().chain([&self.names]).flat_map(|names| &names.declarations);
-        declarations.any(|declaration| declaration.name == span && declaration.entity == Entity::Param)
+        declarations
+            .any(|declaration| declaration.name == span && matches!(declaration.entity, Entity::Param | Entity::Set))
     }
 
     /// The path in the `import` that brought a span's file in. Files are read depth first, so it is the last one

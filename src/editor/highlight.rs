@@ -36,7 +36,7 @@ pub enum Role {
     Text,
     /// An arithmetic operator or a comparison.
     Operator,
-    /// A `param`, `inf` or `pi`.
+    /// A `param`, a `set`, `inf` or `pi`.
     Constant,
     /// A `var`.
     Variable,

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::symbols::{Symbol, code_block};
-use super::{Document, Role, keywords};
+use super::{Document, Role, keywords, labels};
 use crate::api::shape_text;
 use crate::atoms::{Curvature, Interval};
 use crate::check::{Description, Inspection, Overrides, Subexpression, describe};
@@ -42,7 +42,10 @@ impl Document {
         };
         let sections = [
             code_block(&heading),
-            expression.map_or_else(String::new, |expression| self.properties(expression)),
+            match symbol.and_then(|symbol| self.set_of(symbol)) {
+                Some(set) => labels::describe_set(set),
+                None => expression.map_or_else(String::new, |expression| self.properties(expression)),
+            },
             symbol.map_or_else(String::new, |symbol| self.documentation(symbol)),
         ];
         let span = expression.map(|expression| expression.span).filter(|span| span.range().contains(&offset));
@@ -61,8 +64,12 @@ impl Document {
             .then_some(Hover { range: token.start as usize..token.end as usize, markdown })
     }
 
-    fn inspection(&self) -> &Inspection {
-        self.inspection.get_or_init(|| self.program.inspect(&Overrides::new()))
+    pub(super) fn inspection(&self) -> &Inspection {
+        self.inspection.get_or_init(|| {
+            let inspection = self.program.inspect(&Overrides::new());
+            self.remember_labels(&inspection);
+            inspection
+        })
     }
 
     /// For a name, its own value or its call; for any other token, the smallest expression around it.
@@ -95,6 +102,10 @@ impl Document {
     /// A list of what is proved of an expression.
     fn properties(&self, expression: &Subexpression) -> String {
         let mut rows = vec![("shape", shape_text(expression.shape))];
+        if let Some(axes) = &expression.axes {
+            rows.truncate(usize::from(axes.len() <= 2));
+            rows.push(("axes", labels::describe_axes(axes)));
+        }
         if let Some(value) = &expression.value {
             let Inspection { model, frozen, .. } = self.inspection();
             let description = describe(model, frozen, value);

@@ -45,6 +45,12 @@ pub(super) const KEYWORDS: &[Keyword] = {
     use Position::*;
     &[
         keyword(
+            "set",
+            Opening,
+            "set plants = [\"Leeds\", \"Derby\"]",
+            "An ordered set of labels, for an axis or a loop.",
+        ),
+        keyword(
             "param",
             Opening,
             "param A[m, n] = load(\"A.csv\")",
@@ -53,7 +59,12 @@ pub(super) const KEYWORDS: &[Keyword] = {
         keyword("var", Opening, "var x[n] >= 0, <= 1", "A variable, whose value the solver chooses."),
         keyword("let", Opening, "let residual = A * x - b", "Names an expression, which is evaluated once."),
         keyword("def", Opening, "def loss(r, w) = pos(abs(r) - w)", "A function, checked at each call."),
-        keyword("import", Opening, "import \"losses.opt\"", "Brings in the `def`s and `param`s of another file."),
+        keyword(
+            "import",
+            Opening,
+            "import \"losses.opt\"",
+            "Brings in the `def`s, `param`s and `set`s of another file.",
+        ),
         keyword("minimize", Opening, "minimize norm1(A * x - b)", "The scalar to make least."),
         keyword("maximize", Opening, "maximize dot(returns, w)", "The scalar to make greatest."),
         keyword("subject to", Opening, "subject to budget: sum(w) == 1", "Opens the constraints."),
@@ -70,7 +81,12 @@ pub(super) const KEYWORDS: &[Keyword] = {
         keyword("symmetric", Attribute, "var X[n, n] symmetric", "The matrix equals its transpose."),
         keyword("psd", Attribute, "var X[n, n] psd", "The matrix is symmetric and positive semidefinite."),
         keyword("for", Clause, "x[i] <= x[i + 1] for i in 1 : n - 1", "Makes a family, with a member for each index."),
-        keyword("in", Clause, "for i in 1:n, j in i:m", "Gives the values of an index."),
+        keyword(
+            "in",
+            Clause,
+            "for i in 1:n, j in i:m",
+            "Gives the values of an index. In a condition, tests for a member.",
+        ),
         keyword("if", Clause, "for i in 1:n if i != k", "Keeps the members for which a comparison of constants holds."),
         keyword("and", Clause, "if i < j and j != k", "Holds if both conditions do."),
         keyword("or", Clause, "if i == 1 or i == n", "Holds if either condition does."),

@@ -21,11 +21,12 @@ mod findings;
 mod highlight;
 mod hover;
 mod keywords;
+mod labels;
 mod symbols;
 
 use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::sync::OnceLock;
+use std::sync::{Arc, Mutex, OnceLock};
 
 pub use completion::Completion;
 pub use findings::{Finding, Level};
@@ -52,7 +53,8 @@ pub fn format(name: &str, text: &str) -> Result<String, Error> {
 /// One version of a model's text, which may be full of faults.
 ///
 /// Making one parses the text and reads its imports. Only [`findings`](Self::findings) and [`hover`](Self::hover)
-/// read data files, so only they can be slow, and they can be called from another thread.
+/// read data files, so only they can be slow, and they can be called from another thread. Labels are completed
+/// from what they last found, in this version or an earlier one, and the files are read for that only if neither has run.
 pub struct Document {
     path: Option<PathBuf>,
     program: Program,
@@ -61,6 +63,8 @@ pub struct Document {
     /// The names of the imported files.
     imported: Vec<Names>,
     inspection: OnceLock<Inspection>,
+    /// The labels of the latest version of this file that was inspected.
+    vocabulary: Arc<Mutex<Option<labels::Vocabulary>>>,
 }
 
 impl Document {
@@ -76,14 +80,19 @@ impl Document {
         };
         let (names, imported) =
             (Names::new(Program::MAIN, text, &tokens), program.imported_files().map(names_of).collect());
-        Document { path: path.map(Path::to_owned), program, tokens, names, imported, inspection: OnceLock::new() }
+        let (inspection, vocabulary) = Default::default();
+        Document { path: path.map(Path::to_owned), program, tokens, names, imported, inspection, vocabulary }
     }
 
     /// The same file with another text. Data files that have not changed are not read again.
     pub fn revised(&self, text: &str) -> Document {
         self.program.forget_changed_files();
         let fresh = Document::new(self.path.as_deref(), text);
-        Document { program: fresh.program.sharing_files_with(&self.program), ..fresh }
+        Document {
+            program: fresh.program.sharing_files_with(&self.program),
+            vocabulary: self.vocabulary.clone(),
+            ..fresh
+        }
     }
 
     /// The text that all offsets count into.

@@ -25,7 +25,7 @@ impl Symbol<'_> {
         match self {
             Symbol::Function(_) => Role::Function,
             Symbol::Declared(declaration) => match declaration.entity {
-                Entity::Param => Role::Constant,
+                Entity::Set | Entity::Param => Role::Constant,
                 Entity::Var => Role::Variable,
                 Entity::Let | Entity::Report => Role::Expression,
                 Entity::Def => Role::Function,
@@ -47,7 +47,8 @@ impl Document {
     /// What the document can use without declaring it. Of two with one name, the first counts.
     pub(super) fn outside_symbols(&self) -> impl Iterator<Item = Symbol<'_>> {
         let declarations = self.imported.iter().flat_map(|names| &names.declarations);
-        let imported = declarations.filter(|declaration| matches!(declaration.entity, Entity::Def | Entity::Param));
+        let imported =
+            declarations.filter(|declaration| matches!(declaration.entity, Entity::Def | Entity::Param | Entity::Set));
         imported.map(Symbol::Declared).chain(functions().iter().map(Symbol::Function))
     }
 

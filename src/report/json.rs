@@ -1,9 +1,11 @@
 //! Solutions and errors as JSON.
 
-use serde::ser::{Serialize, SerializeMap, Serializer};
+use rustc_hash::FxHashSet;
+use serde::ser::{Serialize, SerializeMap, SerializeSeq, Serializer};
 use serde_json::json;
 
 use crate::api::{Diagnostic, Dual, Error, FORMAT_VERSION, Solution, Value};
+use crate::labels::{Axes, Axis, IndexSet, Label};
 use crate::linalg::Shape;
 use crate::solve::Status;
 
@@ -31,6 +33,10 @@ fn write_solution<S: Serializer>(solution: &Solution, out: S) -> Result<S::Ok, S
     map.serialize_entry("variables", &Values(solution.variables().collect()))?;
     map.serialize_entry("duals", &Duals(solution.duals()))?;
     map.serialize_entry("reports", &Values(solution.reports().collect()))?;
+    let labels = labelled(solution);
+    if !labels.is_empty() {
+        map.serialize_entry("labels", &Labels(labels))?;
+    }
     map.serialize_entry(
         "residuals",
         &json!({"feasibility": residuals.feasibility, "stationarity": residuals.stationarity, "gap": residuals.gap}),
@@ -56,18 +62,73 @@ fn write_solution<S: Serializer>(solution: &Solution, out: S) -> Result<S::Ok, S
     map.end()
 }
 
-/// A number, a list, or a list of rows.
-struct Entries<'a>(Shape, &'a [f64]);
+/// A number, or lists nested as deep as there are axes.
+struct Entries<'a>(&'a [Axis], &'a [f64]);
 
 impl Serialize for Entries<'_> {
     fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
         match *self {
-            Entries(Shape::Scalar, entries) => out.serialize_f64(entries[0]),
-            Entries(Shape::Vector(_), entries) => out.collect_seq(entries),
-            Entries(Shape::Matrix(rows, cols), entries) => {
-                out.collect_seq((0..rows).map(|row| &entries[row * cols..][..cols]))
+            Entries([], entries) => out.serialize_f64(entries[0]),
+            Entries([_], entries) => out.collect_seq(entries),
+            Entries([first, rest @ ..], entries) => {
+                let len = entries.len() / first.size().max(1);
+                out.collect_seq((0..first.size()).map(|at| Entries(rest, &entries[at * len..][..len])))
             }
         }
+    }
+}
+
+/// The members of a family one after another, each in its own shape.
+struct Members<'a>(&'a [Shape], &'a [f64]);
+
+impl Serialize for Members<'_> {
+    fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+        let (mut list, mut rest) = (out.serialize_seq(Some(self.0.len()))?, self.1);
+        for run in self.0.chunk_by(PartialEq::eq) {
+            let axes = Axes::from(run[0]);
+            let mut next = || rest.split_off(..run[0].size()).unwrap_or_default();
+            run.iter().try_for_each(|_| list.serialize_element(&Entries(&axes, next())))?;
+        }
+        list.end()
+    }
+}
+
+/// Each value that has labels. A report or a dual whose name is taken has `report ` or `dual ` before it.
+fn labelled(solution: &Solution) -> Vec<(String, &Axes)> {
+    let duals = solution.duals().iter().map(|dual| ("dual", (dual.name.as_str(), &dual.value)));
+    let reports = solution.reports().map(|report| ("report", report));
+    let mut taken = FxHashSet::default();
+    let all = solution.variables().map(|variable| ("variable", variable)).chain(reports).chain(duals);
+    let labelled = all.filter_map(|(kind, (name, value))| {
+        let (is_free, axes) = (taken.insert(name), value.1.as_ref().filter(|axes| axes.has_labels())?);
+        Some((if is_free { name.to_owned() } else { format!("{kind} {name}") }, axes))
+    });
+    labelled.collect()
+}
+
+struct Labels<'a>(Vec<(String, &'a Axes)>);
+
+impl Serialize for Labels<'_> {
+    fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+        let lists = |axes: &'_ Axes| axes.iter().map(|axis| axis.labels().cloned().map(Listed)).collect::<Vec<_>>();
+        out.collect_map(self.0.iter().map(|(name, axes)| (name, lists(axes))))
+    }
+}
+
+struct Listed(IndexSet);
+
+impl Serialize for Listed {
+    fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+        out.collect_seq(self.0.iter().map(|label| label_json(&label)))
+    }
+}
+
+fn label_json(label: &Label) -> serde_json::Value {
+    match label {
+        Label::Text(text) => json!(**text),
+        Label::Number(number) if number.fract() == 0.0 && number.abs() < 1e15 => json!(*number as i64),
+        Label::Number(number) => json!(number),
+        Label::Tuple(parts) => parts.iter().map(label_json).collect(),
     }
 }
 
@@ -78,7 +139,7 @@ impl Serialize for Values<'_> {
         let mut map = out.serialize_map(Some(self.0.len()))?;
         self.0
             .iter()
-            .try_for_each(|(name, value)| map.serialize_entry(name, &Entries(value.shape(), &value.entries())))?;
+            .try_for_each(|(name, value)| map.serialize_entry(name, &Entries(&value.axes(), &value.entries())))?;
         map.end()
     }
 }
@@ -90,11 +151,9 @@ impl Serialize for Duals<'_> {
         let mut map = out.serialize_map(Some(self.0.len()))?;
         for dual in self.0 {
             let entries = dual.value.entries();
-            let mut rest = &entries[..];
-            let mut take = |&shape: &Shape| Entries(shape, rest.split_off(..shape.size()).unwrap_or_default());
-            match &dual.members {
-                Some(members) => map.serialize_entry(&dual.name, &members.iter().map(take).collect::<Vec<_>>())?,
-                None => map.serialize_entry(&dual.name, &take(&dual.value.shape()))?,
+            match dual.members.as_ref().filter(|_| dual.value.1.is_none()) {
+                Some(members) => map.serialize_entry(&dual.name, &Members(members, &entries))?,
+                None => map.serialize_entry(&dual.name, &Entries(&dual.value.axes(), &entries))?,
             }
         }
         map.end()

@@ -27,6 +27,7 @@ pub struct Statement {
 /// `subject to` leaves no statement: a constraint is known by its form.
 #[derive(Clone, Debug, PartialEq)]
 pub enum StatementKind {
+    Set(SetDeclaration),
     Param(Param),
     Var(Var),
     Let(Binding),
@@ -47,11 +48,18 @@ pub enum StatementKind {
     },
 }
 
+/// `set name = members`
+#[derive(Clone, Debug, PartialEq)]
+pub struct SetDeclaration {
+    pub name: Name,
+    pub members: Option<Expr>,
+}
+
 /// `param name[shape] = value`
 #[derive(Clone, Debug, PartialEq)]
 pub struct Param {
     pub name: Name,
-    /// No, one or two sizes.
+    /// A size or a set for each axis.
     pub shape: Vec<Expr>,
     pub value: Option<Expr>,
 }
@@ -60,7 +68,7 @@ pub struct Param {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Var {
     pub name: Name,
-    /// No, one or two sizes.
+    /// A size or a set for each axis.
     pub shape: Vec<Expr>,
     pub lower: Option<Expr>,
     pub upper: Option<Expr>,
@@ -126,10 +134,11 @@ pub struct Family {
     pub span: Span,
 }
 
-/// `name in values`
+/// `name in values`, or `(a, b) in values`
 #[derive(Clone, Debug, PartialEq)]
 pub struct Loop {
-    pub name: Name,
+    /// One name for the whole member, or one for each of its parts.
+    pub names: Vec<Name>,
     pub values: Expr,
 }
 
@@ -139,6 +148,11 @@ pub enum Condition {
     Compare {
         first: Expr,
         rest: Vec<(Comparison, Expr)>,
+    },
+    /// `item in values`
+    In {
+        item: Expr,
+        values: Expr,
     },
     Not(Box<Condition>),
     And(Vec<Condition>),
@@ -188,11 +202,13 @@ pub enum ExprKind {
         last: Box<Expr>,
     },
     Call(Box<Call>),
-    /// `base[i]` or `base[i, j]`: one or two indices.
+    /// `base[i]`, `base[i, j]` and so on.
     Index {
         base: Box<Expr>,
         indices: Vec<Index>,
     },
+    /// `(a, b)`: two or more parts.
+    Tuple(Vec<Expr>),
     /// `[a, b, c]`, or `[]`.
     Vector(Vec<Expr>),
     /// `[a, b; c, d]`: a literal with a `;` in it. No row is empty, but rows may differ in length.

@@ -47,6 +47,7 @@ pub struct Declaration {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Entity {
+    Set,
     Param,
     Var,
     Let,
@@ -120,6 +121,7 @@ fn declarations(phrase: Phrase<'_>) -> Vec<Declaration> {
     let statement = phrase.whole();
     let declare = |at: usize, entity, scope| Declaration { name: phrase.span(at), entity, statement, scope };
     let entity = match phrase.declaring_word() {
+        Some("set") => Some(Entity::Set),
         Some("param") => Some(Entity::Param),
         Some("var") => Some(Entity::Var),
         Some("let") => Some(Entity::Let),
@@ -147,13 +149,25 @@ fn declarations(phrase: Phrase<'_>) -> Vec<Declaration> {
         } else if token.kind.closes() {
             let bound = open.pop().into_iter().flat_map(|(_, bound)| bound);
             bound.for_each(|index| found[index].scope.end = token.end as usize);
-        } else if token.kind == Kind::Name && phrase.is(at + 1, Kind::In) && at > 1 {
+        } else if token.kind == Kind::In {
             let start = open.last().map_or(statement.start as usize, |(start, _)| *start);
-            open.last_mut().into_iter().for_each(|(_, bound)| bound.push(found.len()));
-            found.push(declare(at, Entity::Index, start..end));
+            for name in indices_before(phrase, at) {
+                open.last_mut().into_iter().for_each(|(_, bound)| bound.push(found.len()));
+                found.push(declare(name, Entity::Index, start..end));
+            }
         }
     }
     found
+}
+
+/// The names that an `in` binds: the `i` of `for i in`, or both of `for (a, b) in`. That of a condition binds none.
+fn indices_before(phrase: Phrase<'_>, within: usize) -> impl Iterator<Item = usize> {
+    let first = match phrase.kind_before(within) {
+        Some(Kind::CloseRound) => phrase.enclosing(within - 1).unwrap_or(within),
+        _ => within.saturating_sub(1),
+    };
+    let is_loop = matches!(phrase.kind_before(first), Some(Kind::For | Kind::Comma));
+    (first..within).filter(move |&at| is_loop && phrase.is(at, Kind::Name))
 }
 
 /// The meaning of a name that its place alone decides.

@@ -6,7 +6,7 @@ use super::token::{Kind, Token};
 use crate::diagnostic::{FileId, Span};
 
 /// The words that open a statement and are followed by a name.
-pub const DECLARING_WORDS: [&str; 6] = ["param", "var", "let", "def", "report", "option"];
+pub const DECLARING_WORDS: [&str; 7] = ["set", "param", "var", "let", "def", "report", "option"];
 
 /// The most characters of source that a message quotes in one piece.
 const QUOTE_LENGTH: usize = 40;
@@ -159,6 +159,9 @@ impl<'a> Phrase<'a> {
     /// Whether the tokens at a position can be nothing but the start of a statement.
     pub fn opens_statement(self, at: usize) -> bool {
         let names_something = matches!(self.kind(at + 1), Some(Kind::Name | Kind::Text)) && !self.starts_line(at + 1);
+        // A value may be called `set`, and be a variable's bound.
+        let is_bound = self.text(at) == "set" && matches!(self.text(at + 1), "start" | "symmetric" | "psd");
+        let names_something = names_something && !is_bound;
         self.is(at, Kind::Objective)
             || self.subject_to(at).is_some()
             || (names_something && (DECLARING_WORDS.contains(&self.text(at)) || self.text(at) == "import"))

@@ -24,10 +24,6 @@ impl Pick {
     /// Checks an index against a side of `len` `things` (entries, rows or columns) of `owner`.
     pub fn new(index: &Value, len: usize, things: &str, owner: impl Fn() -> String) -> Outcome<Pick> {
         index.require_constant("an index")?;
-        if index.is_wide_and_tall() {
-            let message = format!("an index must be a scalar or a vector, but this is {}", describe(index.shape));
-            return fail_with(message, "`vec` lists a matrix's entries");
-        }
         let place = |&entry: &f64| match whole(entry) {
             Some(place) if place >= 1.0 && place <= len as f64 => Ok(place as u32 - 1),
             None => fail_with(
@@ -49,11 +45,47 @@ impl Pick {
         if !places.iter().zip(entries.iter()).all(|(&at, &entry)| (at as usize) < len && f64::from(at) + 1.0 == entry) {
             places = entries.iter().map(place).collect::<Outcome<_>>()?;
         }
-        Ok(Pick { places, len: index.size(), members: index.members, is_scalar: index.shape == Shape::Scalar })
+        Pick::of(places, index)
+    }
+
+    /// Valid places, one for each entry of an index.
+    pub fn of(places: Vec<u32>, index: &Value) -> Outcome<Pick> {
+        if index.is_wide_and_tall() {
+            let message = format!("an index must be a scalar or a vector, but this is {}", describe(index.shape));
+            return fail_with(message, "`vec` lists a matrix's entries");
+        }
+        Ok(Pick::listed(places, (index.shape != Shape::Scalar).then_some(index.size()), index.members))
+    }
+
+    /// Valid places: `len` for each member, or one that drops its side.
+    pub fn listed(places: Vec<u32>, len: Option<usize>, members: Option<usize>) -> Pick {
+        Pick { places, len: len.unwrap_or(1), members, is_scalar: len.is_none() }
+    }
+
+    /// The length of the side that it leaves, if it leaves one.
+    pub fn kept(&self) -> Option<usize> {
+        (!self.is_scalar).then_some(self.len)
+    }
+
+    /// The rows that picks along the leading axes choose, where the axes have these sizes.
+    pub fn nested(picks: Vec<Pick>, sizes: impl Iterator<Item = usize>) -> Outcome<Pick> {
+        let mut picks = picks.into_iter().zip(sizes);
+        let (first, _) = picks.next().expect("there is a leading axis");
+        picks.try_fold(first, |outer, (inner, size)| {
+            let (len, members) = (outer.len.saturating_mul(inner.len), outer.members.or(inner.members));
+            limits::check_entries(len, members)?;
+            let mut places = Vec::with_capacity(len * members.unwrap_or(1));
+            for member in 0..members.unwrap_or(1) {
+                for &place in outer.for_member(member) {
+                    places.extend(inner.for_member(member).iter().map(|&next| place * size as u32 + next));
+                }
+            }
+            Ok(Pick { places, len, members, is_scalar: outer.is_scalar && inner.is_scalar })
+        })
     }
 
     #[inline]
-    fn of(&self, member: usize) -> &[u32] {
+    fn for_member(&self, member: usize) -> &[u32] {
         &self.places[self.members.map_or(0, |_| member * self.len)..][..self.len]
     }
 
@@ -88,18 +120,18 @@ impl Builder {
         {
             // Whole rows in their own order are the matrix itself, which is then never copied.
             if rows.is_all(height) && cols.is_all(width) {
-                return Ok(Value { shape, members, data: base.data.clone() });
+                return Ok(Value { shape, members, data: base.data.clone(), axes: None });
             }
             if let (Array::Sparse(matrix), false) = (array, cols.is_scalar) {
                 let data = Data::Constant(Array::Sparse(Arc::new(select(matrix, &rows, &cols)?)));
-                return Ok(Value { shape, members, data });
+                return Ok(Value { shape, members, data, axes: None });
             }
         }
         Self::check_size(base.is_constant(), shape, members)?;
         let owner = |member: usize| owners.map_or(base.members.map_or(0, |_| member), |owners| owners[member] as usize);
         let places = (0..count).flat_map(|member| {
-            let (start, cols) = (owner(member) * base.size(), cols.of(member));
-            rows.of(member)
+            let (start, cols) = (owner(member) * base.size(), cols.for_member(member));
+            rows.for_member(member)
                 .iter()
                 .flat_map(move |&row| cols.iter().map(move |&col| start + row as usize * width + col as usize))
         });
@@ -110,7 +142,9 @@ impl Builder {
         let mut picks = Vec::with_capacity(count * shape.size());
         if shape.size() == 1 {
             let place = |member| {
-                owner(member) * base.size() + rows.of(member)[0] as usize * width + cols.of(member)[0] as usize
+                owner(member) * base.size()
+                    + rows.for_member(member)[0] as usize * width
+                    + cols.for_member(member)[0] as usize
             };
             picks.extend((0..count).map(|member| place(member) as u32));
         } else {

@@ -5,6 +5,7 @@
 
 mod arithmetic;
 mod arrange;
+pub mod axes;
 mod constants;
 mod fault;
 mod index;

@@ -249,7 +249,8 @@ impl Builder {
         const LONG_ROW: usize = 64;
         match value.rows() {
             Some(rows) if rows.map.nnz() > LONG_ROW * rows.rows() => {
-                Ok(Value::affine(value.shape, value.members, self.share(rows, |_| true)?))
+                let shared = Value::affine(value.shape, value.members, self.share(rows, |_| true)?);
+                Ok(Value { axes: value.axes, ..shared })
             }
             _ => Ok(value),
         }

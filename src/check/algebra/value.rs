@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use super::{Fault, Outcome, fail, fail_with, limits, number, rows};
 use crate::check::Affine;
+use crate::labels::Axes;
 use crate::linalg::{Array, Csr, Shape};
 
 /// A scalar, a vector or a matrix, or one of them for each member of a family. Cloning shares the entries.
@@ -15,6 +16,8 @@ pub struct Value {
     /// How many values of that shape follow one another in `data`. `None` is one that all members share.
     pub members: Option<usize>,
     pub data: Data,
+    /// Its axes, if it has labels or more than two. Operations go by the shape alone, and `axes` has their rules.
+    pub axes: Option<Axes>,
 }
 
 #[derive(Clone, Debug)]
@@ -26,7 +29,7 @@ pub enum Data {
 
 impl From<Array> for Value {
     fn from(array: Array) -> Self {
-        Value { shape: array.shape(), members: None, data: Data::Constant(array) }
+        Value { shape: array.shape(), members: None, data: Data::Constant(array), axes: None }
     }
 }
 
@@ -45,14 +48,14 @@ impl From<Csr> for Value {
 impl Value {
     pub fn constant(shape: Shape, members: Option<usize>, entries: Vec<f64>) -> Value {
         let stored = if members.is_some() { Shape::Vector(entries.len()) } else { shape };
-        Value { shape, members, data: Data::Constant(Array::new(stored, entries)) }
+        Value { shape, members, data: Data::Constant(Array::new(stored, entries)), axes: None }
     }
 
     pub fn affine(shape: Shape, members: Option<usize>, rows: Affine) -> Value {
         if rows.rows() == 0 {
             return Value::constant(shape, members, Vec::new());
         }
-        Value { shape, members, data: Data::Rows(Rc::new(rows)) }
+        Value { shape, members, data: Data::Rows(Rc::new(rows)), axes: None }
     }
 
     /// The entries of one member.
@@ -173,7 +176,7 @@ impl Value {
             Data::Constant(array) => members.is_some() || array.shape() == shape,
         };
         if keeps_storage {
-            return Ok(Value { shape, members, data: self.data });
+            return Ok(Value { shape, members, data: self.data, axes: None });
         }
         Ok(Value::constant(shape, members, self.entries()?.into_owned()))
     }
@@ -181,6 +184,25 @@ impl Value {
     pub fn with_shape(self, shape: Shape) -> Outcome<Value> {
         let members = self.members;
         self.regroup(shape, members)
+    }
+
+    /// Its axes, labelled or not.
+    pub fn all_axes(&self) -> Axes {
+        self.axes.clone().unwrap_or_else(|| self.shape.into())
+    }
+
+    /// The same entries under axes that hold as many.
+    pub fn over(self, axes: Axes) -> Outcome<Value> {
+        let value = if self.shape == axes.shape() { self } else { self.with_shape(axes.shape())? };
+        Ok(Value { axes: axes.unless_plain(), ..value })
+    }
+
+    /// The same entries under the axes that a rule gave, or else under their shape alone.
+    pub fn labelled(self, axes: Option<Axes>) -> Outcome<Value> {
+        match axes.filter(|axes| !axes.is_plain() && axes.size() == self.size()) {
+            Some(axes) => self.over(axes),
+            None => Ok(Value { axes: None, ..self }),
+        }
     }
 
     /// Refuses a value that depends on a variable. `what` names its part, as in "an index".

@@ -46,7 +46,16 @@ pub fn describe(model: &Model, frozen: &[usize], value: &Affine) -> Description 
     // With no finite side the probe bounds nothing, and it is rewritten along with the rest.
     let set = Set::Interval { lower, upper };
     let (span, dual, members) = (Span::default(), Csr::default(), Vec::new());
-    model.constraints.push(Constraint { name: None, span, rows: value.clone(), set, dual, members, family: None });
+    model.constraints.push(Constraint {
+        name: None,
+        span,
+        rows: value.clone(),
+        set,
+        dual,
+        members,
+        family: None,
+        axes: None,
+    });
     let analysis = prove(&mut model, frozen, Effort::Thorough);
     let probe = &model.constraints[model.constraints.len() - 1].rows;
     Reader::new(&model, &analysis.facts, smoothness::QUICK_NORMS).describe(probe)

@@ -3,8 +3,9 @@
 use super::builtins::{self, Arguments, Builtin};
 use super::expression::too_deep;
 use super::family::Members;
+use super::keys::Keys;
 use super::names::Local;
-use super::{Elaborator, library, recipes, walk};
+use super::{Elaborator, labelled_calls, library, recipes, walk};
 use crate::atoms::{FUNCTIONS, Function, Layout};
 use crate::check::algebra::{Fault, Outcome, Value, common_shape, fail_with, limits};
 use crate::diagnostic::{Diagnostic, Span};
@@ -29,6 +30,17 @@ impl<'p> Elaborator<'p> {
         match (callee, generator) {
             (Callee::Def(def), _) => self.call_def(def, call, span),
             (Callee::Builtin(_), _) if name == "load" => self.load(call, span),
+            (Callee::Builtin(_), _) if name == "ord" || builtins::GIVE_LABELS.contains(&name) => {
+                self.call_on_set(call)?.numbers("this")
+            }
+            (Callee::Builtin(_), _)
+                if name == "len"
+                    && call.keywords.is_empty()
+                    && matches!(&call.arguments[..], [list] if self.has_labels(list)) =>
+            {
+                Ok((self.keys(&call.arguments[0])?.value.size() as f64).into())
+            }
+            (Callee::Builtin(builtin), _) if self.has_axes_for_sizes(call) => self.fill_axes(builtin, call),
             (Callee::Builtin(_), Some(generator)) if name == "sum" => {
                 self.generate(generator, |builder, members, outer| members.summed(builder, outer))
             }
@@ -44,9 +56,17 @@ impl<'p> Elaborator<'p> {
             (Callee::Atom(function), _) => {
                 let names: Vec<&str> = function.recipe.parameters.iter().map(|parameter| parameter.name).collect();
                 let arguments = self.arguments(call, function.signature, &names)?;
-                recipes::call(&mut self.builder, function, arguments)
+                let rule = builtins::of_layout(function.recipe.layout);
+                labelled_calls::call(&mut self.builder, rule, arguments, &|builder, arguments| {
+                    recipes::call(builder, function, arguments)
+                })
             }
         }
+    }
+
+    /// Whether a call is of the built-in function of this name, and not of a `def` that hides it.
+    pub(super) fn calls_builtin(&self, call: &Call, name: &str) -> bool {
+        call.name.text == name && !self.defs.contains_key(name)
     }
 
     fn callee(&self, name: &str, in_library: bool) -> Option<Callee<'p>> {
@@ -63,7 +83,13 @@ impl<'p> Elaborator<'p> {
         let values = self.evaluate_all(exprs.iter().copied())?;
         let mut keywords = Vec::new();
         for keyword in call.keywords.iter().filter(|keyword| !trailing.contains(&keyword.name.text.as_str())) {
-            keywords.push((&keyword.name, self.evaluate(&keyword.value)?));
+            let value = match self.named_set(&keyword.value).filter(|_| keyword.name.text == "dims") {
+                Some(set) => {
+                    labelled_calls::position_of(&set, values.first()).map_err(|f| f.or_at(keyword.value.span))?
+                }
+                None => self.evaluate(&keyword.value)?,
+            };
+            keywords.push((&keyword.name, value));
         }
         Ok(Arguments {
             name: &call.name.text,
@@ -99,8 +125,9 @@ impl<'p> Elaborator<'p> {
             if count == 0 {
                 return no_members("mean");
             }
-            let sum = members.summed(builder, outer)?;
-            builder.divide(sum, (count as f64).into())
+            let mut sum = members.summed(builder, outer)?;
+            let axes = sum.axes.take();
+            builder.divide(sum, (count as f64).into())?.labelled(axes)
         })
     }
 
@@ -109,13 +136,14 @@ impl<'p> Elaborator<'p> {
         self.generate(generator, |builder, mut members, outer| {
             let count = members.count()?;
             let Some(first) = members.shapes().next() else { return no_members(function.name) };
+            let axes = members.axes(function.name)?;
             let shape = members.shapes().try_fold(first, |a, b| common_shape(a, function.name, b))?;
             if let Members::Apart(values) = &mut members {
                 *values = values.drain(..).map(|value| builder.spread(value, shape, None)).collect::<Outcome<_>>()?;
             }
             let stacked = members.joined(builder, outer)?.with_shape(Shape::Matrix(count, shape.size()))?;
             let groups = builder.transpose(stacked)?;
-            recipes::reduce(builder, function, &[], groups, count, shape)
+            recipes::reduce(builder, function, &[], groups, count, shape)?.labelled(axes)
         })
     }
 
@@ -123,8 +151,13 @@ impl<'p> Elaborator<'p> {
         self.expansion(def, 0)?;
         let mut scope = Vec::with_capacity(def.parameters.len());
         for (name, expr) in def.parameters.iter().zip(match_arguments(def, call)?) {
-            let (value, varies_with) = self.watching_indices(|this| this.evaluate(expr))?;
-            scope.push(Local { name, value, owners: None, varies_with });
+            let (Keys { value, set }, varies_with) = self.watching_indices(|this| match expr.kind {
+                ExprKind::Text(_) | ExprKind::Tuple(_) if library::contains(def.name.span) => {
+                    this.evaluate(expr).map(Keys::from)
+                }
+                _ => this.keys(expr),
+            })?;
+            scope.push(Local { name, value, set, owners: None, varies_with });
         }
         let enters_library = library::contains(def.name.span) && self.library_call.is_none();
         let library_call = if enters_library { Some(span) } else { self.library_call };

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use super::Elaborator;
 use super::family::Members;
-use crate::check::algebra::{Builder, Outcome, Value, common_shape, describe, fail_with, limits, rows};
+use super::{Elaborator, loops};
+use crate::check::algebra::{Builder, Outcome, Value, axes, common_shape, describe, fail_with, limits, rows};
 use crate::check::{Affine, Constraint, Indices, Op, Set};
 use crate::diagnostic::{Diagnostic, Span};
+use crate::labels::{Axes, Axis};
 use crate::linalg::{Csr, Shape};
 use crate::syntax::ast::{self, Relation};
 
@@ -17,6 +18,7 @@ pub(super) struct Part {
     /// The dual is the sum of equal blocks of the rows' multipliers, each with its sign.
     signs: Vec<f64>,
     shape: Shape,
+    axes: Option<Axes>,
     count: usize,
     is_asymmetric: bool,
 }
@@ -49,29 +51,29 @@ impl<'p> Elaborator<'p> {
         constraint: &'p ast::Constraint,
         family: &'p ast::Family,
     ) -> Outcome<(Vec<Part>, Indices)> {
-        let names = || family.loops.iter().map(|each| &each.name.text);
         let body = |this: &mut Self| {
-            let values = names().map(|name| Ok(this.value_of(name)?.entries()?.to_vec()));
-            let values = values.collect::<Outcome<Vec<_>>>()?;
-            Ok((this.relate(constraint)?, values))
+            let indices = this.present_indices(family)?;
+            Ok((this.relate(constraint)?, indices))
         };
-        let members = match self.for_members(family, &body)? {
+        let (parts, indices) = self.for_members(family, &body)?.unzip();
+        let parts = match parts {
             Members::Together { result, .. } => result.into_iter().collect(),
-            Members::Apart(members) => members,
+            Members::Apart(parts) => parts,
         };
-        let (mut parts, mut indices) = (Vec::new(), Vec::from_iter(names().map(|name| (name.clone(), Vec::new()))));
-        for (part, values) in members {
-            parts.push(part);
-            indices.iter_mut().zip(values).for_each(|(index, values)| index.1.extend(values));
-        }
-        Ok((parts, Indices(indices)))
+        Ok((parts, loops::gather_indices(family, indices)?))
     }
 
     /// Evaluates a constraint for the present members.
     fn relate(&mut self, constraint: &'p ast::Constraint) -> Outcome<Part> {
         let ast::Constraint { left, relation, right, third, .. } = constraint;
         let (span, held) = (left.span.to(third.as_ref().unwrap_or(right).span), self.held);
-        let mut sides = self.evaluate_all([left, right].into_iter().chain(third))?.into_iter();
+        let sides = self.evaluate_all([left, right].into_iter().chain(third))?;
+        let axes = axes::entrywise(symbol(*relation), &sides).map_err(|fault| fault.or_at(span))?;
+        if let (Some(axes), Relation::Succeeds | Relation::Precedes) = (&axes, relation) {
+            let (rows, cols) = axes::sides(symbol(*relation), axes).map_err(|fault| fault.or_at(span))?;
+            rows.meet(symbol(*relation), &cols).map_err(|fault| fault.at(span))?;
+        }
+        let mut sides = sides.into_iter();
         let (Some(left), Some(right)) = (sides.next(), sides.next()) else { unreachable!("two sides were evaluated") };
         let (builder, members) = (&mut self.builder, self.members);
         builder.span = span;
@@ -84,7 +86,7 @@ impl<'p> Elaborator<'p> {
         };
         let part = part.map_err(|fault| fault.or_at(span))?;
         self.held = held + 4 * part.rows.rows() + 2 * part.rows.map.nnz();
-        Ok(part)
+        Ok(Part { axes: axes.filter(|axes| axes.size() == part.shape.size()), ..part })
     }
 
     pub(super) fn add_constraint(
@@ -95,10 +97,11 @@ impl<'p> Elaborator<'p> {
         parts: Vec<Part>,
     ) -> Outcome<()> {
         limits::check_rows(parts.iter().map(|part| part.rows.rows()).sum())?;
+        let axes = dual_axes(family.as_ref(), &parts)?;
         let (mut dual, mut members, mut whole) = (Csr::new(0), Vec::new(), None::<Part>);
         for part in parts {
             members.extend(std::iter::repeat_n(part.shape, part.count));
-            if name.is_some() || family.is_some() {
+            if name.is_some() || family.is_some() || axes.is_some() {
                 let block = part.rows.rows() / part.signs.len();
                 for entry in dual.cols..dual.cols + block {
                     dual.push_row(part.signs.iter().enumerate().map(|(k, &sign)| ((entry + k * block) as u32, sign)));
@@ -113,8 +116,33 @@ impl<'p> Elaborator<'p> {
         let none = || (Affine::default(), Set::Interval { lower: Vec::new(), upper: Vec::new() });
         let (mut rows, set) = whole.map_or_else(none, |whole| (whole.rows, whole.set));
         self.builder.seal(&mut rows)?;
-        self.model.constraints.push(Constraint { name, span, rows, set, dual, members, family: family.map(Arc::new) });
+        let family = family.map(Arc::new);
+        self.model.constraints.push(Constraint { name, span, rows, set, dual, members, family, axes });
         Ok(())
+    }
+}
+
+/// The axes of a constraint's dual, if its members are alike and have more than a shape or make a set.
+fn dual_axes(family: Option<&Indices>, parts: &[Part]) -> Outcome<Option<Axes>> {
+    let Some((first, rest)) = parts.split_first() else { return Ok(None) };
+    let Some(family) = family else { return Ok(first.axes.clone()) };
+    let labels = loops::labels_of(family)?;
+    if labels.is_none() && first.axes.is_none() || rest.iter().any(|part| part.shape != first.shape) {
+        return Ok(None);
+    }
+    let own = first.axes.clone().filter(|_| rest.iter().all(|part| part.axes == first.axes));
+    let members = labels.map_or_else(|| Axis::from(parts.iter().map(|part| part.count).sum::<usize>()), Axis::from);
+    let own = own.unwrap_or_else(|| first.shape.into());
+    Ok([members].into_iter().chain(own.iter().cloned()).collect::<Axes>().unless_plain())
+}
+
+fn symbol(relation: Relation) -> &'static str {
+    match relation {
+        Relation::AtMost => "<=",
+        Relation::AtLeast => ">=",
+        Relation::Equal => "==",
+        Relation::Succeeds => ">>",
+        Relation::Precedes => "<<",
     }
 }
 
@@ -134,7 +162,7 @@ impl Part {
 
     fn new(value: Value, set: Set, sign: f64) -> Outcome<Part> {
         let (shape, count) = (value.shape, value.count());
-        Ok(Part { rows: value.into_rows()?, set, signs: vec![sign], shape, count, is_asymmetric: false })
+        Ok(Part { rows: value.into_rows()?, set, signs: vec![sign], shape, axes: None, count, is_asymmetric: false })
     }
 }
 
@@ -146,12 +174,8 @@ pub(super) fn one_sided(
     right: Value,
     members: Option<usize>,
 ) -> Outcome<Part> {
-    let (symbol, sign) = match relation {
-        Relation::AtMost => ("<=", 1.0),
-        Relation::AtLeast => (">=", -1.0),
-        _ => ("==", 1.0),
-    };
-    let shape = common_shape(left.shape, symbol, right.shape)?;
+    let sign = if relation == Relation::AtLeast { -1.0 } else { 1.0 };
+    let shape = common_shape(left.shape, symbol(relation), right.shape)?;
     limits::check_rows(shape.size().saturating_mul(members.unwrap_or(1)))?;
     let is_bound = |side: &Value| side.is_constant() && side.entries().is_ok_and(|entries| !rows::all_finite(&entries));
     let (value, bound, sign) = match (left.is_constant(), right.is_constant()) {

@@ -2,10 +2,10 @@
 
 use super::Elaborator;
 use super::names::TEXT_HELP;
-use crate::check::algebra::{Fault, Outcome, Pick, Value, common_shape, describe, fail, fail_with, limits};
+use crate::check::algebra::{Fault, Outcome, Value, axes, common_shape, describe, fail_with, limits};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::linalg::Shape;
-use crate::syntax::ast::{Expr, ExprKind, Index, Term};
+use crate::syntax::ast::{Expr, ExprKind, Term};
 
 /// The values `first + k · step` for k below `len`.
 #[derive(Clone, Copy)]
@@ -55,13 +55,18 @@ impl<'p> Elaborator<'p> {
             ExprKind::Number(value) => Ok((*value).into()),
             ExprKind::Text(_) => fail_with("this is text, and a number is needed here", TEXT_HELP),
             ExprKind::Name(name) => self.value_of(name),
-            ExprKind::Negate(inner) => self.evaluate(inner).and_then(|value| self.builder.negate(value)),
-            ExprKind::Transpose(inner) => self.evaluate(inner).and_then(|value| self.builder.transpose(value)),
+            ExprKind::Negate(inner) => self.evaluate(inner).and_then(|value| self.negate(value)),
+            ExprKind::Transpose(inner) => self.evaluate(inner).and_then(|value| self.transpose(value)),
             ExprKind::Sum(terms) => self.sum(terms),
             ExprKind::Product(factors) => self.product(factors),
             ExprKind::Power { base, exponent, entrywise } => self.power(base, exponent, *entrywise),
             ExprKind::Range { first, step, last } => self.range(first, step.as_deref(), last),
             ExprKind::Call(call) => self.call(call, expr.span),
+            ExprKind::Index { base, .. } if self.has_labels(base) => self.keys_of_form(expr)?.numbers("this"),
+            ExprKind::Tuple(_) => fail_with(
+                "a list needs square brackets",
+                "write a vector as `[1, 2, 3]`, and a shape as in `zeros(m, n)`",
+            ),
             ExprKind::Index { base, indices } => self.index(base, indices),
             ExprKind::Vector(items) => self.vector(items),
             ExprKind::Matrix(rows) => self.matrix(rows),
@@ -93,9 +98,20 @@ impl<'p> Elaborator<'p> {
         Ok(())
     }
 
+    pub(super) fn negate(&mut self, mut value: Value) -> Outcome<Value> {
+        let axes = value.axes.take();
+        self.builder.negate(value)?.labelled(axes)
+    }
+
+    pub(super) fn transpose(&mut self, value: Value) -> Outcome<Value> {
+        let axes = value.axes.as_ref().map(axes::transposed).transpose()?;
+        self.builder.transpose(value)?.labelled(axes)
+    }
+
     fn sum(&mut self, terms: &'p [Term]) -> Outcome<Value> {
         let values = self.evaluate_all(terms.iter().map(|term| &term.value))?;
-        self.add_terms(terms, values)
+        let axes = axes::entrywise(if terms[1..].iter().all(|term| term.subtracted) { "-" } else { "+" }, &values)?;
+        self.add_terms(terms, values)?.labelled(axes)
     }
 
     fn add_terms(&mut self, terms: &[Term], values: Vec<Value>) -> Outcome<Value> {
@@ -127,7 +143,8 @@ impl<'p> Elaborator<'p> {
                 "write `.^` for each entry's power, or `A * A` for the product",
             );
         }
-        self.builder.power(base, exponent)
+        let axes = axes::entrywise("^", [&base, &exponent])?;
+        self.builder.power(base, exponent)?.labelled(axes)
     }
 
     fn range(&mut self, first: &'p Expr, step: Option<&'p Expr>, last: &'p Expr) -> Outcome<Value> {
@@ -176,33 +193,6 @@ impl<'p> Elaborator<'p> {
         Ok(value)
     }
 
-    fn index(&mut self, base: &'p Expr, indices: &'p [Index]) -> Outcome<Value> {
-        // A name from an outer family is indexed in place, not first copied for each inner member.
-        let (value, owners) = match &base.kind {
-            ExprKind::Name(name) if self.recorder.is_none() => self.look_up(name).map_err(|f| f.or_at(base.span))?,
-            _ => (self.evaluate(base)?, None),
-        };
-        let (rows, cols) = value.shape.dims();
-        let (first, second) = match indices {
-            [rows_index, cols_index] => {
-                (self.pick(base, rows_index, rows, "rows")?, Some(self.pick(base, cols_index, cols, "columns")?))
-            }
-            [_] if value.is_wide_and_tall() => {
-                let message = format!("{} needs two indices", describe(value.shape));
-                return fail_with(message, "write `X[i, j]` for an entry, `X[i, :]` for a row, or `vec(X)[k]`");
-            }
-            [index] => (self.pick(base, index, value.size(), "entries")?, None),
-            _ => return fail("a value takes one index or two"),
-        };
-        self.builder.index(&value, owners.as_deref(), first, second)
-    }
-
-    fn pick(&mut self, base: &Expr, index: &'p Index, len: usize, things: &str) -> Outcome<Pick> {
-        let Index::At(at) = index else { return Ok(Pick::all(len)) };
-        let owner = || if let ExprKind::Name(name) = &base.kind { format!("`{name}`") } else { "this value".into() };
-        Pick::new(&self.evaluate(at)?, len, things, owner).map_err(|fault| fault.or_at(at.span))
-    }
-
     fn vector(&mut self, items: &'p [Expr]) -> Outcome<Value> {
         let values = self.evaluate_all(items.iter())?;
         if let Some((item, value)) = items.iter().zip(&values).find(|(_, value)| value.is_wide_and_tall()) {
@@ -210,7 +200,7 @@ impl<'p> Elaborator<'p> {
             let help = "join matrices with `hcat` or `vcat`, or list the entries of one with `vec`";
             return Err(Diagnostic::error(message).at(item.span).help(help).into());
         }
-        self.builder.join(&values)
+        self.builder.join(&values)?.labelled(None)
     }
 
     fn matrix(&mut self, rows: &'p [Vec<Expr>]) -> Outcome<Value> {

@@ -5,12 +5,14 @@
 
 use std::rc::Rc;
 
+use super::keys::Keys;
+use super::loops::{self, Steps};
 use super::names::Local;
 use super::{Elaborator, walk};
-use crate::check::algebra::{Builder, Fault, Outcome, Value, describe, fail_with, limits, number};
-use crate::diagnostic::Diagnostic;
+use crate::check::algebra::{Builder, Fault, Outcome, Value, axes, describe, fail_with, number};
+use crate::labels::Axes;
 use crate::linalg::Shape;
-use crate::syntax::ast::{Comparison, Condition, Expr, ExprKind, Family, Generator, Loop};
+use crate::syntax::ast::{Condition, Family, Generator};
 
 /// What a family's body gave.
 pub(super) enum Members<T> {
@@ -66,11 +68,11 @@ impl<'p> Elaborator<'p> {
 
     fn together<T>(&mut self, family: &'p Family, body: Body<'_, 'p, T>) -> Outcome<Members<T>> {
         let mut starts: Vec<usize> = (0..=self.members.unwrap_or(1)).collect();
-        for each in &family.loops {
+        for (at, each) in family.loops.iter().enumerate() {
             if self.members != Some(0) {
-                let (parents, values) = self.loop_values(each)?;
+                let Steps { parents, values, set } = self.steps(family, at)?;
                 self.refine(&parents, &mut starts);
-                self.bind(each, Value::constant(Shape::Scalar, self.members, values));
+                self.bind(each, values, set)?;
             }
         }
         // Each part of an `and` sees only the members that passed those before it.
@@ -89,45 +91,6 @@ impl<'p> Elaborator<'p> {
         Ok(Members::Together { result, starts })
     }
 
-    /// The values of an index for each present member in turn, and the member that each value belongs to.
-    fn loop_values(&mut self, each: &'p Loop) -> Outcome<(Vec<u32>, Vec<f64>)> {
-        let count = self.members.unwrap_or(1);
-        let is_inner = count > 1 && self.repeats.families > 1;
-        let check = |this: &mut Self, total: usize| {
-            let limit = if is_inner { limits::INNER_MEMBERS } else { limits::MEMBERS };
-            limits::check(total, limit, "members").map_err(|fault| fault.or_at(each.values.span))?;
-            // The enclosing family is then looped over, so that memory holds the inner members of one at a time.
-            if total > limits::MEMBERS { Err(Fault::Uneven) } else { this.repeats.spend_on_entries(total) }
-        };
-        let (mut parents, mut values) = (Vec::new(), Vec::new());
-        if let ExprKind::Range { first, step, last } = &each.values.kind {
-            let (ranges, _) = self.progressions(first, step.as_deref(), last).map_err(|f| f.or_at(each.values.span))?;
-            let range = |member: usize| ranges[member.min(ranges.len() - 1)];
-            check(self, (0..count).fold(0usize, |total, member| total.saturating_add(range(member).len)))?;
-            for member in 0..count {
-                values.extend(range(member).values());
-                parents.resize(values.len(), member as u32);
-            }
-            return Ok((parents, values));
-        }
-        let list = self.evaluate(&each.values)?;
-        list.require_constant("the list of an index's values").map_err(|fault| fault.or_at(each.values.span))?;
-        if list.is_wide_and_tall() {
-            let message = format!("an index runs over a vector, but this is {}", describe(list.shape));
-            return Err(Diagnostic::error(message)
-                .at(each.values.span)
-                .help("to visit rows, write `for i in 1:rows(X)`")
-                .into());
-        }
-        check(self, list.size().saturating_mul(count))?;
-        let (entries, stride) = (list.entries()?, list.members.map_or(0, |_| list.size()));
-        for member in 0..count {
-            values.extend_from_slice(&entries[member * stride..][..list.size()]);
-            parents.resize(values.len(), member as u32);
-        }
-        Ok((parents, values))
-    }
-
     /// Replaces the present members by new ones, each of which comes from one of them. `parents` never falls.
     fn refine(&mut self, parents: &[u32], starts: &mut [usize]) {
         let mut direct = None;
@@ -141,10 +104,6 @@ impl<'p> Elaborator<'p> {
         self.members = Some(parents.len());
     }
 
-    fn bind(&mut self, each: &'p Loop, value: Value) {
-        self.scope.push(Local { name: &each.name, value, owners: None, varies_with: Some(self.repeats.families) });
-    }
-
     fn apart<T>(&mut self, family: &'p Family, body: Body<'_, 'p, T>) -> Outcome<Members<T>> {
         let (mut results, base) = (Vec::new(), self.scope.len());
         self.repeats.loops += 1;
@@ -154,10 +113,15 @@ impl<'p> Elaborator<'p> {
             self.repeats.forget_values();
             self.repeats.uneven.clear();
         }
-        let bound = self.scope.drain(base..);
-        let indices: Vec<_> = bound
-            .filter_map(|index| Some(format!("{} = {}", index.name.text, number(index.value.scalar()?))))
-            .collect();
+        let shown = |Local { name, value, set, .. }: Local<'_>| {
+            let value = value.scalar()?;
+            Some(format!(
+                "{} = {}",
+                name.text,
+                set.map_or_else(|| number(value), |set| set.label(value as usize).to_string())
+            ))
+        };
+        let indices: Vec<_> = self.scope.drain(base..).filter_map(shown).collect();
         match outcome {
             Ok(()) => Ok(Members::Apart(results)),
             Err(Fault::Error(mut error)) if !indices.is_empty() => {
@@ -170,19 +134,20 @@ impl<'p> Elaborator<'p> {
 
     /// Does some work for each member in turn. After a fault the indices are still in scope.
     fn visit(&mut self, family: &'p Family, work: &mut dyn FnMut(&mut Self) -> Outcome<()>) -> Outcome<()> {
-        let base = self.scope.len();
-        let mut pending = vec![self.loop_values(&family.loops[0])?.1.into_iter()];
-        while let Some(values) = pending.last_mut() {
-            let next = values.next();
-            self.scope.truncate(base + pending.len() - 1);
-            let Some(value) = next else {
+        let open = |this: &mut Self, at: usize| {
+            this.steps(family, at).map(|steps| (steps.values.into_iter(), steps.set, this.scope.len()))
+        };
+        let mut pending = vec![open(self, 0)?];
+        while let Some((values, set, outside)) = pending.last_mut() {
+            self.scope.truncate(*outside);
+            let (Some(value), set) = (values.next(), set.clone()) else {
                 pending.pop();
                 continue;
             };
             self.repeats.spend(1).map_err(|fault| fault.or_at(family.span))?;
-            self.bind(&family.loops[pending.len() - 1], value.into());
-            if let Some(inner) = family.loops.get(pending.len()) {
-                pending.push(self.loop_values(inner)?.1.into_iter());
+            self.bind(&family.loops[pending.len() - 1], vec![value], set)?;
+            if pending.len() < family.loops.len() {
+                pending.push(open(self, pending.len())?);
             } else if family.filter.as_ref().map_or(Ok(true), |filter| self.holds(filter).map(|holds| holds[0]))? {
                 work(self)?;
             }
@@ -190,53 +155,28 @@ impl<'p> Elaborator<'p> {
         Ok(())
     }
 
-    /// Whether a condition holds, for each present member.
-    fn holds(&mut self, condition: &'p Condition) -> Outcome<Vec<bool>> {
-        let count = self.members.unwrap_or(1);
-        match condition {
-            Condition::Not(inner) => Ok(self.holds(inner)?.into_iter().map(|holds| !holds).collect()),
-            Condition::And(parts) | Condition::Or(parts) => {
-                let decisive = matches!(condition, Condition::Or(_));
-                let mut results = vec![!decisive; count];
-                for part in parts {
-                    if results.contains(&!decisive) {
-                        let decided = results.iter_mut().zip(self.holds(part)?).filter(|(_, holds)| *holds == decisive);
-                        decided.for_each(|(result, _)| *result = decisive);
-                    }
-                }
-                Ok(results)
-            }
-            Condition::Compare { first, rest } => self.compare(first, rest, count),
-        }
-    }
-
-    fn compare(&mut self, first: &'p Expr, rest: &'p [(Comparison, Expr)], count: usize) -> Outcome<Vec<bool>> {
-        const WHAT: &str = "each side of a condition";
-        let (mut results, mut left) = (vec![true; count], self.scalars(first, WHAT)?);
-        for (comparison, side) in rest {
-            let right = self.scalars(side, WHAT)?;
-            let (a, b) = (left.entries()?, right.entries()?);
-            for (member, result) in results.iter_mut().enumerate() {
-                let (a, b) = (a[member.min(a.len() - 1)], b[member.min(b.len() - 1)]);
-                *result &= match comparison {
-                    Comparison::Equal => a == b,
-                    Comparison::NotEqual => a != b,
-                    Comparison::Less => a < b,
-                    Comparison::AtMost => a <= b,
-                    Comparison::Greater => a > b,
-                    Comparison::AtLeast => a >= b,
-                };
-            }
-            left = right;
-        }
-        Ok(results)
-    }
-
     /// Evaluates a generator's members and combines them. `combine` is told the members of enclosing families.
     pub(super) fn generate<T>(
         &mut self,
         generator: &'p Generator,
         combine: impl FnOnce(&mut Builder, Members<Value>, Option<usize>) -> Outcome<T>,
+    ) -> Outcome<T> {
+        self.generate_with(generator, &|this| this.member(generator), combine)
+    }
+
+    /// A generator's body, for each present member.
+    fn member(&mut self, generator: &'p Generator) -> Outcome<Value> {
+        let mut value = self.evaluate(&generator.body)?;
+        let (shape, axes) = (value.shape, value.axes.take());
+        self.builder.spread(value, shape, self.members)?.labelled(axes)
+    }
+
+    /// As [`Self::generate`], where `member` evaluates the body.
+    pub(super) fn generate_with<M, T>(
+        &mut self,
+        generator: &'p Generator,
+        member: Body<'_, 'p, M>,
+        combine: impl FnOnce(&mut Builder, Members<M>, Option<usize>) -> Outcome<T>,
     ) -> Outcome<T> {
         let Generator { body, family } = generator;
         // One that uses no index of the families around it is the same for all their members.
@@ -246,12 +186,7 @@ impl<'p> Elaborator<'p> {
             let shared = self.scope.iter().filter(|local| local.value.members.is_none()).cloned().collect();
             (std::mem::replace(&mut self.scope, shared), self.members.take())
         });
-        let members = self.for_members(family, &|this| {
-            let value = this.evaluate(body)?;
-            let shape = value.shape;
-
-            this.builder.spread(value, shape, this.members)
-        });
+        let members = self.for_members(family, member);
         let combined = members.and_then(|members| combine(&mut self.builder, members, self.members));
         if let Some(enclosing) = enclosing {
             (self.scope, self.members) = enclosing;
@@ -259,24 +194,62 @@ impl<'p> Elaborator<'p> {
         combined
     }
 
-    /// `[body for ...]`.
+    /// `[body for ...]`. A list of scalars has the family's members for labels, unless it may vary with another family.
     pub(super) fn comprehension(&mut self, generator: &'p Generator) -> Outcome<Value> {
-        self.generate(generator, |builder, members, outer| {
+        let family = &generator.family;
+        let whole = match (&family.loops[..], &family.filter) {
+            ([only], None) => self.named_set(&only.values),
+            _ => None,
+        };
+        let has_sets = family.loops.iter().any(|each| self.has_labels(&each.values));
+        let needs_indices = whole.is_none() && has_sets && self.repeats.families == 0;
+        let member = |this: &mut Self| {
+            let indices = if needs_indices { this.present_indices(family)? } else { Vec::new() };
+            Ok((this.member(generator)?, indices))
+        };
+        self.generate_with(generator, &member, |builder, members, outer| {
+            let (members, indices): (_, Vec<Vec<Keys>>) = members.unzip();
             if let Some(shape) = members.shapes().find(|shape| shape.dims().0 > 1 && shape.dims().1 > 1) {
                 return fail_with(format!("a vector cannot hold {}", describe(shape)), "list its entries with `vec`");
             }
-            members.joined(builder, outer)
+            let set = if needs_indices { loops::labels_of(&loops::gather_indices(family, indices)?)? } else { whole };
+            let set = set.filter(|_| members.shapes().all(|shape| shape.size() == 1));
+            members.joined(builder, outer)?.labelled(set.map(|set| Axes::from_iter([set])))
         })
     }
 }
 
+impl<A, B> Members<(A, B)> {
+    /// The first of each result, as members, and the second of each.
+    pub(super) fn unzip(self) -> (Members<A>, Vec<B>) {
+        match self {
+            Members::Together { result, starts } => {
+                let (result, other) = result.unzip();
+                (Members::Together { result, starts }, other.into_iter().collect())
+            }
+            Members::Apart(results) => {
+                let (results, others) = results.into_iter().unzip();
+                (Members::Apart(results), others)
+            }
+        }
+    }
+}
+
 impl Members<Value> {
-    pub(super) fn shapes(&self) -> impl Iterator<Item = Shape> {
-        let values = match self {
+    fn values(&self) -> &[Value] {
+        match self {
             Members::Together { result, .. } => result.as_slice(),
             Members::Apart(values) => values,
-        };
-        values.iter().map(|value| value.shape)
+        }
+    }
+
+    pub(super) fn shapes(&self) -> impl Iterator<Item = Shape> {
+        self.values().iter().map(|value| value.shape)
+    }
+
+    /// The axes of the members combined entry by entry, by the function of this name.
+    pub(super) fn axes(&self, name: &str) -> Outcome<Option<Axes>> {
+        axes::entrywise(name, self.values())
     }
 
     /// How many members there are, if each member of the enclosing families has as many.
@@ -305,7 +278,8 @@ impl Members<Value> {
 
     /// The sum of the members, for each of the `outer` members.
     pub(super) fn summed(self, builder: &mut Builder, outer: Option<usize>) -> Outcome<Value> {
-        match self {
+        let axes = self.axes("sum")?;
+        let sum = match self {
             // An empty sum is a scalar, whatever shape its terms would have had.
             Members::Together { result: Some(value), starts }
                 if !value.is_scalar() && !starts.is_sorted_by(|a, b| a < b) =>
@@ -315,6 +289,7 @@ impl Members<Value> {
             Members::Together { result: Some(value), starts } => builder.sum_members(&value, &starts, outer),
             Members::Together { result: None, .. } => Ok(0.0.into()),
             Members::Apart(values) => builder.add_all(values),
-        }
+        };
+        sum?.labelled(axes)
     }
 }

@@ -4,12 +4,18 @@
 
 mod builtins;
 mod calls;
+mod conditions;
 mod constraints;
 mod declarations;
 mod expression;
 mod family;
 mod files;
+mod indexing;
+mod keys;
+mod labelled_calls;
 mod library;
+mod loads;
+mod loops;
 mod names;
 mod products;
 mod program;
@@ -17,6 +23,7 @@ mod prune;
 mod recipes;
 mod repeats;
 mod results;
+mod sets;
 mod statements;
 #[cfg(test)]
 mod tests;
@@ -24,7 +31,7 @@ mod walk;
 
 use std::time::Duration;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 pub use library::{FunctionDoc, functions};
 pub use program::{FileAccess, Override, Overrides, Program};
@@ -138,6 +145,10 @@ struct Elaborator<'p> {
     /// Whether a limit has been passed, after which nothing more is evaluated.
     is_stopped: bool,
     options: Vec<Setting>,
+    /// The calls of `load` in the present value that may be matched to its axes.
+    targets: Vec<loads::Target>,
+    /// The comparisons whose labels have been looked over for slips.
+    questioned: FxHashSet<Span>,
 
     diagnostics: Vec<Diagnostic>,
     loading: Duration,
@@ -170,6 +181,8 @@ impl<'p> Elaborator<'p> {
             used_outside: false,
             is_stopped: false,
             options: Vec::new(),
+            targets: Vec::new(),
+            questioned: FxHashSet::default(),
 
             diagnostics: program.diagnostics().to_vec(),
             loading: Duration::ZERO,

@@ -2,10 +2,12 @@
 
 use std::rc::Rc;
 
+use super::keys::Keys;
 use super::program::declared;
 use super::{Elaborator, functions};
 use crate::check::algebra::{Fault, Outcome, Value, fail_with};
 use crate::diagnostic::{Diagnostic, Span, closest};
+use crate::labels::IndexSet;
 use crate::syntax::ast::{Expr, ExprKind, Name, StatementKind};
 
 /// A name that a statement declares.
@@ -19,6 +21,8 @@ pub(super) struct Global {
 pub(super) enum Meaning {
     Value(Value),
     Text(String),
+    /// A set, or labels that a `let` or a `param` names.
+    Labels(Keys),
     /// It depends on the outer model's variables, and the learner is being made.
     Outside,
     /// Its statement's fault has been reported.
@@ -30,6 +34,8 @@ pub(super) enum Meaning {
 pub(super) struct Local<'p> {
     pub name: &'p Name,
     pub value: Value,
+    /// If it is a label, the set in which the value is a place.
+    pub set: Option<IndexSet>,
     /// If the value was bound for the members of an outer family, which of those each present member belongs to.
     pub owners: Option<Rc<[u32]>>,
     /// The depth of the outermost family whose indices it depends on.
@@ -72,16 +78,53 @@ impl<'p> Elaborator<'p> {
     /// The value of a name, for each present member.
     pub(super) fn value_of(&mut self, name: &str) -> Outcome<Value> {
         match self.look_up(name)? {
-            (value, Some(owners)) => self.builder.pick_members(&value, &owners),
+            (value, Some(owners)) => self.builder.pick_members(&value, &owners)?.labelled(value.axes),
             (value, None) => Ok(value),
         }
+    }
+
+    /// The numbers or labels of a local name, for each present member.
+    pub(super) fn keys_of_local(&mut self, local: &Local<'_>) -> Outcome<Keys> {
+        self.repeats.note_use(local.varies_with);
+        let value = match &local.owners {
+            Some(owners) => self.builder.pick_members(&local.value, owners)?,
+            None => local.value.clone(),
+        };
+        Ok(Keys { value, set: local.set.clone() })
+    }
+
+    pub(super) fn local(&self, name: &str) -> Option<&Local<'p>> {
+        self.scope.iter().rev().find(|local| local.name.text == name)
+    }
+
+    /// What a statement has declared a name to be. The standard library sees none of these.
+    pub(super) fn global(&self, name: &str) -> Option<&Meaning> {
+        self.globals.get(name).filter(|_| self.library_call.is_none()).map(|global| &global.meaning)
+    }
+
+    /// What the value of a `let`, or of a `param` without a shape, means if it is a text or labels.
+    pub(super) fn labels_named(&mut self, expr: &'p Expr) -> Outcome<Option<Meaning>> {
+        if let Some(text) = self.text(expr) {
+            return Ok(Some(Meaning::Text(text)));
+        }
+        if !self.has_labels(expr) || matches!(expr.kind, ExprKind::Tuple(_)) {
+            return Ok(None);
+        }
+        let keys = self.keys(expr)?;
+        Ok((!keys.is_numeric() || keys.whole().is_some()).then_some(Meaning::Labels(keys)))
     }
 
     /// The value of a name as it was bound, with [`Local::owners`].
     pub(super) fn look_up(&mut self, name: &str) -> Outcome<(Value, Option<Rc<[u32]>>)> {
         if let Some(local) = self.scope.iter().rev().find(|local| local.name.text == name) {
             self.repeats.note_use(local.varies_with);
-            return Ok((local.value.clone(), local.owners.clone()));
+            let value = match &local.set {
+                Some(set) => {
+                    Keys { value: local.value.clone(), set: Some(set.clone()) }.numbers(&format!("`{name}`"))?
+                }
+                None => local.value.clone(),
+            };
+            return Ok((value, local.owners.clone()));
         }
         let global = self.globals.get(name).or_else(|| self.reported.get(name)).filter(|_| self.library_call.is_none());
         let Some(global) = global else {
@@ -95,6 +138,7 @@ impl<'p> Elaborator<'p> {
         match &global.meaning {
             Meaning::Value(value) => Ok((value.clone(), None)),
             Meaning::Text(_) => fail_with(format!("`{name}` is text, and a number is needed here"), TEXT_HELP),
+            Meaning::Labels(keys) => Ok((keys.clone().numbers(&format!("`{name}`"))?, None)),
             Meaning::Outside if self.in_learn_block => fail_with(
                 format!("a `learn` block cannot use `{name}`, which belongs to the outer model"),
                 "the block may use parameters and its own variables",
@@ -212,4 +256,4 @@ impl<'p> Elaborator<'p> {
     }
 }
 
-pub(super) const TEXT_HELP: &str = "text is only for `load` and `option`: a column is `load(\"file.csv\", \"name\")`, and the Frobenius norm `norm_fro(X)`";
+pub(super) const TEXT_HELP: &str = "text is for labels, `load` and `option`: a column is `load(\"file.csv\", \"name\")`, and the Frobenius norm `norm_fro(X)`";

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use super::Elaborator;
-use crate::check::algebra::{Builder, Operand, Outcome, Value, describe, fail_with, is_column};
+use crate::check::algebra::{Builder, Operand, Outcome, Value, axes, describe, fail_with, is_column};
+use crate::labels::Axes;
 use crate::linalg::Array;
 use crate::syntax::ast::{Expr, ExprKind, Factor, ProductOperator};
 
@@ -16,7 +17,9 @@ impl<'p> Elaborator<'p> {
                 Err(fault) => self.set_aside(fault, &mut first_fault)?,
             }
         }
-        first_fault.map_or_else(|| self.multiply_out(factors, operands), Err)
+        first_fault.map_or(Ok(()), Err)?;
+        let axes = axes_of_product(factors, &operands)?;
+        self.multiply_out(factors, operands)?.labelled(axes)
     }
 
     /// A value with the trace of `left * last`. Of two matrices it is `dot(left', last)`, with no entry off the diagonal.
@@ -24,6 +27,10 @@ impl<'p> Elaborator<'p> {
         let span = self.builder.span;
         let (left, last) = (self.product(left)?, self.evaluate(last)?);
         self.builder.span = span;
+        if left.axes.is_some() || last.axes.is_some() {
+            axes::sides("trace", &axes::product(&left.all_axes(), &last.all_axes())?)?;
+        }
+        let (left, last) = (Value { axes: None, ..left }, Value { axes: None, ..last });
         let (rows, cols) = left.shape.dims();
         if !left.is_wide_and_tall() || last.shape.dims() != (cols, rows) {
             let product = self.builder.times(left.into(), last.into())?;
@@ -45,11 +52,11 @@ impl<'p> Elaborator<'p> {
         let operand = self.operand(inner);
         self.leave(outer);
         let operand = operand?;
-        match (&expr.kind, operand.is_large()) {
+        match (&expr.kind, operand.is_large() && operand.value.axes.as_ref().is_none_or(|axes| axes.len() <= 2)) {
             (ExprKind::Negate(_), true) => Ok(Operand { scale: -operand.scale, ..operand }),
-            (ExprKind::Negate(_), false) => Ok(self.builder.negate(operand.value)?.into()),
+            (ExprKind::Negate(_), false) => Ok(self.negate(operand.value)?.into()),
             (_, true) => Ok(Operand { transposed: !operand.transposed, ..operand }),
-            (_, false) => Ok(self.builder.transpose(operand.value)?.into()),
+            (_, false) => Ok(self.transpose(operand.value)?.into()),
         }
     }
 
@@ -123,6 +130,28 @@ impl<'p> Elaborator<'p> {
         };
         self.builder.scale(form, scale)
     }
+}
+
+/// The axes of a chain of factors, if any has more than a shape.
+fn axes_of_product(factors: &[Factor], operands: &[Operand]) -> Outcome<Option<Axes>> {
+    if operands.iter().all(|operand| operand.value.axes.is_none()) {
+        return Ok(None);
+    }
+    let own = |Operand { value, transposed, .. }: &Operand| match transposed {
+        true => axes::transposed(&value.all_axes()),
+        false => Ok(value.all_axes()),
+    };
+    let mut product = own(&operands[0])?;
+    for (factor, operand) in factors.iter().zip(operands).skip(1) {
+        let next = match factor.operator {
+            ProductOperator::Times => axes::product(&product, &own(operand)?),
+            ProductOperator::Divide => axes::common(&product, "/", &own(operand)?),
+            ProductOperator::EntrywiseTimes => axes::common(&product, ".*", &own(operand)?),
+            ProductOperator::EntrywiseDivide => axes::common(&product, "./", &own(operand)?),
+        };
+        product = next.map_err(|fault| fault.or_at(factors[0].value.span.to(factor.value.span)))?;
+    }
+    Ok(Some(product))
 }
 
 /// How many of the leading factors are a row of unknowns, matrices, and a multiple of that row as a column.

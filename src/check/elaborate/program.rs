@@ -8,6 +8,7 @@ use super::files::Files;
 use super::library;
 use crate::check::algebra::limits;
 use crate::diagnostic::{Diagnostic, FileId, Severity, Sources, Span, closest};
+use crate::labels::{Axes, IndexSet};
 use crate::linalg::Array;
 use crate::syntax::ast::{Expr, Name, Statement, StatementKind};
 use crate::{data, syntax};
@@ -20,10 +21,13 @@ pub enum FileAccess {
     Refused,
 }
 
-/// A value for a `param`, in place of its default.
+/// A value for a `param` or a `set`, in place of its default.
 #[derive(Clone, Debug)]
 pub enum Override {
     Value(Array),
+    /// A value with labels, or with more than two axes.
+    Labelled(Array, Axes),
+    Members(IndexSet),
     /// It may use the names declared before the `param`.
     Expression(Arc<Expr>),
     /// A data file, relative to the working directory.
@@ -100,17 +104,25 @@ impl Program {
         self.parameter_names().map(|name| (name.text.clone(), name.span)).collect()
     }
 
-    /// Refuses a name that is not a `param`'s.
+    /// Every `set`, imported ones too.
+    pub fn sets(&self) -> impl Iterator<Item = &Name> {
+        self.all_statements().filter_map(|statement| match &statement.kind {
+            StatementKind::Set(set) => Some(&set.name),
+            _ => None,
+        })
+    }
+
+    /// Refuses a name that is not a `param`'s or a `set`'s.
     pub fn check_parameter(&self, name: &str) -> Result<(), Diagnostic> {
         let has_errors = self.diagnostics().iter().any(|diagnostic| diagnostic.severity == Severity::Error);
-        if has_errors || self.parameter_names().any(|known| known.text == name) {
+        if has_errors || self.parameter_names().chain(self.sets()).any(|known| known.text == name) {
             return Ok(());
         }
-        let known: Vec<&str> = self.parameter_names().map(|name| name.text.as_str()).collect();
+        let known: Vec<&str> = self.parameter_names().chain(self.sets()).map(|name| name.text.as_str()).collect();
         let is_declared =
             self.all_statements().any(|statement| declared(statement).iter().any(|known| known.text == name));
         let help = match closest(name, known.iter().copied()) {
-            _ if is_declared => format!("only a `param` can be set, and `{name}` is not one"),
+            _ if is_declared => format!("only a `param` or a `set` can be given a value, and `{name}` is neither"),
             Some(meant) => format!("did you mean `{meant}`?"),
             None if known.is_empty() => format!("the model has no parameters: declare one with `param {name}`"),
             None => format!("its parameters are {}", known.join(", ")),
@@ -172,6 +184,7 @@ impl Program {
 /// The names of values and functions that a statement declares.
 pub(super) fn declared(statement: &Statement) -> &[Name] {
     std::slice::from_ref(match &statement.kind {
+        StatementKind::Set(set) => &set.name,
         StatementKind::Param(param) => &param.name,
         StatementKind::Var(var) => &var.name,
         StatementKind::Let(binding) => &binding.name,
@@ -209,7 +222,7 @@ impl Parsed {
         resolved
     }
 
-    /// The `def`s and `param`s of a file, or none if it has been imported already.
+    /// The `def`s, `param`s and `set`s of a file, or none if it has been imported already.
     fn import(&mut self, written: &Name, chain: &mut Vec<PathBuf>) -> Result<Vec<Statement>, Diagnostic> {
         let path = self.folder(written.span.file, &written.text)?.join(&written.text);
         let canonical = path.canonicalize().unwrap_or_else(|_| path.clone());
@@ -232,7 +245,10 @@ impl Parsed {
         let mut statements = self.read(file, &text, chain);
         chain.pop();
         statements.retain(|s| {
-            matches!(s.kind, StatementKind::Def(_) | StatementKind::Param(_) | StatementKind::Broken { .. })
+            matches!(
+                s.kind,
+                StatementKind::Def(_) | StatementKind::Param(_) | StatementKind::Set(_) | StatementKind::Broken { .. }
+            )
         });
         Ok(statements)
     }

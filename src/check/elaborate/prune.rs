@@ -69,7 +69,16 @@ fn domain_constraint(node: &Node) -> Option<Constraint> {
         (rows::gather(input, &bounded, 0), Set::Interval { lower, upper })
     };
     let members = vec![Shape::Vector(rows.rows())];
-    Some(Constraint { name: None, span: node.span, dual: Csr::new(rows.rows()), rows, set, members, family: None })
+    Some(Constraint {
+        name: None,
+        span: node.span,
+        dual: Csr::new(rows.rows()),
+        rows,
+        set,
+        members,
+        family: None,
+        axes: None,
+    })
 }
 
 fn remove(model: &mut Model, is_kept: &[bool]) {

@@ -4,10 +4,12 @@ use std::time::Duration;
 
 use rustc_hash::FxHashSet;
 
+use super::keys::Keys;
 use super::{Elaborator, Program};
 use crate::check::algebra::Value;
 use crate::check::{Affine, Analysis, Model};
 use crate::diagnostic::{Diagnostic, Span};
+use crate::labels::{Axes, IndexSet};
 use crate::linalg::Shape;
 
 /// An analysed model, and what else its statements gave.
@@ -54,12 +56,15 @@ pub struct Inspection {
     pub frozen: Vec<usize>,
     /// One in a `def` or a family is as it was first evaluated.
     pub expressions: Vec<Subexpression>,
+    /// Each set, with the name that declares it.
+    pub sets: Vec<(Span, IndexSet)>,
 }
 
 #[derive(Clone, Debug)]
 pub struct Subexpression {
     pub span: Span,
     pub shape: Shape,
+    pub axes: Option<Axes>,
     /// The rows of all the members that were evaluated together, or `None` for a constant.
     pub value: Option<Affine>,
     /// The value of a constant scalar.
@@ -70,6 +75,7 @@ pub struct Subexpression {
 pub(super) struct Recorder {
     expressions: Vec<Subexpression>,
     recorded: FxHashSet<Span>,
+    sets: Vec<(Span, IndexSet)>,
 }
 
 impl Recorder {
@@ -91,13 +97,20 @@ impl Elaborator<'_> {
             && span.file == Program::MAIN
             && recorder.recorded.insert(span)
         {
-            let (shape, number) = (value.shape, value.scalar());
-            recorder.expressions.push(Subexpression { span, shape, value: value.rows().cloned(), number });
+            let (shape, axes, number) = (value.shape, value.axes.clone(), value.scalar());
+            recorder.expressions.push(Subexpression { span, shape, axes, value: value.rows().cloned(), number });
+        }
+    }
+
+    pub(super) fn record_set(&mut self, name: Span, keys: &Keys) {
+        if let Some((recorder, set)) = self.recorder.as_mut().zip(keys.whole()) {
+            recorder.sets.push((name, set.clone()));
         }
     }
 
     pub(super) fn into_inspection(self) -> Inspection {
-        let (frozen, expressions) = (self.builder.frozen_variables(), self.recorder.unwrap_or_default().expressions);
-        Inspection { model: Model { graph: self.builder.graph, ..self.model }, frozen, expressions }
+        let (frozen, Recorder { expressions, sets, .. }) =
+            (self.builder.frozen_variables(), self.recorder.unwrap_or_default());
+        Inspection { model: Model { graph: self.builder.graph, ..self.model }, frozen, expressions, sets }
     }
 }

@@ -50,15 +50,18 @@ impl<'p> Elaborator<'p> {
         let is_learner = matches!(self.stage, Stage::Learner);
         let is_this_model = is_learner == self.in_learn_block;
         match &statement.kind {
+            StatementKind::Set(set) => self.declare(&set.name, |this| this.set(set)),
             StatementKind::Param(param) => self.declare(&param.name, |this| this.parameter(param)),
             StatementKind::Var(var) if is_learner && !is_this_model => {
                 self.declare(&var.name, |_| Ok(Meaning::Outside))
             }
             StatementKind::Var(var) => self.declare(&var.name, |this| this.variable(var).map(Meaning::Value)),
-            StatementKind::Let(Binding { name, value }) => self.declare(name, |this| match this.text(value) {
-                Some(text) => Ok(Meaning::Text(text)),
-                None => this.evaluate(value).map(Meaning::Value),
-            }),
+            StatementKind::Let(Binding { name, value }) => {
+                self.declare(name, |this| match this.labels_named(value)? {
+                    Some(meaning) => Ok(meaning),
+                    None => this.evaluate(value).map(Meaning::Value),
+                })
+            }
             StatementKind::Objective(objective) if is_this_model => self.objective(objective),
             StatementKind::Constraint(constraint) if is_this_model => self.constraint(constraint, statement.span),
             StatementKind::Report(binding) if !is_learner => self.report_statement(binding),
@@ -92,6 +95,9 @@ impl<'p> Elaborator<'p> {
             if let Meaning::Value(value) = &meaning {
                 self.record(name.span, value);
                 self.builder.keep(value.unshared())?;
+            }
+            if let Meaning::Labels(keys) = &meaning {
+                self.record_set(name.span, keys);
             }
             Ok(meaning)
         });
@@ -143,13 +149,14 @@ impl<'p> Elaborator<'p> {
         let found = found?;
         self.record(name.span, &found);
         limits::check(found.size(), limits::ROWS, "entries in a report")?;
-        let shape = if found.is_scalar() { Shape::Scalar } else { found.shape };
+        let axes = found.axes.clone();
+        let shape = if found.is_scalar() && axes.is_none() { Shape::Scalar } else { found.shape };
         let mut entries =
             if found.is_constant() { rows::constant(found.entries()?.into_owned()) } else { found.into_rows()? };
         if entries.map.nnz() > 0 {
             self.builder.seal(&mut entries)?;
         }
-        self.model.reports.push(Named { name: name.text.clone(), shape, value: entries });
+        self.model.reports.push(Named { name: name.text.clone(), shape, axes, value: entries });
         Ok(())
     }
 

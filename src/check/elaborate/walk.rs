@@ -15,7 +15,7 @@ pub(super) fn descendants(root: &Expr) -> impl Iterator<Item = &Expr> {
 /// Whether a name from outside a family occurs in its loops, its filter or its body.
 pub(super) fn mentions(family: &Family, body: &Expr, name: &str) -> bool {
     let mut roots = vec![body];
-    match family.loops.iter().position(|each| each.name.text == name) {
+    match family.loops.iter().position(|each| each.names.iter().any(|bound| bound.text == name)) {
         Some(hiding) => roots = family.loops[..=hiding].iter().map(|each| &each.values).collect(),
         None => push_family(family, &mut roots),
     }
@@ -37,7 +37,7 @@ fn push_children<'a>(expr: &'a Expr, out: &mut Vec<&'a Expr>) {
             out.push(base);
             out.extend(indices.iter().filter_map(|index| if let Index::At(at) = index { Some(at) } else { None }));
         }
-        ExprKind::Vector(items) => out.extend(items),
+        ExprKind::Vector(items) | ExprKind::Tuple(items) => out.extend(items),
         ExprKind::Matrix(rows) => out.extend(rows.iter().flatten()),
         ExprKind::Comprehension(generator) | ExprKind::Generator(generator) => {
             out.push(&generator.body);
@@ -52,6 +52,7 @@ fn push_family<'a>(family: &'a Family, out: &mut Vec<&'a Expr>) {
     while let Some(condition) = conditions.pop() {
         match condition {
             Condition::Compare { first, rest } => out.extend(rest.iter().map(|(_, side)| side).chain([first])),
+            Condition::In { item, values } => out.extend([item, values]),
             Condition::Not(inner) => conditions.push(inner),
             Condition::And(parts) | Condition::Or(parts) => conditions.extend(parts),
         }

@@ -74,6 +74,7 @@ pub fn completions(completions: Vec<Completion>) -> Vec<CompletionItem> {
             Role::Keyword => CompletionItemKind::KEYWORD,
             Role::Function => CompletionItemKind::FUNCTION,
             Role::Constant => CompletionItemKind::CONSTANT,
+            Role::Text => CompletionItemKind::ENUM_MEMBER,
             Role::Label => CompletionItemKind::PROPERTY,
             _ => CompletionItemKind::VARIABLE,
         }),

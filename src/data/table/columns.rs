@@ -99,7 +99,7 @@ fn other_than_data(grid: &Grid, layout: &Layout, column: usize, first: usize, la
 }
 
 /// A row of another length has its values in the wrong columns. It may only lack, or add, cells that hold no data.
-fn check_widths(grid: &Grid, layout: &Layout) -> Result<(), Diagnostic> {
+pub fn check_widths(grid: &Grid, layout: &Layout) -> Result<(), Diagnostic> {
     let needed = (0..layout.width).rfind(|&column| has_numbers(grid, layout, column)).map_or(0, |last| last + 1);
     let named = layout.names.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
     let needed = if layout.body.iter().all(|&row| grid.width(row) < named) { named } else { needed };

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use crate::data::number;
 use crate::data::wording::{listed, quoted};
+use crate::data::{Request, number};
 
 /// Text is only shown in messages and matched with names, so no more of it is kept. No number is this long.
 pub const LONGEST_TEXT: usize = 512;
@@ -82,12 +82,27 @@ pub struct Grid {
     bounds: Vec<usize>,
     /// Which of the first cells were written with a point or an exponent, in rising order.
     pointed: Vec<u32>,
+    /// Whether a number stays text unless it would print as it is spelt, as `007` must if it may be a label.
+    keeps_spelling: bool,
 }
 
 impl Grid {
     pub fn new(origin: Origin, cells: usize) -> Self {
         let (rows, letters, pointed) = Default::default();
-        Self { origin, cells: Vec::with_capacity(cells), rows, letters, bounds: vec![0, 0], pointed }
+        Self {
+            origin,
+            cells: Vec::with_capacity(cells),
+            rows,
+            letters,
+            bounds: vec![0, 0],
+            pointed,
+            keeps_spelling: false,
+        }
+    }
+
+    /// Readies an empty grid to hold labels, if any are wanted.
+    pub fn suited_to(self, request: &Request) -> Self {
+        Self { keeps_spelling: request.wanted.is_some(), ..self }
     }
 
     /// Appends a number that is not NaN.
@@ -99,7 +114,8 @@ impl Grid {
         if self.rows.len() < SPELLED_ROWS && text.bytes().any(|byte| matches!(byte, b'.' | b'e' | b'E')) {
             self.pointed.push(self.cells.len() as u32);
         }
-        let cell = number::plain(text.as_bytes()).unwrap_or_else(|| {
+        let is_number = |_: &f64| !self.keeps_spelling || number::is_canonical(text);
+        let cell = number::plain(text.as_bytes()).filter(is_number).unwrap_or_else(|| {
             let mut index = 0;
             if !text.is_empty() {
                 index = self.bounds.len() as u64 - 1;

@@ -9,7 +9,7 @@ use crate::data::wording::{matching, quoted};
 use crate::diagnostic::Diagnostic;
 
 /// The rows that are looked at to learn a table's form. No more than these may stand above its data.
-const SAMPLE: usize = 200;
+pub const SAMPLE: usize = 200;
 
 pub struct Layout {
     pub header: Option<usize>,
@@ -114,7 +114,7 @@ pub fn promise(grid: &Grid, request: &Request) -> Promise {
     }
 }
 
-fn names(grid: &Grid, row: usize) -> Vec<String> {
+pub fn names(grid: &Grid, row: usize) -> Vec<String> {
     grid.row(row).map(|cell| cell.text().into_owned()).collect()
 }
 
@@ -223,7 +223,7 @@ fn is_row_of_dashes(grid: &Grid, row: usize) -> bool {
 }
 
 /// R writes no name over its row names, so its header is one short.
-fn has_row_names(grid: &Grid, layout: &Layout) -> bool {
+pub fn has_row_names(grid: &Grid, layout: &Layout) -> bool {
     let firsts = || layout.body.iter().map(|&row| grid.cell(row, 0));
     let is_one_short = |&row: &usize| grid.width(row) == layout.names.len() + 1;
     matches!(grid.origin, Origin::Text { delimiter: b' ' | b'\t' })

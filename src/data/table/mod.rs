@@ -3,21 +3,34 @@
 mod columns;
 mod doubts;
 mod grid;
+mod labelled;
 mod layout;
 mod numbering;
 mod values;
 
-use super::{Request, shape_of};
+use super::{Contents, Request, shape_of};
 use crate::diagnostic::Diagnostic;
 use crate::linalg::Array;
 
 pub use grid::{Grid, LONGEST_TEXT, Origin};
-pub use layout::{Promise, promise};
+pub use labelled::{Matching, Wanted, guarded};
+pub use layout::Promise;
 
 /// Stands in a grid for a formula that was saved with no value. It has the form of a spreadsheet's error.
 pub const UNEVALUATED: &str = "#FORMULA!";
 
-pub fn read(mut grid: Grid, request: &Request, warnings: &mut Vec<Diagnostic>) -> Result<Array, Diagnostic> {
+pub fn read(grid: Grid, request: &Request, warnings: &mut Vec<Diagnostic>) -> Result<Contents, Diagnostic> {
+    match labelled::read(&grid, request, warnings)? {
+        Some(contents) => Ok(contents),
+        None => read_numbers(grid, request, warnings).map(Contents::Array),
+    }
+}
+
+pub fn promise(grid: &Grid, request: &Request) -> Promise {
+    labelled::promise(grid, request).unwrap_or_else(|| layout::promise(grid, request))
+}
+
+fn read_numbers(mut grid: Grid, request: &Request, warnings: &mut Vec<Diagnostic>) -> Result<Array, Diagnostic> {
     let layout = layout::find(&grid, request, warnings)?;
     let columns = columns::choose(&grid, &layout, request, warnings)?;
     let body = &layout.body;

@@ -9,26 +9,30 @@ use crate::diagnostic::Diagnostic;
 type Place = (usize, usize);
 
 pub fn read(grid: &Grid, layout: &Layout, columns: &[usize], request: &Request) -> Result<Vec<f64>, Diagnostic> {
-    let decimal = match request.decimal {
-        Some(decimal) => decimal,
-        None => decimal_mark(grid, layout, columns)?,
-    };
+    let decimal = decimal(grid, layout, columns, request)?;
     let is_matrix = layout.body.len() > 1 && columns.len() > 1;
-    let mut entries = Vec::new();
-    for (row, column) in places(layout, columns) {
-        let cell = grid.cell(row, column);
-        let value = match cell {
-            Cell::Number(_) if decimal == b',' && shows_a_point(grid, cell) => None,
-            Cell::Number(value) => Some(value),
-            Cell::Text(text) if decimal == b'.' => with_point(text),
-            Cell::Text(text) => number::written(text, decimal),
-        };
-        match value {
-            Some(value) if value.is_finite() || !is_matrix => entries.push(value),
-            _ => return Err(not_a_number(grid, layout, (row, column), decimal)),
-        }
-    }
-    Ok(entries)
+    let entry = |place| match number(grid, layout, place, decimal)? {
+        value if value.is_finite() || !is_matrix => Ok(value),
+        _ => Err(not_a_number(grid, layout, place, decimal)),
+    };
+    places(layout, columns).map(entry).collect()
+}
+
+/// The decimal mark of some columns.
+pub fn decimal(grid: &Grid, layout: &Layout, columns: &[usize], request: &Request) -> Result<u8, Diagnostic> {
+    request.decimal.map_or_else(|| decimal_mark(grid, layout, columns), Ok)
+}
+
+/// The value of one cell, which may be infinite.
+#[inline]
+pub fn number(grid: &Grid, layout: &Layout, (row, column): Place, decimal: u8) -> Result<f64, Diagnostic> {
+    let value = match grid.cell(row, column) {
+        cell @ Cell::Number(_) if decimal == b',' && shows_a_point(grid, cell) => None,
+        Cell::Number(value) => Some(value),
+        Cell::Text(text) if decimal == b'.' => with_point(text),
+        Cell::Text(text) => number::written(text, decimal),
+    };
+    value.ok_or_else(|| not_a_number(grid, layout, (row, column), decimal))
 }
 
 fn places<'a>(layout: &'a Layout, columns: &'a [usize]) -> impl Iterator<Item = Place> + 'a {

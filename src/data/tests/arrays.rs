@@ -50,8 +50,10 @@ fn npy_of_each_shape_and_memory_order() {
     read("a.npy", npy("|u1", "True", "2, 3", [1, 4, 2, 5, 3, 6]), "").gives(Matrix(2, 3), &entries, &[]);
     read("a.npy", npy("|u1", "False", "1, 6", 1..=6), "").gives(Vector(6), &entries, &[]);
     read("a.npy.gz", gzipped(&npy("|u1", "False", "3, 1, 2", 1..=6)), "").gives(Matrix(3, 2), &entries, &[]);
-    let archive =
-        zipped(&[("A.npy".into(), npy_bytes(Matrix(2, 3), &entries)), ("b.npy".into(), npy_bytes(Scalar, &[7.0]))]);
+    let archive = zipped(&[
+        ("A.npy".into(), npy_bytes(&Matrix(2, 3).into(), &entries)),
+        ("b.npy".into(), npy_bytes(&Scalar.into(), &[7.0])),
+    ]);
     read("a.npz", &archive, "A").gives(Matrix(2, 3), &entries, &[]);
     read("a.npz", &archive, "b").gives(Scalar, &[7.0], &[]);
     read("a.npz", &archive, "").fails(&["`A`, `b`"]);
@@ -60,9 +62,9 @@ fn npy_of_each_shape_and_memory_order() {
 #[test]
 fn a_large_npy_is_read_and_checked_in_every_piece() {
     let mut entries: Vec<f64> = (0..301_000).map(f64::from).collect();
-    read("a.npy", npy_bytes(Matrix(301, 1000), &entries), "").gives(Matrix(301, 1000), &entries, &[]);
+    read("a.npy", npy_bytes(&Matrix(301, 1000).into(), &entries), "").gives(Matrix(301, 1000), &entries, &[]);
     entries[300_998] = f64::NAN;
-    read("a.npy", npy_bytes(Matrix(301, 1000), &entries), "").fails(&["row 301, column 999 is NaN"]);
+    read("a.npy", npy_bytes(&Matrix(301, 1000).into(), &entries), "").fails(&["row 301, column 999 is NaN"]);
 }
 
 #[test]
@@ -72,8 +74,9 @@ fn faulty_npy_is_refused() {
     read("a.npy", npy("<c16", "False", "1,", [0; 16]), "").fails(&["complex"]);
     read("a.npy", npy("|O", "False", "1,", []), "").fails(&["Python objects"]);
     read("a.npy", npy("|u1", "False", "2, 2, 2", [0; 8]), "").fails(&["3 dimensions"]);
-    read("a.npy", npy_bytes(Matrix(2, 2), &[1.0, f64::INFINITY, 3.0, 4.0]), "").fails(&["row 1, column 2 is infinite"]);
-    read("a.npy", npy_bytes(Scalar, &[1.0]), "x").fails(&["no column names"]);
+    read("a.npy", npy_bytes(&Matrix(2, 2).into(), &[1.0, f64::INFINITY, 3.0, 4.0]), "")
+        .fails(&["row 1, column 2 is infinite"]);
+    read("a.npy", npy_bytes(&Scalar.into(), &[1.0]), "x").fails(&["no column names"]);
 }
 
 fn market(kind_and_body: &str) -> Reading {
@@ -96,7 +99,7 @@ fn matrix_market_of_each_kind() {
     for (text, entries) in cases {
         market(text).gives(Matrix(2, 2), &entries, &[]);
     }
-    assert!(matches!(market(cases[0].0).result.unwrap().array, Array::Sparse(_)));
+    assert!(matches!(market(cases[0].0).result.unwrap().array(), Array::Sparse(_)));
     market("coordinate real general\n3 1 1\n2 1 5\n").gives(Vector(3), &[0.0, 5.0, 0.0], &[]);
     market("coordinate real general\n1 2 2\n1 2 5\n1 2 1\n").gives(Vector(2), &[0.0, 6.0], &["added up"]);
     read("a.txt", "\u{feff}%%MatrixMarket matrix array real general\n1 1\n5", "").gives(Vector(1), &[5.0], &[]);

@@ -9,9 +9,9 @@ mod workbooks;
 use std::io::{Cursor, Write};
 use std::path::Path;
 
-use super::{Loaded, Request, load};
+use super::{Contents, Loaded, Request, load};
 use crate::diagnostic::Diagnostic;
-use crate::linalg::Shape;
+use crate::linalg::{Array, Shape};
 
 fn with_file<T>(name: &str, bytes: &[u8], action: impl FnOnce(&Path) -> T) -> T {
     let folder = tempfile::tempdir().unwrap();
@@ -47,12 +47,19 @@ fn read(name: &str, bytes: impl AsRef<[u8]>, words: &str) -> Reading {
     Reading { input: String::from_utf8_lossy(bytes.as_ref()).chars().take(300).collect(), result }
 }
 
+impl Loaded {
+    fn array(&self) -> &Array {
+        let (Contents::Array(array) | Contents::Matched(array)) = &self.contents else { panic!("it is a set") };
+        array
+    }
+}
+
 impl Reading {
     /// Asserts the value, and one warning with each of these texts.
     #[track_caller]
     fn gives(&self, shape: Shape, entries: &[f64], warnings: &[&str]) {
         let loaded = self.result.as_ref().unwrap_or_else(|fault| panic!("{:?}: {}", self.input, told(fault)));
-        assert_eq!((loaded.array.shape(), &*loaded.array.entries()), (shape, entries), "{:?}", self.input);
+        assert_eq!((loaded.array().shape(), &*loaded.array().entries()), (shape, entries), "{:?}", self.input);
         let found: Vec<String> = loaded.warnings.iter().map(told).collect();
         let agree =
             found.len() == warnings.len() && found.iter().zip(warnings).all(|(found, part)| found.contains(part));

@@ -9,7 +9,7 @@ use super::problems::{FIXED_MPS, MPS, SDPA};
 use super::workbooks::{sheet, workbook};
 use super::{gzipped, request, zipped};
 use crate::data::file::Content;
-use crate::data::{npy_bytes, parse_mps, parse_sdpa, read_array};
+use crate::data::{Contents, npy_bytes, parse_mps, parse_sdpa, read};
 use crate::diagnostic::{Diagnostic, FileId};
 use crate::linalg::{Array, Csr, Shape};
 
@@ -77,15 +77,15 @@ fn assert_sound_matrix(matrix: &Csr) {
 }
 
 fn assert_sound(kind: &str, bytes: Vec<u8>, words: &str) {
-    match Content::Memory(bytes)
-        .inflated()
-        .and_then(|content| read_array(content, kind, &request(words), &mut Vec::new()))
-    {
-        Ok(Array::Sparse(matrix)) => assert_sound_matrix(&matrix),
-        Ok(Array::Dense(matrix)) => {
+    match Content::Memory(bytes).inflated().and_then(|content| read(content, kind, &request(words), &mut Vec::new())) {
+        Ok(Contents::Array(Array::Sparse(matrix))) => assert_sound_matrix(&matrix),
+        Ok(Contents::Array(Array::Dense(matrix))) => {
             assert!(matrix.rows.min(matrix.cols) > 1 && matrix.data.iter().all(|entry| entry.is_finite()))
         }
-        Ok(array) => assert!(array.shape().size() > 0 && !array.entries().iter().any(|entry| entry.is_nan())),
+        Ok(Contents::Array(array) | Contents::Matched(array)) => {
+            assert!(array.shape().size() > 0 && !array.entries().iter().any(|entry| entry.is_nan()))
+        }
+        Ok(Contents::Members(set)) => assert!(!set.is_empty()),
         Err(fault) => assert!(!fault.message.is_empty()),
     }
 }
@@ -134,11 +134,11 @@ proptest! {
 
     #[test]
     fn binary_files(bytes in mutated(vec![
-        npy_bytes(Shape::Matrix(2, 2), &[1.0, 2.0, 3.0, 4.0]),
+        npy_bytes(&Shape::Matrix(2, 2).into(), &[1.0, 2.0, 3.0, 4.0]),
         npy(">f2", "True", "2, 3", 0..12),
         npy("<f16", "False", "1,", 0..16),
         gzipped(b"1,2\n3,4\n"),
-        zipped(&[("a.npy".into(), npy_bytes(Shape::Scalar, &[1.0]))]),
+        zipped(&[("a.npy".into(), npy_bytes(&Shape::Scalar.into(), &[1.0]))]),
         workbook(&[("Data", sheet("a,b\n1,2").into())]),
         "\u{feff}a,b\n1,2\n".encode_utf16().flat_map(u16::to_le_bytes).collect(),
     ])) {

@@ -13,11 +13,15 @@ impl Builder<'_> {
                 family.filter = Some(self.condition(part)?);
             } else {
                 let mut sides = parts(part);
-                let name = self.declared_name(&required(&mut sides));
-                family.loops.push(Loop { name, values: self.expression(required(&mut sides))? });
+                let bound = required(&mut sides);
+                let names = match bound.as_rule() {
+                    Rule::pattern => parts(bound).map(|name| self.declared_name(&name)).collect(),
+                    _ => vec![self.declared_name(&bound)],
+                };
+                family.loops.push(Loop { names, values: self.expression(required(&mut sides))? });
             }
         }
-        distinct(family.loops.iter().map(|each| &each.name).filter(|name| name.text != "_"), "index")?;
+        distinct(family.loops.iter().flat_map(|each| &each.names).filter(|name| name.text != "_"), "index")?;
         Ok(family)
     }
 
@@ -47,7 +51,7 @@ impl Builder<'_> {
         }
         if let [only] = parts {
             let only = innermost(only.clone());
-            if only.as_rule() == Rule::group {
+            if only.as_rule() == Rule::group && only.clone().into_inner().len() == 1 {
                 return self.condition(required(&mut only.into_inner()));
             }
             return Err(Diagnostic::error("a condition must compare two values")
@@ -55,6 +59,15 @@ impl Builder<'_> {
                 .help("to keep the members for which this is not zero, add `!= 0`"));
         }
         let first = self.expression(parts[0].clone())?;
+        if let Some(within) = parts.iter().find(|part| part.as_rule() == Rule::within) {
+            if parts.len() > 3 {
+                return Err(Diagnostic::error("`in` cannot be chained with another comparison")
+                    .at(self.span(within))
+                    .help("join the two with `and`"));
+            }
+            let test = Condition::In { item: first, values: self.expression(parts[2].clone())? };
+            return Ok(if within.as_str().starts_with("not") { Condition::Not(Box::new(test)) } else { test });
+        }
         let mut rest = Vec::new();
         for link in parts[1..].chunks_exact(2) {
             rest.push((comparison(link[0].as_str()), self.expression(link[1].clone())?));

@@ -24,15 +24,21 @@ impl Builder<'_> {
     }
 
     fn group(&mut self, node: Node<'_>) -> Built<ExprKind> {
-        let contents = required(&mut node.into_inner());
+        let (whole, mut others) = (self.span(&node), parts(node));
+        let contents = required(&mut others);
         let span = self.span(&contents);
-        let mut inner = contents.into_inner();
+        let inner = contents.into_inner();
         if inner.len() > 1 {
             return Err(Diagnostic::error("a comparison has no value to calculate with").at(span).help(
                 "comparisons make constraints, and filter families, as in `sum(x[i] for i in 1:n if c[i] > 0)`",
             ));
         }
-        Ok(self.expression(required(&mut inner))?.kind)
+        let items: Vec<Node<'_>> = inner.chain(others).collect();
+        if let [only] = &items[..] {
+            return Ok(self.expression(only.clone())?.kind);
+        }
+        let tuple = |builder: &mut Self| items.into_iter().map(|item| builder.expression(item)).collect();
+        self.deeper(1, whole, tuple).map(ExprKind::Tuple)
     }
 
     fn range(&mut self, node: Node<'_>) -> Built<ExprKind> {
@@ -153,11 +159,6 @@ impl Builder<'_> {
         let mut indices = Vec::new();
         for part in parts(node) {
             let span = self.span(&part);
-            if indices.len() == 2 {
-                return Err(Diagnostic::error("a value has at most two indices")
-                    .at(span)
-                    .help("to pick several entries, list them: `x[[1, 3, 5]]`"));
-            }
             if part.as_rule() == Rule::all {
                 indices.push(Index::All(span));
             } else {

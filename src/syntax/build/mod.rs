@@ -78,7 +78,7 @@ fn parts(node: Node<'_>) -> impl Iterator<Item = Node<'_>> {
     use Rule::*;
     node.into_inner().filter(|part| {
         let rule = part.as_rule();
-        !matches!(rule, assign | comma | open | close | start_word | for_word | in_word | if_word)
+        !matches!(rule, assign | comma | open | close | set_word | start_word | for_word | in_word | if_word)
             && !matches!(rule, param_word | var_word | let_word | def_word | import_word | report_word | option_word)
     })
 }

@@ -3,7 +3,7 @@
 use super::{Builder, Built, Node, distinct, parts, required};
 use crate::diagnostic::Diagnostic;
 use crate::syntax::ast::{
-    Binding, Constraint, Def, Expr, ExprKind, Name, Objective, Param, Relation, StatementKind, Var,
+    Binding, Constraint, Def, Expr, ExprKind, Name, Objective, Param, Relation, SetDeclaration, StatementKind, Var,
 };
 use crate::syntax::grammar::Rule;
 
@@ -21,6 +21,12 @@ impl Builder<'_> {
             Rule::subject_to => return Ok(Item::SubjectTo),
             Rule::learn => return Ok(Item::Learn),
             Rule::end => return Ok(Item::End),
+            Rule::set => {
+                let mut parts = parts(node);
+                let name = self.declared_name(&required(&mut parts));
+                let members = parts.next().map(|members| self.expression(members)).transpose()?;
+                StatementKind::Set(SetDeclaration { name, members })
+            }
             Rule::param => StatementKind::Param(self.param(node)?),
             Rule::var => StatementKind::Var(self.var(node)?),
             Rule::let_binding => StatementKind::Let(self.binding(node)?),
@@ -94,15 +100,10 @@ impl Builder<'_> {
 
     fn shape(&mut self, node: Node<'_>) -> Built<Vec<Expr>> {
         let sizes = parts(node).map(|size| self.expression(size)).collect::<Built<Vec<_>>>()?;
-        if let Some(third) = sizes.get(2) {
-            return Err(Diagnostic::error("a value has at most two dimensions")
-                .at(third.span)
-                .help("fold two of them into one, as in `[m, n * k]`, or declare a matrix for each slice"));
-        }
         if let Some(range) = sizes.iter().find(|size| matches!(size.kind, ExprKind::Range { .. })) {
-            return Err(Diagnostic::error("a shape is given by sizes, not by ranges")
-                .at(range.span)
-                .help("write `x[n]` for the entries `x[1]` to `x[n]`: indices always start at 1"));
+            return Err(Diagnostic::error("a shape is given by sizes, not by ranges").at(range.span).help(
+                "write `x[n]` for the entries `x[1]` to `x[n]`; for other indices, name them: `set days = 0:6`",
+            ));
         }
         Ok(sizes)
     }

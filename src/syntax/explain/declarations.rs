@@ -12,6 +12,7 @@ const ATTRIBUTES: &str = "a variable may have `>= lo`, `<= hi`, `symmetric`, `ps
 pub fn explain(phrase: Phrase<'_>, at: usize) -> Option<Diagnostic> {
     let word = phrase.text(0);
     let example = match word {
+        "set" if phrase.is(1, Kind::Name) => "set plants = [\"Leeds\", \"Derby\"]",
         "param" => "param A[m, n] = load(\"A.csv\")",
         "var" => "var x[n] >= 0, <= 1",
         "let" => "let residual = A * x - b",

@@ -64,10 +64,6 @@ pub fn family(phrase: Phrase<'_>, at: usize) -> Option<Diagnostic> {
             Kind::Assign => ("`=` does not compare", "write `==`"),
             Kind::Comma | Kind::If => ("a family has one condition, after all its loops", "join conditions with `and`"),
             Kind::For => ("the condition comes after all the loops", FAMILY),
-            Kind::In | Kind::Not if phrase.follows_value(at) => (
-                "a condition cannot use `in`",
-                "compare instead, as in `i >= 2 and i <= 5`, or loop over the list itself",
-            ),
             _ => return None,
         };
         return Some(fault(phrase, at, message, help));

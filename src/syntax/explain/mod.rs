@@ -41,7 +41,7 @@ pub fn declared_names(phrase: Phrase<'_>) -> Vec<Name> {
     let is_name = |at: &usize| phrase.is(*at, Kind::Name);
     let places: Vec<usize> = match phrase.text(0) {
         "report" | "option" | "import" => Vec::new(),
-        "def" | "let" => vec![1],
+        "def" | "let" | "set" => vec![1],
         // `var x, y` and `var 0 <= x <= 1` mention their names anywhere outside brackets.
         "var" => phrase.outermost().skip(1).collect(),
         _ if !is_name(&0) => Vec::new(),

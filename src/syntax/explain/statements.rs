@@ -6,8 +6,8 @@ use crate::syntax::ambiguity::is_inside_number;
 use crate::syntax::phrase::{DECLARING_WORDS, Phrase};
 use crate::syntax::token::Kind;
 
-const OPENING_WORDS: [&str; 11] =
-    ["param", "var", "let", "def", "import", "minimize", "maximize", "report", "option", "learn", "end"];
+const OPENING_WORDS: [&str; 12] =
+    ["set", "param", "var", "let", "def", "import", "minimize", "maximize", "report", "option", "learn", "end"];
 
 pub const CONTINUOUS_ONLY: &str = "relax it to bounds, as in `var x >= 0, <= 1`, or use a mixed-integer solver";
 
@@ -36,7 +36,8 @@ fn replacement(word: &str, next: &str) -> Option<String> {
         "min" => "minimize",
         "max" => "maximize",
         "variable" | "variables" | "vars" => "var",
-        "parameter" | "parameters" | "const" | "constant" | "data" | "set" => "param",
+        "parameter" | "parameters" | "const" | "constant" | "data" => "param",
+        "sets" => "set",
         "function" | "func" | "fn" => "def",
         "expression" | "expr" => "let",
         "include" | "using" | "use" | "from" => "import",

@@ -22,6 +22,13 @@ fn statements(list: &[Statement]) -> String {
     let shape =
         |sizes: &[Expr]| if sizes.is_empty() { String::new() } else { format!("[{}]", join(sizes, ", ", expression)) };
     join(list, " | ", |statement| match &statement.kind {
+        StatementKind::Set(set) => {
+            format!(
+                "set {}{}",
+                set.name.text,
+                join(set.members.as_slice(), "", |list| format!(" = {}", expression(list)))
+            )
+        }
         StatementKind::Param(param) => {
             format!("param {}{}{}", param.name.text, shape(&param.shape), optional("=", &param.value))
         }
@@ -57,7 +64,9 @@ fn binding(binding: &Binding) -> String {
 }
 
 fn family(family: &Family) -> String {
-    let loops = join(&family.loops, ", ", |each| format!("{} in {}", each.name.text, expression(&each.values)));
+    let loops = join(&family.loops, ", ", |each| {
+        format!("{} in {}", join(&each.names, " ", |name| name.text.clone()), expression(&each.values))
+    });
     format!(
         " for {loops}{}",
         family.filter.as_ref().map_or(String::new(), |filter| format!(" if {}", condition(filter)))
@@ -71,6 +80,7 @@ fn condition(test: &Condition) -> String {
             expression(first)
                 + &join(rest, "", |(how, value)| format!(" {} {}", symbols[*how as usize], expression(value)))
         }
+        Condition::In { item, values } => format!("({} in {})", expression(item), expression(values)),
         Condition::Not(inner) => format!("(not {})", condition(inner)),
         Condition::And(all) => format!("({})", join(all, " and ", condition)),
         Condition::Or(any) => format!("({})", join(any, " or ", condition)),
@@ -113,6 +123,7 @@ pub fn expression(value: &Expr) -> String {
             let index = |index: &Index| if let Index::At(at) = index { expression(at) } else { ":".to_owned() };
             format!("{}[{}]", expression(base), join(indices, ", ", index))
         }
+        ExprKind::Tuple(parts) => format!("({})", join(parts, ", ", expression)),
         ExprKind::Vector(entries) => format!("[{}]", join(entries, ", ", expression)),
         ExprKind::Matrix(rows) => format!("[{};]", join(rows, "; ", |row| join(row, ", ", expression))),
         ExprKind::Comprehension(inner) => format!("[{}{}]", expression(&inner.body), family(&inner.family)),

@@ -4,7 +4,7 @@ use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use rand_distr::{Distribution, StandardNormal};
 
-use super::{Arguments, Builtin};
+use super::{Arguments, Builtin, labelling};
 use crate::check::algebra::{Builder, Outcome, Value, fail, fail_with, limits, rows};
 use crate::linalg::{Csr, Shape};
 
@@ -13,10 +13,12 @@ pub(super) const TABLE: &[Builtin] = &[
         name: "ones",
         signature: "ones(n), ones(m, n)",
         formula: "1 in every entry",
-        manual: "A vector of length n, or an m×n matrix. `ones(m) * v'` has the vector v in each of m rows.",
+        manual: "A vector of length n, or an m×n matrix. Here and in `zeros`, `rand` and `randn`, a size may be a set, \
+            and there may be more than two. `ones(m) * v'` has the vector v in each of m rows.",
         example: "var x[3]\nminimize sum_squares(x - ones(3))",
         arguments: 1..=2,
         keywords: &[],
+        axes: labelling::none,
         evaluate: |_, arguments| filled(shape(&arguments)?, || 1.0),
     },
     Builtin {
@@ -27,6 +29,7 @@ pub(super) const TABLE: &[Builtin] = &[
         example: "var x[3]\nminimize sum_squares(x - [1, zeros(2)])",
         arguments: 1..=2,
         keywords: &[],
+        axes: labelling::none,
         evaluate: |_, arguments| match shape(&arguments)? {
             Shape::Matrix(rows, cols) => Ok(Csr { starts: vec![0; rows + 1], ..Csr::new(cols) }.into()),
             shape => filled(shape, || 0.0),
@@ -40,6 +43,7 @@ pub(super) const TABLE: &[Builtin] = &[
         example: "var X[2, 2]\nminimize sum_squares(X - eye(2))",
         arguments: 1..=1,
         keywords: &[],
+        axes: labelling::none,
         evaluate: |_, arguments| {
             limits::check(arguments.size(0)?, limits::ROWS, "rows")?;
             Ok(rows::slots(0..arguments.size(0)?).map.into())
@@ -53,16 +57,19 @@ pub(super) const TABLE: &[Builtin] = &[
         example: "param t = linspace(0, 1, 11)\nvar slope\nminimize sum_squares(slope * t - t .^ 2)",
         arguments: 3..=3,
         keywords: &[],
+        axes: labelling::none,
         evaluate: linspace,
     },
     Builtin {
         name: "len",
         signature: "len(x)",
         formula: "the number of entries",
-        manual: "A constant, even of a variable. For a matrix it is the rows times the columns.",
+        manual: "A constant, even of a variable. For a matrix it is the rows times the columns, and for a set the \
+            number of members.",
         example: "param y = [3, 1, 2]\nvar x[len(y)]\nminimize sum_squares(x - y)",
         arguments: 1..=1,
         keywords: &[],
+        axes: labelling::none,
         evaluate: |_, arguments| Ok((arguments.first().size() as f64).into()),
     },
     Builtin {
@@ -73,6 +80,7 @@ pub(super) const TABLE: &[Builtin] = &[
         example: "param X = [1, 2; 3, 4; 5, 7]\nvar w[2]\nminimize sum_squares(X * w - 1) / rows(X)",
         arguments: 1..=1,
         keywords: &[],
+        axes: labelling::of_matrices,
         evaluate: |_, arguments| Ok((arguments.first().shape.dims().0 as f64).into()),
     },
     Builtin {
@@ -83,6 +91,7 @@ pub(super) const TABLE: &[Builtin] = &[
         example: "param X = [1, 2; 3, 4; 5, 7]\nvar w[cols(X)]\nminimize sum_squares(X * w - 1)",
         arguments: 1..=1,
         keywords: &[],
+        axes: labelling::of_matrices,
         evaluate: |_, arguments| Ok((arguments.first().shape.dims().1 as f64).into()),
     },
     Builtin {
@@ -92,11 +101,13 @@ pub(super) const TABLE: &[Builtin] = &[
         manual: "Reads a table, an array or a sparse matrix, relative to the model's file. Columns are chosen by their \
             names in the header. One row or one column is a vector, unless the `param` is declared as a matrix. \
             Where a file can be read in two ways, `header=`, `decimal=`, `delimiter=`, `sheet=`, `skip=` and \
-            `features=` settle it.",
+            `features=` settle it. Into a shape of sets the file is matched by label: `by=` names the columns of \
+            labels, and `missing=` gives the members that it lacks a value.",
         example: "param X = load(\"homes.csv\", [\"area\", \"rooms\"])\nparam y = load(\"homes.csv\", \"price\")\n\
             var w[2]\nminimize sum_squares(X * w - y)",
         arguments: 1..=2,
         keywords: &[],
+        axes: labelling::none,
         evaluate: |_, _| fail("`load` takes text, so it is evaluated before its arguments"),
     },
     Builtin {
@@ -107,6 +118,7 @@ pub(super) const TABLE: &[Builtin] = &[
         example: "param c = rand(5, seed=1)\nvar x[5] >= 0\nminimize dot(c, x)\nsubject to sum(x) == 1",
         arguments: 0..=2,
         keywords: &["seed"],
+        axes: labelling::none,
         evaluate: |_, arguments| random(&arguments, rand::distr::StandardUniform),
     },
     Builtin {
@@ -117,6 +129,7 @@ pub(super) const TABLE: &[Builtin] = &[
         example: "param A = randn(20, 5, seed=1)\nvar x[5]\nminimize norm1(A * x - randn(20, seed=2))",
         arguments: 0..=2,
         keywords: &["seed"],
+        axes: labelling::none,
         evaluate: |_, arguments| random(&arguments, StandardNormal),
     },
     Builtin {
@@ -127,6 +140,7 @@ pub(super) const TABLE: &[Builtin] = &[
         example: "var x[floor(7 / 2)]\nminimize sum_squares(x - 1)",
         arguments: 1..=1,
         keywords: &[],
+        axes: labelling::entrywise,
         evaluate: |_, arguments| Builder::map_constant(&arguments.first(), "floor", f64::floor),
     },
     Builtin {
@@ -137,6 +151,7 @@ pub(super) const TABLE: &[Builtin] = &[
         example: "var x[ceil(7 / 2)]\nminimize sum_squares(x - 1)",
         arguments: 1..=1,
         keywords: &[],
+        axes: labelling::entrywise,
         evaluate: |_, arguments| Builder::map_constant(&arguments.first(), "ceil", f64::ceil),
     },
     Builtin {
@@ -147,6 +162,7 @@ pub(super) const TABLE: &[Builtin] = &[
         example: "var x[round(0.3 * 12)]\nminimize sum_squares(x - 1)",
         arguments: 1..=1,
         keywords: &[],
+        axes: labelling::entrywise,
         evaluate: |_, arguments| Builder::map_constant(&arguments.first(), "round", f64::round),
     },
     Builtin {
@@ -157,6 +173,7 @@ pub(super) const TABLE: &[Builtin] = &[
         example: "param label = sign([0.3, -2, 1])\nvar w\nminimize sum(hinge(label * w))",
         arguments: 1..=1,
         keywords: &[],
+        axes: labelling::entrywise,
         evaluate: |_, arguments| {
             Builder::map_constant(&arguments.first(), "sign", |c| if c == 0.0 { 0.0 } else { c.signum() })
         },
@@ -169,6 +186,7 @@ pub(super) const TABLE: &[Builtin] = &[
         example: "var x[4]\nminimize sum((x[i] - i)^2 + abs(x[mod(i, 4) + 1] - x[i]) for i in 1:4)",
         arguments: 2..=2,
         keywords: &[],
+        axes: labelling::entrywise,
         evaluate: |_, arguments| {
             let remainder = |a: f64, b: f64| if a % b * b < 0.0 { a % b + b } else { a % b + 0.0 };
             Builder::zip_constants(&arguments.values[0], "mod", &arguments.values[1], remainder)

@@ -1,6 +1,6 @@
 //! Functions that are linear in their arguments.
 
-use super::{Arguments, Builtin};
+use super::{Arguments, Builtin, labelling};
 use crate::check::algebra::{Builder, Fault, Outcome, Value, describe, fail_with, is_column};
 use crate::linalg::Shape;
 
@@ -9,11 +9,12 @@ pub(super) const TABLE: &[Builtin] = &[
         name: "sum",
         signature: "sum(x), sum(X, dims=d), sum(e for i in 1:n)",
         formula: "Σ xᵢ",
-        manual: "The sum of all entries, or of each column (`dims=1`) or row (`dims=2`). Over a family it adds the \
-            members, which may be vectors or matrices. An empty sum is 0.",
+        manual: "The sum of all entries, or of each column (`dims=1`) or row (`dims=2`). `dims` may name any axis, \
+            by its number or its set. Over a family it adds the members, which may be vectors or matrices. An empty sum is 0.",
         example: "var x[3] >= 0\nminimize dot([2, 1, 3], x)\nsubject to sum(x) == 1",
         arguments: 1..=1,
         keywords: &["dims"],
+        axes: labelling::reduction,
         evaluate: sum,
     },
     Builtin {
@@ -24,6 +25,7 @@ pub(super) const TABLE: &[Builtin] = &[
         example: "var centre\nminimize mean(abs([1, 2, 7] - centre))",
         arguments: 1..=1,
         keywords: &["dims"],
+        axes: labelling::reduction,
         evaluate: mean,
     },
     Builtin {
@@ -34,6 +36,7 @@ pub(super) const TABLE: &[Builtin] = &[
         example: "var x[2]\nminimize dot([3, 4], x)\nsubject to norm2(x) <= 1",
         arguments: 2..=2,
         keywords: &[],
+        axes: labelling::inner_product,
         evaluate: dot,
     },
     Builtin {
@@ -45,6 +48,7 @@ pub(super) const TABLE: &[Builtin] = &[
         example: "var x[4]\nminimize sum_squares(x - [1, 3, 2, 4])\nsubject to diff(x) >= 0",
         arguments: 1..=1,
         keywords: &["dims"],
+        axes: labelling::differences,
         evaluate: |builder, arguments| along(builder, arguments, Builder::differences),
     },
     Builtin {
@@ -55,6 +59,7 @@ pub(super) const TABLE: &[Builtin] = &[
         example: "var made[3] >= 0\nminimize sum_squares(made)\nsubject to cumsum(made) >= cumsum([1, 4, 1])",
         arguments: 1..=1,
         keywords: &["dims"],
+        axes: labelling::running_sum,
         evaluate: |builder, arguments| along(builder, arguments, Builder::running_sum),
     },
     Builtin {
@@ -65,6 +70,7 @@ pub(super) const TABLE: &[Builtin] = &[
         example: "var X[2, 2] psd\nminimize dot([2, 1; 1, 3], X)\nsubject to trace(X) == 1",
         arguments: 1..=1,
         keywords: &[],
+        axes: labelling::of_matrices,
         evaluate: trace,
     },
     Builtin {
@@ -75,6 +81,7 @@ pub(super) const TABLE: &[Builtin] = &[
         example: "var X[2, 2] psd\nminimize X[1, 2]\nsubject to diag(X) == 1",
         arguments: 1..=1,
         keywords: &[],
+        axes: labelling::diagonal,
         evaluate: |builder, arguments| match arguments.first() {
             matrix if matrix.is_wide_and_tall() => builder.diagonal(&matrix),
             vector => builder.diagonal_matrix(vector),
@@ -88,6 +95,7 @@ pub(super) const TABLE: &[Builtin] = &[
         example: "var X[2, 2]\nminimize sum_squares(vec(X) - (1:4))",
         arguments: 1..=1,
         keywords: &[],
+        axes: labelling::listed,
         evaluate: |builder, arguments| {
             let shape = Shape::Vector(arguments.values[0].size());
             builder.reshape(arguments.first(), shape)
@@ -101,6 +109,7 @@ pub(super) const TABLE: &[Builtin] = &[
         example: "var x[4]\nminimize sum_squares(reshape(x, 2, 2) - [1, 3; 2, 4])",
         arguments: 3..=3,
         keywords: &[],
+        axes: labelling::of_matrices,
         evaluate: reshape,
     },
     Builtin {
@@ -111,6 +120,7 @@ pub(super) const TABLE: &[Builtin] = &[
         example: "param X = hcat(ones(3), 1:3)\nvar w[2]\nminimize sum_squares(X * w - [2, 4, 7])",
         arguments: 1..=usize::MAX,
         keywords: &[],
+        axes: labelling::side_by_side,
         evaluate: hcat,
     },
     Builtin {
@@ -122,6 +132,7 @@ pub(super) const TABLE: &[Builtin] = &[
         example: "param A = vcat(eye(2), ones(1, 2))\nvar x[2]\nminimize sum_squares(A * x - [1, 2, 4])",
         arguments: 1..=usize::MAX,
         keywords: &[],
+        axes: labelling::stacked,
         evaluate: vcat,
     },
     Builtin {
@@ -132,6 +143,7 @@ pub(super) const TABLE: &[Builtin] = &[
         example: "var x[3]\nminimize sum_squares(conv([1, 0.5], x) - [1, 2, 2, 0])",
         arguments: 2..=2,
         keywords: &[],
+        axes: labelling::of_matrices,
         evaluate: conv,
     },
 ];

@@ -1,16 +1,23 @@
 //! The built-in functions that are constant or linear, each with its page of the manual.
 
 mod constants;
+mod labelling;
 mod linear;
+mod sets;
 
 use std::ops::RangeInclusive;
 
+pub(super) use labelling::{Rule, of_layout};
+pub(super) use sets::GIVE_LABELS;
+
+use super::labelled_calls;
 use crate::check::algebra::{Builder, Outcome, Value, fail_with, limits};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::syntax::ast::Name;
 
 /// The tables, each under its heading.
-pub(super) const BUILTINS: [(&str, &[Builtin]); 2] = [("constants", constants::TABLE), ("linear", linear::TABLE)];
+pub(super) const BUILTINS: [(&str, &[Builtin]); 3] =
+    [("constants", constants::TABLE), ("sets", sets::TABLE), ("linear", linear::TABLE)];
 
 pub(super) struct Builtin {
     pub name: &'static str,
@@ -20,6 +27,7 @@ pub(super) struct Builtin {
     pub example: &'static str,
     arguments: RangeInclusive<usize>,
     keywords: &'static [&'static str],
+    axes: Rule,
     evaluate: fn(&mut Builder, Arguments<'_>) -> Outcome<Value>,
 }
 
@@ -30,7 +38,7 @@ pub(super) fn find(name: &str) -> Option<&'static Builtin> {
 impl Builtin {
     pub(super) fn call(&self, builder: &mut Builder, arguments: Arguments<'_>) -> Outcome<Value> {
         arguments.check(self.arguments.clone(), self.keywords)?;
-        (self.evaluate)(builder, arguments)
+        labelled_calls::call(builder, self.axes, arguments, &self.evaluate)
     }
 }
 

@@ -1,0 +1,286 @@
+//! The arguments of `load`, and which of its calls match a file to a declaration's labels.
+
+use std::path::{Path, PathBuf};
+
+use super::Elaborator;
+use super::names::Meaning;
+use crate::check::algebra::{Fault, Outcome, Value, fail_with, limits, number};
+use crate::data::{Contents, Matching, Request, Wanted};
+use crate::diagnostic::{Diagnostic, Span};
+use crate::labels::{Axes, Axis, IndexSet, Label};
+use crate::linalg::Shape;
+use crate::syntax::ast::{Call, Expr, ExprKind, ProductOperator};
+
+/// A call of `load` within a value whose axes are declared.
+pub(super) struct Target {
+    call: Span,
+    axes: Axes,
+    /// Whether the call must have those axes. If not, as in `sum(load(...), dims=2)`, they are only tried.
+    is_certain: bool,
+}
+
+/// The arguments of `load` after the path.
+#[derive(Default)]
+pub(super) struct Reading {
+    pub request: Request,
+    /// The set that names the columns.
+    columns: Option<IndexSet>,
+    is_listed: bool,
+    by: Vec<String>,
+    missing: Option<f64>,
+}
+
+impl<'p> Elaborator<'p> {
+    /// Evaluates a value that is to have these axes, so that its `load`s can match their files to them.
+    pub(super) fn evaluate_for(&mut self, expr: &'p Expr, axes: &Axes) -> Outcome<Value> {
+        if !axes.is_plain() {
+            self.aim_loads(expr, axes, true);
+        }
+        let value = self.evaluate(expr);
+        self.targets.clear();
+        value
+    }
+
+    fn aim_loads(&mut self, expr: &Expr, axes: &Axes, is_certain: bool) {
+        match &expr.kind {
+            ExprKind::Call(call) if self.calls_builtin(call, "load") => {
+                self.targets.push(Target { call: expr.span, axes: axes.clone(), is_certain });
+            }
+            ExprKind::Call(call) => call.arguments.iter().for_each(|argument| self.aim_loads(argument, axes, false)),
+            ExprKind::Negate(inner) | ExprKind::Power { base: inner, .. } => self.aim_loads(inner, axes, is_certain),
+            ExprKind::Transpose(inner) => self.aim_loads(inner, &axes.iter().rev().cloned().collect(), is_certain),
+            ExprKind::Sum(terms) => terms.iter().for_each(|term| self.aim_loads(&term.value, axes, is_certain)),
+            ExprKind::Product(factors) => {
+                let is_scalar = |expr: &Expr| match &expr.kind {
+                    ExprKind::Name(name) => {
+                        matches!(self.global(name), Some(Meaning::Value(value)) if value.is_scalar())
+                    }
+                    kind => matches!(kind, ExprKind::Number(_)),
+                };
+                let multiplied = factors.iter().filter(|factor| factor.operator == ProductOperator::Times);
+                let is_certain = is_certain && multiplied.filter(|factor| !is_scalar(&factor.value)).count() <= 1;
+                factors.iter().for_each(|factor| self.aim_loads(&factor.value, axes, is_certain));
+            }
+            _ => {}
+        }
+    }
+
+    /// Evaluates a call of `load`.
+    pub(super) fn load(&mut self, call: &'p Call, span: Span) -> Outcome<Value> {
+        let (path, reading) = (self.path(call, span)?, self.reading(call)?);
+        match self
+            .targets
+            .iter()
+            .find(|target| target.call == span)
+            .map(|target| (target.axes.clone(), target.is_certain))
+        {
+            Some((axes, true)) => self.read_for(&path, &reading, &axes, span),
+            Some((axes, false)) => match self.read_matched(&path, &reading, &axes, span) {
+                Ok(Some(value)) => Ok(value),
+                _ => self.read_alone(&path, &reading, span),
+            },
+            None => self.read_alone(&path, &reading, span),
+        }
+    }
+
+    /// Reads the file that replaces a `param`. If the default is a `load`, its columns and options are tried first.
+    pub(super) fn load_instead(
+        &mut self,
+        path: &Path,
+        default: Option<&'p Expr>,
+        axes: &Axes,
+        span: Span,
+    ) -> Outcome<Value> {
+        let reading = self.default_reading(path, default, span)?;
+        let read = |this: &mut Self, reading: &Reading| match axes.is_plain() {
+            true => this.read_alone(path, reading, span),
+            false => this.read_for(path, reading, axes, span),
+        };
+        let as_declared = read(self, &reading);
+        let Err(Fault::Error(why)) = &as_declared else { return as_declared };
+        if reading.request == Request::default() && reading.by.is_empty() {
+            return as_declared;
+        }
+        let Ok(whole) = read(self, &Reading::default()) else { return as_declared };
+        let message = format!("all of {} is used, without the columns and options of this `load`", path.display());
+        self.report(Diagnostic::warning(message).at(span).help(why.message.clone()));
+        Ok(whole)
+    }
+
+    /// Evaluates the `load` of a `set`.
+    pub(super) fn load_members(&mut self, call: &'p Call, span: Span) -> Outcome<IndexSet> {
+        let (path, reading) = (self.path(call, span)?, self.reading(call)?);
+        if !reading.by.is_empty() || reading.missing.is_some() {
+            let help = r#"name the columns of its labels, as in `load("roads.csv", ["from", "to"])`"#;
+            return fail_with("a set takes neither `by` nor `missing`", help);
+        }
+        self.read_members(&path, reading.request, span)
+    }
+
+    pub(super) fn load_members_instead(
+        &mut self,
+        path: &Path,
+        default: Option<&'p Expr>,
+        span: Span,
+    ) -> Outcome<IndexSet> {
+        let reading = self.default_reading(path, default, span)?;
+        self.read_members(path, reading.request, span)
+    }
+
+    fn default_reading(&mut self, path: &Path, default: Option<&'p Expr>, span: Span) -> Outcome<Reading> {
+        self.program.folder(span.file, &path.to_string_lossy())?;
+        Ok(match default.map(|default| &default.kind) {
+            Some(ExprKind::Call(call)) if call.name.text == "load" => self.reading(call).unwrap_or_default(),
+            _ => Reading::default(),
+        })
+    }
+
+    fn path(&self, call: &Call, span: Span) -> Outcome<PathBuf> {
+        let path = call.arguments.first().filter(|_| call.arguments.len() <= 2).and_then(|path| self.text(path));
+        let Some(path) = path else {
+            call.arguments.iter().take(1).try_for_each(|path| self.require_known(path))?;
+            return fail_with(
+                "`load` takes a path in quotes, and then perhaps the columns wanted",
+                r#"write `load("data.csv")`, `load("data.csv", "price")` or `load("data.csv", ["area", "rooms"])`"#,
+            );
+        };
+        Ok(self.program.folder(span.file, &path)?.join(path))
+    }
+
+    fn reading(&mut self, call: &'p Call) -> Outcome<Reading> {
+        let mut reading = Reading::default();
+        if let Some(columns) = call.arguments.get(1) {
+            reading.request.columns = self.column_names(columns)?;
+            (reading.columns, reading.is_listed) = (self.named_set(columns), self.text(columns).is_none());
+        }
+        for keyword in &call.keywords {
+            let (key, value) = (keyword.name.text.as_str(), &keyword.value);
+            match key {
+                "by" => reading.by = self.column_names(value)?,
+                "missing" => {
+                    reading.missing = Some(self.evaluate(value)?.uniform("`missing`").map_err(|f| f.or_at(value.span))?)
+                }
+                _ => {
+                    let text = match self.word(value) {
+                        Some(text) => text,
+                        None => number(self.evaluate(value)?.uniform("an option of `load`")?),
+                    };
+                    reading.request.set(key, &text).map_err(|refusal| refusal.at(keyword.name.span.to(value.span)))?;
+                }
+            }
+        }
+        Ok(reading)
+    }
+
+    /// A name in quotes, a list of them, or a set.
+    fn column_names(&mut self, expr: &'p Expr) -> Outcome<Vec<String>> {
+        let items = match &expr.kind {
+            ExprKind::Vector(items) if !items.is_empty() => items,
+            _ => std::slice::from_ref(expr),
+        };
+        let mut names = Vec::new();
+        for item in items {
+            self.require_known(item)?;
+            let keys = self.has_labels(item).then(|| self.keys(item)).transpose()?;
+            let Some(keys) = keys.filter(|keys| keys.arity() == 1 && keys.value.size() > 0) else {
+                return Err(Diagnostic::error("a column is chosen by its name in the header, in quotes")
+                    .at(item.span)
+                    .help("to choose by position, load the whole file and index it: `load(path)[:, 2]`")
+                    .into());
+            };
+            if keys.value.members.is_some() {
+                return Err(Fault::Uneven);
+            }
+            let name = |label| if let Label::Text(text) = label { text.to_string() } else { label.to_string() };
+            names.extend(keys.labels()?.into_iter().map(name));
+        }
+        Ok(names)
+    }
+
+    fn read_members(&mut self, path: &Path, request: Request, span: Span) -> Outcome<IndexSet> {
+        match self.read_file(path, request.wanting(Wanted::Members), span)? {
+            Contents::Members(set) => Ok(set),
+            Contents::Array(array) | Contents::Matched(array) => {
+                limits::check(array.shape().size(), limits::MEMBERS, "members")?;
+                Ok(IndexSet::collect(array.entries().iter().map(|&number| Label::Number(number)))?.0)
+            }
+        }
+    }
+
+    /// A file's numbers in the order of these axes, unless it has no labels to go by.
+    fn read_matched(&mut self, path: &Path, reading: &Reading, axes: &Axes, span: Span) -> Outcome<Option<Value>> {
+        match self.read_file(path, matched(reading, axes)?, span)? {
+            Contents::Matched(array) => Value::from(array).over(axes.clone()).map(Some),
+            _ => Ok(None),
+        }
+    }
+
+    fn read_for(&mut self, path: &Path, reading: &Reading, axes: &Axes, span: Span) -> Outcome<Value> {
+        match self.read_file(path, matched(reading, axes)?, span)? {
+            Contents::Matched(array) => Value::from(array).over(axes.clone()),
+            Contents::Array(array) if reading.by.is_empty() => Ok(array.into()),
+            _ => fail_with(format!("{} has no columns of labels", path.display()), "`by` is for a table with a header"),
+        }
+    }
+
+    /// Reads a file for a value whose axes are not declared.
+    fn read_alone(&mut self, path: &Path, reading: &Reading, span: Span) -> Outcome<Value> {
+        let columns = reading.columns.clone().map(Axis::from);
+        if !reading.by.is_empty() {
+            let mut request = reading.request.clone();
+            request.columns.clone_from(&reading.by);
+            let rows = Axis::from(self.read_members(path, request, span)?);
+            let columns = columns.or(reading.is_listed.then(|| reading.request.columns.len().into()));
+            return self.read_for(path, reading, &[rows].into_iter().chain(columns).collect(), span);
+        }
+        if reading.missing.is_some() {
+            let help =
+                "it fills in the members that a file lacks, so declare them: `param cost[plants, markets] = load(...)`";
+            return fail_with("`missing` is for a value over sets", help);
+        }
+        let Contents::Array(array) = self.read_file(path, reading.request.clone(), span)? else {
+            unreachable!("no labels were asked for")
+        };
+        let value = Value::from(array);
+        let axes = columns.map(|columns| Axes::from_iter([(value.size() / columns.size()).into(), columns]));
+        let value = value.labelled(axes)?;
+        self.question_order(path, reading, &value, span);
+        Ok(value)
+    }
+
+    /// Warns if a file is read by position although its rows name the members of a set in another order.
+    fn question_order(&mut self, path: &Path, reading: &Reading, value: &Value, span: Span) {
+        let (rows, cols) = value.shape.dims();
+        let sets = self.globals.values().filter_map(|global| match &global.meaning {
+            Meaning::Labels(keys) => keys.whole().filter(|set| set.len() == rows && !set.is_numeric()).cloned(),
+            _ => None,
+        });
+        let mut sets: Vec<IndexSet> = sets.collect();
+        sets.sort_by(|a, b| a.name().cmp(&b.name()));
+        let (known, mut doubtful) = (self.diagnostics.len(), None);
+        for set in sets.into_iter().filter(|_| value.sparse().is_none()) {
+            let others = (value.shape != Shape::Vector(rows)).then(|| Axis::from(cols));
+            let axes: Axes = [Axis::from(set.clone())].into_iter().chain(others).collect();
+            if let Ok(Some(matched)) = self.read_matched(path, reading, &axes, span) {
+                doubtful = (matched.entries().ok() != value.entries().ok()).then_some((set, axes));
+                if doubtful.is_none() {
+                    break;
+                }
+            }
+        }
+        self.diagnostics.truncate(known);
+        if let Some((set, axes)) = doubtful {
+            let message =
+                format!("{} is read by position, but its rows name {} in another order", path.display(), set.title());
+            let help = format!("to match them by label, declare the axes: `param name{} = load(...)`", axes.written());
+            self.report(Diagnostic::warning(message).at(span).help(help));
+        }
+    }
+}
+
+fn matched(reading: &Reading, axes: &Axes) -> Outcome<Request> {
+    limits::check_entries(axes.size(), None)?;
+    let Reading { request, by, missing, is_listed, .. } = reading;
+    let (axes, by, missing) = (axes.clone(), by.clone(), missing.map(f64::to_bits));
+    Ok(request.clone().wanting(Wanted::Entries(Matching { axes, by, missing, is_listed: *is_listed })))
+}

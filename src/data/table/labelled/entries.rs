@@ -1,0 +1,278 @@
+//! Puts each number of a table in the entry that its labels name.
+
+use super::Matching;
+use super::cells::{self, Caseless};
+use super::roles::{Key, Roles, Source};
+use crate::data::Request;
+use crate::data::table::columns::check_widths;
+use crate::data::table::doubts::{tell, trim_the_foot};
+use crate::data::table::grid::{Cell, Grid, Kind, Origin};
+use crate::data::table::layout::Layout;
+use crate::data::table::values;
+use crate::data::wording::{counted, listed, quoted};
+use crate::diagnostic::Diagnostic;
+use crate::labels::{ABSENT, IndexSet, Label, Placement};
+use crate::linalg::Array;
+
+pub fn read(
+    grid: &Grid,
+    mut layout: Layout,
+    roles: &Roles,
+    request: &Request,
+    wanted: &Matching,
+    warnings: &mut Vec<Diagnostic>,
+) -> Result<Array, Diagnostic> {
+    let ordered = roles.keys.iter().position(|key| key.source == Source::RowOrder);
+    if ordered.is_some() && request.footer.is_none() && grid.origin != Origin::Json {
+        trim_the_foot(grid, &mut layout, warnings)?;
+    }
+    let mut reader =
+        Reader { grid, layout: &layout, roles, wanted, placement: Placement::new(&wanted.axes), strays: Vec::new() };
+    let across = reader.places_across(warnings)?;
+    let matched = reader.place_rows(&across, warnings)?;
+    let used = Layout { header: layout.header, names: layout.names.clone(), width: layout.width, body: matched };
+    // A row that was cut in the wrong place may have lost its label that way, so the others count too.
+    let is_note = |&row: &usize| grid.filled(row).all(|cell| cell.kind() != Kind::Number);
+    let body = layout.body.iter().copied().filter(|row| !is_note(row)).collect::<Vec<_>>();
+    if !body.is_empty() {
+        check_widths(grid, &Layout { body, names: used.names.clone(), ..used })?;
+    }
+    reader.account_for_strays(&across, warnings)?;
+
+    let columns: Vec<usize> =
+        roles.values.iter().zip(&across).filter(|(_, place)| **place != ABSENT).map(|(column, _)| *column).collect();
+    let (decimal, missing) = (values::decimal(grid, &used, &columns, request)?, wanted.missing.map(f64::from_bits));
+    let entry = |&source: &u32| {
+        if source == ABSENT {
+            return Ok(missing.expect("a gap without `missing` has been refused"));
+        }
+        let (row, column) = (layout.body[source as usize / across.len()], roles.values[source as usize % across.len()]);
+        let cell = grid.cell(row, column);
+        match missing {
+            Some(missing) if matches!(cell.kind(), Kind::Empty | Kind::Missing) && !cells::is_error(&cell.text()) => {
+                Ok(missing)
+            }
+            _ => values::number(grid, &layout, (row, column), decimal).map_err(|fault| match cell.is_empty() {
+                true => {
+                    fault.help("fill it in, or give such entries a value by adding missing=0 or the like to `load`")
+                }
+                false => fault,
+            }),
+        }
+    };
+    let entries = reader.placement.sources.iter().map(entry).collect::<Result<_, _>>()?;
+    Ok(Array::new(wanted.axes.shape(), entries))
+}
+
+struct Reader<'a> {
+    grid: &'a Grid,
+    layout: &'a Layout,
+    roles: &'a Roles,
+    wanted: &'a Matching,
+    /// The source of an entry counts through the columns of numbers, row by row.
+    placement: Placement<'a>,
+    /// The rows whose labels name no entry.
+    strays: Vec<usize>,
+}
+
+impl Reader<'_> {
+    fn key(&self, source: Source) -> Option<&Key> {
+        self.roles.keys.iter().find(|key| key.source == source)
+    }
+
+    /// The keys that have columns, and those columns.
+    fn key_columns(&self) -> impl Iterator<Item = (&IndexSet, usize)> {
+        self.roles
+            .keys
+            .iter()
+            .filter_map(|key| if let Source::Column(column) = key.source { Some((&key.set, column)) } else { None })
+    }
+
+    /// For each column of numbers, its place on the axis that runs across them.
+    fn places_across(&self, warnings: &mut Vec<Diagnostic>) -> Result<Vec<u32>, Diagnostic> {
+        let (Reader { grid, layout, .. }, values) = (self, &self.roles.values);
+        let Some(Key { set, .. }) = self.key(Source::Header) else { return Ok((0..values.len() as u32).collect()) };
+        let name = |column: usize| Cell::Text(layout.name(column));
+        let places: Vec<u32> = values.iter().map(|&column| cells::place(grid, name(column), set)).collect();
+        let (caseless, mut owners) = (Caseless::of(set), vec![None; set.len()]);
+        for (&column, &place) in values.iter().zip(&places).filter(|(_, place)| **place != ABSENT) {
+            if let Some(first) = owners[place as usize].replace(column) {
+                let (first, second) = (layout.column(grid, first), layout.column(grid, column));
+                return Err(
+                    Diagnostic::error(format!("{first} and {second} are for the same member")).help("keep one of them")
+                );
+            }
+        }
+        for &column in values {
+            if let Some(twin) = caseless.place(grid, name(column)).filter(|&twin| owners[twin as usize].is_none()) {
+                return Err(case_fault(&layout.column(grid, column), set, twin));
+            }
+        }
+        let mut is_used = vec![false; layout.width];
+        owners
+            .iter()
+            .flatten()
+            .copied()
+            .chain(self.key_columns().map(|(_, column)| column))
+            .for_each(|column| is_used[column] = true);
+        let has_numbers = |column: usize| layout.body.iter().any(|&row| grid.cell(row, column).kind() == Kind::Number);
+        let is_considered = |column: &usize| !self.wanted.is_listed || values.contains(column);
+        let others: Vec<usize> =
+            (0..layout.width).filter(|&column| !is_used[column] && has_numbers(column)).filter(is_considered).collect();
+        let names = listed(others.iter().map(|&column| layout.column(grid, column)));
+        if let Some(absent) = owners.iter().position(Option::is_none).filter(|_| self.wanted.missing.is_none()) {
+            let message =
+                format!("no column is headed {}, which is a member of {}", set.label(absent).written(), set.title());
+            let help =
+                if others.is_empty() { ADD_OR_FILL.to_owned() } else { format!("the header has {names} instead") };
+            return Err(Diagnostic::error(message)
+                .help(help + garbled(set, absent, others.iter().map(|&column| layout.name(column)))));
+        }
+        if !others.is_empty() {
+            let hint = others.iter().find_map(|&column| set.suggestion(&layout.name(column).into()));
+            let warning =
+                Diagnostic::warning(format!("what is not headed by a member of {} is left out: {names}", set.title()));
+            warnings.push(Diagnostic { help: hint, ..warning });
+        }
+        Ok(places)
+    }
+
+    /// Fills the placement, and gives the rows that went into it.
+    fn place_rows(&mut self, across: &[u32], warnings: &mut Vec<Diagnostic>) -> Result<Vec<usize>, Diagnostic> {
+        let Reader { grid, layout, roles, wanted, .. } = *self;
+        let ordered = self.key(Source::RowOrder).map(|key| &wanted.axes[key.axis]);
+        if let Some(axis) = ordered.filter(|axis| axis.size() != layout.body.len()) {
+            let message = format!(
+                "it has {} and no labels for them, but {} needs {}",
+                counted(layout.body.len(), "row"),
+                wanted.axes.written(),
+                axis.size()
+            );
+            return Err(Diagnostic::error(message).help("correct the table or the size, or add a column of labels"));
+        }
+        let running = roles.keys.iter().position(|key| matches!(key.source, Source::Header | Source::ColumnOrder));
+        let (mut matched, mut notes, mut places) = (Vec::new(), Vec::new(), vec![0; roles.keys.len()]);
+        for (at, &row) in layout.body.iter().enumerate() {
+            let mut parts = 0..;
+            for (place, key) in places.iter_mut().zip(&roles.keys) {
+                *place = match (key.source, ordered.and_then(|axis| axis.labels())) {
+                    (Source::Column(column), _) => cells::place(grid, grid.cell(row, column), &key.set),
+                    (Source::RowOrder, Some(set)) => set.part_of(parts.next().unwrap_or(0), at as u32),
+                    _ => at as u32,
+                };
+            }
+            let mut is_used = false;
+            for (column, &place) in across.iter().enumerate() {
+                running.into_iter().for_each(|key| places[key] = place);
+                let Some(entry) = self.placement.entry(&places) else { continue };
+                if let Some(earlier) = self.placement.fill(entry, (at * across.len() + column) as u32) {
+                    let (first, second) = (grid.line(layout.body[earlier as usize / across.len()]), grid.line(row));
+                    let message = format!("{} is given twice, in rows {first} and {second}", self.labels(row));
+                    return Err(Diagnostic::error(message)
+                        .help("keep one of them; if another column tells them apart, it needs an axis too"));
+                }
+                is_used = true;
+            }
+            if is_used {
+                matched.push(row);
+            } else if grid.filled(row).all(|cell| cell.kind() != Kind::Number) {
+                notes.push(row);
+            } else {
+                self.key_columns().try_for_each(|(_, column)| cells::check(grid, layout, row, column))?;
+                self.strays.push(row);
+            }
+        }
+        tell(grid, &notes, "as text", warnings);
+        Ok(matched)
+    }
+
+    /// A row's labels, as a model would write them.
+    fn labels(&self, row: usize) -> String {
+        let label = |(_, column)| match self.grid.cell(row, column) {
+            Cell::Number(value) => Label::Number(value),
+            cell => Label::from(&*cells::spelling(self.grid, cell)),
+        };
+        Label::of_parts(self.key_columns().map(label).collect()).written()
+    }
+
+    /// Refuses gaps, and labels that miss a member only by their letter case. Other rows that name no entry are told of.
+    fn account_for_strays(&self, across: &[u32], warnings: &mut Vec<Diagnostic>) -> Result<(), Diagnostic> {
+        /// Looking for a near spelling takes a pass over the set.
+        const MOST_GUESSES: usize = 20;
+        let Reader { grid, layout, strays, .. } = self;
+        let caseless: Vec<Caseless> =
+            self.roles.keys.iter().filter(|_| !strays.is_empty()).map(|key| Caseless::of(&key.set)).collect();
+        for &row in strays {
+            let (mut twin, mut places) = (None, Vec::new());
+            for (key, caseless) in self.roles.keys.iter().zip(&caseless) {
+                places.push(match key.source {
+                    Source::Column(column) => match cells::place(grid, grid.cell(row, column), &key.set) {
+                        ABSENT => caseless.place(grid, grid.cell(row, column)).map_or(ABSENT, |place| {
+                            twin = Some((column, &key.set, place));
+                            place
+                        }),
+                        place => place,
+                    },
+                    _ => across.iter().copied().min().unwrap_or(ABSENT),
+                });
+            }
+            let is_gap = self.placement.entry(&places).is_some_and(|entry| self.placement.sources[entry] == ABSENT);
+            if let Some((column, set, place)) = twin.filter(|_| is_gap) {
+                let cell = format!("{} in {}", quoted(&grid.cell(row, column).text()), layout.place(grid, row, column));
+                return Err(case_fault(&cell, set, place));
+            }
+        }
+        let hint = strays.iter().take(MOST_GUESSES).find_map(|&row| {
+            let guess = |(set, column): (&IndexSet, usize)| {
+                set.suggestion(&Label::from(&*cells::spelling(grid, grid.cell(row, column))))
+            };
+            Some(format!("row {} has {}: {}", grid.line(row), self.labels(row), self.key_columns().find_map(guess)?))
+        });
+        if let Some((gap, gaps)) = self.placement.gaps().filter(|_| self.wanted.missing.is_none()) {
+            let instead = strays.first().map(|&row| {
+                let (set, column) = self.key_columns().next().expect("a stray has labels");
+                let member = self
+                    .wanted
+                    .axes
+                    .labels_at(gap)
+                    .iter()
+                    .map(|label| set.find(label))
+                    .min()
+                    .filter(|&place| place != ABSENT);
+                let texts: Vec<_> = strays.iter().map(|&row| grid.cell(row, column).text()).collect();
+                let more = member.map_or("", |member| garbled(set, member as usize, texts.iter().map(|text| &**text)));
+                format!("{ADD_OR_FILL}; row {} has {}, which is not one{more}", grid.line(row), self.labels(row))
+            });
+            let help = hint.or(instead).unwrap_or_else(|| ADD_OR_FILL.to_owned());
+            return Err(
+                Diagnostic::error(format!("there is no row for {gaps} of {}", self.wanted.axes.written())).help(help)
+            );
+        }
+        if let Some(&first) = strays.first() {
+            let others = if strays.len() > 1 {
+                format!(" and {} are", counted(strays.len() - 1, "more row"))
+            } else {
+                " is".into()
+            };
+            let message =
+                format!("{}{others} left out, being outside {}", grid.show(first), self.wanted.axes.written());
+            warnings.push(Diagnostic { help: hint, ..Diagnostic::warning(message) });
+        }
+        Ok(())
+    }
+}
+
+const ADD_OR_FILL: &str = "add it, or give absent members a value by adding missing=0 or the like to `load`";
+
+fn case_fault(found: &str, set: &IndexSet, twin: u32) -> Diagnostic {
+    let member = set.label(twin as usize).written();
+    Diagnostic::error(format!("{found} differs from {member} of {} only in letter case", set.title()))
+        .help("labels must have the same case: spell the two alike")
+}
+
+/// Advice for a member with letters beyond ASCII that is absent beside texts which have them too, or have lost them.
+fn garbled<'a>(set: &IndexSet, absent: usize, mut found: impl Iterator<Item = &'a str>) -> &'static str {
+    let is_doubtful =
+        !set.label(absent).to_string().is_ascii() && found.any(|text| !text.is_ascii() || text.contains('?'));
+    if is_doubtful { "; if that looks garbled, save the file with the UTF-8 encoding" } else { "" }
+}
