@@ -122,7 +122,7 @@ pub struct Run {
     pub solving: Solving,
     #[command(flatten)]
     pub output: Output,
-    /// Write the result into a folder or a .json file; a sweep, into a folder or a .csv or .jsonl file
+    /// Write the result into a folder or a .json or .xlsx file; a sweep, into a folder or a .csv or .jsonl file
     #[arg(long, value_name = "DIR", value_hint = ValueHint::AnyPath)]
     pub out: Option<PathBuf>,
     /// The form of the files that --out writes

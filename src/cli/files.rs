@@ -10,6 +10,9 @@ use tempfile::NamedTempFile;
 use super::Failure;
 use super::arguments::{Format, Input};
 
+/// The most files of values that are each forced to the disk before they are renamed.
+const MOST_SYNCED: usize = 64;
+
 pub fn cannot_write(path: &Path, fault: &io::Error) -> Error {
     Error::new(format!("cannot write {}: {fault}", path.display()), None)
 }
@@ -26,17 +29,19 @@ pub fn check_target(path: &Path, input: &Input) -> Result<(), Failure> {
     let probe = || match path.is_dir() {
         true => Err(io::ErrorKind::IsADirectory.into()),
         false if is_device(path) => Ok(()),
-        false => fs::create_dir_all(folder_of(path)).and_then(|()| stage(path, &[])).map(drop),
+        false => fs::create_dir_all(folder_of(path)).and_then(|()| stage(path, &[], false)).map(drop),
     };
     Ok(probe().map_err(|fault| cannot_write(path, &fault))?)
 }
 
 pub fn write(path: &Path, bytes: &[u8]) -> Result<(), Error> {
-    let written = if is_device(path) { fs::write(path, bytes) } else { stage(path, bytes).and_then(commit) };
+    let written = if is_device(path) { fs::write(path, bytes) } else { stage(path, bytes, true).and_then(commit) };
     written.map_err(|fault| cannot_write(path, &fault))
 }
 
 /// Writes `variables/`, `duals/` and `reports/`, and last `result.json`. No file is replaced until all are written.
+///
+/// A model with no answer has no values to write. Those of an earlier run are removed, as they would pass for its own.
 pub fn write_solution(folder: &Path, solution: &Solution, format: Format) -> Result<(), Error> {
     let duals = solution.duals().iter().map(|dual| (dual.name.as_str(), &dual.value));
     let groups: [(&str, Vec<(&str, &Value)>); 3] = [
@@ -44,20 +49,29 @@ pub fn write_solution(folder: &Path, solution: &Solution, format: Format) -> Res
         ("duals", duals.collect()),
         ("reports", solution.reports().collect()),
     ];
-    let mut staged = Vec::new();
-    let mut add = |path: PathBuf, bytes: &[u8]| {
-        let file = fs::create_dir_all(folder_of(&path)).and_then(|()| stage(&path, bytes));
+    let has_values = !solution.status().has_no_answer();
+    // Waiting for the disk takes milliseconds for each file, so of very many only `result.json`, which has it all, does.
+    let is_synced = groups.iter().map(|(_, values)| values.len()).sum::<usize>() <= MOST_SYNCED;
+    let (mut staged, mut stale) = (Vec::new(), Vec::new());
+    let mut add = |path: PathBuf, bytes: &[u8], is_synced: bool| {
+        let file = fs::create_dir_all(folder_of(&path)).and_then(|()| stage(&path, bytes, is_synced));
         file.map(|file| staged.push(file)).map_err(|fault| cannot_write(&path, &fault))
     };
     for (group, values) in groups {
-        for (stem, (_, value)) in file_stems(values.iter().map(|(name, _)| *name)).into_iter().zip(&values) {
+        for (stem, (name, value)) in file_stems(values.iter().map(|(name, _)| *name)).into_iter().zip(&values) {
+            let path = folder.join(group).join(stem + if matches!(format, Format::Csv) { ".csv" } else { ".npy" });
             match format {
-                Format::Csv => add(folder.join(group).join(stem + ".csv"), &value.to_csv())?,
-                Format::Npy => add(folder.join(group).join(stem + ".npy"), &value.to_npy())?,
+                _ if !has_values => stale.push(path),
+                Format::Csv if value.axes().is_plain() => add(path, &value.to_csv(), is_synced)?,
+                Format::Csv => add(path, &value.to_tidy_csv(name), is_synced)?,
+                Format::Npy => add(path, &value.to_npy(), is_synced)?,
             }
         }
     }
-    add(folder.join("result.json"), (solution.to_json() + "\n").as_bytes())?;
+    add(folder.join("result.json"), (solution.to_json() + "\n").as_bytes(), true)?;
+    for path in stale.iter().filter(|path| path.is_file()) {
+        fs::remove_file(path).map_err(|fault| cannot_write(path, &fault))?;
+    }
     staged.into_iter().try_for_each(commit).map_err(|fault| cannot_write(folder, &fault))
 }
 
@@ -77,7 +91,7 @@ fn file_stems<'a>(names: impl Iterator<Item = &'a str>) -> Vec<String> {
 /// A finished temporary file, which is removed unless it is committed, and the file that it is to become.
 type Staged = (tempfile::TempPath, PathBuf);
 
-fn stage(path: &Path, bytes: &[u8]) -> io::Result<Staged> {
+fn stage(path: &Path, bytes: &[u8], is_synced: bool) -> io::Result<Staged> {
     // A link keeps pointing where it did.
     let target = path.canonicalize().unwrap_or_else(|_| path.to_owned());
     let create = |path: &Path| fs::File::create_new(path);
@@ -86,7 +100,7 @@ fn stage(path: &Path, bytes: &[u8]) -> io::Result<Staged> {
         file.as_file().set_permissions(old.permissions())?;
     }
     file.write_all(bytes)?;
-    if !bytes.is_empty() {
+    if is_synced {
         file.as_file().sync_data()?;
     }
     Ok((file.into_temp_path(), target))

@@ -15,6 +15,7 @@ mod run;
 mod setup;
 mod sweep;
 mod watch;
+mod workbook;
 
 use std::ffi::OsString;
 use std::panic::{AssertUnwindSafe, catch_unwind};

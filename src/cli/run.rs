@@ -7,7 +7,7 @@ use optc::{Error, Page};
 use super::arguments::Run;
 use super::console::Console;
 use super::watch::Watcher;
-use super::{Exit, Failure, files, setup};
+use super::{Exit, Failure, files, setup, workbook};
 
 pub fn run(run: &Run, console: &mut Console) -> Result<Exit, Failure> {
     run.output.apply(console);
@@ -30,6 +30,12 @@ pub fn run(run: &Run, console: &mut Console) -> Result<Exit, Failure> {
         files::check_target(target, &run.input)?;
     }
 
+    let is_workbook =
+        result.as_deref().is_some_and(|path| path.extension().is_some_and(|end| end.eq_ignore_ascii_case("xlsx")));
+    if is_workbook {
+        workbook::check_sizes(&model.check()?)?;
+    }
+
     let options = run.solving.options(run.method.as_deref()).interrupt(setup::catch_interrupt());
     let mut watcher = Watcher::new(run.output.trace.as_deref(), false)?;
     let solution = watcher.solve(&mut model, &options, "solving", console)?;
@@ -39,6 +45,7 @@ pub fn run(run: &Run, console: &mut Console) -> Result<Exit, Failure> {
     let outputs = [
         console.print(&if console.is_json { solution.to_json() } else { solution.to_string() }),
         run.out.iter().try_for_each(|out| match result == run.out {
+            true if is_workbook => files::write(out, &workbook::bytes(&solution)?),
             true => files::write(out, (solution.to_json() + "\n").as_bytes()),
             false => files::write_solution(out, &solution, run.format),
         }),
@@ -48,6 +55,11 @@ pub fn run(run: &Run, console: &mut Console) -> Result<Exit, Failure> {
         }),
         watcher.finish(),
     ];
+    if let Some(out) =
+        run.out.as_ref().filter(|_| solution.status().has_no_answer() && (is_workbook || result != run.out))
+    {
+        console.say(&format!("There is no answer, so {} has the status and no values.", out.display()));
+    }
     let exit = solution.status().into();
     // The process is about to end, and freeing a large model piece by piece would only delay that.
     std::mem::forget((model, solution));
@@ -55,14 +67,14 @@ pub fn run(run: &Run, console: &mut Console) -> Result<Exit, Failure> {
     Ok(exit)
 }
 
-/// Where `--out` puts the JSON: in the file that it names, or else in its folder beside the other files.
+/// Where `--out` puts the whole result: in the file that it names, or else as JSON in its folder.
 fn result_file(out: &Path) -> Result<PathBuf, Failure> {
     let extension =
         out.extension().filter(|_| !out.is_dir()).map(|extension| extension.to_string_lossy().to_lowercase());
     match extension.as_deref() {
-        Some("json") => Ok(out.to_owned()),
+        Some("json" | "xlsx") => Ok(out.to_owned()),
         _ if out.is_file() || matches!(extension.as_deref(), Some("csv" | "npy" | "jsonl")) => {
-            let help = "give --out a folder, which gets a file for each variable, or a .json file";
+            let help = "give --out a folder, which gets a file for each variable, or a .json or .xlsx file";
             Err(Failure::Usage(Error::new(format!("a result cannot be written as {}", out.display()), Some(help))))
         }
         _ => Ok(out.join("result.json")),

@@ -181,3 +181,33 @@ fn every_prefix_of_a_model_answers_at_every_offset() {
         assert!(document.completions(end + 1).iter().all(|completion| !completion.name.is_empty()));
     }
 }
+
+const LABELLED: &str = "set plants = [\"Leeds\", \"Derby\"]\nset roads = [(\"A\", \"B\")]\nvar x[plants, 2, roads]\n";
+
+#[test]
+fn hover_shows_members_and_axes() {
+    let document = Document::new(None, LABELLED);
+    let at = |word: &str| document.hover(LABELLED.rfind(word).unwrap()).unwrap().markdown;
+    assert!(at("plants").contains("- size: 2\n- members: `[\"Leeds\", \"Derby\"]`"), "{}", at("plants"));
+    assert!(at("x[").contains("- axes: `[plants, 2, roads]`") && at("x[").contains("1 to 2"), "{}", at("x["));
+}
+
+#[test]
+fn labels_are_completed_within_quotes() {
+    let offered = |line: &str| {
+        let text = format!("{LABELLED}{line}");
+        Document::new(None, &text).completions(text.len()).into_iter().map(|found| found.name).collect::<Vec<_>>()
+    };
+    assert_eq!(offered("minimize x[\"Le"), ["Leeds", "Derby"]);
+    assert_eq!(offered("minimize x[[\"Leeds\", \""), ["Leeds", "Derby"]);
+    assert_eq!(offered("minimize x[first(plants), 1, \"A\", \""), ["B"]);
+    assert_eq!(offered("minimize sum(1 for p in plants if p != \""), ["Leeds", "Derby", "A", "B"]);
+    assert!(offered("minimize x[1, \"").is_empty() && offered("param y = load(\"").is_empty());
+}
+
+#[test]
+fn each_part_of_a_tuple_is_an_index_and_a_condition_binds_none() {
+    let text = format!("{LABELLED}report r = sum(1 for (a, b) in roads if b in plants)");
+    let place = Document::new(None, &text).definition(text.rfind("b in").unwrap()).unwrap().range;
+    assert_eq!(place.start, text.find("b) in").unwrap());
+}

@@ -4,6 +4,7 @@ mod check;
 mod html;
 mod json;
 mod solution;
+mod tabulate;
 mod words;
 
 pub use check::smoothness;

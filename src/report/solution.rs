@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use super::tabulate::Table;
 use super::words::{count, duration, extent, number, rounded, table};
 use crate::api::{Dual, Solution, Value};
 use crate::linalg::{Shape, norm_inf};
@@ -11,6 +12,9 @@ use crate::solve::Status;
 const MOST_IN_A_ROW: usize = 10;
 /// A list of variables, constraints or clashes is cut short after this many.
 const MOST_LISTED: usize = 40;
+/// The table of a labelled value is cut short after this many rows, and that of a constraint's duals after this many.
+const MOST_ROWS: usize = 30;
+const MOST_DUAL_ROWS: usize = 12;
 
 impl fmt::Display for Solution {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -34,8 +38,12 @@ impl fmt::Display for Solution {
         section(out, "these cannot all hold", clashes)?;
         if has_point {
             section(out, "variables", self.variables().map(|entry| value_rows(entry, self.tolerance)))?;
-            section(out, "constraints", self.duals().iter().map(|dual| vec![dual_row(dual, self.tolerance)]))?;
-            section(out, "reports", self.reports().map(|entry| value_rows(entry, 0.0)))?;
+            section(out, "constraints", self.duals().iter().map(|dual| dual_rows(dual, self.tolerance)))?;
+            section(
+                out,
+                "reports",
+                self.reports().map(|entry| value_rows(entry, report_tolerance(entry.1, self.tolerance))),
+            )?;
         }
         writeln!(out)?;
         self.notes().iter().try_for_each(|note| writeln!(out, "{note}"))?;
@@ -74,14 +82,30 @@ pub(super) fn without_noise(value: f64, noise: f64) -> f64 {
     if value.abs() <= noise { 0.0 } else { value }
 }
 
+/// A report is shown as it is, unless it is a table, which the noise in its zeros would bury.
+fn report_tolerance(value: &Value, tolerance: f64) -> f64 {
+    if value.axes().is_plain() { 0.0 } else { tolerance }
+}
+
+/// An entry is only shown as 0 if it is well inside the tolerance both in itself and beside the others.
+fn noise(entries: &[f64], tolerance: f64) -> f64 {
+    0.1 * tolerance * norm_inf(entries).min(1.0)
+}
+
+/// Entries with 0 for each that cannot be told from it.
+pub(super) fn cleaned(entries: &[f64], tolerance: f64) -> Vec<f64> {
+    let noise = noise(entries, tolerance);
+    entries.iter().map(|&entry| without_noise(entry, noise)).collect()
+}
+
 fn value_rows((name, value): (&str, &Value), tolerance: f64) -> Vec<Vec<String>> {
-    let entries = value.entries();
-    // An entry is only shown as 0 if it is well inside the tolerance both in itself and beside the others.
-    let noise = 0.1 * tolerance * norm_inf(&entries).min(1.0);
+    let (entries, axes) = (value.entries(), value.axes());
+    let noise = noise(&entries, tolerance);
     let list = |entries: &[f64]| {
         entries.iter().map(|&entry| number(without_noise(entry, noise))).collect::<Vec<_>>().join(", ")
     };
     let lines = match value.shape() {
+        _ if !axes.is_plain() => Table::new(&axes, &cleaned(&entries, tolerance), MOST_ROWS).lines(),
         Shape::Scalar => vec![list(&entries)],
         Shape::Vector(len) if len <= MOST_IN_A_ROW => vec![format!("[{}]", list(&entries))],
         Shape::Vector(_) => vec![format!("[{}, …]  {}", list(&entries[..3]), summary(value))],
@@ -104,9 +128,9 @@ fn value_rows((name, value): (&str, &Value), tolerance: f64) -> Vec<Vec<String>>
 /// The size, sparsity and range of a vector or matrix.
 pub(super) fn summary(value: &Value) -> String {
     let entries = value.entries();
-    let mut text = match value.shape() {
-        Shape::Matrix(rows, cols) => format!("{rows}×{cols}"),
-        shape => count(shape.size(), "entry"),
+    let mut text = match &value.axes()[..] {
+        axes @ [_, _, ..] => axes.iter().map(|axis| axis.size().to_string()).collect::<Vec<_>>().join("×"),
+        _ => count(entries.len(), "entry"),
     };
     let nonzero = entries.iter().filter(|&&entry| entry != 0.0).count();
     if nonzero < entries.len() {
@@ -116,6 +140,19 @@ pub(super) fn summary(value: &Value) -> String {
         text += &format!(", from {} to {}", rounded(least, 4), rounded(most, 4));
     }
     text
+}
+
+/// A line on a constraint and, if it has labels and some entry binds, a table of its duals.
+fn dual_rows(dual: &Dual, tolerance: f64) -> Vec<Vec<String>> {
+    let (axes, mut rows) = (dual.value.axes(), vec![dual_row(dual, tolerance)]);
+    let binding = if axes.has_labels() { binding(dual, tolerance) } else { Vec::new() };
+    if !binding.is_empty() {
+        let (all, mut duals) = (dual.value.entries(), vec![0.0; axes.size()]);
+        binding.into_iter().for_each(|entry| duals[entry] = all[entry]);
+        let lines = Table::new(&axes, &cleaned(&duals, tolerance), MOST_DUAL_ROWS).lines();
+        rows.extend(lines.into_iter().map(|line| vec![String::new(), format!("  {line}")]));
+    }
+    rows
 }
 
 fn dual_row(dual: &Dual, tolerance: f64) -> Vec<String> {

@@ -8,7 +8,7 @@ use optc::{Backend, Model, Options, Status};
 use crate::support::assert_near;
 
 /// Each example's status and objective. The data was exported from optc, since `randn` makes most of it.
-const ANSWERS: [(&str, Status, f64); 13] = [
+const ANSWERS: [(&str, Status, f64); 14] = [
     // CVXPY with Clarabel at a tolerance of 1e-11. The learner was solved first, and then the portfolio.
     ("cvar_portfolio", Status::Optimal, 0.011530491311),
     ("elastic_net", Status::Optimal, 9.474227836),
@@ -17,6 +17,8 @@ const ANSWERS: [(&str, Status, f64); 13] = [
     ("learning_portfolio", Status::Optimal, 0.329908118),
     ("neyman_pearson", Status::Optimal, 0.3732056055),
     ("tv_denoising", Status::Optimal, 29.18650217),
+    // SciPy's HiGHS.
+    ("production_plan", Status::Optimal, 491162.0),
     // The convex-concave procedure on CVXPY, which reached the same value from each of 8 starts.
     ("constrained_dc", Status::Stationary, 5.250693674),
     ("l1_minus_l2", Status::Stationary, 0.090548098),

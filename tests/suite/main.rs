@@ -2,6 +2,7 @@
 
 mod convex_methods;
 mod examples;
+mod labels;
 mod learning;
 mod library;
 mod nonconvex_methods;
@@ -14,6 +15,8 @@ mod units;
 mod command;
 #[cfg(feature = "cli")]
 mod formatting;
+#[cfg(feature = "cli")]
+mod labelled_outputs;
 #[cfg(all(feature = "cli", unix))]
 mod language_server;
 #[cfg(all(feature = "cli", unix))]

@@ -1,8 +1,9 @@
 //! A sweep's rows as lines of CSV or JSON, and back.
 
+use std::collections::{HashMap, HashSet};
 use std::fmt::Write;
 
-use optc::{Check, Error, Shape, Solution, Value};
+use optc::{Axes, Check, Error, Label, Shape, Solution, Value};
 use serde_json::Value as Json;
 
 /// A value with more entries than this is left out of a CSV file, which no spreadsheet could then open.
@@ -25,7 +26,18 @@ pub struct Block {
     /// Its key in a result's JSON.
     pub group: &'static str,
     pub name: String,
+    /// With labels, a vector with an entry for each column.
     pub shape: Shape,
+    labelled: Option<Labelled>,
+}
+
+/// The columns of a value that has labels or more than two axes. Its sets may change along the sweep.
+struct Labelled {
+    /// The axes at the first point that was checked, whose entries are the first columns.
+    axes: Axes,
+    /// The labels of each column, and the column for some labels.
+    names: Vec<String>,
+    columns: HashMap<String, usize>,
 }
 
 /// A line that has been read back.
@@ -43,14 +55,14 @@ impl Layout {
     pub fn new(is_json: bool, parameters: Vec<String>, checks: &[Check], run: String) -> Layout {
         let mut blocks: Vec<Block> = Vec::new();
         for check in checks {
-            let reports = check.reports().map(|entry| ("reports", entry));
-            let duals = check.duals().map(|entry| ("duals", entry));
-            for (group, (name, shape)) in
-                reports.chain(duals).chain(check.variables().map(|entry| ("variables", entry)))
+            let reports = check.report_axes().map(|entry| ("reports", entry));
+            let duals = check.dual_axes().map(|entry| ("duals", entry));
+            for (group, (name, axes)) in
+                reports.chain(duals).chain(check.variable_axes().map(|entry| ("variables", entry)))
             {
                 match blocks.iter_mut().find(|block| block.group == group && block.name == name) {
-                    Some(block) => block.shape = enclosing(block.shape, shape),
-                    None => blocks.push(Block { group, name: name.to_owned(), shape }),
+                    Some(block) => block.widen(&axes),
+                    None => blocks.push(Block::new(group, name, axes)),
                 }
             }
         }
@@ -59,13 +71,30 @@ impl Layout {
         Layout { is_json, parameters, blocks, left_out, run }
     }
 
-    /// The first line of a CSV file. Names are identifiers, so none can be taken for a formula.
+    /// The first line of a CSV file. Each name starts with an identifier, so none can be taken for a formula.
+    ///
+    /// A parameter or a value whose name is that of an earlier or a fixed column has its kind before it.
     pub fn header(&self) -> Option<String> {
-        let values = self.blocks.iter().flat_map(|block| (0..block.shape.size()).map(|index| block.column(index)));
-        let names =
-            self.parameters.iter().cloned().chain(SUMMARY.map(str::to_owned)).chain(values).chain(["run".into()]);
-        let fields = names.map(|name| if name.contains(',') { format!("\"{name}\"") } else { name });
-        (!self.is_json).then(|| fields.collect::<Vec<_>>().join(","))
+        let mut taken: HashSet<String> = SUMMARY.into_iter().chain(["run"]).map(str::to_owned).collect();
+        self.header_with(|kind, name| if taken.insert(name.clone()) { name } else { format!("{kind} {name}") })
+    }
+
+    /// The header as version 0.1 wrote it, in which a name may come twice. Such a file can still be resumed.
+    pub fn first_header(&self) -> Option<String> {
+        self.header_with(|_, name| name)
+    }
+
+    fn header_with(&self, mut rename: impl FnMut(&str, String) -> String) -> Option<String> {
+        let mut names: Vec<String> = self.parameters.iter().map(|name| rename("param", name.clone())).collect();
+        names.extend(SUMMARY.map(str::to_owned));
+        for block in &self.blocks {
+            let kind = if block.group == "reports" { "report" } else { "var" };
+            names.extend((0..block.shape.size()).map(|index| rename(kind, block.column(index))));
+        }
+        let field = |name: String| {
+            if name.contains([',', '"', ';']) { format!("\"{}\"", name.replace('"', "\"\"")) } else { name }
+        };
+        (!self.is_json).then(|| names.into_iter().map(field).chain(["run".into()]).collect::<Vec<_>>().join(","))
     }
 
     pub fn line(&self, point: &[f64], result: &Result<Solution, Error>) -> String {
@@ -86,11 +115,8 @@ impl Layout {
         for block in &self.blocks {
             // The last iterate of a model with no answer would only mislead a plot.
             let value = block.find(solution).filter(|_| !solution.status().has_no_answer());
-            let (entries, (rows, cols)) =
-                value.map(|value| (value.entries(), value.shape().dims())).unwrap_or_default();
-            block
-                .gather(|row, col| (row < rows && col < cols).then(|| entries[row * cols + col]))
-                .for_each(|entry| push(&mut line, entry));
+            let entries = value.map_or_else(|| vec![f64::NAN; block.shape.size()], |value| block.entries(value));
+            entries.into_iter().for_each(|entry| push(&mut line, entry));
         }
         line + &self.run
     }
@@ -98,7 +124,12 @@ impl Layout {
     /// Whether a solution has entries that a CSV line has no columns for.
     pub fn overflows(&self, solution: &Solution) -> bool {
         let overflows = |block: &Block| {
-            block.find(solution).is_some_and(|value| enclosing(block.shape, value.shape()) != block.shape)
+            block.find(solution).is_some_and(|value| match &block.labelled {
+                Some(own) => {
+                    value.axes() != own.axes && names(&value.axes()).any(|name| !own.columns.contains_key(&name))
+                }
+                None => enclosing(block.shape, value.shape()) != block.shape,
+            })
         };
         !self.is_json && self.blocks.iter().any(overflows)
     }
@@ -121,6 +152,14 @@ impl Layout {
     fn read_json(&self, object: &Json) -> Option<Row> {
         let entries = |block: &Block| {
             let value = &object[block.group][&block.name];
+            if let Some(own) = &block.labelled {
+                let kind = block.group.trim_end_matches('s');
+                let labels =
+                    object["labels"].get(format!("{kind} {}", block.name)).unwrap_or(&object["labels"][&block.name]);
+                let mut entries = Vec::new();
+                flatten(value, labels.as_array().map_or(&[], Vec::as_slice), String::new(), &mut entries);
+                return own.spread(entries);
+            }
             block.gather(|row, col| value[row][col].as_f64().or(value[row].as_f64()).or(value.as_f64())).collect()
         };
         Some(Row {
@@ -134,11 +173,48 @@ impl Layout {
 }
 
 impl Block {
+    fn new(group: &'static str, name: &str, axes: Axes) -> Block {
+        let labelled =
+            (!axes.is_plain()).then(|| Labelled { axes: axes.clone(), names: Vec::new(), columns: HashMap::new() });
+        let mut block = Block { group, name: name.to_owned(), shape: axes.shape(), labelled };
+        block.widen(&axes);
+        block
+    }
+
+    /// Makes room for the entries over some axes.
+    fn widen(&mut self, axes: &Axes) {
+        let Some(own) = self.labelled.as_mut().filter(|_| axes.shape().size().max(self.shape.size()) <= MOST_ENTRIES)
+        else {
+            self.shape = enclosing(self.shape, axes.shape());
+            return;
+        };
+        for name in names(axes) {
+            own.columns.entry(name).or_insert_with_key(|name| {
+                own.names.push(name.clone());
+                own.names.len() - 1
+            });
+        }
+        self.shape = Shape::Vector(own.names.len());
+    }
+
+    /// A value's number for each column, with NaN for those that it lacks.
+    fn entries(&self, value: &Value) -> Vec<f64> {
+        let (entries, axes, (rows, cols)) = (value.entries(), value.axes(), value.shape().dims());
+        match &self.labelled {
+            Some(own) if axes == own.axes && entries.len() == own.names.len() => entries.into_owned(),
+            Some(own) => own.spread(names(&axes).zip(entries.iter().copied())),
+            None => self.gather(|row, col| (row < rows && col < cols).then(|| entries[row * cols + col])).collect(),
+        }
+    }
+
     pub fn title(&self) -> String {
         if self.group == "duals" { format!("dual {}", self.name) } else { self.name.clone() }
     }
 
     pub fn column(&self, index: usize) -> String {
+        if let Some(own) = &self.labelled {
+            return format!("{}[{}]", self.title(), own.names[index]);
+        }
         match self.shape {
             Shape::Scalar => self.title(),
             Shape::Vector(_) => format!("{}[{}]", self.title(), index + 1),
@@ -158,6 +234,48 @@ impl Block {
     fn gather(&self, entry: impl Fn(usize, usize) -> Option<f64>) -> impl Iterator<Item = f64> {
         let cols = self.shape.dims().1;
         (0..self.shape.size()).map(move |index| entry(index / cols, index % cols).unwrap_or(f64::NAN))
+    }
+}
+
+impl Labelled {
+    /// A number for each column, from entries that come with their labels.
+    fn spread(&self, entries: impl IntoIterator<Item = (String, f64)>) -> Vec<f64> {
+        let mut numbers = vec![f64::NAN; self.names.len()];
+        let placed = entries.into_iter().filter_map(|(name, entry)| Some((*self.columns.get(&name)?, entry)));
+        placed.for_each(|(column, entry)| numbers[column] = entry);
+        numbers
+    }
+}
+
+/// The labels of each entry, as they stand in a column's name.
+fn names(axes: &Axes) -> impl Iterator<Item = String> {
+    (0..axes.shape().size()).map(|entry| axes.labels_at(entry).iter().map(spelt).collect::<Vec<_>>().join(","))
+}
+
+/// A label that holds a comma is put in quotes, so that no two entries have one name.
+fn spelt(label: &Label) -> String {
+    let text = label.to_string();
+    if text.contains([',', '"']) { format!("{text:?}") } else { text }
+}
+
+/// Gathers the numbers of nested lists, each with the name that `labels`, one list for each depth, give it.
+fn flatten(value: &Json, labels: &[Json], name: String, entries: &mut Vec<(String, f64)>) {
+    fn parts(label: &Json) -> String {
+        match label {
+            Json::Array(all) => all.iter().map(parts).collect::<Vec<_>>().join(","),
+            Json::String(text) => spelt(&text.as_str().into()),
+            number => spelt(&number.as_f64().unwrap_or_default().into()),
+        }
+    }
+    let Json::Array(items) = value else { return entries.extend(value.as_f64().map(|entry| (name, entry))) };
+    for (at, item) in items.iter().enumerate() {
+        let own = labels.first().and_then(|list| list.get(at)).map_or_else(|| (at + 1).to_string(), parts);
+        flatten(
+            item,
+            labels.get(1..).unwrap_or_default(),
+            if name.is_empty() { own } else { format!("{name},{own}") },
+            entries,
+        );
     }
 }
 

@@ -8,6 +8,7 @@ mod picture;
 mod store;
 
 use std::collections::{HashMap, HashSet};
+use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -221,6 +222,12 @@ fn place<'m>(model: &'m mut Model, axes: &[Axis], point: &[f64]) -> Result<&'m m
 }
 
 fn check_axes(run: &Run) -> Result<(), Error> {
+    let is_workbook =
+        |out: &&PathBuf| !out.is_dir() && out.extension().is_some_and(|end| end.eq_ignore_ascii_case("xlsx"));
+    if let Some(out) = run.out.as_ref().filter(is_workbook) {
+        let help = "a sweep adds a row at a time: give --out a .csv or .jsonl file";
+        return Err(Error::new(format!("a sweep cannot be written as {}", out.display()), Some(help)));
+    }
     let mut names: HashSet<_> = run.input.set.iter().chain(&run.input.data).map(|(name, _)| name).collect();
     if let Some(axis) = run.sweep.iter().find(|axis| !names.insert(&axis.name)) {
         return Err(Error::new(

@@ -46,7 +46,8 @@ impl Store {
 
         // A sweep that was killed may have left part of a line, which is dropped if it is one of this sweep's.
         let whole = bytes.iter().rposition(|&byte| byte == b'\n').map_or(0, |last| last + 1);
-        let (text, header) = (String::from_utf8_lossy(&bytes[..whole]), layout.header());
+        let text = String::from_utf8_lossy(&bytes[..whole]);
+        let header = layout.first_header().filter(|first| text.lines().next() == Some(first)).or(layout.header());
         let mut lines = text.lines().filter(|line| !line.is_empty());
         let opening = header.as_deref().unwrap_or("{\"parameters\":").as_bytes();
         let is_ours = bytes.iter().zip(opening).all(|(found, wanted)| found == wanted)

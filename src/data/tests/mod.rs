@@ -1,6 +1,7 @@
 //! Files written to a scratch folder and read back through the entry points.
 
 mod arrays;
+mod labelled;
 mod mutation;
 mod problems;
 mod tables;

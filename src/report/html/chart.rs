@@ -27,6 +27,13 @@ pub struct Series {
     pub points: Vec<(f64, f64)>,
 }
 
+impl Series {
+    /// A curve through points in rising order, with no more of them than can be seen.
+    pub fn thinned(name: &str, points: &[(f64, f64)]) -> Series {
+        Series { name: name.to_owned(), points: thin(points) }
+    }
+}
+
 #[derive(Debug)]
 pub struct Chart {
     across: String,

@@ -2,7 +2,11 @@
 
 use std::fmt::{self, Write};
 
+use super::Text;
 use super::chart::{HEIGHT, WIDTH};
+use super::labelled::{LABEL_LENGTH, LETTER_WIDTH};
+use crate::labels::Axes;
+use crate::report::tabulate::clipped;
 use crate::report::words::{extent, rounded};
 
 /// A matrix with more rows or columns than this is drawn by the means of its blocks.
@@ -15,7 +19,17 @@ const SIGNED: [[f64; 3]; 3] = [[33.0, 90.0, 170.0], [247.0, 247.0, 247.0], [180.
 /// An entry below this share of the largest is too faint to count as having a sign.
 const FAINT: f64 = 1e-3;
 
-pub fn write(out: &mut fmt::Formatter<'_>, rows: usize, cols: usize, entries: &[f64]) -> fmt::Result {
+/// The least distance between two labels along a side.
+const LABEL_PITCH: f64 = 13.0;
+
+/// With `sides`, the axes of the rows and of the columns, their labels stand along the left and the foot.
+pub fn write(
+    out: &mut fmt::Formatter<'_>,
+    rows: usize,
+    cols: usize,
+    entries: &[f64],
+    sides: Option<&[Axes; 2]>,
+) -> fmt::Result {
     let (down, across) = (rows.min(MOST_CELLS), cols.min(MOST_CELLS));
     let mut blocks = vec![(0.0, 0.0); down * across];
     for (index, entry) in entries.iter().enumerate() {
@@ -42,13 +56,30 @@ pub fn write(out: &mut fmt::Formatter<'_>, rows: usize, cols: usize, entries: &[
     }
 
     // Cells are square unless that would leave a sliver.
-    let (room, aspect) = (WIDTH - 130.0, cols as f64 / rows as f64);
+    let [beside, below] = sides.map_or([0.0; 2], |sides| sides.each_ref().map(margin));
+    let (room, aspect) = (WIDTH - 130.0 - beside, cols as f64 / rows as f64);
     let (width, height) = ((HEIGHT * aspect).clamp(HEIGHT / 3.0, room), (room / aspect).clamp(HEIGHT / 3.0, HEIGHT));
-    let (left, scale) = ((room - width) / 2.0, (width / across as f64, height / down as f64));
+    let (left, scale) = (beside + (room - width) / 2.0, (width / across as f64, height / down as f64));
     writeln!(
         out,
-        "<svg viewBox=\"0 0 {WIDTH} {height:.0}\" role=\"img\" aria-label=\"heat map\" shape-rendering=\"crispEdges\">"
+        "<svg viewBox=\"0 0 {WIDTH} {:.0}\" role=\"img\" aria-label=\"heat map\" shape-rendering=\"crispEdges\">",
+        height + below
     )?;
+    if let Some([down, across]) = sides {
+        for (y, label) in ticks(down, height) {
+            writeln!(
+                out,
+                "<text x=\"{:.1}\" y=\"{:.1}\" text-anchor=\"end\">{}</text>",
+                left - 6.0,
+                y + 4.0,
+                Text(&label)
+            )?;
+        }
+        for (x, label) in ticks(across, width) {
+            let turned = format!("translate({:.1} {:.1}) rotate(-90)", left + x + 4.0, height + 6.0);
+            writeln!(out, "<text transform=\"{turned}\" text-anchor=\"end\">{}</text>", Text(&label))?;
+        }
+    }
     writeln!(out, "<g transform=\"translate({left:.1}) scale({:.4} {:.4})\">", scale.0, scale.1)?;
     for (shade, path) in paths.iter().enumerate().filter(|(_, path)| !path.is_empty()) {
         writeln!(out, "<path fill=\"{}\" d=\"{path}\"/>", colour(&palette, shade))?;
@@ -63,6 +94,18 @@ pub fn write(out: &mut fmt::Formatter<'_>, rows: usize, cols: usize, entries: &[
         writeln!(out, "<text x=\"{:.1}\" y=\"{y:.1}\">{}</text>", key + 18.0, rounded(value, 3))?;
     }
     write!(out, "</svg>")
+}
+
+/// As many of a side's labels as fit along its length, evenly spaced, each with its place.
+fn ticks(side: &Axes, length: f64) -> impl Iterator<Item = (f64, String)> {
+    let (count, pitch) = (side.size(), length / side.size() as f64);
+    let shown = (0..count).step_by((LABEL_PITCH / pitch).ceil().max(1.0) as usize);
+    shown.map(move |at| ((at as f64 + 0.5) * pitch, clipped(&side.place_name(at), LABEL_LENGTH)))
+}
+
+/// The room that a side's labels need.
+fn margin(side: &Axes) -> f64 {
+    10.0 + LETTER_WIDTH * ticks(side, WIDTH).map(|(_, label)| label.chars().count()).max().unwrap_or(0) as f64
 }
 
 fn colour(palette: &[[f64; 3]; 3], shade: usize) -> String {

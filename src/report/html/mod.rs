@@ -2,10 +2,11 @@
 
 mod chart;
 mod heat_map;
+mod labelled;
 
 use std::fmt::{self, Write};
 
-use super::solution::{binding, effort, residuals, summary, without_noise};
+use super::solution::{binding, cleaned, effort, residuals, summary, without_noise};
 use super::words::{number, rounded};
 use crate::api::{Model, Solution, Value};
 use crate::linalg::Shape;
@@ -161,9 +162,9 @@ impl fmt::Display for Page<'_> {
             writeln!(out, "<section><h2>{}</h2>{chart}</section>", Text(title))?;
         }
         if !matches!(self.solution.status(), Status::Infeasible | Status::Unbounded) {
-            write_values(out, "Variables", self.solution.variables())?;
+            write_values(out, "Variables", self.solution.variables(), self.solution.tolerance)?;
             self.write_binding(out)?;
-            write_values(out, "Reports", self.solution.reports())?;
+            write_values(out, "Reports", self.solution.reports(), self.solution.tolerance)?;
         }
         self.write_convergence(out)?;
         writeln!(out, "</main></body></html>")
@@ -174,13 +175,18 @@ fn write_values<'v>(
     out: &mut fmt::Formatter<'_>,
     title: &str,
     all: impl Iterator<Item = (&'v str, &'v Value)>,
+    tolerance: f64,
 ) -> fmt::Result {
-    let (mut drawn, mut listed): (Vec<_>, Vec<_>) = all.partition(|(_, value)| value.shape().size() > 1);
+    let (mut drawn, mut listed): (Vec<_>, Vec<_>) =
+        all.partition(|(_, value)| value.shape().size() > usize::from(value.axes().is_plain()));
     listed.extend(drawn.drain(MOST_DRAWN.min(drawn.len())..));
     for (name, value) in drawn {
         write!(out, "<section><h2>{} <span class=\"aside\">{}</span></h2>", Text(name), summary(value))?;
         match value.shape() {
-            Shape::Matrix(rows @ 2.., cols @ 2..) => heat_map::write(out, rows, cols, &value.entries())?,
+            _ if !value.axes().is_plain() => {
+                labelled::write(out, name, &value.axes(), &cleaned(&value.entries(), tolerance))?
+            }
+            Shape::Matrix(rows @ 2.., cols @ 2..) => heat_map::write(out, rows, cols, &value.entries(), None)?,
             _ => write!(out, "{}", Chart::of_vector(name, &value.entries()))?,
         }
         writeln!(out, "</section>")?;

@@ -3,6 +3,7 @@
 mod errors;
 mod files;
 mod graphs;
+mod labels;
 mod random;
 mod statements;
 mod values;
