@@ -207,6 +207,9 @@ pub enum ExprKind {
         base: Box<Expr>,
         indices: Vec<Index>,
     },
+    Choice(Box<Choice>),
+    /// `(condition)`, as the number 1 or 0.
+    Indicator(Box<Condition>),
     /// `(a, b)`: two or more parts.
     Tuple(Vec<Expr>),
     /// `[a, b, c]`, or `[]`.
@@ -217,6 +220,14 @@ pub enum ExprKind {
     Comprehension(Box<Generator>),
     /// `body for ...`, which occurs only as the sole positional argument of a call.
     Generator(Box<Generator>),
+}
+
+/// `if condition then a else b`
+#[derive(Clone, Debug, PartialEq)]
+pub struct Choice {
+    pub condition: Condition,
+    pub then: Expr,
+    pub otherwise: Expr,
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -6,7 +6,7 @@ use logos::Logos;
 pub fn tokenize(text: &str) -> Vec<Token> {
     let mut tokens = Vec::with_capacity(text.len() / 3);
     let mut lexer = Kind::lexer(text);
-    let mut starts_line = true;
+    let (mut starts_line, mut choices) = (true, Choices::default());
     while let Some(found) = lexer.next() {
         let mut kind = found.unwrap_or(Kind::Unknown);
         let (slice, rest) = (lexer.slice(), lexer.remainder());
@@ -19,11 +19,35 @@ pub fn tokenize(text: &str) -> Vec<Token> {
             lexer.bump(rest.find(['\n', '\r']).unwrap_or(rest.len()));
             kind = Kind::ForeignComment;
         }
-        let span = lexer.span();
+        let (span, kind) = (lexer.span(), choices.classify(kind, lexer.slice()));
         tokens.push(Token { kind, start: span.start as u32, end: span.end as u32, starts_line });
         starts_line = kind == Kind::Newline || (starts_line && kind == Kind::Space);
     }
     tokens
+}
+
+/// Tells the `then` and `else` of a choice from names: they follow a value, after an `if` that stands where one could.
+#[derive(Default)]
+struct Choices {
+    follows_value: bool,
+    /// The word that each unfinished choice waits for, the innermost last.
+    awaited: Vec<Kind>,
+}
+
+impl Choices {
+    fn classify(&mut self, mut kind: Kind, text: &str) -> Kind {
+        match (kind, text, self.awaited.last()) {
+            (Kind::If, ..) if !self.follows_value => self.awaited.extend([Kind::Else, Kind::Then]),
+            (Kind::Name, "then", Some(Kind::Then)) | (Kind::Name, "else", Some(Kind::Else)) if self.follows_value => {
+                kind = self.awaited.pop().unwrap_or(kind);
+            }
+            _ => {}
+        }
+        if !kind.is_trivia() {
+            self.follows_value = kind.ends_value();
+        }
+        kind
+    }
 }
 
 /// Unicode's rule, with subscript digits, and without the middle dot, which a modeller means as a product.
@@ -75,6 +99,9 @@ pub enum Kind {
     For,
     In,
     If,
+    /// Only within a choice. Elsewhere this and the next are names.
+    Then,
+    Else,
     And,
     Or,
     Not,
@@ -169,7 +196,8 @@ impl Kind {
     }
 
     pub fn is_reserved(self) -> bool {
-        matches!(self, Kind::Objective | Kind::For | Kind::In | Kind::If | Kind::And | Kind::Or | Kind::Not)
+        use Kind::*;
+        matches!(self, Objective | For | In | If | Then | Else | And | Or | Not)
     }
 
     pub fn is_sign(self) -> bool {
@@ -191,7 +219,7 @@ impl Kind {
         use Kind::*;
         self.is_arithmetic()
             || self.is_comparison()
-            || matches!(self, Assign | Comma | Colon | For | In | If | And | Or)
+            || matches!(self, Assign | Comma | Colon | For | In | If | Then | Else | And | Or)
     }
 
     pub fn opens(self) -> bool {

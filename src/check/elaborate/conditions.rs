@@ -65,14 +65,7 @@ impl<'p> Elaborator<'p> {
             self.question_labels(&left, &right, both);
             for (member, result) in results.iter_mut().enumerate() {
                 let (a, b) = (a[member.min(a.len() - 1)], b[member.min(b.len() - 1)]);
-                *result &= match comparison {
-                    Comparison::Equal => a == b,
-                    Comparison::NotEqual => a != b,
-                    Comparison::Less => a < b,
-                    Comparison::AtMost => a <= b,
-                    Comparison::Greater => a > b,
-                    Comparison::AtLeast => a >= b,
-                };
+                *result &= compares(a, *comparison, b);
             }
             (left, span) = (right, side.span);
         }
@@ -157,6 +150,17 @@ impl<'p> Elaborator<'p> {
         let span = if own.span.start < other.span.start { own.span.to(other.span) } else { other.span.to(own.span) };
         self.question_labels(&side, &keys, span);
         Some(Probe { part, places: keys.places_in(labels).ok()? })
+    }
+}
+
+pub(super) fn compares(a: f64, comparison: Comparison, b: f64) -> bool {
+    match comparison {
+        Comparison::Equal => a == b,
+        Comparison::NotEqual => a != b,
+        Comparison::Less => a < b,
+        Comparison::AtMost => a <= b,
+        Comparison::Greater => a > b,
+        Comparison::AtLeast => a >= b,
     }
 }
 

@@ -51,7 +51,12 @@ impl<'p> Elaborator<'p> {
     }
 
     pub(super) fn evaluate_form(&mut self, expr: &'p Expr) -> Outcome<Value> {
+        if let Some(value) = self.stand_in(expr) {
+            return value;
+        }
         match &expr.kind {
+            ExprKind::Choice(choice) => self.choice(choice),
+            ExprKind::Indicator(condition) => self.indicator(condition),
             ExprKind::Number(value) => Ok((*value).into()),
             ExprKind::Text(_) => fail_with("this is text, and a number is needed here", TEXT_HELP),
             ExprKind::Name(name) => self.value_of(name),

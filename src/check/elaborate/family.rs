@@ -92,7 +92,7 @@ impl<'p> Elaborator<'p> {
     }
 
     /// Replaces the present members by new ones, each of which comes from one of them. `parents` never falls.
-    fn refine(&mut self, parents: &[u32], starts: &mut [usize]) {
+    pub(super) fn refine(&mut self, parents: &[u32], starts: &mut [usize]) {
         let mut direct = None;
         for local in self.scope.iter_mut().filter(|local| local.value.members.is_some()) {
             local.owners = Some(match &local.owners {

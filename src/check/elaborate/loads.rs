@@ -2,8 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use super::Elaborator;
 use super::names::Meaning;
+use super::{Elaborator, walk};
 use crate::check::algebra::{Fault, Outcome, Value, fail_with, limits, number};
 use crate::data::{Contents, Matching, Request, Wanted};
 use crate::diagnostic::{Diagnostic, Span};
@@ -50,15 +50,19 @@ impl<'p> Elaborator<'p> {
             ExprKind::Negate(inner) | ExprKind::Power { base: inner, .. } => self.aim_loads(inner, axes, is_certain),
             ExprKind::Transpose(inner) => self.aim_loads(inner, &axes.iter().rev().cloned().collect(), is_certain),
             ExprKind::Sum(terms) => terms.iter().for_each(|term| self.aim_loads(&term.value, axes, is_certain)),
+            ExprKind::Choice(choice) => {
+                walk::sides(&choice.condition).into_iter().for_each(|side| self.aim_loads(side, axes, false));
+                [&choice.then, &choice.otherwise]
+                    .into_iter()
+                    .for_each(|branch| self.aim_loads(branch, axes, is_certain));
+            }
+            ExprKind::Indicator(condition) => {
+                walk::sides(condition).into_iter().for_each(|side| self.aim_loads(side, axes, is_certain))
+            }
             ExprKind::Product(factors) => {
-                let is_scalar = |expr: &Expr| match &expr.kind {
-                    ExprKind::Name(name) => {
-                        matches!(self.global(name), Some(Meaning::Value(value)) if value.is_scalar())
-                    }
-                    kind => matches!(kind, ExprKind::Number(_)),
-                };
                 let multiplied = factors.iter().filter(|factor| factor.operator == ProductOperator::Times);
-                let is_certain = is_certain && multiplied.filter(|factor| !is_scalar(&factor.value)).count() <= 1;
+                let is_certain =
+                    is_certain && multiplied.filter(|factor| !self.is_plainly_scalar(&factor.value)).count() <= 1;
                 factors.iter().for_each(|factor| self.aim_loads(&factor.value, axes, is_certain));
             }
             _ => {}

@@ -4,6 +4,7 @@
 
 mod builtins;
 mod calls;
+mod choices;
 mod conditions;
 mod constraints;
 mod declarations;
@@ -17,6 +18,7 @@ mod library;
 mod loads;
 mod loops;
 mod names;
+mod pieces;
 mod products;
 mod program;
 mod prune;
@@ -147,6 +149,8 @@ struct Elaborator<'p> {
     options: Vec<Setting>,
     /// The calls of `load` in the present value that may be matched to its axes.
     targets: Vec<loads::Target>,
+    /// The addresses of expressions for which a piece of a formula has another value, and where that is in `scope`.
+    stand_ins: Vec<(usize, usize)>,
     /// The comparisons whose labels have been looked over for slips.
     questioned: FxHashSet<Span>,
 
@@ -182,6 +186,7 @@ impl<'p> Elaborator<'p> {
             is_stopped: false,
             options: Vec::new(),
             targets: Vec::new(),
+            stand_ins: Vec::new(),
             questioned: FxHashSet::default(),
 
             diagnostics: program.diagnostics().to_vec(),

@@ -45,7 +45,7 @@ impl<'p> Elaborator<'p> {
         let (ExprKind::Negate(inner) | ExprKind::Transpose(inner)) = &expr.kind else {
             return Ok(self.evaluate(expr)?.into());
         };
-        if self.recorder.is_some() {
+        if self.recorder.is_some() || !self.stand_ins.is_empty() {
             return Ok(self.evaluate(expr)?.into());
         }
         let outer = self.enter(expr.span)?;

@@ -38,6 +38,10 @@ fn push_children<'a>(expr: &'a Expr, out: &mut Vec<&'a Expr>) {
             out.extend(indices.iter().filter_map(|index| if let Index::At(at) = index { Some(at) } else { None }));
         }
         ExprKind::Vector(items) | ExprKind::Tuple(items) => out.extend(items),
+        ExprKind::Choice(choice) => {
+            out.extend(sides(&choice.condition).into_iter().chain([&choice.then, &choice.otherwise]))
+        }
+        ExprKind::Indicator(condition) => out.extend(sides(condition)),
         ExprKind::Matrix(rows) => out.extend(rows.iter().flatten()),
         ExprKind::Comprehension(generator) | ExprKind::Generator(generator) => {
             out.push(&generator.body);
@@ -48,7 +52,12 @@ fn push_children<'a>(expr: &'a Expr, out: &mut Vec<&'a Expr>) {
 
 fn push_family<'a>(family: &'a Family, out: &mut Vec<&'a Expr>) {
     out.extend(family.loops.iter().map(|each| &each.values));
-    let mut conditions: Vec<&Condition> = family.filter.iter().collect();
+    out.extend(family.filter.iter().flat_map(sides));
+}
+
+/// The expressions that a condition compares.
+pub(super) fn sides(condition: &Condition) -> Vec<&Expr> {
+    let (mut conditions, mut out) = (vec![condition], Vec::new());
     while let Some(condition) = conditions.pop() {
         match condition {
             Condition::Compare { first, rest } => out.extend(rest.iter().map(|(_, side)| side).chain([first])),
@@ -57,4 +66,5 @@ fn push_family<'a>(family: &'a Family, out: &mut Vec<&'a Expr>) {
             Condition::And(parts) | Condition::Or(parts) => conditions.extend(parts),
         }
     }
+    out
 }

@@ -25,7 +25,7 @@ impl Builder<'_> {
         Ok(family)
     }
 
-    fn condition(&mut self, node: Node<'_>) -> Built<Condition> {
+    pub(super) fn condition(&mut self, node: Node<'_>) -> Built<Condition> {
         let span = self.span(&node);
         let parts: Vec<Node<'_>> = node.into_inner().collect();
         // `or`, `and`, `not` and a comparison are a level each.

@@ -2,7 +2,7 @@
 
 use super::{Builder, Built, Node, distinct, innermost, parts, required};
 use crate::diagnostic::{Diagnostic, Span};
-use crate::syntax::ast::{Binding, Call, Expr, ExprKind, Factor, Generator, Index, ProductOperator, Term};
+use crate::syntax::ast::{Binding, Call, Choice, Expr, ExprKind, Factor, Generator, Index, ProductOperator, Term};
 use crate::syntax::grammar::Rule;
 
 impl Builder<'_> {
@@ -14,6 +14,7 @@ impl Builder<'_> {
             Rule::text => Ok(ExprKind::Text(node.as_str().trim_matches('"').to_owned())),
             Rule::name => Ok(ExprKind::Name(node.as_str().to_owned())),
             Rule::group => self.group(node),
+            Rule::choice => self.deeper(1, span, |builder| builder.choice(node)),
             Rule::power => return self.power(node, span),
             Rule::range => self.deeper(1, span, |builder| builder.range(node)),
             Rule::sum => self.deeper(1, span, |builder| builder.sum(node)),
@@ -27,11 +28,14 @@ impl Builder<'_> {
         let (whole, mut others) = (self.span(&node), parts(node));
         let contents = required(&mut others);
         let span = self.span(&contents);
-        let inner = contents.into_inner();
+        let (inner, others): (_, Vec<Node<'_>>) = (contents.clone().into_inner(), others.collect());
+        if inner.len() > 1 && others.is_empty() {
+            return Ok(ExprKind::Indicator(Box::new(self.condition(contents)?)));
+        }
         if inner.len() > 1 {
-            return Err(Diagnostic::error("a comparison has no value to calculate with").at(span).help(
-                "comparisons make constraints, and filter families, as in `sum(x[i] for i in 1:n if c[i] > 0)`",
-            ));
+            return Err(Diagnostic::error("a comparison cannot be part of a tuple")
+                .at(span)
+                .help("remove it, or the comma"));
         }
         let items: Vec<Node<'_>> = inner.chain(others).collect();
         if let [only] = &items[..] {
@@ -39,6 +43,13 @@ impl Builder<'_> {
         }
         let tuple = |builder: &mut Self| items.into_iter().map(|item| builder.expression(item)).collect();
         self.deeper(1, whole, tuple).map(ExprKind::Tuple)
+    }
+
+    fn choice(&mut self, node: Node<'_>) -> Built<ExprKind> {
+        let mut parts = parts(node);
+        let condition = self.condition(required(&mut parts))?;
+        let (then, otherwise) = (self.expression(required(&mut parts))?, self.expression(required(&mut parts))?);
+        Ok(ExprKind::Choice(Box::new(Choice { condition, then, otherwise })))
     }
 
     fn range(&mut self, node: Node<'_>) -> Built<ExprKind> {

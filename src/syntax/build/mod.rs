@@ -79,6 +79,7 @@ fn parts(node: Node<'_>) -> impl Iterator<Item = Node<'_>> {
     node.into_inner().filter(|part| {
         let rule = part.as_rule();
         !matches!(rule, assign | comma | open | close | set_word | start_word | for_word | in_word | if_word)
+            && !matches!(rule, then_word | else_word)
             && !matches!(rule, param_word | var_word | let_word | def_word | import_word | report_word | option_word)
     })
 }

@@ -44,6 +44,17 @@ fn closing(phrase: Phrase<'_>, opener: usize) -> char {
     if phrase.is(opener, Kind::OpenRound) { ')' } else { ']' }
 }
 
+/// A choice that is not finished where it has to be.
+pub fn choice(phrase: Phrase<'_>, at: usize) -> Option<Diagnostic> {
+    let inside = phrase.part(phrase.enclosing(at).map_or(0, |opener| opener + 1)..at);
+    let count = |test: &dyn Fn(usize) -> bool| inside.outermost().filter(|&place| test(place)).count();
+    let begun = count(&|place| inside.is(place, Kind::If) && !inside.follows_value(place));
+    let [thens, elses] = [Kind::Then, Kind::Else].map(|kind| count(&|place| inside.is(place, kind)));
+    let word = if begun > thens { "`then`" } else { "`else`" };
+    (begun > elses && phrase.follows_value(at))
+        .then(|| expected(phrase, at, word, "write it as in `if x > 0 then x^2 else 0`"))
+}
+
 /// The `for` and the `if` that come before a position within the same brackets.
 fn clauses(phrase: Phrase<'_>, at: usize) -> (bool, bool) {
     let inside = phrase.part(phrase.enclosing(at).map_or(0, |opener| opener + 1)..at);
@@ -56,7 +67,7 @@ pub fn family(phrase: Phrase<'_>, at: usize) -> Option<Diagnostic> {
     let (has_for, has_if) = clauses(phrase, at);
     let kind = phrase.kind(at);
     if !has_for {
-        let help = "add a loop, as in `for i in 1:n if i != k`; to choose between values, use `max` or `min`";
+        let help = "add a loop, as in `for i in 1:n if i != k`; to choose between values, write `if c then a else b`";
         return (kind == Some(Kind::If)).then(|| fault(phrase, at, "`if` can only filter a family", help));
     }
     if has_if {
@@ -166,7 +177,7 @@ fn misplaced(phrase: Phrase<'_>, at: usize, opener: Option<usize>) -> Diagnostic
         ),
         Some(kind) if kind.is_comparison() => (
             "a comparison has no value to calculate with",
-            "comparisons make constraints, and filter families, as in `sum(x[i] for i in 1:n if c[i] > 0)`",
+            "in parentheses of its own, as in `sum((c > 0))`, a comparison of constants is 1 or 0",
         ),
         Some(Kind::Assign) => {
             ("`=` cannot stand here", "compare with `==`, and write a family as in `sum(x[i] for i in 1:n)`")

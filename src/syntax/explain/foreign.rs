@@ -39,7 +39,7 @@ const SYMBOLS: &[(&[&str], &str)] = &[
     (&["⟨", "⟩"], "write `dot(a, b)`"),
     (&["≻", "≺"], "write `>>` or `<<`"),
     (&["“", "”", "„", "‘", "`"], "write a string in plain double quotes, as in `\"data.csv\"`"),
-    (&["?"], "choose with `max` or `min`, or filter a family with `if`"),
+    (&["?"], "write a choice as `if c then a else b`"),
 ];
 
 pub fn symbol(phrase: Phrase<'_>, at: usize) -> Option<Diagnostic> {

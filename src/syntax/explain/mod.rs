@@ -18,6 +18,7 @@ pub fn statement(phrase: Phrase<'_>, at: usize) -> Diagnostic {
     statements::opening(phrase, at)
         .or_else(|| foreign::symbol(phrase, at))
         .or_else(|| expressions::brackets(phrase, at))
+        .or_else(|| expressions::choice(phrase, at))
         .or_else(|| declarations::explain(phrase, at))
         .or_else(|| expressions::family(phrase, at))
         .or_else(|| statements::outside_brackets(phrase, at))
@@ -28,6 +29,7 @@ pub fn statement(phrase: Phrase<'_>, at: usize) -> Diagnostic {
 pub fn expression(phrase: Phrase<'_>, at: usize) -> Diagnostic {
     foreign::symbol(phrase, at)
         .or_else(|| expressions::brackets(phrase, at))
+        .or_else(|| expressions::choice(phrase, at))
         .or_else(|| expressions::family(phrase, at))
         .unwrap_or_else(|| expressions::explain(phrase, at))
 }

@@ -123,6 +123,10 @@ pub fn expression(value: &Expr) -> String {
             let index = |index: &Index| if let Index::At(at) = index { expression(at) } else { ":".to_owned() };
             format!("{}[{}]", expression(base), join(indices, ", ", index))
         }
+        ExprKind::Choice(it) => {
+            format!("(if {} {} {})", condition(&it.condition), expression(&it.then), expression(&it.otherwise))
+        }
+        ExprKind::Indicator(test) => condition(test),
         ExprKind::Tuple(parts) => format!("({})", join(parts, ", ", expression)),
         ExprKind::Vector(entries) => format!("[{}]", join(entries, ", ", expression)),
         ExprKind::Matrix(rows) => format!("[{};]", join(rows, "; ", |row| join(row, ", ", expression))),

@@ -1,5 +1,6 @@
 //! Tests of elaboration, from source text.
 
+mod choices;
 mod errors;
 mod files;
 mod graphs;
