@@ -46,6 +46,7 @@ table! {
         multiply: [QUAD_FORM, PROD],
         exp: [EXP],
         log: [LOG],
+        log1p: [LOG1P],
         softplus: [SOFTPLUS],
         sigmoid: [SIGMOID],
         entr: [ENTR],
@@ -54,8 +55,19 @@ table! {
         sin: [SIN],
         cos: [COS],
         tan: [TAN],
-        tanh: [TANH],
+        asin: [ASIN],
+        acos: [ACOS],
         atan: [ATAN],
+        atan2: [ATAN2],
+        sinh: [SINH],
+        cosh: [COSH],
+        tanh: [TANH],
+        asinh: [ASINH],
+        acosh: [ACOSH],
+        atanh: [ATANH],
+        erf: [ERF],
+        normcdf: [NORMCDF],
+        log_normcdf: [LOG_NORMCDF],
     }
     // Atoms of any number of inputs.
     vector {

@@ -3,6 +3,8 @@
 //! Going forwards, the derivative of a choice is a choice between derivatives, so a branch not
 //! taken is never multiplied by zero and its infinities stay where they are.
 
+use std::f64::consts::FRAC_2_SQRT_PI;
+
 use super::Value;
 use super::operation::{Binary, Operation, Unary, needed};
 use super::value::Operand;
@@ -54,12 +56,30 @@ fn unary<'t>(function: Unary, result: Value<'t>, x: Value<'t>, dx: Value<'t>) ->
         Unary::Sin => x.cos() * dx,
         Unary::Cos => -x.sin() * dx,
         Unary::Tan => (1.0 + result * result) * dx,
+        Unary::Asin => dx / one_minus_square(x).sqrt(),
+        Unary::Acos => -dx / one_minus_square(x).sqrt(),
         Unary::Atan => dx / (1.0 + x * x),
+        Unary::Sinh => x.cosh() * dx,
+        Unary::Cosh => x.sinh() * dx,
+        Unary::Asinh => dx / (1.0 + x * x).sqrt(),
+        Unary::Acosh => dx / ((x - 1.0) * (x + 1.0)).sqrt(),
+        Unary::Atanh => dx / one_minus_square(x),
         Unary::Tanh => 4.0 * (2.0 * x).unary(Unary::SigmoidSlope) * dx,
         Unary::Softplus => x.sigmoid() * dx,
         Unary::Sigmoid => x.unary(Unary::SigmoidSlope) * dx,
         Unary::SigmoidSlope => -((0.5 * x).tanh() * result) * dx,
+        Unary::Erf => FRAC_2_SQRT_PI * (-(x * x)).exp() * dx,
+        Unary::NormalDensity => -(x * result) * dx,
+        Unary::NormalCdf => x.unary(Unary::NormalDensity) * dx,
+        Unary::LogNormalCdf => x.unary(Unary::InverseMills) * dx,
+        Unary::InverseMills => -(result * x.unary(Unary::MillsExcess)) * dx,
+        Unary::MillsExcess => (1.0 - result * x.unary(Unary::InverseMills)) * dx,
     }
+}
+
+/// 1 − x², in a form that cancels neither near ±1 nor, in its derivative, near 0.
+fn one_minus_square(x: Value<'_>) -> Value<'_> {
+    x.abs().if_less(0.5, 1.0 - x * x, (1.0 - x) * (1.0 + x))
 }
 
 fn binary<'t>(function: Binary, result: Value<'t>, [a, b]: [Value<'t>; 2], [da, db]: [Value<'t>; 2]) -> Value<'t> {
@@ -70,6 +90,11 @@ fn binary<'t>(function: Binary, result: Value<'t>, [a, b]: [Value<'t>; 2], [da, 
         Binary::Div => chain(da - chain(db, &|db| result * db), &|top| top / b),
         Binary::Min => a.if_less(b, da, db),
         Binary::Max => b.if_less(a, da, db),
+        Binary::Atan2 => {
+            // The origin has no slope. It borrows that of (1, 0), so that it neither passes for flat nor gives NaN.
+            let b = (a * a + b * b).if_less(f64::MIN_POSITIVE, 1.0, b);
+            chain(chain(da, &|da| b * da) - chain(db, &|db| a * db), &|top| top / (a * a + b * b))
+        }
         Binary::Pow => {
             // The slope of a⁰ at a = 0, and of 0ᵇ in b, are both 0 where the formulas give 0 · ∞.
             let base = b.abs().if_less(ABOVE_ZERO, a.abs().if_less(SAFE_BASE, 1.0, a), a);

@@ -84,7 +84,7 @@ fn binary(function: Binary, a: &[f64], b: &[f64], out: &mut [f64]) {
         Binary::Div => each(Binary::Div, a, b, out),
         Binary::Min => each(Binary::Min, a, b, out),
         Binary::Max => each(Binary::Max, a, b, out),
-        Binary::Pow => each(Binary::Pow, a, b, out),
+        costly => each(costly, a, b, out),
     }
 }
 

@@ -11,6 +11,7 @@ mod expand;
 mod interpreter;
 #[allow(unsafe_code)]
 mod jit;
+pub mod normal;
 mod operation;
 mod program;
 mod tape;

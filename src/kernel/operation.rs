@@ -1,5 +1,7 @@
 //! The operations of the tape, and what each computes.
 
+use super::normal;
+
 /// The position of an operation on its tape.
 pub type Slot = usize;
 
@@ -64,12 +66,25 @@ pub enum Unary {
     Sin,
     Cos,
     Tan,
+    Asin,
+    Acos,
     Atan,
+    Sinh,
+    Cosh,
     Tanh,
+    Asinh,
+    Acosh,
+    Atanh,
     Softplus,
     Sigmoid,
     /// The derivative of the sigmoid. As a product of sigmoids, its own derivative would cancel near 0.
     SigmoidSlope,
+    Erf,
+    NormalDensity,
+    NormalCdf,
+    LogNormalCdf,
+    InverseMills,
+    MillsExcess,
 }
 
 impl Unary {
@@ -85,11 +100,25 @@ impl Unary {
             Self::Sin => x.sin(),
             Self::Cos => x.cos(),
             Self::Tan => x.tan(),
+            Self::Asin => x.asin(),
+            Self::Acos => x.acos(),
             Self::Atan => x.atan(),
+            Self::Sinh => x.sinh(),
+            Self::Cosh => x.cosh(),
             Self::Tanh => x.tanh(),
+            Self::Asinh => libm::asinh(x),
+            Self::Acosh if x < 1.0 => f64::NAN,
+            Self::Acosh => libm::acosh(x),
+            Self::Atanh => libm::atanh(x),
             Self::Softplus => x.max(0.0) + (-x.abs()).exp().ln_1p(),
             Self::Sigmoid => x.min(0.0).exp() / (1.0 + (-x.abs()).exp()),
             Self::SigmoidSlope => Self::Sigmoid.apply(x) * Self::Sigmoid.apply(-x),
+            Self::Erf => libm::erf(x),
+            Self::NormalDensity => normal::density(x),
+            Self::NormalCdf => normal::cdf(x),
+            Self::LogNormalCdf => normal::log_cdf(x),
+            Self::InverseMills => normal::inverse_mills(x),
+            Self::MillsExcess => normal::mills_excess(x),
         }
     }
 }
@@ -104,6 +133,7 @@ pub enum Binary {
     Min,
     Max,
     Pow,
+    Atan2,
 }
 
 impl Binary {
@@ -118,6 +148,8 @@ impl Binary {
             Self::Max if a < b => b,
             Self::Min | Self::Max => a,
             Self::Pow => a.powf(b),
+            // Adding zero turns −0 into 0, so the angle does not depend on how a zero came about.
+            Self::Atan2 => (a + 0.0).atan2(b + 0.0),
         }
     }
 }

@@ -87,12 +87,59 @@ impl<'t> Value<'t> {
         self.unary(Unary::Tan)
     }
 
+    pub fn asin(self) -> Self {
+        self.unary(Unary::Asin)
+    }
+
+    pub fn acos(self) -> Self {
+        self.unary(Unary::Acos)
+    }
+
     pub fn atan(self) -> Self {
         self.unary(Unary::Atan)
     }
 
+    /// The angle of the point (`x`, `self`).
+    pub fn atan2(self, x: impl Operand<'t>) -> Self {
+        self.binary(Binary::Atan2, x)
+    }
+
+    pub fn sinh(self) -> Self {
+        self.unary(Unary::Sinh)
+    }
+
+    pub fn cosh(self) -> Self {
+        self.unary(Unary::Cosh)
+    }
+
     pub fn tanh(self) -> Self {
         self.unary(Unary::Tanh)
+    }
+
+    pub fn asinh(self) -> Self {
+        self.unary(Unary::Asinh)
+    }
+
+    pub fn acosh(self) -> Self {
+        self.unary(Unary::Acosh)
+    }
+
+    pub fn atanh(self) -> Self {
+        self.unary(Unary::Atanh)
+    }
+
+    pub fn erf(self) -> Self {
+        self.unary(Unary::Erf)
+    }
+
+    /// Φ(x), the standard normal distribution function.
+    pub fn normal_cdf(self) -> Self {
+        self.unary(Unary::NormalCdf)
+    }
+
+    /// ln Φ(x), without underflow or cancellation in it or its first two derivatives.
+    pub fn log_normal_cdf(self) -> Self {
+        self.unary(Unary::LogNormalCdf)
     }
 
     /// ln(1 + eˣ), without overflow in it or its derivatives.

@@ -36,6 +36,18 @@ fn table() -> Vec<(Box<dyn Atom>, usize)> {
         row(Tan, &[1]),
         row(Tanh, &[1]),
         row(Atan, &[1]),
+        row(Atan2, &[2]),
+        row(Asin, &[1]),
+        row(Acos, &[1]),
+        row(Sinh, &[1]),
+        row(Cosh, &[1]),
+        row(Asinh, &[1]),
+        row(Acosh, &[1]),
+        row(Atanh, &[1]),
+        row(Log1p, &[1]),
+        row(Erf, &[1]),
+        row(NormalCdf, &[1]),
+        row(LogNormalCdf, &[1]),
         row(Multiply, &[2]),
         row(RelEntr, &[2]),
         row(Max, ANY),
@@ -76,7 +88,11 @@ impl Random {
     /// A point well inside the atom's domain.
     fn inside(&mut self, atom: &dyn Atom, width: usize) -> Vec<f64> {
         let margin = if atom.needs_positive_definite() { 2.0 * width.isqrt() as f64 } else { 0.1 };
-        let place = |(at, x): (usize, f64)| if atom.domain(at, width).lo == 0.0 { x.abs() + margin } else { x };
+        let place = |(at, x): (usize, f64)| match atom.domain(at, width) {
+            Interval::ALL => x,
+            Interval { lo, hi: f64::INFINITY } => lo + x.abs() + margin,
+            Interval { lo, hi } => lo.midpoint(hi) + 0.225 * x * (hi - lo),
+        };
         self.vector(width, 2.0).into_iter().enumerate().map(place).collect()
     }
 }

@@ -80,7 +80,7 @@ fn check_claims(atom: &dyn Atom, ranges: &[Interval], a: &[f64], b: &[f64]) {
 #[test]
 fn bounds_reveal_curvature() {
     use Curvature::{Concave, Convex, Unknown};
-    let cases: [(&dyn Atom, f64, f64, Curvature); 13] = [
+    let cases: [(&dyn Atom, f64, f64, Curvature); 18] = [
         (&Power(-1.0), 0.0, INFINITY, Convex),
         (&Power(-1.0), -INFINITY, 0.0, Concave),
         (&Power(-2.0), -1.0, 1.0, Unknown),
@@ -94,6 +94,11 @@ fn bounds_reveal_curvature() {
         (&Tan, 0.0, FRAC_PI_2, Convex),
         (&Tan, 0.3, 0.3 + PI, Unknown),
         (&Sigmoid, 0.0, INFINITY, Concave),
+        (&Asin, 0.0, INFINITY, Convex),
+        (&Acos, -0.1, 0.1, Unknown),
+        (&Sinh, -INFINITY, 0.0, Concave),
+        (&NormalCdf, 0.0, INFINITY, Concave),
+        (&LogNormalCdf, -INFINITY, INFINITY, Concave),
     ];
     for (atom, lo, hi, expected) in cases {
         assert_eq!(atom.curvature(&[Interval::new(lo, hi)]), expected, "{atom:?} on {lo}..{hi}");
@@ -154,10 +159,24 @@ fn values_match_those_worked_by_hand_and_the_limits_on_an_edge() {
 #[test]
 fn the_value_outside_the_domain_is_nan() {
     for (atom, width) in table() {
-        for index in (0..width).filter(|&index| !atom.domain(index, width).contains(-1.0)) {
+        for index in (0..width).filter(|&index| !atom.domain(index, width).contains(-2.0)) {
             let mut point = Random::new().inside(&*atom, width);
-            point[index] = -1.0;
+            point[index] = -2.0;
             assert!(atom.value(&point).is_nan(), "{atom:?} of {point:?}");
+        }
+    }
+}
+
+#[test]
+fn the_claims_of_an_angle_hold_on_the_axes_and_at_the_origin() {
+    let ends = [-1.0, -0.0, 0.0, 2.0];
+    let ranges =
+        || ends.into_iter().flat_map(|lo| ends.map(|hi| Interval { lo, hi })).filter(|range| !range.is_empty());
+    for (y, x) in ranges().flat_map(|y| ranges().map(move |x| (y, x))) {
+        let pairs = ends.into_iter().flat_map(|a| ends.map(|b| [a, b]));
+        let points: Vec<_> = pairs.filter(|&[a, b]| y.contains(a) && x.contains(b)).collect();
+        for a in &points {
+            points.iter().filter(|b| *b != a).for_each(|b| check_claims(&Atan2, &[y, x], a, b));
         }
     }
 }

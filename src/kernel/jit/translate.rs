@@ -171,7 +171,7 @@ fn bytes(words: usize) -> i32 {
 fn cost(step: Operation) -> usize {
     match step {
         Operation::Unary(Unary::Neg | Unary::Abs | Unary::Sqrt, _) => 1,
-        Operation::Unary(..) | Operation::Binary(Binary::Pow, ..) => FUNCTION_LENGTH,
+        Operation::Unary(..) | Operation::Binary(Binary::Pow | Binary::Atan2, ..) => FUNCTION_LENGTH,
         _ => 1,
     }
 }

@@ -52,7 +52,7 @@ impl<'f> Vectors<'f> {
             // Each becomes one instruction, where `fmin` and `fmax` spend several on NaN and signed zeros.
             Binary::Min => self.if_less(b, a, b, a),
             Binary::Max => self.if_less(a, b, b, a),
-            Binary::Pow => self.call(apply_binary as *const (), function as i64, &[a, b]),
+            Binary::Pow | Binary::Atan2 => self.call(apply_binary as *const (), function as i64, &[a, b]),
         }
     }
 

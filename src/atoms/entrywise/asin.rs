@@ -1,0 +1,62 @@
+//! arcsin x, for −1 ≤ x ≤ 1.
+
+use std::sync::Arc;
+
+use crate::atoms::{Atom, Curvature, Form, Formula, Function, Interval, Monotonicity, Recipe, Smoothness};
+use crate::kernel::Value;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Asin;
+
+const DOMAIN: Interval = Interval { lo: -1.0, hi: 1.0 };
+
+impl Atom for Asin {
+    fn name(&self) -> &'static str {
+        "asin"
+    }
+
+    fn domain(&self, _index: usize, _width: usize) -> Interval {
+        DOMAIN
+    }
+
+    fn range(&self, inputs: &[Interval]) -> Interval {
+        inputs[0].within(DOMAIN).map(|x| self.value(&[x]))
+    }
+
+    fn curvature(&self, inputs: &[Interval]) -> Curvature {
+        Curvature::by_sign(inputs[0].within(DOMAIN))
+    }
+
+    fn monotonicity(&self, _index: usize, _inputs: &[Interval]) -> Monotonicity {
+        Monotonicity::Increasing
+    }
+
+    fn smoothness(&self, inputs: &[Interval]) -> Smoothness {
+        let largest = inputs[0].within(DOMAIN).abs().hi;
+        Smoothness::Smooth { lipschitz: largest / (1.0 - largest * largest).powf(1.5) }
+    }
+
+    fn value(&self, group: &[f64]) -> f64 {
+        group[0].asin()
+    }
+
+    fn form(&self, _width: usize) -> Form<'_> {
+        Form::Formula(self)
+    }
+}
+
+impl Formula for Asin {
+    fn formula<'t>(&self, group: &[Value<'t>], _parameters: &[Value<'t>]) -> Value<'t> {
+        group[0].asin()
+    }
+}
+
+pub const ASIN: Function = Function {
+    name: "asin",
+    signature: "asin(x)",
+    formula: "arcsin x",
+    manual: "The inverse sine of each entry, in radians. Increasing: concave where x ≤ 0 and convex where x ≥ 0. \
+        Its domain, −1 ≤ x ≤ 1, is a constraint of the model.",
+    example: "var x >= 0\nminimize asin(x) - 2 * x",
+    recipe: Recipe::entrywise(|_, _, _| Arc::new(Asin)),
+};
