@@ -6,7 +6,7 @@ use std::time::Instant;
 use super::model::Origin;
 use super::{Error, Model, Timings};
 use crate::check::{self, FileAccess, Program};
-use crate::data;
+use crate::data::{self, ModelFile, ProblemFile};
 use crate::diagnostic::Lines;
 use crate::diagnostic::{Diagnostic, Severity, Sources, Span};
 
@@ -57,14 +57,27 @@ impl Compiler {
         let (path, started, mut sources) = (path.as_ref(), Instant::now(), Sources::default());
         let loaded = || Timings { load: started.elapsed(), ..Timings::default() };
         let name = path.display().to_string();
-        match check::import_problem(path, &mut sources) {
-            Some(Ok(problem)) => Ok(Model::from_problem(self.name.clone().unwrap_or(name), problem, sources, loaded())),
-            Some(Err(fault)) => Err(Error::of(fault, &sources)),
-            None => {
-                let source = data::read_text(path).map_err(Error::unplaced)?;
-                self.parse(&source, &name, path.parent().unwrap_or(Path::new("")), loaded())
+        let mut files = vec![path.to_owned()];
+        let mut model = match data::read_model(path).map_err(Error::unplaced)? {
+            ModelFile::Problem(problem) => {
+                files.extend(
+                    matches!(problem, ProblemFile::Nl(_))
+                        .then(|| data::nl::name_files(path))
+                        .into_iter()
+                        .flatten()
+                        .filter(|names| names.is_file()),
+                );
+                let imported =
+                    check::import_problem(path, problem, &mut sources).map_err(|fault| Error::of(fault, &sources))?;
+                Model::from_problem(self.name.clone().unwrap_or(name), imported, sources, loaded())
             }
-        }
+            ModelFile::Model(source) => {
+                let parsed = self.parse(&source, &name, path.parent().unwrap_or(Path::new("")), loaded());
+                parsed.map_err(|faults| data::other_language(path, &source).map_or(faults, Error::unplaced))?
+            }
+        };
+        model.own_files = files;
+        Ok(model)
     }
 
     fn parse(&self, source: &str, name: &str, folder: &Path, spent: Timings) -> Result<Model, Error> {

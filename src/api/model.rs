@@ -1,14 +1,14 @@
 //! A compiled model: its parameters, and what is kept from one solve to the next.
 
 use std::fmt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Instant;
 
 use super::Stated;
 use super::start::Start;
 use super::{Compiler, Error, Options, Timings, Value};
-use crate::check::{self, Elaborated, Override, Overrides, Program};
+use crate::check::{self, Elaborated, Imported, Override, Overrides, Program, Reply};
 use crate::diagnostic::{Diagnostic, Sources};
 use crate::kernel::{Backend, Kernels};
 use crate::lower::{self, Problem};
@@ -32,6 +32,10 @@ use crate::lower::{self, Problem};
 pub struct Model {
     name: String,
     pub(super) origin: Origin,
+    /// The files that it was compiled from, but for its imports.
+    pub(super) own_files: Vec<PathBuf>,
+    /// How to answer the `.nl` file that it came from.
+    pub(crate) reply: Option<Arc<Reply>>,
     pub(super) overrides: Overrides,
     compiled_kernels: Kernels,
     interpreted_kernels: Kernels,
@@ -48,7 +52,7 @@ pub struct Model {
 #[derive(Clone)]
 pub(super) enum Origin {
     Text(Program),
-    /// An MPS or SDPA file, which has no parameters.
+    /// A problem file, which has no parameters.
     Problem(Sources),
 }
 
@@ -66,7 +70,7 @@ impl Model {
         Compiler::new().compile(source)
     }
 
-    /// Compiles an `.opt` file, or reads an `.mps`, `.qps` or `.dat-s` one. Any of them may be gzipped.
+    /// Compiles an `.opt` file, or reads an `.mps`, `.qps`, `.lp`, `.nl` or `.dat-s` one. Any of them may be gzipped.
     pub fn from_file(path: impl AsRef<Path>) -> Result<Model, Error> {
         Compiler::new().compile_file(path)
     }
@@ -75,6 +79,8 @@ impl Model {
         Model {
             name,
             origin,
+            own_files: Vec::new(),
+            reply: None,
             overrides: Overrides::new(),
             compiled_kernels: Kernels::new(Backend::Jit),
             interpreted_kernels: Kernels::new(Backend::Interpreter),
@@ -86,19 +92,17 @@ impl Model {
         }
     }
 
-    pub(super) fn from_problem(name: String, mut model: check::Model, sources: Sources, spent: Timings) -> Model {
-        let started = Instant::now();
+    pub(super) fn from_problem(name: String, imported: Imported, sources: Sources, spent: Timings) -> Model {
+        let (started, Imported { mut model, warnings, reply }) = (Instant::now(), imported);
         let analysis = check::analyse(&mut model);
-        let elaborated = Elaborated {
-            model,
-            analysis,
-            learner: None,
-            options: Vec::new(),
-            warnings: Vec::new(),
-            loading: spent.load,
-        };
+        let elaborated =
+            Elaborated { model, analysis, learner: None, options: Vec::new(), warnings, loading: spent.load };
         let checked = Some(Arc::new(Checked { elaborated, stated: Stated::default() }));
-        Model { checked, ..Model::new(name, Origin::Problem(sources), Timings { compile: started.elapsed(), ..spent }) }
+        Model {
+            checked,
+            reply: reply.map(Arc::new),
+            ..Model::new(name, Origin::Problem(sources), Timings { compile: started.elapsed(), ..spent })
+        }
     }
 
     /// What messages call the model.
@@ -106,11 +110,19 @@ impl Model {
         &self.name
     }
 
-    /// The model's text. An MPS or SDPA file has none.
+    /// The model's text. A problem file, such as an MPS one, has none.
     pub fn source(&self) -> Option<&str> {
         match &self.origin {
             Origin::Text(program) => Some(&program.sources().get(Program::MAIN).text),
             Origin::Problem(_) => None,
+        }
+    }
+
+    /// The files that it has read so far: its own, its imports and its data. Data is read by the first check or solve.
+    pub fn files(&self) -> Vec<PathBuf> {
+        match &self.origin {
+            Origin::Text(program) => [self.own_files.clone(), program.files_read()].concat(),
+            Origin::Problem(_) => self.own_files.clone(),
         }
     }
 
@@ -160,7 +172,7 @@ impl Model {
             Origin::Text(program) => program.check_parameter(name).map_err(|fault| self.error(fault))?,
             Origin::Problem(_) => {
                 let message = format!("there is no parameter `{name}`");
-                return Err(Error::new(message, Some("MPS and SDPA files have no parameters")));
+                return Err(Error::new(message, Some("only a .opt model has parameters")));
             }
         }
         self.overrides.insert(name.to_owned(), value);

@@ -12,5 +12,5 @@ pub use analyse::{analyse, analyse_frozen, describe};
 pub use elaborate::{Elaborated, FileAccess, Learner, Override, Overrides, Program, Setting, SettingValue};
 pub use elaborate::{FunctionDoc, Inspection, Subexpression, functions};
 pub use graph::{Affine, Graph, Node, Op};
-pub use import::import_problem;
+pub use import::{Imported, Reply, import_problem};
 pub use model::{Class, Constraint, IndexValues, Indices, Model, Named, Sense, Set};

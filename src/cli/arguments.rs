@@ -15,6 +15,9 @@ const AFTER_HELP: &str = "\
 To begin:
   optc new lasso && optc run lasso.opt
 
+As a solver for AMPL, Pyomo and JuMP:
+  optc model.nl -AMPL [tol=1e-8 ...]
+
 Exit codes:
   0 solved   1 a fault in the model or its data   2 wrong use of the command
   3 infeasible, unbounded or diverged   4 stopped early, with the best point so far";
@@ -53,7 +56,7 @@ pub enum Verb {
 /// A model and its data.
 #[derive(Args)]
 pub struct Input {
-    /// The model: .opt, .mps, .qps or .dat-s, gzipped or not
+    /// The model: .opt, .mps, .qps, .lp, .nl or .dat-s, gzipped or not
     #[arg(value_hint = ValueHint::FilePath)]
     pub file: PathBuf,
     /// Give a parameter a value: a number, or a constant expression such as "[1, 2]"
@@ -219,7 +222,7 @@ pub enum Emit {
     Asm,
 }
 
-fn method() -> PossibleValuesParser {
+pub fn method() -> PossibleValuesParser {
     PossibleValuesParser::new(optc::methods().map(|method| PossibleValue::new(method.name).help(method.summary)))
 }
 

@@ -16,7 +16,7 @@ pub fn compare(compare: &Compare, console: &mut Console) -> Result<Exit, Failure
     setup::join_pool(compare.solving.threads);
     let mut model = compare.input.open()?;
     setup::check(&mut model, console)?;
-    compare.output.trace.iter().try_for_each(|path| files::check_target(path, &compare.input))?;
+    compare.output.trace.iter().try_for_each(|path| files::Inputs::of(&model, None).check_target(path))?;
     let mut watcher = Watcher::new(compare.output.trace.as_deref(), true)?;
 
     let (interrupt, mut results) = (setup::catch_interrupt(), Vec::new());

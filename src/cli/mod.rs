@@ -2,6 +2,7 @@
 //!
 //! It is in the library only so that the binary and the Python package can share it, and is no part of the interface.
 
+mod ampl;
 mod arguments;
 mod compare;
 mod console;
@@ -64,8 +65,12 @@ impl From<Error> for Failure {
 
 /// Runs a command line, whose first word is the program's name, and returns the exit code.
 pub fn main(words: Vec<OsString>) -> u8 {
-    let (verb, mut console) = (parse(words), Console::default());
-    let outcome = catch_unwind(AssertUnwindSafe(|| perform(verb, &mut console))).unwrap_or_else(|_| {
+    let mut console = Console::default();
+    let work = || match words.get(1..).filter(|given| ampl::is_asked_for(given)) {
+        Some(given) => ampl::serve(given, &mut console),
+        None => perform(parse(words), &mut console),
+    };
+    let outcome = catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| {
         let help = "this is a fault in optc, not in the model: please report it with the model and the lines above";
         Err(Error::new("internal error", Some(help)).into())
     });

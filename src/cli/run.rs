@@ -6,6 +6,7 @@ use optc::{Error, Page};
 
 use super::arguments::Run;
 use super::console::Console;
+use super::files::Inputs;
 use super::watch::Watcher;
 use super::{Exit, Failure, files, setup, workbook};
 
@@ -26,9 +27,14 @@ pub fn run(run: &Run, console: &mut Console) -> Result<Exit, Failure> {
         model.warm_start_from_file(path)?;
     }
     let result = run.out.as_deref().map(result_file).transpose()?;
-    for target in [&result, &run.report, &run.output.trace].into_iter().flatten() {
-        files::check_target(target, &run.input)?;
-    }
+    // A result may take the place of the one that it started from, which is how a run is carried on.
+    let (inputs, with_start) = (Inputs::of(&model, None), Inputs::of(&model, run.warm_start.as_deref()));
+    result.iter().try_for_each(|path| inputs.check_target(path))?;
+    run.out.iter().try_for_each(|out| inputs.check_folder(out, &mut model, run.format))?;
+    run.report.iter().chain(&run.output.trace).try_for_each(|path| with_start.check_target(path))?;
+    files::check_distinct(&Vec::from_iter(
+        [&result, &run.report, &run.output.trace].into_iter().flatten().map(PathBuf::as_path),
+    ))?;
 
     let is_workbook =
         result.as_deref().is_some_and(|path| path.extension().is_some_and(|end| end.eq_ignore_ascii_case("xlsx")));
@@ -47,7 +53,7 @@ pub fn run(run: &Run, console: &mut Console) -> Result<Exit, Failure> {
         run.out.iter().try_for_each(|out| match result == run.out {
             true if is_workbook => files::write(out, &workbook::bytes(&solution)?),
             true => files::write(out, (solution.to_json() + "\n").as_bytes()),
-            false => files::write_solution(out, &solution, run.format),
+            false => files::write_solution(out, &solution, run.format, &inputs),
         }),
         run.report.iter().try_for_each(|path| {
             let page = Page::new(&model, &solution).caption(given(run).join(", "));

@@ -7,7 +7,7 @@ use zip::ZipArchive;
 use super::file::{Content, read_at_most};
 use super::limits::INFLATED_BYTES;
 use super::wording::{find, listed, quoted};
-use super::{Contents, Request, npy, workbook};
+use super::{Contents, Request, foreign, npy, scipy, workbook};
 use crate::diagnostic::Diagnostic;
 
 pub const SIGNATURE: &[u8] = b"PK\x03\x04";
@@ -25,6 +25,11 @@ pub fn read(bytes: &[u8], request: &Request, warnings: &mut Vec<Diagnostic>) -> 
     if names.iter().any(|name| name.to_lowercase().ends_with("workbook.xml")) {
         return workbook::read(bytes, request, warnings);
     }
+    for (part, what) in [("content.xml", "an OpenDocument file"), ("xl/workbook.bin", "a binary Excel workbook")] {
+        if names.iter().any(|name| name == part) {
+            return Err(foreign::refusal(what, "save it as .xlsx or CSV"));
+        }
+    }
     let Some(arrays) = names.iter().map(|name| name.strip_suffix(".npy")).collect::<Option<Vec<_>>>() else {
         return Err(Diagnostic::error("it is a zip archive, but neither an .xlsx workbook nor an .npz file")
             .help("unpack an archive first; save any other kind of spreadsheet as .xlsx or CSV"));
@@ -33,6 +38,7 @@ pub fn read(bytes: &[u8], request: &Request, warnings: &mut Vec<Diagnostic>) -> 
     let index = match &request.columns[..] {
         [name] => find("array", name, &arrays)?,
         [] if arrays.len() == 1 => 0,
+        [] if scipy::is_sparse(&arrays) => return scipy::read(bytes, &arrays).map(Contents::Array),
         _ => {
             return Err(Diagnostic::error(format!(
                 "it holds the arrays {}",

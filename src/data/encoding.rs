@@ -3,29 +3,17 @@
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use super::file::count;
+use super::foreign;
 use super::limits::LINES;
 use crate::diagnostic::Diagnostic;
 
 /// Enough bytes to tell text from anything else.
 const SAMPLE: usize = 4096;
 
-/// Files that people take for data, by signature, with what to do about each.
-const FOREIGN: [(&[u8], &str, &str); 9] = [
-    (b"\xd0\xcf\x11\xe0", "an old or password-protected Excel workbook", "save it as .xlsx or CSV, with no password"),
-    (b"MATLAB 5.0", "a MATLAB file", "save the array with `writematrix`"),
-    (b"MATLAB 7.3", "a MATLAB file", "save the array with `writematrix`"),
-    (b"\x89HDF", "an HDF5 file", "save the array as .npy or CSV"),
-    (b"PAR1\x15", "a Parquet file", "save the table as CSV"),
-    (b"BZh91AY", "compressed with bzip2", "decompress it first, or use gzip"),
-    (b"\xfd7zXZ", "compressed with xz", "decompress it first, or use gzip"),
-    (b"\x28\xb5\x2f\xfd", "compressed with zstd", "decompress it first, or use gzip"),
-    (b"{\\rtf", "rich text", "save it as plain text"),
-];
-
 /// The text, with no byte-order mark and with `\n` for every line end.
 pub fn decode(bytes: Vec<u8>) -> Result<String, Diagnostic> {
-    if let Some((_, kind, help)) = FOREIGN.iter().find(|(signature, ..)| bytes.starts_with(signature)) {
-        return Err(Diagnostic::error(format!("the file is {kind}, which cannot be read")).help(*help));
+    if let Some(refusal) = foreign::by_signature(&bytes) {
+        return Err(refusal);
     }
     let mut text = match bytes[..] {
         [0xff, 0xfe, 0, 0, ..] => from_utf32(&bytes, u32::from_le_bytes)?,
@@ -41,8 +29,9 @@ pub fn decode(bytes: Vec<u8>) -> Result<String, Diagnostic> {
     // DOS marks the end of a file with Ctrl-Z.
     text.truncate(text.trim_end_matches('\u{1a}').len());
     if is_binary(text.as_bytes()) {
-        return Err(Diagnostic::error("the file is not text, nor of another kind that can be read")
-            .help("models are plain text; data is CSV, TSV, .xlsx, .npy, .npz, .mtx, JSON or LIBSVM text"));
+        return Err(Diagnostic::error("the file is not text, nor of another kind that can be read").help(
+            "models are plain text; data is CSV, TSV, .xlsx, Parquet, .npy, .npz, .mat, .mtx, JSON or LIBSVM text",
+        ));
     }
     let returns = count(text.as_bytes(), |byte| byte == b'\r');
     LINES.check(returns)?;

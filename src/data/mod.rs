@@ -6,15 +6,21 @@ mod archive;
 mod delimited;
 mod encoding;
 mod file;
+mod foreign;
 mod json;
 mod libsvm;
 mod limits;
 mod lines;
+mod lp;
+mod matlab;
 mod matrix_market;
+mod model_file;
 mod mps;
+pub mod nl;
 mod npy;
 mod number;
 mod request;
+mod scipy;
 mod sdpa;
 mod table;
 #[cfg(test)]
@@ -28,9 +34,10 @@ use std::path::Path;
 use crate::diagnostic::Diagnostic;
 use crate::labels::IndexSet;
 use crate::linalg::{Array, Csr, Shape};
-use file::Content;
+use file::{Content, extension};
 
-pub use file::extension;
+pub use lp::parse_lp;
+pub use model_file::{ModelFile, ProblemFile, other_language, read_model};
 pub use mps::{Mps, parse_mps};
 pub use request::Request;
 pub use sdpa::{Sdpa, SdpaBlock, parse_sdpa};
@@ -85,10 +92,16 @@ fn read(
     if content.starts_with(archive::SIGNATURE) {
         return archive::read(&content.into_bytes()?, request, warnings);
     }
+    if matlab::is_likely(&content, kind) {
+        return matlab::read(&content.into_bytes()?, request).map(Contents::Array);
+    }
     let text = encoding::decode(content.into_bytes()?)?;
     let start = text.trim_start();
     if start.is_empty() {
         return Err(Diagnostic::error("the file is empty"));
+    }
+    if let Some(refusal) = foreign::markup(start) {
+        return Err(refusal);
     }
     match kind {
         _ if kind == "mtx" || start.starts_with(matrix_market::SIGNATURE) => {
@@ -118,4 +131,30 @@ fn sparse_array(matrix: Csr) -> Array {
         Shape::Matrix(..) => Array::Sparse(matrix.into()),
         vector => Array::new(vector, matrix.to_dense().data),
     }
+}
+
+/// A sparse array from stored entries that nothing has checked yet. Repeats add up.
+fn checked_sparse(
+    rows: usize,
+    cols: usize,
+    entries: impl Iterator<Item = (f64, f64, f64)>,
+) -> Result<Array, Diagnostic> {
+    limits::SPARSE_SIDE.check(rows.max(cols))?;
+    if rows.min(cols) == 0 {
+        return Err(Diagnostic::error("the array is empty"));
+    }
+    let mut triplets = Vec::new();
+    for (row, col, value) in entries.filter(|entry| entry.2 != 0.0) {
+        let is_index = |index: f64, side: usize| index.fract() == 0.0 && (0.0..side as f64).contains(&index);
+        if !is_index(row, rows) || !is_index(col, cols) {
+            return Err(archive::damaged(format!("an entry lies outside its {rows}×{cols} matrix")));
+        }
+        triplets.push((row as u32, col as u32, value));
+        limits::SPARSE_ENTRIES.check(triplets.len())?;
+    }
+    let (matrix, shape) = (Csr::from_triplets(rows, cols, &triplets), shape_of(rows, cols));
+    for row in 0..rows {
+        matrix.row(row).try_for_each(|(col, value)| wording::check_entry(shape, row * cols + col, value))?;
+    }
+    Ok(sparse_array(matrix))
 }

@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use super::file::{Content, PIECE};
 use super::limits::DENSE_ENTRIES;
 use super::shape_of;
-use super::wording::{FILL_IN, ONLY_BOUNDS, quoted};
+use super::wording::{check_entry, quoted};
 use crate::diagnostic::Diagnostic;
 use crate::linalg::{Array, Dense, Shape};
 
@@ -13,15 +13,7 @@ pub const SIGNATURE: &[u8] = b"\x93NUMPY";
 
 pub fn read(content: &Content) -> Result<Array, Diagnostic> {
     let header = Header::read(content)?;
-    let count = header.shape.size();
-    DENSE_ENTRIES.check(count)?;
-    let (needed, found) = (count * header.size, content.len() - header.start);
-    if needed != found {
-        let help = if needed > found { "save or copy it again" } else { "save each array to a file of its own" };
-        return Err(
-            Diagnostic::error(format!("its header promises {needed} bytes of numbers, but {found} follow")).help(help)
-        );
-    }
+    let (shape, count) = (squeezed(&header.sides)?, header.count(content)?);
     let mut entries = vec![0.0; count];
     let per_piece = PIECE / size_of::<f64>();
     let read_piece = |(piece, out): (usize, &mut [f64])| {
@@ -35,36 +27,31 @@ pub fn read(content: &Content) -> Result<Array, Diagnostic> {
         entries.chunks_mut(per_piece).enumerate().map(read_piece).collect()
     };
     let is_finite = finite?.into_iter().all(|finite| finite);
-    if let (Shape::Matrix(rows, cols), true) = (header.shape, header.by_columns) {
+    if let (Shape::Matrix(rows, cols), true) = (shape, header.by_columns) {
         entries = Dense::new(cols, rows, entries).transpose().data;
     }
     if !is_finite {
-        check_entries(header.shape, &entries)?;
+        entries.iter().enumerate().try_for_each(|(at, &entry)| check_entry(shape, at, entry))?;
     }
-    Ok(Array::new(header.shape, entries))
+    Ok(Array::new(shape, entries))
 }
 
-fn check_entries(shape: Shape, entries: &[f64]) -> Result<(), Diagnostic> {
-    let is_matrix = matches!(shape, Shape::Matrix(..));
-    let Some(at) = entries.iter().position(|entry| entry.is_nan() || (is_matrix && entry.is_infinite())) else {
-        return Ok(());
-    };
-    let cols = shape.dims().1;
-    let place = if is_matrix {
-        format!("row {}, column {}", at / cols + 1, at % cols + 1)
-    } else {
-        format!("entry {}", at + 1)
-    };
-    Err(match entries[at].is_nan() {
-        true => Diagnostic::error(format!("{place} is NaN, a missing value")).help(FILL_IN),
-        false => Diagnostic::error(format!("{place} is infinite")).help(ONLY_BOUNDS),
-    })
+/// The sides of an array of any dimensions, which may be empty, and its entries in C order, unchecked.
+pub fn read_plain(content: &Content) -> Result<(Vec<usize>, Vec<f64>), Diagnostic> {
+    let header = Header::read(content)?;
+    let mut entries = vec![0.0; header.count(content)?];
+    header.fill(content, header.start, &mut entries)?;
+    if header.by_columns {
+        let turn = |(rest, place): (usize, usize), side: &usize| (rest / side, place * side + rest % side);
+        entries = (0..entries.len()).map(|at| entries[header.sides.iter().rev().fold((at, 0), turn).1]).collect();
+    }
+    Ok((header.sides, entries))
 }
 
 struct Header {
     /// Where the numbers start in the file.
     start: usize,
-    shape: Shape,
+    sides: Vec<usize>,
     by_columns: bool,
     is_big_endian: bool,
     /// NumPy's letter for the type, and its size in bytes.
@@ -102,8 +89,21 @@ impl Header {
         };
         let sides = after("'shape':(")?.split_once(')').ok_or_else(damaged)?.0.split_terminator(',');
         let sides = sides.map(|side| side.trim_end_matches('L').parse().map_err(|_| damaged()));
-        let shape = squeezed(sides.collect::<Result<_, _>>()?)?;
-        Ok(Self { start: offset + len, shape, by_columns, is_big_endian: description.starts_with('>'), kind, size })
+        let sides = sides.collect::<Result<_, _>>()?;
+        Ok(Self { start: offset + len, sides, by_columns, is_big_endian: description.starts_with('>'), kind, size })
+    }
+
+    /// The number of entries, once it is known that the file holds just those.
+    fn count(&self, content: &Content) -> Result<usize, Diagnostic> {
+        let count = self.sides.iter().fold(1, |count: usize, &side| count.saturating_mul(side));
+        DENSE_ENTRIES.check(count)?;
+        let (needed, found) = (count * self.size, content.len() - self.start);
+        if needed != found {
+            let help = if needed > found { "save or copy it again" } else { "save each array to a file of its own" };
+            let message = format!("its header promises {needed} bytes of numbers, but {found} follow");
+            return Err(Diagnostic::error(message).help(help));
+        }
+        Ok(count)
     }
 
     /// Reads the numbers at an offset. Doubles in this machine's byte order go straight to their place.
@@ -151,11 +151,11 @@ fn real_type(name: &str) -> Result<(char, usize), Diagnostic> {
 
 fn not_real(what: &str) -> Diagnostic {
     Diagnostic::error(format!("it holds {what}, not real numbers"))
-        .help("save a plain array, as `a.astype(float)` gives; save a sparse matrix with `scipy.io.mmwrite`")
+        .help("save a plain array, as `a.astype(float)` gives; save a sparse matrix with `scipy.sparse.save_npz`")
 }
 
 /// The shape without its sides of length one.
-fn squeezed(sides: Vec<usize>) -> Result<Shape, Diagnostic> {
+pub fn squeezed(sides: &[usize]) -> Result<Shape, Diagnostic> {
     if sides.contains(&0) {
         return Err(Diagnostic::error("the array is empty"));
     }
@@ -172,7 +172,7 @@ fn squeezed(sides: Vec<usize>) -> Result<Shape, Diagnostic> {
     }
 }
 
-fn convert<const SIZE: usize>(bytes: &[u8], out: &mut [f64], value: impl Fn([u8; SIZE]) -> f64) {
+pub fn convert<const SIZE: usize>(bytes: &[u8], out: &mut [f64], value: impl Fn([u8; SIZE]) -> f64) {
     out.iter_mut().zip(bytes.as_chunks().0).for_each(|(out, &bytes)| *out = value(bytes));
 }
 
@@ -188,7 +188,7 @@ fn long_double(bits: u128) -> f64 {
 }
 
 /// An IEEE 754 number with fields of these widths.
-fn binary_float(bits: u128, exponent_bits: u32, fraction_bits: u32) -> f64 {
+pub fn binary_float(bits: u128, exponent_bits: u32, fraction_bits: u32) -> f64 {
     let top = (1 << exponent_bits) - 1;
     let exponent = (bits >> fraction_bits) as i32 & top;
     let fraction = bits & ((1 << fraction_bits) - 1);

@@ -2,9 +2,26 @@
 
 use crate::diagnostic::{Diagnostic, closest};
 use crate::labels::{folded, normal_form};
+use crate::linalg::Shape;
 
 pub const FILL_IN: &str = "fill in the value or remove its row: a missing value is never read as zero";
 pub const ONLY_BOUNDS: &str = "only a vector may hold infinite values, for use as a bound";
+pub const CONTINUOUS_ONLY: &str =
+    "optc solves continuous problems; use a mixed-integer solver, or remove this to relax it";
+
+/// Refuses an entry that is missing, or is infinite in a matrix. Its position `at` is counted row by row.
+pub fn check_entry(shape: Shape, at: usize, entry: f64) -> Result<(), Diagnostic> {
+    let place = match shape {
+        _ if entry.is_finite() => return Ok(()),
+        Shape::Matrix(_, cols) => format!("row {}, column {}", at / cols + 1, at % cols + 1),
+        _ if entry.is_infinite() => return Ok(()),
+        _ => format!("entry {}", at + 1),
+    };
+    Err(match entry.is_nan() {
+        true => Diagnostic::error(format!("{place} is NaN, a missing value")).help(FILL_IN),
+        false => Diagnostic::error(format!("{place} is infinite")).help(ONLY_BOUNDS),
+    })
+}
 
 /// Text from a file as a message shows it: in backquotes, short, and with no control characters.
 pub fn quoted(text: &str) -> String {

@@ -30,13 +30,16 @@ pub fn read(bytes: &[u8], request: &Request, warnings: &mut Vec<Diagnostic>) -> 
             .map(|sheet| sheet.name.clone())
             .collect(),
     };
+    let is_from_a_program = asks_to_recalculate(bytes);
     let mut likeliest: Option<(Promise, Diagnostic)> = None;
     for sheet in &sheets {
         let in_sheet =
             |told: Diagnostic| Diagnostic { message: format!("sheet {}: {}", quoted(sheet), told.message), ..told };
         let mut told = Vec::new();
-        let mut cells = cells(&mut workbook, sheet, request).map_err(in_sheet)?;
-        doubt_zeros(&mut cells, bytes, &mut told);
+        let mut cells = cells(&mut workbook, sheet, request, is_from_a_program).map_err(in_sheet)?;
+        if is_from_a_program {
+            doubt_zeros(&mut cells, &mut told);
+        }
         let grid = lay_out(cells, request).map_err(in_sheet)?;
         let promise = table::promise(&grid, request);
         match table::read(grid, request, &mut told).map_err(in_sheet) {
@@ -71,7 +74,12 @@ enum Value {
 }
 
 /// The cells that hold anything, if only empty text, in order.
-fn cells(workbook: &mut Workbook, sheet: &str, request: &Request) -> Result<Vec<Placed>, Diagnostic> {
+fn cells(
+    workbook: &mut Workbook,
+    sheet: &str,
+    request: &Request,
+    is_from_a_program: bool,
+) -> Result<Vec<Placed>, Diagnostic> {
     let text = |text: &str| Value::Text(text[..text.floor_char_boundary(LONGEST_TEXT)].trim().into());
     let (mut reader, mut cells) = (workbook.worksheet_cells_reader(sheet).map_err(damaged)?, Vec::new());
     let mut letters = 0;
@@ -89,6 +97,8 @@ fn cells(workbook: &mut Workbook, sheet: &str, request: &Request) -> Result<Vec<
             DataRef::Error(error) => text(&error.to_string()),
             // A program that writes formulas leaves them to the spreadsheet to work out.
             DataRef::Empty if cell.formula.is_some() => text(table::UNEVALUATED),
+            // pandas writes such a cell for a missing value, and a spreadsheet for any that has a colour.
+            DataRef::Empty if is_from_a_program => text(""),
             DataRef::Empty => continue,
         };
         if cell.pos.0 as usize >= request.skip {
@@ -116,10 +126,10 @@ fn iso_date(when: &ExcelDateTime) -> String {
     }
 }
 
-/// A program that cannot work formulas out may save 0 for each, and ask the spreadsheet to recalculate on opening.
-fn doubt_zeros(cells: &mut [Placed], bytes: &[u8], warnings: &mut Vec<Diagnostic>) {
+/// A program that cannot work formulas out may save 0 for each.
+fn doubt_zeros(cells: &mut [Placed], warnings: &mut Vec<Diagnostic>) {
     let is_zero = |cell: &Placed| matches!(cell.1, Value::Result(0.0));
-    let Some(((row, _), _)) = cells.iter().find(|cell| is_zero(cell)).filter(|_| asks_to_recalculate(bytes)) else {
+    let Some(((row, _), _)) = cells.iter().find(|cell| is_zero(cell)) else {
         return;
     };
     if cells.iter().any(|cell| matches!(cell.1, Value::Result(_)) && !is_zero(cell)) {
@@ -131,6 +141,7 @@ fn doubt_zeros(cells: &mut [Placed], bytes: &[u8], warnings: &mut Vec<Diagnostic
     }
 }
 
+/// Whether a spreadsheet is to work every formula out on opening, as openpyxl and XlsxWriter ask.
 fn asks_to_recalculate(bytes: &[u8]) -> bool {
     let xml = member(bytes, |name| name.to_lowercase().ends_with("workbook.xml")).unwrap_or_default();
     let xml = String::from_utf8_lossy(&xml);

@@ -61,7 +61,7 @@ impl Document {
     }
 
     fn finding(&self, diagnostic: Diagnostic) -> Finding<'_> {
-        let Diagnostic { severity, mut message, help, span, mut labels } = diagnostic;
+        let Diagnostic { severity, mut message, help, span, mut labels, .. } = diagnostic;
         let level = match severity {
             Severity::Error
                 if span.is_some_and(|span| self.awaits_value(span))

@@ -3,6 +3,7 @@
 mod check;
 mod html;
 mod json;
+mod sol;
 mod solution;
 mod tabulate;
 mod words;

@@ -248,3 +248,19 @@ fn bad_messages_are_refused_and_the_server_goes_on() {
     assert_eq!(editor.diagnostics(), [] as [Json; 0]);
     assert_eq!(editor.exit(), Some(1));
 }
+
+#[test]
+fn a_uri_with_bare_brackets_is_served_in_its_own_spelling() {
+    let mut editor = Editor::spawn();
+    editor.initialize();
+    editor.folder.write("y.csv", "1\n2\n");
+    let (uri, text) = (editor.uri("plan[2024] 5%|β.opt"), "param y = load(\"y.csv\")\nminimize sum(y) + z\n");
+    let item = json!({"uri": uri, "languageId": "opt", "version": 1, "text": text});
+    editor.notify("textDocument/didOpen", json!({"textDocument": item}));
+    let published = editor.wait_for(|message| message["params"]["version"] == 1);
+    assert_eq!(published["params"]["uri"], uri);
+    assert_eq!(published["params"]["diagnostics"].as_array().unwrap().len(), 1, "{published}");
+    let place = json!({"textDocument": {"uri": uri}, "position": {"line": 1, "character": 13}});
+    assert_eq!(editor.request("textDocument/definition", place)["result"]["uri"], uri);
+    editor.close();
+}

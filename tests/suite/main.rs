@@ -2,6 +2,7 @@
 
 mod convex_methods;
 mod examples;
+mod functions;
 mod labels;
 mod learning;
 mod library;
@@ -12,9 +13,13 @@ mod support;
 mod units;
 
 #[cfg(feature = "cli")]
+mod ampl;
+#[cfg(feature = "cli")]
 mod command;
 #[cfg(feature = "cli")]
 mod formatting;
+#[cfg(feature = "cli")]
+mod inputs;
 #[cfg(feature = "cli")]
 mod labelled_outputs;
 #[cfg(all(feature = "cli", unix))]

@@ -18,6 +18,7 @@ mod statements;
 mod wording;
 
 pub use findings::{Argument, Blame, Description, Sign, Split, Statement, Term};
+pub(super) use row::{Row, stack};
 
 use super::{Affine, Class, Constraint, Model, Op, Sense, Set};
 use crate::diagnostic::{Sources, Span};

@@ -107,7 +107,7 @@ impl<'p> Elaborator<'p> {
         }
         let Ok(whole) = read(self, &Reading::default()) else { return as_declared };
         let message = format!("all of {} is used, without the columns and options of this `load`", path.display());
-        self.report(Diagnostic::warning(message).at(span).help(why.message.clone()));
+        self.report(Diagnostic::warning(message).insistent().at(span).help(why.message.clone()));
         Ok(whole)
     }
 

@@ -135,6 +135,14 @@ impl Program {
         self.parsed.folders.iter().map(|(file, _)| *file).filter(|file| *file != Program::MAIN)
     }
 
+    /// The paths of the imported files, and of the data files in the cache.
+    pub fn files_read(&self) -> Vec<PathBuf> {
+        let mut paths = [self.parsed.imported.clone(), self.files.paths()].concat();
+        paths.sort();
+        paths.dedup();
+        paths
+    }
+
     /// This program with another's cache of data files, as when a text has been edited.
     pub fn sharing_files_with(self, other: &Program) -> Program {
         Program { files: other.files.clone(), ..self }

@@ -13,23 +13,37 @@ use serde_json::Value as Json;
 use tempfile::TempDir;
 
 use super::Refusal;
+use super::uris::Spellings;
 
 #[derive(Default)]
 pub struct Client {
     /// Holds the files of the standard library that the editor has been sent to.
     library: Mutex<Option<TempDir>>,
+    spellings: Mutex<Spellings>,
 }
 
 impl Client {
+    /// The parameters of a message from the editor, with URIs that parse.
+    pub fn admit(&self, mut params: Json) -> Json {
+        self.spellings.lock().unwrap_or_else(PoisonError::into_inner).escape(&mut params);
+        params
+    }
+
+    fn in_their_spelling(&self, mut json: Json) -> Json {
+        self.spellings.lock().unwrap_or_else(PoisonError::into_inner).restore(&mut json);
+        json
+    }
+
     pub fn respond(&self, id: RequestId, result: Result<Json, Refusal>) {
         send(match result {
-            Ok(value) => Response::new_ok(id, value).into(),
+            Ok(value) => Response::new_ok(id, self.in_their_spelling(value)).into(),
             Err((code, reason)) => Response::new_err(id, code as i32, reason).into(),
         });
     }
 
     pub fn notify<N: notification::Notification>(&self, params: N::Params) {
-        send(Notification::new(N::METHOD.to_owned(), params).into());
+        let Notification { method, params } = Notification::new(N::METHOD.to_owned(), params);
+        send(Notification { method, params: self.in_their_spelling(params) }.into());
     }
 
     pub fn log(&self, message: String) {

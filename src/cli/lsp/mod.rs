@@ -83,6 +83,7 @@ type Refusal = (ErrorCode, String);
 
 impl Server {
     fn answer(&mut self, Request { id, method, params }: Request) {
+        let params = self.client.admit(params);
         let result = match (self.stage, method.as_str()) {
             (Stage::Starting, ask::Initialize::METHOD) => {
                 self.stage = Stage::Running;
@@ -153,6 +154,7 @@ impl Server {
     }
 
     fn hear(&mut self, Notification { method, params }: Notification) {
+        let params = self.client.admit(params);
         if self.stage == Stage::Running
             && let Err((_, reason)) = client::guarded(|| self.follow(&method, params))
         {

@@ -35,9 +35,12 @@ pub fn sweep(run: &Run, console: &mut Console) -> Result<Exit, Failure> {
     if let Some(path) = &run.warm_start {
         model.warm_start_from_file(path)?;
     }
-    run.report.iter().try_for_each(|path| files::check_target(path, &run.input))?;
 
     let target = run.out.as_ref().map(|out| Store::locate(out, console.is_json));
+    let outputs =
+        Vec::from_iter(run.report.as_deref().into_iter().chain(target.as_ref().map(|(path, _)| path.as_path())));
+    let inputs = files::Inputs::of(&model, run.warm_start.as_deref());
+    outputs.iter().try_for_each(|path| inputs.check_target(path)).and_then(|()| files::check_distinct(&outputs))?;
     let is_json = target.as_ref().map_or(console.is_json, |&(_, is_json)| is_json);
     let layout =
         Layout::new(is_json, run.sweep.iter().map(|axis| axis.name.clone()).collect(), &checks, checksum(&model, run));

@@ -27,7 +27,6 @@ impl Store {
 
     /// Opens the file, and with `--resume` returns the rows that it has.
     pub fn open(path: PathBuf, layout: &Layout, run: &Run) -> Result<(Store, Vec<Row>), Failure> {
-        files::check_target(&path, &run.input)?;
         let fault = |fault: io::Error| files::cannot_write(&path, &fault);
         let refuse =
             |reason: &str, help: &str| Failure::Usage(Error::new(format!("{} {reason}", path.display()), Some(help)));

@@ -41,6 +41,11 @@ impl Format {
     }
 }
 
+/// Whether a line leaves the fixed format's first name blank, which repeats the name of the line above.
+pub fn is_continuation(line: &Line) -> bool {
+    line.text.get(..FIXED[1].end).is_some_and(|start| start.trim().is_empty())
+}
+
 #[derive(Clone, Copy, PartialEq)]
 pub enum Section {
     Name,
@@ -51,10 +56,12 @@ pub enum Section {
     Rhs,
     Ranges,
     Bounds,
-    /// QUADOBJ and QSECTION list one triangle of the matrix.
+    /// QUADOBJ and QSECTION list one triangle of the Q in ½ xᵀQx.
     Triangle,
     /// QMATRIX lists all of it.
     Matrix,
+    /// QCMATRIX lists all of the Q in a row's xᵀQx, which has no ½.
+    RowMatrix,
     End,
 }
 
@@ -68,12 +75,13 @@ pub fn heading<'a>(line: &Line<'a>, current: Section) -> Result<Option<(Section,
         |what: &str, help: &str| Err(line.fault(format!("{what} ({keyword}) are not supported")).help(help));
     // The free format lets data start a line too, so that `RHS r1 5` is not a heading.
     let is_short = !rest.contains([' ', '\t']);
+    let is_opening = matches!(current, Section::Name | Section::Sense | Section::ObjectiveName);
     let section = match keyword.to_uppercase().as_str() {
-        "NAME" if current == Section::Name => Section::Name,
+        "NAME" if is_opening => Section::Name,
         "OBJSENSE" | "OBJSENS" => Section::Sense,
         "OBJNAME" => Section::ObjectiveName,
         "QSECTION" => Section::Triangle,
-        "ROWS" if is_short => Section::Rows,
+        "ROWS" | "LAZYCONS" if is_short => Section::Rows,
         "COLUMNS" if is_short => Section::Columns,
         "RHS" if is_short => Section::Rhs,
         "RANGES" if is_short => Section::Ranges,
@@ -81,18 +89,17 @@ pub fn heading<'a>(line: &Line<'a>, current: Section) -> Result<Option<(Section,
         "QUADOBJ" | "QUADS" | "HESSIAN" if is_short => Section::Triangle,
         "QMATRIX" if is_short => Section::Matrix,
         "ENDATA" => Section::End,
-        "QCMATRIX" => {
-            return unsupported("quadratic constraints", "write the problem as a .opt model, with `quad_form`");
-        }
+        "QCMATRIX" => Section::RowMatrix,
         "CSECTION" => return unsupported("cones", "write the problem as a .opt model, with `norm2`"),
-        "SOS" | "SETS" | "INDICATORS" | "GENCONS" | "PWLOBJ" => {
+        "SOS" | "SETS" | "INDICATORS" | "GENCONS" | "PWLOBJ" | "USERCUTS" => {
             return unsupported("discrete constraints", "optc solves continuous problems; use a mixed-integer solver");
         }
         _ if matches!(current, Section::Sense | Section::ObjectiveName) => return Ok(None),
         _ if !rest.is_empty() && current != Section::Name => return Ok(None),
         _ => {
             return Err(line.fault(format!("{} is not a section that can be read", quoted(keyword))).help(
-                "the sections are NAME, OBJSENSE, OBJNAME, ROWS, COLUMNS, RHS, RANGES, BOUNDS, QUADOBJ, QMATRIX and ENDATA",
+                "the sections are NAME, OBJSENSE, OBJNAME, ROWS, LAZYCONS, COLUMNS, RHS, RANGES, BOUNDS, QUADOBJ, \
+                 QSECTION, QMATRIX, QCMATRIX and ENDATA",
             ));
         }
     };

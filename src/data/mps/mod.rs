@@ -1,6 +1,7 @@
-//! MPS and QPS files, fixed or free: a linear or quadratic objective under linear rows and bounds.
+//! MPS and QPS files, fixed or free: a linear or quadratic objective under such rows, and bounds.
 
 mod fields;
+mod products;
 mod reader;
 
 use super::file::count;
@@ -10,7 +11,11 @@ use crate::diagnostic::{Diagnostic, FileId, Span};
 use crate::linalg::Csr;
 use fields::Format;
 
-/// The objective `½ xᵀ·quadratic·x + cost·x + constant`, with `matrix·x` and `x` between bounds.
+/// Writers put 1e20, 1e30 or more for a bound that is absent.
+const NO_BOUND: f64 = 1e20;
+
+/// The objective `½ xᵀ·quadratic·x + cost·x + constant`, with `matrix·x` and `x` between bounds. An LP file spells
+/// the same thing in another way.
 #[derive(Debug, PartialEq)]
 pub struct Mps {
     pub is_maximized: bool,
@@ -26,6 +31,8 @@ pub struct Mps {
     pub matrix: Csr,
     pub columns: Vec<MpsColumn>,
     pub columns_span: Span,
+    /// Where programs differ over what the file means.
+    pub warnings: Vec<Diagnostic>,
 }
 
 #[derive(Debug, PartialEq)]
@@ -37,6 +44,8 @@ pub struct MpsRow {
     pub upper: f64,
     /// For a further N row, which constrains nothing, the constant in its value.
     pub free_constant: Option<f64>,
+    /// The entries (i, j, q) of a symmetric Q, in both triangles, for which the row gains xᵀQx. Repeats add up.
+    pub quadratic: Vec<(u32, u32, f64)>,
 }
 
 #[derive(Debug, PartialEq)]
@@ -46,6 +55,11 @@ pub struct MpsColumn {
     pub span: Span,
     pub lower: f64,
     pub upper: f64,
+}
+
+/// A bound or a right-hand side, as it is meant.
+pub(super) fn as_bound(value: f64) -> f64 {
+    if value.abs() >= NO_BOUND { f64::INFINITY.copysign(value) } else { value }
 }
 
 /// Reads the text as free format and, failing that, by the fixed columns, in which names may have spaces.

@@ -1,19 +1,20 @@
 //! What each section of an MPS file means.
 
+use std::collections::BTreeMap;
+
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::fields::{Format, Section, heading};
-use super::{Mps, MpsColumn, MpsRow};
+use super::fields::{Format, Section, heading, is_continuation};
+use super::products::Products;
+use super::{Mps, MpsColumn, MpsRow, as_bound};
 use crate::data::lines::Line;
 use crate::data::number;
-use crate::data::wording::quoted;
+use crate::data::wording::{CONTINUOUS_ONLY, listed, quoted};
 use crate::diagnostic::{Diagnostic, Span, closest};
 use crate::linalg::Csr;
 
-/// Writers put 1e20, 1e30 or more for a bound that is absent.
-const NO_BOUND: f64 = 1e20;
-
-const CONTINUOUS_ONLY: &str = "optc solves continuous problems; use a mixed-integer solver, or remove this to relax it";
+/// How the comments start that open a file from GLPK.
+const GLPK_COMMENTS: [&str; 3] = [" Problem:", " Class:", " Rows:"];
 
 pub fn read<'a>(lines: impl Iterator<Item = Line<'a>>, format: Format) -> Result<Mps, Diagnostic> {
     let (mut reader, mut section, mut fields) = (Reader::default(), Section::Name, Vec::new());
@@ -23,11 +24,13 @@ pub fn read<'a>(lines: impl Iterator<Item = Line<'a>>, format: Format) -> Result
         if let Some(comment) = line.text.strip_prefix('*') {
             // PuLP gives the sense nowhere else.
             reader.is_maximized |= count == 0 && comment == "SENSE:Maximize";
+            reader.glpk_comments +=
+                usize::from(GLPK_COMMENTS.get(count).is_some_and(|start| comment.starts_with(start)));
         } else if let Some((next, rest)) = heading(&line, section)? {
             if next == Section::End {
                 return reader.finish(&line);
             }
-            section = next;
+            (section, reader.last_name) = (next, None);
             reader.open(section, &line, rest)?;
         } else if matches!(section, Section::Sense | Section::ObjectiveName) {
             reader.open(section, &line, line.text.trim())?;
@@ -63,8 +66,12 @@ struct Reader<'a> {
     places: FxHashSet<(u32, u32)>,
     /// The name of the one set of right-hand sides, of ranges and of bounds.
     sets: [Option<&'a str>; 3],
-    quadratic: FxHashMap<(u32, u32), (f64, Span)>,
-    quadratic_span: Option<Span>,
+    /// The quadratic term of each row that has one. The objective's is under `None`.
+    products: BTreeMap<Option<usize>, Products>,
+    quadratic_row: Option<usize>,
+    /// The column that the line above began with.
+    last_name: Option<&'a str>,
+    glpk_comments: usize,
 }
 
 impl<'a> Reader<'a> {
@@ -79,13 +86,13 @@ impl<'a> Reader<'a> {
             }
             Section::ObjectiveName if !rest.is_empty() => self.objective_name = Some(rest),
             Section::Columns => self.columns_span = line.span,
-            Section::Triangle | Section::Matrix => {
-                if !rest.is_empty() && self.objective().is_none_or(|row| self.rows[row].name != rest) {
-                    return Err(line
-                        .fault(format!("a quadratic term in the row {} is not supported", quoted(rest)))
-                        .help("only the objective may be quadratic here; write the problem as a .opt model"));
+            Section::RowMatrix if rest.is_empty() => return Err(line.fault("QCMATRIX needs the name of its row")),
+            Section::Triangle | Section::Matrix | Section::RowMatrix => {
+                let row = (!rest.is_empty()).then(|| find_row(line, &self.row_numbers, rest)).transpose()?;
+                self.quadratic_row = row.map(|row| row as usize).filter(|&row| Some(row) != self.objective());
+                if let Some(first) = self.products.insert(self.quadratic_row, Products::new(section, line.span)) {
+                    return Err(line.fault("this row has a second quadratic section").label(first.span, "the first"));
                 }
-                self.quadratic_span = Some(line.span);
             }
             _ => {}
         }
@@ -97,6 +104,13 @@ impl<'a> Reader<'a> {
         let is_name = |field: &str| self.row_numbers.contains_key(field) || self.column_numbers.contains_key(field);
         if let Some(at) = fields.iter().skip(2).position(|field| field.starts_with('$') && !is_name(field)) {
             fields.truncate(at + 2);
+        }
+        let is_quadratic = matches!(section, Section::Triangle | Section::Matrix | Section::RowMatrix);
+        if is_quadratic || section == Section::Columns {
+            if let Some(name) = self.last_name.filter(|_| fields.len().is_multiple_of(2) && is_continuation(line)) {
+                fields.insert(0, name);
+            }
+            self.last_name = fields.first().copied();
         }
         let form = match (section, &fields[..]) {
             (Section::Rows, &[kind, name]) => return self.row(line, kind, name),
@@ -116,10 +130,10 @@ impl<'a> Reader<'a> {
                 return self.bound(line, kind, rest);
             }
             (Section::Bounds, _) => "a type, a set's name, a column and a value",
-            (Section::Triangle | Section::Matrix, &[column, ref pairs @ ..]) if matches!(pairs.len(), 2 | 4) => {
-                return self.products(section, line, column, pairs);
+            (_, &[column, ref pairs @ ..]) if is_quadratic && matches!(pairs.len(), 2 | 4) => {
+                return self.products(line, column, pairs);
             }
-            (Section::Triangle | Section::Matrix, _) => "two columns and a value",
+            _ if is_quadratic => "two columns and a value",
             _ => return Err(line.fault("this line is in no section").help("an MPS file starts with NAME, then ROWS")),
         };
         Err(line.fault("this line has the wrong number of fields").help(format!("a line of this section has {form}")))
@@ -213,10 +227,6 @@ impl<'a> Reader<'a> {
         let column = &mut self.columns[number as usize];
         column.span = line.span;
         match kind.as_str() {
-            // By the format's old rule, a negative upper bound lifts the default lower bound of zero.
-            "UP" if value < 0.0 && !self.has_lower.contains(&number) => {
-                (column.lower, column.upper) = (f64::NEG_INFINITY, value)
-            }
             "UP" => column.upper = value,
             "PL" => column.upper = f64::INFINITY,
             "LO" => column.lower = value,
@@ -243,19 +253,14 @@ impl<'a> Reader<'a> {
         }
     }
 
-    fn products(&mut self, section: Section, line: &Line, name: &'a str, pairs: &[&'a str]) -> Result<(), Diagnostic> {
+    fn products(&mut self, line: &Line, name: &'a str, pairs: &[&'a str]) -> Result<(), Diagnostic> {
         let first = self.column(line, name);
         for pair in pairs.chunks(2) {
-            let second = self.column(line, pair[0]);
-            let entry = (line.number(pair[1])?, line.span);
-            if let Some((_, earlier)) = self.quadratic.insert((first, second), entry) {
-                return Err(line
-                    .fault(format!("the product of {} and {} is given twice", quoted(name), quoted(pair[0])))
-                    .label(earlier, "first given here")
-                    .help("QUADOBJ lists one triangle of the matrix, and QMATRIX both"));
-            }
-            if section == Section::Triangle {
-                self.quadratic.insert((second, first), entry);
+            let (second, value) = (self.column(line, pair[0]), line.number(pair[1])?);
+            let products = self.products.get_mut(&self.quadratic_row).expect("the section has been opened");
+            if let Some(earlier) = products.insert((first, second), value, line.span) {
+                let message = format!("the product of {} and {} is given twice", quoted(name), quoted(pair[0]));
+                return Err(line.fault(message).label(earlier, "first given here"));
             }
         }
         Ok(())
@@ -280,43 +285,57 @@ impl<'a> Reader<'a> {
             self.entries.retain(|entry| entry.0 != objective);
             self.entries.iter_mut().for_each(|entry| entry.0 -= u32::from(entry.0 > objective));
         }
-        let objective = objective.map(|row| self.rows.remove(row));
+        let mut warnings = Vec::from_iter(self.lift_lower_bounds());
+        let quadratic = |row: Option<usize>| self.products.get(&row).map_or(Ok(Vec::new()), Products::symmetric);
+        let others = self.rows.iter().enumerate().filter(|(at, _)| Some(*at) != objective);
+        let rows = others.map(|(at, row)| row.bounded(quadratic(Some(at))?)).collect::<Result<Vec<_>, _>>()?;
+        let mut hessian = Csr::from_triplets(size, size, &quadratic(None)?);
+        hessian.values.iter_mut().for_each(|value| *value *= 2.0);
+        let objective = objective.map(|row| &self.rows[row]);
         Ok(Mps {
             is_maximized: self.is_maximized,
-            objective_span: objective.as_ref().map(|row| row.span),
+            objective_span: objective.map(|row| row.span),
             cost,
-            constant: 0.0 - objective.and_then(|row| row.rhs).unwrap_or(0.0),
-            quadratic: self.symmetric()?,
-            quadratic_span: self.quadratic_span,
-            rows: self.rows.iter().map(Row::bounded).collect::<Result<_, _>>()?,
-            matrix: Csr::from_triplets(self.rows.len(), size, &self.entries),
+            constant: self.constant(objective, &mut warnings),
+            quadratic: hessian,
+            quadratic_span: self.products.get(&None).map(|products| products.span),
+            matrix: Csr::from_triplets(rows.len(), size, &self.entries),
+            rows,
             columns: self.columns,
             columns_span: self.columns_span,
+            warnings,
         })
     }
 
-    /// The quadratic's matrix. The two halves of QMATRIX may differ by the rounding of their printing.
-    fn symmetric(&self) -> Result<Csr, Diagnostic> {
-        const ROUNDING: f64 = 1e-6;
-        let (mut triplets, mut lopsided) = (Vec::with_capacity(self.quadratic.len()), Vec::new());
-        for (&(row, column), &(value, span)) in &self.quadratic {
-            let mirror = self.quadratic.get(&(column, row)).map_or(0.0, |entry| entry.0);
-            if (value - mirror).abs() > ROUNDING * value.abs().max(mirror.abs()) {
-                lopsided.push(span);
-            }
-            triplets.push((row, column, value.midpoint(mirror)));
+    /// The objective's constant. Most programs take the right-hand side of its row for minus that.
+    fn constant(&self, objective: Option<&Row>, warnings: &mut Vec<Diagnostic>) -> f64 {
+        let Some((rhs, row)) = objective.and_then(|row| Some((row.rhs?, row))).filter(|(rhs, _)| *rhs != 0.0) else {
+            return 0.0;
+        };
+        if self.glpk_comments < GLPK_COMMENTS.len() {
+            return -rhs;
         }
-        match lopsided.into_iter().min_by_key(|span| span.start) {
-            Some(span) => Err(Diagnostic::error("this entry of QMATRIX has no equal one across the diagonal")
-                .at(span)
-                .help("QMATRIX lists both triangles; to list one, name the section QUADOBJ")),
-            None => Ok(Csr::from_triplets(self.columns.len(), self.columns.len(), &triplets)),
-        }
+        let message = format!("the objective's constant is read as {rhs}, since GLPK wrote this file");
+        let help = format!("other programs read it as {}; for that, remove the comments that open the file", -rhs);
+        warnings.push(Diagnostic::warning(message).at(row.span).help(help));
+        rhs
+    }
+
+    /// By the format's old rule, a negative upper bound lifts the default lower bound of zero.
+    fn lift_lower_bounds(&mut self) -> Option<Diagnostic> {
+        let lone =
+            (0..).zip(&mut self.columns).filter(|(at, column)| column.upper < 0.0 && !self.has_lower.contains(at));
+        let mut lone: Vec<&mut MpsColumn> = lone.map(|(_, column)| column).collect();
+        lone.iter_mut().for_each(|column| column.lower = f64::NEG_INFINITY);
+        let names = listed(lone.iter().map(|column| quoted(&column.name)));
+        let message = format!("a negative upper bound stands alone, so there is taken to be no lower bound on {names}");
+        let help = "some programs keep the bound 0 and find no solution; say which is meant, with a line MI or LO";
+        lone.first().map(|column| Diagnostic::warning(message).at(column.span).help(help))
     }
 }
 
 impl Row<'_> {
-    fn bounded(&self) -> Result<MpsRow, Diagnostic> {
+    fn bounded(&self, quadratic: Vec<(u32, u32, f64)>) -> Result<MpsRow, Diagnostic> {
         let (rhs, width) = (self.rhs.unwrap_or(0.0), self.range.map(f64::abs));
         let (lower, upper) = match (self.kind, self.range) {
             (b'N', _) => (f64::NEG_INFINITY, f64::INFINITY),
@@ -330,14 +349,13 @@ impl Row<'_> {
             return Err(Diagnostic::error(message).at(self.span).help("a value of 1e20 or more stands for infinity"));
         }
         let free_constant = (self.kind == b'N').then_some(0.0 - rhs);
-        Ok(MpsRow { name: self.name.to_owned(), span: self.span, lower, upper, free_constant })
+        Ok(MpsRow { name: self.name.to_owned(), span: self.span, lower, upper, free_constant, quadratic })
     }
 }
 
 /// A bound or a right-hand side, which may be infinite.
 fn side(line: &Line, word: &str) -> Result<f64, Diagnostic> {
-    let value = number::infinite(word).map_or_else(|| line.number(word), Ok)?;
-    Ok(if value.abs() >= NO_BOUND { f64::INFINITY.copysign(value) } else { value })
+    number::infinite(word).map_or_else(|| line.number(word), Ok).map(as_bound)
 }
 
 fn find_row(line: &Line, numbers: &FxHashMap<&str, u32>, name: &str) -> Result<u32, Diagnostic> {

@@ -2,8 +2,11 @@
 
 mod arrays;
 mod labelled;
+mod lp;
 mod mutation;
+mod nl;
 mod problems;
+mod saved;
 mod tables;
 mod workbooks;
 
@@ -19,6 +22,11 @@ fn with_file<T>(name: &str, bytes: &[u8], action: impl FnOnce(&Path) -> T) -> T 
     let path = folder.path().join(name);
     std::fs::write(&path, bytes).unwrap();
     action(&path)
+}
+
+/// A file that another program wrote, by `samples/make.py`.
+fn sample(name: &str) -> Vec<u8> {
+    std::fs::read(Path::new(env!("CARGO_MANIFEST_DIR")).join("src/data/tests/samples").join(name)).unwrap()
 }
 
 /// A request from words such as `price area header=1`.

@@ -5,12 +5,17 @@ use proptest::sample::{Index, select};
 use proptest::test_runner::{Config, RngSeed};
 
 use super::arrays::npy;
+use super::lp::LP;
+use super::nl::{NL, binary};
 use super::problems::{FIXED_MPS, MPS, SDPA};
+use super::saved::csr_parts;
 use super::workbooks::{sheet, workbook};
-use super::{gzipped, request, zipped};
+use super::{gzipped, request, sample, zipped};
+use crate::check::import_problem;
+use crate::data::ProblemFile;
 use crate::data::file::Content;
-use crate::data::{Contents, npy_bytes, parse_mps, parse_sdpa, read};
-use crate::diagnostic::{Diagnostic, FileId};
+use crate::data::{Contents, npy_bytes, parse_lp, parse_mps, parse_sdpa, read};
+use crate::diagnostic::{Diagnostic, FileId, Sources};
 use crate::linalg::{Array, Csr, Shape};
 
 const PIECES: [&str; 28] = [
@@ -146,6 +151,19 @@ proptest! {
     }
 
     #[test]
+    fn matlab(bytes in mutated(["v4.mat", "v6.mat", "v7.mat"].map(sample).into()), name in select(&["A", "S", "mask", "Problem.A"][..])) {
+        assert_sound("mat", bytes, name);
+    }
+
+    #[test]
+    fn sparse_archives(indices: [u8; 2], pointers in [0..4u8, 0..4, 0..4], at in 0..5usize, part in mutated(vec![npy("|u1", "False", "2,", [1, 2])])) {
+        let mut parts = csr_parts(indices.map(|index| index % 3), pointers);
+        assert_sound("npz", zipped(&parts), "");
+        parts[at].1 = part;
+        assert_sound("npz", zipped(&parts), "");
+    }
+
+    #[test]
     fn worksheets(xml in texts(&[&sheet("day,a\n@45322,1\n@45323,=B2"), &sheet("1,2\n3,4")])) {
         assert_sound("xlsx", workbook(&[("Data", xml)]), "");
     }
@@ -160,6 +178,27 @@ proptest! {
                 assert!(mps.rows.iter().all(|row| row.lower <= row.upper));
             }
             Err(fault) => assert_placed(&text, &fault),
+        }
+    }
+
+    #[test]
+    fn lp(bytes in texts(&[LP])) {
+        let text = String::from_utf8_lossy(&bytes);
+        match parse_lp(FileId(0), &text) {
+            Ok(lp) => {
+                assert_sound_matrix(&lp.matrix);
+                assert_sound_matrix(&lp.quadratic);
+                assert!(lp.rows.iter().all(|row| row.lower <= row.upper));
+            }
+            Err(fault) => assert_placed(&text, &fault),
+        }
+    }
+
+    #[test]
+    fn nl(bytes in mutated(vec![NL.into(), binary(false)])) {
+        match import_problem("a.nl".as_ref(), ProblemFile::Nl(bytes), &mut Sources::default()) {
+            Ok(imported) => imported.model.constraints.iter().for_each(|row| assert_sound_matrix(&row.rows.map)),
+            Err(fault) => assert!(!fault.message.is_empty()),
         }
     }
 

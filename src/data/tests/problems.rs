@@ -77,12 +77,12 @@ fn mps(text: &str) -> Mps {
     parse_mps(FileId(0), text).unwrap()
 }
 
-fn bounds(mps: &Mps) -> Vec<(f64, f64)> {
+pub fn bounds(mps: &Mps) -> Vec<(f64, f64)> {
     mps.columns.iter().map(|column| (column.lower, column.upper)).collect()
 }
 
 #[track_caller]
-fn assert_fault(text: &str, fault: &Diagnostic, line: &str, part: &str) {
+pub fn assert_fault(text: &str, fault: &Diagnostic, line: &str, part: &str) {
     let span = fault.span.unwrap();
     assert_eq!(&text[span.start as usize..span.end as usize], line, "{}", told(fault));
     assert!(told(fault).contains(part), "{}", told(fault));
@@ -111,6 +111,10 @@ fn other_spellings_of_the_same_problem() {
         MPS.replace("OBJSENSE\n    MAX\n", "").replace("* A comment", "*SENSE:Maximize"),
         MPS.replace("QUADOBJ", "QSECTION profit").replace("x z 1", "z x 1"),
         MPS.replace("QUADOBJ", "QMATRIX\n z x 1"),
+        MPS.replace("QUADOBJ", "QUADOBJ\n z x 1"),
+        MPS.replace("NAME demo\n", "").replace("ROWS", "NAME demo\nROWS"),
+        MPS.replace(" E up\n", "LAZYCONS\n E up\n"),
+        MPS.replace(" y down 1", "              down 1").replace(" x z 1", "              z 1"),
         MPS.replace(' ', "\t"),
         unindented,
     ];
@@ -135,6 +139,25 @@ fn a_column_that_is_in_no_row_may_appear_late() {
 }
 
 #[test]
+fn a_quadratic_row_has_a_half_only_under_qsection() {
+    let quadratic = |section: &str| mps(&MPS.replace("ENDATA", &format!("{section}\nENDATA"))).rows.remove(1).quadratic;
+    let wanted = [(0, 0, 3.0), (0, 1, 1.0), (1, 0, 1.0)];
+    assert_eq!(quadratic("QCMATRIX need\n x x 3\n x y 1\n y x 1"), wanted);
+    assert_eq!(quadratic("QSECTION need\n x x 6\n y x 2"), wanted);
+}
+
+#[test]
+fn what_programs_read_differently_draws_a_warning() {
+    let warnings = |text: &str| mps(text).warnings.iter().map(told).collect::<Vec<_>>();
+    assert!(matches!(&warnings(MPS)[..], [only] if only.contains("no lower bound on `x` |")));
+    let settled = MPS.replace(" MI bnd y", " MI bnd y\n LO bnd x 0");
+    assert_eq!((warnings(&settled), bounds(&mps(&settled))[0]), (vec![], (0.0, -1.0)));
+    let from_glpk = settled.replace("* A comment", "* Problem:    demo\n* Class:      LP\n* Rows:       6");
+    assert_eq!(mps(&from_glpk).constant, -10.0);
+    assert!(matches!(&warnings(&from_glpk)[..], [only] if only.contains("constant is read as -10")));
+}
+
+#[test]
 fn faulty_mps_is_refused_at_its_line() {
     let faults = [
         (" z cap 1.5D+00", " M 'MARKER' 'INTORG'", "integer"),
@@ -142,8 +165,8 @@ fn faulty_mps_is_refused_at_its_line() {
         (" MI bnd y", " SC bnd y 4", "semicontinuous"),
         (" MI bnd y", " MI other y", "second set"),
         (" MI bnd y", " UP bnd y", "needs a column and a value"),
-        ("QUADOBJ", "QCMATRIX cap", "quadratic constraints"),
-        ("QUADOBJ", "QSECTION cap", "only the objective"),
+        ("QUADOBJ", "QCMATRIX cpa", "did you mean `cap`"),
+        ("QUADOBJ", "QCMATRIX", "name of its row"),
         ("QUADOBJ", "SOS", "discrete"),
         ("RANGES", "RANGE", "not a section"),
         (" z cap 1.5D+00", " z cpa 1", "did you mean `cap`"),
@@ -156,9 +179,11 @@ fn faulty_mps_is_refused_at_its_line() {
         let text = MPS.replace(line, wrong);
         assert_fault(&text, &parse_mps(FileId(0), &text).unwrap_err(), wrong.trim(), part);
     }
-    for (text, part) in
-        [(MPS.replace("ENDATA", ""), "without ENDATA"), (MPS.replace("QUADOBJ", "QMATRIX"), "both triangles")]
-    {
+    for (text, part) in [
+        (MPS.replace("ENDATA", ""), "without ENDATA"),
+        (MPS.replace("QUADOBJ", "QMATRIX"), "both triangles"),
+        (MPS.replace("ENDATA", " z x 2\nENDATA"), "each product once"),
+    ] {
         assert_fault(&text, &parse_mps(FileId(0), &text).unwrap_err(), "x z 1", part);
     }
 }

@@ -3,6 +3,8 @@
 use super::{read, zipped};
 use crate::linalg::Shape::{Matrix, Vector};
 
+const RECALCULATE: &str = r#"<calcPr fullCalcOnLoad="1"/>"#;
+
 /// The XML of a sheet, from lines of cells with commas between them. `=` starts a formula, `~` the
 /// saved result of one, and `@` a date.
 pub fn sheet(table: &str) -> String {
@@ -80,7 +82,7 @@ fn a_bad_cell_is_placed_by_sheet_row_and_letter() {
 
 #[test]
 fn a_formula_saved_as_zero_is_believed_only_if_it_was_worked_out() {
-    let stale = |table: &str| workbook_with(&[("Data", sheet(table).into())], r#"<calcPr fullCalcOnLoad="1"/>"#);
+    let stale = |table: &str| workbook_with(&[("Data", sheet(table).into())], RECALCULATE);
     read("a.xlsx", stale("a,b\n1,~0\n3,~0"), "b").fails(&["row 2, column B", "formula", "save it again"]);
     read("a.xlsx", stale("a,b\n1,~0\n3,~0"), "a").gives(Vector(2), &[1.0, 3.0], &[]);
     read("a.xlsx", stale("a,b\n1,~5\n3,~0"), "b").gives(Vector(2), &[5.0, 0.0], &["a formula in row 3"]);
@@ -92,6 +94,11 @@ fn a_formula_saved_as_zero_is_believed_only_if_it_was_worked_out() {
 fn a_blank_row_of_a_table_is_told_and_one_above_it_is_not() {
     read("a.xlsx", one_sheet("\n\na,b\n\n1,2\n3,4"), "a").gives(Vector(2), &[1.0, 3.0], &["left out: 4 |"]);
     read("a.xlsx", one_sheet("a,b\n1,2\n3,4\n , "), "a").gives(Vector(2), &[1.0, 3.0], &["left out: 4 |"]);
+    let xml =
+        sheet("a,b\n1,2\n3,4").replace("</sheetData>", r#"<row r="4"><c r="A4" t="inlineStr"/></row></sheetData>"#);
+    let sheets = [("Data", xml.into_bytes())];
+    read("a.xlsx", workbook_with(&sheets, RECALCULATE), "a").gives(Vector(2), &[1.0, 3.0], &["left out: 4 |"]);
+    read("a.xlsx", workbook(&sheets), "a").gives(Vector(2), &[1.0, 3.0], &[]);
     read("a.xlsx", one_sheet("0,1\n5,2.5"), "").gives(Matrix(2, 2), &[0.0, 1.0, 5.0, 2.5], &["header=1"]);
 }
 

@@ -132,6 +132,20 @@ fn random_numbers_follow_their_seed_and_their_distribution() {
     assert!(found[1][0] == 0.0 && found[1][1] > 1000.0);
 }
 
+/// A model's data must not change with a new version of the generator's crates.
+#[test]
+fn a_seed_always_gives_the_same_draws() {
+    let text = "report u = rand(3, seed=1)\nreport z = randn(2, 2, seed=7)
+        report late = randn(2000, seed=0)[2000]\nreport large = rand(2, 2, seed=4000000000)[2, 1]";
+    let pinned = [
+        vec![0.40248566366484806, 0.08038370892978197, 0.5965601809348549],
+        vec![-0.7753719332177971, -1.3834217200084091, 0.8897130187430372, 0.3597790583440233],
+        vec![1.2117288160752457],
+        vec![0.7740417826081066],
+    ];
+    assert_eq!(reports(&model(text)), pinned);
+}
+
 #[test]
 fn every_function_has_a_page_whose_example_uses_it() {
     for function in functions() {

@@ -1,26 +1,48 @@
-//! Models from the field's problem files: MPS, QPS and SDPA. Each has one vector variable, `x`.
+//! Models from the field's problem files: MPS, QPS, LP, SDPA and NL. Each has one vector variable, `x`.
+
+mod calls;
+mod nl;
+mod operators;
 
 use std::path::Path;
+use std::sync::Arc;
 
-use super::{Affine, Constraint, Model, Named, Op, Sense, Set};
-use crate::data::{self, Mps, Sdpa, SdpaBlock};
+use super::{Affine, Constraint, Graph, Model, Named, Op, Sense, Set};
+use crate::atoms::Square;
+use crate::data::{self, Mps, ProblemFile, Sdpa, SdpaBlock};
 use crate::diagnostic::{Diagnostic, FileId, Sources, Span};
 use crate::labels::{Axes, IndexSet};
 use crate::linalg::{Array, Csr, Shape};
 
-/// The model in a problem file, not yet analysed, or `None` if the file's name is not that of one.
-pub fn import_problem(path: &Path, sources: &mut Sources) -> Option<Result<Model, Diagnostic>> {
-    let import: fn(FileId, &str) -> Result<Model, Diagnostic> = match data::extension(path).as_str() {
-        "mps" | "qps" => |file, text| data::parse_mps(file, text).map(from_mps),
-        "dat-s" => |file, text| data::parse_sdpa(file, text).map(from_sdpa),
-        _ => return None,
+pub use nl::Reply;
+
+/// The model in a problem file, not yet analysed.
+pub struct Imported {
+    pub model: Model,
+    pub warnings: Vec<Diagnostic>,
+    pub reply: Option<Reply>,
+}
+
+/// Puts the text that spans point into in `sources`, which are empty until then.
+pub fn import_problem(path: &Path, problem: ProblemFile, sources: &mut Sources) -> Result<Imported, Diagnostic> {
+    let (name, file) = (path.display().to_string(), FileId(0));
+    let with_warnings = |mut mps: Mps| (std::mem::take(&mut mps.warnings), from_mps(mps));
+    let (imported, text) = match problem {
+        ProblemFile::Mps(text) => (data::parse_mps(file, &text).map(with_warnings), text),
+        ProblemFile::Lp(text) => (data::parse_lp(file, &text).map(with_warnings), text),
+        ProblemFile::Sdpa(text) => (data::parse_sdpa(file, &text).map(|sdpa| (Vec::new(), from_sdpa(sdpa))), text),
+        ProblemFile::Nl(bytes) => {
+            let nl = data::nl::parse(path, &bytes)?;
+            let mut listing = data::nl::Listing::new(&nl, file);
+            let imported = nl::from_nl(&nl, &mut listing);
+            sources.add(format!("{name} in algebra"), listing.text);
+            return imported;
+        }
     };
-    Some(data::read_text(path).and_then(|text| {
-        let file = sources.add(path.display().to_string(), text);
-        let whole_file = Span { file, start: 0, end: 0 };
-        import(file, &sources.get(file).text)
-            .map_err(|fault| Diagnostic { span: fault.span.or(Some(whole_file)), ..fault })
-    }))
+    sources.add(name, text);
+    let whole_file = Span { file, start: 0, end: 0 };
+    let (warnings, model) = imported.map_err(|fault| Diagnostic { span: fault.span.or(Some(whole_file)), ..fault })?;
+    Ok(Imported { model, warnings, reply: None })
 }
 
 fn from_mps(mut mps: Mps) -> Model {
@@ -35,9 +57,7 @@ fn from_mps(mut mps: Mps) -> Model {
     let (lower, upper) = mps.columns.iter().map(|column| (column.lower, column.upper)).unzip();
     let mut model = with_variable(lower, upper, mps.columns_span);
 
-    // Names that differ only in their spaces or their Unicode form cannot be told apart as labels.
-    let names = IndexSet::distinct(mps.columns.iter().map(|column| column.name.as_str().into()));
-    model.variables[0].axes = names.ok().map(|names| Axes::from_iter([names.with_origin("column")]));
+    model.variables[0].axes = column_labels(mps.columns.iter().map(|column| column.name.as_str()));
 
     let mut cost = mps.cost;
     if let Some(span) = mps.quadratic_span.filter(|_| mps.quadratic.nnz() > 0) {
@@ -51,7 +71,9 @@ fn from_mps(mut mps: Mps) -> Model {
     model.sense = if mps.is_maximized { Sense::Maximize } else { Sense::Minimize };
 
     for (index, row) in mps.rows.into_iter().enumerate() {
-        let value = one_row(size, mps.matrix.row(index), row.free_constant.unwrap_or(0.0));
+        let quadratic = quadratic_term(&mut model.graph, &row.quadratic, row.span);
+        let entries = mps.matrix.row(index).chain(quadratic);
+        let value = one_row(model.graph.slots(), entries, row.free_constant.unwrap_or(0.0));
         match row.free_constant {
             Some(_) => model.reports.push(Named { name: row.name, shape: Shape::Scalar, axes: None, value }),
             None => model.constraints.push(between(row.name, row.span, value, row.lower, row.upper)),
@@ -59,6 +81,31 @@ fn from_mps(mut mps: Mps) -> Model {
     }
     model.constraints.extend(crossed);
     model
+}
+
+/// Names that differ only in their spaces or their Unicode form cannot be told apart as labels, and give none.
+fn column_labels<'a>(names: impl Iterator<Item = &'a str>) -> Option<Axes> {
+    IndexSet::distinct(names.map(Into::into)).ok().map(|names| Axes::from_iter([names.with_origin("column")]))
+}
+
+/// Adds a node for xᵀQx over the columns that Q has entries in, and returns the slots and weights that sum to it.
+fn quadratic_term(graph: &mut Graph, entries: &[(u32, u32, f64)], span: Span) -> Vec<(usize, f64)> {
+    let mut columns: Vec<u32> = entries.iter().map(|entry| entry.0).collect();
+    columns.sort_unstable();
+    columns.dedup();
+    let (len, place) = (columns.len(), |column: u32| columns.partition_point(|&other| other < column) as u32);
+    let compact: Vec<_> = entries.iter().map(|&(row, column, value)| (place(row), place(column), value)).collect();
+    let matrix = Csr::from_triplets(len, len, &compact);
+    let input =
+        Affine { map: Csr { cols: graph.slots(), indices: columns, ..diagonal(len, 1.0) }, offset: vec![0.0; len] };
+    if matrix.nnz() == 0 {
+        Vec::new()
+    } else if compact.iter().all(|entry| entry.0 == entry.1) {
+        let slots = graph.push(Op::Atom { atom: Arc::new(Square), width: 1, input }, len, span);
+        matrix.indices.iter().zip(matrix.values).map(|(&at, weight)| (slots.start + at as usize, weight)).collect()
+    } else {
+        vec![(graph.push(Op::Quadratic { matrix: Array::Sparse(matrix.into()), input }, 1, span).start, 1.0)]
+    }
 }
 
 fn from_sdpa(sdpa: Sdpa) -> Model {
@@ -115,7 +162,9 @@ mod tests {
     fn import(name: &str, text: &str) -> (Model, Sources) {
         let (folder, mut sources) = (tempfile::tempdir().unwrap(), Sources::default());
         std::fs::write(folder.path().join(name), text).unwrap();
-        (import_problem(&folder.path().join(name), &mut sources).unwrap().unwrap(), sources)
+        let path = folder.path().join(name);
+        let Ok(data::ModelFile::Problem(problem)) = data::read_model(&path) else { panic!("{name} is no problem") };
+        (import_problem(&path, problem, &mut sources).unwrap().model, sources)
     }
 
     #[test]
@@ -142,7 +191,33 @@ mod tests {
     }
 
     #[test]
-    fn other_files_are_left_to_the_caller() {
-        assert!(import_problem(Path::new("model.opt.gz"), &mut Sources::default()).is_none());
+    fn quadratic_rows_have_no_half() {
+        let text = "min\n a\nst\n round: c + [ 2 b^2 + c^2 ] <= 1\n skew: [ a * c - 3 c^2 ] >= -2\nend\n";
+        let (model, _) = import("p.lp", text);
+        let slots = model.graph.evaluate(&[2.0, 3.0, 5.0]);
+        let values: Vec<f64> = model.constraints.iter().map(|row| row.rows.evaluate(&slots)[0]).collect();
+        assert_eq!(values, [3.0 + 50.0 + 9.0, 6.0 - 27.0]);
+    }
+
+    /// Rows `sin(x[k]) * x[k + 1] + x[k]^2 = 0`, and a sum of squares as a chain of `+` that is as deep as it is long.
+    fn unrolled(rows: usize) -> String {
+        let mut text = format!("g3 1 1 0\n{} {rows} 1\n{}", rows + 1, "0 0\n".repeat(8));
+        text.extend((0..rows).map(|k| format!("C{k}\no0\no2\no41\nv{k}\nv{}\no5\nv{k}\nn2\n", k + 1)));
+        text += &format!("O0 0\n{}", "o0\n".repeat(rows));
+        text.extend((0..=rows).map(|k| format!("o5\no1\nv{k}\nn{}\nn2\n", k + 1)));
+        text + "r\n" + &"4 0\n".repeat(rows) + "b\n" + &"3\n".repeat(rows + 1)
+    }
+
+    #[test]
+    fn the_loops_of_an_nl_file_become_a_node_each() {
+        for rows in [2, 30_000] {
+            let (model, sources) = import("p.nl", &unrolled(rows));
+            let sizes: Vec<usize> = model.graph.nodes.iter().map(|node| node.slots.len()).collect();
+            assert_eq!(sizes, [rows + 1, rows, rows, rows, rows + 1]);
+            let slots = model.graph.evaluate(&Vec::from_iter((0..=rows).map(|k| k as f64)));
+            assert_eq!(model.objective.evaluate(&slots), [rows as f64 + 1.0]);
+            assert_eq!(model.constraints[1].rows.evaluate(&slots), [1.0 + 2.0 * 1f64.sin()]);
+            assert_eq!(sources.text(model.constraints[1].span), "c2: sin(x[2]) * x[3] + x[2]^2 == 0");
+        }
     }
 }
