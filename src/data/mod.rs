@@ -19,6 +19,7 @@ mod mps;
 pub mod nl;
 mod npy;
 mod number;
+mod parquet;
 mod request;
 mod scipy;
 mod sdpa;
@@ -91,6 +92,9 @@ fn read(
     }
     if content.starts_with(archive::SIGNATURE) {
         return archive::read(&content.into_bytes()?, request, warnings);
+    }
+    if parquet::is_likely(&content) {
+        return parquet::read(content.into_bytes()?, request, warnings);
     }
     if matlab::is_likely(&content, kind) {
         return matlab::read(&content.into_bytes()?, request).map(Contents::Array);

@@ -22,6 +22,14 @@ pub enum Origin {
         first_column: usize,
     },
     Json,
+    Parquet,
+}
+
+impl Origin {
+    /// Whether people lay such a file out, and may put titles, totals and notes round its table.
+    pub fn is_laid_out(self) -> bool {
+        matches!(self, Origin::Text { .. } | Origin::Sheet { .. })
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]

@@ -88,7 +88,7 @@ pub fn find(grid: &Grid, request: &Request, warnings: &mut Vec<Diagnostic>) -> R
     tell(grid, &rows, "as text above the data", warnings);
     let comments: Vec<usize> = comments.into_iter().filter(|&row| Some(row) != header).collect();
     tell(grid, &comments, "as a comment", warnings);
-    if request.footer.is_none() && grid.origin != Origin::Json {
+    if request.footer.is_none() && grid.origin.is_laid_out() {
         trim_the_foot(grid, &mut layout, warnings)?;
     }
     tell_of_gaps(grid, &layout, request, warnings);

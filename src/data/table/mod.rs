@@ -1,4 +1,4 @@
-//! From the cells of a CSV file, a worksheet or JSON to an array: which rows, which columns, which values.
+//! From the cells of a CSV file, a worksheet, JSON or Parquet to an array: which rows, which columns, which values.
 
 mod columns;
 mod doubts;

@@ -134,13 +134,13 @@ fn not_a_number(grid: &Grid, layout: &Layout, (row, column): Place, decimal: u8)
             format!("has {shown}, which is a number with text after it"),
             "leave only the number; a unit can go in the header",
         )
-    } else if layout.header.is_none() && row == layout.body[0] && grid.origin != Origin::Json {
+    } else if layout.header.is_none() && row == layout.body[0] && grid.origin.is_laid_out() {
         let help = "correct it; or add header=1 to `load` if this row names the columns, or skip=1 if it is a title";
         (format!("has {shown}, which is not a number"), help)
     } else {
         (
             format!("has {shown}, which is not a number"),
-            if layout.body.last() == Some(&row) && grid.origin != Origin::Json {
+            if layout.body.last() == Some(&row) && grid.origin.is_laid_out() {
                 "correct it, or add footer=1 to `load` if this row is not data"
             } else {
                 "correct it, or name the columns to load and leave this one out"

@@ -5,6 +5,7 @@ mod labelled;
 mod lp;
 mod mutation;
 mod nl;
+mod parquet;
 mod problems;
 mod saved;
 mod tables;

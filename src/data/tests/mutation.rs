@@ -156,6 +156,11 @@ proptest! {
     }
 
     #[test]
+    fn parquet(bytes in mutated(["pandas.parquet", "types.parquet"].map(sample).into())) {
+        assert_sound("parquet", bytes, "");
+    }
+
+    #[test]
     fn sparse_archives(indices: [u8; 2], pointers in [0..4u8, 0..4, 0..4], at in 0..5usize, part in mutated(vec![npy("|u1", "False", "2,", [1, 2])])) {
         let mut parts = csr_parts(indices.map(|index| index % 3), pointers);
         assert_sound("npz", zipped(&parts), "");

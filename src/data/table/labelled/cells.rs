@@ -30,7 +30,7 @@ pub fn spelling<'a>(grid: &Grid, cell: Cell<'a>) -> Cow<'a, str> {
             let forced = text.strip_prefix("=\"").and_then(|inside| inside.strip_suffix('"'));
             forced.or(text.strip_prefix('\'').filter(|_| is_risky(text))).unwrap_or(text).trim_start()
         }
-        Origin::Json if matches!(text, "null" | "missing" | "\"\"") => "",
+        Origin::Json | Origin::Parquet if matches!(text, "null" | "missing" | "\"\"") => "",
         _ => text,
     })
 }

@@ -6,7 +6,7 @@ use super::roles::{Key, Roles, Source};
 use crate::data::Request;
 use crate::data::table::columns::check_widths;
 use crate::data::table::doubts::{tell, trim_the_foot};
-use crate::data::table::grid::{Cell, Grid, Kind, Origin};
+use crate::data::table::grid::{Cell, Grid, Kind};
 use crate::data::table::layout::Layout;
 use crate::data::table::values;
 use crate::data::wording::{counted, listed, quoted};
@@ -23,7 +23,7 @@ pub fn read(
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Array, Diagnostic> {
     let ordered = roles.keys.iter().position(|key| key.source == Source::RowOrder);
-    if ordered.is_some() && request.footer.is_none() && grid.origin != Origin::Json {
+    if ordered.is_some() && request.footer.is_none() && grid.origin.is_laid_out() {
         trim_the_foot(grid, &mut layout, warnings)?;
     }
     let mut reader =

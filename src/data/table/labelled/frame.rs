@@ -5,7 +5,7 @@ use super::cells::{self, Caseless};
 use crate::data::Request;
 use crate::data::limits::TABLE_COLUMNS;
 use crate::data::table::doubts::tell;
-use crate::data::table::grid::{Cell, Grid, Kind, Origin};
+use crate::data::table::grid::{Cell, Grid, Kind};
 use crate::data::table::layout::{self, Layout, SAMPLE};
 use crate::data::wording::{matching, quoted};
 use crate::diagnostic::Diagnostic;
@@ -111,7 +111,7 @@ fn below(grid: &Grid, header: usize, request: &Request, warnings: &mut Vec<Diagn
         layout.names.insert(0, String::new());
     }
     layout.width = layout.names.len();
-    let is_guessing = request.header.is_none() && grid.origin != Origin::Json;
+    let is_guessing = request.header.is_none() && grid.origin.is_laid_out();
     above.extend((is_guessing && starts_with_units(grid, &layout)).then(|| layout.body.remove(0)));
     tell(grid, &above, "as text above the data", warnings);
     tell(grid, &comments, "as a comment", warnings);

@@ -4,7 +4,7 @@ use super::{cells, frame};
 use crate::data::Request;
 use crate::data::table::columns::check_widths;
 use crate::data::table::doubts::{tell_of_gaps, trim_the_foot};
-use crate::data::table::grid::{Cell, Grid, Origin};
+use crate::data::table::grid::{Cell, Grid};
 use crate::data::table::layout::Layout;
 use crate::data::wording::find;
 use crate::diagnostic::Diagnostic;
@@ -26,7 +26,7 @@ pub fn read(grid: &Grid, request: &Request, warnings: &mut Vec<Diagnostic>) -> R
         [] => (0..layout.width).collect(),
         names => names.iter().map(|name| find("column", name, &layout.names)).collect::<Result<_, _>>()?,
     };
-    if request.footer.is_none() && grid.origin != Origin::Json {
+    if request.footer.is_none() && grid.origin.is_laid_out() {
         trim_the_foot(grid, &mut layout, warnings)?;
     }
     tell_of_gaps(grid, &layout, request, warnings);
