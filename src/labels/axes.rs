@@ -156,6 +156,18 @@ impl Axes {
         headings
     }
 
+    /// The same entries, with an axis for each part of any tuples that are every combination of their parts in order.
+    pub(crate) fn factored(&self) -> Axes {
+        let factors = |set: &IndexSet| {
+            let parts: Axes = (0..set.arity()).map(|part| set.part(part).clone()).collect();
+            let is_in_place = |member| {
+                parts.places(member).enumerate().all(|(part, place)| set.part_of(part, member as u32) == place as u32)
+            };
+            (set.arity() > 1 && parts.size() == set.len() && (0..set.len()).all(is_in_place)).then(|| parts.to_vec())
+        };
+        self.iter().flat_map(|axis| axis.labels().and_then(factors).unwrap_or_else(|| vec![axis.clone()])).collect()
+    }
+
     /// Themselves, unless a shape says as much.
     pub(crate) fn unless_plain(self) -> Option<Axes> {
         (!self.is_plain()).then_some(self)

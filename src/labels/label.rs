@@ -63,6 +63,9 @@ pub(super) fn rounded(number: f64) -> f64 {
 
 /// A text as it is compared: in Unicode's composed form, without invisible marks, and with single spaces between words.
 pub fn normal_form(text: &str) -> Cow<'_, str> {
+    if text.bytes().all(|byte| byte.is_ascii_graphic()) {
+        return text.into();
+    }
     let is_invisible = |c: char| matches!(c, '\u{ad}' | '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{2060}' | '\u{feff}');
     let is_plain = |c: char| c == ' ' || !(c.is_whitespace() || is_invisible(c));
     let has_stray_space = text.starts_with(' ') || text.ends_with(' ') || text.contains("  ");

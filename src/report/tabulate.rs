@@ -24,6 +24,7 @@ pub struct Table {
 impl Table {
     /// A grid where that fits and is not mostly zeros, and otherwise a row for each entry. It has at most `most` rows.
     pub fn new(axes: &Axes, entries: &[f64], most: usize) -> Table {
+        let axes = &axes.factored();
         let nonzero = entries.iter().filter(|&&entry| entry != 0.0).count();
         let is_sparse = entries.len() > LONG && 4 * nonzero < entries.len();
         let across =

@@ -28,7 +28,7 @@ fn json_has_a_list_of_labels_for_each_axis() {
 fn tables_and_workbooks_load_back() {
     let folder = Folder::with_model(AWKWARD);
     folder.run("run model.opt --out plan").exits(0);
-    assert!(folder.read("plan/variables/y.csv").starts_with("S,y\n'=1+1,"));
+    assert!(folder.read("plan/variables/y.csv").starts_with("S,y\n\"'=1+1\","));
     let result = folder.run("run model.opt --json --out plan.xlsx").exits(0).json();
     for (file, option) in [("plan/variables/x.csv", ""), ("plan.xlsx", ", sheet=\"x\"")] {
         let back = format!(

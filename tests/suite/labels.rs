@@ -67,6 +67,10 @@ fn the_text_is_a_table_without_the_zeros_of_a_long_one() {
     assert!(text.contains("  ship         Hull  York  Bath\n        Leeds    30    10     0\n"), "{text}");
     assert!(text.contains("at plant for p = Derby") && text.contains("at market[Bath]"), "{text}");
 
+    let source = "set S = [\"a\", \"b\"]\nreport r = [10 * ord(s) + k for s in S, k in 1:2]";
+    let text = Model::compile(source).unwrap().solve().unwrap().to_string();
+    assert!(text.contains("  r      1   2\n     a  11  12\n     b  21  22\n"), "{text}");
+
     let source = "set days = 1:100\nvar x[days] >= 0\nminimize sum(x)\nsubject to x[40] >= 2";
     let text = Model::compile(source).unwrap().solve().unwrap().to_string();
     assert!(text.contains("  x  40  2\n     and 99 zeros\n"), "{text}");

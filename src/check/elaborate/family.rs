@@ -179,6 +179,7 @@ impl<'p> Elaborator<'p> {
         combine: impl FnOnce(&mut Builder, Members<M>, Option<usize>) -> Outcome<T>,
     ) -> Outcome<T> {
         let Generator { body, family } = generator;
+        self.question_hiding(family);
         // One that uses no index of the families around it is the same for all their members.
         let is_used =
             |local: &Local<'_>| local.value.members.is_some() && walk::mentions(family, body, &local.name.text);

@@ -41,7 +41,7 @@ impl<'p> Elaborator<'p> {
             return Ok(steps);
         }
         let list = self.constant_keys(&each.values, "the list of an index's values")?;
-        self.check_list(each, &list)?;
+        Self::check_list(each, &list)?;
         steps.set.clone_from(&list.set);
         if let Some((set, filter)) = list.whole().zip(family.filter.as_ref())
             && let Some(probes) = self.probes(filter, &family.loops[at..], set)
@@ -74,7 +74,7 @@ impl<'p> Elaborator<'p> {
         if total > limits::MEMBERS { Err(Fault::Uneven) } else { self.repeats.spend_on_entries(total) }
     }
 
-    fn check_list(&mut self, each: &Loop, list: &Keys) -> Outcome<()> {
+    fn check_list(each: &Loop, list: &Keys) -> Outcome<()> {
         if list.value.is_wide_and_tall() {
             let message = format!("an index runs over a vector, but this is {}", describe(list.value.shape));
             return fail_with(message, "to visit rows, write `for i in 1:rows(X)`");
@@ -87,14 +87,18 @@ impl<'p> Elaborator<'p> {
                 "give one name for each part",
             );
         }
-        let mut parts = each.names.iter().filter(|name| named > 1 && name.text != "_");
-        if let Some(name) = parts.find(|name| self.local(&name.text).is_some()) {
+        Ok(())
+    }
+
+    /// Warns of `for (t, b) in roads` where `t` is an index already, which in AMPL keeps the tuples that match it.
+    pub(super) fn question_hiding(&mut self, family: &Family) {
+        let parts = family.loops.iter().filter(|each| each.names.len() > 1).flat_map(|each| &each.names);
+        if let Some(name) = parts.filter(|name| name.text != "_").find(|name| self.local(&name.text).is_some()) {
             let message =
                 format!("this `{}` is a new index, which hides the one outside and runs over every tuple", name.text);
             let help = format!("to keep the tuples that match, give it another name and add `if a == {}`", name.text);
             self.report(Diagnostic::warning(message).at(name.span).help(help));
         }
-        Ok(())
     }
 
     /// Brings a loop's names into scope, with one value for each present member.

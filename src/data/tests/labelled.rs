@@ -47,7 +47,7 @@ fn members(text: &str, words: &str) -> String {
 #[test]
 fn every_layout_gives_the_same_matrix() {
     let long = "Derby,Bath,4\nSão Paulo,Hull,4\nSão Paulo,York,6.5\nDerby,York,3\nDerby,Hull,7\nSão Paulo,Bath,9\n";
-    let cases: [(&str, &str, &[&str]); 10] = [
+    let cases: [(&str, &str, &[&str]); 11] = [
         ("from,Bath,Hull,York\nDerby,4,7,3\nSão Paulo,9,4,6.5\n", "", &[]),
         (",Derby,São Paulo\nYork,3,6.5\nHull,7,4\nBath,4,9\n", "", &[]),
         ("Bath ; Hull;York;from\n4;7;3; Derby\n9;4;6,5;Sa\u{303}o\u{a0} Paulo\n", "", &[]),
@@ -60,6 +60,7 @@ fn every_layout_gives_the_same_matrix() {
         ("Bath,Hull,York\n9,4,6.5\n4,7,3\n", "", &[]),
         ("4,6.5,9\n7,3,4\n", "", &[]),
         (&format!("from,to,cost\n{long}"), "cost by=from+to", &[]),
+        (&format!("from,to,cost\n{long}Total,,33.5\n"), "cost by=from+to", &["`Total, 33.5`) is left out"]),
         (&format!("a,b,c\n{long}"), "", &[]),
         (
             "to,cost,from\nYork,6.5,São Paulo\nBath,9,São Paulo\nHull,7,Derby\nYork,3,Derby\nBath,,Derby\n",
@@ -117,6 +118,8 @@ fn faults_name_their_cause() {
         ("from,to,cost\nDerby,Hull,1\nDerby,Hull,2\n", "cost missing=0", "given twice, in rows 2 and 3"),
         ("from,to,cost\nDerby,Hull,1\n,York,2\n", "cost by=from+to missing=0", "row 3, column 1 (`from`) is empty"),
         ("from,to,cost\nDerby,Hull,#REF!\n", "cost by=from+to missing=0", "#REF!"),
+        ("from,to,cost\nDerby,Hull,1\n", "cost by=to+from missing=0", "no row names an entry"),
+        ("from,Hull,York,Bath\nDerby,4,5,6\n", "", "there is no row for \"São Paulo\", which"),
         ("from,to,cost\nDerby,Hull,1\n", "cost by=from", "`by` names 1 column"),
     ];
     for (text, words, wanted) in cases {

@@ -40,7 +40,7 @@ fn a_formula_of_variables_has_the_value_of_the_piece_in_force() {
         ("if X < 0 then 0 else if X < 2 then X else 3 * X - 4", |x, _| x.max(0.0).max(3.0 * x - 4.0)),
         ("if X > z then X else z", f64::max),
         ("if X - z > 0 then 2 * X else X + z", |x, z| if x > z { 2.0 * x } else { x + z }),
-        ("if (X + z) > 1 then z * (X + z) else z + sin(X + z - 1)", |x, z| {
+        ("if (X + z) > 1 then z * (X + z) else z + sin((X + z) - 1)", |x, z| {
             if x + z > 1.0 { z * (x + z) } else { z + (x + z - 1.0).sin() }
         }),
         ("if X > 0.1 then 3 * X - 0.3 else 0", |x, _| (3.0 * x - 0.3).max(0.0)),

@@ -132,7 +132,7 @@ impl Reader<'_> {
             let hint = others.iter().find_map(|&column| set.suggestion(&layout.name(column).into()));
             let warning =
                 Diagnostic::warning(format!("what is not headed by a member of {} is left out: {names}", set.title()));
-            warnings.push(Diagnostic { help: hint, ..warning });
+            warnings.push(Diagnostic { help: hint, is_insistent: self.wanted.missing.is_some(), ..warning });
         }
         Ok(places)
     }
@@ -178,7 +178,14 @@ impl Reader<'_> {
             } else if grid.filled(row).all(|cell| cell.kind() != Kind::Number) {
                 notes.push(row);
             } else {
-                self.key_columns().try_for_each(|(_, column)| cells::check(grid, layout, row, column))?;
+                // A row of totals has a word of its own in place of one label, and often nothing for the others.
+                let is_foreign = |(set, column): (&IndexSet, usize)| {
+                    let cell = grid.cell(row, column);
+                    cell.kind() == Kind::Word && cells::place(grid, cell, set) == ABSENT
+                };
+                if !self.key_columns().any(is_foreign) {
+                    self.key_columns().try_for_each(|(_, column)| cells::check(grid, layout, row, column))?;
+                }
                 self.strays.push(row);
             }
         }
@@ -228,7 +235,21 @@ impl Reader<'_> {
             };
             Some(format!("row {} has {}: {}", grid.line(row), self.labels(row), self.key_columns().find_map(guess)?))
         });
+        if let Some(&first) = strays.first().filter(|_| self.placement.sources.iter().all(|&source| source == ABSENT)) {
+            let message = format!(
+                "no row names an entry over {}: the first has {}",
+                self.wanted.axes.written(),
+                self.labels(first)
+            );
+            let help = "check the sets, and that `by` names the columns in the order of the axes";
+            return Err(Diagnostic::error(message).help(hint.unwrap_or_else(|| help.to_owned())));
+        }
         if let Some((gap, gaps)) = self.placement.gaps().filter(|_| self.wanted.missing.is_none()) {
+            // In a wide table it is a whole row that is absent, whatever runs across it.
+            let labels = self.wanted.axes.labels_at(gap).into_iter().zip(&self.roles.keys);
+            let own: Vec<Label> =
+                labels.filter(|(_, key)| matches!(key.source, Source::Column(_))).map(|(label, _)| label).collect();
+            let gaps = if own.len() < self.roles.keys.len() { Label::of_parts(own).written() } else { gaps };
             let instead = strays.first().map(|&row| {
                 let (set, column) = self.key_columns().next().expect("a stray has labels");
                 let member = self
@@ -244,9 +265,11 @@ impl Reader<'_> {
                 format!("{ADD_OR_FILL}; row {} has {}, which is not one{more}", grid.line(row), self.labels(row))
             });
             let help = hint.or(instead).unwrap_or_else(|| ADD_OR_FILL.to_owned());
-            return Err(
-                Diagnostic::error(format!("there is no row for {gaps} of {}", self.wanted.axes.written())).help(help)
-            );
+            return Err(Diagnostic::error(format!(
+                "there is no row for {gaps}, which a value over {} needs",
+                self.wanted.axes.written()
+            ))
+            .help(help));
         }
         if let Some(&first) = strays.first() {
             let others = if strays.len() > 1 {
@@ -256,7 +279,12 @@ impl Reader<'_> {
             };
             let message =
                 format!("{}{others} left out, being outside {}", grid.show(first), self.wanted.axes.written());
-            warnings.push(Diagnostic { help: hint, ..Diagnostic::warning(message) });
+            // With `missing`, nothing else would show that a misspelt label had lost its number.
+            warnings.push(Diagnostic {
+                help: hint,
+                is_insistent: self.wanted.missing.is_some(),
+                ..Diagnostic::warning(message)
+            });
         }
         Ok(())
     }

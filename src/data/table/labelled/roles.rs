@@ -320,7 +320,7 @@ impl Table<'_> {
                 };
                 return Err(Diagnostic::error(format!("no column holds {owner}")).help(NAME_THEM));
             }
-            if *is_labelled && set.is_numeric() && !self.values.is_empty() && !self.free_numbers().is_empty() {
+            if *is_labelled && set.reads_numbers() && !self.values.is_empty() && !self.free_numbers().is_empty() {
                 let message =
                     format!("no column holds every member of {}, so the rows are taken in order", set.title());
                 warnings.push(
