@@ -6,8 +6,9 @@ use optc::{Error, Page};
 
 use super::arguments::Run;
 use super::console::Console;
+use super::files::Inputs;
 use super::watch::Watcher;
-use super::{Exit, Failure, files, setup};
+use super::{Exit, Failure, files, setup, workbook};
 
 pub fn run(run: &Run, console: &mut Console) -> Result<Exit, Failure> {
     run.output.apply(console);
@@ -26,8 +27,19 @@ pub fn run(run: &Run, console: &mut Console) -> Result<Exit, Failure> {
         model.warm_start_from_file(path)?;
     }
     let result = run.out.as_deref().map(result_file).transpose()?;
-    for target in [&result, &run.report, &run.output.trace].into_iter().flatten() {
-        files::check_target(target, &run.input)?;
+    // A result may take the place of the one that it started from, which is how a run is carried on.
+    let (inputs, with_start) = (Inputs::of(&model, None), Inputs::of(&model, run.warm_start.as_deref()));
+    result.iter().try_for_each(|path| inputs.check_target(path))?;
+    run.out.iter().try_for_each(|out| inputs.check_folder(out, &mut model, run.format))?;
+    run.report.iter().chain(&run.output.trace).try_for_each(|path| with_start.check_target(path))?;
+    files::check_distinct(&Vec::from_iter(
+        [&result, &run.report, &run.output.trace].into_iter().flatten().map(PathBuf::as_path),
+    ))?;
+
+    let is_workbook =
+        result.as_deref().is_some_and(|path| path.extension().is_some_and(|end| end.eq_ignore_ascii_case("xlsx")));
+    if is_workbook {
+        workbook::check_sizes(&model.check()?)?;
     }
 
     let options = run.solving.options(run.method.as_deref()).interrupt(setup::catch_interrupt());
@@ -39,8 +51,9 @@ pub fn run(run: &Run, console: &mut Console) -> Result<Exit, Failure> {
     let outputs = [
         console.print(&if console.is_json { solution.to_json() } else { solution.to_string() }),
         run.out.iter().try_for_each(|out| match result == run.out {
+            true if is_workbook => files::write(out, &workbook::bytes(&solution)?),
             true => files::write(out, (solution.to_json() + "\n").as_bytes()),
-            false => files::write_solution(out, &solution, run.format),
+            false => files::write_solution(out, &solution, run.format, &inputs),
         }),
         run.report.iter().try_for_each(|path| {
             let page = Page::new(&model, &solution).caption(given(run).join(", "));
@@ -48,6 +61,11 @@ pub fn run(run: &Run, console: &mut Console) -> Result<Exit, Failure> {
         }),
         watcher.finish(),
     ];
+    if let Some(out) =
+        run.out.as_ref().filter(|_| solution.status().has_no_answer() && (is_workbook || result != run.out))
+    {
+        console.say(&format!("There is no answer, so {} has the status and no values.", out.display()));
+    }
     let exit = solution.status().into();
     // The process is about to end, and freeing a large model piece by piece would only delay that.
     std::mem::forget((model, solution));
@@ -55,14 +73,14 @@ pub fn run(run: &Run, console: &mut Console) -> Result<Exit, Failure> {
     Ok(exit)
 }
 
-/// Where `--out` puts the JSON: in the file that it names, or else in its folder beside the other files.
+/// Where `--out` puts the whole result: in the file that it names, or else as JSON in its folder.
 fn result_file(out: &Path) -> Result<PathBuf, Failure> {
     let extension =
         out.extension().filter(|_| !out.is_dir()).map(|extension| extension.to_string_lossy().to_lowercase());
     match extension.as_deref() {
-        Some("json") => Ok(out.to_owned()),
+        Some("json" | "xlsx") => Ok(out.to_owned()),
         _ if out.is_file() || matches!(extension.as_deref(), Some("csv" | "npy" | "jsonl")) => {
-            let help = "give --out a folder, which gets a file for each variable, or a .json file";
+            let help = "give --out a folder, which gets a file for each variable, or a .json or .xlsx file";
             Err(Failure::Usage(Error::new(format!("a result cannot be written as {}", out.display()), Some(help))))
         }
         _ => Ok(out.join("result.json")),

@@ -7,13 +7,12 @@ use zip::ZipArchive;
 use super::file::{Content, read_at_most};
 use super::limits::INFLATED_BYTES;
 use super::wording::{find, listed, quoted};
-use super::{Request, npy, workbook};
+use super::{Contents, Request, foreign, npy, scipy, workbook};
 use crate::diagnostic::Diagnostic;
-use crate::linalg::Array;
 
 pub const SIGNATURE: &[u8] = b"PK\x03\x04";
 
-pub fn read(bytes: &[u8], request: &Request, warnings: &mut Vec<Diagnostic>) -> Result<Array, Diagnostic> {
+pub fn read(bytes: &[u8], request: &Request, warnings: &mut Vec<Diagnostic>) -> Result<Contents, Diagnostic> {
     let mut archive = ZipArchive::new(Cursor::new(bytes)).map_err(damaged)?;
     let (mut names, mut size) = (Vec::new(), 0usize);
     for index in 0..archive.len() {
@@ -26,6 +25,11 @@ pub fn read(bytes: &[u8], request: &Request, warnings: &mut Vec<Diagnostic>) -> 
     if names.iter().any(|name| name.to_lowercase().ends_with("workbook.xml")) {
         return workbook::read(bytes, request, warnings);
     }
+    for (part, what) in [("content.xml", "an OpenDocument file"), ("xl/workbook.bin", "a binary Excel workbook")] {
+        if names.iter().any(|name| name == part) {
+            return Err(foreign::refusal(what, "save it as .xlsx or CSV"));
+        }
+    }
     let Some(arrays) = names.iter().map(|name| name.strip_suffix(".npy")).collect::<Option<Vec<_>>>() else {
         return Err(Diagnostic::error("it is a zip archive, but neither an .xlsx workbook nor an .npz file")
             .help("unpack an archive first; save any other kind of spreadsheet as .xlsx or CSV"));
@@ -34,6 +38,7 @@ pub fn read(bytes: &[u8], request: &Request, warnings: &mut Vec<Diagnostic>) -> 
     let index = match &request.columns[..] {
         [name] => find("array", name, &arrays)?,
         [] if arrays.len() == 1 => 0,
+        [] if scipy::is_sparse(&arrays) => return scipy::read(bytes, &arrays).map(Contents::Array),
         _ => {
             return Err(Diagnostic::error(format!(
                 "it holds the arrays {}",
@@ -43,7 +48,7 @@ pub fn read(bytes: &[u8], request: &Request, warnings: &mut Vec<Diagnostic>) -> 
         }
     };
     let member = read_at_most(archive.by_index(index).map_err(damaged)?, 0, size).map_err(damaged)?;
-    npy::read(&Content::Memory(member))
+    npy::read(&Content::Memory(member)).map(Contents::Array)
 }
 
 /// The first member with such a name, in an archive whose size has been checked.

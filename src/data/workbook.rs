@@ -2,20 +2,19 @@
 
 use std::io::Cursor;
 
-use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
+use calamine::{DataRef, ExcelDateTime, Reader, SheetType, SheetVisible, Xlsx};
 
-use super::Request;
 use super::archive::{damaged, member};
 use super::limits::{INFLATED_BYTES, SHEET_CELLS, TABLE_CELLS};
 use super::table::{self, Grid, LONGEST_TEXT, Origin, Promise};
 use super::wording::{find, listed, quoted};
+use super::{Contents, Request};
 use crate::diagnostic::Diagnostic;
-use crate::linalg::Array;
 
 type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
 
 /// Reads the sheet asked for, or else the first visible one that has numbers and the columns asked for.
-pub fn read(bytes: &[u8], request: &Request, warnings: &mut Vec<Diagnostic>) -> Result<Array, Diagnostic> {
+pub fn read(bytes: &[u8], request: &Request, warnings: &mut Vec<Diagnostic>) -> Result<Contents, Diagnostic> {
     request.allow(&["header", "decimal", "sheet", "skip", "footer"], "a workbook")?;
     let mut workbook: Workbook = Xlsx::new(Cursor::new(bytes)).map_err(damaged)?;
     let sheets = match &request.sheet {
@@ -31,17 +30,20 @@ pub fn read(bytes: &[u8], request: &Request, warnings: &mut Vec<Diagnostic>) -> 
             .map(|sheet| sheet.name.clone())
             .collect(),
     };
+    let is_from_a_program = asks_to_recalculate(bytes);
     let mut likeliest: Option<(Promise, Diagnostic)> = None;
     for sheet in &sheets {
         let in_sheet =
             |told: Diagnostic| Diagnostic { message: format!("sheet {}: {}", quoted(sheet), told.message), ..told };
         let mut told = Vec::new();
-        let mut cells = cells(&mut workbook, sheet, request.skip).map_err(in_sheet)?;
-        doubt_zeros(&mut cells, bytes, &mut told);
-        let grid = lay_out(cells).map_err(in_sheet)?;
+        let mut cells = cells(&mut workbook, sheet, request, is_from_a_program).map_err(in_sheet)?;
+        if is_from_a_program {
+            doubt_zeros(&mut cells, &mut told);
+        }
+        let grid = lay_out(cells, request).map_err(in_sheet)?;
         let promise = table::promise(&grid, request);
         match table::read(grid, request, &mut told).map_err(in_sheet) {
-            Ok(array) => {
+            Ok(contents) => {
                 warnings.extend(told.into_iter().map(in_sheet));
                 let others = sheets.iter().filter(|other| *other != sheet).map(|other| quoted(other));
                 if sheets.len() > 1 {
@@ -49,7 +51,7 @@ pub fn read(bytes: &[u8], request: &Request, warnings: &mut Vec<Diagnostic>) -> 
                     warnings
                         .push(Diagnostic::warning(message).help(format!("to choose, add sheet={sheet:?} to `load`")));
                 }
-                return Ok(array);
+                return Ok(contents);
             }
             Err(fault) if promise == Promise::AllAskedFor => return Err(fault),
             Err(fault) if likeliest.as_ref().is_none_or(|(best, _)| promise > *best) => {
@@ -72,7 +74,12 @@ enum Value {
 }
 
 /// The cells that hold anything, if only empty text, in order.
-fn cells(workbook: &mut Workbook, sheet: &str, skip: usize) -> Result<Vec<Placed>, Diagnostic> {
+fn cells(
+    workbook: &mut Workbook,
+    sheet: &str,
+    request: &Request,
+    is_from_a_program: bool,
+) -> Result<Vec<Placed>, Diagnostic> {
     let text = |text: &str| Value::Text(text[..text.floor_char_boundary(LONGEST_TEXT)].trim().into());
     let (mut reader, mut cells) = (workbook.worksheet_cells_reader(sheet).map_err(damaged)?, Vec::new());
     let mut letters = 0;
@@ -85,13 +92,16 @@ fn cells(workbook: &mut Workbook, sheet: &str, skip: usize) -> Result<Vec<Placed
             DataRef::Bool(value) => Value::Number(f64::from(*value)),
             DataRef::String(string) | DataRef::DateTimeIso(string) | DataRef::DurationIso(string) => text(string),
             DataRef::SharedString(string) => text(string),
+            DataRef::DateTime(when) if request.wanted.is_some() && when.is_datetime() => text(&iso_date(when)),
             DataRef::DateTime(_) => text("(a date or time)"),
             DataRef::Error(error) => text(&error.to_string()),
             // A program that writes formulas leaves them to the spreadsheet to work out.
             DataRef::Empty if cell.formula.is_some() => text(table::UNEVALUATED),
+            // pandas writes such a cell for a missing value, and a spreadsheet for any that has a colour.
+            DataRef::Empty if is_from_a_program => text(""),
             DataRef::Empty => continue,
         };
-        if cell.pos.0 as usize >= skip {
+        if cell.pos.0 as usize >= request.skip {
             letters += if let Value::Text(text) = &value { text.len() } else { 0 };
             cells.push((cell.pos, value));
             INFLATED_BYTES.check(letters)?;
@@ -105,10 +115,21 @@ fn cells(workbook: &mut Workbook, sheet: &str, skip: usize) -> Result<Vec<Placed
     }
 }
 
-/// A program that cannot work formulas out may save 0 for each, and ask the spreadsheet to recalculate on opening.
-fn doubt_zeros(cells: &mut [Placed], bytes: &[u8], warnings: &mut Vec<Diagnostic>) {
+/// A date as a label: `2025-01-31`, with the time if it has one.
+fn iso_date(when: &ExcelDateTime) -> String {
+    let (year, month, day, hour, minute, second, _) = when.to_ymd_hms_milli();
+    let (date, time) = (format!("{year:04}-{month:02}-{day:02}"), format!("{hour:02}:{minute:02}:{second:02}"));
+    match (when.as_f64() < 1.0, when.as_f64().fract() == 0.0) {
+        (true, _) => time,
+        (false, true) => date,
+        (false, false) => format!("{date} {time}"),
+    }
+}
+
+/// A program that cannot work formulas out may save 0 for each.
+fn doubt_zeros(cells: &mut [Placed], warnings: &mut Vec<Diagnostic>) {
     let is_zero = |cell: &Placed| matches!(cell.1, Value::Result(0.0));
-    let Some(((row, _), _)) = cells.iter().find(|cell| is_zero(cell)).filter(|_| asks_to_recalculate(bytes)) else {
+    let Some(((row, _), _)) = cells.iter().find(|cell| is_zero(cell)) else {
         return;
     };
     if cells.iter().any(|cell| matches!(cell.1, Value::Result(_)) && !is_zero(cell)) {
@@ -120,6 +141,7 @@ fn doubt_zeros(cells: &mut [Placed], bytes: &[u8], warnings: &mut Vec<Diagnostic
     }
 }
 
+/// Whether a spreadsheet is to work every formula out on opening, as openpyxl and XlsxWriter ask.
 fn asks_to_recalculate(bytes: &[u8]) -> bool {
     let xml = member(bytes, |name| name.to_lowercase().ends_with("workbook.xml")).unwrap_or_default();
     let xml = String::from_utf8_lossy(&xml);
@@ -128,14 +150,14 @@ fn asks_to_recalculate(bytes: &[u8]) -> bool {
 }
 
 /// Rows of one length, with one blank row for each run of them.
-fn lay_out(cells: Vec<Placed>) -> Result<Grid, Diagnostic> {
+fn lay_out(cells: Vec<Placed>, request: &Request) -> Result<Grid, Diagnostic> {
     let is_filled = |cell: &&Placed| !matches!(&cell.1, Value::Text(text) if text.is_empty());
     let columns = || cells.iter().filter(is_filled).map(|((_, column), _)| *column as usize);
     let (first_column, last_column) = (columns().min().unwrap_or(0), columns().max().unwrap_or(0));
     let rows = || cells.chunk_by(|a, b| a.0.0 == b.0.0);
     let size = rows().count().saturating_mul(last_column - first_column + 1);
     TABLE_CELLS.check(size)?;
-    let (mut grid, mut next_line) = (Grid::new(Origin::Sheet { first_column }, size), 1);
+    let (mut grid, mut next_line) = (Grid::new(Origin::Sheet { first_column }, size).suited_to(request), 1);
     for row in rows() {
         let line = row[0].0.0 as usize + 1;
         if line > next_line {

@@ -3,7 +3,9 @@
 mod check;
 mod html;
 mod json;
+mod sol;
 mod solution;
+mod tabulate;
 mod words;
 
 pub use check::smoothness;

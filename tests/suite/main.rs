@@ -3,6 +3,8 @@
 mod convex_methods;
 mod engines;
 mod examples;
+mod functions;
+mod labels;
 mod learning;
 mod library;
 mod nonconvex_methods;
@@ -12,9 +14,15 @@ mod units;
 mod verdicts;
 
 #[cfg(feature = "cli")]
+mod ampl;
+#[cfg(feature = "cli")]
 mod command;
 #[cfg(feature = "cli")]
 mod formatting;
+#[cfg(feature = "cli")]
+mod inputs;
+#[cfg(feature = "cli")]
+mod labelled_outputs;
 #[cfg(all(feature = "cli", unix))]
 mod language_server;
 #[cfg(all(feature = "cli", unix))]

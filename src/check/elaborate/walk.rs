@@ -15,7 +15,7 @@ pub(super) fn descendants(root: &Expr) -> impl Iterator<Item = &Expr> {
 /// Whether a name from outside a family occurs in its loops, its filter or its body.
 pub(super) fn mentions(family: &Family, body: &Expr, name: &str) -> bool {
     let mut roots = vec![body];
-    match family.loops.iter().position(|each| each.name.text == name) {
+    match family.loops.iter().position(|each| each.names.iter().any(|bound| bound.text == name)) {
         Some(hiding) => roots = family.loops[..=hiding].iter().map(|each| &each.values).collect(),
         None => push_family(family, &mut roots),
     }
@@ -37,7 +37,11 @@ fn push_children<'a>(expr: &'a Expr, out: &mut Vec<&'a Expr>) {
             out.push(base);
             out.extend(indices.iter().filter_map(|index| if let Index::At(at) = index { Some(at) } else { None }));
         }
-        ExprKind::Vector(items) => out.extend(items),
+        ExprKind::Vector(items) | ExprKind::Tuple(items) => out.extend(items),
+        ExprKind::Choice(choice) => {
+            out.extend(sides(&choice.condition).into_iter().chain([&choice.then, &choice.otherwise]))
+        }
+        ExprKind::Indicator(condition) => out.extend(sides(condition)),
         ExprKind::Matrix(rows) => out.extend(rows.iter().flatten()),
         ExprKind::Comprehension(generator) | ExprKind::Generator(generator) => {
             out.push(&generator.body);
@@ -48,12 +52,19 @@ fn push_children<'a>(expr: &'a Expr, out: &mut Vec<&'a Expr>) {
 
 fn push_family<'a>(family: &'a Family, out: &mut Vec<&'a Expr>) {
     out.extend(family.loops.iter().map(|each| &each.values));
-    let mut conditions: Vec<&Condition> = family.filter.iter().collect();
+    out.extend(family.filter.iter().flat_map(sides));
+}
+
+/// The expressions that a condition compares.
+pub(super) fn sides(condition: &Condition) -> Vec<&Expr> {
+    let (mut conditions, mut out) = (vec![condition], Vec::new());
     while let Some(condition) = conditions.pop() {
         match condition {
             Condition::Compare { first, rest } => out.extend(rest.iter().map(|(_, side)| side).chain([first])),
+            Condition::In { item, values } => out.extend([item, values]),
             Condition::Not(inner) => conditions.push(inner),
             Condition::And(parts) | Condition::Or(parts) => conditions.extend(parts),
         }
     }
+    out
 }

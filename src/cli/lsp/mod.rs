@@ -83,6 +83,7 @@ type Refusal = (ErrorCode, String);
 
 impl Server {
     fn answer(&mut self, Request { id, method, params }: Request) {
+        let params = self.client.admit(params);
         let result = match (self.stage, method.as_str()) {
             (Stage::Starting, ask::Initialize::METHOD) => {
                 self.stage = Stage::Running;
@@ -153,6 +154,7 @@ impl Server {
     }
 
     fn hear(&mut self, Notification { method, params }: Notification) {
+        let params = self.client.admit(params);
         if self.stage == Stage::Running
             && let Err((_, reason)) = client::guarded(|| self.follow(&method, params))
         {
@@ -211,7 +213,10 @@ fn capabilities() -> ServerCapabilities {
     ServerCapabilities {
         text_document_sync: Some(sync.into()),
         hover_provider: Some(true.into()),
-        completion_provider: Some(Default::default()),
+        completion_provider: Some(lsp_types::CompletionOptions {
+            trigger_characters: Some(vec!["\"".into()]),
+            ..Default::default()
+        }),
         definition_provider: Some(OneOf::Left(true)),
         document_formatting_provider: Some(OneOf::Left(true)),
         semantic_tokens_provider: Some(semantic::options().into()),

@@ -8,6 +8,7 @@ mod picture;
 mod store;
 
 use std::collections::{HashMap, HashSet};
+use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -34,9 +35,12 @@ pub fn sweep(run: &Run, console: &mut Console) -> Result<Exit, Failure> {
     if let Some(path) = &run.warm_start {
         model.warm_start_from_file(path)?;
     }
-    run.report.iter().try_for_each(|path| files::check_target(path, &run.input))?;
 
     let target = run.out.as_ref().map(|out| Store::locate(out, console.is_json));
+    let outputs =
+        Vec::from_iter(run.report.as_deref().into_iter().chain(target.as_ref().map(|(path, _)| path.as_path())));
+    let inputs = files::Inputs::of(&model, run.warm_start.as_deref());
+    outputs.iter().try_for_each(|path| inputs.check_target(path)).and_then(|()| files::check_distinct(&outputs))?;
     let is_json = target.as_ref().map_or(console.is_json, |&(_, is_json)| is_json);
     let layout =
         Layout::new(is_json, run.sweep.iter().map(|axis| axis.name.clone()).collect(), &checks, checksum(&model, run));
@@ -221,6 +225,12 @@ fn place<'m>(model: &'m mut Model, axes: &[Axis], point: &[f64]) -> Result<&'m m
 }
 
 fn check_axes(run: &Run) -> Result<(), Error> {
+    let is_workbook =
+        |out: &&PathBuf| !out.is_dir() && out.extension().is_some_and(|end| end.eq_ignore_ascii_case("xlsx"));
+    if let Some(out) = run.out.as_ref().filter(is_workbook) {
+        let help = "a sweep adds a row at a time: give --out a .csv or .jsonl file";
+        return Err(Error::new(format!("a sweep cannot be written as {}", out.display()), Some(help)));
+    }
     let mut names: HashSet<_> = run.input.set.iter().chain(&run.input.data).map(|(name, _)| name).collect();
     if let Some(axis) = run.sweep.iter().find(|axis| !names.insert(&axis.name)) {
         return Err(Error::new(

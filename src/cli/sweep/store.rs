@@ -27,7 +27,6 @@ impl Store {
 
     /// Opens the file, and with `--resume` returns the rows that it has.
     pub fn open(path: PathBuf, layout: &Layout, run: &Run) -> Result<(Store, Vec<Row>), Failure> {
-        files::check_target(&path, &run.input)?;
         let fault = |fault: io::Error| files::cannot_write(&path, &fault);
         let refuse =
             |reason: &str, help: &str| Failure::Usage(Error::new(format!("{} {reason}", path.display()), Some(help)));
@@ -46,7 +45,8 @@ impl Store {
 
         // A sweep that was killed may have left part of a line, which is dropped if it is one of this sweep's.
         let whole = bytes.iter().rposition(|&byte| byte == b'\n').map_or(0, |last| last + 1);
-        let (text, header) = (String::from_utf8_lossy(&bytes[..whole]), layout.header());
+        let text = String::from_utf8_lossy(&bytes[..whole]);
+        let header = layout.first_header().filter(|first| text.lines().next() == Some(first)).or(layout.header());
         let mut lines = text.lines().filter(|line| !line.is_empty());
         let opening = header.as_deref().unwrap_or("{\"parameters\":").as_bytes();
         let is_ours = bytes.iter().zip(opening).all(|(found, wanted)| found == wanted)

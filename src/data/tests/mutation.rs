@@ -5,12 +5,17 @@ use proptest::sample::{Index, select};
 use proptest::test_runner::{Config, RngSeed};
 
 use super::arrays::npy;
+use super::lp::LP;
+use super::nl::{NL, binary};
 use super::problems::{FIXED_MPS, MPS, SDPA};
+use super::saved::csr_parts;
 use super::workbooks::{sheet, workbook};
-use super::{gzipped, request, zipped};
+use super::{gzipped, request, sample, zipped};
+use crate::check::import_problem;
+use crate::data::ProblemFile;
 use crate::data::file::Content;
-use crate::data::{npy_bytes, parse_mps, parse_sdpa, read_array};
-use crate::diagnostic::{Diagnostic, FileId};
+use crate::data::{Contents, npy_bytes, parse_lp, parse_mps, parse_sdpa, read};
+use crate::diagnostic::{Diagnostic, FileId, Sources};
 use crate::linalg::{Array, Csr, Shape};
 
 const PIECES: [&str; 28] = [
@@ -77,15 +82,15 @@ fn assert_sound_matrix(matrix: &Csr) {
 }
 
 fn assert_sound(kind: &str, bytes: Vec<u8>, words: &str) {
-    match Content::Memory(bytes)
-        .inflated()
-        .and_then(|content| read_array(content, kind, &request(words), &mut Vec::new()))
-    {
-        Ok(Array::Sparse(matrix)) => assert_sound_matrix(&matrix),
-        Ok(Array::Dense(matrix)) => {
+    match Content::Memory(bytes).inflated().and_then(|content| read(content, kind, &request(words), &mut Vec::new())) {
+        Ok(Contents::Array(Array::Sparse(matrix))) => assert_sound_matrix(&matrix),
+        Ok(Contents::Array(Array::Dense(matrix))) => {
             assert!(matrix.rows.min(matrix.cols) > 1 && matrix.data.iter().all(|entry| entry.is_finite()))
         }
-        Ok(array) => assert!(array.shape().size() > 0 && !array.entries().iter().any(|entry| entry.is_nan())),
+        Ok(Contents::Array(array) | Contents::Matched(array)) => {
+            assert!(array.shape().size() > 0 && !array.entries().iter().any(|entry| entry.is_nan()))
+        }
+        Ok(Contents::Members(set)) => assert!(!set.is_empty()),
         Err(fault) => assert!(!fault.message.is_empty()),
     }
 }
@@ -134,15 +139,33 @@ proptest! {
 
     #[test]
     fn binary_files(bytes in mutated(vec![
-        npy_bytes(Shape::Matrix(2, 2), &[1.0, 2.0, 3.0, 4.0]),
+        npy_bytes(&Shape::Matrix(2, 2).into(), &[1.0, 2.0, 3.0, 4.0]),
         npy(">f2", "True", "2, 3", 0..12),
         npy("<f16", "False", "1,", 0..16),
         gzipped(b"1,2\n3,4\n"),
-        zipped(&[("a.npy".into(), npy_bytes(Shape::Scalar, &[1.0]))]),
+        zipped(&[("a.npy".into(), npy_bytes(&Shape::Scalar.into(), &[1.0]))]),
         workbook(&[("Data", sheet("a,b\n1,2").into())]),
         "\u{feff}a,b\n1,2\n".encode_utf16().flat_map(u16::to_le_bytes).collect(),
     ])) {
         assert_sound("", bytes, "");
+    }
+
+    #[test]
+    fn matlab(bytes in mutated(["v4.mat", "v6.mat", "v7.mat"].map(sample).into()), name in select(&["A", "S", "mask", "Problem.A"][..])) {
+        assert_sound("mat", bytes, name);
+    }
+
+    #[test]
+    fn parquet(bytes in mutated(["pandas.parquet", "types.parquet"].map(sample).into())) {
+        assert_sound("parquet", bytes, "");
+    }
+
+    #[test]
+    fn sparse_archives(indices: [u8; 2], pointers in [0..4u8, 0..4, 0..4], at in 0..5usize, part in mutated(vec![npy("|u1", "False", "2,", [1, 2])])) {
+        let mut parts = csr_parts(indices.map(|index| index % 3), pointers);
+        assert_sound("npz", zipped(&parts), "");
+        parts[at].1 = part;
+        assert_sound("npz", zipped(&parts), "");
     }
 
     #[test]
@@ -160,6 +183,27 @@ proptest! {
                 assert!(mps.rows.iter().all(|row| row.lower <= row.upper));
             }
             Err(fault) => assert_placed(&text, &fault),
+        }
+    }
+
+    #[test]
+    fn lp(bytes in texts(&[LP])) {
+        let text = String::from_utf8_lossy(&bytes);
+        match parse_lp(FileId(0), &text) {
+            Ok(lp) => {
+                assert_sound_matrix(&lp.matrix);
+                assert_sound_matrix(&lp.quadratic);
+                assert!(lp.rows.iter().all(|row| row.lower <= row.upper));
+            }
+            Err(fault) => assert_placed(&text, &fault),
+        }
+    }
+
+    #[test]
+    fn nl(bytes in mutated(vec![NL.into(), binary(false)])) {
+        match import_problem("a.nl".as_ref(), ProblemFile::Nl(bytes), &mut Sources::default()) {
+            Ok(imported) => imported.model.constraints.iter().for_each(|row| assert_sound_matrix(&row.rows.map)),
+            Err(fault) => assert!(!fault.message.is_empty()),
         }
     }
 

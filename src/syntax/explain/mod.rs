@@ -18,6 +18,7 @@ pub fn statement(phrase: Phrase<'_>, at: usize) -> Diagnostic {
     statements::opening(phrase, at)
         .or_else(|| foreign::symbol(phrase, at))
         .or_else(|| expressions::brackets(phrase, at))
+        .or_else(|| expressions::choice(phrase, at))
         .or_else(|| declarations::explain(phrase, at))
         .or_else(|| expressions::family(phrase, at))
         .or_else(|| statements::outside_brackets(phrase, at))
@@ -28,6 +29,7 @@ pub fn statement(phrase: Phrase<'_>, at: usize) -> Diagnostic {
 pub fn expression(phrase: Phrase<'_>, at: usize) -> Diagnostic {
     foreign::symbol(phrase, at)
         .or_else(|| expressions::brackets(phrase, at))
+        .or_else(|| expressions::choice(phrase, at))
         .or_else(|| expressions::family(phrase, at))
         .unwrap_or_else(|| expressions::explain(phrase, at))
 }
@@ -41,7 +43,7 @@ pub fn declared_names(phrase: Phrase<'_>) -> Vec<Name> {
     let is_name = |at: &usize| phrase.is(*at, Kind::Name);
     let places: Vec<usize> = match phrase.text(0) {
         "report" | "option" | "import" => Vec::new(),
-        "def" | "let" => vec![1],
+        "def" | "let" | "set" => vec![1],
         // `var x, y` and `var 0 <= x <= 1` mention their names anywhere outside brackets.
         "var" => phrase.outermost().skip(1).collect(),
         _ if !is_name(&0) => Vec::new(),

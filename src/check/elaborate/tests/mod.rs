@@ -1,8 +1,10 @@
 //! Tests of elaboration, from source text.
 
+mod choices;
 mod errors;
 mod files;
 mod graphs;
+mod labels;
 mod random;
 mod statements;
 mod values;
