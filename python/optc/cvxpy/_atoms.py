@@ -99,7 +99,7 @@ def _quad_form(writer: Writer, expr: Any, vector: Term, matrix: Term) -> Term:
 
 def factored_quad_form(writer: Writer, expr: Any, vector: Term, matrix: Term) -> Term:
     """The form as sums of squares, without the slightly negative eigenvalues that CVXPY overlooks."""
-    scale, *factors = decomp_quad(dense(matrix.value()).astype(float))
+    scale, *factors = decomp_quad(matrix.value().astype(float))
     squares = [
         f"sum_squares({writer.matrix(constant(factor.T))} * {writer.vector(vector)})" if factor.size else "0"
         for factor in factors
