@@ -69,12 +69,12 @@ def from_value(value: Value) -> Any:
 def pack(value: Value) -> tuple[Any, ...]:
     """What `unpack` makes the same value from. It pickles, and needs no SciPy."""
     parts = value.compressed_rows()
-    return (value.shape, value.entries()) if parts is None else (value.shape, *parts)
+    return value.shape, value.labels(), *(parts or [value.entries()])
 
 
-def unpack(shape: list[int], *parts: bytearray) -> Value:
+def unpack(shape: list[int], labels: list[list[Any] | None], *parts: bytearray) -> Value:
     entries = np.frombuffer(parts[-1])
     if len(parts) == 1:
-        return Value.dense(shape, _copying(entries))
+        return Value.dense(shape, _copying(entries), labels)
     places = [_copying(np.frombuffer(part, np.uintp)) for part in parts[:2]]
     return Value.sparse(shape, len(entries), [*places, _copying(entries)])

@@ -49,6 +49,7 @@ class ModelWarning(UserWarning):
 # The library's advice names the command's flags.
 _FLAGS = [
     (r"`--set (\w+)=VALUE` or `--data \w+=FILE`|`--set (\w+)=\.\.\.`", r"`model.set(\1\2=...)`"),
+    (r"`--set '(\w+)=\[\.\.\.\]'`", r"`model.set(\1=[...])`"),
     (r"`--(backend|method) ([\w-]+)`", r'`\1="\2"`'),
     (r"`--with (\w+)=(\w+)`", r'`constants={"\1": \2}`'),
     (r"`--with`", "`constants`"),

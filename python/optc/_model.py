@@ -16,6 +16,7 @@ from ._options import choose
 from ._progress import ProgressLine
 from ._records import Progress, progress_of
 from ._solution import Solution
+from ._tables import is_table, members, table_value
 
 
 @dataclass(frozen=True)
@@ -44,8 +45,8 @@ class _Origin(NamedTuple):
         return _optc.Model.compile(self.source, self.name, self.path, self.allow_files)
 
 
-# A parameter's value: numbers, a data file, or an expression of the language.
-_Given = _optc.Value | Path | str
+# Numbers, a set's members, a data file, or an expression of the language.
+_Given = _optc.Value | list[Any] | Path | str
 
 
 class Model:
@@ -86,6 +87,7 @@ class Model:
     def _begin(self, origin: _Origin, native: _optc.Model, given: dict[str, _Given]) -> None:
         self._origin, self._native, self._given = origin, native, given
         self._parameters = dict.fromkeys(native.parameters)
+        self._sets = native.sets
         self._lock = threading.RLock()
 
     @property
@@ -103,12 +105,17 @@ class Model:
         """The names of its parameters."""
         return list(self._parameters)
 
-    def set(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> Model:
-        """Gives parameters values, and returns the model. Whatever depends on them follows, sizes too.
+    @property
+    def sets(self) -> list[str]:
+        """The names of its sets."""
+        return list(self._sets)
 
-        A value is a number, a list, a NumPy or SciPy array, or a pandas or Polars series or frame. It is copied, so
-        later changes to it are not seen. A `pathlib.Path` is a data file to read, and a string is text. The mapping
-        serves for names that are words of Python's, such as `lambda`.
+    def set(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> Model:
+        """Gives parameters values and sets members, and returns the model. Whatever depends on them follows.
+
+        A value is a number, a list, a NumPy or SciPy array or, with labels, a pandas or Polars series or frame or a
+        mapping. It is copied, so later changes to it are not seen. A `pathlib.Path` is a data file to read, and a
+        string is text. `values` serves for names that are words of Python's, such as `lambda`.
         """
         given = {name: self._convert(name, value) for name, value in {**(values or {}), **named}.items()}
         with self._lock:
@@ -122,16 +129,18 @@ class Model:
         return self
 
     def _convert(self, name: str, value: Any) -> _Given:
-        if name not in self._parameters:
+        if name not in self._parameters and name not in self._sets:
             # This changes nothing, and raises the library's message with the nearest name.
             self._native.copy().set(name, _optc.Value.scalar(0))
         if isinstance(value, os.PathLike):
             return Path(value).absolute()
+        if name in self._sets:
+            return members(name, value)
         if isinstance(value, str):
             if '"' in value or "\n" in value or "\r" in value:
                 raise Error(f"the text given for `{name}` cannot hold a double quote or a line break")
             return f'"{value}"'
-        return to_value(name, value)
+        return _numbers(name, value)
 
     def _give(self, given: dict[str, _Given]) -> None:
         # If one value is refused, the model has none of them.
@@ -141,6 +150,8 @@ class Model:
                 native.set_expression(name, value)
             elif isinstance(value, Path):
                 native.set_file(name, value)
+            elif isinstance(value, list):
+                native.set_members(name, value)
             else:
                 native.set(name, value)
         self._native = native
@@ -199,7 +210,7 @@ class Model:
         if isinstance(start, str | os.PathLike):
             self._native.warm_start_from_file(start)
         elif isinstance(start, Mapping):
-            self._native.warm_start([(name, to_value(name, value)) for name, value in start.items()])
+            self._native.warm_start([(name, _numbers(name, value)) for name, value in start.items()])
         elif start not in (True, False):
             raise TypeError(f"`warm_start` takes a bool, a solution, a mapping or a path, not {start!r:.60}")
         elif not start:
@@ -251,3 +262,7 @@ class Model:
 
     def __repr__(self) -> str:
         return f"<optc.Model {self.name!r}, parameters: {', '.join(self._parameters) or 'none'}>"
+
+
+def _numbers(name: str, value: Any) -> _optc.Value:
+    return table_value(name, value) if is_table(value) else to_value(name, value)

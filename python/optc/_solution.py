@@ -12,6 +12,7 @@ from . import _optc
 from ._arrays import from_value
 from ._errors import in_python
 from ._records import Clash, Progress, Residuals, Timings, progress_of
+from ._tables import Label, to_pandas
 
 Status = Literal[
     "optimal",
@@ -25,6 +26,7 @@ Status = Literal[
     "stalled",
     "interrupted",
 ]
+Part = Literal["dual", "slack"]
 
 
 class Solution:
@@ -102,6 +104,34 @@ class Solution:
     def slack(self, name: str) -> Any:
         """How far the constraint of this name is inside its nearest bound. For `>>` it is the least eigenvalue."""
         return _find(name, "constraint", self.slacks)
+
+    def labels(self, name: str, part: Part | None = None) -> list[list[Label] | None]:
+        """For each axis of a variable, a report or a constraint, its labels if it has any."""
+        return self._labelled(name, part)[1]
+
+    def to_pandas(self, name: str, part: Part | None = None) -> Any:
+        """A variable, a report or a constraint's dual, with its labels.
+
+        One axis gives a series and two a frame. More give a series with a level for each, and a scalar stays a float.
+
+        Args:
+            name: Its name.
+            part: "slack" asks for a constraint's slack, and "dual" for its dual where a variable has the same name.
+        """
+        return to_pandas(name, *self._labelled(name, part))
+
+    def _labelled(self, name: str, part: Part | None) -> tuple[Any, list[list[Label] | None], list[str]]:
+        if part not in (None, "dual", "slack"):
+            raise ValueError(f'`part` is "dual" or "slack", not {part!r}')
+        if part is None and (name in self or name not in self.duals):
+            return self[name], *self._axes[False, name]
+        return self.slack(name) if part == "slack" else self.dual(name), *self._axes[True, name]
+
+    @cached_property
+    def _axes(self) -> dict[tuple[bool, str], tuple[list[list[Label] | None], list[str]]]:
+        """The labels and the headings, by whether a name is a constraint's, and that name."""
+        groups = (False, self._native.variables() + self._native.reports()), (True, self._native.duals())
+        return {(kind, name): (value.labels(), value.headings()) for kind, group in groups for name, value in group}
 
     def to_json(self) -> str:
         """The object that `optc run --json` prints. Saved in a file, it serves as a `warm_start`."""

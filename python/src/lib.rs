@@ -3,6 +3,7 @@
 #![warn(unsafe_code)]
 
 mod fault;
+mod labels;
 mod model;
 mod solution;
 mod value;

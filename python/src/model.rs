@@ -11,6 +11,7 @@ use optc::{Backend, Compiler, Error, Options};
 use pyo3::prelude::*;
 
 use crate::fault::Finding;
+use crate::labels;
 use crate::solution::{Round, Solution};
 use crate::value::Value;
 use crate::worker::{attend, run, run_here};
@@ -53,12 +54,22 @@ impl Model {
         self.blank.parameters()
     }
 
+    #[getter]
+    fn sets(&self) -> Vec<String> {
+        self.blank.sets()
+    }
+
     fn copy(&self) -> Model {
         Model { model: self.model.clone(), blank: self.blank.clone() }
     }
 
     fn set(&mut self, py: Python<'_>, name: &str, value: &Value) -> PyResult<()> {
         run_here(py, || self.model.set(name, &value.0).map(drop))
+    }
+
+    fn set_members(&mut self, py: Python<'_>, name: &str, members: Vec<Bound<'_, PyAny>>) -> PyResult<()> {
+        let members = labels::set_of(py, &members)?;
+        run_here(py, || self.model.set_members(name, members).map(drop))
     }
 
     fn set_expression(&mut self, py: Python<'_>, name: &str, expression: &str) -> PyResult<()> {

@@ -6,17 +6,21 @@
 use std::any::Any;
 
 use bytemuck::Pod;
-use optc::Shape;
-use pyo3::exceptions::{PyMemoryError, PyValueError};
+use optc::Axis;
+use pyo3::exceptions::PyMemoryError;
 use pyo3::prelude::*;
 use pyo3::types::{PyByteArray, PyDict};
 
+use crate::labels;
 use crate::worker::run_here;
 
 /// The starts of rows, the columns and the entries, as `usize`, `usize` and `f64`.
 type CompressedRows<'py> = [Bound<'py, PyByteArray>; 3];
 
-/// A scalar, a vector or a matrix that the library holds.
+/// For each axis, its labels if it has any.
+type Labels<'py> = Vec<Option<Vec<Bound<'py, PyAny>>>>;
+
+/// An array that the library holds.
 #[pyclass(frozen, module = "optc._optc")]
 pub struct Value(pub optc::Value);
 
@@ -27,17 +31,17 @@ impl Value {
         Value(number.into())
     }
 
-    /// `fill` is called with something that `numpy.asarray` sees as the entries, row by row.
+    /// `fill` is called with something that `numpy.asarray` sees as the entries, the last axis changing fastest.
     #[staticmethod]
-    fn dense(py: Python<'_>, shape: Vec<usize>, fill: &Bound<'_, PyAny>) -> PyResult<Value> {
-        let shape = match shape[..] {
-            [] => Shape::Scalar,
-            [len] => Shape::Vector(len),
-            [rows, cols] => Shape::Matrix(rows, cols),
-            _ => return Err(PyValueError::new_err("a value has at most two axes")),
+    #[pyo3(signature = (shape, fill, labels=None))]
+    fn dense(py: Python<'_>, shape: Vec<usize>, fill: &Bound<'_, PyAny>, labels: Option<Labels<'_>>) -> PyResult<Value> {
+        let axis = |(at, &size): (usize, &usize)| match labels.as_ref().and_then(|labels| labels.get(at)?.as_ref()) {
+            Some(members) => labels::set_of(py, members).map(Axis::from),
+            None => Ok(size.into()),
         };
-        let entries = filled(shape.size(), 'f', fill)?;
-        run_here(py, || optc::Value::from_entries(shape, entries)).map(Value)
+        let axes = shape.iter().enumerate().map(axis).collect::<PyResult<Vec<_>>>()?;
+        let entries = filled(shape.iter().fold(1, |len: usize, &size| len.saturating_mul(size)), 'f', fill)?;
+        run_here(py, || optc::Value::with_axes(axes, entries)).map(Value)
     }
 
     /// `fills` write the starts of the rows, then the columns, then the entries.
@@ -50,14 +54,19 @@ impl Value {
 
     #[getter]
     fn shape(&self) -> Vec<usize> {
-        match self.0.shape() {
-            Shape::Scalar => Vec::new(),
-            Shape::Vector(len) => vec![len],
-            Shape::Matrix(rows, cols) => vec![rows, cols],
-        }
+        self.0.axes().iter().map(Axis::size).collect()
     }
 
-    /// A copy of every entry, row by row.
+    fn labels<'py>(&self, py: Python<'py>) -> PyResult<Labels<'py>> {
+        self.0.axes().iter().map(|axis| axis.labels().map(|set| labels::members_of(py, set)).transpose()).collect()
+    }
+
+    /// A name for each axis, or for each part of its tuples.
+    fn headings(&self) -> Vec<String> {
+        self.0.axes().headings()
+    }
+
+    /// A copy of every entry, the last axis changing fastest.
     fn entries<'py>(&self, py: Python<'py>) -> Bound<'py, PyByteArray> {
         bytes(py, &self.0.entries())
     }
