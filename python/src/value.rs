@@ -34,7 +34,12 @@ impl Value {
     /// `fill` is called with something that `numpy.asarray` sees as the entries, the last axis changing fastest.
     #[staticmethod]
     #[pyo3(signature = (shape, fill, labels=None))]
-    fn dense(py: Python<'_>, shape: Vec<usize>, fill: &Bound<'_, PyAny>, labels: Option<Labels<'_>>) -> PyResult<Value> {
+    fn dense(
+        py: Python<'_>,
+        shape: Vec<usize>,
+        fill: &Bound<'_, PyAny>,
+        labels: Option<Labels<'_>>,
+    ) -> PyResult<Value> {
         let axis = |(at, &size): (usize, &usize)| match labels.as_ref().and_then(|labels| labels.get(at)?.as_ref()) {
             Some(members) => labels::set_of(py, members).map(Axis::from),
             None => Ok(size.into()),

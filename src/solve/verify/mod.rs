@@ -131,7 +131,9 @@ impl<'p> Verifier<'p> {
         }
         let reading = self.read(proposal, 1.0);
         let (violation, feasibility) = self.feasibility(&reading);
-        let mut verdict = self.optimality(&proposal.point, &reading);
+        let slopes = problem.basis.transposed_summed(&problem.linear, &self.minorant.adjoint);
+        let mut verdict = self.optimality(&proposal.point, &slopes, &reading);
+        self.absorb(slopes, proposal);
         (verdict.violation, verdict.residuals.feasibility) = (violation, feasibility);
         let status = if problem.is_convex() { Status::Optimal } else { Status::Stationary };
         verdict.certificate = (verdict.worst() <= self.tolerance).then_some(Certificate(status));

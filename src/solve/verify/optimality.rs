@@ -4,7 +4,7 @@
 //! x' is better than x by more than Σ w (h(u) − minorant) + Σ |y| |u − bound| + ⟨r, x − x'⟩.
 
 use super::reading::Reading;
-use super::{ROUNDING, Verdict, Verifier};
+use super::{Proposal, ROUNDING, Verdict, Verifier};
 use crate::linalg::Summed;
 use crate::lower::Kind;
 
@@ -19,7 +19,7 @@ const NEGLIGIBLE: f64 = 1e-4;
 
 impl Verifier<'_> {
     /// All of a verdict but its feasibility and its certificate.
-    pub(super) fn optimality(&self, x: &[f64], reading: &Reading) -> Verdict {
+    pub(super) fn optimality(&self, x: &[f64], slopes: &Summed, reading: &Reading) -> Verdict {
         let (problem, adjoint) = (self.problem, &self.minorant.adjoint);
         let objective = reading.rows[problem.objective_row()];
         let is_defined = reading.is_defined();
@@ -28,16 +28,28 @@ impl Verifier<'_> {
         };
         let terms = weigh(&|row| reading.rows[row].terms);
         let scale = objective.value.abs() + (NEAR_ZERO * (objective.bulk + terms)).min(1.0);
-        let slopes = problem.basis.transposed_summed(&problem.linear, adjoint);
 
-        let (stationarity, leftover) = self.leftover(x, &slopes, reading, scale);
+        let (stationarity, leftover) = self.leftover(x, slopes, reading, scale);
         let (slackness, excused) =
             (self.slackness(reading), (ROUNDING * terms.max(objective.carried)).min(MOST_EXCUSED * scale));
         let relative = |gap: f64| if gap == 0.0 { 0.0 } else { gap / (scale + excused / self.tolerance) };
         let mut verdict = Verdict { objective: objective.value, scale, is_defined, ..Verdict::default() };
         (verdict.residuals.stationarity, verdict.residuals.gap) = (stationarity, relative(slackness + leftover));
-        (verdict.complementarity, verdict.bound) = (relative(slackness), self.bound(x, &slopes, reading));
+        (verdict.complementarity, verdict.bound) = (relative(slackness), self.bound(x, slopes, reading));
         verdict
+    }
+
+    /// Adds each slope that presses a variable against its bound to that bound's multiplier.
+    pub(super) fn absorb(&self, mut slopes: Summed, proposal: &mut Proposal) {
+        let problem = self.problem;
+        for row in problem.interval_rows() {
+            let Some((j, coefficient)) = problem.single(row) else { continue };
+            let (slope, x) = (slopes.values[j], proposal.point[j]);
+            let (low, high) = problem.preimage(row, coefficient, problem.floor[row], problem.ceiling[row]);
+            if slope.abs() > ROUNDING * slopes.magnitudes[j] && x == if slope > 0.0 { low } else { high } {
+                (proposal.slopes[row], slopes.values[j]) = (proposal.slopes[row] - slope / coefficient, 0.0);
+            }
+        }
     }
 
     /// By how much the atoms exceed their minorants, and the multipliers' work over their rows' slacks.

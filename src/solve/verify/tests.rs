@@ -69,9 +69,17 @@ fn an_optimum_fails_once_any_of_its_numbers_is_spoilt() {
         assert_eq!(right.certificate.map(|certificate| certificate.status()), Some(status), "{source}: {right:?}");
         spoilt(point, 1e-3)
             .for_each(|point| assert!(!optimum(source, &point, slopes).passes(), "{source} at {point:?}"));
-        // A subgradient that leaves its set is put back, which may undo the damage.
-        let inside = spoilt(slopes, 1e-3).filter(|spoilt| !source.contains("norm1") || spoilt[0] <= 1.0);
-        inside.for_each(|slopes| assert!(!optimum(source, point, &slopes).passes(), "{source} with {slopes:?}"));
+        // A subgradient that leaves its set is put back, and a bound's multiplier is made up, which may undo the damage.
+        let problem = problem(source);
+        let intact = proposal(&problem, point, slopes).slopes;
+        for slopes in spoilt(slopes, 1e-3) {
+            let mut proposal = proposal(&problem, point, &slopes);
+            let passes = Verifier::new(&problem, TOLERANCE).optimum(&mut proposal).passes();
+            let is_mended =
+                || problem.constraint_rows().flatten().all(|row| (proposal.slopes[row] - intact[row]).abs() < 1e-12);
+            let is_on_bound = source.contains("x[1] <= 1");
+            assert!(!passes || is_on_bound && (is_mended() || slopes[0] < 1.0), "{source} with {slopes:?}");
+        }
     }
 }
 

@@ -43,6 +43,8 @@ impl Engine for ActiveSet {
         let (from, tolerance) = (from.filter(|_| Self::fits(problem))?, run.settings.tolerance);
         let mut state = State::new(problem, units, &from, tolerance, workspace.take(problem));
         let monitor = &mut Monitor::new(problem, units, tolerance);
+        // A start from another model's solution seeks what any engine does; a finish seeks the last digits.
+        let enough = if from.error.is_finite() { EXACT } else { 1e-4 * tolerance };
         let (mut patience, mut best, mut step) = (Patience::new(), None, None);
         for steps in 0..=MOST_STEPS {
             let gradient = state.linearise();
@@ -53,9 +55,9 @@ impl Engine for ActiveSet {
             }
             let (waited, is_close) = (patience.note(error, 0.5), steps > 1 && error < 1e-4 * tolerance);
             let is_over = waited > if is_close { 0 } else { MOST_SETBACKS } || steps == MOST_STEPS;
-            if error <= EXACT || is_over || !error.is_finite() || run.is_halted() {
+            if error <= enough || is_over || !error.is_finite() || run.is_halted() {
                 // A slope that no multiplier can take up sends each step the same way.
-                if error > EXACT && step.is_some_and(|step: Vec<f64>| units.length(&step) > 1.0 && referee.ray(&step)) {
+                if error > enough && step.is_some_and(|step: Vec<f64>| referee.ray(&step)) {
                     return Some(Attempt { ending: Ending::Accepted, ..from });
                 }
                 break;

@@ -28,7 +28,7 @@ pub fn iterate(centres: &mut Centres, referee: &mut dyn Referee, run: &mut Run) 
     let (problem, units, tolerance) = (centres.problem, centres.units, run.settings.tolerance);
     let (mut progress, mut feasibility, mut has_been_feasible) = (Patience::new(), Patience::new(), false);
     let (mut outgrown, mut unfinished, mut lowest, mut rounds) = (None, 0, f64::INFINITY, 0usize);
-    let (mut objective, mut scale) = (f64::INFINITY, 0.0);
+    let (mut objective, mut scale, mut at_last_gain) = (f64::INFINITY, 0.0, (0.0, f64::INFINITY));
     let ending = loop {
         if run.is_over() {
             break Ending::Stopped;
@@ -79,8 +79,14 @@ pub fn iterate(centres: &mut Centres, referee: &mut dyn Referee, run: &mut Run) 
             (lowest, progress) = (estimate.objective, Patience::new());
         }
         let waited = progress.note(estimate.residuals.worst(), 0.9);
+        if waited == 0 {
+            at_last_gain = (distance, objective);
+        }
         if waited >= if far.is_some() { 2 * HOPELESS } else { HOPELESS } {
-            break if distance > 1e6 { Ending::RanAway(step()) } else { Ending::Spent };
+            // A point that is merely far out has not run away: it must still be going, and gaining by it.
+            let is_going =
+                problem.is_convex() || is_feasible && distance > 2.0 * at_last_gain.0 && objective < at_last_gain.1;
+            break if distance > 1e6 && is_going { Ending::RanAway(step()) } else { Ending::Spent };
         }
         if is_lost {
             // The penalties were too weak to hold the objective's descent.
