@@ -66,10 +66,11 @@ pub trait Atom: Debug + Send + Sync {
                 let way =
                     |&rate: &f64| Interval::between(1.0, 1.0 + if rate == 0.0 { 0.0 } else { rate * f64::INFINITY });
                 let range = self.range(&rates.iter().map(way).collect::<Vec<_>>());
-                let stays = rates
-                    .iter()
-                    .enumerate()
-                    .all(|(k, &rate)| rate >= 0.0 || self.domain(k, rates.len()).lo.is_infinite());
+                let is_open = |(k, &rate): (usize, &f64)| {
+                    let Interval { lo, hi } = self.domain(k, rates.len());
+                    (rate >= 0.0 || lo.is_infinite()) && (rate <= 0.0 || hi.is_infinite())
+                };
+                let stays = rates.iter().enumerate().all(is_open);
                 if stays && (range.hi - range.lo).is_finite() { 0.0 } else { f64::NAN }
             }
         }

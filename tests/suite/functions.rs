@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use optc::{Backend, Class, Model, Options};
+use optc::{Backend, Class, Model, Options, Status};
 
 use crate::support::assert_near;
 
@@ -42,6 +42,17 @@ fn none_is_called_convex_across_its_inflection() {
             let mut model = Model::compile(&format!("var x >= -0.5, <= 0.5\n{sense} {call}")).unwrap();
             assert_ne!(model.check().unwrap().class(), Class::Convex, "{sense} {call}");
         }
+    }
+}
+
+#[test]
+fn a_ray_passes_through_those_that_level_out_and_stops_at_a_domain() {
+    let status = |text: &str| Model::compile(&format!("var x >= 0\n{text}")).unwrap().solve().unwrap().status();
+    for call in ["log1p(x)", "asinh(x)", "acosh(x + 2)", "erf(x)", "log_normcdf(x)"] {
+        assert_eq!(status(&format!("maximize x + {call}")), Status::Unbounded, "{call}");
+    }
+    for call in ["acos(x)", "-asin(x)"] {
+        assert_eq!(status(&format!("maximize 3 * x + {call}")), Status::Optimal, "{call}");
     }
 }
 

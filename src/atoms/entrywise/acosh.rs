@@ -40,6 +40,10 @@ impl Atom for Acosh {
         if group[0] < 1.0 { f64::NAN } else { libm::acosh(group[0]) }
     }
 
+    fn recession(&self, rates: &[f64]) -> f64 {
+        if rates[0] >= 0.0 { 0.0 } else { f64::NAN }
+    }
+
     fn form(&self, _width: usize) -> Form<'_> {
         Form::Formula(self)
     }

@@ -37,6 +37,10 @@ impl Atom for Asinh {
         libm::asinh(group[0])
     }
 
+    fn recession(&self, _rates: &[f64]) -> f64 {
+        0.0
+    }
+
     fn form(&self, _width: usize) -> Form<'_> {
         Form::Formula(self)
     }

@@ -39,6 +39,10 @@ impl Atom for Log1p {
         group[0].ln_1p()
     }
 
+    fn recession(&self, rates: &[f64]) -> f64 {
+        if rates[0] >= 0.0 { 0.0 } else { f64::NAN }
+    }
+
     fn form(&self, _width: usize) -> Form<'_> {
         Form::Formula(self)
     }
