@@ -41,6 +41,8 @@ class Solution:
         model_class: What was proved of the model.
         method: The method that was asked for.
         objective: The objective as written. It is infinite for a model proved infeasible or unbounded.
+        bound: A value that the optimum of a convex model is proved not to pass, or None.
+        engine: The engine of the default method whose point was proved right, or None.
         residuals: How far the point is from optimal.
         rounds: How many rounds were taken.
         inner_steps: How many inner steps they took in all.
@@ -58,6 +60,8 @@ class Solution:
         self.model_class: Literal["convex", "dc", "nonconvex"] = summary["model_class"]
         self.method: str = summary["method"]
         self.objective: float = summary["objective"]
+        self.bound: float | None = summary["bound"]
+        self.engine: str | None = summary["engine"]
         self.residuals = Residuals(*summary["residuals"])
         self.rounds: int = summary["rounds"]
         self.inner_steps: int = summary["inner_steps"]

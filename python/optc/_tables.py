@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ._arrays import real_array
+from ._arrays import is_sparse, real_array
 from ._errors import Error
 from ._optc import Value
 
@@ -23,7 +23,8 @@ _BLOCK, _LEAST_ROWS = 2**17, 2048
 
 
 def is_table(given: object) -> bool:
-    return isinstance(given, Mapping) or _is_from(given, "pandas") or _is_from(given, "polars")
+    # One of SciPy's sparse formats is a mapping too.
+    return isinstance(given, Mapping) and not is_sparse(given) or _is_from(given, "pandas") or _is_from(given, "polars")
 
 
 def _is_from(given: object, library: str) -> bool:

@@ -36,7 +36,7 @@ def test_functions_of_each_entry(shape):
     x, y = variable(shape), variable(shape[-1:])
     for function in [
         *(cp.abs, cp.exp, cp.log, cp.log1p, cp.entr, cp.logistic, cp.xexp, cp.sqrt, cp.square, cp.inv_pos, cp.pos),
-        *(cp.nlp.sin, cp.nlp.cos, cp.nlp.tan, cp.nlp.sinh, cp.nlp.tanh, cp.nlp.asinh, cp.nlp.atanh),
+        *(cp.nlp.sin, cp.nlp.cos, cp.nlp.tan, cp.nlp.sinh, cp.nlp.tanh, cp.nlp.asinh, cp.nlp.atanh, cp.nlp.normcdf),
         *(lambda u: u**3, lambda u: u**-1.5, lambda u: cp.inv_pos(cp.log1p(u)), lambda u: cp.huber(u, 0.5)),
         *(lambda u: 2 - u, lambda u: u / 3, lambda u: 2**u, cp.real, cp.conj),
     ]:

@@ -105,6 +105,8 @@ def test_frames_serve_as_plain_data_and_rows_that_differ_are_refused():
 def test_a_start_is_matched_by_label():
     model = optc.Model('set s = ["a", "b"]; var x[s]; minimize sum((x .^ 2 - 1) .^ 2)')
     assert model.solve(warm_start={"x": {"b": 2, "a": -2}})["x"] == pytest.approx([-1, 1], abs=1e-4)
+    with pytest.raises(optc.Error, match="no label in common"):
+        model.solve(warm_start={"x": {"c": 2, "d": -2}})
 
 
 def test_python_makes_no_copy_of_a_large_frame():

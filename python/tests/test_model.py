@@ -42,6 +42,12 @@ def test_a_solution_has_its_parts(model):
         solution.dual("x")
 
 
+def test_a_convex_model_has_a_bound():
+    solution = optc.Model("var x[2] >= 0, <= 5; minimize dot([1, 2], x); subject to sum(x) >= 3").solve()
+    assert 3 - 1e-4 <= solution.bound <= 3 and solution.engine == json.loads(solution.to_json())["engine"]
+    assert optc.Model(WELLS).solve().bound is None
+
+
 def test_sizes_follow_the_parameters(model):
     assert model.parameters == ["y", "budget"] and "budget" in repr(model)
     assert model.solve()["x"].shape == (3,)

@@ -13,7 +13,6 @@ use super::{Error, Model, Solution, Value};
 use crate::check::{self, Constraint, Graph, Op, Set};
 use crate::data;
 use crate::labels::{self, Axes, Axis, IndexSet, Label};
-use crate::linalg::Shape;
 use crate::solve::{Outcome, Warm};
 
 /// The version of the JSON form of a result. It rises only when a reader of the old form would misread the new.
@@ -122,6 +121,8 @@ pub(super) fn unknowns(graph: &Graph) -> impl Iterator<Item = Unknown> {
 impl Model {
     /// Makes the next solve begin from these values of variables. The other variables begin from their own starts.
     ///
+    /// Labelled entries are matched by label.
+    ///
     /// ```
     /// let mut model = optc::Model::compile("var x\nminimize (x^2 - 1)^2")?;
     /// let solution = model.warm_start([("x", -3.0)])?.solve()?;
@@ -133,14 +134,19 @@ impl Model {
         values: impl IntoIterator<Item = (N, V)>,
     ) -> Result<&mut Model, Error> {
         let check = self.check()?;
-        let shapes: FxHashMap<&str, Shape> = check.variables().collect();
+        let declared: FxHashMap<&str, Axes> = check.variable_axes().collect();
         let variables: Vec<(String, Value)> =
             values.into_iter().map(|(name, value)| (name.into(), value.into())).collect();
         for (name, value) in &variables {
-            let fault = match shapes.get(name.as_str()) {
+            let fault = match declared.get(name.as_str()) {
                 None => "the model has no such variable".to_owned(),
-                Some(shape) if shape.dims() != value.shape().dims() => {
-                    format!("it is {}, and the value is {}", shape_text(*shape), shape_text(value.shape()))
+                Some(axes)
+                    if !(axes.has_labels() && value.1.is_some()) && axes.shape().dims() != value.shape().dims() =>
+                {
+                    format!("it is {}, and the value is {}", shape_text(axes.shape()), shape_text(value.shape()))
+                }
+                Some(axes) if axes.size() > 0 && carried(value, axes).into_iter().flatten().all(|it| it.is_none()) => {
+                    "they have no label in common".to_owned()
                 }
                 Some(_) if value.entries().iter().all(|entry| entry.is_finite()) => continue,
                 Some(_) => "an entry is not finite".to_owned(),

@@ -7,6 +7,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.elementwise import hyperbolic, trig
+from cvxpy.atoms.elementwise.normcdf import normcdf
 from cvxpy.atoms.elementwise.power import Power, PowerApprox
 from cvxpy.atoms.geo_mean import GeoMean, GeoMeanApprox
 from cvxpy.atoms.pnorm import Pnorm, PnormApprox
@@ -59,10 +60,6 @@ def _xexp(writer: Writer, expr: Any, arg: Term) -> Term:
 def _tan(writer: Writer, _: Any, arg: Term) -> Term:
     writer.require(f"-pi / 2 <= {writer.text(arg)} <= pi / 2")
     return writer.entrywise("tan({})", arg)
-
-
-def _twice(template: str) -> Rule:
-    return lambda writer, _, arg: writer.entrywise(template, arg, arg)
 
 
 def _huber(writer: Writer, expr: Any, arg: Term) -> Term:
@@ -180,7 +177,7 @@ RULES: dict[type, Rule] = {
     cp.abs: entrywise("abs({})"),
     cp.exp: entrywise("exp({})"),
     cp.log: entrywise("log({})"),
-    cp.log1p: entrywise("log(1 + {})"),
+    cp.log1p: entrywise("log1p({})"),
     cp.entr: entrywise("entr({})"),
     cp.logistic: entrywise("softplus({})"),
     cp.rel_entr: entrywise("rel_entr({}, {})"),
@@ -195,9 +192,10 @@ RULES: dict[type, Rule] = {
     trig.cos: entrywise("cos({})"),
     trig.tan: _tan,
     hyperbolic.tanh: entrywise("tanh({})"),
-    hyperbolic.sinh: _twice("((exp({}) - exp(-{})) / 2)"),
-    hyperbolic.asinh: _twice("log({} + sqrt(1 + {} .^ 2))"),
-    hyperbolic.atanh: _twice("((log(1 + {}) - log(1 - {})) / 2)"),
+    hyperbolic.sinh: entrywise("sinh({})"),
+    hyperbolic.asinh: entrywise("asinh({})"),
+    hyperbolic.atanh: entrywise("atanh({})"),
+    normcdf: entrywise("normcdf({})"),
     cp.max: reduction("max({}{dims})"),
     cp.min: reduction("min({}{dims})"),
     cp.norm1: _norm("norm1({}{dims})"),

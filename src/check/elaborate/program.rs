@@ -2,7 +2,9 @@
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
+
+use rustc_hash::FxHashSet;
 
 use super::files::Files;
 use super::library;
@@ -67,6 +69,8 @@ struct Parsed {
     imported: Vec<PathBuf>,
     /// Whether an import failed, so that a name may be missing for that reason alone.
     is_incomplete: bool,
+    /// The names of the `param`s and `set`s. A generated model may have a great many.
+    settable: OnceLock<FxHashSet<String>>,
 }
 
 impl Program {
@@ -78,8 +82,8 @@ impl Program {
         let mut sources = Sources::default();
         sources.add(name, text);
         library::add_sources(&mut sources);
-        let (statements, diagnostics, folders, imported) = Default::default();
-        let mut parsed = Parsed { sources, statements, diagnostics, folders, imported, is_incomplete: false };
+        let (statements, diagnostics, folders, imported, settable) = Default::default();
+        let mut parsed = Parsed { sources, statements, diagnostics, folders, imported, is_incomplete: false, settable };
         let mut chain = Vec::new();
         if let FileAccess::Folder(folder) = access {
             chain.extend(Path::new(name).file_name().and_then(|name| folder.join(name).canonicalize().ok()));
@@ -115,7 +119,8 @@ impl Program {
     /// Refuses a name that is not a `param`'s or a `set`'s.
     pub fn check_parameter(&self, name: &str) -> Result<(), Diagnostic> {
         let has_errors = self.diagnostics().iter().any(|diagnostic| diagnostic.severity == Severity::Error);
-        if has_errors || self.parameter_names().chain(self.sets()).any(|known| known.text == name) {
+        let settable = || self.parameter_names().chain(self.sets()).map(|name| name.text.clone()).collect();
+        if has_errors || self.parsed.settable.get_or_init(settable).contains(name) {
             return Ok(());
         }
         let known: Vec<&str> = self.parameter_names().chain(self.sets()).map(|name| name.text.as_str()).collect();
