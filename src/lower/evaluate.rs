@@ -99,6 +99,30 @@ impl Problem {
         penalties + if envelope.objective == 0.0 { 0.0 } else { envelope.objective * at.objective() }
     }
 
+    /// Evaluates the atoms and the rows but not the constraints' terms, and says whether all have values.
+    pub fn evaluate_atoms(&self, envelope: &Envelope, at: &mut Evaluation) -> bool {
+        /// Outside its domain, an exact atom's continuation is far beyond this.
+        const HUGE: f64 = 1e60;
+        for block in &self.blocks {
+            self.gather(block.rows.clone(), block.is_nested, at);
+            if !block.is_constraint() {
+                self.evaluate_block(block, envelope, at);
+            }
+        }
+        self.gather(self.objective_row()..self.rows(), true, at);
+        at.input.iter().all(|input| input.abs() < HUGE)
+    }
+
+    /// Whether a subtracted atom is at its kink.
+    pub fn is_on_a_ridge(&self, envelope: &Envelope, at: &Evaluation) -> bool {
+        self.blocks.iter().filter(|block| block.is_kinked()).any(|block| {
+            let is_at_kink = |k: usize| {
+                block.is_spectral() || block.group(k).any(|row| at.diagonal[row] >= 0.5 * envelope.penalty[row])
+            };
+            block.outputs.clone().enumerate().any(|(k, output)| at.output_adjoint[output] < 0.0 && is_at_kink(k))
+        })
+    }
+
     /// Sets the rows' inputs from their affine parts and the outputs.
     pub fn gather(&self, rows: Range<usize>, is_nested: bool, at: &mut Evaluation) {
         at.input[rows.clone()].copy_from_slice(&at.affine[rows.clone()]);

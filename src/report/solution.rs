@@ -36,7 +36,7 @@ impl fmt::Display for Solution {
             .conflict()
             .iter()
             .map(|clash| vec![vec![format!("{}:{}", clash.location.file, clash.location.line), clash.text.clone()]]);
-        section(out, "these cannot all hold", clashes)?;
+        section(out, clash_heading(self.status()), clashes)?;
         if has_point {
             section(out, "variables", self.variables().map(|entry| value_rows(entry, self.tolerance)))?;
             section(out, "constraints", self.duals().iter().map(|dual| dual_rows(dual, self.tolerance)))?;
@@ -188,4 +188,9 @@ pub(super) fn binding(dual: &Dual, tolerance: f64) -> Vec<usize> {
     let mut entries: Vec<usize> = (0..duals.len()).filter(binds).collect();
     entries.sort_by(|&left, &right| duals[right].abs().total_cmp(&duals[left].abs()));
     entries
+}
+
+/// Only `infeasible` is a proof.
+pub(super) fn clash_heading(status: Status) -> &'static str {
+    if status == Status::Infeasible { "these cannot all hold" } else { "these pull against one another here" }
 }

@@ -8,7 +8,7 @@ use optc::{Backend, Model, Options, Status};
 use crate::support::assert_near;
 
 /// Each example's status and objective. The data was exported from optc, since `randn` makes most of it.
-const ANSWERS: [(&str, Status, f64); 14] = [
+const ANSWERS: [(&str, Status, f64); 16] = [
     // CVXPY with Clarabel at a tolerance of 1e-11. The learner was solved first, and then the portfolio.
     ("cvar_portfolio", Status::Optimal, 0.011530491311),
     ("elastic_net", Status::Optimal, 9.474227836),
@@ -24,6 +24,10 @@ const ANSWERS: [(&str, Status, f64); 14] = [
     ("l1_minus_l2", Status::Stationary, 0.090548098),
     // The best of 30 starts of SciPy's SLSQP.
     ("nonconvex_qcqp", Status::Stationary, -37.8282559),
+    // Ipopt through CasADi, with a variable for each magnitude.
+    ("least_fuel", Status::Stationary, 12.00953263),
+    // SciPy's Levenberg–Marquardt.
+    ("curve_fit", Status::Stationary, 0.001962305393),
     // The solution of the KKT equations.
     ("indefinite_qp", Status::Stationary, -4.373679955),
     // Least squares on the three true features, each of which pays the flat penalty (a + 1) λ² / 2.

@@ -8,6 +8,7 @@ mod labels;
 mod learning;
 mod library;
 mod nonconvex_methods;
+mod nonlinear;
 mod statuses;
 mod support;
 mod units;

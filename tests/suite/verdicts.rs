@@ -139,3 +139,29 @@ fn a_stall_blames_only_what_the_model_has() {
     assert_eq!(solution.status(), Status::Stalled);
     assert!(solution.notes().iter().all(|note| !note.contains("constraints")), "{solution}");
 }
+
+#[test]
+fn an_unrelated_variable_hides_no_clash_of_tiny_ones() {
+    for source in [
+        "var C[2, 2] psd; var g >= 1; minimize g; s.t. diag(C) == 1e-12; C[1, 2] >= 2e-12",
+        "var p[3] >= 1e-12; minimize p[3]; s.t. sum(p) == 1; p[1] >= 10 * p[2]; p[2] >= 10 * p[1]",
+        "var p[2] >= 1e-10; var r <= 1e-10; var v >= 5; minimize v; s.t. norm2(p) <= r",
+        "var p[3] >= 0; maximize sum(entr(p)); s.t. sum(p) == 1; p[1] >= 2e-20; p[1] + p[2] <= 1e-20",
+    ] {
+        assert_eq!(solve(source).status(), Status::Infeasible, "{source}");
+    }
+}
+
+#[test]
+fn mixed_units_and_close_large_numbers_are_solved() {
+    assert_optimal(&[
+        ("var K[2, 2] symmetric; minimize dot([1e10, 0.05;0.05, 1e-12], K) - logdet(K)", 2.0 + 0.0075f64.ln()),
+        ("var p[3] >= 0; minimize p[3]; s.t. sum(p) == 1; dot(1797840000 + [0, 70, 140], p) == 1797840100", 3.0 / 7.0),
+    ]);
+}
+
+#[test]
+fn a_tiny_sum_of_exponentials_keeps_its_digits() {
+    let solution = solve("var x[3] >= 0; minimize sum(exp(-x)); s.t. sum(x) <= 138");
+    assert!((solution.objective() / (3.0 * (-46f64).exp()) - 1.0).abs() < 1e-5, "{solution}");
+}

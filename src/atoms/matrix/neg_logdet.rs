@@ -52,8 +52,14 @@ impl Atom for NegLogDet {
     }
 
     fn recession(&self, rates: &[f64]) -> f64 {
-        let rises = |values: Vec<f64>| values[0] >= -f64::EPSILON * values.len() as f64 * norm_inf(&values);
-        if symmetric_eigenvalues(&symmetric_part(rates)).is_some_and(rises) { 0.0 } else { f64::NAN }
+        // The rates must be semidefinite in the units of each row, however small these are beside the others.
+        let mut matrix = symmetric_part(rates);
+        for k in 0..matrix.rows {
+            let is_still = matrix.row(k).iter().all(|&rate| rate == 0.0);
+            let raised = matrix.row(k)[k] * (1.0 + 16.0 * f64::EPSILON * matrix.rows as f64);
+            matrix.row_mut(k)[k] = if is_still { 1.0 } else { raised };
+        }
+        log_determinant(matrix).map_or(f64::NAN, |_| 0.0)
     }
 
     fn form(&self, _width: usize) -> Form<'_> {

@@ -65,8 +65,8 @@ fn subtract(columns: &[f64], (first, height): (usize, usize), row: usize, out: &
         |k: usize| (columns[k * height + row] * columns[k * height + first + k], &columns[k * height + row..][..len]);
     for k in (0..count / 4).map(|four| 4 * four) {
         let (a, b, c, d) = (term(k), term(k + 1), term(k + 2), term(k + 3));
-        for i in 0..len {
-            out[i] -= (a.0 * a.1[i] + b.0 * b.1[i]) + (c.0 * c.1[i] + d.0 * d.1[i]);
+        for (i, out) in out.iter_mut().enumerate() {
+            *out -= (a.0 * a.1[i] + b.0 * b.1[i]) + (c.0 * c.1[i] + d.0 * d.1[i]);
         }
     }
     for k in count / 4 * 4..count {

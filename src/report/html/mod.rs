@@ -75,7 +75,8 @@ impl<'a> Page<'a> {
         if self.solution.conflict().is_empty() {
             return Ok(());
         }
-        writeln!(out, "<section><h2>These cannot all hold</h2><table>")?;
+        let (first, rest) = super::solution::clash_heading(self.solution.status()).split_at(1);
+        writeln!(out, "<section><h2>{}{rest}</h2><table>", first.to_uppercase())?;
         for clash in self.solution.conflict() {
             let line = clash.location.line;
             writeln!(out, "<tr><th>line {line}</th><th><code>{}</code></th></tr>", Text(&clash.text))?;

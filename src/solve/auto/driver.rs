@@ -3,13 +3,14 @@
 use std::sync::Arc;
 
 use super::feasibility::{self, Finding};
-use super::plan::{Plan, Start, Step};
+use super::plan::{LAGRANGIAN, Plan, Start, Step};
 use super::referee::{Court, Findings};
 use super::{State, advice, vertex};
 use crate::lower::{Block, Clash, Problem};
 use crate::solve::Outcome;
 use crate::solve::engines::active_set::ActiveSet;
 use crate::solve::engines::augmented_lagrangian::Restoration;
+use crate::solve::engines::interior_point::InteriorPoint;
 use crate::solve::engines::{Attempt, Ending, Engine, Task, Workspace};
 use crate::solve::prepare::Prepared;
 use crate::solve::run::{Run, Stop};
@@ -70,6 +71,7 @@ impl<'p> Driver<'p> {
             (self.clash, self.findings.first_accepted) =
                 (Some((proof.proposal, conflict, Some(proof.certificate))), Some(engine));
         }
+        self.zoom(run);
         // On a small model the last digits cost nothing, and a linear programme should end on a vertex.
         const SMALL: usize = 20_000;
         let is_linear = self.problem.is_linear();
@@ -84,6 +86,42 @@ impl<'p> Driver<'p> {
             if is_linear && self.findings.ray.is_none() && !run.is_over() {
                 vertex::seek(self, run);
             }
+        }
+    }
+
+    /// An objective of steep terms may pass merely by being tiny beside the model's other numbers. It is then sought again
+    /// in the units that the model shows there.
+    fn zoom(&mut self, run: &mut Run) {
+        const MOST_ZOOMS: usize = 4;
+        let problem = self.problem;
+        let is_steep =
+            |(output, _): (usize, f64)| problem.owner(output).0.is_smooth() && !problem.owner(output).0.is_quadratic();
+        if !problem.is_convex() || self.engines.is_empty() || !problem.nested.row(problem.objective_row()).any(is_steep)
+        {
+            return;
+        }
+        let mut before = f64::INFINITY;
+        for _ in 0..MOST_ZOOMS {
+            let Some(best) = self.findings.best.as_ref().filter(|best| best.verdict.passes()) else { return };
+            let Verdict { objective, scale, residuals, .. } = best.verdict;
+            let is_resolved = residuals.gap * scale <= run.settings.tolerance * objective.abs();
+            if is_resolved
+                || objective == 0.0
+                || objective.abs() > 0.1 * scale
+                || objective.abs() > 0.5 * before
+                || run.is_over()
+            {
+                return;
+            }
+            (self.prepared, self.workspace.kkt, before) =
+                (self.prepared.about(&best.proposal.point), None, objective.abs());
+            self.best = None;
+            self.run(
+                if InteriorPoint::fits(&self.prepared.problem) { &InteriorPoint } else { LAGRANGIAN },
+                Start::Cold,
+                0,
+                run,
+            );
         }
     }
 

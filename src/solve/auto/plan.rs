@@ -7,7 +7,9 @@ use crate::solve::engines::active_set::ActiveSet;
 use crate::solve::engines::admm::Admm;
 use crate::solve::engines::augmented_lagrangian::{AugmentedLagrangian, FIRM_LEVEL, WorkingSet};
 use crate::solve::engines::coordinate_ascent::CoordinateAscent;
+use crate::solve::engines::filter::FilterInteriorPoint;
 use crate::solve::engines::interior_point::InteriorPoint;
+use crate::solve::engines::levenberg_marquardt::LevenbergMarquardt;
 use crate::solve::engines::{Engine, Workspace};
 use crate::solve::prepare::Units;
 
@@ -54,6 +56,8 @@ pub enum Opening {
     InteriorPoint,
     Admm,
     Coordinates,
+    Filter,
+    LeastSquares,
 }
 
 /// What `--with corners` asks for: the augmented Lagrangian alone, or the interior-point engine first.
@@ -88,7 +92,8 @@ impl Plan {
     }
 
     pub fn opening_with(opening: Opening, problem: &Problem, corners: Corners) -> Self {
-        let steps = if problem.is_convex() { convex(opening, problem, corners) } else { nonconvex() };
+        let steps =
+            if problem.is_convex() { convex(opening, problem, corners) } else { nonconvex(opening, problem, corners) };
         Self { steps, opening, reason: "" }
     }
 
@@ -125,7 +130,9 @@ fn convex(opening: Opening, problem: &Problem, corners: Corners) -> Vec<Step> {
     let (lagrangian, polish) = (Step::Run(LAGRANGIAN, Start::Cold), Step::Run(&ActiveSet, Start::Near));
     let feasibility = [Step::Feasibility, Step::Run(LAGRANGIAN, Start::Paused), polish];
     let (mut steps, others): (Vec<Step>, Vec<Step>) = match opening {
-        Opening::Lagrangian => (vec![lagrangian], interior.into_iter().collect()),
+        Opening::Lagrangian | Opening::Filter | Opening::LeastSquares => {
+            (vec![lagrangian], interior.into_iter().collect())
+        }
         Opening::LagrangianFirst => {
             let impatient = Step::Run(&AugmentedLagrangian { is_impatient: true }, Start::Cold);
             ([impatient].into_iter().chain(interior).collect(), vec![lagrangian])
@@ -157,10 +164,23 @@ pub fn local(start: Start) -> [Step; 3] {
 }
 
 /// A search that leads nowhere is tried with firmer penalties, which keep nearer the constraints, and from nearby.
-fn nonconvex() -> Vec<Step> {
+fn nonconvex(opening: Opening, problem: &Problem, corners: Corners) -> Vec<Step> {
+    const RESTORATIONS: usize = 2;
+    let (restored, finish) =
+        ([Step::Feasibility, Step::Run(&FilterInteriorPoint, Start::Paused)], Step::Run(LAGRANGIAN, Start::Near));
+    let mut filter = vec![Step::Run(&FilterInteriorPoint, Start::Cold)];
+    filter.extend(restored.repeat(RESTORATIONS).into_iter().chain([finish]));
+    filter.retain(|_| corners != Corners::Sharp && FilterInteriorPoint::fits(problem));
+    let mut steps = match opening {
+        Opening::Filter => [&filter[..], &local(Start::Cold)].concat(),
+        Opening::LeastSquares => {
+            [&[Step::Run(&LevenbergMarquardt, Start::Cold), finish][..], &local(Start::Cold), &filter].concat()
+        }
+        _ => [&local(Start::Cold)[..], &filter].concat(),
+    };
     let again = [(1e-4, 0.0), (1e-4, 1.0), (1e-7, 0.1), (1e-7, 1.0)];
-    let again = again.into_iter().map(|(level, radius)| Start::Scattered { radius, level });
-    [Start::Cold].into_iter().chain(again).flat_map(local).collect()
+    steps.extend(again.into_iter().flat_map(|(level, radius)| local(Start::Scattered { radius, level })));
+    steps
 }
 
 /// The steps that go on from an earlier answer. With `may_pivot`, a guess of the active set is tried first.
@@ -190,6 +210,12 @@ pub fn choose(problem: &Problem, units: &Units, workspace: &mut Workspace) -> (O
     let is_for_admm = n > 100 && Admm::fits(problem);
     if CoordinateAscent::suits(problem) {
         return (Opening::Coordinates, "under a separable quadratic, moving one multiplier costs only its sparse row");
+    }
+    if LevenbergMarquardt::suits(problem) {
+        return (Opening::LeastSquares, "the objective is a sum of squares, whose Jacobian gives its curvature");
+    }
+    if FilterInteriorPoint::suits(problem) {
+        return (Opening::Filter, "curved constraints must be followed closely, which a penalty does not do");
     }
     if !InteriorPoint::fits(problem) {
         return if is_for_admm { admm } else { (Opening::Lagrangian, "it takes every atom, convex or not") };

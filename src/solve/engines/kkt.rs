@@ -21,7 +21,7 @@ pub struct Kkt {
     pub system: System,
 }
 
-/// The parts of a convex Newton matrix that are not weighted rows.
+/// The parts of a Newton matrix that are not weighted rows.
 pub struct Rest<'a> {
     pub diagonal: &'a [f64],
     pub output_adjoint: &'a [f64],
@@ -62,8 +62,8 @@ impl Kkt {
             diagonal: rest.diagonal,
             forms: &problem.scaled_forms(rest.output_adjoint),
             operators: rest.operators,
-            is_convex: true,
-            drops_pivots: true,
+            is_convex: problem.is_convex(),
+            drops_pivots: problem.is_convex(),
             slack: 0.0,
         };
         work(&mut self.system, &matrix)

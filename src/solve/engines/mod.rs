@@ -4,8 +4,10 @@ pub mod active_set;
 pub mod admm;
 pub mod augmented_lagrangian;
 pub mod coordinate_ascent;
+pub mod filter;
 pub mod interior_point;
 mod kkt;
+pub mod levenberg_marquardt;
 mod monitor;
 mod snap;
 
@@ -18,6 +20,9 @@ use super::prepare::Units;
 use super::run::Run;
 use super::verify::Proposal;
 use crate::lower::{Envelope, Problem};
+
+/// How many units from a saddle a search starts again.
+const NUDGE: f64 = 0.02;
 
 pub trait Engine: Sync {
     /// The literature's name for it.
@@ -82,6 +87,11 @@ impl Attempt {
     /// A start at a point, with no multipliers.
     pub fn at(problem: &Problem, point: Vec<f64>, level: f64) -> Self {
         Self { proposal: Proposal::at(problem, point), error: f64::INFINITY, level, ending: Ending::Spent }
+    }
+
+    /// A start for another engine, a little off a stationary point that is no minimum.
+    fn beside_saddle(problem: &Problem, units: &Units, point: &[f64]) -> Self {
+        Self { error: 0.0, ..Self::at(problem, units.scatter(point, NUDGE, 0), augmented_lagrangian::FIRM_LEVEL) }
     }
 
     /// A natural smoothing whose centres are the proposal's slopes, and whose bends let its tangents be.

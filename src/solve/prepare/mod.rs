@@ -4,6 +4,7 @@
 //! row gets a unit. Rows keep their numbers, so subgradients and tangents need no translation.
 
 mod congruence;
+mod deflate;
 mod elastic;
 mod orthogonalise;
 mod presolve;
@@ -34,6 +35,7 @@ pub struct Prepared<'p> {
     /// The variables that remain.
     free: Vec<u32>,
     changes: Vec<Change>,
+    deflations: Vec<deflate::Deflation>,
     /// The rows of matrices that were scaled, each with its factor.
     factors: Vec<(usize, f64)>,
 }
@@ -79,6 +81,7 @@ impl<'p> Prepared<'p> {
         }
         let constant = if origin.iter().any(|&x| x != 0.0) { shift(problem.to_mut(), original, &origin) } else { 0.0 };
 
+        let deflations = deflate::rows(&mut problem);
         let mut scales = Scales::of(&problem, earlier);
         let changes = orthogonalise::columns(&mut problem, &scales);
         if !changes.is_empty() {
@@ -100,6 +103,7 @@ impl<'p> Prepared<'p> {
             origin,
             free,
             changes,
+            deflations,
             factors,
         }
     }
@@ -111,6 +115,7 @@ impl<'p> Prepared<'p> {
             ("fixed variables removed", self.origin.len() - self.free.len()),
             ("implied rows dropped", self.presolve.idle.len()),
             ("origins moved", moved),
+            ("nearly repeated rows deflated", self.deflations.len()),
             ("collinear columns made orthogonal", self.changes.iter().map(Change::columns).sum()),
         ];
         let done: Vec<_> =
@@ -130,6 +135,7 @@ impl<'p> Prepared<'p> {
     pub fn undo(&self, Proposal { point, mut slopes, tangents }: Proposal, objective: f64) -> Proposal {
         let point = self.direction(point).into_iter().zip(&self.origin).map(|(step, origin)| origin + step).collect();
         self.factors.iter().for_each(|&(row, factor)| slopes[row] *= factor);
+        self.deflations.iter().for_each(|deflation| deflation.undo(&mut slopes, 1.0));
         self.presolve.restore_multipliers(self.original, &mut slopes, objective);
         Proposal { point, slopes, tangents }
     }
@@ -141,6 +147,7 @@ impl<'p> Prepared<'p> {
         self.changes.iter().for_each(|change| change.apply(&mut point));
         let mut slopes = proposal.slopes.clone();
         self.presolve.idle.iter().for_each(|&row| slopes[row] = 0.0);
+        self.deflations.iter().for_each(|deflation| deflation.undo(&mut slopes, -1.0));
         self.factors.iter().for_each(|&(row, factor)| slopes[row] /= factor);
         Proposal { point, slopes, tangents: proposal.tangents.clone() }
     }

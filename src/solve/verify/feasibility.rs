@@ -47,7 +47,8 @@ impl Verifier<'_> {
     /// What a row's violation is measured against, and the margin by which rounding obliges it to hold.
     fn allowance(&self, entry: Entry, bound: f64, constant: f64) -> (f64, f64) {
         let has_constant = constant != 0.0;
-        let size = (entry.terms + bound.abs() + VANISHING[usize::from(has_constant)] * entry.floor).min(1.0);
+        let floor = if entry.is_small { 0.0 } else { VANISHING[usize::from(has_constant)] * entry.floor };
+        let size = (entry.terms + bound.abs() + floor).min(1.0);
         let rounding = ROUNDING * (entry.carried + bound.abs());
         let most = MOST_EXCUSED * constant.abs().max(bound.abs()).max(1.0);
         let excused = if has_constant { rounding.min(most) } else { rounding };

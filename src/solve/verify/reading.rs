@@ -16,6 +16,8 @@ pub struct Entry {
     pub floor: f64,
     /// How large it would be if nothing in it cancelled.
     pub bulk: f64,
+    /// Whether it reads a variable that is small by the model's own demand. It then needs no floor.
+    pub is_small: bool,
 }
 
 pub struct Reading {
@@ -67,6 +69,7 @@ impl Verifier<'_> {
         let (slots, mut affine) = (problem.basis.expand_summed(x), Summed::zeros(problem.rows()));
         let mut sizes: Vec<f64> = self.lower.iter().zip(&self.upper).map(|(l, u)| least.min(u.max(-l))).collect();
         sizes.resize(problem.basis.slots(), least);
+        let small = self.held_small(x, least);
         let read = |row: usize| {
             let (mut value, mut terms, mut floor) = (0.0, problem.offset[row].abs(), 0.0);
             for (slot, weight) in problem.linear.row(row) {
@@ -76,10 +79,33 @@ impl Verifier<'_> {
             }
             value += problem.offset[row];
             (affine.values[row], affine.magnitudes[row]) = (value, terms);
-            Entry { value, terms, carried: terms, floor, bulk: terms + floor }
+            let is_small = !small.is_empty() && problem.linear.row(row).any(|(slot, _)| small.get(slot) == Some(&true));
+            Entry { value, terms, carried: terms, floor, bulk: terms + floor, is_small }
         };
         let rows = (0..problem.rows()).map(read).collect();
         Reading { rows, outputs: vec![Entry::default(); problem.outputs()], affine }
+    }
+
+    /// For each variable, whether it is far below the model's `least` size and yet keeps a linear constraint from failing,
+    /// as p does in p ≥ 10⁻¹². It is empty if none is.
+    fn held_small(&self, x: &[f64], least: f64) -> Vec<bool> {
+        const FAR_BELOW: f64 = 1e-3;
+        /// The share of a row's constant that a variable must supply.
+        const NOTABLE: f64 = 0.1;
+        let (problem, mut small) = (self.problem, Vec::new());
+        for row in problem.interval_rows().filter(|&row| problem.nested.row(row).len() == 0) {
+            let need = (problem.floor[row] - problem.offset[row]).max(problem.offset[row] - problem.ceiling[row]);
+            let is_bound = problem.linear.row(row).len() == 1;
+            for (j, weight) in problem.linear.row(row).filter(|entry| need > 0.0 && entry.0 < x.len()) {
+                // In a longer row, a constant at the level of rounding is a zero that arithmetic has spoilt.
+                let is_meant = is_bound || need > ROUNDING * weight.abs() * least;
+                if is_meant && x[j].abs() < FAR_BELOW * least && (weight * x[j]).abs() >= NOTABLE * need {
+                    small.resize(x.len(), false);
+                    small[j] = true;
+                }
+            }
+        }
+        small
     }
 
     /// A multiplier pushes only against a side that its row has.
@@ -103,6 +129,15 @@ impl Verifier<'_> {
         self.problem.evaluate_block(block, &self.envelope, at);
         let mut inputs = Vec::new();
         for (group, output) in block.outputs.clone().enumerate() {
+            if atom.needs_positive_definite() {
+                // Eigenvalues lose a small row beside a large one, so −logdet's conjugate −n − logdet(−Y) is taken from its value.
+                let negated: Vec<f64> = block.group(group).map(|row| -self.envelope.centre[row]).collect();
+                let (order, value) = (block.width.isqrt(), atom.value(&negated));
+                for (k, row) in block.group(group).enumerate().filter(|_| value.is_finite()) {
+                    at.gradient[row] = -0.5 * (negated[k] + negated[k % order * order + k / order]);
+                    at.conjugate[output] = value - order as f64;
+                }
+            }
             inputs.clear();
             inputs.extend(block.group(group).map(|row| reading.rows[row].value));
             let bulk = block.group(group).map(|row| reading.rows[row].bulk).fold(0.0, f64::max);
@@ -185,12 +220,14 @@ impl Reading {
             entry.carried += size * inner.carried;
             entry.floor += size * inner.floor;
             entry.bulk += size * inner.bulk;
+            entry.is_small |= inner.is_small;
         }
     }
 
     fn set_output(&mut self, block: &Block, group: usize, (value, bulk): (f64, f64), slopes: &[f64]) {
         let terms = value.abs();
-        let mut entry = Entry { value, terms, carried: terms, floor: 0.0, bulk: terms.max(bulk) };
+        let is_small = block.group(group).any(|row| self.rows[row].is_small);
+        let mut entry = Entry { value, terms, carried: terms, floor: 0.0, bulk: terms.max(bulk), is_small };
         for row in block.group(group).filter(|&row| slopes[row].is_finite()) {
             entry.carried += slopes[row].abs() * self.rows[row].carried;
             entry.floor += slopes[row].abs() * self.rows[row].floor;

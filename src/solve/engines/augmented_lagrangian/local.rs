@@ -4,7 +4,7 @@ use super::centres::Centres;
 use super::rounds::{Finish, iterate};
 use crate::linalg::system::{NewtonMatrix, Strategy};
 use crate::lower::{Envelope, Evaluation, Problem};
-use crate::solve::engines::{Ending, Referee};
+use crate::solve::engines::{Ending, NUDGE, Referee};
 use crate::solve::prepare::Units;
 use crate::solve::run::Run;
 
@@ -25,7 +25,7 @@ pub fn usable_start(problem: &Problem, units: &Units, envelope: &Envelope, x: Ve
 /// Leaves any stationary point from which a nudge finds a way down.
 pub fn leave_saddles(centres: &mut Centres, mut best: Finish, referee: &mut dyn Referee, run: &mut Run) -> Finish {
     const MOST_ESCAPES: u64 = 20;
-    const NUDGE: f64 = 0.02;
+
     let (problem, units, tolerance) = (centres.problem, centres.units, run.settings.tolerance);
     for escape in 0..MOST_ESCAPES {
         if best.attempt.ending != Ending::Accepted || is_strict_minimum(centres) {
@@ -55,17 +55,13 @@ fn is_strict_minimum(centres: &mut Centres) -> bool {
     /// Curvature below this share of the natural one counts as flat.
     const FLAT: f64 = 1e-5;
     let Centres { problem, at, envelope, .. } = &*centres;
-    let is_on_a_ridge = problem.blocks.iter().filter(|block| block.is_kinked()).any(|block| {
-        let is_at_kink =
-            |k: usize| block.is_spectral() || block.group(k).any(|row| at.diagonal[row] >= 0.5 * envelope.penalty[row]);
-        block.outputs.clone().enumerate().any(|(k, output)| at.output_adjoint[output] < 0.0 && is_at_kink(k))
-    });
+
     // A bound that is met with no force behind it stiffens the matrix without holding the point.
     let is_idle = |row: usize| {
         let force = at.gradient[row].abs() * centres.units.row[row];
         at.diagonal[row] > 0.0 && problem.floor[row] < problem.ceiling[row] && force < FLAT * centres.units.cost
     };
-    if is_on_a_ridge || problem.interval_rows().any(is_idle) {
+    if problem.is_on_a_ridge(envelope, at) || problem.interval_rows().any(is_idle) {
         return false;
     }
     let Some((problem, units, newton, envelope, at)) = centres.inner() else { return false };

@@ -51,7 +51,7 @@ impl<'p> Smooth<'p> {
         let (first, rows) = (self.block.rows.start, self.block.group(group));
         let weight = if self.block.width > 1 { at.weight[self.block.outputs.start + group] } else { 0.0 };
         // A perspective is linear along its inputs, so that part of the direction is taken off.
-        let last = rows.clone().last().unwrap_or(first) - first;
+        let last = rows.clone().next_back().unwrap_or(first) - first;
         let radial = if self.has_operator() { direction[last] / self.inputs[last] } else { 0.0 };
         let across = |row: usize| direction[row - first] - radial * self.inputs[row - first];
         let along: f64 = rows.clone().map(|row| at.vector[row] * across(row)).sum();

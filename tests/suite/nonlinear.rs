@@ -1,0 +1,72 @@
+//! Nonlinear constraints and least squares, each finished by the engine that is meant for it.
+
+use optc::{Model, Solution, Status};
+
+const FILTER: &str = "filter-interior-point";
+
+fn solve(source: &str) -> Solution {
+    Model::compile(&source.replace("; ", "\n")).unwrap().solve().unwrap()
+}
+
+fn assert_reaches(source: &str, engine: &str, objective: f64) -> Solution {
+    let solution = solve(source);
+    assert_eq!((solution.status(), solution.engine()), (Status::Stationary, Some(engine)), "{source}\n{solution}");
+    assert!((solution.objective() - objective).abs() <= 1e-5 * objective.abs() + 1e-15, "{source}\n{solution}");
+    solution
+}
+
+#[test]
+fn a_hanging_chain_takes_few_steps_at_any_size() {
+    // Between level ends at ±1, the catenary cosh(t) − cosh(1) has the length 2 sinh(1).
+    let energy = 1.0 - 0.5 * 2f64.sinh();
+    for n in [400, 3000] {
+        let source = format!(
+            "param n = {n}; param h = 2 / n; param t = -1 + h * ((1:n) - 0.5)
+            var y[n + 1]; var slope[n] start t; let ds = h * sqrt(1 + slope .^ 2)
+            minimize dot((y[1:n] + y[2:n + 1]) / 2, ds)
+            subject to diff(y) == h * slope; y[1] == 0; y[n + 1] == 0; sum(ds) == 2 * sinh(1)"
+        );
+        assert!(assert_reaches(&source, FILTER, energy).rounds() < 40, "{n} links");
+    }
+}
+
+#[test]
+fn the_filter_takes_hinges_and_other_kinks() {
+    let circle = "var x start 0.6; var y start 0.7";
+    assert_reaches(&format!("{circle}; minimize 2 * abs(x) + abs(y); s.t. x^2 + y^2 == 1"), FILTER, 1.0);
+    assert_reaches(&format!("{circle}; minimize norm_inf([x, y]); s.t. x * y == 4"), FILTER, 2.0);
+    assert_reaches(&format!("{circle}; minimize y - abs(x); s.t. y == x^2"), FILTER, -0.25);
+}
+
+#[test]
+fn a_start_on_a_saddle_or_a_maximum_is_left() {
+    for (source, objective) in [
+        ("var x start 1; var y; minimize x; s.t. x^2 + y^2 == 1", -1.0),
+        ("var a; var b; minimize (a * b - 1)^2 + (a - b)^2", 0.0),
+    ] {
+        let solution = solve(source);
+        assert_eq!(solution.status(), Status::Stationary, "{source}\n{solution}");
+        assert!((solution.objective() - objective).abs() < 1e-6, "{source}\n{solution}");
+    }
+}
+
+#[test]
+fn a_fit_does_not_jump_onto_a_plateau() {
+    let source = "param t = [1, 2, 3, 5, 7, 10]; var b[2] start 1
+        minimize sum_squares(b[1] * (1 - exp(-b[2] * t)) - 200 * (1 - exp(-0.5 * t))) + 1";
+    assert_reaches(source, "levenberg-marquardt", 1.0);
+}
+
+#[test]
+fn a_fit_whose_bound_holds_is_finished_there() {
+    let solution = solve("var k >= 0, <= 1, start 0.5; minimize (exp(-k) - exp(-2))^2");
+    assert_eq!(solution.status(), Status::Stationary, "{solution}");
+    assert!((solution.objective() - ((-1f64).exp() - (-2f64).exp()).powi(2)).abs() < 1e-7, "{solution}");
+}
+
+#[test]
+fn a_local_clash_is_not_called_a_proof() {
+    let solution = solve("var x start 1; var y start 1; s.t. x^2 + y^2 == 1; x * y == 3");
+    assert_eq!(solution.status(), Status::LocallyInfeasible, "{solution}");
+    assert!(!solution.to_string().contains("cannot"), "{solution}");
+}
