@@ -59,9 +59,9 @@ fn a_fit_does_not_jump_onto_a_plateau() {
 
 #[test]
 fn a_fit_whose_bound_holds_is_finished_there() {
-    let solution = solve("var k >= 0, <= 1, start 0.5; minimize (exp(-k) - exp(-2))^2");
+    let solution = solve("var k >= 0, <= 1, start 0.5; var a start 1; minimize (a * k - 6)^2 + (a - 2)^2");
     assert_eq!(solution.status(), Status::Stationary, "{solution}");
-    assert!((solution.objective() - ((-1f64).exp() - (-2f64).exp()).powi(2)).abs() < 1e-7, "{solution}");
+    assert!((solution.objective() - 8.0).abs() < 1e-6, "{solution}");
 }
 
 #[test]
@@ -69,4 +69,10 @@ fn a_local_clash_is_not_called_a_proof() {
     let solution = solve("var x start 1; var y start 1; s.t. x^2 + y^2 == 1; x * y == 3");
     assert_eq!(solution.status(), Status::LocallyInfeasible, "{solution}");
     assert!(!solution.to_string().contains("cannot"), "{solution}");
+}
+
+#[test]
+fn a_large_unrelated_term_hides_no_slope() {
+    let solution = solve("var x; var y >= 0, <= 1e6, start 1; minimize 1e6 * x^2 - 1e-9 * y^2");
+    assert!(solution.status() != Status::Stationary || (solution.objective() + 1000.0).abs() < 1e-3, "{solution}");
 }

@@ -157,6 +157,7 @@ fn mixed_units_and_close_large_numbers_are_solved() {
     assert_optimal(&[
         ("var K[2, 2] symmetric; minimize dot([1e10, 0.05;0.05, 1e-12], K) - logdet(K)", 2.0 + 0.0075f64.ln()),
         ("var p[3] >= 0; minimize p[3]; s.t. sum(p) == 1; dot(1797840000 + [0, 70, 140], p) == 1797840100", 3.0 / 7.0),
+        ("var h; minimize quad_form([2e9, h], [0.04, 0.018;0.018, 0.01])", 3.04e16),
     ]);
 }
 

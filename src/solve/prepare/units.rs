@@ -431,6 +431,13 @@ fn anchor(problem: &Problem, variable: &mut [f64], row: &mut [f64], former: Opti
             }
         }
     }
+    for block in problem.blocks.iter().filter(|block| matches!(block.kind, Kind::Quadratic(_))) {
+        // The second half of a form's rows is Q u, which vanishes at its extreme.
+        for k in block.rows.clone().skip(block.width / 2) {
+            let (home, constant) = (component_of(k), problem.offset[k].abs());
+            hints.extend(home.zip(usable(constant / row[k])).map(|(home, factor)| (home, 2, factor, constant)));
+        }
+    }
     let (lower, upper) = problem.bounds(&problem.floor, &problem.ceiling);
     for (j, &start) in problem.start.iter().enumerate() {
         // A start that is not merely a bound was meant, however small it is.

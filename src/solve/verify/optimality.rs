@@ -80,12 +80,18 @@ impl Verifier<'_> {
     fn leftover(&self, x: &[f64], slopes: &Summed, reading: &Reading, scale: f64) -> (f64, f64) {
         let (loads, is_convex) = (self.loads(reading), self.problem.is_convex());
         let weighty = scale.min(1.0 + NEGLIGIBLE * scale);
+        // A slope may lead far down a term that is not convex, so terms that it has no part in must not dwarf it.
+        let (own, objective) = (
+            if is_convex { Vec::new() } else { self.own_bulks(reading) },
+            reading.rows[self.problem.objective_row()].value,
+        );
         let (mut stationarity, mut charged, mut work) = (0.0f64, 0.0, 0.0);
         for (j, (&slope, &terms)) in slopes.values.iter().zip(&slopes.magnitudes).enumerate() {
             let excess = slope.abs() - ROUNDING * terms;
             if excess <= 0.0 {
                 continue;
             }
+            let weighty = own.get(j).map_or(weighty, |bulk: &f64| weighty.min(objective.abs() + NEAR_ZERO * bulk));
             let share = excess / terms * (loads[j] / weighty).min(1.0);
             let room = if slope > 0.0 { x[j] - self.lower[j] } else { self.upper[j] - x[j] };
             let is_slight = match is_convex {
@@ -100,6 +106,33 @@ impl Verifier<'_> {
             }
         }
         (stationarity, charged + work.abs())
+    }
+
+    /// For each variable, the bulk of the largest term of the objective that it feeds. A constraint's pull has no such limit.
+    fn own_bulks(&self, reading: &Reading) -> Vec<f64> {
+        let problem = self.problem;
+        let (mut outputs, mut slots) = (vec![0.0f64; problem.outputs()], vec![0.0f64; problem.basis.slots()]);
+        for (output, weight) in problem.nested.row(problem.objective_row()) {
+            outputs[output] = weight.abs() * reading.outputs[output].bulk;
+        }
+        problem.linear.row(problem.objective_row()).for_each(|(slot, _)| slots[slot] = f64::INFINITY);
+        for block in problem.blocks.iter().rev() {
+            for (group, output) in block.outputs.clone().enumerate() {
+                let bulk = if block.is_constraint() { f64::INFINITY } else { outputs[output] };
+                for row in block.group(group).filter(|&row| {
+                    self.minorant.adjoint[row] != 0.0 && problem.single(row).is_none_or(|_| !block.is_constraint())
+                }) {
+                    problem.nested.row(row).for_each(|(inner, _)| outputs[inner] = outputs[inner].max(bulk));
+                    problem.linear.row(row).for_each(|(slot, _)| slots[slot] = slots[slot].max(bulk));
+                }
+            }
+        }
+        for panel in &problem.basis.panels {
+            let bulk = slots[panel.slots()].iter().copied().fold(0.0, f64::max);
+            panel.columns.iter().for_each(|&j| slots[j as usize] = slots[j as usize].max(bulk));
+        }
+        // A variable that only its bounds pull on feeds no term.
+        slots.into_iter().map(|bulk| if bulk > 0.0 { bulk } else { f64::INFINITY }).collect()
     }
 
     /// For each variable, the part of the Lagrangian that its rows carry. Where that is nothing, so is its slope.

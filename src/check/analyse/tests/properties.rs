@@ -173,7 +173,10 @@ fn what_is_claimed_of_a_random_expression_holds_at_random_points() {
                     "{text}\n{claim:?} at {p:?}"
                 );
             } else if size_p.is_nan() && p.iter().all(|entry| entry.abs() < 1.5) && depth < 3 {
-                assert!(new_size.is_nan(), "{text}\nthe domain has grown to hold {p:?}");
+                // Rounding alone may put a point outside, as where x / x falls just short of 1.
+                let beside = |k: u8| p.map(|entry| entry * (1.0 - 1e-9 * f64::from(k)));
+                let is_on_edge = (1..9).any(|k| !values(&before, &beside(k)).1.is_nan());
+                assert!(new_size.is_nan() || is_on_edge, "{text}\nthe domain has grown to hold {p:?}");
             }
             if let Some(sign) = sign.filter(|_| size_p <= TAME && size_q <= TAME) {
                 let excess = sign * (middle[0] - share * at_p[0] - (1.0 - share) * at_q[0]);

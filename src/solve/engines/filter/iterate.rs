@@ -166,7 +166,7 @@ impl<'p> Iterate<'p> {
 
     /// Gives the equalities the multipliers that best cancel the gradient, so that the first step feels their curvature.
     fn estimate_multipliers(&mut self) {
-        /// Larger ones, beside the natural size, come of constraints that are nearly dependent.
+        /// Larger ones, beside the pull of all the slopes together, come of constraints that are nearly dependent.
         const LARGEST: f64 = 1e3;
 
         let weights = &mut self.kkt.curvature.weights;
@@ -176,7 +176,8 @@ impl<'p> Iterate<'p> {
         if !self.equalities.is_empty() && self.factor_with(1.0) {
             let descent: Vec<f64> = self.gradient.iter().map(|slope| -slope).collect();
             let forces = self.with_matrix(|system, matrix| system.solve(matrix, &descent, &[], 1e-4, &|| true)).forces;
-            if self.equalities.iter().all(|&row| forces[row].abs() * self.sizes[row] < LARGEST * self.cost) {
+            let pull: f64 = descent.iter().zip(&self.units.variable).map(|(slope, unit)| slope.abs() * unit).sum();
+            if self.equalities.iter().all(|&row| forces[row].abs() * self.sizes[row] < LARGEST * pull) {
                 self.multipliers.splice(self.sides.len().., self.equalities.iter().map(|&row| forces[row]));
             }
         }
