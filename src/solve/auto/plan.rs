@@ -5,12 +5,12 @@ use crate::lower::{Block, Problem};
 use crate::solve::Settings;
 use crate::solve::engines::active_set::ActiveSet;
 use crate::solve::engines::admm::Admm;
-use crate::solve::engines::augmented_lagrangian::{AugmentedLagrangian, FIRM_LEVEL, WorkingSet};
+use crate::solve::engines::augmented_lagrangian::{AugmentedLagrangian, WorkingSet};
 use crate::solve::engines::coordinate_ascent::CoordinateAscent;
 use crate::solve::engines::filter::FilterInteriorPoint;
 use crate::solve::engines::interior_point::InteriorPoint;
 use crate::solve::engines::levenberg_marquardt::LevenbergMarquardt;
-use crate::solve::engines::{Engine, Workspace};
+use crate::solve::engines::{Engine, FIRM_LEVEL, Workspace};
 use crate::solve::prepare::Units;
 
 /// The steps run in order until a verdict is proved.

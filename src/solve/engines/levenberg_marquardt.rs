@@ -64,7 +64,7 @@ impl Engine for LevenbergMarquardt {
         if ending == Ending::Spent && referee.point(&Proposal::at(problem, x.clone())).is_ok() {
             ending = Ending::Accepted;
         }
-        Some(Attempt { ending, error: 0.0, ..Attempt::at(problem, x, super::augmented_lagrangian::FIRM_LEVEL) })
+        Some(Attempt { ending, error: 0.0, ..Attempt::at(problem, x, super::FIRM_LEVEL) })
     }
 }
 

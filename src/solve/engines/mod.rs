@@ -21,6 +21,9 @@ use super::run::Run;
 use super::verify::Proposal;
 use crate::lower::{Envelope, Problem};
 
+/// The level for a point that should stay in the basin that it starts in. Milder penalties would let it drift out.
+pub const FIRM_LEVEL: f64 = 0.03;
+
 /// How many units from a saddle a search starts again.
 const NUDGE: f64 = 0.02;
 
@@ -91,7 +94,7 @@ impl Attempt {
 
     /// A start for another engine, a little off a stationary point that is no minimum.
     fn beside_saddle(problem: &Problem, units: &Units, point: &[f64]) -> Self {
-        Self { error: 0.0, ..Self::at(problem, units.scatter(point, NUDGE, 0), augmented_lagrangian::FIRM_LEVEL) }
+        Self { error: 0.0, ..Self::at(problem, units.scatter(point, NUDGE, 0), FIRM_LEVEL) }
     }
 
     /// A natural smoothing whose centres are the proposal's slopes, and whose bends let its tangents be.

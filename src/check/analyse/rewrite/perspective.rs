@@ -47,8 +47,7 @@ fn times_slot(builder: &Builder, z: &Row, slot: u32, steps: &mut usize) -> Optio
     let (Op::Atom { atom, width, .. }, inputs) = (&builder.node(slot).0.op, builder.inputs(slot)) else { return None };
     if atom.name() == "multiply" {
         let quotient = |top: &Row, bottom: &Row| {
-            // z / z is a constant, which is for other rules to see.
-            let (slot, weight) = bottom.single().filter(|_| top.multiple_of(z).is_none())?;
+            let (slot, weight) = bottom.single()?;
             Some(top.scaled(weight * cancelled(builder, z, slot)?).into())
         };
         return quotient(&inputs[0], &inputs[1]).or_else(|| quotient(&inputs[1], &inputs[0]));

@@ -14,15 +14,12 @@ mod working_set;
 pub use restoration::Restoration;
 pub use working_set::WorkingSet;
 
-use super::{Attempt, Ending, Engine, Referee, Task};
+use super::{Attempt, Ending, Engine, FIRM_LEVEL, Referee, Task};
 use crate::lower::{Envelope, Problem};
 use crate::solve::prepare::Units;
 use crate::solve::run::Run;
 use centres::Centres;
 use rounds::Finish;
-
-/// The level for a point that should stay in the basin that it starts in. Milder penalties would let it drift out.
-pub const FIRM_LEVEL: f64 = 0.03;
 
 #[derive(Clone, Copy)]
 pub struct AugmentedLagrangian {

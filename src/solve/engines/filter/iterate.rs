@@ -5,7 +5,7 @@
 
 use crate::linalg::system::{NewtonMatrix, Solved, System};
 use crate::linalg::{axpy, dot};
-use crate::lower::{Envelope, Evaluation, Problem};
+use crate::lower::{Block, Envelope, Evaluation, Problem};
 use crate::solve::engines::kkt::Rest;
 use crate::solve::engines::monitor::Monitor;
 use crate::solve::engines::{Estimate, Kkt};
@@ -113,8 +113,17 @@ impl<'p> Iterate<'p> {
         };
         /// A smoothing this much sharper than the natural one changes nothing away from its kink.
         const EXACT: f64 = 1e12;
-        let clear = problem.rows_of(|block| block.is_kinked()).filter(|&row| is_clear_of_kink(problem, row));
-        clear.for_each(|row| this.envelope.penalty[row] *= EXACT);
+        let mut is_read = vec![false; problem.outputs()];
+        problem.nested.indices.iter().for_each(|&output| is_read[output as usize] = true);
+        for block in problem.blocks.iter().filter(|block| block.is_kinked()) {
+            for (group, output) in block.outputs.clone().enumerate() {
+                if is_clear_of_kink(problem, block, group) {
+                    block.group(group).for_each(|row| this.envelope.penalty[row] *= EXACT);
+                } else if is_read[output] {
+                    this.smoothed.extend(block.group(group));
+                }
+            }
+        }
         problem.evaluate_atoms(&this.envelope, &mut this.point.at).then_some(())?;
         this.differentiate();
         this.gradient.iter().all(|slope| slope.is_finite()).then_some(())?;
@@ -135,13 +144,6 @@ impl<'p> Iterate<'p> {
         }
         this.differentiate();
         this.estimate_multipliers();
-        let mut is_read = vec![false; problem.outputs()];
-        problem.nested.indices.iter().for_each(|&output| is_read[output as usize] = true);
-        for block in problem.blocks.iter().filter(|block| block.is_kinked()) {
-            let groups = block.outputs.clone().enumerate().filter(|group| is_read[group.1]);
-            this.smoothed
-                .extend(groups.flat_map(|group| block.group(group.0)).filter(|&row| !is_clear_of_kink(problem, row)));
-        }
         Some(this)
     }
 
@@ -413,12 +415,9 @@ impl<'p> Iterate<'p> {
     }
 }
 
-/// Whether a row is read by a 2-norm that has a constant entry, as √(1 + u²) does, and so is smooth.
-fn is_clear_of_kink(problem: &Problem, row: usize) -> bool {
-    let block = &problem.blocks[problem.blocks.partition_point(|block| block.rows.end <= row)];
-    let place = row - block.rows.start;
+/// Whether a group is a 2-norm that has a constant entry, as √(1 + u²) does, and so is smooth.
+fn is_clear_of_kink(problem: &Problem, block: &Block, group: usize) -> bool {
     let is_constant =
         |row: usize| problem.linear.row(row).len() + problem.nested.row(row).len() == 0 && problem.offset[row] != 0.0;
-    let group = if block.is_compiled() { place % block.outputs.len() } else { place / block.width };
-    block.name() == "norm2" && block.group(group).rev().take(1).chain(block.group(group).take(1)).any(is_constant)
+    block.name() == "norm2" && block.group(group).any(is_constant)
 }

@@ -95,6 +95,6 @@ impl Engine for FilterInteriorPoint {
             }
         }
         workspace.analysis = state.kkt.system.analysis.clone().or(workspace.analysis.take());
-        Some(monitor.finish(ending, super::augmented_lagrangian::FIRM_LEVEL.powi(2), || proposal(&state, false)))
+        Some(monitor.finish(ending, super::FIRM_LEVEL.powi(2), || proposal(&state, false)))
     }
 }
