@@ -183,10 +183,12 @@ fn nonconvex(opening: Opening, problem: &Problem, corners: Corners) -> Vec<Step>
     steps
 }
 
-/// The steps that go on from an earlier answer. With `may_pivot`, a guess of the active set is tried first.
-pub fn warm(problem: &Problem, may_pivot: bool) -> Vec<Step> {
-    let pivot = (may_pivot && ActiveSet::fits(problem)).then_some(Step::Run(&ActiveSet, Start::Best));
-    pivot.into_iter().chain(local(Start::Best)).chain([Step::Run(&ActiveSet, Start::Near)]).collect()
+/// A guess of the active set from an earlier answer. It passes over a model that is not convex.
+pub const PIVOT: Step = Step::Run(&ActiveSet, Start::Best);
+
+/// The steps that go on from an earlier answer.
+pub fn warm() -> Vec<Step> {
+    local(Start::Best).into_iter().chain([Step::Run(&ActiveSet, Start::Near)]).collect()
 }
 
 /// The level at which a warm start of unknown quality begins.

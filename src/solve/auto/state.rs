@@ -63,7 +63,8 @@ pub fn resume(driver: &mut Driver, warm: &Warm, corners: Corners) -> Plan {
         driver.best = Some(from_point(driver, warm));
         let prepared = &driver.prepared;
         return Plan::cold(&prepared.problem, &prepared.units, corners, &mut driver.workspace)
-            .after(&plan::warm(problem, true));
+            .after(&plan::warm())
+            .after(&[plan::PIVOT]);
     };
     let proposal = Proposal { point: warm.point.clone(), ..state.proposal.clone() };
     if state.is_solved && problem.is_convex() && state.fingerprint == fingerprint(problem) {
@@ -75,7 +76,9 @@ pub fn resume(driver: &mut Driver, warm: &Warm, corners: Corners) -> Plan {
     let may_pivot = state.is_solved
         && state.opening == Opening::InteriorPoint
         && !problem.blocks.iter().any(|block| block.is_spectral());
-    Plan::opening_with(state.opening, problem, corners).after(&plan::warm(problem, may_pivot))
+    // Where the interior-point engine is the quickest, its cold solve beats a warm one by another, should pivots fail.
+    let first = if may_pivot { vec![plan::PIVOT] } else { plan::warm() };
+    Plan::opening_with(state.opening, problem, corners).after(&first)
 }
 
 /// An attempt at a point that came with no subgradients. Those of a sharp smoothing stand in.
