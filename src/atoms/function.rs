@@ -19,13 +19,13 @@ pub struct Function {
     pub recipe: Recipe,
 }
 
-/// How a call becomes atoms. Its arguments are the expressions that `layout` names, then `parameters`.
+/// How a call becomes atoms. Its arguments are the expressions that `grouping` names, then `parameters`.
 #[derive(Clone, Copy, Debug)]
 pub struct Recipe {
-    pub layout: Layout,
+    pub grouping: Grouping,
     pub parameters: &'static [Parameter],
     /// Where the first parameter has one of these values, the call means the function of that name,
-    /// without the parameter. The checks of this recipe's layout still apply.
+    /// without the parameter. The checks of this recipe's grouping still apply.
     pub special_cases: &'static [(f64, &'static str)],
     /// The atom reads minus the arguments.
     pub negate_input: bool,
@@ -37,12 +37,12 @@ pub struct Recipe {
 }
 
 /// Makes the atom from the parameters' values, and the rows and columns of the first argument.
-/// Only a [`Layout::Matrix`] reads the last two.
+/// Only a [`Grouping::Matrix`] reads the last two.
 pub type Constructor = fn(&[f64], usize, usize) -> Arc<dyn Atom>;
 
 /// How the entries of a call's arguments fall into groups.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Layout {
+pub enum Grouping {
     /// A group for each entry, with one input from each argument. Scalars combine with anything.
     Entrywise { arguments: usize },
     /// One group of all the entries of one argument or, if `dims` is allowed and given, one for each column or row.
@@ -74,9 +74,9 @@ pub struct Parameter {
 }
 
 impl Recipe {
-    pub(super) const fn new(layout: Layout, atom: Constructor) -> Recipe {
+    pub(super) const fn new(grouping: Grouping, atom: Constructor) -> Recipe {
         Recipe {
-            layout,
+            grouping,
             parameters: &[],
             special_cases: &[],
             negate_input: false,
@@ -88,6 +88,6 @@ impl Recipe {
 
     /// A function of one argument, entry by entry.
     pub(super) const fn entrywise(atom: Constructor) -> Recipe {
-        Recipe::new(Layout::Entrywise { arguments: 1 }, atom)
+        Recipe::new(Grouping::Entrywise { arguments: 1 }, atom)
     }
 }

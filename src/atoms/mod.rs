@@ -9,7 +9,7 @@ mod numerics;
 mod properties;
 mod traits;
 
-pub use function::{Function, Layout, Parameter, Recipe};
+pub use function::{Function, Grouping, Parameter, Recipe};
 pub use interval::Interval;
 pub use properties::{Curvature, Monotonicity, Smoothing, Smoothness, Steepness};
 pub use traits::{

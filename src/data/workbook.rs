@@ -64,9 +64,9 @@ pub fn read(bytes: &[u8], request: &Request, warnings: &mut Vec<Diagnostic>) -> 
 }
 
 /// A cell's row and column, from 0, and its value.
-type Placed = ((u32, u32), Value);
+type Placed = ((u32, u32), CellValue);
 
-enum Value {
+enum CellValue {
     Number(f64),
     /// The number that was saved with a formula.
     Result(f64),
@@ -80,16 +80,16 @@ fn cells(
     request: &Request,
     is_from_a_program: bool,
 ) -> Result<Vec<Placed>, Diagnostic> {
-    let text = |text: &str| Value::Text(text[..text.floor_char_boundary(LONGEST_TEXT)].trim().into());
+    let text = |text: &str| CellValue::Text(text[..text.floor_char_boundary(LONGEST_TEXT)].trim().into());
     let (mut reader, mut cells) = (workbook.worksheet_cells_reader(sheet).map_err(damaged)?, Vec::new());
     let mut letters = 0;
     while let Some(cell) = reader.next_cell_with_formula_metadata().map_err(damaged)? {
         let value = match &cell.value {
-            DataRef::Float(value) if cell.formula.is_some() && !value.is_nan() => Value::Result(*value),
-            DataRef::Int(value) => Value::Number(*value as f64),
+            DataRef::Float(value) if cell.formula.is_some() && !value.is_nan() => CellValue::Result(*value),
+            DataRef::Int(value) => CellValue::Number(*value as f64),
             DataRef::Float(value) if value.is_nan() => text("NaN"),
-            DataRef::Float(value) => Value::Number(*value),
-            DataRef::Bool(value) => Value::Number(f64::from(*value)),
+            DataRef::Float(value) => CellValue::Number(*value),
+            DataRef::Bool(value) => CellValue::Number(f64::from(*value)),
             DataRef::String(string) | DataRef::DateTimeIso(string) | DataRef::DurationIso(string) => text(string),
             DataRef::SharedString(string) => text(string),
             DataRef::DateTime(when) if request.wanted.is_some() && when.is_datetime() => text(&iso_date(when)),
@@ -102,7 +102,7 @@ fn cells(
             DataRef::Empty => continue,
         };
         if cell.pos.0 as usize >= request.skip {
-            letters += if let Value::Text(text) = &value { text.len() } else { 0 };
+            letters += if let CellValue::Text(text) = &value { text.len() } else { 0 };
             cells.push((cell.pos, value));
             INFLATED_BYTES.check(letters)?;
             SHEET_CELLS.check(cells.len())?;
@@ -128,16 +128,19 @@ fn iso_date(when: &ExcelDateTime) -> String {
 
 /// A program that cannot work formulas out may save 0 for each.
 fn doubt_zeros(cells: &mut [Placed], warnings: &mut Vec<Diagnostic>) {
-    let is_zero = |cell: &Placed| matches!(cell.1, Value::Result(0.0));
+    let is_zero = |cell: &Placed| matches!(cell.1, CellValue::Result(0.0));
     let Some(((row, _), _)) = cells.iter().find(|cell| is_zero(cell)) else {
         return;
     };
-    if cells.iter().any(|cell| matches!(cell.1, Value::Result(_)) && !is_zero(cell)) {
+    if cells.iter().any(|cell| matches!(cell.1, CellValue::Result(_)) && !is_zero(cell)) {
         let message =
             format!("a formula in row {} is saved as 0, and may never have been worked out", u64::from(*row) + 1);
         warnings.push(Diagnostic::warning(message).help("open the file in a spreadsheet and save it again"));
     } else {
-        cells.iter_mut().filter(|cell| is_zero(cell)).for_each(|cell| cell.1 = Value::Text(table::UNEVALUATED.into()));
+        cells
+            .iter_mut()
+            .filter(|cell| is_zero(cell))
+            .for_each(|cell| cell.1 = CellValue::Text(table::UNEVALUATED.into()));
     }
 }
 
@@ -151,7 +154,7 @@ fn asks_to_recalculate(bytes: &[u8]) -> bool {
 
 /// Rows of one length, with one blank row for each run of them.
 fn lay_out(cells: Vec<Placed>, request: &Request) -> Result<Grid, Diagnostic> {
-    let is_filled = |cell: &&Placed| !matches!(&cell.1, Value::Text(text) if text.is_empty());
+    let is_filled = |cell: &&Placed| !matches!(&cell.1, CellValue::Text(text) if text.is_empty());
     let columns = || cells.iter().filter(is_filled).map(|((_, column), _)| *column as usize);
     let (first_column, last_column) = (columns().min().unwrap_or(0), columns().max().unwrap_or(0));
     let rows = || cells.chunk_by(|a, b| a.0.0 == b.0.0);
@@ -166,8 +169,8 @@ fn lay_out(cells: Vec<Placed>, request: &Request) -> Result<Grid, Diagnostic> {
         let mut row = row.iter().filter(is_filled).peekable();
         for column in first_column..=last_column {
             match row.next_if(|cell| cell.0.1 as usize == column) {
-                Some((_, Value::Number(value) | Value::Result(value))) => grid.push_number(*value),
-                Some((_, Value::Text(text))) => grid.push_text(text),
+                Some((_, CellValue::Number(value) | CellValue::Result(value))) => grid.push_number(*value),
+                Some((_, CellValue::Text(text))) => grid.push_text(text),
                 None => grid.push_text(""),
             }
         }

@@ -7,7 +7,7 @@ use super::symbols::Symbol;
 use super::{Document, Role};
 use crate::api::Stated;
 use crate::syntax::names::Meaning;
-use crate::syntax::token::{Kind, Token};
+use crate::syntax::token::{Token, TokenKind};
 
 /// A name that could be written.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -31,11 +31,11 @@ impl Document {
         let before = &self.tokens[..self.tokens.partition_point(|token| (token.start as usize) < offset)];
         let before = match before.split_last() {
             Some((last, rest)) if self.is_in_string(*last, offset) => return self.labels_after(rest),
-            Some((last, _)) if matches!(last.kind, Kind::Comment | Kind::Number) => return Vec::new(),
-            Some((last, rest)) if last.kind == Kind::Name || last.kind.is_reserved() => rest,
+            Some((last, _)) if matches!(last.kind, TokenKind::Comment | TokenKind::Number) => return Vec::new(),
+            Some((last, rest)) if last.kind == TokenKind::Name || last.kind.is_reserved() => rest,
             _ => before,
         };
-        let line = before.rsplit(|token| token.kind == Kind::Newline).next().unwrap_or_default();
+        let line = before.rsplit(|token| token.kind == TokenKind::Newline).next().unwrap_or_default();
         let line: Vec<Token> = line.iter().copied().filter(|token| !token.kind.is_trivia()).collect();
         let is_keyword = |token: &&Token| {
             self.names.word_at(token.end as usize).is_some_and(|word| word.meaning == Meaning::Keyword)
@@ -53,7 +53,7 @@ impl Document {
     }
 
     fn is_in_string(&self, token: Token, offset: usize) -> bool {
-        token.text(self.text()).starts_with('"') && (token.kind != Kind::Text || offset < token.end as usize)
+        token.text(self.text()).starts_with('"') && (token.kind != TokenKind::Text || offset < token.end as usize)
     }
 
     /// Every name that is in scope, each once.
@@ -75,7 +75,7 @@ impl Document {
 
 fn is_attribute_place(line: &[Token], last: Token) -> bool {
     line.iter().fold(0, |depth, token| token.kind.depth_after(depth)) == 0
-        && (last.kind.ends_value() || last.kind == Kind::Comma)
+        && (last.kind.ends_value() || last.kind == TokenKind::Comma)
 }
 
 fn keywords(place: Position) -> impl Iterator<Item = Completion> {

@@ -7,7 +7,7 @@ use crate::api::Stated;
 use crate::check::{Class, Elaborated, Overrides, Program};
 use crate::diagnostic::{Diagnostic, Severity, Span};
 use crate::syntax::names::Entity;
-use crate::syntax::token::Kind;
+use crate::syntax::token::TokenKind;
 
 /// A fault, a warning or a remark.
 #[derive(Clone, Debug)]
@@ -96,7 +96,7 @@ impl Document {
     /// The path in the `import` that brought a span's file in. Files are read depth first, so it is the last one
     /// whose own file was read no later.
     fn import_of(&self, span: Span) -> Option<Range<usize>> {
-        let mut strings = self.tokens.iter().filter(|token| token.kind == Kind::Text);
+        let mut strings = self.tokens.iter().filter(|token| token.kind == TokenKind::Text);
         let path =
             strings.rfind(|token| self.imported_at(token.start as usize).is_some_and(|file| file.0 <= span.file.0))?;
         Some(path.start as usize..path.end as usize)

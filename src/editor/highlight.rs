@@ -8,7 +8,7 @@ use super::Document;
 use super::keywords::{self, Position};
 use super::symbols::Symbol;
 use crate::syntax::names::Meaning;
-use crate::syntax::token::Kind;
+use crate::syntax::token::TokenKind;
 
 /// A token and what it is. It never reaches over the end of a line.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -61,12 +61,14 @@ impl Document {
         let highlights = self.tokens.iter().filter_map(|token| {
             let text = token.text(self.text());
             let (role, is_built_in) = match token.kind {
-                Kind::Comment => (Role::Comment, false),
-                Kind::Number => (Role::Number, false),
-                Kind::Text => (Role::Text, false),
-                kind if kind.is_reserved() || kind == Kind::SuchThat => (Role::Keyword, false),
-                kind if kind.is_arithmetic() || kind.is_comparison() || kind == Kind::Prime => (Role::Operator, false),
-                Kind::Name => match self.names.word_at(token.end as usize)?.meaning {
+                TokenKind::Comment => (Role::Comment, false),
+                TokenKind::Number => (Role::Number, false),
+                TokenKind::Text => (Role::Text, false),
+                kind if kind.is_reserved() || kind == TokenKind::SuchThat => (Role::Keyword, false),
+                kind if kind.is_arithmetic() || kind.is_comparison() || kind == TokenKind::Prime => {
+                    (Role::Operator, false)
+                }
+                TokenKind::Name => match self.names.word_at(token.end as usize)?.meaning {
                     Meaning::Keyword => (Role::Keyword, false),
                     Meaning::Label | Meaning::Setting => (Role::Label, false),
                     Meaning::Declared(index) => (Symbol::Declared(&self.names.declarations[index]).role(), false),

@@ -11,7 +11,7 @@ use crate::diagnostic::Span;
 use crate::diagnostic::excerpt;
 use crate::report::{number, smoothness};
 use crate::syntax::names::{Meaning, Word};
-use crate::syntax::token::{Kind, Token};
+use crate::syntax::token::{Token, TokenKind};
 
 /// A description of a piece of the text.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -29,8 +29,9 @@ impl Document {
     ///
     /// An expression in a `def` is described as it was at the first call.
     pub fn hover(&self, offset: usize) -> Option<Hover> {
-        let token = self.token_at(offset).filter(|token| !matches!(token.kind, Kind::Comment | Kind::Newline))?;
-        let word = self.names.word_at(token.end as usize).filter(|_| token.kind == Kind::Name);
+        let token =
+            self.token_at(offset).filter(|token| !matches!(token.kind, TokenKind::Comment | TokenKind::Newline))?;
+        let word = self.names.word_at(token.end as usize).filter(|_| token.kind == TokenKind::Name);
         let symbol = word.and_then(|word| self.symbol(word));
         if let Some(hover) = self.keyword_hover(token, word).filter(|_| symbol.is_none()) {
             return Some(hover);

@@ -8,7 +8,7 @@ use super::symbols::Symbol;
 use super::{Completion, Document, Role};
 use crate::check::Inspection;
 use crate::labels::{Axes, IndexSet, Label};
-use crate::syntax::token::{Kind, Token};
+use crate::syntax::token::{Token, TokenKind};
 
 /// An editor filters a list of completions itself, and one longer than this would stall it.
 const MOST_COMPLETIONS: usize = 2_000;
@@ -82,12 +82,12 @@ impl Document {
         let (mut depth, mut commas) = (0_usize, 0);
         while let Some(token) = tokens.next() {
             match (token.kind, depth) {
-                (Kind::Comma, 0) => commas += 1,
-                (Kind::OpenSquare, 0) => match tokens.peek().filter(|name| name.kind == Kind::Name) {
+                (TokenKind::Comma, 0) => commas += 1,
+                (TokenKind::OpenSquare, 0) => match tokens.peek().filter(|name| name.kind == TokenKind::Name) {
                     Some(name) => return Some((name.text(self.text()), commas)),
                     None => commas = 0,
                 },
-                (Kind::OpenRound, 0) => return None,
+                (TokenKind::OpenRound, 0) => return None,
                 (kind, _) => depth = depth + usize::from(kind.closes()) - usize::from(kind.opens()),
             }
         }

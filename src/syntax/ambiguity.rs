@@ -1,7 +1,7 @@
 //! Finds text that the grammar accepts but that its writer may well have meant otherwise.
 
 use super::phrase::Phrase;
-use super::token::Kind;
+use super::token::TokenKind;
 use crate::diagnostic::Diagnostic;
 
 /// Refuses `[1 -2]` and `[x [1]]`, which have two entries in MATLAB, and `1,000`, which has two here.
@@ -11,7 +11,7 @@ pub fn check_spacing(phrase: Phrase<'_>) -> Result<(), Diagnostic> {
     for (at, token) in phrase.tokens.iter().enumerate() {
         let stands_apart = lists.last() == Some(&true) && phrase.follows_value(at) && !phrase.touches_previous(at);
         let is_sign = token.kind.is_sign() && phrase.touches_previous(at + 1);
-        if stands_apart && (is_sign || token.kind == Kind::OpenSquare) {
+        if stands_apart && (is_sign || token.kind == TokenKind::OpenSquare) {
             let separator =
                 if token.starts_line { "end the row above with `;` or `,`" } else { "put a comma before it" };
             let otherwise = if is_sign { "put a space after the sign" } else { "remove the space before the index" };
@@ -23,10 +23,10 @@ pub fn check_spacing(phrase: Phrase<'_>) -> Result<(), Diagnostic> {
             .help(format!("if it does, {separator}; if not, {otherwise}")));
         }
         match token.kind {
-            Kind::OpenRound | Kind::OpenSquare => lists.push(phrase.opens_literal(at)),
-            Kind::CloseRound | Kind::CloseSquare => drop(lists.pop()),
-            Kind::For => lists.last_mut().into_iter().for_each(|is_list| *is_list = false),
-            Kind::Comma if is_inside_number(phrase, at) && is_padded_thousands(phrase.text(at + 1)) => {
+            TokenKind::OpenRound | TokenKind::OpenSquare => lists.push(phrase.opens_literal(at)),
+            TokenKind::CloseRound | TokenKind::CloseSquare => drop(lists.pop()),
+            TokenKind::For => lists.last_mut().into_iter().for_each(|is_list| *is_list = false),
+            TokenKind::Comma if is_inside_number(phrase, at) && is_padded_thousands(phrase.text(at + 1)) => {
                 return Err(comma_in_number(phrase, at));
             }
             _ => {}
@@ -37,8 +37,8 @@ pub fn check_spacing(phrase: Phrase<'_>) -> Result<(), Diagnostic> {
 
 /// Whether a comma has a number hard against it on each side.
 pub fn is_inside_number(phrase: Phrase<'_>, comma: usize) -> bool {
-    phrase.kind_before(comma) == Some(Kind::Number)
-        && phrase.is(comma + 1, Kind::Number)
+    phrase.kind_before(comma) == Some(TokenKind::Number)
+        && phrase.is(comma + 1, TokenKind::Number)
         && phrase.touches_previous(comma)
         && phrase.touches_previous(comma + 1)
 }
@@ -73,10 +73,10 @@ pub fn check_layout(previous: Option<Phrase<'_>>, phrase: Phrase<'_>) -> Option<
         );
     }
     let previous =
-        previous.filter(|_| phrase.is(0, Kind::Minus) && phrase.starts_line(0) && !phrase.touches_previous(1))?;
+        previous.filter(|_| phrase.is(0, TokenKind::Minus) && phrase.starts_line(0) && !phrase.touches_previous(1))?;
     let relation = previous.relations().next()?;
     let could_chain = previous.kind(relation) == phrase.kind(phrase.relations().next()?)
-        && !previous.is(relation, Kind::Equal)
+        && !previous.is(relation, TokenKind::Equal)
         && !previous.rest(previous.len() - 1)[previous.text(previous.len() - 1).len()..].trim_start().starts_with(';');
     (could_chain && phrase.column(0) > previous.column(relation)).then(|| {
         Diagnostic::warning("this line is read as a new constraint").at(phrase.span(0)).help(

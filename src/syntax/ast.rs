@@ -7,7 +7,7 @@ use crate::diagnostic::Span;
 
 /// One source file.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Program {
+pub struct SourceFile {
     pub statements: Vec<Statement>,
 }
 

@@ -5,7 +5,7 @@ use pest::error::{ErrorVariant, InputLocation};
 use pest::iterators::Pair;
 
 use super::phrase::Phrase;
-use super::token::Kind;
+use super::token::TokenKind;
 
 #[derive(pest_derive::Parser)]
 #[grammar = "../grammar/opt.pest"]
@@ -27,9 +27,9 @@ pub fn plain_text(phrase: Phrase<'_>) -> String {
         plain.extend(std::iter::repeat_n(' ', (token.start - whole.start) as usize - plain.len()));
         let text = token.text(phrase.source);
         match token.kind {
-            Kind::Unknown => plain.push('?'),
+            TokenKind::Unknown => plain.push('?'),
             // Zeros at the front of the exponent make up the length of a pasted minus.
-            Kind::Number if !text.is_ascii() => plain.push_str(&text.replace('−', "-00")),
+            TokenKind::Number if !text.is_ascii() => plain.push_str(&text.replace('−', "-00")),
             kind => plain.push_str(kind.ascii().unwrap_or(text)),
         }
     }

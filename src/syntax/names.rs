@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::phrase::{DECLARING_WORDS, Phrase};
 use super::split;
-use super::token::{Kind, Token};
+use super::token::{Token, TokenKind};
 use crate::diagnostic::{FileId, Span};
 
 /// The names of a text, in order.
@@ -93,7 +93,7 @@ impl Names {
         let mut depth = 0_usize;
         for (at, token) in phrase.tokens.iter().enumerate() {
             depth = token.kind.depth_after(depth);
-            if token.kind != Kind::Name {
+            if token.kind != TokenKind::Name {
                 continue;
             }
             let (span, text) = (phrase.span(at), phrase.text(at));
@@ -134,11 +134,11 @@ fn declarations(phrase: Phrase<'_>) -> Vec<Declaration> {
     // The cursor is often in the spaces after the last token of a statement that is being written.
     let after = &phrase.source[statement.end as usize..];
     let end = phrase.source.len() - after.trim_start_matches([' ', '\t']).len() + 1;
-    if entity == Some(Entity::Def) && phrase.is(2, Kind::OpenRound) {
-        let list = (3..).take_while(|&at| matches!(phrase.kind(at), Some(Kind::Name | Kind::Comma)));
+    if entity == Some(Entity::Def) && phrase.is(2, TokenKind::OpenRound) {
+        let list = (3..).take_while(|&at| matches!(phrase.kind(at), Some(TokenKind::Name | TokenKind::Comma)));
         let scope = phrase.span(2).start as usize..end;
         found.extend(
-            list.filter(|&at| phrase.is(at, Kind::Name)).map(|at| declare(at, Entity::Argument, scope.clone())),
+            list.filter(|&at| phrase.is(at, TokenKind::Name)).map(|at| declare(at, Entity::Argument, scope.clone())),
         );
     }
     // For each open bracket, where it starts and which indices it binds.
@@ -149,7 +149,7 @@ fn declarations(phrase: Phrase<'_>) -> Vec<Declaration> {
         } else if token.kind.closes() {
             let bound = open.pop().into_iter().flat_map(|(_, bound)| bound);
             bound.for_each(|index| found[index].scope.end = token.end as usize);
-        } else if token.kind == Kind::In {
+        } else if token.kind == TokenKind::In {
             let start = open.last().map_or(statement.start as usize, |(start, _)| *start);
             for name in indices_before(phrase, at) {
                 open.last_mut().into_iter().for_each(|(_, bound)| bound.push(found.len()));
@@ -163,11 +163,11 @@ fn declarations(phrase: Phrase<'_>) -> Vec<Declaration> {
 /// The names that an `in` binds: the `i` of `for i in`, or both of `for (a, b) in`. That of a condition binds none.
 fn indices_before(phrase: Phrase<'_>, within: usize) -> impl Iterator<Item = usize> {
     let first = match phrase.kind_before(within) {
-        Some(Kind::CloseRound) => phrase.enclosing(within - 1).unwrap_or(within),
+        Some(TokenKind::CloseRound) => phrase.enclosing(within - 1).unwrap_or(within),
         _ => within.saturating_sub(1),
     };
-    let is_loop = matches!(phrase.kind_before(first), Some(Kind::For | Kind::Comma));
-    (first..within).filter(move |&at| is_loop && phrase.is(at, Kind::Name))
+    let is_loop = matches!(phrase.kind_before(first), Some(TokenKind::For | TokenKind::Comma));
+    (first..within).filter(move |&at| is_loop && phrase.is(at, TokenKind::Name))
 }
 
 /// The meaning of a name that its place alone decides.
@@ -179,17 +179,17 @@ fn fixed_meaning(phrase: Phrase<'_>, at: usize, depth: usize) -> Option<Meaning>
     let is_attribute = head == Some("var")
         && at > 1
         && depth == 0
-        && (phrase.follows_value(at) || phrase.is(at - 1, Kind::Comma))
+        && (phrase.follows_value(at) || phrase.is(at - 1, TokenKind::Comma))
         && matches!(text, "start" | "symmetric" | "psd")
         && !phrase.is_start_attribute(at - 1);
     let is_option = head == Some("option")
         && depth == 0
-        && (at == 1 || phrase.is(at + 1, Kind::Assign) || phrase.is(at + 1, Kind::Minus));
+        && (at == 1 || phrase.is(at + 1, TokenKind::Assign) || phrase.is(at + 1, TokenKind::Minus));
     if is_opening || is_attribute || phrase.subject_to(0).is_some() {
         Some(Meaning::Keyword)
-    } else if at == 0 && phrase.is(1, Kind::Colon) {
+    } else if at == 0 && phrase.is(1, TokenKind::Colon) {
         Some(Meaning::Label)
-    } else if is_option || (depth > 0 && phrase.is(at + 1, Kind::Assign)) {
+    } else if is_option || (depth > 0 && phrase.is(at + 1, TokenKind::Assign)) {
         Some(Meaning::Setting)
     } else {
         None

@@ -2,11 +2,11 @@
 
 use pest::iterators::Pair;
 
-use super::ast::{Expr, Program, Statement, StatementKind};
+use super::ast::{Expr, SourceFile, Statement, StatementKind};
 use super::build::{Builder, Item, too_deep};
 use super::grammar::{Mismatch, Rule, plain_text, recognize};
 use super::phrase::Phrase;
-use super::token::{Kind, Token, tokenize};
+use super::token::{Token, TokenKind, tokenize};
 use super::{ambiguity, explain, split};
 use crate::diagnostic::{Diagnostic, FileId, Span};
 
@@ -21,12 +21,12 @@ const MAX_FAULTS: usize = 50;
 
 /// Parses a file. A statement with a fault is reported and stays in the tree as `Broken`.
 /// The diagnostics are in the order of the text, and may be warnings alone.
-pub fn parse(file: FileId, source: &str) -> (Program, Vec<Diagnostic>) {
+pub fn parse(file: FileId, source: &str) -> (SourceFile, Vec<Diagnostic>) {
     if let Err(fault) = check_length(file, source) {
-        return (Program::default(), vec![fault]);
+        return (SourceFile::default(), vec![fault]);
     }
     let mut tokens = tokenize(source);
-    let comment = tokens.iter().find(|token| token.kind == Kind::ForeignComment);
+    let comment = tokens.iter().find(|token| token.kind == TokenKind::ForeignComment);
     let faults = comment.map(|token| explain::foreign_comment(Span { file, start: token.start, end: token.end }));
     tokens.retain(|token| !token.kind.is_trivia());
     let whole = Phrase { file, source, tokens: &tokens };
@@ -64,7 +64,7 @@ pub fn parse(file: FileId, source: &str) -> (Program, Vec<Diagnostic>) {
 /// what [`parse`] would warn of.
 pub fn parse_expression(file: FileId, source: &str) -> Result<Expr, Diagnostic> {
     check_length(file, source)?;
-    let is_code = |token: &Token| !token.kind.is_trivia() || token.kind == Kind::ForeignComment;
+    let is_code = |token: &Token| !token.kind.is_trivia() || token.kind == TokenKind::ForeignComment;
     let tokens: Vec<Token> = tokenize(source).into_iter().filter(is_code).collect();
     let mut builder = Builder::new(file, source);
     let value =
@@ -158,12 +158,12 @@ impl Blocks {
         }
     }
 
-    fn finish(mut self) -> (Program, Vec<Diagnostic>) {
+    fn finish(mut self) -> (SourceFile, Vec<Diagnostic>) {
         // The statements of a block that is never closed stay outside it, where all their names are known.
         if let Some((start, _)) = self.open {
             let fault = Diagnostic::error("this `learn` block is never closed").at(start);
             self.faults.push(fault.help("write `end` on a line of its own, after the inner model"));
         }
-        (Program { statements: self.statements }, self.faults)
+        (SourceFile { statements: self.statements }, self.faults)
     }
 }

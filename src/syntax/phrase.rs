@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::token::{Kind, Token};
+use super::token::{Token, TokenKind};
 use crate::diagnostic::{FileId, Span};
 
 /// The words that open a statement and are followed by a name.
@@ -32,20 +32,20 @@ impl<'a> Phrase<'a> {
         self.tokens.len()
     }
 
-    pub fn kind(self, at: usize) -> Option<Kind> {
+    pub fn kind(self, at: usize) -> Option<TokenKind> {
         self.tokens.get(at).map(|token| token.kind)
     }
 
-    pub fn is(self, at: usize, kind: Kind) -> bool {
+    pub fn is(self, at: usize, kind: TokenKind) -> bool {
         self.kind(at) == Some(kind)
     }
 
-    pub fn kind_before(self, at: usize) -> Option<Kind> {
+    pub fn kind_before(self, at: usize) -> Option<TokenKind> {
         self.kind(at.checked_sub(1)?)
     }
 
     pub fn follows_value(self, at: usize) -> bool {
-        self.kind_before(at).is_some_and(Kind::ends_value)
+        self.kind_before(at).is_some_and(TokenKind::ends_value)
     }
 
     pub fn text(self, at: usize) -> &'a str {
@@ -112,7 +112,7 @@ impl<'a> Phrase<'a> {
     /// The comparisons that make a constraint of this phrase: those outside brackets and before any `for`.
     pub fn relations(self) -> impl Iterator<Item = usize> + 'a {
         self.outermost()
-            .take_while(move |&at| !self.is(at, Kind::For))
+            .take_while(move |&at| !self.is(at, TokenKind::For))
             .filter(move |&at| self.tokens[at].kind.is_comparison())
     }
 
@@ -129,7 +129,7 @@ impl<'a> Phrase<'a> {
 
     /// Whether the token is a `[` that opens a vector or a matrix, not an index or a shape.
     pub fn opens_literal(self, at: usize) -> bool {
-        self.is(at, Kind::OpenSquare) && (!self.follows_value(at) || self.is_start_attribute(at - 1))
+        self.is(at, TokenKind::OpenSquare) && (!self.follows_value(at) || self.is_start_attribute(at - 1))
     }
 
     /// Whether the token is the `start` of `var x start 1`.
@@ -137,13 +137,13 @@ impl<'a> Phrase<'a> {
         self.text(at) == "start"
             && at > 1
             && self.declaring_word() == Some("var")
-            && (self.follows_value(at) || self.is(at - 1, Kind::Comma))
+            && (self.follows_value(at) || self.is(at - 1, TokenKind::Comma))
             && self.enclosing(at).is_none()
     }
 
     /// The first word of `param a`, `var x` and their like.
     pub fn declaring_word(self) -> Option<&'a str> {
-        Some(self.text(0)).filter(|word| DECLARING_WORDS.contains(word) && self.is(1, Kind::Name))
+        Some(self.text(0)).filter(|word| DECLARING_WORDS.contains(word) && self.is(1, TokenKind::Name))
     }
 
     /// How many tokens the `subject to` or `s.t.` at a position has, with its colon.
@@ -153,16 +153,17 @@ impl<'a> Phrase<'a> {
             "subject" if self.text(at + 1) == "to" && !self.starts_line(at + 1) => 2,
             _ => return None,
         };
-        Some(words + usize::from(self.is(at + words, Kind::Colon)))
+        Some(words + usize::from(self.is(at + words, TokenKind::Colon)))
     }
 
     /// Whether the tokens at a position can be nothing but the start of a statement.
     pub fn opens_statement(self, at: usize) -> bool {
-        let names_something = matches!(self.kind(at + 1), Some(Kind::Name | Kind::Text)) && !self.starts_line(at + 1);
+        let names_something =
+            matches!(self.kind(at + 1), Some(TokenKind::Name | TokenKind::Text)) && !self.starts_line(at + 1);
         // A value may be called `set`, and be a variable's bound.
         let is_bound = self.text(at) == "set" && matches!(self.text(at + 1), "start" | "symmetric" | "psd");
         let names_something = names_something && !is_bound;
-        self.is(at, Kind::Objective)
+        self.is(at, TokenKind::Objective)
             || self.subject_to(at).is_some()
             || (names_something && (DECLARING_WORDS.contains(&self.text(at)) || self.text(at) == "import"))
     }

@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use super::phrase::Phrase;
-use super::token::Kind;
+use super::token::TokenKind;
 
 /// The tokens of each statement of a file, without the `;` that may end it. `subject to` is a statement by itself.
 pub fn statements(file: Phrase<'_>) -> Vec<Range<usize>> {
@@ -17,7 +17,7 @@ pub fn statements(file: Phrase<'_>) -> Vec<Range<usize>> {
         let phrase = file.part(line.clone());
         let compares = phrase.relations().next().is_some();
         let first = phrase.tokens[0].kind;
-        let is_new_constraint = first == Kind::Minus && compares && is_constraint;
+        let is_new_constraint = first == TokenKind::Minus && compares && is_constraint;
         match statements.last_mut() {
             Some(last)
                 if last.end == line.start
@@ -52,14 +52,16 @@ fn logical_lines(file: Phrase<'_>) -> Vec<Range<usize>> {
     while at < file.len() {
         let kind = file.tokens[at].kind;
         let mut next = partners[at].map_or(at, |closer| closer as usize) + 1;
-        in_broken_matrix |= kind == Kind::OpenSquare && partners[at].is_none();
-        let is_separator = kind == Kind::Semicolon && !in_broken_matrix;
+        in_broken_matrix |= kind == TokenKind::OpenSquare && partners[at].is_none();
+        let is_separator = kind == TokenKind::Semicolon && !in_broken_matrix;
         let heading = file.subject_to(at).filter(|_| at == start);
         if let Some(length) = heading {
             next = at + length;
         }
         let dangles = partners[at].is_none()
-            && (kind.is_infix() || kind.opens() || matches!(kind, Kind::Not | Kind::Objective | Kind::Semicolon));
+            && (kind.is_infix()
+                || kind.opens()
+                || matches!(kind, TokenKind::Not | TokenKind::Objective | TokenKind::Semicolon));
         let ends_with_line = file.starts_line(next) && (!dangles || file.opens_statement(next));
         if is_separator || heading.is_some() || ends_with_line || next == file.len() || file.subject_to(next).is_some()
         {

@@ -5,23 +5,23 @@ use logos::Logos;
 /// Splits a text, which is shorter than 4 GiB, into tokens.
 pub fn tokenize(text: &str) -> Vec<Token> {
     let mut tokens = Vec::with_capacity(text.len() / 3);
-    let mut lexer = Kind::lexer(text);
+    let mut lexer = TokenKind::lexer(text);
     let (mut starts_line, mut choices) = (true, Choices::default());
     while let Some(found) = lexer.next() {
-        let mut kind = found.unwrap_or(Kind::Unknown);
+        let mut kind = found.unwrap_or(TokenKind::Unknown);
         let (slice, rest) = (lexer.slice(), lexer.remainder());
-        if kind == Kind::Name || (kind == Kind::Unknown && slice.starts_with(unicode_ident::is_xid_start)) {
+        if kind == TokenKind::Name || (kind == TokenKind::Unknown && slice.starts_with(unicode_ident::is_xid_start)) {
             lexer.bump(rest.find(|letter| !continues_name(letter)).unwrap_or(rest.len()));
-            kind = Kind::of_word(lexer.slice());
-        } else if kind == Kind::Number && ends_in_bare_point(slice, rest) {
+            kind = TokenKind::of_word(lexer.slice());
+        } else if kind == TokenKind::Number && ends_in_bare_point(slice, rest) {
             lexer.bump(1);
         } else if starts_line && (slice == "%" || (slice == "/" && rest.starts_with('/'))) {
             lexer.bump(rest.find(['\n', '\r']).unwrap_or(rest.len()));
-            kind = Kind::ForeignComment;
+            kind = TokenKind::ForeignComment;
         }
         let (span, kind) = (lexer.span(), choices.classify(kind, lexer.slice()));
         tokens.push(Token { kind, start: span.start as u32, end: span.end as u32, starts_line });
-        starts_line = kind == Kind::Newline || (starts_line && kind == Kind::Space);
+        starts_line = kind == TokenKind::Newline || (starts_line && kind == TokenKind::Space);
     }
     tokens
 }
@@ -31,14 +31,16 @@ pub fn tokenize(text: &str) -> Vec<Token> {
 struct Choices {
     follows_value: bool,
     /// The word that each unfinished choice waits for, the innermost last.
-    awaited: Vec<Kind>,
+    awaited: Vec<TokenKind>,
 }
 
 impl Choices {
-    fn classify(&mut self, mut kind: Kind, text: &str) -> Kind {
+    fn classify(&mut self, mut kind: TokenKind, text: &str) -> TokenKind {
         match (kind, text, self.awaited.last()) {
-            (Kind::If, ..) if !self.follows_value => self.awaited.extend([Kind::Else, Kind::Then]),
-            (Kind::Name, "then", Some(Kind::Then)) | (Kind::Name, "else", Some(Kind::Else)) if self.follows_value => {
+            (TokenKind::If, ..) if !self.follows_value => self.awaited.extend([TokenKind::Else, TokenKind::Then]),
+            (TokenKind::Name, "then", Some(TokenKind::Then)) | (TokenKind::Name, "else", Some(TokenKind::Else))
+                if self.follows_value =>
+            {
                 kind = self.awaited.pop().unwrap_or(kind);
             }
             _ => {}
@@ -62,7 +64,7 @@ fn ends_in_bare_point(number: &str, rest: &str) -> bool {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Token {
-    pub kind: Kind,
+    pub kind: TokenKind,
     pub start: u32,
     pub end: u32,
     /// Whether only spaces stand before it on its line.
@@ -78,7 +80,7 @@ impl Token {
 #[derive(Logos, Clone, Copy, Debug, PartialEq, Eq)]
 #[logos(subpattern digits = r"[0-9]+(_[0-9]+)*")]
 #[logos(subpattern exponent = r"[eE][-+−]?[0-9]+")]
-pub enum Kind {
+pub enum TokenKind {
     #[regex(r"[ \t\x0b\x0c\u{a0}\u{2000}-\u{200b}\u{202f}\u{205f}\u{2060}\u{3000}\u{feff}]+")]
     Space,
     #[regex(r"\r\n|[\n\r\u{2028}\u{2029}]")]
@@ -162,72 +164,72 @@ pub enum Kind {
     Unknown,
 }
 
-impl Kind {
-    fn of_word(word: &str) -> Kind {
+impl TokenKind {
+    fn of_word(word: &str) -> TokenKind {
         match word {
-            "minimize" | "minimise" | "maximize" | "maximise" => Kind::Objective,
-            "for" => Kind::For,
-            "in" => Kind::In,
-            "if" => Kind::If,
-            "and" => Kind::And,
-            "or" => Kind::Or,
-            "not" => Kind::Not,
-            _ => Kind::Name,
+            "minimize" | "minimise" | "maximize" | "maximise" => TokenKind::Objective,
+            "for" => TokenKind::For,
+            "in" => TokenKind::In,
+            "if" => TokenKind::If,
+            "and" => TokenKind::And,
+            "or" => TokenKind::Or,
+            "not" => TokenKind::Not,
+            _ => TokenKind::Name,
         }
     }
 
     /// How the grammar spells a symbol that can also be pasted from a paper.
     pub fn ascii(self) -> Option<&'static str> {
         Some(match self {
-            Kind::Minus => "-",
-            Kind::Star => "*",
-            Kind::Prime => "'",
-            Kind::AtMost => "<=",
-            Kind::AtLeast => ">=",
-            Kind::NotEqual => "!=",
-            Kind::Succeeds => ">>",
-            Kind::Precedes => "<<",
+            TokenKind::Minus => "-",
+            TokenKind::Star => "*",
+            TokenKind::Prime => "'",
+            TokenKind::AtMost => "<=",
+            TokenKind::AtLeast => ">=",
+            TokenKind::NotEqual => "!=",
+            TokenKind::Succeeds => ">>",
+            TokenKind::Precedes => "<<",
             _ => return None,
         })
     }
 
     pub fn is_trivia(self) -> bool {
-        matches!(self, Kind::Space | Kind::Newline | Kind::Comment | Kind::ForeignComment)
+        matches!(self, TokenKind::Space | TokenKind::Newline | TokenKind::Comment | TokenKind::ForeignComment)
     }
 
     pub fn is_reserved(self) -> bool {
-        use Kind::*;
+        use TokenKind::*;
         matches!(self, Objective | For | In | If | Then | Else | And | Or | Not)
     }
 
     pub fn is_sign(self) -> bool {
-        matches!(self, Kind::Plus | Kind::Minus)
+        matches!(self, TokenKind::Plus | TokenKind::Minus)
     }
 
     pub fn is_arithmetic(self) -> bool {
-        use Kind::*;
+        use TokenKind::*;
         matches!(self, Plus | Minus | Star | Slash | DotStar | DotSlash | Caret | DotCaret)
     }
 
     pub fn is_comparison(self) -> bool {
-        use Kind::*;
+        use TokenKind::*;
         matches!(self, AtMost | AtLeast | Equal | NotEqual | Less | Greater | Succeeds | Precedes)
     }
 
     /// Whether it needs something on both sides, so that a statement neither starts nor ends with it.
     pub fn is_infix(self) -> bool {
-        use Kind::*;
+        use TokenKind::*;
         self.is_arithmetic()
             || self.is_comparison()
             || matches!(self, Assign | Comma | Colon | For | In | If | Then | Else | And | Or)
     }
 
     pub fn opens(self) -> bool {
-        matches!(self, Kind::OpenRound | Kind::OpenSquare)
+        matches!(self, TokenKind::OpenRound | TokenKind::OpenSquare)
     }
 
     pub fn closes(self) -> bool {
-        matches!(self, Kind::CloseRound | Kind::CloseSquare)
+        matches!(self, TokenKind::CloseRound | TokenKind::CloseSquare)
     }
 
     /// How many brackets are open after this token, if `depth` are before it.
@@ -236,15 +238,15 @@ impl Kind {
     }
 
     /// The bracket that closes this one.
-    pub fn closer(self) -> Kind {
-        if self == Kind::OpenRound { Kind::CloseRound } else { Kind::CloseSquare }
+    pub fn closer(self) -> TokenKind {
+        if self == TokenKind::OpenRound { TokenKind::CloseRound } else { TokenKind::CloseSquare }
     }
 
     pub fn starts_value(self) -> bool {
-        matches!(self, Kind::Number | Kind::Text | Kind::Name) || self.opens()
+        matches!(self, TokenKind::Number | TokenKind::Text | TokenKind::Name) || self.opens()
     }
 
     pub fn ends_value(self) -> bool {
-        matches!(self, Kind::Number | Kind::Text | Kind::Name | Kind::Prime) || self.closes()
+        matches!(self, TokenKind::Number | TokenKind::Text | TokenKind::Name | TokenKind::Prime) || self.closes()
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::atoms::numerics::{soft_magnitude, soft_norm};
 use crate::atoms::{
-    Atom, Curvature, Form, Function, Interval, Layout, Monotonicity, Projection, Recipe, Smoothing, Smoothness,
+    Atom, Curvature, Form, Function, Grouping, Interval, Monotonicity, Projection, Recipe, Smoothing, Smoothness,
     Steepness,
 };
 use crate::kernel::Value;
@@ -90,5 +90,5 @@ pub const NORM1: Function = Function {
         As a penalty it makes entries exactly zero. `dims=1` gives one result for each column, and `dims=2` \
         one for each row.",
     example: "var x[3]\nminimize sum_squares(x - [2, 0.1, -1]) + norm1(x)",
-    recipe: Recipe { sum_afterwards: true, ..Recipe::new(Layout::Reduction { dims: true }, |_, _, _| Arc::new(Abs)) },
+    recipe: Recipe { sum_afterwards: true, ..Recipe::new(Grouping::Reduction { dims: true }, |_, _, _| Arc::new(Abs)) },
 };

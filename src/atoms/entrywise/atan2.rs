@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 use std::sync::Arc;
 
-use crate::atoms::{Atom, Curvature, Form, Formula, Function, Interval, Layout, Monotonicity, Recipe, Smoothness};
+use crate::atoms::{Atom, Curvature, Form, Formula, Function, Grouping, Interval, Monotonicity, Recipe, Smoothness};
 use crate::kernel::Value;
 
 #[derive(Clone, Copy, Debug)]
@@ -73,5 +73,5 @@ pub const ATAN2: Function = Function {
         It is smooth but at the origin, where it is 0, and across the negative x axis, where it jumps: keep the \
         point away from both.",
     example: "var y start 1\nminimize (atan2(y, 2) - 1)^2",
-    recipe: Recipe::new(Layout::Entrywise { arguments: 2 }, |_, _, _| Arc::new(Atan2)),
+    recipe: Recipe::new(Grouping::Entrywise { arguments: 2 }, |_, _, _| Arc::new(Atan2)),
 };

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::atoms::{
-    Atom, Curvature, Form, Formula, Function, Interval, Layout, Monotonicity, Recipe, Smoothness, Steepness,
+    Atom, Curvature, Form, Formula, Function, Grouping, Interval, Monotonicity, Recipe, Smoothness, Steepness,
 };
 use crate::kernel::Value;
 
@@ -61,7 +61,7 @@ pub const PROD: Function = Function {
     manual: "The product of all the entries. Smooth, and neither convex nor concave: to maximise a product of \
         positive entries in a convex model, use `geo_mean`.",
     example: "var x[3] >= 0, start 0.5\nmaximize prod(x)\nsubject to dot([1, 2, 3], x) <= 6",
-    recipe: Recipe::new(Layout::Tree, |_, _, _| Arc::new(Multiply)),
+    recipe: Recipe::new(Grouping::Tree, |_, _, _| Arc::new(Multiply)),
 };
 
 pub const QUAD_FORM: Function = Function {
@@ -71,5 +71,5 @@ pub const QUAD_FORM: Function = Function {
     manual: "The quadratic form of a square matrix. Smooth. For a constant Q it is convex if the symmetric part \
         of Q is positive semidefinite, and concave if that is negative semidefinite.",
     example: "var x[2]\nminimize quad_form(x, [2, 1; 1, 3])\nsubject to sum(x) == 1",
-    recipe: Recipe::new(Layout::QuadraticForm, |_, _, _| Arc::new(Multiply)),
+    recipe: Recipe::new(Grouping::QuadraticForm, |_, _, _| Arc::new(Multiply)),
 };

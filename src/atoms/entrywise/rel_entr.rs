@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::atoms::numerics::increasing_root;
 use crate::atoms::{
-    Atom, Conjugate, Curvature, DiagonalPlusRankOne, Form, Function, Interval, Layout, Monotonicity, Recipe,
+    Atom, Conjugate, Curvature, DiagonalPlusRankOne, Form, Function, Grouping, Interval, Monotonicity, Recipe,
     SmoothGroup, Smoothness,
 };
 
@@ -117,5 +117,5 @@ pub const REL_ENTR: Function = Function {
     manual: "The relative entropy of each pair of entries, and 0 where x is 0. Convex in both arguments together, \
         and decreasing in y. Its domain, x ≥ 0 and y ≥ 0, is a constraint of the model.",
     example: "var p[3]\nminimize sum(rel_entr(p, [0.5, 0.3, 0.2]))\nsubject to\n    sum(p) == 1\n    p[3] >= 0.4",
-    recipe: Recipe::new(Layout::Entrywise { arguments: 2 }, |_, _, _| Arc::new(RelEntr)),
+    recipe: Recipe::new(Grouping::Entrywise { arguments: 2 }, |_, _, _| Arc::new(RelEntr)),
 };

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::atoms::{Atom, Curvature, Form, Formula, Function, Interval, Layout, Monotonicity, Recipe, Smoothness};
+use crate::atoms::{Atom, Curvature, Form, Formula, Function, Grouping, Interval, Monotonicity, Recipe, Smoothness};
 use crate::kernel::Value;
 
 #[derive(Clone, Copy, Debug)]
@@ -65,6 +65,6 @@ pub const SUM_SQUARES: Function = Function {
     example: "var x[2]\nminimize sum_squares([1, 2; 3, 4; 5, 7] * x - [1, 2, 3])",
     recipe: Recipe {
         sum_afterwards: true,
-        ..Recipe::new(Layout::Reduction { dims: true }, |_, _, _| Arc::new(Square))
+        ..Recipe::new(Grouping::Reduction { dims: true }, |_, _, _| Arc::new(Square))
     },
 };

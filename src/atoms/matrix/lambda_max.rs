@@ -6,7 +6,8 @@ use super::symmetric::{self, diagonal, is_diagonal, symmetric_part};
 use crate::atoms::Max;
 use crate::atoms::numerics::{increasing_range, largest, length};
 use crate::atoms::{
-    Atom, Curvature, Form, Function, Interval, Jacobian, Layout, Monotonicity, Recipe, Smoothness, Spectral, Steepness,
+    Atom, Curvature, Form, Function, Grouping, Interval, Jacobian, Monotonicity, Recipe, Smoothness, Spectral,
+    Steepness,
 };
 use crate::linalg::symmetric_eigenvalues;
 
@@ -60,7 +61,7 @@ pub const LAMBDA_MAX: Function = Function {
     formula: "the largest eigenvalue of (X + X') / 2",
     manual: "The largest eigenvalue of the symmetric part of a square matrix. Convex, with a Moreau smoothing.",
     example: "var d[2]\nminimize lambda_max([2, 1; 1, 0] + diag(d))\nsubject to sum(d) == 0",
-    recipe: Recipe::new(Layout::Matrix { square: true }, |_, _, _| Arc::new(LambdaMax)),
+    recipe: Recipe::new(Grouping::Matrix { square: true }, |_, _, _| Arc::new(LambdaMax)),
 };
 
 pub const LAMBDA_MIN: Function = Function {
@@ -73,6 +74,6 @@ pub const LAMBDA_MIN: Function = Function {
     recipe: Recipe {
         negate_input: true,
         negate_output: true,
-        ..Recipe::new(Layout::Matrix { square: true }, |_, _, _| Arc::new(LambdaMax))
+        ..Recipe::new(Grouping::Matrix { square: true }, |_, _, _| Arc::new(LambdaMax))
     },
 };

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use super::symmetric::{self, diagonal, is_diagonal, symmetric_part};
 use crate::atoms::numerics::negative_root;
 use crate::atoms::{
-    Atom, Conjugate, Curvature, DiagonalPlusRankOne, Form, Function, Interval, Jacobian, Layout, Monotonicity, Recipe,
-    Smoothness, Spectral,
+    Atom, Conjugate, Curvature, DiagonalPlusRankOne, Form, Function, Grouping, Interval, Jacobian, Monotonicity,
+    Recipe, Smoothness, Spectral,
 };
 use crate::linalg::{Dense, dot, norm_inf, symmetric_eigenvalues};
 
@@ -109,6 +109,6 @@ pub const LOGDET: Function = Function {
     example: "var K[2, 2] symmetric\nminimize dot([2, 1; 1, 3], K) - logdet(K)",
     recipe: Recipe {
         negate_output: true,
-        ..Recipe::new(Layout::Matrix { square: true }, |_, _, _| Arc::new(NegLogDet))
+        ..Recipe::new(Grouping::Matrix { square: true }, |_, _, _| Arc::new(NegLogDet))
     },
 };

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use super::rectangular;
 use crate::atoms::numerics::{increasing_range, largest};
 use crate::atoms::{
-    Atom, Conjugate, Curvature, DiagonalPlusRankOne, Form, Function, Interval, Jacobian, Layout, Monotonicity, Recipe,
-    Smoothness, Spectral, Steepness,
+    Atom, Conjugate, Curvature, DiagonalPlusRankOne, Form, Function, Grouping, Interval, Jacobian, Monotonicity,
+    Recipe, Smoothness, Spectral, Steepness,
 };
 use crate::linalg::{Dense, singular_values};
 
@@ -82,5 +82,5 @@ pub const NORM_NUC: Function = Function {
     manual: "The nuclear norm: the sum of the singular values. Convex, with a Moreau smoothing. As a penalty it \
         favours a low rank.",
     example: "var X[2, 3]\nminimize sum_squares(X - [1, 2, 3; 2, 4, 7]) + norm_nuc(X)",
-    recipe: Recipe::new(Layout::Matrix { square: false }, |_, rows, cols| Arc::new(NormNuc { rows, cols })),
+    recipe: Recipe::new(Grouping::Matrix { square: false }, |_, rows, cols| Arc::new(NormNuc { rows, cols })),
 };

@@ -6,7 +6,8 @@ use super::rectangular;
 use crate::atoms::NormInf;
 use crate::atoms::numerics::{increasing_range, largest, length};
 use crate::atoms::{
-    Atom, Curvature, Form, Function, Interval, Jacobian, Layout, Monotonicity, Recipe, Smoothness, Spectral, Steepness,
+    Atom, Curvature, Form, Function, Grouping, Interval, Jacobian, Monotonicity, Recipe, Smoothness, Spectral,
+    Steepness,
 };
 use crate::linalg::{Dense, norm_inf, singular_values};
 
@@ -67,5 +68,5 @@ pub const NORM_OP: Function = Function {
     formula: "the largest σᵢ(X)",
     manual: "The operator, or spectral, norm: the largest singular value. Convex, with a Moreau smoothing.",
     example: "var t\nminimize norm_op([1, 2; 3, 4] - t * eye(2))",
-    recipe: Recipe::new(Layout::Matrix { square: false }, |_, rows, cols| Arc::new(NormOp { rows, cols })),
+    recipe: Recipe::new(Grouping::Matrix { square: false }, |_, rows, cols| Arc::new(NormOp { rows, cols })),
 };

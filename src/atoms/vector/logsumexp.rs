@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::atoms::numerics::{increasing_range, largest, soft_weights};
 use crate::atoms::{
-    Atom, Curvature, DiagonalPlusRankOne, Form, Function, Interval, Layout, Monotonicity, Recipe, SmoothGroup,
+    Atom, Curvature, DiagonalPlusRankOne, Form, Function, Grouping, Interval, Monotonicity, Recipe, SmoothGroup,
     Smoothness, Steepness,
 };
 
@@ -67,5 +67,5 @@ pub const LOGSUMEXP: Function = Function {
     manual: "A smooth maximum, computed without overflow. Convex and increasing. `dims=1` gives one result for \
         each column, and `dims=2` one for each row.",
     example: "var x\nminimize logsumexp([2 * x, 1 - x])",
-    recipe: Recipe::new(Layout::Reduction { dims: true }, |_, _, _| Arc::new(LogSumExp)),
+    recipe: Recipe::new(Grouping::Reduction { dims: true }, |_, _, _| Arc::new(LogSumExp)),
 };

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use crate::atoms::numerics::{increasing_range, largest, project_on_simplex, soft_max, soft_norm};
 use crate::atoms::{
-    Atom, Conjugate, Curvature, DiagonalPlusRankOne, Epigraph, Form, Function, Interval, Layout, Monotonicity, Recipe,
-    Smoothing, Smoothness, Steepness,
+    Atom, Conjugate, Curvature, DiagonalPlusRankOne, Epigraph, Form, Function, Grouping, Interval, Monotonicity,
+    Recipe, Smoothing, Smoothness, Steepness,
 };
 
 #[derive(Clone, Copy, Debug)]
@@ -88,7 +88,7 @@ pub const MAX: Function = Function {
         increasing. It has Moreau and log-sum-exp smoothings. `dims=1` gives one result for each column, and \
         `dims=2` one for each row.",
     example: "var x\nminimize max(2 * x, 3 - x, 1)",
-    recipe: Recipe::new(Layout::ReductionOrEntrywise, |_, _, _| Arc::new(Max)),
+    recipe: Recipe::new(Grouping::ReductionOrEntrywise, |_, _, _| Arc::new(Max)),
 };
 
 pub const MIN: Function = Function {
@@ -102,6 +102,6 @@ pub const MIN: Function = Function {
     recipe: Recipe {
         negate_input: true,
         negate_output: true,
-        ..Recipe::new(Layout::ReductionOrEntrywise, |_, _, _| Arc::new(Max))
+        ..Recipe::new(Grouping::ReductionOrEntrywise, |_, _, _| Arc::new(Max))
     },
 };

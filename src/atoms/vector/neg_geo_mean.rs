@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use crate::atoms::numerics::{increasing_range, increasing_root, largest, negative_root, unless_noise};
 use crate::atoms::{
-    Atom, Conjugate, Curvature, DiagonalPlusRankOne, Form, Function, Interval, Layout, Monotonicity, Recipe,
+    Atom, Conjugate, Curvature, DiagonalPlusRankOne, Form, Function, Grouping, Interval, Monotonicity, Recipe,
     SmoothGroup, Smoothness,
 };
 
@@ -122,6 +122,6 @@ pub const GEO_MEAN: Function = Function {
     example: "var x[3]\nmaximize geo_mean(x)\nsubject to dot([1, 2, 3], x) <= 6",
     recipe: Recipe {
         negate_output: true,
-        ..Recipe::new(Layout::Reduction { dims: false }, |_, _, _| Arc::new(NegGeoMean))
+        ..Recipe::new(Grouping::Reduction { dims: false }, |_, _, _| Arc::new(NegGeoMean))
     },
 };

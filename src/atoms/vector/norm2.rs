@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::atoms::numerics::{increasing_range, length, soft_norm};
 use crate::atoms::{
-    Atom, Conjugate, Curvature, DiagonalPlusRankOne, Epigraph, Form, Function, Interval, Layout, Monotonicity,
+    Atom, Conjugate, Curvature, DiagonalPlusRankOne, Epigraph, Form, Function, Grouping, Interval, Monotonicity,
     Projection, Recipe, Smoothing, Smoothness, Steepness,
 };
 use crate::kernel::Value;
@@ -90,7 +90,7 @@ pub const NORM2: Function = Function {
         `dims`, or else `norm_fro` or `norm_op`. `dims=1` gives one result for each column, and `dims=2` one \
         for each row.",
     example: "var x[2]\nminimize norm2(x - [3, 4])\nsubject to sum(x) <= 1",
-    recipe: Recipe::new(Layout::VectorNorm { dims: true }, |_, _, _| Arc::new(Norm2)),
+    recipe: Recipe::new(Grouping::VectorNorm { dims: true }, |_, _, _| Arc::new(Norm2)),
 };
 
 pub const NORM_FRO: Function = Function {
@@ -99,5 +99,5 @@ pub const NORM_FRO: Function = Function {
     formula: "√(Σ Xᵢⱼ²)",
     manual: "The Frobenius norm: the Euclidean length of all the entries. Convex, and smoothed as `norm2` is.",
     example: "var X[2, 2]\nminimize norm_fro(X - [1, 2; 3, 4])\nsubject to trace(X) == 0",
-    recipe: Recipe::new(Layout::Reduction { dims: false }, |_, _, _| Arc::new(Norm2)),
+    recipe: Recipe::new(Grouping::Reduction { dims: false }, |_, _, _| Arc::new(Norm2)),
 };

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use crate::atoms::numerics::{increasing_range, project_on_simplex, soft_magnitude};
 use crate::atoms::{
-    Atom, Conjugate, Curvature, DiagonalPlusRankOne, Epigraph, Form, Function, Interval, Layout, Monotonicity, Recipe,
-    Smoothing, Smoothness, Steepness,
+    Atom, Conjugate, Curvature, DiagonalPlusRankOne, Epigraph, Form, Function, Grouping, Interval, Monotonicity,
+    Recipe, Smoothing, Smoothness, Steepness,
 };
 use crate::linalg::norm_inf;
 
@@ -83,5 +83,5 @@ pub const NORM_INF: Function = Function {
     manual: "The largest magnitude, over all the entries of a matrix too. Convex. It has Moreau and log-sum-exp \
         smoothings. `dims=1` gives one result for each column, and `dims=2` one for each row.",
     example: "var centre\nminimize norm_inf([1, 2, 7] - centre)",
-    recipe: Recipe::new(Layout::Reduction { dims: true }, |_, _, _| Arc::new(NormInf)),
+    recipe: Recipe::new(Grouping::Reduction { dims: true }, |_, _, _| Arc::new(NormInf)),
 };

@@ -9,8 +9,8 @@ use std::sync::Arc;
 use super::NormInf;
 use crate::atoms::numerics::{increasing_range, increasing_root, unless_noise};
 use crate::atoms::{
-    Atom, Conjugate, Curvature, DiagonalPlusRankOne, Form, Function, Interval, Layout, Monotonicity, Parameter, Recipe,
-    Smoothness, Steepness,
+    Atom, Conjugate, Curvature, DiagonalPlusRankOne, Form, Function, Grouping, Interval, Monotonicity, Parameter,
+    Recipe, Smoothness, Steepness,
 };
 use crate::linalg::norm_inf;
 
@@ -189,6 +189,6 @@ pub const NORM: Function = Function {
     recipe: Recipe {
         parameters: &[ORDER],
         special_cases: &[(1.0, "norm1"), (2.0, "norm2"), (f64::INFINITY, "norm_inf")],
-        ..Recipe::new(Layout::VectorNorm { dims: true }, |parameters, _, _| Arc::new(NormP(parameters[0])))
+        ..Recipe::new(Grouping::VectorNorm { dims: true }, |parameters, _, _| Arc::new(NormP(parameters[0])))
     },
 };

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use crate::atoms::numerics::{increasing_range, length};
 use crate::atoms::{
-    Atom, Conjugate, Curvature, DiagonalPlusRankOne, Form, Function, Interval, Layout, Monotonicity, Recipe,
+    Atom, Conjugate, Curvature, DiagonalPlusRankOne, Form, Function, Grouping, Interval, Monotonicity, Recipe,
     SmoothGroup, Smoothness,
 };
 use crate::linalg::dot;
@@ -128,5 +128,5 @@ pub const QUAD_OVER_LIN: Function = Function {
     manual: "The sum of the squares of x over a scalar t, and 0 where both are 0. Convex in both arguments \
         together, and decreasing in t. Its domain, t ≥ 0, is a constraint of the model.",
     example: "var x[2]\nvar t\nminimize quad_over_lin(x, t) + t\nsubject to sum(x) == 2",
-    recipe: Recipe::new(Layout::ReductionWithScalar, |_, _, _| Arc::new(QuadOverLin)),
+    recipe: Recipe::new(Grouping::ReductionWithScalar, |_, _, _| Arc::new(QuadOverLin)),
 };

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::atoms::numerics::{increasing_range, project_on_capped_simplex};
 use crate::atoms::{
-    Atom, Conjugate, Curvature, DiagonalPlusRankOne, Epigraph, Form, Function, Interval, Layout, Monotonicity,
+    Atom, Conjugate, Curvature, DiagonalPlusRankOne, Epigraph, Form, Function, Grouping, Interval, Monotonicity,
     Parameter, Recipe, Smoothness, Steepness,
 };
 
@@ -87,6 +87,6 @@ pub const SUM_LARGEST: Function = Function {
     example: "var x[4]\nminimize sum_largest(x .* [1, 2, 3, 4], 2)\nsubject to\n    sum(x) == 1\n    x >= 0",
     recipe: Recipe {
         parameters: &[COUNT],
-        ..Recipe::new(Layout::Reduction { dims: false }, |parameters, _, _| Arc::new(SumLargest(parameters[0])))
+        ..Recipe::new(Grouping::Reduction { dims: false }, |parameters, _, _| Arc::new(SumLargest(parameters[0])))
     },
 };

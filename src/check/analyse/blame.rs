@@ -1,7 +1,7 @@
 //! Finds the innermost term that keeps a statement from being proved convex, and says why.
 
 use super::facts::Facts;
-use super::kind::{Kind, domain_needs};
+use super::proved::{Proved, domain_needs};
 use super::statements::nonlinear_terms;
 use super::wording::{Wording, number};
 use super::{Blame, Demand, Role, definite};
@@ -44,13 +44,13 @@ impl Critic<'_> {
                 "stands in a semidefinite constraint",
                 Some("a convex model needs it affine: a Schur complement often is"),
             ),
-            (Role::Constraint(Set::Interval { lower, upper }), Kind::AFFINE) if lower[row] == upper[row] => (
+            (Role::Constraint(Set::Interval { lower, upper }), Proved::AFFINE) if lower[row] == upper[row] => (
                 "stands in an equality",
                 Some("if the optimum is sure to meet it exactly, an inequality does the same and may be convex"),
             ),
-            (_, Kind::AFFINE) => ("is bounded on both sides", Some("only one of the two bounds gives a convex set")),
+            (_, Proved::AFFINE) => ("is bounded on both sides", Some("only one of the two bounds gives a convex set")),
             _ if self.facts.kinds[slot]
-                == Kind::CONVEX.times(if self.wording(slot).is_negated() { -1.0 } else { 1.0 }) =>
+                == Proved::CONVEX.times(if self.wording(slot).is_negated() { -1.0 } else { 1.0 }) =>
             {
                 return Some(self.blame(slot, ("is convex, but is bounded from below".into(), None)));
             }
@@ -63,7 +63,7 @@ impl Critic<'_> {
     }
 
     /// A term of a row that lacks the needed curvature. One that has none at all comes first.
-    fn misfit(&self, rows: &Affine, row: usize, needed: Kind) -> Option<(usize, f64)> {
+    fn misfit(&self, rows: &Affine, row: usize, needed: Proved) -> Option<(usize, f64)> {
         let terms = nonlinear_terms(self.graph, self.facts, rows.map.row(row));
         let misfits = terms.into_iter().filter(|&(slot, weight)| !self.facts.kinds[slot].times(weight).has(needed));
         misfits.min_by_key(|term| self.facts.kinds[term.0].is_known())
@@ -81,7 +81,7 @@ impl Critic<'_> {
                 Op::Quadratic { matrix, .. } => return self.blame(slot, indefinite(matrix)),
                 _ => return self.blame(slot, ("is neither convex nor concave".into(), None)),
             };
-            let terms = rows.clone().filter_map(|row| self.misfit(input, row, Kind::AFFINE));
+            let terms = rows.clone().filter_map(|row| self.misfit(input, row, Proved::AFFINE));
             match terms.map(|term| term.0).find(|&inner| !self.facts.kinds[inner].is_known()) {
                 Some(inner) => slot = inner,
                 None => {
@@ -113,10 +113,10 @@ impl Critic<'_> {
     }
 }
 
-fn name(kind: Kind, is_negated: bool) -> &'static str {
+fn name(kind: Proved, is_negated: bool) -> &'static str {
     match if is_negated { -kind } else { kind } {
-        Kind::CONVEX => "convex",
-        Kind::CONCAVE => "concave",
+        Proved::CONVEX => "convex",
+        Proved::CONCAVE => "concave",
         _ => "neither convex nor concave",
     }
 }
@@ -132,9 +132,9 @@ fn indefinite(matrix: &Array) -> Fault {
 }
 
 /// Why an atom is neither convex nor concave, though each term of its inputs is one or the other.
-fn composition(atom: &dyn Atom, ranges: &[Interval], kinds: &[Kind], is_negated: bool) -> Fault {
+fn composition(atom: &dyn Atom, ranges: &[Interval], kinds: &[Proved], is_negated: bool) -> Fault {
     if atom.name() == "multiply" {
-        return match kinds.contains(&Kind::CONSTANT) {
+        return match kinds.contains(&Proved::CONSTANT) {
             true => (
                 "has a learnt factor of unknown sign".into(),
                 Some("bound the learnt variable, as in `var theta >= 0`"),
@@ -142,10 +142,10 @@ fn composition(atom: &dyn Atom, ranges: &[Interval], kinds: &[Kind], is_negated:
             false => ("is a product or a ratio of terms that both vary".into(), None),
         };
     }
-    let own = Kind::from(atom.curvature(ranges));
+    let own = Proved::from(atom.curvature(ranges));
     if !own.is_known() {
         let range = format!("[{}, {}]", number(ranges[0].lo), number(ranges[0].hi));
-        let has_good_half = Kind::from(atom.curvature(&[Interval::NONNEGATIVE])).is_known() && ranges[0].lo < 0.0;
+        let has_good_half = Proved::from(atom.curvature(&[Interval::NONNEGATIVE])).is_known() && ranges[0].lo < 0.0;
         let help = "if its argument keeps one sign, say so with a bound on the variable, such as `>= 0`";
         return (
             format!("is neither convex nor concave while its argument ranges over {range}"),
@@ -166,9 +166,9 @@ fn composition(atom: &dyn Atom, ranges: &[Interval], kinds: &[Kind], is_negated:
                 _ if outer == inner => format!("is {outer} but falls with its argument, which is {inner} too"),
                 _ => format!("is {outer} in its argument, but the argument is {inner}"),
             };
-            let is_two_sided = monotonicity == Monotonicity::Unknown && kind == Kind::CONVEX && kinds.len() == 1;
+            let is_two_sided = monotonicity == Monotonicity::Unknown && kind == Proved::CONVEX && kinds.len() == 1;
             let help = "if only an excess should count, put `pos(...)` round the argument, which is convex";
-            return (fault, (is_two_sided && own == Kind::CONVEX).then_some(help));
+            return (fault, (is_two_sided && own == Proved::CONVEX).then_some(help));
         }
         if !kind.has(domain_needs(atom, index, ranges)) {
             let help = "to count a negative argument as zero, put `pos(...)` round it";

@@ -5,7 +5,7 @@
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
 
-use super::kind::Kind;
+use super::proved::Proved;
 use crate::linalg::{Array, Csr, Dense, SparseLdl, Symmetric, dot};
 
 /// The error allowed in each entry of the scaled matrix: what forming a Gram matrix and factorising it may leave.
@@ -21,17 +21,17 @@ const SPARSE_UPDATES: usize = 20_000_000;
 const LARGEST_COPY: usize = 4_000;
 
 /// The curvature of xᵀ M x, where each entry of the scaled matrix may be off by `tolerance`.
-pub fn kind(matrix: &Array, tolerance: f64) -> Kind {
-    let Some((sign, scales)) = scaling(matrix) else { return Kind::DC };
+pub fn kind(matrix: &Array, tolerance: f64) -> Proved {
+    let Some((sign, scales)) = scaling(matrix) else { return Proved::DC };
     if sign == 0.0 {
-        return Kind::AFFINE;
+        return Proved::AFFINE;
     }
     let is_semidefinite = is_dominant(matrix)
         || match matrix {
             Array::Sparse(sparse) if is_worth_ordering(sparse) => sparse_test(sparse, sign, &scales, tolerance),
             _ => dense_test(&matrix.entries(), sign, &scales, tolerance),
         };
-    if is_semidefinite { Kind::CONVEX.times(sign) } else { Kind::DC }
+    if is_semidefinite { Proved::CONVEX.times(sign) } else { Proved::DC }
 }
 
 /// For a semidefinite matrix M, a matrix F with ‖F x‖² = |xᵀ M x|.

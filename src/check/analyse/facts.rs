@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::bounds::RowBounds;
-use super::kind::{Kind, compose};
+use super::proved::{Proved, compose};
 use super::row::Row;
 use super::{Argument, bounds, definite};
 use crate::atoms::{Atom, Interval};
@@ -25,7 +25,7 @@ pub struct Note {
     pub is_live: bool,
     pub is_frozen: bool,
     /// The curvature of a quadratic's matrix, once it has been tested.
-    pub proved: Option<Kind>,
+    pub proved: Option<Proved>,
     /// How the rewriting came to make the node.
     pub argument: Option<Argument>,
     pub share: Share,
@@ -47,7 +47,7 @@ pub enum Share {
 #[derive(Clone, Debug, Default)]
 pub struct Facts {
     pub ranges: Vec<Interval>,
-    pub kinds: Vec<Kind>,
+    pub kinds: Vec<Proved>,
     /// One for each node.
     pub notes: Vec<Note>,
     /// For each live node whose domain is not proved convex, the first such slot.
@@ -57,7 +57,7 @@ pub struct Facts {
     /// A quick pass leaves this empty.
     pub row_bounds: RowBounds,
     /// The matrix that was tested last, which the members of a family are likely to share.
-    tested: Option<(Array, Kind)>,
+    tested: Option<(Array, Proved)>,
 }
 
 impl Facts {
@@ -80,11 +80,11 @@ impl Facts {
         node.ranges = Vec::new();
         match &node.op {
             Op::Variable { .. } => {
-                self.kinds.resize(slots.end, if note.is_frozen { Kind::CONSTANT } else { Kind::AFFINE });
+                self.kinds.resize(slots.end, if note.is_frozen { Proved::CONSTANT } else { Proved::AFFINE });
             }
             _ if !note.is_live => {
                 self.ranges[slots.clone()].fill(Interval::ALL);
-                self.kinds.resize(slots.end, Kind::UNKNOWN);
+                self.kinds.resize(slots.end, Proved::UNKNOWN);
             }
             Op::Shared { input } => {
                 for row in 0..input.rows() {
@@ -101,22 +101,22 @@ impl Facts {
 
     /// The range and the kind of one row.
     #[inline]
-    pub fn row(&self, rows: &Affine, row: usize) -> (Interval, Kind) {
+    pub fn row(&self, rows: &Affine, row: usize) -> (Interval, Proved) {
         let (range, kind) = self.sum(rows.map.row(row), rows.offset[row]);
-        let may_narrow = kind == Kind::AFFINE && !self.row_bounds.is_empty();
+        let may_narrow = kind == Proved::AFFINE && !self.row_bounds.is_empty();
         (if may_narrow { self.row_bounds.narrow(&Row::of(rows, row), range) } else { range }, kind)
     }
 
     /// As [`Facts::row`], for a row of its own.
-    pub fn of_row(&self, row: &Row) -> (Interval, Kind) {
+    pub fn of_row(&self, row: &Row) -> (Interval, Proved) {
         let (range, kind) = self.sum(row.entries(), row.offset);
-        (if kind == Kind::AFFINE { self.row_bounds.narrow(row, range) } else { range }, kind)
+        (if kind == Proved::AFFINE { self.row_bounds.narrow(row, range) } else { range }, kind)
     }
 
     /// The range and the kind of a weighted sum of slots.
     #[inline]
-    fn sum(&self, terms: impl Iterator<Item = (usize, f64)>, offset: f64) -> (Interval, Kind) {
-        let (mut lo, mut hi, mut kind) = (offset, offset, Kind::CONSTANT);
+    fn sum(&self, terms: impl Iterator<Item = (usize, f64)>, offset: f64) -> (Interval, Proved) {
+        let (mut lo, mut hi, mut kind) = (offset, offset, Proved::CONSTANT);
         for (slot, weight) in terms.filter(|term| term.1 != 0.0) {
             let (a, b) = (weight * self.ranges[slot].lo, weight * self.ranges[slot].hi);
             (lo, hi) = if weight < 0.0 { (lo + b, hi + a) } else { (lo + a, hi + b) };
@@ -127,24 +127,24 @@ impl Facts {
 
     /// The kind of a weighted sum of slots.
     #[inline]
-    pub fn kind(&self, terms: impl Iterator<Item = (usize, f64)>) -> Kind {
+    pub fn kind(&self, terms: impl Iterator<Item = (usize, f64)>) -> Proved {
         let terms = terms.filter(|term| term.1 != 0.0);
-        terms.fold(Kind::CONSTANT, |kind, (slot, weight)| kind & self.kinds[slot].times(weight))
+        terms.fold(Proved::CONSTANT, |kind, (slot, weight)| kind & self.kinds[slot].times(weight))
     }
 
     /// The ranges and the kinds of some rows.
-    pub fn rows(&self, input: &Affine, rows: std::ops::Range<usize>) -> (Vec<Interval>, Vec<Kind>) {
+    pub fn rows(&self, input: &Affine, rows: std::ops::Range<usize>) -> (Vec<Interval>, Vec<Proved>) {
         rows.map(|row| self.row(input, row)).unzip()
     }
 
-    fn push(&mut self, range: Interval, kind: Kind) {
+    fn push(&mut self, range: Interval, kind: Proved) {
         self.ranges[self.kinds.len()] = range;
         self.kinds.push(kind);
     }
 
     fn add_product(&mut self, matrix: &Dense, input: &Affine, effort: Effort) {
         let (ranges, kinds) = self.rows(input, 0..input.rows());
-        let common = kinds.iter().fold(Kind::CONSTANT, |common, &kind| common & kind);
+        let common = kinds.iter().fold(Proved::CONSTANT, |common, &kind| common & kind);
         let is_cheap = effort == Effort::Thorough || matrix.data.len() <= SMALL_PRODUCT;
         let wants_range = (is_cheap || !common.is_affine()) && ranges.iter().any(|&range| range != Interval::ALL);
         for row in (0..matrix.rows).map(|row| matrix.row(row)) {
@@ -160,7 +160,7 @@ impl Facts {
             }
             if !common.is_affine() {
                 let terms = row.iter().zip(&kinds).filter(|term| *term.0 != 0.0);
-                kind = terms.fold(Kind::CONSTANT, |kind, (&weight, input)| kind & input.times(weight));
+                kind = terms.fold(Proved::CONSTANT, |kind, (&weight, input)| kind & input.times(weight));
             }
             self.push(range, kind);
         }
@@ -176,9 +176,9 @@ impl Facts {
         (note.proved, self.tested) = (Some(own), Some((matrix.clone(), own)));
         let common = self.kind(input.map.indices.iter().map(|&slot| (slot as usize, 1.0)));
         let kind = match common {
-            Kind::CONSTANT => Kind::CONSTANT,
-            Kind::AFFINE => own,
-            _ => Kind::UNKNOWN,
+            Proved::CONSTANT => Proved::CONSTANT,
+            Proved::AFFINE => own,
+            _ => Proved::UNKNOWN,
         };
         self.push(quadratic_range(own), kind);
     }
@@ -186,8 +186,8 @@ impl Facts {
     /// Returns the ranges of the input's rows, or nothing if none is bounded.
     fn add_atom(&mut self, atom: &dyn Atom, width: usize, input: &Affine, groups: usize) -> Vec<Interval> {
         let (mut all_ranges, is_magnitude) = (Vec::new(), matches!(atom.name(), "abs" | "norm_inf"));
-        let (mut ranges, mut kinds) = (vec![Interval::ALL; width], vec![Kind::UNKNOWN; width]);
-        let (mut result, mut is_bent) = ((Interval::ALL, Kind::UNKNOWN), false);
+        let (mut ranges, mut kinds) = (vec![Interval::ALL; width], vec![Proved::UNKNOWN; width]);
+        let (mut result, mut is_bent) = ((Interval::ALL, Proved::UNKNOWN), false);
         for group in 0..groups {
             // Neighbouring groups are mostly alike, and then the atom is asked only once.
             let mut is_new = group == 0;
@@ -206,7 +206,7 @@ impl Facts {
                 if kind.is_none() && !std::mem::replace(&mut is_bent, true) {
                     self.bent_domains.push(self.kinds.len());
                 }
-                result = (atom.range(&ranges), kind.unwrap_or(Kind::UNKNOWN));
+                result = (atom.range(&ranges), kind.unwrap_or(Proved::UNKNOWN));
             }
             self.push(result.0, result.1);
         }
@@ -224,9 +224,9 @@ pub fn is_compound(model: &Model, slots: &[u32]) -> bool {
 }
 
 /// The range of a quadratic form whose matrix has this kind.
-pub fn quadratic_range(kind: Kind) -> Interval {
-    let lo = if kind.has(Kind::CONVEX) { 0.0 } else { f64::NEG_INFINITY };
-    Interval { lo, hi: if kind.has(Kind::CONCAVE) { 0.0 } else { f64::INFINITY } }
+pub fn quadratic_range(kind: Proved) -> Interval {
+    let lo = if kind.has(Proved::CONVEX) { 0.0 } else { f64::NEG_INFINITY };
+    Interval { lo, hi: if kind.has(Proved::CONCAVE) { 0.0 } else { f64::INFINITY } }
 }
 
 /// 1 for a range with no negative number, and -1 for one with no positive number.

@@ -10,7 +10,7 @@ mod curve;
 mod definite;
 mod facts;
 mod findings;
-mod kind;
+mod proved;
 mod rewrite;
 mod row;
 mod smoothness;
@@ -24,7 +24,7 @@ use super::{Affine, Class, Constraint, Model, Op, Sense, Set};
 use crate::diagnostic::{Sources, Span};
 use crate::linalg::Csr;
 use facts::{Effort, Facts, Note};
-use kind::Kind;
+use proved::Proved;
 use statements::Reader;
 
 /// Rewrites the graph so that what is convex is so by composition, and sets the class and the atoms' ranges.
@@ -120,7 +120,7 @@ fn class(model: &Model, facts: &Facts) -> Class {
         for row in 0..demand.rows.rows() {
             let (kind, needed) = (facts.kind(demand.rows.map.row(row)), demand.needs(row));
             is_convex &= kind.has(needed);
-            is_dc &= kind.has(Kind::DC) || needed == Kind::UNKNOWN;
+            is_dc &= kind.has(Proved::DC) || needed == Proved::UNKNOWN;
         }
     }
     match (is_convex, is_dc) {
@@ -160,13 +160,13 @@ impl<'m> Demand<'m> {
         Self { rows: &constraint.rows, span: constraint.span, role: Role::Constraint(&constraint.set) }
     }
 
-    fn needs(&self, row: usize) -> Kind {
+    fn needs(&self, row: usize) -> Proved {
         match self.role {
-            Role::Objective(Sense::Minimize) => Kind::CONVEX,
-            Role::Objective(Sense::Maximize) => Kind::CONCAVE,
-            Role::Constraint(Set::Semidefinite { .. }) => Kind::AFFINE,
+            Role::Objective(Sense::Minimize) => Proved::CONVEX,
+            Role::Objective(Sense::Maximize) => Proved::CONCAVE,
+            Role::Constraint(Set::Semidefinite { .. }) => Proved::AFFINE,
             Role::Constraint(Set::Interval { lower, upper }) => {
-                Kind::curved(upper[row] < f64::INFINITY, lower[row] > f64::NEG_INFINITY)
+                Proved::curved(upper[row] < f64::INFINITY, lower[row] > f64::NEG_INFINITY)
             }
         }
     }

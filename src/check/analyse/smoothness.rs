@@ -5,7 +5,7 @@
 
 use super::curve::Elementary;
 use super::facts::Facts;
-use super::kind::Kind;
+use super::proved::Proved;
 use crate::atoms::{Atom, Interval, Monotonicity, Smoothness, Steepness};
 use crate::check::{Affine, Graph, Node, Op};
 use crate::linalg::{Array, Csr, Dense, norm, symmetric_eigenvalues};
@@ -173,7 +173,7 @@ impl<'a> Smoothings<'a> {
                     let (mut found, gain) = apply(atom.as_ref(), &ranges, &rows[span], input_norm);
                     if facts.kinds[slot].is_affine() {
                         (found.own, found.inherited) = Default::default();
-                    } else if atom.name() == "multiply" && kinds.contains(&Kind::CONSTANT) {
+                    } else if atom.name() == "multiply" && kinds.contains(&Proved::CONSTANT) {
                         found.own = Constants::default();
                     }
                     largest = largest.max(gain);

@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::blame::Critic;
 use super::facts::Facts;
-use super::kind::{Kind, compose};
+use super::proved::{Proved, compose};
 use super::smoothness::Smoothings;
 use super::wording::Wording;
 use super::{Argument, Demand, Description, Sign, Split, Statement, Term, atom_name};
@@ -43,11 +43,11 @@ impl<'a> Reader<'a> {
 
     pub fn describe(&self, rows: &Affine) -> Description {
         let each = (0..rows.rows()).map(|row| self.facts.row(rows, row));
-        let (range, kind) = each.reduce(|a, b| (a.0.hull(b.0), a.1 & b.1)).unwrap_or((Interval::ALL, Kind::CONSTANT));
+        let (range, kind) = each.reduce(|a, b| (a.0.hull(b.0), a.1 & b.1)).unwrap_or((Interval::ALL, Proved::CONSTANT));
         let is_known = (0..rows.rows()).all(|row| self.facts.kind(rows.map.row(row)).is_known());
         let arguments = if is_known { self.arguments_under(rows).into_iter().collect() } else { Vec::new() };
         let smoothness = self.smoothings.smoothness(&rows.map);
-        Description { range, curvature: kind.curvature(), smoothness, is_dc: kind.has(Kind::DC), arguments }
+        Description { range, curvature: kind.curvature(), smoothness, is_dc: kind.has(Proved::DC), arguments }
     }
 
     pub fn statement(&self, demand: &Demand, dropped: &[Span], sources: &Sources) -> Statement {
@@ -99,15 +99,15 @@ impl<'a> Reader<'a> {
     /// The argument that a node rests on though it was not rewritten.
     fn own_argument(&self, node: &Node) -> Option<Argument> {
         let mut known = node.slots.clone().filter(|&slot| self.facts.kinds[slot].is_known());
-        let group = known.find(|&slot| self.facts.kinds[slot] != Kind::CONSTANT)? - node.slots.start;
+        let group = known.find(|&slot| self.facts.kinds[slot] != Proved::CONSTANT)? - node.slots.start;
         match &node.op {
             Op::Quadratic { .. } => Some(Argument::Semidefinite),
             Op::Atom { atom, .. } if atom.name() == "multiply" => Some(Argument::Learnt),
             Op::Atom { atom, width, input } => {
                 let (_, kinds) = self.facts.rows(input, group * width..(group + 1) * width);
-                let affine = vec![Kind::AFFINE; kinds.len()];
+                let affine = vec![Proved::AFFINE; kinds.len()];
                 let unaided = compose(atom.as_ref(), &vec![Interval::ALL; kinds.len()], &affine);
-                (!unaided.is_some_and(Kind::is_known)).then_some(Argument::Range)
+                (!unaided.is_some_and(Proved::is_known)).then_some(Argument::Range)
             }
             _ => None,
         }
@@ -143,15 +143,15 @@ impl<'a> Reader<'a> {
         let mut split = Split::default();
         for Part { wording, rows, .. } in parts {
             let terms = rows.map.indices.iter().zip(&rows.map.values);
-            let kinds: Vec<Kind> =
+            let kinds: Vec<Proved> =
                 terms.map(|(&slot, &weight)| self.facts.kinds[slot as usize].times(weight)).collect();
             let (text, first) = (&wording.text, rows.map.values.first().copied().unwrap_or(1.0));
             let is_uniform = rows.map.values.iter().all(|&weight| weight == first);
             let weight = first / wording.scale;
             let multiple = |weight: f64| wording.times(if is_uniform { weight } else { weight.signum() });
-            if kinds.iter().all(|kind| kind.has(Kind::CONVEX)) {
+            if kinds.iter().all(|kind| kind.has(Proved::CONVEX)) {
                 split.convex.push(multiple(weight));
-            } else if kinds.iter().all(|kind| kind.has(Kind::CONCAVE)) {
+            } else if kinds.iter().all(|kind| kind.has(Proved::CONCAVE)) {
                 split.subtracted.push(multiple(-weight));
             } else if kinds.iter().all(|kind| kind.is_known()) {
                 split.convex.push(format!("the entries of {text} that are convex with their weights"));

@@ -6,7 +6,7 @@ use super::family::Members;
 use super::keys::Keys;
 use super::names::Local;
 use super::{Elaborator, labelled_calls, library, recipes, walk};
-use crate::atoms::{FUNCTIONS, Function, Layout};
+use crate::atoms::{FUNCTIONS, Function, Grouping};
 use crate::check::algebra::{Fault, Outcome, Value, common_shape, fail_with, limits};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::linalg::Shape;
@@ -45,7 +45,7 @@ impl<'p> Elaborator<'p> {
                 self.generate(generator, |builder, members, outer| members.summed(builder, outer))
             }
             (Callee::Builtin(_), Some(generator)) if name == "mean" => self.mean_of_members(generator),
-            (Callee::Atom(function), Some(generator)) if function.recipe.layout == Layout::ReductionOrEntrywise => {
+            (Callee::Atom(function), Some(generator)) if function.recipe.grouping == Grouping::ReductionOrEntrywise => {
                 self.extreme_of_members(function, generator)
             }
             (Callee::Builtin(builtin), _) if name == "trace" => self.trace(builtin, call),
@@ -56,7 +56,7 @@ impl<'p> Elaborator<'p> {
             (Callee::Atom(function), _) => {
                 let names: Vec<&str> = function.recipe.parameters.iter().map(|parameter| parameter.name).collect();
                 let arguments = self.arguments(call, function.signature, &names)?;
-                let rule = builtins::of_layout(function.recipe.layout);
+                let rule = builtins::of_grouping(function.recipe.grouping);
                 labelled_calls::call(&mut self.builder, rule, arguments, &|builder, arguments| {
                     recipes::call(builder, function, arguments)
                 })

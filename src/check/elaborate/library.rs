@@ -3,7 +3,7 @@
 use std::sync::LazyLock;
 
 use super::builtins::BUILTINS;
-use crate::atoms::{FUNCTIONS, Layout};
+use crate::atoms::{FUNCTIONS, Grouping};
 use crate::diagnostic::{FileId, Sources, Span};
 use crate::syntax::ast::{Def, StatementKind};
 
@@ -71,9 +71,9 @@ pub fn functions() -> &'static [FunctionDoc] {
             table.iter().map(|f| page(kind, [f.name, f.signature, f.formula, f.manual, f.example]))
         });
         let atoms = FUNCTIONS.iter().map(|f| {
-            let kind = match f.recipe.layout {
-                Layout::Entrywise { .. } => "entry by entry",
-                Layout::Matrix { .. } => "matrices",
+            let kind = match f.recipe.grouping {
+                Grouping::Entrywise { .. } => "entry by entry",
+                Grouping::Matrix { .. } => "matrices",
                 _ => "reductions",
             };
             page(kind, [f.name, f.signature, f.formula, f.manual, f.example])

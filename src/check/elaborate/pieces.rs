@@ -13,12 +13,12 @@ use std::sync::{Arc, LazyLock};
 
 use super::Elaborator;
 use super::names::{Local, Meaning};
-use crate::atoms::{FUNCTIONS, Layout, Pos};
+use crate::atoms::{FUNCTIONS, Grouping, Pos};
 use crate::check::algebra::{Fault, Outcome, Value, axes, common_shape, fail_with, rows};
 use crate::diagnostic::Span;
 use crate::linalg::norm_inf;
 use crate::syntax::ast::{Choice, Comparison, Expr, ExprKind, Name, ProductOperator};
-use crate::syntax::token::{Kind, tokenize};
+use crate::syntax::token::{TokenKind, tokenize};
 
 /// Two pieces meet if their coefficients differ by no more than this share of their size.
 const ROUNDING: f64 = 1e-12;
@@ -180,8 +180,8 @@ impl<'p> Elaborator<'p> {
                 let is_entrywise =
                     FUNCTIONS.iter().filter(|function| self.calls_builtin(call, function.name)).any(|function| {
                         matches!(
-                            (function.recipe.layout, call.arguments.len()),
-                            (Layout::Entrywise { .. }, _) | (Layout::ReductionOrEntrywise, 2..)
+                            (function.recipe.grouping, call.arguments.len()),
+                            (Grouping::Entrywise { .. }, _) | (Grouping::ReductionOrEntrywise, 2..)
                         )
                     });
                 call.arguments.iter().filter(|_| is_scalar || is_entrywise).collect()
@@ -219,7 +219,7 @@ impl<'p> Elaborator<'p> {
         let all: Vec<_> = tokenize(text).into_iter().filter(|token| !token.kind.is_trivia()).collect();
         let mut tokens = &all[..];
         while let [first, inside @ .., _] = tokens
-            && first.kind == Kind::OpenRound
+            && first.kind == TokenKind::OpenRound
             && inside
                 .iter()
                 .try_fold(1, |depth, token| Some(token.kind.depth_after(depth)).filter(|&depth| depth > 0))

@@ -3,26 +3,26 @@
 use std::sync::Arc;
 
 use super::builtins::Arguments;
-use crate::atoms::{FUNCTIONS, Function, Layout, Pos};
+use crate::atoms::{FUNCTIONS, Function, Grouping, Pos};
 use crate::check::algebra::{Builder, Outcome, Value, common_shape, describe, fail_with, number};
 use crate::diagnostic::Diagnostic;
 use crate::linalg::Shape;
 
 pub(super) fn call(builder: &mut Builder, function: &Function, mut arguments: Arguments<'_>) -> Outcome<Value> {
     let (recipe, name) = (&function.recipe, function.name);
-    let (inputs, takes_dims) = match recipe.layout {
-        Layout::Entrywise { arguments } => (arguments, false),
-        Layout::Reduction { dims } | Layout::VectorNorm { dims } => (1, dims),
-        Layout::ReductionOrEntrywise => (arguments.values.len().max(1), arguments.values.len() <= 1),
-        Layout::ReductionWithScalar | Layout::QuadraticForm => (2, false),
-        Layout::Matrix { .. } | Layout::Tree => (1, false),
+    let (inputs, takes_dims) = match recipe.grouping {
+        Grouping::Entrywise { arguments } => (arguments, false),
+        Grouping::Reduction { dims } | Grouping::VectorNorm { dims } => (1, dims),
+        Grouping::ReductionOrEntrywise => (arguments.values.len().max(1), arguments.values.len() <= 1),
+        Grouping::ReductionWithScalar | Grouping::QuadraticForm => (2, false),
+        Grouping::Matrix { .. } | Grouping::Tree => (1, false),
     };
     let required = recipe.parameters.iter().filter(|parameter| parameter.default.is_none()).count();
     arguments.check(inputs + required..=inputs + recipe.parameters.len(), if takes_dims { &["dims"] } else { &[] })?;
     let dims = arguments.dims()?;
     let first = arguments.values[0].clone();
-    let width = match (recipe.layout, dims) {
-        (Layout::Entrywise { arguments }, _) => arguments,
+    let width = match (recipe.grouping, dims) {
+        (Grouping::Entrywise { arguments }, _) => arguments,
         (_, Some(1)) => first.shape.dims().0,
         (_, Some(_)) => first.shape.dims().1,
         (_, None) => first.size(),
@@ -30,14 +30,14 @@ pub(super) fn call(builder: &mut Builder, function: &Function, mut arguments: Ar
     let parameters = parameters(function, &arguments, inputs, width)?;
     arguments.values.truncate(inputs);
     let mut values = arguments.values;
-    match recipe.layout {
-        Layout::VectorNorm { .. } if dims.is_none() && first.is_wide_and_tall() => fail_with(
+    match recipe.grouping {
+        Grouping::VectorNorm { .. } if dims.is_none() && first.is_wide_and_tall() => fail_with(
             format!("`{name}` of {} could mean several things", describe(first.shape)),
             "write `norm_fro` for the entries' 2-norm or `norm_op` for the largest singular value, \
              or add `dims=1` for each column or `dims=2` for each row",
         ),
-        Layout::ReductionOrEntrywise if inputs > 1 => extreme(builder, function, values),
-        Layout::Reduction { .. } | Layout::VectorNorm { .. } | Layout::ReductionOrEntrywise => {
+        Grouping::ReductionOrEntrywise if inputs > 1 => extreme(builder, function, values),
+        Grouping::Reduction { .. } | Grouping::VectorNorm { .. } | Grouping::ReductionOrEntrywise => {
             drop(values);
             let (rows, cols) = first.shape.dims();
             match dims {
@@ -48,12 +48,12 @@ pub(super) fn call(builder: &mut Builder, function: &Function, mut arguments: Ar
                 None => reduce(builder, function, &parameters, first, width, Shape::Scalar),
             }
         }
-        Layout::Entrywise { .. } => {
+        Grouping::Entrywise { .. } => {
             drop(first);
             let (groups, shape) = side_by_side(builder, name, values)?;
             apply(builder, function, &parameters, groups, inputs, shape)
         }
-        Layout::ReductionWithScalar if !values[1].is_scalar() => {
+        Grouping::ReductionWithScalar if !values[1].is_scalar() => {
             let message =
                 format!("the last argument of `{name}` must be a scalar, but this is {}", describe(values[1].shape));
             Err(Diagnostic::error(message)
@@ -61,25 +61,25 @@ pub(super) fn call(builder: &mut Builder, function: &Function, mut arguments: Ar
                 .help(format!("write `{}`", function.signature))
                 .into())
         }
-        Layout::ReductionWithScalar => {
+        Grouping::ReductionWithScalar => {
             let group = builder.join(&values)?;
             apply(builder, function, &parameters, group, width + 1, Shape::Scalar)
         }
-        Layout::Matrix { square } if width == 0 || square && first.shape.dims().0 != first.shape.dims().1 => {
+        Grouping::Matrix { square } if width == 0 || square && first.shape.dims().0 != first.shape.dims().1 => {
             let wanted = if square { "a square matrix" } else { "a matrix with entries" };
             fail_with(
                 format!("`{name}` takes {wanted}, but this is {}", describe(first.shape)),
                 format!("see `optc doc {name}`"),
             )
         }
-        Layout::Matrix { .. } => {
+        Grouping::Matrix { .. } => {
             if first.is_constant() {
                 first.finite_entries()?;
             }
             apply(builder, function, &parameters, first, width, Shape::Scalar)
         }
-        Layout::Tree => product(builder, first),
-        Layout::QuadraticForm => builder.quad_form(first, values.swap_remove(1)),
+        Grouping::Tree => product(builder, first),
+        Grouping::QuadraticForm => builder.quad_form(first, values.swap_remove(1)),
     }
 }
 
@@ -149,7 +149,7 @@ pub(super) fn reduce(
             format!("`{}` needs at least one entry, but this value is empty", function.name),
             "check its ranges and sizes",
         ),
-        1 if recipe.layout == Layout::ReductionOrEntrywise => input.with_shape(shape),
+        1 if recipe.grouping == Grouping::ReductionOrEntrywise => input.with_shape(shape),
         _ => apply(builder, function, parameters, input, width, shape),
     }
 }

@@ -3,8 +3,8 @@
 //! The path through the grid is cut into one stretch for each thread, and each stretch has a clone of the model.
 
 mod grid;
-mod layout;
 mod picture;
+mod schema;
 mod store;
 
 use std::collections::{HashMap, HashSet};
@@ -18,7 +18,7 @@ use super::arguments::Run;
 use super::console::Console;
 use super::{Exit, Failure, files, setup};
 pub use grid::Axis;
-use layout::{Layout, Row};
+use schema::{Row, Schema};
 use store::Store;
 
 /// A stretch begins with a cold solve, so one shorter than this is not worth a thread.
@@ -42,19 +42,19 @@ pub fn sweep(run: &Run, console: &mut Console) -> Result<Exit, Failure> {
     let inputs = files::Inputs::of(&model, run.warm_start.as_deref());
     outputs.iter().try_for_each(|path| inputs.check_target(path)).and_then(|()| files::check_distinct(&outputs))?;
     let is_json = target.as_ref().map_or(console.is_json, |&(_, is_json)| is_json);
-    let layout =
-        Layout::new(is_json, run.sweep.iter().map(|axis| axis.name.clone()).collect(), &checks, checksum(&model, run));
+    let schema =
+        Schema::new(is_json, run.sweep.iter().map(|axis| axis.name.clone()).collect(), &checks, checksum(&model, run));
     drop(checks);
-    if !is_json && !layout.left_out.is_empty() {
+    if !is_json && !schema.left_out.is_empty() {
         console.say(&format!(
             "Too large for CSV, and left out: {}. JSON Lines has everything.",
-            layout.left_out.join(", ")
+            schema.left_out.join(", ")
         ));
     }
     let (store, rows) = match target {
-        Some((path, _)) => Store::open(path, &layout, run).map(|(store, rows)| (Some(store), rows))?,
+        Some((path, _)) => Store::open(path, &schema, run).map(|(store, rows)| (Some(store), rows))?,
         None => {
-            layout.header().into_iter().try_for_each(|header| console.print(&header)).map(|()| (None, Vec::new()))?
+            schema.header().into_iter().try_for_each(|header| console.print(&header)).map(|()| (None, Vec::new()))?
         }
     };
 
@@ -67,7 +67,7 @@ pub fn sweep(run: &Run, console: &mut Console) -> Result<Exit, Failure> {
     let interrupt = setup::catch_interrupt();
     let sweep = Sweep {
         run,
-        layout: &layout,
+        schema: &schema,
         console,
         options: run.solving.options(run.method.as_deref()).interrupt(interrupt.clone()),
         interrupt,
@@ -87,7 +87,7 @@ pub fn sweep(run: &Run, console: &mut Console) -> Result<Exit, Failure> {
 
 struct Sweep<'a> {
     run: &'a Run,
-    layout: &'a Layout,
+    schema: &'a Schema,
     console: &'a Console,
     options: Options,
     interrupt: Arc<AtomicBool>,
@@ -145,21 +145,21 @@ impl Sweep<'_> {
     }
 
     fn add(&self, point: &[f64], result: &Result<Solution, Error>) -> Result<(), Error> {
-        let (line, console) = (self.layout.line(point, result), self.console);
+        let (line, console) = (self.schema.line(point, result), self.console);
         let mut record = self.record.lock().unwrap_or_else(PoisonError::into_inner);
         match result {
             Err(error) if !record.statuses.iter().any(|status| status == "error") => {
-                console.say(&format!("At {}:", picture::setting(self.layout, point)));
+                console.say(&format!("At {}:", picture::setting(self.schema, point)));
                 console.show(error.diagnostics());
             }
-            Ok(solution) if !record.has_overflowed && self.layout.overflows(solution) => {
+            Ok(solution) if !record.has_overflowed && self.schema.overflows(solution) => {
                 record.has_overflowed = true;
                 console.say("Some entries have no column, as sizes vary along the sweep. JSON Lines has everything.");
             }
             _ => {}
         }
         record.statuses.push(result.as_ref().map_or_else(|_| "error".into(), |solution| solution.status().to_string()));
-        record.rows.extend(self.run.report.as_ref().and_then(|_| self.layout.read(&line)));
+        record.rows.extend(self.run.report.as_ref().and_then(|_| self.schema.read(&line)));
         console.progress(|| format!("{} of {} points", record.statuses.len(), self.points));
         match &mut record.store {
             Some(store) => store.add(line),
@@ -184,7 +184,7 @@ impl Sweep<'_> {
             let places = |axis: &Axis| grid::key(&axis.values).into_iter().zip(0..).collect::<HashMap<_, usize>>();
             let places: Vec<_> = self.run.sweep.iter().map(places).collect();
             let place = |(places, value): (&HashMap<_, _>, _)| places.get(&value).copied().unwrap_or(usize::MAX);
-            store.sort(self.layout, |point| places.iter().zip(grid::key(point)).map(place).collect())?;
+            store.sort(self.schema, |point| places.iter().zip(grid::key(point)).map(place).collect())?;
         }
         self.console.say(&summary);
         if !is_complete {
@@ -200,10 +200,10 @@ impl Sweep<'_> {
                 .nth(solved.len() / 2)
                 .unwrap_or(&path[0]);
             let solution = place(model, &self.run.sweep, shown)?.solve_with(&self.options)?;
-            let given = [vec![picture::setting(self.layout, shown)], super::run::given(self.run)].concat().join(", ");
+            let given = [vec![picture::setting(self.schema, shown)], super::run::given(self.run)].concat().join(", ");
             let page = Page::new(model, &solution)
                 .caption(format!("A sweep of {} points. The solve shown is at {given}.", self.points));
-            files::write(report, picture::draw(page, self.layout, rows, shown).to_string().as_bytes())?;
+            files::write(report, picture::draw(page, self.schema, rows, shown).to_string().as_bytes())?;
         }
         let exits: Vec<Exit> = statuses.iter().map(|status| exit(status)).collect();
         Ok(if exits.contains(&Exit::Fault) { Exit::Fault } else { exits.into_iter().max().unwrap_or(Exit::Done) })

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use optc::Error;
 
-use super::layout::{Layout, Row};
+use super::schema::{Row, Schema};
 use crate::cli::arguments::Run;
 use crate::cli::{Failure, files};
 
@@ -26,7 +26,7 @@ impl Store {
     }
 
     /// Opens the file, and with `--resume` returns the rows that it has.
-    pub fn open(path: PathBuf, layout: &Layout, run: &Run) -> Result<(Store, Vec<Row>), Failure> {
+    pub fn open(path: PathBuf, schema: &Schema, run: &Run) -> Result<(Store, Vec<Row>), Failure> {
         let fault = |fault: io::Error| files::cannot_write(&path, &fault);
         let refuse =
             |reason: &str, help: &str| Failure::Usage(Error::new(format!("{} {reason}", path.display()), Some(help)));
@@ -46,12 +46,12 @@ impl Store {
         // A sweep that was killed may have left part of a line, which is dropped if it is one of this sweep's.
         let whole = bytes.iter().rposition(|&byte| byte == b'\n').map_or(0, |last| last + 1);
         let text = String::from_utf8_lossy(&bytes[..whole]);
-        let header = layout.first_header().filter(|first| text.lines().next() == Some(first)).or(layout.header());
+        let header = schema.first_header().filter(|first| text.lines().next() == Some(first)).or(schema.header());
         let mut lines = text.lines().filter(|line| !line.is_empty());
         let opening = header.as_deref().unwrap_or("{\"parameters\":").as_bytes();
         let is_ours = bytes.iter().zip(opening).all(|(found, wanted)| found == wanted)
             && header.as_deref().is_none_or(|header| lines.next().is_none_or(|first| first == header));
-        let rows: Option<Vec<Row>> = lines.map(|line| layout.read(line).filter(|row| row.run == layout.run)).collect();
+        let rows: Option<Vec<Row>> = lines.map(|line| schema.read(line).filter(|row| row.run == schema.run)).collect();
         let Some(rows) = rows.filter(|_| is_ours) else {
             let help = "resume with the model and flags that began it, or use --overwrite in place of --resume";
             return Err(refuse("holds something other than rows of this sweep", help));
@@ -67,12 +67,12 @@ impl Store {
     }
 
     /// Puts the rows, which threads finish in any order, in the order of their ranks.
-    pub fn sort(self, layout: &Layout, rank: impl Fn(&[f64]) -> Vec<usize>) -> Result<(), Error> {
+    pub fn sort(self, schema: &Schema, rank: impl Fn(&[f64]) -> Vec<usize>) -> Result<(), Error> {
         drop(self.file);
         let text = fs::read_to_string(&self.path).map_err(|fault| files::cannot_write(&self.path, &fault))?;
         let mut lines: Vec<&str> = text.split_inclusive('\n').collect();
-        let rows = lines.get_mut(usize::from(!layout.is_json)..).unwrap_or_default();
-        rows.sort_by_cached_key(|line| layout.read(line.trim_end()).map(|row| rank(&row.point)));
+        let rows = lines.get_mut(usize::from(!schema.is_json)..).unwrap_or_default();
+        rows.sort_by_cached_key(|line| schema.read(line.trim_end()).map(|row| rank(&row.point)));
         let sorted = lines.concat();
         if sorted == text { Ok(()) } else { files::write(&self.path, sorted.as_bytes()) }
     }

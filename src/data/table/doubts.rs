@@ -1,8 +1,8 @@
 //! Rows that may or may not be data: each is reported, or the reading stops and asks.
 
-use super::grid::{Cell, Grid, Kind, Origin};
-use super::layout::Layout;
+use super::grid::{Cell, CellKind, Grid, Origin};
 use super::numbering::{Numbering, numbering};
+use super::outline::Outline;
 use crate::data::wording::{counted, listed};
 use crate::data::{Request, number};
 use crate::diagnostic::Diagnostic;
@@ -13,27 +13,27 @@ const SUMMARIES: [&str; 3] = ["mean", "average", "median"];
 /// Stops or warns where the top of a table can be read in two ways.
 pub fn question_the_top(
     grid: &Grid,
-    layout: &Layout,
+    outline: &Outline,
     above: Option<usize>,
     request: &Request,
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<(), Diagnostic> {
     const SETTLE: &str = "add header=1 to `load` if it names the columns, or header=0 if it is data";
-    let first = layout.body[0];
-    if let Some(header) = layout.header {
-        let over_numbers = grid.row(header).zip(grid.row(first)).filter(|(_, below)| below.kind() == Kind::Number);
-        let is_doubtful = over_numbers.map(|(name, _)| holds_a_value(name) && name.kind() == Kind::Word).min();
+    let first = outline.body[0];
+    if let Some(header) = outline.header {
+        let over_numbers = grid.row(header).zip(grid.row(first)).filter(|(_, below)| below.kind() == CellKind::Number);
+        let is_doubtful = over_numbers.map(|(name, _)| holds_a_value(name) && name.kind() == CellKind::Word).min();
         if is_doubtful == Some(true) && request.columns.is_empty() {
             warnings.push(Diagnostic::warning(format!("{} is read as the header", grid.show(header))).help(SETTLE));
         }
         return Ok(());
     }
-    if request.delimiter.is_none() && may_be_one_column(grid, layout, above) {
+    if request.delimiter.is_none() && may_be_one_column(grid, outline, above) {
         return Err(Diagnostic::error(format!("{} may be two numbers, or one with a comma in it", grid.show(first))).help(
             "add delimiter=\",\" to `load` for two columns; for one, add decimal=\",\" or remove the separators of thousands",
         ));
     }
-    match numbering(grid, &layout.body) {
+    match numbering(grid, &outline.body) {
         Some(Numbering::Years) => {
             let message = format!("{} may be a header of years, or data", grid.show(first));
             return Err(Diagnostic::error(message).help(SETTLE));
@@ -48,8 +48,8 @@ pub fn question_the_top(
 }
 
 /// Two columns with no header may be one, cut at its commas, if one name stands over them or thousands are set off.
-fn may_be_one_column(grid: &Grid, layout: &Layout, above: Option<usize>) -> bool {
-    if grid.origin != (Origin::Text { delimiter: b',' }) || layout.width != 2 {
+fn may_be_one_column(grid: &Grid, outline: &Outline, above: Option<usize>) -> bool {
+    if grid.origin != (Origin::Text { delimiter: b',' }) || outline.width != 2 {
         return false;
     }
     let is_digits = |cell: Cell| cell.text().bytes().all(|byte| byte.is_ascii_digit());
@@ -57,25 +57,25 @@ fn may_be_one_column(grid: &Grid, layout: &Layout, above: Option<usize>) -> bool
     let joins = |&row: &usize| {
         let (left, right) = (grid.cell(row, 0), grid.cell(row, 1));
         let is_thousands = || is_digits(left) && right.text().split('.').next().is_some_and(|whole| whole.len() == 3);
-        left.kind() == Kind::Number && (is_digits(right) || is_thousands())
+        left.kind() == CellKind::Number && (is_digits(right) || is_thousands())
     };
-    let is_named = above.is_some_and(|row| grid.width(row) == 1 && grid.line(row) + 1 == grid.line(layout.body[0]));
-    (is_named || layout.body.iter().any(|&row| is_grouped(grid.cell(row, 0)))) && layout.body.iter().all(joins)
+    let is_named = above.is_some_and(|row| grid.width(row) == 1 && grid.line(row) + 1 == grid.line(outline.body[0]));
+    (is_named || outline.body.iter().any(|&row| is_grouped(grid.cell(row, 0)))) && outline.body.iter().all(joins)
 }
 
 /// Takes notes and a row of totals off the end.
-pub fn trim_the_foot(grid: &Grid, layout: &mut Layout, warnings: &mut Vec<Diagnostic>) -> Result<(), Diagnostic> {
+pub fn trim_the_foot(grid: &Grid, outline: &mut Outline, warnings: &mut Vec<Diagnostic>) -> Result<(), Diagnostic> {
     let is_note =
-        |row: usize| layout.width > 1 && grid.filled(row).count() == 1 && grid.cell(row, 0).kind() == Kind::Word;
-    let notes = layout.body.iter().rposition(|&row| !is_note(row)).map_or(0, |last| last + 1);
-    if (1..layout.body.len()).contains(&notes) && grid.is_blank(layout.body[notes] - 1) {
-        tell(grid, &layout.body.split_off(notes), "as text below the data", warnings);
+        |row: usize| outline.width > 1 && grid.filled(row).count() == 1 && grid.cell(row, 0).kind() == CellKind::Word;
+    let notes = outline.body.iter().rposition(|&row| !is_note(row)).map_or(0, |last| last + 1);
+    if (1..outline.body.len()).contains(&notes) && grid.is_blank(outline.body[notes] - 1) {
+        tell(grid, &outline.body.split_off(notes), "as text below the data", warnings);
     }
     let is_labelled = |row: usize, labels: &[&str]| {
         let label = grid.filled(row).next().filter(|cell| matches!(cell, Cell::Text(_))).map_or("".into(), Cell::text);
         labels.iter().any(|word| label.trim_end_matches(':').eq_ignore_ascii_case(word))
     };
-    let (&last, others) = layout.body.split_last().expect("the body has a row");
+    let (&last, others) = outline.body.split_last().expect("the body has a row");
     if let Some(&row) = others.iter().find(|&&row| is_labelled(row, &TOTALS)) {
         let message = format!("{} is read as data, though it may hold totals", grid.show(row));
         warnings.push(Diagnostic::warning(message).help("remove it, or add footer=0 to `load` if it is data"));
@@ -93,28 +93,28 @@ pub fn trim_the_foot(grid: &Grid, layout: &mut Layout, warnings: &mut Vec<Diagno
             (others.iter().map(|&row| value(row)).sum::<f64>() - value(last)).abs() <= 1e-3 * value(last).abs()
         })
     };
-    let sums = (0..layout.width).filter(|&column| grid.cell(last, column).kind() == Kind::Number).map(is_sum);
+    let sums = (0..outline.width).filter(|&column| grid.cell(last, column).kind() == CellKind::Number).map(is_sum);
     if sums.min() != Some(true) {
         return Err(Diagnostic::error(format!("{} may sum up the table, or be data", grid.show(last)))
             .help("add footer=1 to `load` to leave it out, or footer=0 to keep it"));
     }
     let message = format!("{} is left out, as it holds the totals of the rows above", grid.show(last));
     warnings.push(Diagnostic::warning(message).help("add footer=0 to `load` to keep it, or footer=1 to confirm"));
-    layout.body.pop();
+    outline.body.pop();
     Ok(())
 }
 
 /// A blank row in the data or at either end may be a row of missing values. A blank line of text is not, unless it
 /// is in a table of one column and data follows it.
-pub fn tell_of_gaps(grid: &Grid, layout: &Layout, request: &Request, warnings: &mut Vec<Diagnostic>) {
-    let (first, last) = (layout.body[0], layout.body[layout.body.len() - 1]);
+pub fn tell_of_gaps(grid: &Grid, outline: &Outline, request: &Request, warnings: &mut Vec<Diagnostic>) {
+    let (first, last) = (outline.body[0], outline.body[outline.body.len() - 1]);
     let above = (0..first).rfind(|&row| !grid.is_blank(row));
     // Blank rows also set a table off from its title, and from its totals and notes.
-    let start = above.map_or(0, |row| if layout.header.is_some() { row + 1 } else { first });
+    let start = above.map_or(0, |row| if outline.header.is_some() { row + 1 } else { first });
     let is_last = request.footer.is_none() && (last + 1..grid.rows()).all(|row| grid.is_blank(row));
     let end = if is_last { grid.rows() } else { last };
-    let lines_are_rows = layout.width == 1 || matches!(grid.origin, Origin::Sheet { .. });
-    let is_inside = |row: usize| row < last && (row > first || layout.header.is_some());
+    let lines_are_rows = outline.width == 1 || matches!(grid.origin, Origin::Sheet { .. });
+    let is_inside = |row: usize| row < last && (row > first || outline.header.is_some());
     let is_gap = |&row: &usize| grid.is_blank(row) && (grid.width(row) > 0 || lines_are_rows && is_inside(row));
     let mut gaps = (start..end).filter(is_gap).peekable();
     if gaps.peek().is_some() {

@@ -41,7 +41,7 @@ pub enum Cell<'a> {
 
 /// What a cell is to a reader.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Kind {
+pub enum CellKind {
     Empty,
     /// A mark such as `n/a`.
     Missing,
@@ -50,13 +50,13 @@ pub enum Kind {
 }
 
 impl<'a> Cell<'a> {
-    pub fn kind(self) -> Kind {
+    pub fn kind(self) -> CellKind {
         match self {
-            Cell::Number(_) => Kind::Number,
-            Cell::Text("") => Kind::Empty,
-            Cell::Text(text) if number::is_missing(text) => Kind::Missing,
-            Cell::Text(text) if number::is_number(text) => Kind::Number,
-            Cell::Text(_) => Kind::Word,
+            Cell::Number(_) => CellKind::Number,
+            Cell::Text("") => CellKind::Empty,
+            Cell::Text(text) if number::is_missing(text) => CellKind::Missing,
+            Cell::Text(text) if number::is_number(text) => CellKind::Number,
+            Cell::Text(_) => CellKind::Word,
         }
     }
 

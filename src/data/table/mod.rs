@@ -4,8 +4,8 @@ mod columns;
 mod doubts;
 mod grid;
 mod labelled;
-mod layout;
 mod numbering;
+mod outline;
 mod values;
 
 use super::{Contents, Request, shape_of};
@@ -14,7 +14,7 @@ use crate::linalg::Array;
 
 pub use grid::{Grid, LONGEST_TEXT, Origin};
 pub use labelled::{Matching, Wanted, guarded};
-pub use layout::Promise;
+pub use outline::Promise;
 
 /// Stands in a grid for a formula that was saved with no value. It has the form of a spreadsheet's error.
 pub const UNEVALUATED: &str = "#FORMULA!";
@@ -27,21 +27,21 @@ pub fn read(grid: Grid, request: &Request, warnings: &mut Vec<Diagnostic>) -> Re
 }
 
 pub fn promise(grid: &Grid, request: &Request) -> Promise {
-    labelled::promise(grid, request).unwrap_or_else(|| layout::promise(grid, request))
+    labelled::promise(grid, request).unwrap_or_else(|| outline::promise(grid, request))
 }
 
 fn read_numbers(mut grid: Grid, request: &Request, warnings: &mut Vec<Diagnostic>) -> Result<Array, Diagnostic> {
-    let layout = layout::find(&grid, request, warnings)?;
-    let columns = columns::choose(&grid, &layout, request, warnings)?;
-    let body = &layout.body;
+    let outline = outline::find(&grid, request, warnings)?;
+    let columns = columns::choose(&grid, &outline, request, warnings)?;
+    let body = &outline.body;
     let rows = body[0]..body[body.len() - 1] + 1;
     let is_whole = request.decimal != Some(b',')
-        && columns.iter().copied().eq(0..layout.width)
+        && columns.iter().copied().eq(0..outline.width)
         && rows.len() == body.len()
-        && rows.clone().all(|row| grid.width(row) == layout.width);
+        && rows.clone().all(|row| grid.width(row) == outline.width);
     let entries = match is_whole.then(|| grid.take_numbers(rows)).flatten() {
         Some(entries) => entries,
-        None => values::read(&grid, &layout, &columns, request)?,
+        None => values::read(&grid, &outline, &columns, request)?,
     };
     Ok(Array::new(shape_of(body.len(), columns.len()), entries))
 }

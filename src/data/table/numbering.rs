@@ -1,7 +1,7 @@
 //! First rows that hold numbers, and yet may name the columns: positions, periods and years.
 
 use super::doubts::counts_from;
-use super::grid::{Cell, Grid, Kind, Origin, SPELLED_ROWS};
+use super::grid::{Cell, CellKind, Grid, Origin, SPELLED_ROWS};
 
 /// What a first row of numbers may be other than data.
 #[derive(Clone, Copy, PartialEq)]
@@ -19,7 +19,7 @@ pub fn is_cornered_header(grid: &Grid, rows: &[usize]) -> bool {
     if below.is_empty() || !grid.cell(*first, 0).is_empty() || !rises(grid, *first, 1) {
         return false;
     }
-    let is_word = |&row: &usize| grid.cell(row, 0).kind() == Kind::Word;
+    let is_word = |&row: &usize| grid.cell(row, 0).kind() == CellKind::Word;
     let is_index = |row: &usize| is_word(row) || grid.is_integer(*row, 0);
     let counts = counts_from(0.0, names()) || (names().count() > 1 && counts_from(1.0, names()));
     if counts { below.iter().all(is_index) } else { names().count() > 1 && below.iter().all(is_word) }
@@ -28,7 +28,8 @@ pub fn is_cornered_header(grid: &Grid, rows: &[usize]) -> bool {
 /// What the first of a table's rows of data may be instead.
 pub fn numbering(grid: &Grid, body: &[usize]) -> Option<Numbering> {
     let (&first, &second) = (body.first()?, body.get(1)?);
-    let start = grid.row(first).position(|cell| cell.kind() == Kind::Number).filter(|&at| rises(grid, first, at))?;
+    let start =
+        grid.row(first).position(|cell| cell.kind() == CellKind::Number).filter(|&at| rises(grid, first, at))?;
     let names: Vec<f64> = grid.row(first).skip(start).filter_map(value).collect();
     let (lead, counts) = (names[0], counts_from(names[0], grid.row(first).skip(start)));
     let is_year = |number: f64| (1800.0..2200.0).contains(&number);
@@ -39,7 +40,7 @@ pub fn numbering(grid: &Grid, body: &[usize]) -> Option<Numbering> {
     let sample = || body[1..].iter().copied().take_while(|&row| row < SPELLED_ROWS);
     let has_integers = |column: usize| sample().any(|row| grid.is_integer(row, column));
     let has_fractions = |column: usize| sample().any(|row| !grid.is_integer(row, column));
-    let is_named = grid.cell(first, 0).kind() == Kind::Word;
+    let is_named = grid.cell(first, 0).kind() == CellKind::Word;
     let may_be_names = if counts && lead == 0.0 {
         // pandas writes all of a column with a point or none of it, so a column of both kinds is not from there.
         let is_mixed = |column: usize| has_integers(column) && has_fractions(column);

@@ -1,42 +1,42 @@
 //! The numbers in a table's chosen cells, all read with one decimal mark.
 
 use super::grid::{Cell, Grid, Origin};
-use super::layout::Layout;
+use super::outline::Outline;
 use crate::data::wording::{FILL_IN, ONLY_BOUNDS, quoted};
 use crate::data::{Request, number};
 use crate::diagnostic::Diagnostic;
 
 type Place = (usize, usize);
 
-pub fn read(grid: &Grid, layout: &Layout, columns: &[usize], request: &Request) -> Result<Vec<f64>, Diagnostic> {
-    let decimal = decimal(grid, layout, columns, request)?;
-    let is_matrix = layout.body.len() > 1 && columns.len() > 1;
-    let entry = |place| match number(grid, layout, place, decimal)? {
+pub fn read(grid: &Grid, outline: &Outline, columns: &[usize], request: &Request) -> Result<Vec<f64>, Diagnostic> {
+    let decimal = decimal(grid, outline, columns, request)?;
+    let is_matrix = outline.body.len() > 1 && columns.len() > 1;
+    let entry = |place| match number(grid, outline, place, decimal)? {
         value if value.is_finite() || !is_matrix => Ok(value),
-        _ => Err(not_a_number(grid, layout, place, decimal)),
+        _ => Err(not_a_number(grid, outline, place, decimal)),
     };
-    places(layout, columns).map(entry).collect()
+    places(outline, columns).map(entry).collect()
 }
 
 /// The decimal mark of some columns.
-pub fn decimal(grid: &Grid, layout: &Layout, columns: &[usize], request: &Request) -> Result<u8, Diagnostic> {
-    request.decimal.map_or_else(|| decimal_mark(grid, layout, columns), Ok)
+pub fn decimal(grid: &Grid, outline: &Outline, columns: &[usize], request: &Request) -> Result<u8, Diagnostic> {
+    request.decimal.map_or_else(|| decimal_mark(grid, outline, columns), Ok)
 }
 
 /// The value of one cell, which may be infinite.
 #[inline]
-pub fn number(grid: &Grid, layout: &Layout, (row, column): Place, decimal: u8) -> Result<f64, Diagnostic> {
+pub fn number(grid: &Grid, outline: &Outline, (row, column): Place, decimal: u8) -> Result<f64, Diagnostic> {
     let value = match grid.cell(row, column) {
         cell @ Cell::Number(_) if decimal == b',' && shows_a_point(grid, cell) => None,
         Cell::Number(value) => Some(value),
         Cell::Text(text) if decimal == b'.' => with_point(text),
         Cell::Text(text) => number::written(text, decimal),
     };
-    value.ok_or_else(|| not_a_number(grid, layout, (row, column), decimal))
+    value.ok_or_else(|| not_a_number(grid, outline, (row, column), decimal))
 }
 
-fn places<'a>(layout: &'a Layout, columns: &'a [usize]) -> impl Iterator<Item = Place> + 'a {
-    layout.body.iter().flat_map(move |&row| columns.iter().map(move |&column| (row, column)))
+fn places<'a>(outline: &'a Outline, columns: &'a [usize]) -> impl Iterator<Item = Place> + 'a {
+    outline.body.iter().flat_map(move |&row| columns.iter().map(move |&column| (row, column)))
 }
 
 /// Most text that is a number is one like `1.234`, which needs no rewriting.
@@ -81,11 +81,11 @@ impl Evidence {
     }
 }
 
-fn decimal_mark(grid: &Grid, layout: &Layout, columns: &[usize]) -> Result<u8, Diagnostic> {
+fn decimal_mark(grid: &Grid, outline: &Outline, columns: &[usize]) -> Result<u8, Diagnostic> {
     let show = |(row, column): Place| {
-        format!("{} in {}", quoted(&grid.cell(row, column).text()), layout.place(grid, row, column))
+        format!("{} in {}", quoted(&grid.cell(row, column).text()), outline.place(grid, row, column))
     };
-    let chosen = Evidence::of(grid, places(layout, columns));
+    let chosen = Evidence::of(grid, places(outline, columns));
     match (chosen.point, chosen.comma) {
         (Some(point), Some(comma)) => {
             return Err(Diagnostic::error(format!(
@@ -99,8 +99,8 @@ fn decimal_mark(grid: &Grid, layout: &Layout, columns: &[usize]) -> Result<u8, D
         (None, Some(_)) => return Ok(b','),
         (None, None) => {}
     }
-    let all: Vec<usize> = (0..layout.width).collect();
-    let whole = Evidence::of(grid, places(layout, &all));
+    let all: Vec<usize> = (0..outline.width).collect();
+    let whole = Evidence::of(grid, places(outline, &all));
     match (whole.point, whole.comma, chosen.either) {
         (None, Some(_), _) => Ok(b','),
         (Some(_), None, _) | (_, _, None) => Ok(b'.'),
@@ -111,9 +111,9 @@ fn decimal_mark(grid: &Grid, layout: &Layout, columns: &[usize]) -> Result<u8, D
     }
 }
 
-fn not_a_number(grid: &Grid, layout: &Layout, (row, column): Place, decimal: u8) -> Diagnostic {
+fn not_a_number(grid: &Grid, outline: &Outline, (row, column): Place, decimal: u8) -> Diagnostic {
     let text = grid.cell(row, column).text();
-    let (place, shown) = (layout.place(grid, row, column), quoted(&text));
+    let (place, shown) = (outline.place(grid, row, column), quoted(&text));
     let (cause, help) = if text.is_empty() {
         ("is empty".to_owned(), FILL_IN)
     } else if text == super::UNEVALUATED || text.starts_with('=') {
@@ -134,13 +134,13 @@ fn not_a_number(grid: &Grid, layout: &Layout, (row, column): Place, decimal: u8)
             format!("has {shown}, which is a number with text after it"),
             "leave only the number; a unit can go in the header",
         )
-    } else if layout.header.is_none() && row == layout.body[0] && grid.origin.is_laid_out() {
+    } else if outline.header.is_none() && row == outline.body[0] && grid.origin.is_laid_out() {
         let help = "correct it; or add header=1 to `load` if this row names the columns, or skip=1 if it is a title";
         (format!("has {shown}, which is not a number"), help)
     } else {
         (
             format!("has {shown}, which is not a number"),
-            if layout.body.last() == Some(&row) && grid.origin.is_laid_out() {
+            if outline.body.last() == Some(&row) && grid.origin.is_laid_out() {
                 "correct it, or add footer=1 to `load` if this row is not data"
             } else {
                 "correct it, or name the columns to load and leave this one out"

@@ -4,7 +4,7 @@
 //! and sets λ ← Π(λ + ρₖ g(x)) with ρₖ = ρ k^(3/2). Once λ has settled, post-processing solves the same
 //! subproblem again, finely enough for one proximal step to give an ε-KKT point.
 
-use super::layout::Layout;
+use super::conic::Conic;
 use super::outer::{Common, Outer};
 use super::three_point::{Goal, minimise};
 use crate::diagnostic::Diagnostic;
@@ -24,10 +24,10 @@ const MOST_ROUNDS: usize = 5_000;
 
 fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcome, Diagnostic> {
     let plan = Plan::new(problem, run.settings)?;
-    let Plan { layout, common, .. } = &plan;
-    let mut state = Outer::new(layout, *common, warm, run.settings)?;
+    let Plan { conic, common, .. } = &plan;
+    let mut state = Outer::new(conic, *common, warm, run.settings)?;
     run.notes.extend(plan.note());
-    let has_lower_bound = layout.bounds.diameter().is_some() && state.simple.is_closed_form();
+    let has_lower_bound = conic.bounds.diameter().is_some() && state.simple.is_closed_form();
     let minimise_to = |state: &mut Outer, run: &mut Run, gap: f64, enough: f64| {
         let (start, diameter) = (state.point(), state.diameter());
         let residual = state.residual(enough.max(gap / diameter));
@@ -61,7 +61,7 @@ fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcom
 }
 
 struct Plan<'p> {
-    layout: Layout<'p>,
+    conic: Conic<'p>,
     common: Common,
     penalty: f64,
     /// η₀ min(1, √ε).
@@ -71,29 +71,29 @@ struct Plan<'p> {
 
 impl<'p> Plan<'p> {
     fn new(problem: &'p Problem, settings: &Settings) -> Result<Self, Diagnostic> {
-        let layout = Layout::composite(problem, settings)?;
-        let common = Common::read(&layout, settings)?;
+        let conic = Conic::composite(problem, settings)?;
+        let common = Common::read(&conic, settings)?;
         let epsilon = settings.positive("epsilon")?;
-        let penalty = settings.positive("rho")?.unwrap_or_else(|| layout.firm_penalty());
-        let accuracy = settings.positive("accuracy")?.unwrap_or(layout.units.cost);
+        let penalty = settings.positive("rho")?.unwrap_or_else(|| conic.firm_penalty());
+        let accuracy = settings.positive("accuracy")?.unwrap_or(conic.units.cost);
         let accuracy = accuracy * epsilon.unwrap_or(settings.tolerance).sqrt().min(1.0);
-        Ok(Self { layout, common, penalty, accuracy, epsilon })
+        Ok(Self { conic, common, penalty, accuracy, epsilon })
     }
 
     /// The ε of the ε-KKT test for slopes and for violations: as given, or the tolerance in the model's units.
     fn aims(&self, settings: &Settings) -> (f64, f64) {
-        let (layout, value) = (&self.layout, self.layout.natural_value());
-        let natural = ((value * layout.natural_curvature()).sqrt(), (value / layout.natural_penalty()).sqrt());
+        let (conic, value) = (&self.conic, self.conic.natural_value());
+        let natural = ((value * conic.natural_curvature()).sqrt(), (value / conic.natural_penalty()).sqrt());
         self.epsilon.map_or((settings.tolerance * natural.0, settings.tolerance * natural.1), |given| (given, given))
     }
 
     fn note(&self) -> Option<String> {
-        self.common.compactness(&self.layout, "each round ends on a bound on its subgradient, not on the lower bound")
+        self.common.compactness(&self.conic, "each round ends on a bound on its subgradient, not on the lower bound")
     }
 
     fn description(&self, settings: &Settings) -> Result<Vec<String>, Diagnostic> {
         let lines = [
-            self.layout.simple(settings)?.description(),
+            self.conic.simple(settings)?.description(),
             format!(
                 "Round k has the penalty {:.3e} k^1.5 and the accuracy {:.3e} / k^2.5.",
                 self.penalty, self.accuracy

@@ -4,8 +4,8 @@
 //! ηₖ = η βᵏ of zero, and sets λ ← Π(λ + ρₖ g(x)) with ρₖ = ρ αᵏ. The paper has w = 1. Any other w is the same
 //! method on rescaled variables.
 
+use super::conic::Conic;
 use super::descent::{Anchored, distance};
-use super::layout::Layout;
 use super::outer::{Common, Outer};
 use super::sequences::{grown, read_growth, read_shrink};
 use super::three_point::{Goal, minimise};
@@ -26,7 +26,7 @@ const MOST_ROUNDS: usize = 1_000;
 
 fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcome, Diagnostic> {
     let plan = Plan::new(problem, run.settings)?;
-    let mut state = Outer::new(&plan.layout, plan.common, warm, run.settings)?;
+    let mut state = Outer::new(&plan.conic, plan.common, warm, run.settings)?;
     run.notes.extend(plan.note());
     loop {
         let (k, centre) = (state.round() - 1.0, state.point());
@@ -56,7 +56,7 @@ fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcom
 }
 
 struct Plan<'p> {
-    layout: Layout<'p>,
+    conic: Conic<'p>,
     common: Common,
     /// ρ and α.
     penalty: f64,
@@ -73,8 +73,8 @@ impl<'p> Plan<'p> {
     fn new(problem: &'p Problem, settings: &Settings) -> Result<Self, Diagnostic> {
         /// α, β, and η as a share of a typical slope: the values of the paper's experiments.
         const DEFAULTS: (f64, f64, f64) = (1.1, 0.8, 0.1);
-        let layout = Layout::composite(problem, settings)?;
-        let common = Common::read(&layout, settings)?;
+        let conic = Conic::composite(problem, settings)?;
+        let common = Common::read(&conic, settings)?;
         let growth = read_growth(settings, DEFAULTS.0)?;
         let shrink = read_shrink(settings, DEFAULTS.1 * (DEFAULTS.0 / growth).min(1.0))?;
         if growth * shrink >= 1.0 {
@@ -84,21 +84,21 @@ impl<'p> Plan<'p> {
             ))
             .help("the subproblems must become more accurate faster than the penalty grows"));
         }
-        let slope = (layout.units.cost * layout.natural_curvature()).sqrt();
+        let slope = (conic.units.cost * conic.natural_curvature()).sqrt();
         Ok(Self {
             common,
-            penalty: settings.positive("rho")?.unwrap_or_else(|| layout.firm_penalty()),
+            penalty: settings.positive("rho")?.unwrap_or_else(|| conic.firm_penalty()),
             growth,
             accuracy: settings.positive("accuracy")?.unwrap_or(DEFAULTS.2 * slope),
             shrink,
-            proximal: settings.positive("proximal")?.unwrap_or(layout.natural_penalty() * layout.natural_curvature()),
+            proximal: settings.positive("proximal")?.unwrap_or(conic.natural_penalty() * conic.natural_curvature()),
             epsilon: settings.positive("epsilon")?,
-            layout,
+            conic,
         })
     }
 
     fn note(&self) -> Option<String> {
-        self.layout.bounds.diameter().is_none().then(|| {
+        self.conic.bounds.diameter().is_none().then(|| {
             "The method's paper assumes a compact set, and some variable lacks a bound. Each round ends on a checkable \
              bound on its subgradient, which needs none; only the paper's count of steps does."
                 .into()
@@ -108,7 +108,7 @@ impl<'p> Plan<'p> {
     fn description(&self, settings: &Settings) -> Result<Vec<String>, Diagnostic> {
         let Self { penalty, growth, accuracy, shrink, proximal, .. } = self;
         let lines = [
-            self.layout.simple(settings)?.description(),
+            self.conic.simple(settings)?.description(),
             format!(
                 "Round k has the penalty ρ = {penalty:.3e} · {growth}^k and the accuracy {accuracy:.3e} · {shrink:.3}^k."
             ),

@@ -5,7 +5,7 @@
 //! multipliers, ρ and k carry over.
 
 use super::accelerated::{Momentum, Step, accelerate};
-use super::layout::Layout;
+use super::conic::Conic;
 use super::outer::{Common, Outer};
 use super::sequences::read_shrink;
 use crate::diagnostic::Diagnostic;
@@ -25,7 +25,7 @@ const MOST_ROUNDS: usize = 10_000;
 
 fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcome, Diagnostic> {
     let plan = Plan::new(problem, run.settings)?;
-    let mut state = Outer::new(&plan.layout, plan.common, warm, run.settings)?;
+    let mut state = Outer::new(&plan.conic, plan.common, warm, run.settings)?;
     run.notes.extend(plan.note());
     let penalty = plan.penalty(state.schedule.penalty);
     let momentum = if plan.common.restarts { Momentum::Restarted } else { Momentum::Plain };
@@ -52,7 +52,7 @@ fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcom
 }
 
 struct Plan<'p> {
-    layout: Layout<'p>,
+    conic: Conic<'p>,
     common: Common,
     given_penalty: Option<f64>,
     /// α and q.
@@ -64,18 +64,18 @@ impl<'p> Plan<'p> {
     fn new(problem: &'p Problem, settings: &Settings) -> Result<Self, Diagnostic> {
         /// α as a share of one variable's cost, and q. Any q below 1 makes Σ √αₖ finite, as the paper needs.
         const DEFAULTS: (f64, f64) = (0.01, 0.5);
-        let layout = Layout::affine(problem, settings)?;
-        let mut common = Common::read(&layout, settings)?;
+        let conic = Conic::affine(problem, settings)?;
+        let mut common = Common::read(&conic, settings)?;
         common.is_continuous = !common.is_averaged;
-        let accuracy = settings.positive("accuracy")?.unwrap_or(DEFAULTS.0 * layout.units.cost);
+        let accuracy = settings.positive("accuracy")?.unwrap_or(DEFAULTS.0 * conic.units.cost);
         let (given_penalty, shrink) = (settings.positive("rho")?, read_shrink(settings, DEFAULTS.1)?);
-        Ok(Self { layout, common, given_penalty, accuracy, shrink })
+        Ok(Self { conic, common, given_penalty, accuracy, shrink })
     }
 
     /// ρ stays as it was in the `earlier` round, unless the estimates have changed the model's scale altogether.
     fn penalty(&self, earlier: f64) -> f64 {
         const DRIFT: f64 = 30.0;
-        let natural = self.layout.firm_penalty();
+        let natural = self.conic.firm_penalty();
         self.given_penalty.unwrap_or(if (natural / DRIFT..natural * DRIFT).contains(&earlier) {
             earlier
         } else {
@@ -84,13 +84,13 @@ impl<'p> Plan<'p> {
     }
 
     fn note(&self) -> Option<String> {
-        self.common.compactness(&self.layout, "each round ends on a bound on its subgradient")
+        self.common.compactness(&self.conic, "each round ends on a bound on its subgradient")
     }
 
     fn description(&self, settings: &Settings) -> Result<Vec<String>, Diagnostic> {
         let (penalty, accuracy, shrink) = (self.penalty(0.0), self.accuracy, self.shrink);
         let lines = [
-            self.layout.simple(settings)?.description(),
+            self.conic.simple(settings)?.description(),
             format!("Round k has the constant penalty {penalty:.3e} and the accuracy {accuracy:.3e} · {shrink}^k."),
             "Each round uses the learner's latest estimate, and the multipliers carry over.".into(),
         ];

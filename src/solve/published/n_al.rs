@@ -3,8 +3,8 @@
 //! Round k takes Mₖ projected subgradient steps x ← Π(x − (R/√j) s/‖s‖), keeps the best point, and sets
 //! λ ← Π₊(λ + ρₖ g(x)). The paper leaves the steps open. Here R follows how far the last round moved.
 
+use super::conic::Conic;
 use super::descent::{Smooth, distance};
-use super::layout::Layout;
 use super::oracle::Kinks;
 use super::outer::{Common, Outer};
 use super::sequences::Sequences;
@@ -29,13 +29,13 @@ const MOST_STEPS: usize = 5_000;
 const SHARP: f64 = 1e-9;
 
 fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcome, Diagnostic> {
-    let (layout, common, sequences) = plan(problem, run.settings)?;
-    let mut state = Outer::new(&layout, common, warm, run.settings)?;
-    run.notes.extend(common.compactness(&layout, "the steps' lengths and number are estimated"));
+    let (conic, common, sequences) = plan(problem, run.settings)?;
+    let mut state = Outer::new(&conic, common, warm, run.settings)?;
+    run.notes.extend(common.compactness(&conic, "the steps' lengths and number are estimated"));
     loop {
         let (k, diameter) = (state.round(), state.diameter());
         let reach = state.schedule.step_scale.unwrap_or(diameter);
-        state.begin(sequences.penalty(k), Some(SHARP * layout.natural_smoothing()));
+        state.begin(sequences.penalty(k), Some(SHARP * conic.natural_smoothing()));
 
         let given = sequences.budget(k, sequences.decay(k));
         let mut at = state.oracle.tangent(state.point());
@@ -64,14 +64,14 @@ fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcom
     }
 }
 
-fn plan<'p>(problem: &'p Problem, settings: &Settings) -> Result<(Layout<'p>, Common, Sequences), Diagnostic> {
-    let layout = Layout::with_kinks(problem, settings, Kinks::Exact)?;
-    let mut common = Common::read(&layout, settings)?;
+fn plan<'p>(problem: &'p Problem, settings: &Settings) -> Result<(Conic<'p>, Common, Sequences), Diagnostic> {
+    let conic = Conic::with_kinks(problem, settings, Kinks::Exact)?;
+    let mut common = Common::read(&conic, settings)?;
     if settings.positive("steps")?.or(settings.positive("budget")?).is_none() {
         common.most_steps = MOST_STEPS;
     }
-    let sequences = Sequences::read(&layout, settings, 1.0)?;
-    Ok((layout, common, sequences))
+    let sequences = Sequences::read(&conic, settings, 1.0)?;
+    Ok((conic, common, sequences))
 }
 
 fn explain(problem: &Problem, settings: &Settings) -> Result<Vec<String>, Diagnostic> {

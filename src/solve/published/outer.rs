@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::composite::Composite;
+use super::conic::Conic;
 use super::descent::{Lipschitz, Smooth, combine};
-use super::layout::Layout;
 use super::oracle::{Kinks, Oracle};
 use super::schedule::{Iterate, Schedule};
 use crate::diagnostic::Diagnostic;
@@ -31,12 +31,12 @@ pub struct Common {
 }
 
 impl Common {
-    pub fn read(layout: &Layout, settings: &Settings) -> Result<Self, Diagnostic> {
+    pub fn read(conic: &Conic, settings: &Settings) -> Result<Self, Diagnostic> {
         /// Enough for an accelerated method to gain six digits at a condition number of 10⁸.
         const MOST_STEPS: usize = 200_000;
         /// The same where each step is a whole solve, for the prox of P.
         const MOST_SOLVES: usize = 5_000;
-        let most_steps = if layout.simple(settings)?.is_closed_form() { MOST_STEPS } else { MOST_SOLVES };
+        let most_steps = if conic.simple(settings)?.is_closed_form() { MOST_STEPS } else { MOST_SOLVES };
         Ok(Self {
             is_averaged: settings.choice("iterate", &[("last", false), ("average", true)])?.unwrap_or(false),
             restarts: settings.choice("restart", &[("on", true), ("off", false)])?.unwrap_or(true),
@@ -48,13 +48,13 @@ impl Common {
     }
 
     /// The diameter of X, if it was given or X is compact.
-    pub fn known_diameter(&self, layout: &Layout) -> Option<f64> {
-        self.diameter.or(layout.bounds.diameter())
+    pub fn known_diameter(&self, conic: &Conic) -> Option<f64> {
+        self.diameter.or(conic.bounds.diameter())
     }
 
     /// What stands in for a paper's compact set, if the model has none.
-    pub fn compactness(&self, layout: &Layout, instead: &str) -> Option<String> {
-        self.known_diameter(layout).is_none().then(|| {
+    pub fn compactness(&self, conic: &Conic, instead: &str) -> Option<String> {
+        self.known_diameter(conic).is_none().then(|| {
             format!(
                 "The method's paper assumes a compact set, and some variable lacks a bound. So {instead}, with twice \
                  the size of the iterate for the diameter. Bound the variables or give `--with diameter=D` to fix it."
@@ -64,7 +64,7 @@ impl Common {
 }
 
 pub struct Outer<'p> {
-    layout: &'p Layout<'p>,
+    conic: &'p Conic<'p>,
     common: Common,
     /// The smooth part of the augmented Lagrangian, and P.
     pub oracle: Oracle<'p>,
@@ -87,13 +87,8 @@ pub struct Outer<'p> {
 
 impl<'p> Outer<'p> {
     /// Starts from the model's start or from `warm`. A schedule that a limit cut short goes on where it stood.
-    pub fn new(
-        layout: &'p Layout,
-        common: Common,
-        warm: Option<&Warm>,
-        settings: &Settings,
-    ) -> Result<Self, Diagnostic> {
-        let (problem, part) = (layout.problem, &layout.smooth.problem);
+    pub fn new(conic: &'p Conic, common: Common, warm: Option<&Warm>, settings: &Settings) -> Result<Self, Diagnostic> {
+        let (problem, part) = (conic.problem, &conic.smooth.problem);
         let earlier = warm.and_then(|warm| warm.schedule.as_deref());
         let earlier = earlier.filter(|it| it.method == settings.method && it.last.slopes.len() == problem.rows());
         let mut schedule = earlier.cloned().unwrap_or_else(|| {
@@ -106,18 +101,18 @@ impl<'p> Outer<'p> {
             (schedule.rounds, schedule.mean, schedule.step_scale) = (0, None, None);
             (schedule.halvings, schedule.cuts) = (0, 0);
         }
-        layout.bounds.project(&mut schedule.last.point);
-        let least_slope = layout.units.cost / norm_inf(&layout.units.variable).max(f64::MIN_POSITIVE);
+        conic.bounds.project(&mut schedule.last.point);
+        let least_slope = conic.units.cost / norm_inf(&conic.units.variable).max(f64::MIN_POSITIVE);
         Ok(Self {
-            layout,
+            conic,
             common,
-            oracle: Oracle { kinks: layout.kinks.clone(), ..Oracle::new(part, Envelope::uniform(part, 1.0, 0.0)) },
-            simple: layout.simple(settings)?,
-            lipschitz: Lipschitz::new(common.lipschitz, schedule.step_scale.unwrap_or(layout.natural_curvature())),
+            oracle: Oracle { kinks: conic.kinks.clone(), ..Oracle::new(part, Envelope::uniform(part, 1.0, 0.0)) },
+            simple: conic.simple(settings)?,
+            lipschitz: Lipschitz::new(common.lipschitz, schedule.step_scale.unwrap_or(conic.natural_curvature())),
             schedule,
             verdict: Verdict::default(),
             verifier: Verifier::new(problem, settings.tolerance),
-            envelope: layout.envelope.clone(),
+            envelope: conic.envelope.clone(),
             smoothing: 0.0,
             finest: 0.1 * settings.tolerance * least_slope,
             is_at_finest: false,
@@ -136,7 +131,7 @@ impl<'p> Outer<'p> {
     }
 
     pub fn diameter(&self) -> f64 {
-        self.common.diameter.unwrap_or_else(|| self.layout.diameter(&self.schedule.last.point))
+        self.common.diameter.unwrap_or_else(|| self.conic.diameter(&self.schedule.last.point))
     }
 
     /// The residual to ask of a subproblem: as `wanted`, but no finer than the final check has use for.
@@ -152,7 +147,7 @@ impl<'p> Outer<'p> {
         let own = &mut self.oracle.envelope;
         for block in &self.oracle.problem.blocks {
             let has_multiplier = block.is_constraint() || matches!(self.oracle.kinks, Kinks::Cones(_));
-            for &(here, there) in &self.layout.smooth.rows[block.rows.clone()] {
+            for &(here, there) in &self.conic.smooth.rows[block.rows.clone()] {
                 (own.floor[here], own.ceiling[here]) = (self.envelope.floor[there], self.envelope.ceiling[there]);
                 own.centre[here] = if has_multiplier { self.schedule.last.slopes[there] } else { 0.0 };
                 own.penalty[here] = smoothing.filter(|_| !block.is_constraint()).map_or(penalty, f64::recip);
@@ -168,11 +163,11 @@ impl<'p> Outer<'p> {
         let tangent = self.oracle.tangent(point);
         let (Oracle { problem: part, envelope, at, kinks }, last) = (&self.oracle, &mut self.schedule.last);
         last.slopes.fill(0.0);
-        self.layout.smooth.rows.iter().for_each(|&(here, there)| last.slopes[there] = at.gradient[here]);
+        self.conic.smooth.rows.iter().for_each(|&(here, there)| last.slopes[there] = at.gradient[here]);
         match &self.simple {
             Composite::Terms(both) => both.0.write_slopes(&mut last.slopes),
             Composite::Box(bounds) => {
-                bounds.write_multipliers(self.layout.problem, &tangent.point, &tangent.gradient, &mut last.slopes)
+                bounds.write_multipliers(self.conic.problem, &tangent.point, &tangent.gradient, &mut last.slopes)
             }
         }
         last.point = tangent.point;
@@ -188,7 +183,7 @@ impl<'p> Outer<'p> {
     pub fn review(&mut self, run: &mut Run, most: usize) -> Option<Result<Certificate, Stop>> {
         /// A solve stalls after this many rounds, or this many full inner solves, and as many as it took to get there.
         const PATIENCE: (usize, usize) = (150, 3);
-        let (problem, tolerance) = (self.layout.problem, run.settings.tolerance);
+        let (problem, tolerance) = (self.conic.problem, run.settings.tolerance);
         self.schedule.rounds += 1;
         if self.common.is_averaged {
             let (last, share) = (&self.schedule.last, 1.0 / self.schedule.rounds as f64);
@@ -199,7 +194,7 @@ impl<'p> Outer<'p> {
         let (judged, input) = self.check();
         self.verdict = judged.1;
         run.round(problem, &(&self.verdict).into(), self.smoothing, self.schedule.penalty);
-        self.envelope.follow(problem, &self.layout.units.row, &input, tolerance);
+        self.envelope.follow(problem, &self.conic.units.row, &input, tolerance);
         let unsolved =
             self.verdict.residuals.stationarity.max(self.verdict.residuals.gap - self.verdict.complementarity);
         if self.is_at_finest && unsolved > 0.3 * tolerance {
@@ -230,9 +225,9 @@ impl<'p> Outer<'p> {
     fn check(&mut self) -> ((Proposal, Verdict), Vec<f64>) {
         /// At this share of the natural penalties, an evaluation leaves each slope where it is, if that is in its set.
         const FAINT: f64 = 1e-13;
-        let (problem, iterate) = (self.layout.problem, self.schedule.mean.as_ref().unwrap_or(&self.schedule.last));
+        let (problem, iterate) = (self.conic.problem, self.schedule.mean.as_ref().unwrap_or(&self.schedule.last));
         self.envelope.centre.clone_from(&iterate.slopes);
-        self.envelope.penalty = self.layout.units.penalty.iter().map(|penalty| FAINT * penalty).collect();
+        self.envelope.penalty = self.conic.units.penalty.iter().map(|penalty| FAINT * penalty).collect();
         let mut at = Evaluation::new(problem, problem.affine(&iterate.point));
         problem.evaluate(&self.envelope, &mut at);
         for row in problem.interval_rows().filter(|&row| iterate.slopes[row] == 0.0) {
@@ -264,7 +259,7 @@ impl<'p> Outer<'p> {
 
     fn outcome(&mut self, run: &mut Run, status: Result<Certificate, Stop>) -> Outcome {
         let (proposal, verdict) = self.best.take().unwrap_or_else(|| self.check().0);
-        let mut outcome = run.outcome(self.layout.problem, status, &proposal, &verdict);
+        let mut outcome = run.outcome(self.conic.problem, status, &proposal, &verdict);
         self.schedule.is_open = matches!(status, Err(Stop::IterationLimit | Stop::TimeLimit | Stop::Interrupted));
         if !matches!(self.oracle.kinks, Kinks::Exact) {
             self.schedule.step_scale = Some(self.lipschitz.value);

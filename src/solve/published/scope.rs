@@ -1,6 +1,6 @@
 //! The class of models that each nonconvex method takes, and what to tell a user whose model is outside it.
 
-use super::layout::convex_methods;
+use super::conic::convex_methods;
 use super::prox::Prox;
 use crate::diagnostic::{Diagnostic, Span};
 use crate::lower::{Clash, Problem, Selection, Shape, Split};

@@ -4,7 +4,7 @@
 //!
 //! Their εₖ ηₖᵇ is written εₖ here, since b cancels in each of their choices.
 
-use super::layout::Layout;
+use super::conic::Conic;
 use crate::diagnostic::Diagnostic;
 use crate::solve::Settings;
 
@@ -21,12 +21,12 @@ pub struct Sequences {
 
 impl Sequences {
     /// `growth` is the method's default ζ.
-    pub fn read(layout: &Layout, settings: &Settings, growth: f64) -> Result<Self, Diagnostic> {
+    pub fn read(conic: &Conic, settings: &Settings, growth: f64) -> Result<Self, Diagnostic> {
         Ok(Self {
-            penalty: settings.positive("rho")?.unwrap_or_else(|| layout.natural_penalty()),
+            penalty: settings.positive("rho")?.unwrap_or_else(|| conic.natural_penalty()),
             growth: read_growth(settings, growth)?,
             delta: settings.positive("delta")?.unwrap_or(0.01),
-            accuracy: settings.positive("accuracy")?.unwrap_or_else(|| layout.natural_value()),
+            accuracy: settings.positive("accuracy")?.unwrap_or_else(|| conic.natural_value()),
             budget: settings.positive("budget")?,
         })
     }

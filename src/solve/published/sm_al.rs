@@ -4,8 +4,8 @@
 //! gradient steps, and sets λ ← Π₊(λ + ρₖ g_η(x)). It takes Mₖ steps, or fewer if T1 holds.
 
 use super::accelerated::{Momentum, Step, accelerate};
+use super::conic::Conic;
 use super::descent::Smooth;
-use super::layout::Layout;
 use super::modulus::strong_convexity;
 use super::oracle::{Kinks, with_smoothing};
 use super::outer::{Common, Outer};
@@ -51,13 +51,13 @@ const GROWTH: f64 = 1.3;
 
 fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcome, Diagnostic> {
     let plan = Plan::new(problem, run.settings)?;
-    let Plan { layout, sequences, stopping, .. } = &plan;
-    let mut state = Outer::new(layout, plan.common, warm, run.settings)?;
+    let Plan { conic, sequences, stopping, .. } = &plan;
+    let mut state = Outer::new(conic, plan.common, warm, run.settings)?;
     run.notes.extend(plan.notes());
     loop {
         let (k, start, diameter) = (state.round(), state.point(), state.diameter());
         let (penalty, smoothing, accuracy) = (sequences.penalty(k), plan.smoothing(k), sequences.accuracy(k));
-        let map = stopping.map(&layout.bounds, diameter, smoothing, penalty);
+        let map = stopping.map(&conic.bounds, diameter, smoothing, penalty);
         let slack = stopping.slack.unwrap_or(map.gamma * state.residual(accuracy / diameter));
         state.begin(penalty, Some(smoothing));
 
@@ -90,7 +90,7 @@ fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcom
 }
 
 struct Plan<'p> {
-    layout: Layout<'p>,
+    conic: Conic<'p>,
     common: Common,
     sequences: Sequences,
     stopping: Stopping,
@@ -107,10 +107,10 @@ impl<'p> Plan<'p> {
         let kinds =
             [("moreau", Smoothing::Moreau), ("sqrt", Smoothing::SquareRoot), ("logsumexp", Smoothing::LogSumExp)];
         let kind = settings.choice("smoothing", &kinds)?.unwrap_or_default();
-        let layout = Layout::with_kinks(problem, settings, Kinks::Smoothed(kind))?;
-        let common = Common::read(&layout, settings)?;
+        let conic = Conic::with_kinks(problem, settings, Kinks::Smoothed(kind))?;
+        let common = Common::read(&conic, settings)?;
         let is_fixed = settings.choice("schedule", &[("falling", false), ("fixed", true)])?.unwrap_or(false);
-        let natural = layout.natural_smoothing() * if is_fixed { HIDDEN * settings.tolerance } else { 1.0 };
+        let natural = conic.natural_smoothing() * if is_fixed { HIDDEN * settings.tolerance } else { 1.0 };
         let momentum =
             match (settings.positive("mu")?, settings.choice("convexity", &[("plain", false), ("strong", true)])?) {
                 (Some(modulus), None | Some(true)) => Momentum::Strong(modulus),
@@ -118,9 +118,9 @@ impl<'p> Plan<'p> {
                 _ if common.restarts => Momentum::Restarted,
                 _ => Momentum::Plain,
             };
-        let (sequences, stopping) = (Sequences::read(&layout, settings, GROWTH)?, Stopping::read(settings)?);
+        let (sequences, stopping) = (Sequences::read(&conic, settings, GROWTH)?, Stopping::read(settings)?);
         Ok(Self {
-            layout,
+            conic,
             common,
             sequences,
             stopping,
@@ -154,12 +154,12 @@ impl<'p> Plan<'p> {
         let sequences = &self.sequences;
         let rate =
             if sequences.is_constant() { round.sqrt() } else { sequences.penalty(round) / sequences.penalty(1.0) };
-        settings.tolerance * self.layout.natural_value() / rate
+        settings.tolerance * self.conic.natural_value() / rate
     }
 
     fn notes(&self) -> impl Iterator<Item = String> {
         let kinks =
-            self.layout.problem.blocks.iter().filter(|block| block.is_kinked() && self.kind != Smoothing::Moreau);
+            self.conic.problem.blocks.iter().filter(|block| block.is_kinked() && self.kind != Smoothing::Moreau);
         let mut names: Vec<_> =
             kinks.filter(|block| with_smoothing(block, self.kind).is_none()).map(|block| block.name()).collect();
         names.sort_unstable();
@@ -171,7 +171,7 @@ impl<'p> Plan<'p> {
             Tests::None => "the budget of each round is estimated",
             _ => "each round ends on the checkable test T1",
         };
-        fallback.into_iter().chain(self.common.compactness(&self.layout, instead))
+        fallback.into_iter().chain(self.common.compactness(&self.conic, instead))
     }
 
     fn description(&self) -> Vec<String> {

@@ -5,14 +5,14 @@ use super::{expected, fault, reserved};
 use crate::diagnostic::{Diagnostic, closest};
 use crate::syntax::ambiguity::is_inside_number;
 use crate::syntax::phrase::Phrase;
-use crate::syntax::token::Kind;
+use crate::syntax::token::TokenKind;
 
 const ATTRIBUTES: &str = "a variable may have `>= lo`, `<= hi`, `symmetric`, `psd` and `start value`";
 
 pub fn explain(phrase: Phrase<'_>, at: usize) -> Option<Diagnostic> {
     let word = phrase.text(0);
     let example = match word {
-        "set" if phrase.is(1, Kind::Name) => "set plants = [\"Leeds\", \"Derby\"]",
+        "set" if phrase.is(1, TokenKind::Name) => "set plants = [\"Leeds\", \"Derby\"]",
         "param" => "param A[m, n] = load(\"A.csv\")",
         "var" => "var x[n] >= 0, <= 1",
         "let" => "let residual = A * x - b",
@@ -30,25 +30,25 @@ pub fn explain(phrase: Phrase<'_>, at: usize) -> Option<Diagnostic> {
     };
     let form = format!("write it as in `{example}`");
     match phrase.kind(1) {
-        Some(Kind::Name) => {}
+        Some(TokenKind::Name) => {}
         Some(kind) if kind.is_reserved() => return Some(reserved(phrase, 1)),
         // A constraint that is called `var`, or that starts with a variable called `option`.
-        Some(Kind::Colon) => return None,
-        Some(Kind::OpenSquare) if phrase.touches_previous(1) => return None,
+        Some(TokenKind::Colon) => return None,
+        Some(TokenKind::OpenSquare) if phrase.touches_previous(1) => return None,
         _ => return Some(expected(phrase, 1, "a name", form)),
     }
     if word == "var" {
         return variable(phrase, at);
     }
-    if phrase.outermost().any(|before| before < at && phrase.is(before, Kind::Assign)) {
+    if phrase.outermost().any(|before| before < at && phrase.is(before, TokenKind::Assign)) {
         return None;
     }
     Some(match word {
         "def" => function(phrase, at, form),
         "param" if phrase.enclosing(at).is_some() => return None,
         "param" => shape(phrase, at).unwrap_or_else(|| match phrase.kind(at) {
-            Some(Kind::Comma) => one_at_a_time(phrase, at),
-            Some(kind) if kind.is_comparison() && kind != Kind::Equal => fault(
+            Some(TokenKind::Comma) => one_at_a_time(phrase, at),
+            Some(kind) if kind.is_comparison() && kind != TokenKind::Equal => fault(
                 phrase,
                 at,
                 "a parameter has no bounds",
@@ -56,10 +56,10 @@ pub fn explain(phrase: Phrase<'_>, at: usize) -> Option<Diagnostic> {
             ),
             _ => expected(phrase, at, "`=`", form),
         }),
-        "let" if phrase.is(at, Kind::OpenRound) => {
+        "let" if phrase.is(at, TokenKind::OpenRound) => {
             fault(phrase, at, "a `let` takes no arguments", "write a function as `def f(a, b) = a + b`")
         }
-        "let" | "report" if phrase.is(at, Kind::OpenSquare) => {
+        "let" | "report" if phrase.is(at, TokenKind::OpenSquare) => {
             let help = format!("it has the shape of its value, as in `{word} y = [f(i) for i in 1:n]`");
             fault(phrase, at, format!("a `{word}` takes no size or index"), help)
         }
@@ -74,7 +74,7 @@ fn function(phrase: Phrase<'_>, at: usize, form: String) -> Diagnostic {
             expected(phrase, at, "`=`", format!("a function is one expression: {form}"))
         }
         Some(kind) if kind.is_reserved() => reserved(phrase, at),
-        Some(Kind::Assign) => {
+        Some(TokenKind::Assign) => {
             fault(phrase, at, "a parameter of a function has no default", "pass the value at each call")
         }
         _ if phrase.follows_value(at) => {
@@ -103,7 +103,7 @@ fn one_at_a_time(phrase: Phrase<'_>, at: usize) -> Diagnostic {
 }
 
 fn variable(phrase: Phrase<'_>, at: usize) -> Option<Diagnostic> {
-    let follows_comma = phrase.kind_before(at) == Some(Kind::Comma);
+    let follows_comma = phrase.kind_before(at) == Some(TokenKind::Comma);
     let expects_attribute = follows_comma || (phrase.follows_value(at) && !phrase.is_start_attribute(at - 1));
     if !expects_attribute || phrase.enclosing(at).is_some() || phrase.opens_statement(at) {
         return None;
@@ -113,18 +113,20 @@ fn variable(phrase: Phrase<'_>, at: usize) -> Option<Diagnostic> {
     }
     let in_bound = !follows_comma && phrase.relations().next().is_some_and(|bound| bound < at);
     let (message, help) = match phrase.kind(at) {
-        Some(Kind::Name) if in_bound && phrase.touches_previous(at) => return None,
-        Some(Kind::Name) => return Some(attribute(phrase, at)),
-        Some(Kind::Less) => ("a bound cannot be strict, as `<` is", "write `<=`"),
-        Some(Kind::Greater) => ("a bound cannot be strict, as `>` is", "write `>=`"),
-        Some(Kind::Succeeds) => ("`>>` is not an attribute", "write `psd`, as in `var X[n, n] psd`"),
-        Some(Kind::Assign | Kind::Equal) => (
+        Some(TokenKind::Name) if in_bound && phrase.touches_previous(at) => return None,
+        Some(TokenKind::Name) => return Some(attribute(phrase, at)),
+        Some(TokenKind::Less) => ("a bound cannot be strict, as `<` is", "write `<=`"),
+        Some(TokenKind::Greater) => ("a bound cannot be strict, as `>` is", "write `>=`"),
+        Some(TokenKind::Succeeds) => ("`>>` is not an attribute", "write `psd`, as in `var X[n, n] psd`"),
+        Some(TokenKind::Assign | TokenKind::Equal) => (
             "a variable has no value until the model is solved",
             "write `start value` for a first guess, `param` for a constant, or `let` for an expression",
         ),
-        Some(Kind::In) => ("a variable's range is given by bounds", "write it as in `var x >= 0, <= 1`"),
-        Some(Kind::For) => ("a `var` cannot be a family", "declare all the entries at once, as in `var x[n] >= 0`"),
-        Some(Kind::Minus) if phrase.starts_line(at) => {
+        Some(TokenKind::In) => ("a variable's range is given by bounds", "write it as in `var x >= 0, <= 1`"),
+        Some(TokenKind::For) => {
+            ("a `var` cannot be a family", "declare all the entries at once, as in `var x[n] >= 0`")
+        }
+        Some(TokenKind::Minus) if phrase.starts_line(at) => {
             ("this line is read as part of the `var` above", "write `subject to` before the constraints")
         }
         Some(kind) if in_bound && kind.starts_value() => return None,
@@ -150,7 +152,7 @@ fn attribute(phrase: Phrase<'_>, at: usize) -> Diagnostic {
         "lb" | "lower" | "ub" | "upper" => "write bounds as in `var x >= 0, <= 1`".to_owned(),
         _ => match closest(word, KNOWN) {
             Some(meant) => format!("did you mean `{meant}`?"),
-            None if phrase.kind_before(at) == Some(Kind::Comma) => return one_at_a_time(phrase, at),
+            None if phrase.kind_before(at) == Some(TokenKind::Comma) => return one_at_a_time(phrase, at),
             None => format!("{ATTRIBUTES}; each variable needs a `var` of its own"),
         },
     };

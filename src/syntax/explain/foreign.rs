@@ -3,7 +3,7 @@
 use super::fault;
 use crate::diagnostic::{Diagnostic, Span};
 use crate::syntax::phrase::Phrase;
-use crate::syntax::token::Kind;
+use crate::syntax::token::TokenKind;
 
 const CONTINUATION: &str = "a statement goes on by itself after an operator, a comma or an open bracket: remove it";
 
@@ -60,7 +60,7 @@ fn listed(phrase: Phrase<'_>, at: usize, shortest: usize) -> Option<Diagnostic> 
         Some((spellings.iter().find(|spelling| spelling.len() >= shortest && rest.starts_with(**spelling))?, help))
     })?;
     // `x <-1` is a comparison with a negative number, and `!=` is the language's own.
-    if phrase.is(at, Kind::NotEqual) || (*spelling == "<-" && !rest.starts_with("<- ")) {
+    if phrase.is(at, TokenKind::NotEqual) || (*spelling == "<-" && !rest.starts_with("<- ")) {
         return None;
     }
     let start = phrase.span(at);
@@ -71,39 +71,43 @@ fn listed(phrase: Phrase<'_>, at: usize, shortest: usize) -> Option<Diagnostic> 
 fn unlisted(phrase: Phrase<'_>, at: usize) -> Option<Diagnostic> {
     let text = phrase.text(at);
     let (message, help) = match phrase.kind(at)? {
-        Kind::Prime if !phrase.follows_value(at) => (
+        TokenKind::Prime if !phrase.follows_value(at) => (
             "`'` is the transpose, and does not start a string",
             "write a string in double quotes, as in `\"data.csv\"`",
         ),
-        Kind::Unknown if text == "." => return Some(member(phrase, at)),
-        Kind::Unknown if text.starts_with('"') => ("this string is never closed", "end it with `\"` on the same line"),
-        Kind::Unknown if text == "%" && phrase.enclosing(at).is_none() && !has_filter(phrase, at) => (
+        TokenKind::Unknown if text == "." => return Some(member(phrase, at)),
+        TokenKind::Unknown if text.starts_with('"') => {
+            ("this string is never closed", "end it with `\"` on the same line")
+        }
+        TokenKind::Unknown if text == "%" && phrase.enclosing(at).is_none() && !has_filter(phrase, at) => (
             "`%` is not part of the language",
             "start a comment with `#`; write a percentage as a fraction, such as `0.05`",
         ),
-        Kind::Unknown if text == "%" => (
+        TokenKind::Unknown if text == "%" => (
             "`%` is not part of the language",
             "to take every other index, give a range a step: `2:2:n`; comments start with `#`",
         ),
-        Kind::Unknown if text == "\\" && at + 1 == phrase.len() => ("`\\` is not part of the language", CONTINUATION),
-        Kind::Unknown if text == "\\" => (
+        TokenKind::Unknown if text == "\\" && at + 1 == phrase.len() => {
+            ("`\\` is not part of the language", CONTINUATION)
+        }
+        TokenKind::Unknown if text == "\\" => (
             "`\\` is not part of the language",
             "to solve a linear system, declare `var x[n]` and require `A * x == b`",
         ),
-        Kind::Unknown => return Some(stray_character(phrase, at)),
+        TokenKind::Unknown => return Some(stray_character(phrase, at)),
         _ => return None,
     };
     Some(fault(phrase, at, message, help))
 }
 
 fn has_filter(phrase: Phrase<'_>, at: usize) -> bool {
-    phrase.tokens[..at].iter().any(|token| token.kind == Kind::If)
+    phrase.tokens[..at].iter().any(|token| token.kind == TokenKind::If)
 }
 
 /// `A.T`, `np.sum(x)`, `x.sum()` and their like.
 fn member(phrase: Phrase<'_>, point: usize) -> Diagnostic {
     let (owner, name) = (phrase.text_before(point), phrase.quote(point + 1));
-    if !phrase.is(point + 1, Kind::Name) || !phrase.touches_previous(point + 1) {
+    if !phrase.is(point + 1, TokenKind::Name) || !phrase.touches_previous(point + 1) {
         return fault(phrase, point, "unexpected `.`", "remove it; the operators with a point are `.*`, `./` and `.^`");
     }
     let is_module =
@@ -121,7 +125,7 @@ fn member(phrase: Phrase<'_>, point: usize) -> Diagnostic {
             format!("write the name of a file in double quotes, as in `\"data.{name}\"`")
         }
         _ if is_module => format!("functions need no prefix: drop `{owner}.`"),
-        _ if phrase.is(point + 2, Kind::OpenRound) => format!("call it as a function, as in `{name}(x)`"),
+        _ if phrase.is(point + 2, TokenKind::OpenRound) => format!("call it as a function, as in `{name}(x)`"),
         _ => "a name is made of letters, digits and `_`".to_owned(),
     };
     let (message, first) = match is_module {

@@ -10,7 +10,7 @@ mod statements;
 
 use super::ast::Name;
 use super::phrase::Phrase;
-use super::token::Kind;
+use super::token::TokenKind;
 use crate::diagnostic::{Diagnostic, Span};
 
 /// Explains why a statement cannot be read from the token `at` on.
@@ -40,7 +40,7 @@ pub fn foreign_comment(span: Span) -> Diagnostic {
 
 /// The names that a faulty statement was probably meant to declare.
 pub fn declared_names(phrase: Phrase<'_>) -> Vec<Name> {
-    let is_name = |at: &usize| phrase.is(*at, Kind::Name);
+    let is_name = |at: &usize| phrase.is(*at, TokenKind::Name);
     let places: Vec<usize> = match phrase.text(0) {
         "report" | "option" | "import" => Vec::new(),
         "def" | "let" | "set" => vec![1],
@@ -50,14 +50,14 @@ pub fn declared_names(phrase: Phrase<'_>) -> Vec<Name> {
         // `param a, b`, or a misspelt keyword.
         _ if is_name(&1) => phrase.outermost().filter(|&at| at == 1 || phrase.text_before(at) == ",").collect(),
         // `x = 3` or `f(x) = x^2`
-        _ if phrase.outermost().nth(1).is_some_and(|at| phrase.is(at, Kind::Assign)) => {
-            Vec::from_iter((phrase.is(1, Kind::Assign) || statements::is_function_head(phrase)).then_some(0))
+        _ if phrase.outermost().nth(1).is_some_and(|at| phrase.is(at, TokenKind::Assign)) => {
+            Vec::from_iter((phrase.is(1, TokenKind::Assign) || statements::is_function_head(phrase)).then_some(0))
         }
         _ => Vec::new(),
     };
     let is_declared = |&at: &usize| {
         let follows_bound = phrase.kind_before(at).is_some_and(|kind| kind.is_arithmetic() || kind.is_comparison());
-        !phrase.is(1, Kind::Name) || !follows_bound || at < 2
+        !phrase.is(1, TokenKind::Name) || !follows_bound || at < 2
     };
     let name = |at| Name { text: phrase.text(at).to_owned(), span: phrase.span(at) };
     places.into_iter().filter(is_name).filter(is_declared).map(name).collect()

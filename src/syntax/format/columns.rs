@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::{Line, width};
 use crate::syntax::phrase::Phrase;
-use crate::syntax::token::Kind;
+use crate::syntax::token::TokenKind;
 
 /// Anything wider is left out of line, so that one long line does not push its neighbours off the page.
 const WIDEST_CELL: usize = 24;
@@ -16,7 +16,7 @@ const COMMENT_GAP: usize = 2;
 pub fn label_widths(file: Phrase<'_>, statements: &[Range<usize>]) -> Vec<usize> {
     let own_width = |range: &Range<usize>| {
         let phrase = file.part(range.clone());
-        let is_labelled = phrase.is(0, Kind::Name) && phrase.is(1, Kind::Colon) && phrase.len() > 2;
+        let is_labelled = phrase.is(0, TokenKind::Name) && phrase.is(1, TokenKind::Colon) && phrase.len() > 2;
         let is_in_line = phrase.starts_line(0) && !phrase.starts_line(1) && !phrase.starts_line(2);
         Some(width(phrase.text(0))).filter(|&width| is_labelled && is_in_line && width <= WIDEST_CELL)
     };
@@ -32,14 +32,15 @@ pub fn matrix_padding(statement: Phrase<'_>, spaced: &[bool]) -> Vec<usize> {
     let mut open: Vec<Vec<Vec<Range<usize>>>> = Vec::new();
     for (at, token) in statement.tokens.iter().enumerate() {
         let next = at + 1..at + 1;
-        if let Some(rows) =
-            open.last_mut().filter(|_| matches!(token.kind, Kind::Comma | Kind::Semicolon) || token.kind.closes())
+        if let Some(rows) = open
+            .last_mut()
+            .filter(|_| matches!(token.kind, TokenKind::Comma | TokenKind::Semicolon) || token.kind.closes())
         {
             let last = rows.len() - 1;
             rows[last].last_mut().into_iter().for_each(|entry| entry.end = at);
             match token.kind {
-                Kind::Comma => rows[last].push(next),
-                Kind::Semicolon => rows.push(vec![next]),
+                TokenKind::Comma => rows[last].push(next),
+                TokenKind::Semicolon => rows.push(vec![next]),
                 _ => pad(statement, spaced, &open.pop().unwrap_or_default(), &mut padding),
             }
         } else if token.kind.opens() {

@@ -6,7 +6,7 @@ mod spacing;
 mod statement;
 
 use super::phrase::Phrase;
-use super::token::{Kind, Token, tokenize};
+use super::token::{Token, TokenKind, tokenize};
 use super::{parse, split};
 use crate::diagnostic::{Diagnostic, FileId, Severity};
 
@@ -28,7 +28,7 @@ pub fn format(file: FileId, source: &str) -> Result<String, Vec<Diagnostic>> {
     indent_comments(&mut lines);
     columns::align_comments(&mut lines);
 
-    let first_end = tokens.iter().find(|token| token.kind == Kind::Newline);
+    let first_end = tokens.iter().find(|token| token.kind == TokenKind::Newline);
     let line_end = if first_end.is_some_and(|token| token.text(source) == "\r\n") { "\r\n" } else { "\n" };
     let mark = if source.starts_with(BYTE_ORDER_MARK) { BYTE_ORDER_MARK } else { "" };
     Ok(lines.iter().fold(mark.to_owned(), |text, line| text + &line.text() + line_end))
@@ -52,8 +52,8 @@ fn layout(file: Phrase<'_>) -> Vec<usize> {
         in_learn &= block_word != "end";
         let margin = INDENT * usize::from(in_learn);
         in_learn |= block_word == "learn";
-        in_constraints =
-            is_heading || (in_constraints && !matches!(block_word, "learn" | "end") && !phrase.is(0, Kind::Objective));
+        in_constraints = is_heading
+            || (in_constraints && !matches!(block_word, "learn" | "end") && !phrase.is(0, TokenKind::Objective));
 
         let indent = if is_constraint && in_constraints { constraint_column } else { margin };
         let start = if phrase.starts_line(0) { indent } else { column + (range.start - previous_end) + 1 };
@@ -94,12 +94,12 @@ impl Line<'_> {
 fn lines<'a>(source: &'a str, tokens: &[Token], spaces: &[usize]) -> Vec<Line<'a>> {
     let mut spaces = spaces.iter().copied();
     let mut lines: Vec<Line<'_>> = Vec::new();
-    for tokens in tokens.split(|token| token.kind == Kind::Newline) {
+    for tokens in tokens.split(|token| token.kind == TokenKind::Newline) {
         let mut line = Line::default();
         for token in tokens {
             match token.kind {
-                Kind::Space => line.was_indented |= token.starts_line,
-                Kind::Comment => line.comment = token.text(source).trim_end(),
+                TokenKind::Space => line.was_indented |= token.starts_line,
+                TokenKind::Comment => line.comment = token.text(source).trim_end(),
                 _ => {
                     let before = spaces.next().unwrap_or_default();
                     match token.starts_line {

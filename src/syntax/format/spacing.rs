@@ -1,11 +1,11 @@
 //! Which neighbouring tokens of a line have a space between them.
 
 use crate::syntax::phrase::Phrase;
-use crate::syntax::token::Kind;
+use crate::syntax::token::TokenKind;
 
 /// For each token of a statement, whether a space comes before it.
 pub fn spaced(statement: Phrase<'_>) -> Vec<bool> {
-    use Kind::*;
+    use TokenKind::*;
     let loose = loose_colons(statement);
     let is_option = statement.declaring_word() == Some("option");
     let name_end = if is_option { (1..statement.len()).find(|&at| statement.is(at, Assign)).unwrap_or(0) } else { 0 };
@@ -36,7 +36,7 @@ pub fn spaced(statement: Phrase<'_>) -> Vec<bool> {
 /// The colon of `name:`, `minimize:` or `subject to:`.
 pub fn heading_colon(statement: Phrase<'_>) -> Option<usize> {
     let at = statement.subject_to(0).map_or(1, |length| length - 1);
-    statement.is(at, Kind::Colon).then_some(at)
+    statement.is(at, TokenKind::Colon).then_some(at)
 }
 
 fn follows_operand(statement: Phrase<'_>, at: usize) -> bool {
@@ -60,12 +60,12 @@ fn loose_colons(statement: Phrase<'_>) -> Vec<bool> {
     let (mut level, mut outer) = (Level::default(), Vec::new());
     for (at, token) in statement.tokens.iter().enumerate() {
         match token.kind {
-            Kind::Colon => level.colons.push(at),
-            Kind::Caret => {}
+            TokenKind::Colon => level.colons.push(at),
+            TokenKind::Caret => {}
             kind if kind.is_arithmetic() => level.has_spaces |= is_binary(statement, at),
             kind if kind.opens() => outer.push(std::mem::take(&mut level)),
             kind if kind.closes() => finish(std::mem::replace(&mut level, outer.pop().unwrap_or_default())),
-            kind if kind.is_infix() || kind == Kind::Semicolon => finish(std::mem::take(&mut level)),
+            kind if kind.is_infix() || kind == TokenKind::Semicolon => finish(std::mem::take(&mut level)),
             _ => {}
         }
     }

@@ -2,7 +2,7 @@
 
 use super::{INDENT, columns, spacing, width};
 use crate::syntax::phrase::Phrase;
-use crate::syntax::token::Kind;
+use crate::syntax::token::TokenKind;
 
 /// A continued line is aligned with something above it only up to this column, and indented plainly otherwise.
 const FARTHEST_ALIGNMENT: usize = 60;
@@ -61,8 +61,8 @@ pub fn lay_out(statement: Phrase<'_>, start: usize, label_width: usize, spaces: 
 
 /// Where the expression of an objective, or the one after `=`, starts.
 fn value_position(statement: Phrase<'_>) -> Option<usize> {
-    if statement.is(0, Kind::Objective) {
+    if statement.is(0, TokenKind::Objective) {
         return Some(spacing::heading_colon(statement).unwrap_or(0) + 1);
     }
-    statement.outermost().find(|&at| statement.is(at, Kind::Assign)).map(|at| at + 1)
+    statement.outermost().find(|&at| statement.is(at, TokenKind::Assign)).map(|at| at + 1)
 }

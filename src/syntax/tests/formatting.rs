@@ -6,11 +6,12 @@ use super::generate::{damaged_model, model, seeded};
 use super::outline::outline;
 use crate::diagnostic::FileId;
 use crate::syntax::format;
-use crate::syntax::token::{Kind, tokenize};
+use crate::syntax::token::{TokenKind, tokenize};
 
 /// Every token but spaces and line ends, comments included.
 fn content(text: &str) -> Vec<&str> {
-    let tokens = tokenize(text).into_iter().filter(|token| !matches!(token.kind, Kind::Space | Kind::Newline));
+    let tokens =
+        tokenize(text).into_iter().filter(|token| !matches!(token.kind, TokenKind::Space | TokenKind::Newline));
     tokens.map(|token| token.text(text).trim_end()).collect()
 }
 

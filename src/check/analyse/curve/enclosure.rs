@@ -2,17 +2,17 @@
 
 use std::ops::{Add, Mul};
 
-use super::{Elementary, Program, Step};
+use super::{Elementary, Step, Univariate};
 use crate::atoms::{Atom, Cos, Interval, Power, Sigmoid, Sin};
 
 /// Encloses the value, the slope and the second derivative on a piece of the domain.
 /// There is no answer unless every step that is not applied to a line is smooth on all of the piece.
-pub fn enclose(program: &Program, piece: Interval) -> Option<[Interval; 3]> {
+pub fn enclose(program: &Univariate, piece: Interval) -> Option<[Interval; 3]> {
     jet(program, piece).map(|jet| jet.map(Growth::interval))
 }
 
 /// An interval with the signs that the second derivative may take on a piece, and its size if the piece is finite.
-pub fn bend(program: &Program, piece: Interval) -> Option<Interval> {
+pub fn bend(program: &Univariate, piece: Interval) -> Option<Interval> {
     jet(program, piece).map(|jet| jet[2].factor)
 }
 
@@ -86,7 +86,7 @@ impl Mul for Growth {
     }
 }
 
-fn jet(program: &Program, piece: Interval) -> Option<[Growth; 3]> {
+fn jet(program: &Univariate, piece: Interval) -> Option<[Growth; 3]> {
     let number = Growth::number;
     let is_tail = piece.abs().lo >= 1.0 && piece.abs().hi == f64::INFINITY;
     let side = piece.lo.signum();

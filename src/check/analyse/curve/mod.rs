@@ -82,7 +82,7 @@ impl Elementary {
     }
 }
 
-/// One step of a [`Program`]. Indices name earlier steps.
+/// One step of a [`Univariate`]. Indices name earlier steps.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Step {
     /// `weight · t + offset`, for the program's input t.
@@ -100,18 +100,18 @@ pub enum Step {
 
 /// A function of one number. Its value is that of its last step.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Program {
+pub struct Univariate {
     pub steps: Vec<Step>,
 }
 
-impl Program {
+impl Univariate {
     pub fn push(&mut self, step: Step) -> usize {
         self.steps.push(step);
         self.steps.len() - 1
     }
 
     /// Appends another program, applied to `scale · t + shift`.
-    pub fn append(&mut self, other: &Program, scale: f64, shift: f64) -> usize {
+    pub fn append(&mut self, other: &Univariate, scale: f64, shift: f64) -> usize {
         let first = self.steps.len();
         self.steps.extend(other.steps.iter().map(|step| match step {
             Step::Line { weight, offset } => Step::Line { weight: weight * scale, offset: weight * shift + offset },
@@ -171,7 +171,7 @@ impl Program {
 /// A program as an atom, with the curvature that was proved of it on an interval.
 #[derive(Clone, Debug)]
 pub struct Curve {
-    pub program: Program,
+    pub program: Univariate,
     proved_on: Interval,
     curvature: Curvature,
 }

@@ -1,7 +1,7 @@
 //! Proves the sign of a second derivative by cutting its range into pieces.
 
 use super::enclosure::{bend, crosses_pole};
-use super::{Curve, Program};
+use super::{Curve, Univariate};
 use crate::atoms::{Curvature, Interval};
 
 /// The most pieces tried for one proof: about a millisecond's worth.
@@ -13,7 +13,7 @@ const VANISHING: f64 = 1e-11;
 
 /// The program as an atom, if it is convex or concave on the part of `range` in its domain.
 /// Each piece tried is taken from `budget`.
-pub fn prove(program: &Program, range: Interval, budget: &mut usize) -> Option<Curve> {
+pub fn prove(program: &Univariate, range: Interval, budget: &mut usize) -> Option<Curve> {
     let range = range.intersect(program.domain());
     let line = |weight: f64, offset: f64| range.scale(weight) + Interval::point(offset);
     if range.is_empty() || program.on_lines().any(|(function, a, b)| crosses_pole(function, line(a, b))) {
@@ -53,7 +53,7 @@ fn middle(Interval { lo, hi }: Interval) -> Option<f64> {
     }
 }
 
-fn vanishes_at_end(program: &Program, range: Interval, piece: Interval, found: Interval) -> bool {
+fn vanishes_at_end(program: &Univariate, range: Interval, piece: Interval, found: Interval) -> bool {
     let reach = 0.125 * (range.hi - range.lo).min(1.0);
     let nearby = match (piece.lo == range.lo, piece.hi == range.hi) {
         (true, false) => range.lo + reach,

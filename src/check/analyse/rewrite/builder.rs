@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use super::expression::{Call, Expression, Head};
 use crate::atoms::{Atom, Interval};
 use crate::check::analyse::facts::{Effort, Facts, Note, Share, quadratic_range};
-use crate::check::analyse::kind::{Kind, compose};
+use crate::check::analyse::proved::{Proved, compose};
 use crate::check::analyse::row::{Row, stack};
 use crate::check::{Graph, Node, Op};
 use crate::diagnostic::Span;
@@ -116,12 +116,12 @@ impl Builder {
         self.facts.of_row(row).0
     }
 
-    pub fn kind(&self, row: &Row) -> Kind {
+    pub fn kind(&self, row: &Row) -> Proved {
         self.facts.kind(row.entries())
     }
 
     /// The range and the kind that an expression would have in the graph.
-    pub fn judge(&self, expression: &Expression) -> (Interval, Kind) {
+    pub fn judge(&self, expression: &Expression) -> (Interval, Proved) {
         let (mut range, mut kind) = self.facts.of_row(&expression.linear);
         for (weight, call) in &expression.calls {
             let (ranges, kinds): (Vec<_>, Vec<_>) = call.inputs.iter().map(|input| self.judge(input)).unzip();

@@ -8,7 +8,7 @@ use super::builder::Builder;
 use super::expression::{Expression, Head};
 use crate::atoms::{Atom, Interval};
 use crate::check::analyse::Argument;
-use crate::check::analyse::curve::{self, Curve, Elementary, Program, Step};
+use crate::check::analyse::curve::{self, Curve, Elementary, Step, Univariate};
 use crate::check::analyse::facts::sign;
 use crate::check::analyse::row::Row;
 
@@ -80,7 +80,7 @@ impl Curves {
         Some(Expression::sum(parts).plus(Row::new(rest, row.offset))).filter(|sum| builder.is_known(sum))
     }
 
-    fn prove(&mut self, program: &Program, range: Interval) -> Option<Arc<Curve>> {
+    fn prove(&mut self, program: &Univariate, range: Interval) -> Option<Arc<Curve>> {
         let Curves { tried, proved, budget } = self;
         let outcome =
             tried.entry(bits(program.signature().into_iter().chain([range.lo, range.hi]))).or_insert_with(|| {
@@ -92,8 +92,8 @@ impl Curves {
     }
 
     /// A row as a program, and the affine row that is its input.
-    fn trace(&self, builder: &Builder, row: &Row) -> Option<(Program, Row)> {
-        let mut tracer = Tracer { curves: self, builder, program: Program::default(), base: None, visits: 0 };
+    fn trace(&self, builder: &Builder, row: &Row) -> Option<(Univariate, Row)> {
+        let mut tracer = Tracer { curves: self, builder, program: Univariate::default(), base: None, visits: 0 };
         tracer.row(row)?;
         Some((tracer.program, tracer.base?))
     }
@@ -106,7 +106,7 @@ fn is_traceable(atom: &dyn Atom) -> bool {
 struct Tracer<'a> {
     curves: &'a Curves,
     builder: &'a Builder,
-    program: Program,
+    program: Univariate,
     /// The first affine row met, of which every other must be a line.
     base: Option<Row>,
     visits: usize,

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::atoms::Atom;
 use crate::check::analyse::Argument;
-use crate::check::analyse::kind::Kind;
+use crate::check::analyse::proved::Proved;
 use crate::check::analyse::row::Row;
 use crate::linalg::Array;
 
@@ -26,7 +26,7 @@ pub struct Call {
 pub enum Head {
     Atom(Arc<dyn Atom>),
     /// A quadratic form, with the kind of its matrix.
-    Quadratic(Array, Kind),
+    Quadratic(Array, Proved),
     /// The input itself, in a slot of its own.
     Shared,
 }

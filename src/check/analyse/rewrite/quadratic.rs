@@ -7,7 +7,7 @@ use super::expression::{Expression, Head};
 use super::monomial::exponent;
 use crate::atoms::Square;
 use crate::check::analyse::facts::Note;
-use crate::check::analyse::kind::Kind;
+use crate::check::analyse::proved::Proved;
 use crate::check::analyse::row::{Row, stack};
 use crate::check::analyse::{Argument, definite};
 use crate::check::{Affine, Op};
@@ -49,7 +49,7 @@ pub fn mend(builder: &Builder, row: &Row, siblings: usize) -> Option<Expression>
     } else if siblings > FEW && basis.len() <= FEW {
         let squares = combinations(&definite::factor(&matrix)?, &basis).into_iter();
         let sum = Expression::sum(squares.map(|row| Expression::atom(Square, [row], Argument::Semidefinite)));
-        sum.scaled(if kind == Kind::CONVEX { 1.0 } else { -1.0 })
+        sum.scaled(if kind == Proved::CONVEX { 1.0 } else { -1.0 })
     } else {
         Expression::call(Head::Quadratic(matrix, kind), basis, Argument::Semidefinite)
     };
@@ -60,7 +60,7 @@ pub fn mend(builder: &Builder, row: &Row, siblings: usize) -> Option<Expression>
 pub fn squares(builder: &mut Builder, row: &Row, span: Span) -> Option<Vec<Row>> {
     let is_square = |&(slot, weight): &(u32, f64)| match &builder.node(slot).0.op {
         Op::Atom { atom, .. } => exponent(atom.as_ref()) == Some(2.0) && weight > 0.0,
-        Op::Quadratic { .. } => builder.facts.kinds[slot as usize].times(weight) == Kind::CONVEX,
+        Op::Quadratic { .. } => builder.facts.kinds[slot as usize].times(weight) == Proved::CONVEX,
         _ => false,
     };
     let mut rows = Vec::new();
@@ -83,7 +83,7 @@ pub fn squares(builder: &mut Builder, row: &Row, span: Span) -> Option<Vec<Row>>
         left.push(expand(builder, linear, &mut 0)?);
         right.push(Row::constant(1.0));
         let (basis, matrix) = collect(&left, &right, true)?;
-        if definite::kind(&matrix, definite::ROUNDING) == Kind::CONVEX {
+        if definite::kind(&matrix, definite::ROUNDING) == Proved::CONVEX {
             rows = apply_factor(builder, &definite::factor(&matrix)?, &basis, span);
         }
     }

@@ -6,7 +6,7 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use crate::check::analyse::definite::{ROUNDING, factor, kind};
-use crate::check::analyse::kind::Kind;
+use crate::check::analyse::proved::Proved;
 use crate::linalg::{Array, Csr, Dense, dot};
 
 fn both_layouts(matrix: &Dense) -> [Array; 2] {
@@ -32,7 +32,7 @@ fn singular_gram_matrices_pass_in_any_units_and_their_factors_give_them_back() {
     for (order, density) in [(2, 1.0), (7, 1.0), (60, 1.0), (200, 0.015)] {
         let dense = gram(&mut random, order, density, 0.0);
         for matrix in both_layouts(&dense) {
-            assert_eq!(kind(&matrix, ROUNDING), Kind::CONVEX, "order {order}");
+            assert_eq!(kind(&matrix, ROUNDING), Proved::CONVEX, "order {order}");
             let scale = |i: usize| dense.row(i)[i].sqrt().max(1e-9);
             let x: Vec<f64> = (0..order).map(|i| random.random_range(-1.0..1.0) / scale(i)).collect();
             let root = factor(&matrix).unwrap();
@@ -49,7 +49,7 @@ fn a_slightly_indefinite_matrix_fails_in_any_units() {
     let mut random = ChaCha8Rng::seed_from_u64(3);
     for (order, density) in [(2, 1.0), (7, 1.0), (60, 1.0), (200, 0.015)] {
         for matrix in both_layouts(&gram(&mut random, order, density, 1e-9)) {
-            assert_eq!(kind(&matrix, ROUNDING), Kind::DC, "order {order}");
+            assert_eq!(kind(&matrix, ROUNDING), Proved::DC, "order {order}");
         }
     }
 }
@@ -57,11 +57,11 @@ fn a_slightly_indefinite_matrix_fails_in_any_units() {
 #[test]
 fn signs_and_zeros_on_the_diagonal_are_heeded() {
     let cases = [
-        ([0.0, 0.0, 0.0, 0.0], Kind::AFFINE),
-        ([-1.0, 2.0, 2.0, -4.0], Kind::CONCAVE),
-        ([0.0, 1e-20, 1e-20, 1.0], Kind::DC),
-        ([1.0, 0.0, 0.0, -1e-30], Kind::DC),
-        ([1.0, f64::NAN, f64::NAN, 1.0], Kind::DC),
+        ([0.0, 0.0, 0.0, 0.0], Proved::AFFINE),
+        ([-1.0, 2.0, 2.0, -4.0], Proved::CONCAVE),
+        ([0.0, 1e-20, 1e-20, 1.0], Proved::DC),
+        ([1.0, 0.0, 0.0, -1e-30], Proved::DC),
+        ([1.0, f64::NAN, f64::NAN, 1.0], Proved::DC),
     ];
     for (entries, expected) in cases {
         for matrix in both_layouts(&Dense::new(2, 2, entries.to_vec())) {

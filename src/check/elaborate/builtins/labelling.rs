@@ -1,22 +1,22 @@
 //! Which axes the result of a function has. A rule is asked only if some argument has more than a shape.
 
 use super::Arguments;
-use crate::atoms::Layout;
+use crate::atoms::Grouping;
 use crate::check::algebra::{Outcome, axes};
 use crate::labels::{Axes, Axis};
 
 pub(in crate::check::elaborate) type Rule = fn(&Arguments<'_>) -> Outcome<Option<Axes>>;
 
 /// The rule of a nonlinear function.
-pub(in crate::check::elaborate) fn of_layout(layout: Layout) -> Rule {
-    match layout {
-        Layout::Entrywise { .. } => entrywise,
-        Layout::ReductionOrEntrywise => |call| if call.values.len() > 1 { entrywise(call) } else { reduction(call) },
-        Layout::Reduction { .. } => reduction,
-        Layout::VectorNorm { .. } => |call| sides(call, 0).and_then(|_| reduction(call)),
-        Layout::ReductionWithScalar | Layout::Tree => none,
-        Layout::Matrix { .. } => of_matrices,
-        Layout::QuadraticForm => quadratic_form,
+pub(in crate::check::elaborate) fn of_grouping(grouping: Grouping) -> Rule {
+    match grouping {
+        Grouping::Entrywise { .. } => entrywise,
+        Grouping::ReductionOrEntrywise => |call| if call.values.len() > 1 { entrywise(call) } else { reduction(call) },
+        Grouping::Reduction { .. } => reduction,
+        Grouping::VectorNorm { .. } => |call| sides(call, 0).and_then(|_| reduction(call)),
+        Grouping::ReductionWithScalar | Grouping::Tree => none,
+        Grouping::Matrix { .. } => of_matrices,
+        Grouping::QuadraticForm => quadratic_form,
     }
 }
 

@@ -7,7 +7,7 @@ mod sets;
 
 use std::ops::RangeInclusive;
 
-pub(super) use labelling::{Rule, of_layout};
+pub(super) use labelling::{Rule, of_grouping};
 pub(super) use sets::GIVE_LABELS;
 
 use super::labelled_calls;

@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use crate::data::number;
 use crate::data::table::grid::{Cell, Grid, LONGEST_TEXT, Origin};
-use crate::data::table::layout::Layout;
+use crate::data::table::outline::Outline;
 use crate::data::wording::quoted;
 use crate::diagnostic::Diagnostic;
 use crate::labels::{ABSENT, IndexSet, Label, folded};
@@ -69,7 +69,7 @@ pub fn place(grid: &Grid, cell: Cell, set: &IndexSet) -> u32 {
 }
 
 /// Refuses a cell that cannot be a label.
-pub fn check(grid: &Grid, layout: &Layout, row: usize, column: usize) -> Result<(), Diagnostic> {
+pub fn check(grid: &Grid, outline: &Outline, row: usize, column: usize) -> Result<(), Diagnostic> {
     let cell @ Cell::Text(_) = grid.cell(row, column) else { return Ok(()) };
     let text = spelling(grid, cell);
     let (cause, help) = if text.is_empty() {
@@ -83,7 +83,7 @@ pub fn check(grid: &Grid, layout: &Layout, row: usize, column: usize) -> Result<
     } else {
         return Ok(());
     };
-    Err(Diagnostic::error(format!("{} {cause}, where a label is needed", layout.place(grid, row, column))).help(help))
+    Err(Diagnostic::error(format!("{} {cause}, where a label is needed", outline.place(grid, row, column))).help(help))
 }
 
 /// Whether a text is a spreadsheet's error, such as `#REF!`.

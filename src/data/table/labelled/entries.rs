@@ -6,8 +6,8 @@ use super::roles::{Key, Roles, Source};
 use crate::data::Request;
 use crate::data::table::columns::check_widths;
 use crate::data::table::doubts::{tell, trim_the_foot};
-use crate::data::table::grid::{Cell, Grid, Kind};
-use crate::data::table::layout::Layout;
+use crate::data::table::grid::{Cell, CellKind, Grid};
+use crate::data::table::outline::Outline;
 use crate::data::table::values;
 use crate::data::wording::{counted, listed, quoted};
 use crate::diagnostic::Diagnostic;
@@ -16,7 +16,7 @@ use crate::linalg::Array;
 
 pub fn read(
     grid: &Grid,
-    mut layout: Layout,
+    mut outline: Outline,
     roles: &Roles,
     request: &Request,
     wanted: &Matching,
@@ -24,18 +24,18 @@ pub fn read(
 ) -> Result<Array, Diagnostic> {
     let ordered = roles.keys.iter().position(|key| key.source == Source::RowOrder);
     if ordered.is_some() && request.footer.is_none() && grid.origin.is_laid_out() {
-        trim_the_foot(grid, &mut layout, warnings)?;
+        trim_the_foot(grid, &mut outline, warnings)?;
     }
     let mut reader =
-        Reader { grid, layout: &layout, roles, wanted, placement: Placement::new(&wanted.axes), strays: Vec::new() };
+        Reader { grid, outline: &outline, roles, wanted, placement: Placement::new(&wanted.axes), strays: Vec::new() };
     let across = reader.places_across(warnings)?;
     let matched = reader.place_rows(&across, warnings)?;
-    let used = Layout { header: layout.header, names: layout.names.clone(), width: layout.width, body: matched };
+    let used = Outline { header: outline.header, names: outline.names.clone(), width: outline.width, body: matched };
     // A row that was cut in the wrong place may have lost its label that way, so the others count too.
-    let is_note = |&row: &usize| grid.filled(row).all(|cell| cell.kind() != Kind::Number);
-    let body = layout.body.iter().copied().filter(|row| !is_note(row)).collect::<Vec<_>>();
+    let is_note = |&row: &usize| grid.filled(row).all(|cell| cell.kind() != CellKind::Number);
+    let body = outline.body.iter().copied().filter(|row| !is_note(row)).collect::<Vec<_>>();
     if !body.is_empty() {
-        check_widths(grid, &Layout { body, names: used.names.clone(), ..used })?;
+        check_widths(grid, &Outline { body, names: used.names.clone(), ..used })?;
     }
     reader.account_for_strays(&across, warnings)?;
 
@@ -46,13 +46,16 @@ pub fn read(
         if source == ABSENT {
             return Ok(missing.expect("a gap without `missing` has been refused"));
         }
-        let (row, column) = (layout.body[source as usize / across.len()], roles.values[source as usize % across.len()]);
+        let (row, column) =
+            (outline.body[source as usize / across.len()], roles.values[source as usize % across.len()]);
         let cell = grid.cell(row, column);
         match missing {
-            Some(missing) if matches!(cell.kind(), Kind::Empty | Kind::Missing) && !cells::is_error(&cell.text()) => {
+            Some(missing)
+                if matches!(cell.kind(), CellKind::Empty | CellKind::Missing) && !cells::is_error(&cell.text()) =>
+            {
                 Ok(missing)
             }
-            _ => values::number(grid, &layout, (row, column), decimal).map_err(|fault| match cell.is_empty() {
+            _ => values::number(grid, &outline, (row, column), decimal).map_err(|fault| match cell.is_empty() {
                 true => {
                     fault.help("fill it in, or give such entries a value by adding missing=0 or the like to `load`")
                 }
@@ -66,7 +69,7 @@ pub fn read(
 
 struct Reader<'a> {
     grid: &'a Grid,
-    layout: &'a Layout,
+    outline: &'a Outline,
     roles: &'a Roles,
     wanted: &'a Matching,
     /// The source of an entry counts through the columns of numbers, row by row.
@@ -90,14 +93,14 @@ impl Reader<'_> {
 
     /// For each column of numbers, its place on the axis that runs across them.
     fn places_across(&self, warnings: &mut Vec<Diagnostic>) -> Result<Vec<u32>, Diagnostic> {
-        let (Reader { grid, layout, .. }, values) = (self, &self.roles.values);
+        let (Reader { grid, outline, .. }, values) = (self, &self.roles.values);
         let Some(Key { set, .. }) = self.key(Source::Header) else { return Ok((0..values.len() as u32).collect()) };
-        let name = |column: usize| Cell::Text(layout.name(column));
+        let name = |column: usize| Cell::Text(outline.name(column));
         let places: Vec<u32> = values.iter().map(|&column| cells::place(grid, name(column), set)).collect();
         let (caseless, mut owners) = (Caseless::of(set), vec![None; set.len()]);
         for (&column, &place) in values.iter().zip(&places).filter(|(_, place)| **place != ABSENT) {
             if let Some(first) = owners[place as usize].replace(column) {
-                let (first, second) = (layout.column(grid, first), layout.column(grid, column));
+                let (first, second) = (outline.column(grid, first), outline.column(grid, column));
                 return Err(
                     Diagnostic::error(format!("{first} and {second} are for the same member")).help("keep one of them")
                 );
@@ -105,31 +108,34 @@ impl Reader<'_> {
         }
         for &column in values {
             if let Some(twin) = caseless.place(grid, name(column)).filter(|&twin| owners[twin as usize].is_none()) {
-                return Err(case_fault(&layout.column(grid, column), set, twin));
+                return Err(case_fault(&outline.column(grid, column), set, twin));
             }
         }
-        let mut is_used = vec![false; layout.width];
+        let mut is_used = vec![false; outline.width];
         owners
             .iter()
             .flatten()
             .copied()
             .chain(self.key_columns().map(|(_, column)| column))
             .for_each(|column| is_used[column] = true);
-        let has_numbers = |column: usize| layout.body.iter().any(|&row| grid.cell(row, column).kind() == Kind::Number);
+        let has_numbers =
+            |column: usize| outline.body.iter().any(|&row| grid.cell(row, column).kind() == CellKind::Number);
         let is_considered = |column: &usize| !self.wanted.is_listed || values.contains(column);
-        let others: Vec<usize> =
-            (0..layout.width).filter(|&column| !is_used[column] && has_numbers(column)).filter(is_considered).collect();
-        let names = listed(others.iter().map(|&column| layout.column(grid, column)));
+        let others: Vec<usize> = (0..outline.width)
+            .filter(|&column| !is_used[column] && has_numbers(column))
+            .filter(is_considered)
+            .collect();
+        let names = listed(others.iter().map(|&column| outline.column(grid, column)));
         if let Some(absent) = owners.iter().position(Option::is_none).filter(|_| self.wanted.missing.is_none()) {
             let message =
                 format!("no column is headed {}, which is a member of {}", set.label(absent).written(), set.title());
             let help =
                 if others.is_empty() { ADD_OR_FILL.to_owned() } else { format!("the header has {names} instead") };
             return Err(Diagnostic::error(message)
-                .help(help + garbled(set, absent, others.iter().map(|&column| layout.name(column)))));
+                .help(help + garbled(set, absent, others.iter().map(|&column| outline.name(column)))));
         }
         if !others.is_empty() {
-            let hint = others.iter().find_map(|&column| set.suggestion(&layout.name(column).into()));
+            let hint = others.iter().find_map(|&column| set.suggestion(&outline.name(column).into()));
             let warning =
                 Diagnostic::warning(format!("what is not headed by a member of {} is left out: {names}", set.title()));
             warnings.push(Diagnostic { help: hint, is_insistent: self.wanted.missing.is_some(), ..warning });
@@ -139,12 +145,12 @@ impl Reader<'_> {
 
     /// Fills the placement, and gives the rows that went into it.
     fn place_rows(&mut self, across: &[u32], warnings: &mut Vec<Diagnostic>) -> Result<Vec<usize>, Diagnostic> {
-        let Reader { grid, layout, roles, wanted, .. } = *self;
+        let Reader { grid, outline, roles, wanted, .. } = *self;
         let ordered = self.key(Source::RowOrder).map(|key| &wanted.axes[key.axis]);
-        if let Some(axis) = ordered.filter(|axis| axis.size() != layout.body.len()) {
+        if let Some(axis) = ordered.filter(|axis| axis.size() != outline.body.len()) {
             let message = format!(
                 "it has {} and no labels for them, but {} needs {}",
-                counted(layout.body.len(), "row"),
+                counted(outline.body.len(), "row"),
                 wanted.axes.written(),
                 axis.size()
             );
@@ -152,7 +158,7 @@ impl Reader<'_> {
         }
         let running = roles.keys.iter().position(|key| matches!(key.source, Source::Header | Source::ColumnOrder));
         let (mut matched, mut notes, mut places) = (Vec::new(), Vec::new(), vec![0; roles.keys.len()]);
-        for (at, &row) in layout.body.iter().enumerate() {
+        for (at, &row) in outline.body.iter().enumerate() {
             let mut parts = 0..;
             for (place, key) in places.iter_mut().zip(&roles.keys) {
                 *place = match (key.source, ordered.and_then(|axis| axis.labels())) {
@@ -166,7 +172,7 @@ impl Reader<'_> {
                 running.into_iter().for_each(|key| places[key] = place);
                 let Some(entry) = self.placement.entry(&places) else { continue };
                 if let Some(earlier) = self.placement.fill(entry, (at * across.len() + column) as u32) {
-                    let (first, second) = (grid.line(layout.body[earlier as usize / across.len()]), grid.line(row));
+                    let (first, second) = (grid.line(outline.body[earlier as usize / across.len()]), grid.line(row));
                     let message = format!("{} is given twice, in rows {first} and {second}", self.labels(row));
                     return Err(Diagnostic::error(message)
                         .help("keep one of them; if another column tells them apart, it needs an axis too"));
@@ -175,16 +181,16 @@ impl Reader<'_> {
             }
             if is_used {
                 matched.push(row);
-            } else if grid.filled(row).all(|cell| cell.kind() != Kind::Number) {
+            } else if grid.filled(row).all(|cell| cell.kind() != CellKind::Number) {
                 notes.push(row);
             } else {
                 // A row of totals has a word of its own in place of one label, and often nothing for the others.
                 let is_foreign = |(set, column): (&IndexSet, usize)| {
                     let cell = grid.cell(row, column);
-                    cell.kind() == Kind::Word && cells::place(grid, cell, set) == ABSENT
+                    cell.kind() == CellKind::Word && cells::place(grid, cell, set) == ABSENT
                 };
                 if !self.key_columns().any(is_foreign) {
-                    self.key_columns().try_for_each(|(_, column)| cells::check(grid, layout, row, column))?;
+                    self.key_columns().try_for_each(|(_, column)| cells::check(grid, outline, row, column))?;
                 }
                 self.strays.push(row);
             }
@@ -206,7 +212,7 @@ impl Reader<'_> {
     fn account_for_strays(&self, across: &[u32], warnings: &mut Vec<Diagnostic>) -> Result<(), Diagnostic> {
         /// Looking for a near spelling takes a pass over the set.
         const MOST_GUESSES: usize = 20;
-        let Reader { grid, layout, strays, .. } = self;
+        let Reader { grid, outline, strays, .. } = self;
         let caseless: Vec<Caseless> =
             self.roles.keys.iter().filter(|_| !strays.is_empty()).map(|key| Caseless::of(&key.set)).collect();
         for &row in strays {
@@ -225,7 +231,8 @@ impl Reader<'_> {
             }
             let is_gap = self.placement.entry(&places).is_some_and(|entry| self.placement.sources[entry] == ABSENT);
             if let Some((column, set, place)) = twin.filter(|_| is_gap) {
-                let cell = format!("{} in {}", quoted(&grid.cell(row, column).text()), layout.place(grid, row, column));
+                let cell =
+                    format!("{} in {}", quoted(&grid.cell(row, column).text()), outline.place(grid, row, column));
                 return Err(case_fault(&cell, set, place));
             }
         }

@@ -5,26 +5,26 @@ use super::cells::{self, Caseless};
 use crate::data::Request;
 use crate::data::limits::TABLE_COLUMNS;
 use crate::data::table::doubts::tell;
-use crate::data::table::grid::{Cell, Grid, Kind};
-use crate::data::table::layout::{self, Layout, SAMPLE};
+use crate::data::table::grid::{Cell, CellKind, Grid};
+use crate::data::table::outline::{self, Outline, SAMPLE};
 use crate::data::wording::{matching, quoted};
 use crate::diagnostic::Diagnostic;
 use crate::labels::{ABSENT, IndexSet};
 
 /// The header and the rows below it. With nothing to know a header by, the table is laid out as one of numbers
 /// would be, and `None` means that it cannot be.
-pub fn find(grid: &Grid, request: &Request, warnings: &mut Vec<Diagnostic>) -> Result<Option<Layout>, Diagnostic> {
+pub fn find(grid: &Grid, request: &Request, warnings: &mut Vec<Diagnostic>) -> Result<Option<Outline>, Diagnostic> {
     let header = match request.header {
         Some(true) => (0..grid.rows()).find(|&row| !grid.is_blank(row) && !grid.is_comment(row)),
         Some(false) => None,
         None => header(grid, request).map(|(row, _)| row),
     };
-    let mut layout = match header {
+    let mut outline = match header {
         Some(header) => below(grid, header, request, warnings)?,
-        None => match (layout::find(grid, request, warnings), request.names().first()) {
-            (Ok(layout), None) => layout,
+        None => match (outline::find(grid, request, warnings), request.names().first()) {
+            (Ok(outline), None) => outline,
             (Err(_), None) => return Ok(None),
-            (Ok(layout @ Layout { header: Some(_), .. }), Some(_)) => layout,
+            (Ok(outline @ Outline { header: Some(_), .. }), Some(_)) => outline,
             (_, Some(name)) => {
                 let first = (0..grid.rows()).find(|&row| !grid.is_blank(row));
                 let start = first
@@ -34,8 +34,8 @@ pub fn find(grid: &Grid, request: &Request, warnings: &mut Vec<Diagnostic>) -> R
             }
         },
     };
-    layout.names.iter_mut().for_each(|name| *name = cells::spelling(grid, Cell::Text(name)).into_owned());
-    Ok(Some(layout))
+    outline.names.iter_mut().for_each(|name| *name = cells::spelling(grid, Cell::Text(name)).into_owned());
+    Ok(Some(outline))
 }
 
 /// Whether some row has all the names asked for or, if there are none, the labels of an axis.
@@ -92,12 +92,12 @@ fn labels_across(grid: &Grid, rows: &[usize], set: &IndexSet, caseless: &Caseles
     let is_data = match set.is_numeric() {
         // Numbers alone cannot tell, but a header is the first row of its width.
         true => above.last().is_some_and(|&before| grid.filled(before).count() + 1 >= grid.filled(row).count().max(3)),
-        false => grid.filled(row).any(|cell| cell.kind() == Kind::Number && !is_member(cell)),
+        false => grid.filled(row).any(|cell| cell.kind() == CellKind::Number && !is_member(cell)),
     };
     if is_data { 0 } else { grid.filled(row).filter(|&cell| is_member(cell)).count() }
 }
 
-fn below(grid: &Grid, header: usize, request: &Request, warnings: &mut Vec<Diagnostic>) -> Result<Layout, Diagnostic> {
+fn below(grid: &Grid, header: usize, request: &Request, warnings: &mut Vec<Diagnostic>) -> Result<Outline, Diagnostic> {
     let (comments, mut above): (Vec<usize>, Vec<usize>) =
         (0..grid.rows()).filter(|&row| row != header && !grid.is_blank(row)).partition(|&row| grid.is_comment(row));
     let mut body = above.split_off(above.partition_point(|&row| row < header));
@@ -106,27 +106,28 @@ fn below(grid: &Grid, header: usize, request: &Request, warnings: &mut Vec<Diagn
     if body.is_empty() {
         return Err(Diagnostic::error(format!("there are no rows below the header, {}", grid.show(header))));
     }
-    let mut layout = Layout { header: Some(header), names: layout::names(grid, header), width: 0, body };
-    if layout::has_row_names(grid, &layout) {
-        layout.names.insert(0, String::new());
+    let mut outline = Outline { header: Some(header), names: outline::names(grid, header), width: 0, body };
+    if outline::has_row_names(grid, &outline) {
+        outline.names.insert(0, String::new());
     }
-    layout.width = layout.names.len();
+    outline.width = outline.names.len();
     let is_guessing = request.header.is_none() && grid.origin.is_laid_out();
-    above.extend((is_guessing && starts_with_units(grid, &layout)).then(|| layout.body.remove(0)));
+    above.extend((is_guessing && starts_with_units(grid, &outline)).then(|| outline.body.remove(0)));
     tell(grid, &above, "as text above the data", warnings);
     tell(grid, &comments, "as a comment", warnings);
-    Ok(layout)
+    Ok(outline)
 }
 
 /// Whether the first row below the header has no number, and words or dashes over all that are numbers below it.
-fn starts_with_units(grid: &Grid, layout: &Layout) -> bool {
-    let [first, rest @ ..] = &layout.body[..] else { return false };
+fn starts_with_units(grid: &Grid, outline: &Outline) -> bool {
+    let [first, rest @ ..] = &outline.body[..] else { return false };
     let is_rule = |cell: Cell| cell.text().chars().all(|c| matches!(c, '-' | '–' | '—' | '=' | ':'));
-    if rest.is_empty() || grid.filled(*first).any(|cell| cell.kind() == Kind::Number) {
+    if rest.is_empty() || grid.filled(*first).any(|cell| cell.kind() == CellKind::Number) {
         return false;
     }
-    let is_numeric = |&column: &usize| rest.iter().take(3).all(|&row| grid.cell(row, column).kind() == Kind::Number);
-    let (numeric, others): (Vec<usize>, Vec<usize>) = (0..layout.width).partition(is_numeric);
+    let is_numeric =
+        |&column: &usize| rest.iter().take(3).all(|&row| grid.cell(row, column).kind() == CellKind::Number);
+    let (numeric, others): (Vec<usize>, Vec<usize>) = (0..outline.width).partition(is_numeric);
     // A row with a label of its own may be a spoilt row of data, which is then reported where its numbers are read.
     let is_unit = |cell: Cell| {
         is_rule(cell) || cell.text().starts_with(['(', '[']) || matches!(&*cell.text().to_lowercase(), "unit" | "units")

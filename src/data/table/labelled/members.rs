@@ -5,14 +5,14 @@ use crate::data::Request;
 use crate::data::table::columns::check_widths;
 use crate::data::table::doubts::{tell_of_gaps, trim_the_foot};
 use crate::data::table::grid::{Cell, Grid};
-use crate::data::table::layout::Layout;
+use crate::data::table::outline::Outline;
 use crate::data::wording::find;
 use crate::diagnostic::Diagnostic;
 use crate::labels::{IndexSet, Part, Singles};
 
 /// The distinct rows of the columns asked for, in order of first appearance.
 pub fn read(grid: &Grid, request: &Request, warnings: &mut Vec<Diagnostic>) -> Result<IndexSet, Diagnostic> {
-    let mut layout = match (request.header, request.columns.is_empty()) {
+    let mut outline = match (request.header, request.columns.is_empty()) {
         (None, true) => {
             return Err(Diagnostic::error("it is unclear which cells are the members").help(
                 "name the column, as in load(path, \"plant\"); or add header=0 or header=1 to take every column",
@@ -23,22 +23,22 @@ pub fn read(grid: &Grid, request: &Request, warnings: &mut Vec<Diagnostic>) -> R
     }
     .ok_or_else(|| Diagnostic::error("there are no rows of labels"))?;
     let columns: Vec<usize> = match &request.columns[..] {
-        [] => (0..layout.width).collect(),
-        names => names.iter().map(|name| find("column", name, &layout.names)).collect::<Result<_, _>>()?,
+        [] => (0..outline.width).collect(),
+        names => names.iter().map(|name| find("column", name, &outline.names)).collect::<Result<_, _>>()?,
     };
     if request.footer.is_none() && grid.origin.is_laid_out() {
-        trim_the_foot(grid, &mut layout, warnings)?;
+        trim_the_foot(grid, &mut outline, warnings)?;
     }
-    tell_of_gaps(grid, &layout, request, warnings);
-    check_widths(grid, &layout)?;
+    tell_of_gaps(grid, &outline, request, warnings);
+    check_widths(grid, &outline)?;
     // Lists of different lengths often stand side by side, so a column may end before the table does.
     let is_spent = |row: usize| columns.iter().all(|&column| grid.cell(row, column).is_empty());
-    let len = layout.body.iter().rposition(|&row| !is_spent(row)).map_or(1, |last| last + 1);
-    layout.body.truncate(len);
-    let parts = columns.iter().map(|&column| part(grid, &layout, column)).collect::<Result<Vec<Part>, _>>()?;
+    let len = outline.body.iter().rposition(|&row| !is_spent(row)).map_or(1, |last| last + 1);
+    outline.body.truncate(len);
+    let parts = columns.iter().map(|&column| part(grid, &outline, column)).collect::<Result<Vec<Part>, _>>()?;
     for (Part { set, .. }, &column) in parts.iter().zip(&columns) {
         if let Some((one, other)) = set.case_twins_with(set) {
-            let (place, one, other) = (layout.column(grid, column), one.written(), other.written());
+            let (place, one, other) = (outline.column(grid, column), one.written(), other.written());
             let message =
                 format!("{place} has {other} and {one}, which differ only in letter case and are two members");
             warnings.push(Diagnostic::warning(message).help("if they are one, spell them alike"));
@@ -47,16 +47,16 @@ pub fn read(grid: &Grid, request: &Request, warnings: &mut Vec<Diagnostic>) -> R
     Ok(IndexSet::of_rows(parts).0)
 }
 
-fn headless(grid: &Grid, request: &Request) -> Option<Layout> {
+fn headless(grid: &Grid, request: &Request) -> Option<Outline> {
     let mut body: Vec<usize> = (0..grid.rows()).filter(|&row| !grid.is_blank(row) && !grid.is_comment(row)).collect();
     body.truncate(body.len().saturating_sub(request.footer.unwrap_or(0)));
-    Some(Layout { header: None, names: Vec::new(), width: grid.width(*body.first()?), body })
+    Some(Outline { header: None, names: Vec::new(), width: grid.width(*body.first()?), body })
 }
 
 /// A column holds numbers if every cell is one, and no two spellings, such as `1.1` and `1.10`, are the same number.
-fn part(grid: &Grid, layout: &Layout, column: usize) -> Result<Part, Diagnostic> {
-    let all = || layout.body.iter().map(|&row| grid.cell(row, column));
-    layout.body.iter().try_for_each(|&row| cells::check(grid, layout, row, column))?;
+fn part(grid: &Grid, outline: &Outline, column: usize) -> Result<Part, Diagnostic> {
+    let all = || outline.body.iter().map(|&row| grid.cell(row, column));
+    outline.body.iter().try_for_each(|&row| cells::check(grid, outline, row, column))?;
     let (mut singles, mut spellings) = (Singles::default(), Vec::<Cell>::new());
     let as_number = |cell| {
         let place = singles.add_number(cells::as_number(grid, cell)?);
@@ -68,5 +68,5 @@ fn part(grid: &Grid, layout: &Layout, column: usize) -> Result<Part, Diagnostic>
         singles = Singles::default();
         all().map(|cell| singles.add_text(&cells::spelling(grid, cell))).collect()
     });
-    Ok(Part { set: IndexSet::from(singles).with_origin(layout.name(column)), places })
+    Ok(Part { set: IndexSet::from(singles).with_origin(outline.name(column)), places })
 }

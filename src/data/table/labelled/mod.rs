@@ -7,7 +7,7 @@ mod members;
 mod roles;
 
 use super::Grid;
-use super::layout::Promise;
+use super::outline::Promise;
 use crate::data::{Contents, Request};
 use crate::diagnostic::Diagnostic;
 use crate::labels::Axes;
@@ -54,9 +54,9 @@ pub fn read(grid: &Grid, request: &Request, warnings: &mut Vec<Diagnostic>) -> R
         None => return Ok(None),
         Some(Wanted::Members) => Some(Contents::Members(members::read(grid, request, &mut told)?)),
         Some(Wanted::Entries(matching)) => match frame::find(grid, request, &mut told)? {
-            Some(layout) => match roles::assign(grid, &layout, request, matching, warnings)? {
+            Some(outline) => match roles::assign(grid, &outline, request, matching, warnings)? {
                 Some(roles) => {
-                    Some(Contents::Matched(entries::read(grid, layout, &roles, request, matching, &mut told)?))
+                    Some(Contents::Matched(entries::read(grid, outline, &roles, request, matching, &mut told)?))
                 }
                 None => None,
             },

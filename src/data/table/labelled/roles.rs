@@ -8,8 +8,8 @@ use rustc_hash::FxHashSet;
 use super::Matching;
 use super::cells::{self, Caseless};
 use crate::data::Request;
-use crate::data::table::grid::{Cell, Grid, Kind};
-use crate::data::table::layout::Layout;
+use crate::data::table::grid::{Cell, CellKind, Grid};
+use crate::data::table::outline::Outline;
 use crate::data::wording::{counted, find, listed, matching, quoted};
 use crate::diagnostic::Diagnostic;
 use crate::labels::{ABSENT, IndexSet, Placement};
@@ -45,12 +45,12 @@ const NAME_THEM: &str = "name the columns of labels, in the order of the axes, a
 /// The roles, or `None` if nothing in the table is a label.
 pub fn assign(
     grid: &Grid,
-    layout: &Layout,
+    outline: &Outline,
     request: &Request,
     wanted: &Matching,
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Option<Roles>, Diagnostic> {
-    let mut table = Table { grid, layout, wanted, keys: keys(wanted), values: Vec::new() };
+    let mut table = Table { grid, outline, wanted, keys: keys(wanted), values: Vec::new() };
     table.values = request.columns.iter().map(|name| table.named(name)).collect::<Result<_, _>>()?;
     let is_one_column = !wanted.is_listed && table.values.len() == 1;
     if !wanted.by.is_empty() {
@@ -81,7 +81,7 @@ fn keys(wanted: &Matching) -> Vec<Key> {
 
 struct Table<'a> {
     grid: &'a Grid,
-    layout: &'a Layout,
+    outline: &'a Outline,
     wanted: &'a Matching,
     /// A key goes by the order of the rows until it is found elsewhere.
     keys: Vec<Key>,
@@ -90,38 +90,38 @@ struct Table<'a> {
 
 impl Table<'_> {
     fn named(&self, name: &str) -> Result<usize, Diagnostic> {
-        find("column", name, &self.layout.names)
+        find("column", name, &self.outline.names)
     }
 
     fn cells(&self, column: usize) -> impl Iterator<Item = Cell<'_>> {
-        self.layout.body.iter().map(move |&row| self.grid.cell(row, column))
+        self.outline.body.iter().map(move |&row| self.grid.cell(row, column))
     }
 
     fn has_numbers(&self, column: usize) -> bool {
-        self.cells(column).any(|cell| cell.kind() == Kind::Number)
+        self.cells(column).any(|cell| cell.kind() == CellKind::Number)
     }
 
     fn has_words(&self, column: usize) -> bool {
         let count = |kind| self.cells(column).take(50).filter(|cell| cell.kind() == kind).count();
-        count(Kind::Word) > count(Kind::Number)
+        count(CellKind::Word) > count(CellKind::Number)
     }
 
     /// The columns that have no role yet, and are not empty.
     fn free(&self) -> Vec<usize> {
         let mut is_free: Vec<bool> =
-            (0..self.layout.width).map(|column| !self.cells(column).all(Cell::is_empty)).collect();
+            (0..self.outline.width).map(|column| !self.cells(column).all(Cell::is_empty)).collect();
         let keys = self
             .keys
             .iter()
             .filter_map(|key| if let Source::Column(column) = key.source { Some(column) } else { None });
         keys.chain(self.values.iter().copied()).for_each(|column| is_free[column] = false);
-        (0..self.layout.width).filter(|&column| is_free[column]).collect()
+        (0..self.outline.width).filter(|&column| is_free[column]).collect()
     }
 
     /// The free columns of numbers, but for the row numbers that pandas and R write.
     fn free_numbers(&self) -> Vec<usize> {
         let is_numbering =
-            |column| column == 0 && self.layout.header.is_some() && matches!(self.layout.name(0), "" | "Unnamed: 0");
+            |column| column == 0 && self.outline.header.is_some() && matches!(self.outline.name(0), "" | "Unnamed: 0");
         self.free().into_iter().filter(|&column| self.has_numbers(column) && !is_numbering(column)).collect()
     }
 
@@ -131,8 +131,9 @@ impl Table<'_> {
 
     /// The columns, of those asked for if any were, that a key's labels head in some letter case.
     fn headed_by(&self, key: &Key, taken: &[usize]) -> Vec<usize> {
-        let (caseless, name) = (Caseless::of(&key.set), |column| Cell::Text(self.layout.name(column)));
-        let columns = if self.values.is_empty() { (0..self.layout.names.len()).collect() } else { self.values.clone() };
+        let (caseless, name) = (Caseless::of(&key.set), |column| Cell::Text(self.outline.name(column)));
+        let columns =
+            if self.values.is_empty() { (0..self.outline.names.len()).collect() } else { self.values.clone() };
         let is_label = |&column: &usize| {
             cells::place(self.grid, name(column), &key.set) != ABSENT
                 || caseless.place(self.grid, name(column)).is_some()
@@ -142,10 +143,10 @@ impl Table<'_> {
 
     /// The key whose labels are the header, if any's are.
     fn across(&self, taken: &[usize]) -> Option<usize> {
-        let is_tidy = self.keys.iter().all(|key| self.layout.names.contains(&key.heading));
+        let is_tidy = self.keys.iter().all(|key| self.outline.names.contains(&key.heading));
         let may_run = |key: &Key| key.is_labelled && self.wanted.axes[key.axis].arity() == 1;
-        if is_tidy && self.values.is_empty() && self.layout.width == self.keys.len() + 1
-            || self.keys.len() == 1 && self.layout.body.len() > 1
+        if is_tidy && self.values.is_empty() && self.outline.width == self.keys.len() + 1
+            || self.keys.len() == 1 && self.outline.body.len() > 1
         {
             return None;
         }
@@ -167,7 +168,7 @@ impl Table<'_> {
             // The corner of a square table may be a label too.
             self.values.retain(|&column| {
                 Some(&column) != free.first()
-                    || !self.layout.body.iter().all(|&row| self.grid.cell(row, column).kind() == Kind::Word)
+                    || !self.outline.body.iter().all(|&row| self.grid.cell(row, column).kind() == CellKind::Word)
             });
         }
         self.keys[key].source = source;
@@ -228,7 +229,7 @@ impl Table<'_> {
             );
         }
         let free = self.free();
-        let found = names.iter().filter(|name| !name.is_empty()).flat_map(|name| matching(name, &self.layout.names));
+        let found = names.iter().filter(|name| !name.is_empty()).flat_map(|name| matching(name, &self.outline.names));
         let has_label = |&column: &usize| self.cells(column).any(|cell| cells::place(self.grid, cell, set) != ABSENT);
         found.filter(|column| free.contains(column)).find(has_label)
     }
@@ -278,7 +279,7 @@ impl Table<'_> {
         match columns.into_iter().take(self.keys.len() + 8).find(|&column| self.hits(key, column) == set.len()) {
             Some(column) if first.is_some_and(|first| column > first) => Err(Diagnostic::error(format!(
                 "{} may hold the members of {}, or other numbers",
-                self.layout.column(self.grid, column),
+                self.outline.column(self.grid, column),
                 set.title()
             ))
             .help(format!("if it holds labels, {NAME_THEM}"))),
@@ -287,7 +288,7 @@ impl Table<'_> {
     }
 
     fn either(&self, key: usize, first: usize, second: usize) -> Diagnostic {
-        let [first, second] = [first, second].map(|column| self.layout.column(self.grid, column));
+        let [first, second] = [first, second].map(|column| self.outline.column(self.grid, column));
         let message = format!("{first} and {second} both hold members of {}", self.keys[key].set.title());
         Diagnostic::error(message).help(NAME_THEM)
     }
@@ -300,9 +301,9 @@ impl Table<'_> {
         let may_be_wide = !is_across && !is_one_column && axes.len() > 1 && axes[axes.len() - 1].arity() == 1;
         if may_be_wide && self.keys[last].source == Source::RowOrder {
             let Key { set, is_labelled, .. } = &self.keys[last];
-            let names = || self.free_numbers().into_iter().map(|column| self.layout.name(column));
+            let names = || self.free_numbers().into_iter().map(|column| self.outline.name(column));
             let is_numbered = || names().zip(0..).all(|(name, at)| name == at.to_string());
-            if *is_labelled && self.values.is_empty() && self.layout.header.is_some() && !is_numbered() {
+            if *is_labelled && self.values.is_empty() && self.outline.header.is_some() && !is_numbered() {
                 let message = format!("neither the header nor a column has the members of {}", set.title());
                 let help = format!("they are {}, and the header has {}", set.sample(4), listed(names().map(quoted)));
                 return Err(Diagnostic::error(message).help(help + "; to take columns in order, list their names"));
@@ -336,7 +337,7 @@ impl Table<'_> {
         }
         let wanted = self.keys.iter().find(|key| key.source == Source::ColumnOrder).map_or(1, |key| key.set.len());
         if !is_across && self.values.len() != wanted {
-            let found = listed(self.values.iter().map(|&column| self.layout.column(self.grid, column)));
+            let found = listed(self.values.iter().map(|&column| self.outline.column(self.grid, column)));
             let message = format!("a value over {} needs {} of numbers", axes.written(), counted(wanted, "column"));
             return Err(Diagnostic::error(format!(
                 "{message}, and there are {}{}{found}",

@@ -14,7 +14,7 @@ use crate::lower::{Block, Clash, Envelope, Kind, Part, Problem, Selection, Shape
 use crate::solve::Settings;
 use crate::solve::prepare::Units;
 
-pub struct Layout<'p> {
+pub struct Conic<'p> {
     pub problem: &'p Problem,
     pub units: Units,
     pub envelope: Envelope,
@@ -26,7 +26,7 @@ pub struct Layout<'p> {
     rough: Option<Selection>,
 }
 
-impl<'p> Layout<'p> {
+impl<'p> Conic<'p> {
     /// With the whole objective in f, for a method that deals with kinks itself.
     pub fn with_kinks(problem: &'p Problem, settings: &Settings, kinks: Kinks) -> Result<Self, Diagnostic> {
         require_convex(problem, settings)?;
@@ -43,10 +43,10 @@ impl<'p> Layout<'p> {
     /// With the objective's nonsmooth terms in P, and affine constraints.
     pub fn affine(problem: &'p Problem, settings: &Settings) -> Result<Self, Diagnostic> {
         require_convex(problem, settings)?;
-        let layout = Self::split(problem, settings);
-        match layout.nonlinear_constraint() {
-            Some(output) => Err(layout.blame(output, settings, "affine constraints", "makes one nonlinear")),
-            None => layout.with_cones(settings),
+        let conic = Self::split(problem, settings);
+        match conic.nonlinear_constraint() {
+            Some(output) => Err(conic.blame(output, settings, "affine constraints", "makes one nonlinear")),
+            None => conic.with_cones(settings),
         }
     }
 
@@ -172,8 +172,8 @@ pub fn convex_methods(problem: &Problem) -> Vec<&'static str> {
     if !problem.is_convex() {
         return Vec::new();
     }
-    let layout = Layout::split(problem, &Settings::default());
-    let (is_conic, is_affine) = (Cone::all(&layout.smooth.problem).is_ok(), layout.nonlinear_constraint().is_none());
+    let conic = Conic::split(problem, &Settings::default());
+    let (is_conic, is_affine) = (Cone::all(&conic.smooth.problem).is_ok(), conic.nonlinear_constraint().is_none());
     let all =
         [("sm-al", true), ("n-al", true), ("ial", is_conic), ("ial-reg", is_conic), ("misspecified-al", is_affine)];
     all.into_iter().filter(|entry| entry.1).map(|entry| entry.0).collect()

@@ -1,7 +1,7 @@
 //! Finds a table's header and its rows of data, among titles, comments, totals and notes.
 
 use super::doubts::{counts_from, holds_a_value, is_dashes, question_the_top, tell, tell_of_gaps, trim_the_foot};
-use super::grid::{Cell, Grid, Kind, Origin};
+use super::grid::{Cell, CellKind, Grid, Origin};
 use super::numbering::is_cornered_header;
 use crate::data::Request;
 use crate::data::limits::TABLE_COLUMNS;
@@ -11,7 +11,7 @@ use crate::diagnostic::Diagnostic;
 /// The rows that are looked at to learn a table's form. No more than these may stand above its data.
 pub const SAMPLE: usize = 200;
 
-pub struct Layout {
+pub struct Outline {
     pub header: Option<usize>,
     /// The name of each column, or none at all without a header.
     pub names: Vec<String>,
@@ -20,7 +20,7 @@ pub struct Layout {
     pub body: Vec<usize>,
 }
 
-impl Layout {
+impl Outline {
     pub fn name(&self, column: usize) -> &str {
         self.names.get(column).map_or("", String::as_str)
     }
@@ -47,7 +47,7 @@ fn letters(column: usize) -> String {
     if column < 26 { last.into() } else { format!("{}{last}", letters(column / 26 - 1)) }
 }
 
-pub fn find(grid: &Grid, request: &Request, warnings: &mut Vec<Diagnostic>) -> Result<Layout, Diagnostic> {
+pub fn find(grid: &Grid, request: &Request, warnings: &mut Vec<Diagnostic>) -> Result<Outline, Diagnostic> {
     let (comments, mut rows): (Vec<usize>, Vec<usize>) =
         (0..grid.rows()).filter(|&row| !grid.is_blank(row)).partition(|&row| grid.is_comment(row));
     rows.truncate(rows.len().saturating_sub(request.footer.unwrap_or(0)));
@@ -69,30 +69,30 @@ pub fn find(grid: &Grid, request: &Request, warnings: &mut Vec<Diagnostic>) -> R
         None => {
             // NumPy writes its header as a comment.
             let comment = comments.iter().rfind(|&&row| row < body[0] && grid.width(row) == form.numeric.len());
-            let comment = comment.copied().filter(|&row| grid.filled(row).all(|cell| cell.kind() != Kind::Number));
+            let comment = comment.copied().filter(|&row| grid.filled(row).all(|cell| cell.kind() != CellKind::Number));
             form.header_among(grid, &rows, request).or(comment)
         }
     };
-    let mut layout = Layout { header, names: Vec::new(), width: form.numeric.len(), body };
+    let mut outline = Outline { header, names: Vec::new(), width: form.numeric.len(), body };
     if let Some(header) = header {
-        layout.names = names(grid, header);
-        if has_row_names(grid, &layout) {
-            layout.names.insert(0, String::new());
+        outline.names = names(grid, header);
+        if has_row_names(grid, &outline) {
+            outline.names.insert(0, String::new());
         }
-        layout.width = layout.names.len();
+        outline.width = outline.names.len();
     }
     if request.header.is_none() {
-        question_the_top(grid, &layout, rows.last().copied(), request, warnings)?;
+        question_the_top(grid, &outline, rows.last().copied(), request, warnings)?;
     }
     rows.retain(|&row| Some(row) != header);
     tell(grid, &rows, "as text above the data", warnings);
     let comments: Vec<usize> = comments.into_iter().filter(|&row| Some(row) != header).collect();
     tell(grid, &comments, "as a comment", warnings);
     if request.footer.is_none() && grid.origin.is_laid_out() {
-        trim_the_foot(grid, &mut layout, warnings)?;
+        trim_the_foot(grid, &mut outline, warnings)?;
     }
-    tell_of_gaps(grid, &layout, request, warnings);
-    Ok(layout)
+    tell_of_gaps(grid, &outline, request, warnings);
+    Ok(outline)
 }
 
 /// How much of what is asked for a grid seems to hold, by which a workbook's sheet is chosen.
@@ -105,7 +105,7 @@ pub enum Promise {
 
 pub fn promise(grid: &Grid, request: &Request) -> Promise {
     let rows = || 0..grid.rows().min(SAMPLE);
-    if !rows().any(|row| grid.row(row).any(|cell| cell.kind() == Kind::Number)) {
+    if !rows().any(|row| grid.row(row).any(|cell| cell.kind() == CellKind::Number)) {
         Promise::OnlyText
     } else if request.columns.is_empty() || rows().any(|row| names_all(grid, row, request)) {
         Promise::AllAskedFor
@@ -129,7 +129,7 @@ impl Form {
         const CELLS: usize = 20_000;
         let (mut sample, mut cells) = (Vec::new(), 0);
         for &row in rows.iter().take(SAMPLE).rev() {
-            if (cells < CELLS || sample.len() < 3) && grid.row(row).any(|cell| cell.kind() == Kind::Number) {
+            if (cells < CELLS || sample.len() < 3) && grid.row(row).any(|cell| cell.kind() == CellKind::Number) {
                 sample.push(row);
                 cells += grid.width(row);
             }
@@ -140,13 +140,13 @@ impl Form {
         sample.retain(|&row| grid.width(row) == width);
         let is_numeric = |column: usize| {
             let count = |kind| sample.iter().filter(|&&row| grid.cell(row, column).kind() == kind).count();
-            count(Kind::Number) >= count(Kind::Word).max(1)
+            count(CellKind::Number) >= count(CellKind::Word).max(1)
         };
         Self { numeric: (0..width).map(is_numeric).collect() }
     }
 
     /// How many of a row's cells in the numeric columns are of a kind.
-    fn count(&self, grid: &Grid, row: usize, kind: Kind) -> usize {
+    fn count(&self, grid: &Grid, row: usize, kind: CellKind) -> usize {
         grid.row(row).zip(&self.numeric).filter(|(cell, numeric)| **numeric && cell.kind() == kind).count()
     }
 
@@ -156,8 +156,8 @@ impl Form {
         let (mut start, mut has_header, mut has_names, mut has_units) = (0, false, false, false);
         for (at, &row) in rows.iter().enumerate().take(SAMPLE) {
             let [numbers, words, missing] =
-                [Kind::Number, Kind::Word, Kind::Missing].map(|kind| self.count(grid, row, kind));
-            let leads_with_word = grid.filled(row).next().is_some_and(|cell| cell.kind() == Kind::Word);
+                [CellKind::Number, CellKind::Word, CellKind::Missing].map(|kind| self.count(grid, row, kind));
+            let leads_with_word = grid.filled(row).next().is_some_and(|cell| cell.kind() == CellKind::Word);
             let is_as_wide = grid.width(row) == self.numeric.len();
             let is_words = numbers == 0 && words > 0;
             if !has_names && (names_all(grid, row, request) || is_cornered_header(grid, &rows[at..])) {
@@ -223,10 +223,10 @@ fn is_row_of_dashes(grid: &Grid, row: usize) -> bool {
 }
 
 /// R writes no name over its row names, so its header is one short.
-pub fn has_row_names(grid: &Grid, layout: &Layout) -> bool {
-    let firsts = || layout.body.iter().map(|&row| grid.cell(row, 0));
-    let is_one_short = |&row: &usize| grid.width(row) == layout.names.len() + 1;
+pub fn has_row_names(grid: &Grid, outline: &Outline) -> bool {
+    let firsts = || outline.body.iter().map(|&row| grid.cell(row, 0));
+    let is_one_short = |&row: &usize| grid.width(row) == outline.names.len() + 1;
     matches!(grid.origin, Origin::Text { delimiter: b' ' | b'\t' })
-        && layout.body.iter().all(|row| is_one_short(row) && !grid.cell(*row, layout.names.len()).is_empty())
-        && (counts_from(1.0, firsts()) || firsts().all(|cell| cell.kind() == Kind::Word))
+        && outline.body.iter().all(|row| is_one_short(row) && !grid.cell(*row, outline.names.len()).is_empty())
+        && (counts_from(1.0, firsts()) || firsts().all(|cell| cell.kind() == CellKind::Word))
 }

@@ -11,7 +11,7 @@ const MOST_ENTRIES: usize = 10_000;
 /// The columns between the parameters and the values.
 const SUMMARY: [&str; 4] = ["status", "objective", "rounds", "seconds"];
 
-pub struct Layout {
+pub struct Schema {
     pub is_json: bool,
     pub parameters: Vec<String>,
     pub blocks: Vec<Block>,
@@ -50,9 +50,9 @@ pub struct Row {
     pub run: String,
 }
 
-impl Layout {
-    /// A layout with room for the values of each of these checks, whose sizes may differ.
-    pub fn new(is_json: bool, parameters: Vec<String>, checks: &[Check], run: String) -> Layout {
+impl Schema {
+    /// A schema with room for the values of each of these checks, whose sizes may differ.
+    pub fn new(is_json: bool, parameters: Vec<String>, checks: &[Check], run: String) -> Schema {
         let mut blocks: Vec<Block> = Vec::new();
         for check in checks {
             let reports = check.report_axes().map(|entry| ("reports", entry));
@@ -68,7 +68,7 @@ impl Layout {
         }
         let left_out =
             blocks.extract_if(.., |block| block.shape.size() > MOST_ENTRIES).map(|block| block.name).collect();
-        Layout { is_json, parameters, blocks, left_out, run }
+        Schema { is_json, parameters, blocks, left_out, run }
     }
 
     /// The first line of a CSV file. Each name starts with an identifier, so none can be taken for a formula.
