@@ -8,8 +8,9 @@ use optc::{Error, Model};
 
 use super::arguments::{Solving, method};
 use super::console::Console;
+use super::exit::{Exit, Failure};
 use super::files::{self, Inputs};
-use super::{Exit, Failure, setup};
+use super::setup;
 
 /// Holds options too. Those on the command line come later, and win.
 const VARIABLE: &str = "optc_options";

@@ -7,9 +7,8 @@ use clap::builder::{PossibleValue, PossibleValuesParser, RangedU64ValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint};
 use optc::Options;
 
-use super::fmt::Fmt;
-use super::lsp::Lsp;
-use super::sweep::Axis;
+use super::grid::Axis;
+use super::templates;
 
 const AFTER_HELP: &str = "\
 To begin:
@@ -135,7 +134,7 @@ pub struct Run {
     #[arg(long, value_name = "FILE.html", value_hint = ValueHint::FilePath)]
     pub report: Option<PathBuf>,
     /// Solve at each value: 1,2,5 or FIRST:STEP:LAST or log:FIRST:LAST:COUNT. Several sweeps make a grid
-    #[arg(long, value_name = "NAME=VALUES", value_parser = Axis::parse, help_heading = "Sweeps", conflicts_with = "trace")]
+    #[arg(long, value_name = "NAME=VALUES", value_parser = axis, help_heading = "Sweeps", conflicts_with = "trace")]
     pub sweep: Vec<Axis>,
     /// Keep the rows that --out already has, and solve the rest
     #[arg(long, requires = "sweep", requires = "out", help_heading = "Sweeps")]
@@ -196,11 +195,28 @@ pub struct Doc {
 #[derive(Args)]
 pub struct New {
     /// The kind of model
-    #[arg(value_parser = super::new::template())]
+    #[arg(value_parser = templates::parser())]
     pub template: Option<String>,
     /// Where to write it [default: TEMPLATE.opt]
     #[arg(value_hint = ValueHint::FilePath)]
     pub file: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Fmt {
+    /// Models, folders to search for .opt files, or - to go from standard input to standard output
+    #[arg(required = true, value_hint = ValueHint::AnyPath)]
+    pub paths: Vec<PathBuf>,
+    /// Change nothing: list the files that would change, and exit with 1 if there are any
+    #[arg(long)]
+    pub check: bool,
+}
+
+#[derive(Args)]
+pub struct Lsp {
+    /// Some editors pass this. Standard input and output are always used
+    #[arg(long, hide = true)]
+    stdio: bool,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -235,6 +251,10 @@ pub fn pair(text: &str) -> Result<(String, String), String> {
         Some((name, value)) if !name.is_empty() && !value.is_empty() => Ok((name.to_owned(), value.to_owned())),
         _ => Err("write a name, `=` and a value, with no spaces between".into()),
     }
+}
+
+fn axis(text: &str) -> Result<Axis, String> {
+    pair(text).and_then(|(name, values)| Axis::parse(name, &values))
 }
 
 fn tolerance(text: &str) -> Result<f64, &'static str> {

@@ -6,8 +6,9 @@ use optc::{Error, Solution};
 
 use super::arguments::Compare;
 use super::console::Console;
+use super::exit::{Exit, Failure};
 use super::watch::Watcher;
-use super::{Exit, Failure, files, setup};
+use super::{files, setup};
 
 pub fn compare(compare: &Compare, console: &mut Console) -> Result<Exit, Failure> {
     compare.output.apply(console);

@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 use optc::{Error, Model, Solution, Value};
 use tempfile::NamedTempFile;
 
-use super::Failure;
 use super::arguments::Format;
+use super::exit::Failure;
 
 /// The most files of values that are each forced to the disk before they are renamed.
 const MOST_SYNCED: usize = 64;

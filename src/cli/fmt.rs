@@ -3,21 +3,12 @@
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 
-use clap::{Args, ValueHint};
 use optc::{Error, editor};
 
+use super::arguments::Fmt;
 use super::console::Console;
-use super::{Exit, Failure, files};
-
-#[derive(Args)]
-pub struct Fmt {
-    /// Models, folders to search for .opt files, or - to go from standard input to standard output
-    #[arg(required = true, value_hint = ValueHint::AnyPath)]
-    paths: Vec<PathBuf>,
-    /// Change nothing: list the files that would change, and exit with 1 if there are any
-    #[arg(long)]
-    check: bool,
-}
+use super::exit::{Exit, Failure};
+use super::files;
 
 /// A fault in one file does not keep the others from being formatted.
 pub fn fmt(arguments: &Fmt, console: &mut Console) -> Result<Exit, Failure> {

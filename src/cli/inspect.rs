@@ -4,7 +4,8 @@ use optc::Code;
 
 use super::arguments::{Check, Emit, Explain};
 use super::console::Console;
-use super::{Exit, Failure, setup};
+use super::exit::{Exit, Failure};
+use super::setup;
 
 pub fn check(check: &Check, console: &mut Console) -> Result<Exit, Failure> {
     (console.is_json, console.is_quiet) = (check.json, check.quiet);

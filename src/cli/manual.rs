@@ -4,7 +4,7 @@ use optc::Function;
 
 use super::arguments::Doc;
 use super::console::Console;
-use super::{Exit, Failure};
+use super::exit::{Exit, Failure};
 
 /// The width that prose is wrapped to.
 const WIDTH: usize = 88;

@@ -6,8 +6,10 @@ mod ampl;
 mod arguments;
 mod compare;
 mod console;
+mod exit;
 mod files;
 mod fmt;
+mod grid;
 mod inspect;
 mod lsp;
 mod manual;
@@ -15,6 +17,7 @@ mod new;
 mod run;
 mod setup;
 mod sweep;
+mod templates;
 mod watch;
 mod workbook;
 
@@ -24,44 +27,11 @@ use std::path::Path;
 
 use clap::error::{ContextKind, ContextValue};
 use clap::{CommandFactory, Parser};
-use optc::{Error, Status};
+use optc::Error;
 
 use arguments::{Arguments, Verb};
 use console::Console;
-
-/// The exit codes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-enum Exit {
-    Done = 0,
-    Fault = 1,
-    Usage = 2,
-    NoAnswer = 3,
-    Limit = 4,
-}
-
-impl From<Status> for Exit {
-    fn from(status: Status) -> Exit {
-        match status {
-            _ if status.is_solved() => Exit::Done,
-            _ if status.has_no_answer() => Exit::NoAnswer,
-            _ => Exit::Limit,
-        }
-    }
-}
-
-/// Why a verb gave up.
-enum Failure {
-    /// The model, its data or a file to be written is at fault.
-    Fault(Error),
-    /// The command line is.
-    Usage(Error),
-}
-
-impl From<Error> for Failure {
-    fn from(error: Error) -> Failure {
-        Failure::Fault(error)
-    }
-}
+use exit::{Exit, Failure};
 
 /// Runs a command line, whose first word is the program's name, and returns the exit code.
 pub fn main(words: Vec<OsString>) -> u8 {

@@ -1,26 +1,15 @@
-//! `optc new`: models to start from, built into the binary. Each makes its own data.
+//! `optc new`: writes a template, or lists them.
 
 use std::fs::File;
 use std::io::{ErrorKind, Write};
 
-use clap::builder::{PossibleValue, PossibleValuesParser};
 use optc::Error;
 
 use super::arguments::New;
 use super::console::Console;
-use super::{Exit, Failure, files};
-
-/// Each template's first line is a comment that says what it is.
-const TEMPLATES: [(&str, &str); 8] = [
-    ("lasso", include_str!("templates/lasso.opt")),
-    ("classifier", include_str!("templates/classifier.opt")),
-    ("portfolio", include_str!("../../examples/cvar_portfolio.opt")),
-    ("transport", include_str!("templates/transport.opt")),
-    ("denoise", include_str!("../../examples/tv_denoising.opt")),
-    ("control", include_str!("templates/control.opt")),
-    ("correlation", include_str!("templates/correlation.opt")),
-    ("packing", include_str!("../../examples/circle_packing.opt")),
-];
+use super::exit::{Exit, Failure};
+use super::files;
+use super::templates::{TEMPLATES, summary};
 
 pub fn new(new: &New, console: &Console) -> Result<Exit, Failure> {
     let Some((name, text)) = TEMPLATES.into_iter().find(|(name, _)| Some(*name) == new.template.as_deref()) else {
@@ -45,12 +34,4 @@ pub fn new(new: &New, console: &Console) -> Result<Exit, Failure> {
     })?;
     console.print(&format!("Wrote {0}. Solve it with `optc run {0}`.", path.display()))?;
     Ok(Exit::Done)
-}
-
-pub fn template() -> PossibleValuesParser {
-    PossibleValuesParser::new(TEMPLATES.map(|(name, text)| PossibleValue::new(name).help(summary(text))))
-}
-
-fn summary(template: &str) -> &str {
-    template.lines().next().unwrap_or_default().trim_start_matches("# ")
 }

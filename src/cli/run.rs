@@ -6,9 +6,10 @@ use optc::{Error, Page};
 
 use super::arguments::Run;
 use super::console::Console;
+use super::exit::{Exit, Failure};
 use super::files::Inputs;
 use super::watch::Watcher;
-use super::{Exit, Failure, files, setup, workbook};
+use super::{files, setup, workbook};
 
 pub fn run(run: &Run, console: &mut Console) -> Result<Exit, Failure> {
     run.output.apply(console);

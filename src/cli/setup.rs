@@ -6,9 +6,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use optc::{Error, Model, Options};
 
-use super::Failure;
 use super::arguments::{Backend, Input, Output, Solving};
 use super::console::Console;
+use super::exit::Failure;
 
 /// As deep as the main thread's, so that a model which compiles on one thread compiles on any.
 pub const STACK_BYTES: usize = 8 << 20;

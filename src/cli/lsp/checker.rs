@@ -11,8 +11,8 @@ use lsp_types::notification::PublishDiagnostics;
 use lsp_types::{PublishDiagnosticsParams, Uri};
 use optc::editor::Document;
 
-use super::client::{self, Client};
-use super::{Open, convert};
+use super::client::{self, Client, Open};
+use super::convert;
 
 /// As much as a main thread usually has, so that the server checks whatever `optc check` does.
 const STACK_BYTES: usize = 8 << 20;

@@ -4,16 +4,27 @@ use std::fs;
 use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use lsp_server::{ErrorCode, Message, Notification, RequestId, Response};
-use lsp_types::{LogMessageParams, MessageType, notification};
+use lsp_types::{LogMessageParams, MessageType, Uri, notification};
+use optc::editor::Document;
 use serde::Serialize;
 use serde_json::Value as Json;
 use tempfile::TempDir;
 
-use super::Refusal;
 use super::uris::Spellings;
+
+/// One version of an open document.
+#[derive(Clone)]
+pub struct Open {
+    pub uri: Uri,
+    pub version: i32,
+    pub document: Arc<Document>,
+}
+
+/// Why a request gets no result.
+pub type Refusal = (ErrorCode, String);
 
 #[derive(Default)]
 pub struct Client {

@@ -6,9 +6,9 @@ use lsp_types::{
 };
 use optc::editor::{self, Completion, Document, File, Finding, Level, Place, Role};
 
-use super::client::Client;
+use super::client::{Client, Open};
 use super::positions::Lines;
-use super::{Open, uris};
+use super::uris;
 
 /// The text after a change.
 pub fn apply(mut text: String, change: TextDocumentContentChangeEvent) -> String {

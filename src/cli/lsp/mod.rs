@@ -14,7 +14,6 @@ use std::collections::BTreeMap;
 use std::io::{self, ErrorKind};
 use std::sync::Arc;
 
-use clap::Args;
 use lsp_server::{ErrorCode, Message, Notification, Request, RequestId};
 use lsp_types::notification::{self as tell, Notification as _};
 use lsp_types::request::{self as ask, Request as _};
@@ -24,17 +23,10 @@ use optc::editor::Document;
 use serde::de::DeserializeOwned;
 use serde_json::Value as Json;
 
-use super::{Exit, Failure};
+use super::exit::{Exit, Failure};
 use checker::{Checker, Job};
-use client::Client;
+use client::{Client, Open, Refusal};
 use positions::Lines;
-
-#[derive(Args)]
-pub struct Lsp {
-    /// Some editors pass this. Standard input and output are always used
-    #[arg(long, hide = true)]
-    stdio: bool,
-}
 
 /// Serves until the client says `exit` or goes away. The protocol asks for 1 if it did not say `shutdown` first.
 pub fn serve() -> Result<Exit, Failure> {
@@ -69,17 +61,6 @@ enum Stage {
     Running,
     ShutDown,
 }
-
-/// One version of an open document.
-#[derive(Clone)]
-struct Open {
-    uri: Uri,
-    version: i32,
-    document: Arc<Document>,
-}
-
-/// Why a request gets no result.
-type Refusal = (ErrorCode, String);
 
 impl Server {
     fn answer(&mut self, Request { id, method, params }: Request) {

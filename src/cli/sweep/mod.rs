@@ -2,7 +2,6 @@
 //!
 //! The path through the grid is cut into one stretch for each thread, and each stretch has a clone of the model.
 
-mod grid;
 mod picture;
 mod schema;
 mod store;
@@ -16,8 +15,9 @@ use optc::{Check, Error, Model, Options, Page, Solution, Status};
 
 use super::arguments::Run;
 use super::console::Console;
-use super::{Exit, Failure, files, setup};
-pub use grid::Axis;
+use super::exit::{Exit, Failure};
+use super::grid::{self, Axis};
+use super::{files, setup};
 use schema::{Row, Schema};
 use store::Store;
 

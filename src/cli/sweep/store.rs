@@ -8,7 +8,8 @@ use optc::Error;
 
 use super::schema::{Row, Schema};
 use crate::cli::arguments::Run;
-use crate::cli::{Failure, files};
+use crate::cli::exit::Failure;
+use crate::cli::files;
 
 pub struct Store {
     pub path: PathBuf,

@@ -1,7 +1,5 @@
 //! The points of a sweep.
 
-use crate::cli::arguments::pair;
-
 /// The most points that a sweep may have.
 pub const MOST_POINTS: usize = 1_000_000;
 
@@ -13,9 +11,8 @@ pub struct Axis {
 }
 
 impl Axis {
-    /// Reads `NAME=` and then `1,2,5`, `FIRST:LAST`, `FIRST:STEP:LAST`, or `log:` or `lin:` and `FIRST:LAST:COUNT`.
-    pub fn parse(text: &str) -> Result<Axis, String> {
-        let (name, values) = pair(text)?;
+    /// Reads `1,2,5`, `FIRST:LAST`, `FIRST:STEP:LAST`, or `log:` or `lin:` and `FIRST:LAST:COUNT`.
+    pub fn parse(name: String, values: &str) -> Result<Axis, String> {
         let mut values = match values.split(':').collect::<Vec<_>>()[..] {
             [list] => {
                 list.trim_start_matches('[').trim_end_matches(']').split(',').map(number).collect::<Result<_, _>>()?
@@ -107,20 +104,20 @@ mod tests {
 
     #[test]
     fn reads_lists_ranges_and_grids() {
-        let values = |text: &str| Axis::parse(text).unwrap().values;
-        assert_eq!(values("a=[5, -1,5]"), [5.0, -1.0]);
-        assert_eq!(values("a=2:4"), [2.0, 3.0, 4.0]);
-        assert_eq!(values("a=-0.3:0.1:0.3"), [-0.3, -0.2, -0.1, 0.0, 0.1, 0.2, 0.3]);
-        assert_eq!(values("a=log:10:0.01:4"), [10.0, 1.0, 0.1, 0.01]);
-        assert_eq!(values("a=lin:0:1:3"), [0.0, 0.5, 1.0]);
-        for faulty in ["a", "a=", "a=1,x", "a=nan", "a=3:1", "a=1:0:1", "a=log:0:1:5", "a=log:1:2", "a=0:1e-9:1"] {
-            assert!(Axis::parse(faulty).is_err(), "{faulty}");
+        let values = |text: &str| Axis::parse("a".into(), text).unwrap().values;
+        assert_eq!(values("[5, -1,5]"), [5.0, -1.0]);
+        assert_eq!(values("2:4"), [2.0, 3.0, 4.0]);
+        assert_eq!(values("-0.3:0.1:0.3"), [-0.3, -0.2, -0.1, 0.0, 0.1, 0.2, 0.3]);
+        assert_eq!(values("log:10:0.01:4"), [10.0, 1.0, 0.1, 0.01]);
+        assert_eq!(values("lin:0:1:3"), [0.0, 0.5, 1.0]);
+        for faulty in ["", "1,x", "nan", "3:1", "1:0:1", "log:0:1:5", "log:1:2", "0:1e-9:1"] {
+            assert!(Axis::parse("a".into(), faulty).is_err(), "{faulty}");
         }
     }
 
     #[test]
     fn a_path_takes_one_step_at_a_time() {
-        let points = path(&["a=1:3", "b=1:2", "c=1:3"].map(|text| Axis::parse(text).unwrap()));
+        let points = path(&["1:3", "1:2", "1:3"].map(|text| Axis::parse("a".into(), text).unwrap()));
         assert_eq!(points.iter().map(|point| key(point)).collect::<std::collections::HashSet<_>>().len(), 18);
         for pair in points.windows(2) {
             assert_eq!(pair[0].iter().zip(&pair[1]).map(|(from, to)| (from - to).abs()).sum::<f64>(), 1.0);
