@@ -1,4 +1,4 @@
-//! The experiments of the convex methods' papers, on seeded data: the tables and the plot of `docs/methods.md`.
+//! The experiments of the convex methods' papers, on seeded data: the tables and the plot of `docs/papers.md`.
 //!
 //! `cargo run --release --example convex_papers` runs them all. Name some of `baseline`, `tests`, `loose`, `gamma`,
 //! `lp` and `rates` after `--` to run only those. The tables go to standard output, and the plot to
