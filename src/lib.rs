@@ -51,6 +51,7 @@ mod solve;
 mod syntax;
 
 pub use api::{Check, Clash, Code, Compiler, Diagnostic, Dual, Error, Explanation, Function, Location, Model, Options};
+pub use api::{Derivatives, Sensitivity};
 pub use api::{Method, Oracle, Smoothed, Solution, Timings, Value, function, functions, methods};
 pub use check::Class;
 pub use kernel::Backend;

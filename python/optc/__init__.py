@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 from ._optc import VERSION
 
 if TYPE_CHECKING:
+    from ._derivatives import Derivatives
     from ._errors import Diagnostic, Error, InternalError, ModelWarning
     from ._model import Check, Model
     from ._notebook import load_ipython_extension
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Check",
     "Clash",
+    "Derivatives",
     "Diagnostic",
     "Error",
     "InternalError",
@@ -41,7 +43,7 @@ if not TYPE_CHECKING:
     # The names are imported when first used, because the `optc` command should not wait for NumPy.
     def __getattr__(name: str) -> Any:
         if name in __all__:
-            for module in ("_errors", "_records", "_solution", "_model", "_notebook"):
+            for module in ("_errors", "_records", "_derivatives", "_solution", "_model", "_notebook"):
                 if found := getattr(importlib.import_module(f".{module}", __name__), name, None):
                     return globals().setdefault(name, found)
         raise AttributeError(f"module 'optc' has no attribute {name!r}")

@@ -1,4 +1,4 @@
-"""Numbers and arrays, to the native module and back. Each is copied once."""
+"""Numbers and arrays, to the native module and back. Each large one is copied once."""
 
 import decimal
 import numbers
@@ -13,12 +13,17 @@ from ._optc import Value
 
 Array = NDArray[np.float64]
 _NUMBERS = (numbers.Real, decimal.Decimal, np.bool_)
+_DOUBLE = np.dtype(np.float64)
+# Up to this size, a second copy costs less than showing NumPy where to write.
+_SMALL = 8192
 
 
 def to_value(name: str, given: Any) -> Value:
     """A number, a sparse array, or whatever NumPy reads as an array of real numbers."""
     if isinstance(given, float | int):
         return Value.scalar(given)
+    if type(given) is np.ndarray and given.size <= _SMALL and given.dtype is _DOUBLE:
+        return Value.from_bytes(given.shape, given.tobytes())
     if is_sparse(given):
         return _sparse(name, given) if given.ndim == 2 else to_value(name, given.toarray())
     array = real_array(name, given)

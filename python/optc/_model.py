@@ -9,14 +9,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
 from . import _optc
 from ._arrays import pack, to_value, unpack
+from ._derivatives import named_values, numbers_of
 from ._errors import Error, warn_of
 from ._options import choose
 from ._progress import ProgressLine
 from ._records import Progress, progress_of
 from ._solution import Solution
-from ._tables import is_table, members, table_value
+from ._tables import members
 
 
 @dataclass(frozen=True)
@@ -129,6 +132,8 @@ class Model:
         return self
 
     def _convert(self, name: str, value: Any) -> _Given:
+        if type(value) is np.ndarray and name in self._parameters:
+            return to_value(name, value)
         if name not in self._parameters and name not in self._sets:
             # This changes nothing, and raises the library's message with the nearest name.
             self._native.copy().set(name, _optc.Value.scalar(0))
@@ -140,21 +145,25 @@ class Model:
             if '"' in value or "\n" in value or "\r" in value:
                 raise Error(f"the text given for `{name}` cannot hold a double quote or a line break")
             return f'"{value}"'
-        return _numbers(name, value)
+        return numbers_of(name, value)
 
     def _give(self, given: dict[str, _Given]) -> None:
         # If one value is refused, the model has none of them.
-        native = self._native.copy() if len(given) > 1 else self._native
-        for name, value in given.items():
-            if isinstance(value, str):
-                native.set_expression(name, value)
-            elif isinstance(value, Path):
-                native.set_file(name, value)
-            elif isinstance(value, list):
-                native.set_members(name, value)
-            else:
-                native.set(name, value)
-        self._native = native
+        native = self._native
+        before = native.copy() if len(given) > 1 else native
+        try:
+            for name, value in given.items():
+                if isinstance(value, _optc.Value):
+                    native.set(name, value)
+                elif isinstance(value, str):
+                    native.set_expression(name, value)
+                elif isinstance(value, Path):
+                    native.set_file(name, value)
+                else:
+                    native.set_members(name, value)
+        except BaseException:
+            self._native = before
+            raise
         self._given.update(given)
 
     def solve(
@@ -197,7 +206,8 @@ class Model:
         show = progress if callable(progress) else line
         watch = None if show is None else lambda state: show(progress_of(state))
         with self._lock:
-            self._start_from(warm_start)
+            if warm_start is not True:
+                self._start_from(warm_start)
             try:
                 return Solution(self._native.solve(choices, self._warn, watch))
             finally:
@@ -210,7 +220,7 @@ class Model:
         if isinstance(start, str | os.PathLike):
             self._native.warm_start_from_file(start)
         elif isinstance(start, Mapping):
-            self._native.warm_start([(name, _numbers(name, value)) for name, value in start.items()])
+            self._native.warm_start(named_values(start))
         elif start not in (True, False):
             raise TypeError(f"`warm_start` takes a bool, a solution, a mapping or a path, not {start!r:.60}")
         elif not start:
@@ -262,7 +272,3 @@ class Model:
 
     def __repr__(self) -> str:
         return f"<optc.Model {self.name!r}, parameters: {', '.join(self._parameters) or 'none'}>"
-
-
-def _numbers(name: str, value: Any) -> _optc.Value:
-    return table_value(name, value) if is_table(value) else to_value(name, value)

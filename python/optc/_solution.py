@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import difflib
 import html
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any, Literal
 
 from . import _optc
 from ._arrays import from_value
-from ._errors import in_python
+from ._derivatives import Derivatives, derivatives, named_values
+from ._errors import Error, in_python
 from ._records import Clash, Progress, Residuals, Timings, progress_of
 from ._tables import Label, to_pandas
 
@@ -43,6 +44,7 @@ class Solution:
         objective: The objective as written. It is infinite for a model proved infeasible or unbounded.
         bound: A value that the optimum of a convex model is proved not to pass, or None.
         engine: The engine of the default method whose point was proved right, or None.
+        engines: Every engine of the default method that ran, in order.
         residuals: How far the point is from optimal.
         rounds: How many rounds were taken.
         inner_steps: How many inner steps they took in all.
@@ -62,6 +64,7 @@ class Solution:
         self.objective: float = summary["objective"]
         self.bound: float | None = summary["bound"]
         self.engine: str | None = summary["engine"]
+        self.engines: list[str] = summary["engines"]
         self.residuals = Residuals(*summary["residuals"])
         self.rounds: int = summary["rounds"]
         self.inner_steps: int = summary["inner_steps"]
@@ -108,6 +111,31 @@ class Solution:
     def slack(self, name: str) -> Any:
         """How far the constraint of this name is inside its nearest bound. For `>>` it is the least eigenvalue."""
         return _find(name, "constraint", self.slacks)
+
+    def forward(self, changes: Mapping[str, Any] | None = None, /, **named: Any) -> Derivatives:
+        """How every variable and report moves as parameters change at these rates.
+
+        A change has its parameter's shape, or is one number for every entry. The first call costs about one Newton
+        step, and later ones on the same parameters far less. It is an error if the model was not solved.
+        """
+        return derivatives(*self._differentiable().forward(named_values({**(changes or {}), **named})))
+
+    def backward(self, weights: Mapping[str, Any], parameters: Iterable[str] | None = None) -> Derivatives:
+        """The gradient of the sum of each weight times its variable or report, in the parameters.
+
+        Args:
+            weights: Each has its value's shape, or is one number for every entry. The name `objective` stands for the
+                objective, unless the model uses it.
+            parameters: The names of those wanted, which spares the work on large data. The default is all that hold
+                numbers.
+        """
+        names = None if parameters is None else [parameters] if isinstance(parameters, str) else list(parameters)
+        return derivatives(*self._differentiable().backward(named_values(weights), names))
+
+    def _differentiable(self) -> _optc.Solution:
+        if "_native" not in vars(self):
+            raise Error("a solution that has been pickled has no derivatives: find them where it was solved")
+        return self._native
 
     def labels(self, name: str, part: Part | None = None) -> list[list[Label] | None]:
         """For each axis of a variable, a report or a constraint, its labels if it has any."""

@@ -14,7 +14,7 @@ use crate::fault::Finding;
 use crate::labels;
 use crate::solution::{Round, Solution};
 use crate::value::Value;
-use crate::worker::{attend, run, run_here};
+use crate::worker::{attend, attend_here, run, run_here};
 
 /// The least time between two rounds that Python is told of.
 const TICK_SECONDS: f64 = 0.1;
@@ -118,6 +118,10 @@ impl Model {
         warn: Py<PyAny>,
         watch: Option<Py<PyAny>>,
     ) -> PyResult<Solution> {
+        let is_plain = watch.is_none() && choices.threads.is_none_or(|threads| threads == 1);
+        if is_plain && choices.starts.is_none() && attend_here(py, |_| Ok(self.model.is_ready_and_small()))? {
+            return self.solve_here(py, &choices, &warn);
+        }
         let stop = Arc::new(AtomicBool::new(false));
         let (options, model) = (choices.options().interrupt(stop.clone()), &mut self.model);
         let mut due = if watch.is_some() { 0.0 } else { f64::INFINITY };
@@ -149,6 +153,18 @@ impl Model {
 impl Model {
     fn new(model: optc::Model) -> Model {
         Model { blank: Arc::new(model.clone()), model }
+    }
+
+    fn solve_here(&mut self, py: Python<'_>, choices: &Choices, warn: &Py<PyAny>) -> PyResult<Solution> {
+        let found = run_here(py, || warnings(&mut self.model))?;
+        if !found.is_empty() {
+            warn.call1(py, (found,))?;
+        }
+        let solution = attend_here(py, |listen| {
+            let watch = |_: &_| if listen() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) };
+            self.model.solve_watching(&choices.options(), watch)
+        });
+        Ok(Solution { solution: solution?, model: self.blank.clone() })
     }
 }
 

@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use optc::{Page, Progress};
+use optc::{Derivatives, Page, Progress};
 use pyo3::prelude::*;
 
 use crate::value::Value;
-use crate::worker::run_here;
+use crate::worker::{run, run_here};
 
 #[pyclass(frozen, module = "optc._optc")]
 pub struct Solution {
@@ -26,6 +26,7 @@ impl Solution {
             objective: solution.objective(),
             bound: solution.bound(),
             engine: solution.engine(),
+            engines: solution.engines(),
             residuals: residuals(solution.residuals()),
             rounds: solution.rounds(),
             inner_steps: solution.inner_steps(),
@@ -56,6 +57,20 @@ impl Solution {
         self.solution.history().iter().map(Round::from).collect()
     }
 
+    fn forward(&self, py: Python<'_>, changes: Given<'_>) -> PyResult<Found> {
+        let changes = owned(changes);
+        run(py, || self.solution.forward(changes).map(found))
+    }
+
+    fn backward(&self, py: Python<'_>, weights: Given<'_>, parameters: Option<Vec<String>>) -> PyResult<Found> {
+        let (weights, names) =
+            (owned(weights), parameters.as_ref().map(|all| all.iter().map(String::as_str).collect::<Vec<_>>()));
+        run(py, || match names {
+            Some(names) => self.solution.backward_in(&names, weights).map(found),
+            None => self.solution.backward(weights).map(found),
+        })
+    }
+
     fn text(&self, py: Python<'_>) -> PyResult<String> {
         run_here(py, || Ok(self.solution.to_string()))
     }
@@ -69,6 +84,20 @@ impl Solution {
     }
 }
 
+type Given<'py> = Vec<(String, PyRef<'py, Value>)>;
+
+/// The arguments of `optc._derivatives.derivatives`.
+type Found = (Vec<(String, Value)>, Option<f64>, Vec<String>);
+
+fn owned(values: Given<'_>) -> Vec<(String, optc::Value)> {
+    values.into_iter().map(|(name, value)| (name, value.0.clone())).collect()
+}
+
+fn found(derivatives: Derivatives) -> Found {
+    let values = derivatives.iter().map(|(name, value)| (name.to_owned(), Value(value.clone())));
+    (values.collect(), derivatives.objective(), derivatives.notes().to_vec())
+}
+
 /// All of a solution that is small.
 #[derive(IntoPyObject)]
 struct Summary<'a> {
@@ -79,6 +108,7 @@ struct Summary<'a> {
     objective: f64,
     bound: Option<f64>,
     engine: Option<&'a str>,
+    engines: &'a [&'a str],
     residuals: [f64; 3],
     rounds: usize,
     inner_steps: usize,

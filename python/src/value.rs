@@ -31,6 +31,13 @@ impl Value {
         Value(number.into())
     }
 
+    /// `entries` has the bytes of each `f64`, the last axis changing fastest.
+    #[staticmethod]
+    fn from_bytes(py: Python<'_>, shape: Vec<usize>, entries: &[u8]) -> PyResult<Value> {
+        let entries = entries.as_chunks().0.iter().map(|&entry| f64::from_ne_bytes(entry)).collect();
+        run_here(py, || optc::Value::with_axes(shape, entries)).map(Value)
+    }
+
     /// `fill` is called with something that `numpy.asarray` sees as the entries, the last axis changing fastest.
     #[staticmethod]
     #[pyo3(signature = (shape, fill, labels=None))]

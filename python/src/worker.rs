@@ -8,11 +8,11 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::sync::{Mutex, MutexGuard, PoisonError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use optc::Error;
 use pyo3::prelude::*;
-use rayon::{ThreadPool, ThreadPoolBuilder};
+use rayon::{ThreadPool, ThreadPoolBuildError, ThreadPoolBuilder};
 
 use crate::fault;
 
@@ -64,6 +64,33 @@ pub fn attend<T: Send, News: Send>(
     }
 }
 
+/// Does a job on the caller's thread alone, without the GIL. Waking a worker would take longer than a small solve does.
+///
+/// The job is given a function to call now and then, which runs the signal handlers and says whether to go on.
+pub fn attend_here<T: Send>(
+    py: Python<'_>,
+    job: impl FnOnce(&mut (dyn FnMut() -> bool + Send)) -> Result<T, Error> + Send,
+) -> PyResult<T> {
+    if rayon::current_thread_index().is_none() {
+        // The thread becomes a pool of one for good, so that nothing here reaches for rayon's global pool.
+        let pool = ThreadPoolBuilder::new().num_threads(1).use_current_thread().build();
+        std::mem::forget(pool.map_err(|fault| fault::raise(py, &unstarted(fault)))?);
+    }
+    let (mut failure, mut heard) = (None, Instant::now());
+    let mut listen = || {
+        if failure.is_none() && heard.elapsed() >= PATIENCE {
+            (failure, heard) = (Python::try_attach(|py| py.check_signals()).and_then(Result::err), Instant::now());
+        }
+        failure.is_none()
+    };
+    let result = run_here(py, || py.detach(|| job(&mut listen)));
+    failure.map_or(result, Err)
+}
+
+fn unstarted(fault: ThreadPoolBuildError) -> Error {
+    Error::new(format!("cannot start threads: {fault}"), None)
+}
+
 /// Does a short job on the caller's thread.
 pub fn run_here<T>(py: Python<'_>, job: impl FnOnce() -> Result<T, Error>) -> PyResult<T> {
     let result = catch_unwind(AssertUnwindSafe(job)).map_err(|panic| fault::raise_panic(py, &*panic))?;
@@ -89,8 +116,7 @@ impl Pool {
             return Ok(idle.remove(at));
         }
         let workers = ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0)).stack_size(STACK_BYTES).build();
-        let workers = workers.map_err(|fault| Error::new(format!("cannot start threads: {fault}"), None))?;
-        Ok(Pool { workers, threads, process })
+        Ok(Pool { workers: workers.map_err(unstarted)?, threads, process })
     }
 
     fn put_back(self, py: Python<'_>) {

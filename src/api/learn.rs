@@ -10,7 +10,7 @@ use super::model::{Checked, Origin};
 use super::solving::{Recorder, Unseen};
 use super::start::Start;
 use super::{Error, Model, Options, Solution};
-use crate::check::{self, Elaborated, Learner};
+use crate::check::{self, Elaborated, Learner, Override};
 use crate::lower::Problem;
 use crate::solve::{self, Observer, Settings, Status};
 
@@ -57,7 +57,7 @@ impl Model {
                 true => Settings { max_rounds: Some(1), starts: 1, ..settings.clone() },
                 false => Settings { max_rounds: rounds_left, ..settings.clone() },
             };
-            let outcome = recorder.solve(&problem, &outer.model, &settings, self.start.as_deref());
+            let outcome = recorder.solve(&problem, &outer.model, &settings, self.start.as_deref(), &mut self.memory);
             let outcome = outcome.map_err(|fault| self.error(fault))?;
             let mut solution = Solution::new(&outer.model, &outcome, self.sources());
             self.start = Start::after(outcome, &solution);
@@ -106,10 +106,16 @@ impl Model {
     ) -> Result<(Elaborated, Problem), Error> {
         let Origin::Text(program) = &self.origin else { unreachable!("only a text has a `learn` block") };
         let started = Instant::now();
-        let learnt: Vec<_> = estimate.variables.iter().map(|(_, value)| value.0.clone()).collect();
-        let outer = program.elaborate_at(&self.overrides, &checked.elaborated, &learnt);
+        let mut overrides = self.overrides.clone();
+        for (name, value) in &estimate.variables {
+            overrides.insert(name.clone(), Override::Value(value.0.clone()));
+            self.replayer.note_change(name);
+        }
+        let outer = self.replayer.compile(program, &overrides, || program.elaborate_learnt(&overrides));
         self.spent.compile += started.elapsed();
-        let outer = outer.map_err(|faults| Error::of_all(faults, self.sources()))?;
+        let mut outer = outer.map_err(|faults| Error::of_all(faults, self.sources()))?;
+        // That was proved for every estimate.
+        outer.model.class = checked.elaborated.model.class;
         let problem = self.lower(&outer.model, options)?;
         Ok((outer, problem))
     }

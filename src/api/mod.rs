@@ -3,6 +3,7 @@
 mod check;
 mod compiler;
 mod conclude;
+mod derivatives;
 mod error;
 mod labels;
 mod learn;
@@ -10,6 +11,7 @@ mod manual;
 mod model;
 mod options;
 mod oracle;
+mod replay;
 mod solution;
 mod solving;
 mod start;
@@ -19,6 +21,7 @@ mod value;
 
 pub use check::{Check, Code, Explanation};
 pub use compiler::Compiler;
+pub use derivatives::{Derivatives, Sensitivity};
 pub use error::{Diagnostic, Error, Location};
 pub use manual::{Function, Method, function, functions, methods};
 pub use model::Model;

@@ -6,12 +6,15 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::Stated;
+use super::derivatives::Recordings;
+use super::replay::Replayer;
 use super::start::Start;
 use super::{Compiler, Error, Options, Timings, Value};
 use crate::check::{self, Elaborated, Imported, Override, Overrides, Program, Reply};
 use crate::diagnostic::{Diagnostic, Sources};
 use crate::kernel::{Backend, Kernels};
 use crate::lower::{self, Problem};
+use crate::solve::Memory;
 
 /// A model that is parsed once, and solved as often as its parameters change.
 ///
@@ -43,6 +46,10 @@ pub struct Model {
     checked: Option<Arc<Checked>>,
     /// What `checked` lowers to or, if it has a `learn` block, what the block does.
     lowered: Option<(Backend, Arc<Problem>)>,
+    /// What compiles the model again or, if it has a `learn` block, the outer model at each estimate.
+    pub(super) replayer: Replayer,
+    pub(super) recordings: Recordings,
+    pub(super) memory: Memory,
     pub(super) start: Option<Arc<Start>>,
     pub(super) learner_start: Option<Arc<Start>>,
     /// Time that no solution has reported yet.
@@ -86,6 +93,9 @@ impl Model {
             interpreted_kernels: Kernels::new(Backend::Interpreter),
             checked: None,
             lowered: None,
+            replayer: Replayer::default(),
+            recordings: Recordings::default(),
+            memory: Memory::default(),
             start: None,
             learner_start: None,
             spent,
@@ -164,6 +174,8 @@ impl Model {
         if let Origin::Text(program) = &self.origin {
             program.forget_changed_files();
         }
+        // A recording knows a file only by its path.
+        (self.replayer, self.recordings) = Default::default();
         self.replace(name, Override::File(path.as_ref().to_owned()))
     }
 
@@ -175,14 +187,18 @@ impl Model {
                 return Err(Error::new(message, Some("only a .opt model has parameters")));
             }
         }
-        self.overrides.insert(name.to_owned(), value);
+        match self.overrides.get_mut(name) {
+            Some(present) => *present = value,
+            None => drop(self.overrides.insert(name.to_owned(), value)),
+        }
+        self.replayer.note_change(name);
         (self.checked, self.lowered) = (None, None);
         Ok(self)
     }
 
     /// Makes the next solve begin from the model's own start, and not from the last answer.
     pub fn cold_start(&mut self) -> &mut Model {
-        (self.start, self.learner_start) = (None, None);
+        (self.start, self.learner_start, self.memory) = Default::default();
         self
     }
 
@@ -195,6 +211,25 @@ impl Model {
     #[doc(hidden)]
     pub fn has_switch(&mut self, name: &str) -> Result<bool, Error> {
         Ok(self.checked()?.stated.switches.iter().any(|switch| switch == name))
+    }
+
+    /// Whether the next solve has a small model and nothing to elaborate, so that it needs neither threads nor a deep stack.
+    #[doc(hidden)]
+    pub fn is_ready_and_small(&mut self) -> bool {
+        /// With more numbers than this, a solve takes far longer than waking a thread does.
+        const SMALL: usize = 50_000;
+        let is_small = |model: &check::Model| model.numbers() < SMALL;
+        if matches!(&self.origin, Origin::Text(program) if program.has_learner()) {
+            return false;
+        }
+        if self.checked.is_none() && self.replayer.recorded().is_some_and(is_small) {
+            let started = Instant::now();
+            self.checked = self.replayer.replay(&self.overrides).and_then(|elaborated| {
+                Some(Arc::new(Checked { stated: Stated::read(&elaborated.options).ok()?, elaborated }))
+            });
+            self.spent.compile += started.elapsed();
+        }
+        self.checked.as_ref().is_some_and(|checked| is_small(&checked.elaborated.model))
     }
 
     /// What deserves a second look in the model or its data, such as a column that was left out.
@@ -226,14 +261,21 @@ impl Model {
             (None, Origin::Problem(_)) => unreachable!("a problem file is checked when it is read"),
         };
         let (started, refuse) = (Instant::now(), |faults| Error::of_all(faults, program.sources()));
-        let mut elaborated = program.elaborate(&self.overrides).map_err(refuse)?;
-        if elaborated.model.variables.is_empty() && elaborated.model.reports.is_empty() && elaborated.learner.is_none()
-        {
-            let warning = Diagnostic::warning(format!("{} has no variables, so there is nothing to solve", self.name));
-            elaborated
-                .warnings
-                .push(warning.help("declare one with `var x`, or see `optc new` for models to start from"));
-        }
+        let elaborate = || {
+            let mut elaborated = program.elaborate(&self.overrides)?;
+            let Elaborated { model, learner, warnings, .. } = &mut elaborated;
+            if model.variables.is_empty() && model.reports.is_empty() && learner.is_none() {
+                let warning =
+                    Diagnostic::warning(format!("{} has no variables, so there is nothing to solve", self.name));
+                warnings.push(warning.help("declare one with `var x`, or see `optc new` for models to start from"));
+            }
+            Ok(elaborated)
+        };
+        let elaborated = match program.has_learner() {
+            true => elaborate(),
+            false => self.replayer.compile(program, &self.overrides, elaborate),
+        };
+        let elaborated = elaborated.map_err(refuse)?;
         let stated = Stated::read(&elaborated.options).map_err(refuse)?;
         self.spent.load += elaborated.loading;
         self.spent.compile += started.elapsed().saturating_sub(elaborated.loading);
@@ -255,11 +297,21 @@ impl Model {
 
     pub(super) fn lower(&mut self, model: &check::Model, options: &Options) -> Result<Problem, Error> {
         let started = Instant::now();
-        let is_interpreted = options.backend == Some(Backend::Interpreter);
-        let problem =
-            lower::lower(model, if is_interpreted { &self.interpreted_kernels } else { &self.compiled_kernels });
+        let problem = lower::lower(model, self.kernels(options));
         self.spent.compile += started.elapsed();
         problem.map_err(|fault| self.error(fault))
+    }
+
+    pub(super) fn kernels(&self, options: &Options) -> &Kernels {
+        if options.backend == Some(Backend::Interpreter) { &self.interpreted_kernels } else { &self.compiled_kernels }
+    }
+
+    /// A copy with the parameters and the start, which keeps nothing alive that was compiled from them.
+    pub(super) fn uncompiled(&mut self) -> Model {
+        let replayer = std::mem::take(&mut self.replayer);
+        let copy = Model { checked: None, lowered: None, ..self.clone() };
+        self.replayer = replayer;
+        copy
     }
 }
 

@@ -1,11 +1,13 @@
 //! The answer, in the model's own names.
 
 use std::fmt;
+use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 use std::time::Duration;
 
 use nalgebra::{DMatrix, DVector};
 
+use super::derivatives::{Sensitivity, Source};
 use super::value::shape_text;
 use super::{Error, Location, Value};
 use crate::check::Class;
@@ -39,6 +41,9 @@ pub struct Solution {
     pub(crate) tolerance: f64,
     /// How many starts were tried, and how many of them reached the best objective.
     pub(crate) starts: Option<(usize, usize)>,
+    /// What derivatives are found from, if the model was solved.
+    pub(super) source: Option<Arc<AssertUnwindSafe<Source>>>,
+    pub(crate) sensitivity: Option<Vec<Sensitivity>>,
 }
 
 impl Solution {

@@ -5,13 +5,14 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
+use super::derivatives::Source;
 use super::model::Checked;
 use super::start::Start;
 use super::{Error, Model, Options, Solution};
 use crate::check;
 use crate::diagnostic::Diagnostic;
 use crate::lower::Problem;
-use crate::solve::{self, Observer, Outcome, Progress, Settings, Status};
+use crate::solve::{self, Memory, Observer, Outcome, Progress, Settings, Status};
 
 /// As deep as a main thread's, so that a model which compiles on one thread compiles on any.
 const STACK_BYTES: usize = 8 << 20;
@@ -89,7 +90,7 @@ impl Model {
             Some(learner) => self.solve_while_learning(checked, learner, &problem, options, settings, &mut recorder)?,
             None => {
                 let model = &checked.elaborated.model;
-                let outcome = recorder.solve(&problem, model, settings, self.start.as_deref());
+                let outcome = recorder.solve(&problem, model, settings, self.start.as_deref(), &mut self.memory);
                 let outcome = outcome.map_err(|fault| self.error(fault))?;
                 let solution = Solution::new(model, &outcome, self.sources());
                 self.start = Start::after(outcome, &solution);
@@ -99,6 +100,8 @@ impl Model {
         solution.describe(checked, settings, self.sources());
         (solution.rounds, solution.inner_steps) = (recorder.rounds, recorder.inner_steps);
         solution.history = recorder.history;
+        solution.source =
+            solution.status.is_solved().then(|| Source::new(self.uncompiled(), options, settings.tolerance));
         self.spent.solve = started.elapsed().saturating_sub(self.spent.total() - spent_before);
         solution.timings = std::mem::take(&mut self.spent);
         Ok(solution)
@@ -145,14 +148,16 @@ impl<'a, 'w> Recorder<'a, 'w> {
         model: &check::Model,
         settings: &Settings,
         start: Option<&Start>,
+        memory: &mut Memory,
     ) -> Result<Outcome, Diagnostic> {
-        let outcome = self.solve_once(problem, model, settings, start)?;
+        let outcome = self.solve_once(problem, model, settings, start, memory)?;
         let rounds_left = settings.max_rounds.map(|most| most.saturating_sub(outcome.rounds.max(1)));
         let is_astray = matches!(outcome.status, Status::Diverged | Status::LocallyInfeasible);
         if start.is_none() || !is_astray || rounds_left == Some(0) {
             return Ok(outcome);
         }
-        let again = self.solve_once(problem, model, &Settings { max_rounds: rounds_left, ..settings.clone() }, None)?;
+        let again =
+            self.solve_once(problem, model, &Settings { max_rounds: rounds_left, ..settings.clone() }, None, memory)?;
         let is_settled = again.status.is_solved() || matches!(again.status, Status::Infeasible | Status::Unbounded);
         Ok(if is_settled { again } else { outcome })
     }
@@ -163,9 +168,10 @@ impl<'a, 'w> Recorder<'a, 'w> {
         model: &check::Model,
         settings: &Settings,
         start: Option<&Start>,
+        memory: &mut Memory,
     ) -> Result<Outcome, Diagnostic> {
         let warm = start.and_then(|start| start.fit(model));
-        let outcome = solve::solve(problem, settings, warm.as_deref(), self)?;
+        let outcome = solve::solve_remembering(problem, settings, warm.as_deref(), memory, self)?;
         self.rounds += outcome.rounds;
         self.inner_steps += outcome.inner_steps;
         Ok(outcome)

@@ -7,11 +7,13 @@ mod function;
 mod interval;
 mod numerics;
 mod properties;
+mod slopes;
 mod traits;
 
 pub use function::{Function, Grouping, Parameter, Recipe};
 pub use interval::Interval;
 pub use properties::{Curvature, Monotonicity, Smoothing, Smoothness, Steepness};
+pub use slopes::slopes;
 pub use traits::{
     Atom, Conjugate, DiagonalPlusRankOne, Epigraph, Form, Formula, Jacobian, Projection, SmoothGroup, Spectral,
 };

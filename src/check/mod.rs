@@ -6,11 +6,14 @@ mod elaborate;
 mod graph;
 mod import;
 mod model;
+mod parametric;
 
 pub use analyse::{Analysis, Description, Sign, Split, Statement};
-pub use analyse::{analyse, analyse_frozen, describe};
+pub use analyse::{analyse, analyse_again, analyse_as_written, analyse_frozen, describe};
+pub use elaborate::Recording;
 pub use elaborate::{Elaborated, FileAccess, Learner, Override, Overrides, Program, Setting, SettingValue};
 pub use elaborate::{FunctionDoc, Inspection, Subexpression, functions};
 pub use graph::{Affine, Graph, Node, Op};
 pub use import::{Imported, Reply, import_problem};
 pub use model::{Class, Constraint, IndexValues, Indices, Model, Named, Sense, Set};
+pub use parametric::{Instance, Linearised, Perturbation};

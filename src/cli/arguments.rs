@@ -124,6 +124,9 @@ pub struct Run {
     pub solving: Solving,
     #[command(flatten)]
     pub output: Output,
+    /// Show how the objective and each report move with each scalar parameter
+    #[arg(long, conflicts_with = "sweep", overrides_with = "sensitivity")]
+    pub sensitivity: bool,
     /// Write the result into a folder or a .json or .xlsx file; a sweep, into a folder or a .csv or .jsonl file
     #[arg(long, value_name = "DIR", value_hint = ValueHint::AnyPath)]
     pub out: Option<PathBuf>,

@@ -45,8 +45,13 @@ pub fn run(run: &Run, console: &mut Console) -> Result<Exit, Failure> {
 
     let options = run.solving.options(run.method.as_deref()).interrupt(setup::catch_interrupt());
     let mut watcher = Watcher::new(run.output.trace.as_deref(), false)?;
-    let solution = watcher.solve(&mut model, &options, "solving", console)?;
+    let mut solution = watcher.solve(&mut model, &options, "solving", console)?;
+    let unmeasured = run.sensitivity.then(|| solution.measure_sensitivity().err()).flatten();
     console.end_progress();
+    // The answer stands without it.
+    if let Some(fault) = unmeasured {
+        console.say(&format!("There is no sensitivity: {}.", fault.diagnostics()[0].message()));
+    }
 
     // One output that fails must not cost the others.
     let outputs = [

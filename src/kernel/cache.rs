@@ -25,11 +25,15 @@ pub enum Backend {
 pub struct Kernels {
     backend: Backend,
     cache: Arc<Mutex<FxHashMap<Program, Kernel>>>,
+    named: Arc<Mutex<FxHashMap<Name, Option<[Kernel; 2]>>>>,
 }
+
+/// A word and some numbers that settle which programs are meant.
+type Name = (&'static str, Vec<u64>);
 
 impl Kernels {
     pub fn new(backend: Backend) -> Self {
-        Self { backend, cache: Arc::default() }
+        Self { backend, ..Self::default() }
     }
 
     /// The kernel that runs `program`, compiled now unless an equal program has been.
@@ -46,6 +50,29 @@ impl Kernels {
             code.map_or_else(|| Body::Steps(Interpreter::new(program)), |code| Body::Machine(Box::new(code))),
         ));
         Ok(self.cache().entry(program.clone()).or_insert(kernel).clone())
+    }
+
+    /// The kernels of a pair of programs, which are not even recorded if their name is known.
+    pub fn compile_named(
+        &self,
+        name: Name,
+        programs: impl FnOnce() -> Option<[Program; 2]>,
+    ) -> Result<Option<[Kernel; 2]>, Diagnostic> {
+        /// A sweep of a function's own constant makes a name for each value.
+        const MOST_NAMES: usize = 1024;
+        let named = || self.named.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(known) = named().get(&name) {
+            return Ok(known.clone());
+        }
+        let pair = match programs() {
+            Some([first, second]) => Some([self.compile(&first)?, self.compile(&second)?]),
+            None => None,
+        };
+        let mut named = named();
+        if named.len() == MOST_NAMES {
+            named.clear();
+        }
+        Ok(named.entry(name).or_insert(pair).clone())
     }
 
     /// How many different programs have been compiled.

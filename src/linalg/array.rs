@@ -60,6 +60,16 @@ impl Array {
         }
     }
 
+    /// Whether two arrays are one in memory.
+    pub fn shares_entries_with(&self, other: &Array) -> bool {
+        match (self, other) {
+            (Array::Vector(a), Array::Vector(b)) => Arc::ptr_eq(a, b),
+            (Array::Dense(a), Array::Dense(b)) => Arc::ptr_eq(a, b),
+            (Array::Sparse(a), Array::Sparse(b)) => Arc::ptr_eq(a, b),
+            _ => false,
+        }
+    }
+
     /// Every entry, row by row. Only a sparse matrix is copied.
     pub fn entries(&self) -> std::borrow::Cow<'_, [f64]> {
         match self {

@@ -36,7 +36,12 @@ struct Bounded {
     is_strict: bool,
 }
 
-pub(super) fn assemble(model: &Model, translation: Translation, kernels: &Kernels) -> Result<Problem, Diagnostic> {
+/// The problem, and the number there of each of the translation's outputs.
+pub(super) fn assemble(
+    model: &Model,
+    translation: Translation,
+    kernels: &Kernels,
+) -> Result<(Problem, Vec<u32>), Diagnostic> {
     let sign = if model.sense == Sense::Maximize { -1.0 } else { 1.0 };
     let (floor, ceiling, bend, strict) = Default::default();
     let (nested, blocks, requirements) = (Csr::default(), Vec::new(), Vec::new());
@@ -102,8 +107,8 @@ pub(super) fn assemble(model: &Model, translation: Translation, kernels: &Kernel
     }
     objective.map.values.iter_mut().chain(&mut objective.offset).for_each(|value| *value *= sign);
     assembly.add_row(&objective, 0, UNLIMITED);
-    let Assembly { linear, offset, network, .. } = assembly;
-    Ok(Problem { basis: translation.basis, linear, offset, forms, start, network: Arc::new(network) })
+    let Assembly { linear, offset, network, outputs, .. } = assembly;
+    Ok((Problem { basis: translation.basis, linear, offset, forms, start, network: Arc::new(network) }, outputs))
 }
 
 /// Groups the nodes that apply the same function at the same depth, inner ones first.

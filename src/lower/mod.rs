@@ -10,6 +10,7 @@ mod evaluate;
 mod extend;
 mod line;
 mod part;
+mod ports;
 mod problem;
 mod programs;
 mod restrict;
@@ -24,6 +25,7 @@ pub use evaluate::Evaluation;
 pub use extend::Draft;
 pub use line::Line;
 pub use part::{Part, Penalised, Selection, Terms};
+pub use ports::{Port, lower_literally};
 pub use problem::{Block, Clash, Kind, Problem};
 pub use split::{Shape, Split};
 
@@ -33,5 +35,5 @@ use crate::kernel::Kernels;
 
 /// Lowers an analysed model. Kernels that are already in the cache are not compiled again.
 pub fn lower(model: &Model, kernels: &Kernels) -> Result<Problem, Diagnostic> {
-    assemble::assemble(model, translate::Translation::of(model), kernels)
+    Ok(assemble::assemble(model, translate::Translation::of(model, false), kernels)?.0)
 }

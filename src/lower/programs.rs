@@ -19,8 +19,14 @@ pub(super) struct Compiled {
 
 impl Compiled {
     pub fn of(kind: &Kind, width: usize, kernels: &Kernels) -> Result<Option<Self>, Diagnostic> {
-        let Some([full, slope]) = programs(kind, width) else { return Ok(None) };
-        Ok(Some(Self { full: kernels.compile(&full)?, slope: kernels.compile(&slope)? }))
+        let (name, parameters, is_limited) = match kind {
+            Kind::Atom { atom, parameters, is_limited } => (atom.name(), &parameters[..], *is_limited),
+            Kind::Interval => ("", &[][..], false),
+            _ => return Ok(None),
+        };
+        let numbers = [width as u64, is_limited.into()].into_iter().chain(parameters.iter().map(|it| it.to_bits()));
+        let pair = kernels.compile_named((name, numbers.collect()), || programs(kind, width))?;
+        Ok(pair.map(|[full, slope]| Self { full, slope }))
     }
 }
 

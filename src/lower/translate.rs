@@ -38,6 +38,8 @@ pub(super) struct Translation<'m> {
     columns: Vec<u32>,
     substitutes: Affine,
     is_convex: bool,
+    /// Whether each atom stays as it is written.
+    is_literal: bool,
 }
 
 /// For the maximum of all of one `abs` node, that node. The two are a norm, with nothing nested.
@@ -51,7 +53,7 @@ fn magnitudes<'m>(model: &'m Model, node: &Node) -> Option<&'m Node> {
 }
 
 /// Which nodes the objective and the constraints depend on, or whose domain constrains the model.
-fn live_nodes(model: &Model) -> Vec<bool> {
+fn live_nodes(model: &Model, is_literal: bool) -> Vec<bool> {
     let mut read = vec![false; model.graph.slots()];
     let mark = |read: &mut [bool], affine: &Affine| affine.map.indices.iter().for_each(|&j| read[j as usize] = true);
     mark(&mut read, &model.objective);
@@ -59,7 +61,9 @@ fn live_nodes(model: &Model) -> Vec<bool> {
     let mut live = vec![false; model.graph.nodes.len()];
     for (index, node) in model.graph.nodes.iter().enumerate().rev() {
         live[index] = read[node.slots.clone()].contains(&true);
-        if let Some(input) = magnitudes(model, node).unwrap_or(node).op.input().filter(|_| live[index]) {
+        if let Some(input) =
+            magnitudes(model, node).filter(|_| !is_literal).unwrap_or(node).op.input().filter(|_| live[index])
+        {
             mark(&mut read, input);
         }
     }
@@ -71,7 +75,7 @@ pub(super) fn is_nested(affine: &Affine) -> bool {
 }
 
 impl<'m> Translation<'m> {
-    pub fn of(model: &'m Model) -> Self {
+    pub fn of(model: &'m Model, is_literal: bool) -> Self {
         let mut columns = vec![0; model.graph.slots()];
         let variables = model.graph.nodes.iter().filter(|node| node.op.input().is_none()).flat_map(|n| n.slots.clone());
         let variables = variables.zip(0..).map(|(slot, j)| columns[slot] = j).count();
@@ -83,9 +87,12 @@ impl<'m> Translation<'m> {
             columns,
             substitutes: Affine::default(),
             is_convex: model.class == Class::Convex,
+            is_literal,
         };
-        for ((index, node), _) in model.graph.nodes.iter().enumerate().zip(live_nodes(model)).filter(|entry| entry.1) {
-            let inner = magnitudes(model, node);
+        for ((index, node), _) in
+            model.graph.nodes.iter().enumerate().zip(live_nodes(model, is_literal)).filter(|entry| entry.1)
+        {
+            let inner = magnitudes(model, node).filter(|_| !is_literal);
             if let Some(input) = inner.unwrap_or(node).op.input() {
                 let input = this.translate(input);
                 let value = match (inner, &node.op) {
@@ -163,7 +170,8 @@ impl<'m> Translation<'m> {
             }
             // In a convex problem every row is convex or concave, which the difference of two convex ones is not.
             Op::Atom { atom, width: 2, .. }
-                if atom.epigraph() == Some(Epigraph::Maximum) && !(self.is_convex && is_nested(&input)) =>
+                if atom.epigraph() == Some(Epigraph::Maximum)
+                    && !(self.is_literal || self.is_convex && is_nested(&input)) =>
             {
                 self.larger_of_two(index, &input)
             }

@@ -4,7 +4,8 @@ use rustc_hash::FxHashSet;
 use serde::ser::{Serialize, SerializeMap, SerializeSeq, Serializer};
 use serde_json::json;
 
-use crate::api::{Diagnostic, Dual, Error, FORMAT_VERSION, Solution, Value};
+use super::sensitivity;
+use crate::api::{Diagnostic, Dual, Error, FORMAT_VERSION, Sensitivity, Solution, Value};
 use crate::labels::{Axes, Axis, IndexSet, Label};
 use crate::linalg::Shape;
 use crate::solve::Status;
@@ -34,6 +35,18 @@ fn write_solution<S: Serializer>(solution: &Solution, out: S) -> Result<S::Ok, S
     map.serialize_entry("variables", &Values(solution.variables().collect()))?;
     map.serialize_entry("duals", &Duals(solution.duals()))?;
     map.serialize_entry("reports", &Values(solution.reports().collect()))?;
+    if let Some(all) = &solution.sensitivity {
+        let entry = |own: &Sensitivity| {
+            let (objective, reports) =
+                (own.derivatives.objective(), Values(sensitivity::reports(solution, own).collect()));
+            let notes = own.derivatives.notes();
+            (
+                own.parameter.clone(),
+                json!({"value": own.value, "objective": objective, "reports": reports, "notes": notes}),
+            )
+        };
+        map.serialize_entry("sensitivity", &all.iter().map(entry).collect::<serde_json::Map<_, _>>())?;
+    }
     let labels = labelled(solution);
     if !labels.is_empty() {
         map.serialize_entry("labels", &Labels(labels))?;

@@ -3,6 +3,7 @@
 mod check;
 mod html;
 mod json;
+mod sensitivity;
 mod sol;
 mod solution;
 mod tabulate;

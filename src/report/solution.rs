@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use super::sensitivity;
 use super::tabulate::Table;
 use super::words::{count, duration, extent, number, rounded, table};
 use crate::api::{Dual, Solution, Value};
@@ -46,8 +47,10 @@ impl fmt::Display for Solution {
                 self.reports().map(|entry| value_rows(entry, report_tolerance(entry.1, self.tolerance))),
             )?;
         }
+        section(out, "sensitivity", sensitivity::rows(self).into_iter().map(|row| vec![row]))?;
         writeln!(out)?;
-        self.notes().iter().try_for_each(|note| writeln!(out, "{note}"))?;
+        let mut notes = self.notes().iter().map(String::as_str).chain(sensitivity::notes(self));
+        notes.try_for_each(|note| writeln!(out, "{note}"))?;
         write!(out, "{}", effort(self))
     }
 }

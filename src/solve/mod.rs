@@ -6,12 +6,15 @@ mod outcome;
 mod prepare;
 mod published;
 mod run;
+mod sensitivity;
 mod settings;
 mod verify;
 
 pub use crate::lower::Clash;
-pub use auto::State;
+pub use auto::{Memory, State};
+pub use engines::active_set::Response;
 pub use outcome::{Observer, Outcome, Progress, Residuals, Status, Warm};
+pub use sensitivity::linearise;
 pub use settings::Settings;
 
 use crate::diagnostic::{Diagnostic, unknown_name};
@@ -42,6 +45,19 @@ pub fn solve(
 ) -> Result<Outcome, Diagnostic> {
     let warm = warm.filter(|warm| warm.point.len() == problem.variables() && warm.point.iter().all(|x| x.is_finite()));
     (method(settings)?.solve)(problem, warm, &mut Run::new(settings, observer))
+}
+
+/// As [`solve`], for a model that may be solved many times. What is in `memory` only saves work.
+pub fn solve_remembering(
+    problem: &Problem,
+    settings: &Settings,
+    warm: Option<&Warm>,
+    memory: &mut Memory,
+    observer: &mut dyn Observer,
+) -> Result<Outcome, Diagnostic> {
+    let is_default = settings.method == auto::METHOD.name && settings.with.is_empty();
+    let again = |warm| auto::solve_again(problem, warm, memory, &mut Run::new(settings, observer));
+    warm.filter(|_| is_default).and_then(again).map_or_else(|| solve(problem, settings, warm, observer), Ok)
 }
 
 /// The method and why, in sentences. It is an error if the method cannot take the problem.

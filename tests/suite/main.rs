@@ -1,6 +1,7 @@
 //! The tests that use optc from outside, as its users do. They are one binary, because each binary costs a link.
 
 mod convex_methods;
+mod derivatives;
 mod engines;
 mod examples;
 mod functions;
@@ -9,6 +10,7 @@ mod learning;
 mod library;
 mod nonconvex_methods;
 mod nonlinear;
+mod solving_again;
 mod statuses;
 mod support;
 mod units;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Builder, Outcome, Value, constants, describe, fail_with, is_column, limits, rows};
+use super::{Builder, Outcome, Tag, Value, constants, describe, fail_with, is_column, limits, rows, untraceable};
 use crate::atoms::{self, Atom};
 use crate::check::Affine;
 use crate::linalg::Shape;
@@ -111,6 +111,8 @@ impl Builder {
             (true, true) => return constants::zip(&a, "*", &b, |a, b| a * b),
             (false, true) => self.rescale(a, &b, shape, members, |value, factor| value * factor)?,
             (true, false) => self.rescale(b, &a, shape, members, |value, factor| value * factor)?,
+            (false, false) if self.is_traced(&a) => return self.paired(Tag::Scale, a, b, shape),
+            (false, false) if self.is_traced(&b) => return self.paired(Tag::Scale, b, a, shape),
             (false, false) => {
                 let (a, b) = (self.spread(a, shape, members)?, self.spread(b, shape, members)?);
                 self.multiply_rows(&*a.to_rows()?, &*b.to_rows()?)?
@@ -192,6 +194,13 @@ impl Builder {
     /// The power entry by entry.
     pub fn power(&mut self, base: Value, exponent: Value) -> Outcome<Value> {
         let (shape, members) = (common_shape(base.shape, "^", exponent.shape)?, base.members.or(exponent.members));
+        match (self.is_traced(&base), self.is_traced(&exponent)) {
+            (true, _) | (_, true) if self.is_known(&base) && self.is_known(&exponent) => {
+                return self.paired(Tag::Power, base, exponent, shape);
+            }
+            (_, true) => return untraceable(),
+            _ => {}
+        }
         if !exponent.is_constant() {
             if base.is_constant() && base.entries()?.iter().any(|&entry| entry <= 0.0) {
                 return fail_with("a base must be positive if its exponent is a variable", "c^x means exp(x * log(c))");

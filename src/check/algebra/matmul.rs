@@ -8,7 +8,7 @@ use crate::check::Op;
 use crate::linalg::{Array, Csr, Dense, Shape};
 
 /// A dense matrix with more entries than this is multiplied by the tuned routines, and a smaller one is spelt out.
-pub(super) const LARGE: usize = 2_000;
+pub const LARGE: usize = 2_000;
 
 /// A sparse row costs about this many times more for each entry than a dense one.
 const SPARSE_COST: usize = 6;
@@ -78,6 +78,12 @@ impl Builder {
             let matrix = self.settle(Operand { transposed: !right.transposed, ..right })?;
             let turned = self.transpose(left.value)?;
             let product = self.apply(&matrix, turned, height, Shape::Matrix(width, height))?;
+            self.transpose(product)?.with_shape(shape)?
+        } else if self.is_traced(&left.value) && left.value.members.is_none() {
+            self.apply_traced(&left.value, right.value, width, shape)?
+        } else if self.is_traced(&right.value) && right.value.members.is_none() {
+            let (matrix, turned) = (self.transpose(right.value)?, self.transpose(left.value)?);
+            let product = self.apply_traced(&matrix, turned, height, Shape::Matrix(width, height))?;
             self.transpose(product)?.with_shape(shape)?
         } else {
             // Neither side is one fixed matrix, so every term is written out.

@@ -16,12 +16,14 @@ mod matrices;
 mod nodes;
 mod quadratic;
 pub mod rows;
+mod trace;
 mod value;
 
 pub use arithmetic::common_shape;
 pub use fault::{Fault, Outcome, fail, fail_with, number};
 pub use index::Pick;
-pub use matmul::Operand;
+pub use matmul::{LARGE, Operand};
 pub use matrices::Matrices;
 pub use nodes::Builder;
+pub use trace::{Side, Tag, untraceable};
 pub use value::{Data, Value, describe, is_column, whole};

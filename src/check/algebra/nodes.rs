@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHasher};
 
-use super::{Matrices, Outcome, Value, fail_with, limits, number, rows};
+use super::{Matrices, Outcome, Tag, Value, fail_with, limits, number, rows};
 use crate::atoms::{Atom, Interval, NegLogDet};
 use crate::check::{Affine, Graph, Op};
 use crate::diagnostic::Span;
@@ -32,6 +32,7 @@ enum Dependence {
 struct Facts {
     dependence: Dependence,
     key: Option<u64>,
+    tag: Option<Tag>,
     kept: usize,
 }
 
@@ -44,6 +45,8 @@ pub struct Builder {
     pub frozen_semidefinite: Vec<Value>,
     /// The nodes with a domain that have been asked for since this was last emptied.
     pub with_domain: Vec<usize>,
+    /// Whether the frozen slots are those of traced parameters.
+    pub is_tracing: bool,
     pub(super) matrices: Arc<Matrices>,
     /// Matrices met in quadratic forms, with their symmetric parts, the latest last.
     pub(super) symmetrised: Vec<(Array, Array)>,
@@ -59,6 +62,7 @@ impl Builder {
             span: Span::default(),
             frozen_semidefinite: Vec::new(),
             with_domain: Vec::new(),
+            is_tracing: false,
             matrices,
             symmetrised: Vec::new(),
             facts: Vec::new(),
@@ -112,7 +116,7 @@ impl Builder {
         if len == 0 {
             return 0..0;
         }
-        self.facts.push(Facts { dependence, key: None, kept: 0 });
+        self.facts.push(Facts { dependence, key: None, tag: None, kept: 0 });
         self.graph.push(Op::Variable { lower, upper, start }, len, self.span)
     }
 
@@ -146,16 +150,34 @@ impl Builder {
     }
 
     /// Rows that read the `len` results of an operation. An equal node is reused.
-    pub(super) fn node(&mut self, mut op: Op, len: usize) -> Outcome<Affine> {
-        let key = key(&op);
-        let equal = self.by_key.get(&key).copied().filter(|&node| same(&self.graph.nodes[node].op, &op));
-        if has_domain(&op) {
+    pub(super) fn node(&mut self, op: Op, len: usize) -> Outcome<Affine> {
+        self.add_node(op, None, len)
+    }
+
+    pub(super) fn tagged_node(&mut self, tag: Tag, input: Affine, len: usize) -> Outcome<Affine> {
+        self.add_node(Op::Shared { input }, Some(tag), len)
+    }
+
+    /// The tag of each node.
+    pub fn tags(&self) -> Vec<Option<Tag>> {
+        self.facts.iter().map(|facts| facts.tag).collect()
+    }
+
+    fn add_node(&mut self, mut op: Op, tag: Option<Tag>, len: usize) -> Outcome<Affine> {
+        let key = key(&op, tag);
+        let is_equal = |&node: &usize| self.facts[node].tag == tag && same(&self.graph.nodes[node].op, &op);
+        let equal = self.by_key.get(&key).copied().filter(is_equal);
+        // A function of parameters alone constrains nothing.
+        if has_domain(&op)
+            && !(self.is_tracing && op.input().is_some_and(|input| self.dependence(input) == Dependence::Frozen))
+        {
             self.with_domain.push(equal.unwrap_or(self.facts.len()));
         }
         if let Some(node) = equal {
             return Ok(rows::slots(self.graph.nodes[node].slots.clone()));
         }
-        let (before, is_linear) = (self.kept, matches!(op, Op::Shared { .. } | Op::Product { .. }));
+        let (before, is_linear) =
+            (self.kept, matches!(op, Op::Shared { .. } | Op::Product { .. }) && !matches!(tag, Some(Tag::Form { .. })));
         let mut dependence = Dependence::Affine;
         if let Some(input) = op.input_mut() {
             self.seal(input)?;
@@ -166,7 +188,7 @@ impl Builder {
         }
         self.keep(len)?;
         self.by_key.insert(key, self.facts.len());
-        self.facts.push(Facts { dependence, key: Some(key), kept: self.kept - before });
+        self.facts.push(Facts { dependence, key: Some(key), tag, kept: self.kept - before });
         Ok(rows::slots(self.graph.push(op, len, self.span)))
     }
 
@@ -299,8 +321,9 @@ fn has_domain(op: &Op) -> bool {
     atom.name() == NegLogDet.name() || (0..*width).any(|index| atom.domain(index, *width) != Interval::ALL)
 }
 
-fn key(op: &Op) -> u64 {
+fn key(op: &Op, tag: Option<Tag>) -> u64 {
     let mut hasher = FxHasher::default();
+    tag.hash(&mut hasher);
     std::mem::discriminant(op).hash(&mut hasher);
     match op {
         Op::Product { matrix, .. } => Arc::as_ptr(matrix).hash(&mut hasher),

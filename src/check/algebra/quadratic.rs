@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::nodes::address;
-use super::{Builder, Data, Outcome, Value, describe, fail_with, rows};
+use super::{Builder, Data, Outcome, Tag, Value, describe, fail_with, rows};
 use crate::atoms;
 use crate::check::{Affine, Op};
 use crate::linalg::{Array, Dense, Shape};
@@ -33,7 +33,12 @@ impl Builder {
         if let Some(form) = self.learnt_form(&vector, &matrix)? {
             return Ok(form);
         }
-        if len <= 1 || !matrix.is_constant() || !vector.rows().is_some_and(|rows| self.is_affine(rows)) {
+        let is_affine = vector.rows().is_some_and(|rows| self.is_affine(rows)) && !self.is_traced(&vector);
+        if len > 1 && is_affine && self.is_traced(&matrix) && vector.members.or(matrix.members).is_none() {
+            let form = self.tagged(Tag::Form { order: len }, &[&matrix, &vector], 1)?;
+            return Ok(Value::affine(Shape::Scalar, None, form));
+        }
+        if len <= 1 || !matrix.is_constant() || !is_affine {
             if let Some(weights) = self.diagonal_of(&matrix)?.or_else(|| (len == 1).then(|| matrix.clone())) {
                 return self.weighted_squares(vector, weights);
             }

@@ -32,6 +32,24 @@ pub fn analyse(model: &mut Model) -> Analysis {
     analyse_frozen(model, &[])
 }
 
+/// As [`analyse`], for a model with the same nodes as an earlier one. A matrix that the two share is not tested again.
+pub fn analyse_again(model: &mut Model, (earlier, analysis): (&Model, &Analysis)) -> Analysis {
+    let mut notes = vec![Note::default(); model.graph.nodes.len()];
+    let pairs = model.graph.nodes.iter().zip(&earlier.graph.nodes).zip(&analysis.facts.notes);
+    for (note, ((node, old), known)) in notes.iter_mut().zip(pairs) {
+        if let (Op::Quadratic { matrix, .. }, Op::Quadratic { matrix: tested, .. }) = (&node.op, &old.op) {
+            note.proved = known.proved.filter(|_| matrix.shares_entries_with(tested));
+        }
+    }
+    prove_from(model, notes, Effort::Quick)
+}
+
+/// Sets the class and the atoms' ranges by the composition rules alone, and leaves the graph as it is.
+pub fn analyse_as_written(model: &mut Model) {
+    let facts = Facts::of(model, vec![Note::default(); model.graph.nodes.len()], Effort::Quick);
+    model.class = class(model, &facts);
+}
+
 /// As [`analyse`], where the variable nodes with these indices are constants of unknown value within their bounds.
 ///
 /// The class then holds for every such value, but the graph is not fit to be solved.
@@ -88,7 +106,11 @@ impl Analysis {
 
 fn prove(model: &mut Model, frozen: &[usize], effort: Effort) -> Analysis {
     let notes = (0..model.graph.nodes.len()).map(|node| Note { is_frozen: frozen.contains(&node), ..Note::default() });
-    let facts = Facts::of(model, notes.collect(), effort);
+    prove_from(model, notes.collect(), effort)
+}
+
+fn prove_from(model: &mut Model, notes: Vec<Note>, effort: Effort) -> Analysis {
+    let facts = Facts::of(model, notes, effort);
     model.class = class(model, &facts);
     if model.class == Class::Convex && !facts.has_one_sided_kink && effort == Effort::Quick {
         return Analysis { facts, dropped: Vec::new() };

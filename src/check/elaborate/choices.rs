@@ -1,7 +1,7 @@
 //! `if c then a else b` where the condition is on constants, and such a condition as a 0/1 indicator.
 
 use super::{Elaborator, conditions, walk};
-use crate::check::algebra::{Builder, Fault, Outcome, Value, axes, common_shape, fail_with};
+use crate::check::algebra::{Builder, Fault, Outcome, Value, axes, common_shape, fail_with, untraceable};
 use crate::linalg::Shape;
 use crate::syntax::ast::{Choice, Condition, Expr};
 
@@ -13,6 +13,9 @@ impl<'p> Elaborator<'p> {
                 let (comparison, second) = &rest[0];
                 let (left, right) = (self.evaluate(first)?, self.evaluate(second)?);
                 if !(left.is_constant() && right.is_constant()) {
+                    if self.builder.is_known(&left) && self.builder.is_known(&right) {
+                        return untraceable();
+                    }
                     return self.piecewise(choice, [(first, left), (second, right)], *comparison);
                 }
                 combine(&left, &right, |a, b| conditions::compares(a, *comparison, b))?

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::family::Members;
 use super::{Elaborator, loops};
-use crate::check::algebra::{Builder, Outcome, Value, axes, common_shape, describe, fail_with, limits, rows};
+use crate::check::algebra::{Builder, Outcome, Side, Value, axes, common_shape, describe, fail_with, limits, rows};
 use crate::check::{Affine, Constraint, Indices, Op, Set};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::labels::{Axes, Axis};
@@ -178,13 +178,24 @@ pub(super) fn one_sided(
     let shape = common_shape(left.shape, symbol(relation), right.shape)?;
     limits::check_rows(shape.size().saturating_mul(members.unwrap_or(1)))?;
     let is_bound = |side: &Value| side.is_constant() && side.entries().is_ok_and(|entries| !rows::all_finite(&entries));
-    let (value, bound, sign) = match (left.is_constant(), right.is_constant()) {
+    let (value, bound, sign) = match (builder.is_known(&left), builder.is_known(&right)) {
         (false, false) => (builder.subtract(left, right)?, 0.0.into(), sign),
         (true, false) => (right, left, -sign),
         (true, true) if is_bound(&left) => (right, left, -sign),
         (_, true) => (left, right, sign),
     };
-    let bound = builder.spread(bound, shape, members)?.entries()?.into_owned();
+    let (value, bound) = (builder.spread(value, shape, members)?, builder.spread(bound, shape, members)?);
+    if builder.is_traced(&bound) {
+        let (lower, upper) = (vec![f64::NEG_INFINITY; bound.total()], vec![f64::INFINITY; bound.total()]);
+        let mut part = Part::new(value, Set::Interval { lower, upper }, sign)?;
+        for (side, is_its) in [(Side::Lower, sign < 0.0), (Side::Upper, sign > 0.0)] {
+            if is_its || relation == Relation::Equal {
+                part.rows = builder.bounded(&part.rows, side, &bound)?;
+            }
+        }
+        return Ok(part);
+    }
+    let bound = bound.entries()?.into_owned();
     let (lower, upper) = match relation {
         Relation::Equal => (bound.clone(), bound),
         _ if sign > 0.0 => (vec![f64::NEG_INFINITY; bound.len()], bound),
@@ -196,13 +207,14 @@ pub(super) fn one_sided(
     if lower.contains(&f64::INFINITY) || upper.contains(&f64::NEG_INFINITY) {
         return fail_with("no number meets this infinite bound", "`<= inf` and `>= -inf` mean no bound");
     }
-    Part::new(builder.spread(value, shape, members)?, Set::Interval { lower, upper }, sign)
+    Part::new(value, Set::Interval { lower, upper }, sign)
 }
 
 /// `low <= middle <= high`. Its dual is the upper side's multiplier less the lower's.
 fn two_sided(builder: &mut Builder, low: Value, middle: Value, high: Value, members: Option<usize>) -> Outcome<Part> {
     let shape = common_shape(common_shape(low.shape, "<=", middle.shape)?, "<=", high.shape)?;
-    let has_constant_ends = low.is_constant() && high.is_constant();
+    let has_constant_ends = builder.is_known(&low) && builder.is_known(&high);
+    let traced_ceiling = Some(high.clone()).filter(|high| builder.is_traced(high));
     let middle = builder.spread(middle, shape, members)?;
     let mut below = one_sided(builder, middle.clone(), Relation::AtLeast, low, members)?;
     let above = one_sided(builder, middle, Relation::AtMost, high, members)?;
@@ -211,6 +223,10 @@ fn two_sided(builder: &mut Builder, low: Value, middle: Value, high: Value, memb
         && lower.iter().zip(ceiling).all(|(lower, ceiling)| lower <= ceiling)
     {
         upper.clone_from(ceiling);
+        if let Some(high) = traced_ceiling {
+            let high = builder.spread(high, shape, members)?;
+            below.rows = builder.bounded(&below.rows, Side::Upper, &high)?;
+        }
         return Ok(Part { signs: vec![1.0], ..below });
     }
     let signs = vec![-below.signs[0], above.signs[0]];

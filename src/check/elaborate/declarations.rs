@@ -5,7 +5,9 @@ use super::names::Meaning;
 use super::program::NO_FILE;
 use super::{Elaborator, Override, Stage};
 use crate::check::Named;
-use crate::check::algebra::{Fault, Outcome, Value, axes, describe, fail, fail_with, limits, number, rows};
+use crate::check::algebra::{
+    Fault, Outcome, Value, axes, describe, fail, fail_with, limits, number, rows, untraceable,
+};
 use crate::diagnostic::Diagnostic;
 use crate::labels::{self, Axes, Axis};
 use crate::linalg::{Array, Shape};
@@ -53,7 +55,7 @@ impl<'p> Elaborator<'p> {
         if value.array().is_some() {
             self.builder.keep(value.unshared())?;
         }
-        Ok(Meaning::Value(value))
+        self.as_slots(name, value).map(Meaning::Value)
     }
 
     fn given_value(&mut self, param: &'p Param, given: &'p Override, declared: &Axes) -> Outcome<Value> {
@@ -127,12 +129,11 @@ impl<'p> Elaborator<'p> {
         let shape = axes.shape();
         limits::check_rows(shape.size())?;
         let is_frozen = self.in_learn_block && !matches!(self.stage, Stage::Learner);
-        if let (Stage::Learnt(values), true) = (self.stage, is_frozen) {
-            let Some((value, rest)) = values.split_first() else {
+        if let (Stage::Learnt, true) = (self.stage, is_frozen) {
+            let Some(Override::Value(value)) = self.overrides.get(&var.name.text) else {
                 return fail(format!("no estimate was given for `{}`", var.name.text));
             };
-            self.stage = Stage::Learnt(rest);
-            return estimate(&var.name.text, value, &axes);
+            return self.as_slots(&var.name.text, estimate(&var.name.text, value, &axes)?);
         }
         let (order, cols) = shape.dims();
         let symmetry = var.psd.or(var.symmetric);
@@ -202,6 +203,11 @@ impl<'p> Elaborator<'p> {
             self.add_constraint(None, span.to(attribute), None, vec![constraints::semidefinite(value.clone())?])?;
         }
         for (relation, bound) in learnt_bounds {
+            if let Some(tracer) = &mut self.tracer {
+                // Of a symmetric matrix, two entries would bound each slot.
+                var.psd.or(var.symmetric).map_or(Ok(()), |_| untraceable())?;
+                tracer.bounds.push(self.model.constraints.len());
+            }
             let part = constraints::one_sided(&mut self.builder, value.clone(), relation, bound, None)?;
             self.add_constraint(None, span, None, vec![part])?;
         }

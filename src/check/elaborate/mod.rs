@@ -23,6 +23,7 @@ mod products;
 mod program;
 mod prune;
 mod recipes;
+mod record;
 mod repeats;
 mod results;
 mod sets;
@@ -37,12 +38,13 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 pub use library::{FunctionDoc, functions};
 pub use program::{FileAccess, Override, Overrides, Program};
+pub use record::Recording;
 pub use results::{Elaborated, Inspection, Learner, Setting, SettingValue, Subexpression};
 
 use super::algebra::{Builder, rows};
 use super::{Class, Model, analyse, analyse_frozen};
 use crate::diagnostic::{Diagnostic, Severity, Span};
-use crate::linalg::Array;
+
 use crate::syntax::ast::Def;
 use names::{Global, Local};
 use repeats::Repeats;
@@ -50,24 +52,16 @@ use repeats::Repeats;
 impl Program {
     /// The analysed model for these parameter values, or every error found, with the warnings.
     ///
-    /// With a `learn` block the learnt variables are frozen, and the model to solve comes from [`Self::elaborate_at`].
+    /// With a `learn` block the learnt variables are frozen, and the model to solve comes from [`Self::elaborate_learnt`].
     pub fn elaborate(&self, overrides: &Overrides) -> Result<Elaborated, Vec<Diagnostic>> {
         let mut outer = Elaborator::new(self, overrides, Stage::Frozen).run();
         let learner = self.learner(overrides, &mut outer);
         Ok(Elaborated { learner, ..outer.finish()? })
     }
 
-    /// The outer model where the learnt variables have these values, in the order of the learner's variables.
-    /// Its class is that of `first`, which was proved for every value.
-    pub fn elaborate_at(
-        &self,
-        overrides: &Overrides,
-        first: &Elaborated,
-        learnt: &[Array],
-    ) -> Result<Elaborated, Vec<Diagnostic>> {
-        let mut elaborated = Elaborator::new(self, overrides, Stage::Learnt(learnt)).run().finish()?;
-        elaborated.model.class = first.model.class;
-        Ok(elaborated)
+    /// The outer model, where the overrides also give each learnt variable a value.
+    pub fn elaborate_learnt(&self, overrides: &Overrides) -> Result<Elaborated, Vec<Diagnostic>> {
+        Elaborator::new(self, overrides, Stage::Learnt).run().finish()
     }
 
     /// What an editor wants to know of the main file, as far as it can be worked out.
@@ -102,19 +96,19 @@ impl Program {
 
 /// Which model is being made, where there is a `learn` block.
 #[derive(Clone, Copy)]
-enum Stage<'p> {
+enum Stage {
     /// The block's own.
     Learner,
     /// The outer one, for any values of the learnt variables.
     Frozen,
-    /// The outer one, for the values still in this list.
-    Learnt(&'p [Array]),
+    /// The outer one, for the values that the overrides give them.
+    Learnt,
 }
 
 struct Elaborator<'p> {
     program: &'p Program,
     overrides: &'p Overrides,
-    stage: Stage<'p>,
+    stage: Stage,
     in_learn_block: bool,
     builder: Builder,
     /// All of the model but its graph.
@@ -157,10 +151,11 @@ struct Elaborator<'p> {
     diagnostics: Vec<Diagnostic>,
     loading: Duration,
     recorder: Option<results::Recorder>,
+    tracer: Option<record::Tracer<'p>>,
 }
 
 impl<'p> Elaborator<'p> {
-    fn new(program: &'p Program, overrides: &'p Overrides, stage: Stage<'p>) -> Self {
+    fn new(program: &'p Program, overrides: &'p Overrides, stage: Stage) -> Self {
         Elaborator {
             program,
             overrides,
@@ -192,11 +187,13 @@ impl<'p> Elaborator<'p> {
             diagnostics: program.diagnostics().to_vec(),
             loading: Duration::ZERO,
             recorder: None,
+            tracer: None,
         }
     }
 
     fn run(mut self) -> Self {
-        for name in self.overrides.keys() {
+        let has_estimates = matches!(self.stage, Stage::Learnt);
+        for name in self.overrides.keys().filter(|_| !has_estimates) {
             if let Err(unknown) = self.program.check_parameter(name) {
                 self.report(unknown);
             }

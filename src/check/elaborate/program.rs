@@ -158,6 +158,11 @@ impl Program {
         self.files.forget_changed();
     }
 
+    /// Whether it has a `learn` block.
+    pub fn has_learner(&self) -> bool {
+        self.learn_span().is_some()
+    }
+
     pub(super) fn learn_span(&self) -> Option<Span> {
         self.statements()
             .iter()

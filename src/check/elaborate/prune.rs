@@ -9,11 +9,12 @@ use crate::linalg::{Csr, Shape};
 ///
 /// `domains` are the nodes whose domains constrain the model. One whose value has dropped out, as in
 /// `0 * log(x)`, leaves its domain behind as a constraint. The node indices in `variables` are kept up to date.
-pub(super) fn prune(model: &mut Model, domains: &[usize], variables: &mut [usize]) {
+/// Returns whether each node was kept.
+pub(super) fn prune(model: &mut Model, domains: &[usize], variables: &mut [usize]) -> Vec<bool> {
     let graph = &model.graph;
     let mut is_read: Vec<bool> = graph.nodes.iter().map(|node| matches!(node.op, Op::Variable { .. })).collect();
     if !is_read.contains(&false) {
-        return;
+        return is_read;
     }
     let mut is_needed = vec![false; graph.nodes.len()];
     domains.iter().for_each(|&node| is_needed[node] = true);
@@ -39,6 +40,7 @@ pub(super) fn prune(model: &mut Model, domains: &[usize], variables: &mut [usize
         variables.iter_mut().for_each(|node| *node = is_read[..*node].iter().filter(|read| **read).count());
         remove(model, &is_read);
     }
+    is_read
 }
 
 /// Marks the nodes that some rows read.

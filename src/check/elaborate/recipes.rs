@@ -170,14 +170,18 @@ fn side_by_side(builder: &mut Builder, name: &str, mut values: Vec<Value>) -> Ou
 fn extreme(builder: &mut Builder, function: &Function, values: Vec<Value>) -> Outcome<Value> {
     let (name, sign) = (function.name, if function.recipe.negate_output { -1.0 } else { 1.0 });
     let shape = values.iter().try_fold(values[0].shape, |shape, value| common_shape(shape, name, value.shape))?;
-    let (constants, mut others): (Vec<Value>, Vec<Value>) = values.into_iter().partition(Value::is_constant);
+    let has_unknowns = !values.iter().all(|value| builder.is_known(value));
+    let (constants, mut others): (Vec<Value>, Vec<Value>) =
+        values.into_iter().partition(|value| value.is_constant() || has_unknowns && builder.is_traced(value));
     let mut constants = constants.into_iter();
-    let merge =
-        |a: Value, b: Value| Builder::zip_constants(&a, name, &b, |a, b| if sign * a < sign * b { b } else { a });
+    let merge = |a: Value, b: Value| match a.is_constant() && b.is_constant() {
+        true => Builder::zip_constants(&a, name, &b, |a, b| if sign * a < sign * b { b } else { a }),
+        false => extreme(builder, function, vec![a, b]),
+    };
     let constant = constants.next().map(|first| constants.try_fold(first, merge)).transpose()?;
     let result = match (constant, others.len()) {
         (Some(constant), 0) => constant,
-        (Some(constant), 1) if constant.scalar() != Some(-sign * f64::INFINITY) => {
+        (Some(constant), 1) if has_unknowns && constant.scalar() != Some(-sign * f64::INFINITY) => {
             let excess = builder.subtract(others.remove(0), constant.clone())?;
             let excess = builder.scale(excess, sign)?;
             let excess = builder.entrywise(name, Arc::new(Pos), excess)?;

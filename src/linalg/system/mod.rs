@@ -174,6 +174,13 @@ impl System {
         self.factor_by(strategy, matrix)
     }
 
+    /// As [`System::factor`], for a matrix that will be solved with many times. Returns the cost, if it is factorised.
+    pub fn factor_directly(&mut self, matrix: &NewtonMatrix) -> Option<f64> {
+        self.prefers_direct = true;
+        let (strategy, cost) = self.plan(matrix);
+        (strategy != Strategy::Iterative && self.factor_by(strategy, matrix)).then_some(cost)
+    }
+
     fn factor_by(&mut self, strategy: Strategy, matrix: &NewtonMatrix) -> bool {
         self.strategy = strategy;
         match (strategy, &mut self.sparse) {

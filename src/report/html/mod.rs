@@ -3,6 +3,7 @@
 mod chart;
 mod heat_map;
 mod labelled;
+mod sensitivity;
 
 use std::fmt::{self, Write};
 
@@ -167,6 +168,7 @@ impl fmt::Display for Page<'_> {
             self.write_binding(out)?;
             write_values(out, "Reports", self.solution.reports(), self.solution.tolerance)?;
         }
+        sensitivity::write(out, self.solution)?;
         self.write_convergence(out)?;
         writeln!(out, "</main></body></html>")
     }

@@ -1,6 +1,7 @@
 //! The default method: prepare the problem, let engines propose in the order of a plan, and verify.
 
 mod advice;
+mod again;
 mod driver;
 mod farkas;
 mod feasibility;
@@ -10,6 +11,7 @@ mod starts;
 mod state;
 mod vertex;
 
+pub use again::{Memory, solve_again};
 pub use feasibility::prove_infeasible;
 pub use state::State;
 

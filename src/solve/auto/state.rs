@@ -39,6 +39,28 @@ impl State {
         }
     }
 
+    /// The state after a solve that went on from `earlier` and needed no plan.
+    pub(super) fn moved_to(earlier: &Self, problem: &Problem, proposal: Proposal) -> Self {
+        let (structure, scales, analysis) =
+            (earlier.structure.clone(), earlier.scales.clone(), earlier.analysis.clone());
+        Self { structure, fingerprint: fingerprint(problem), proposal, scales, analysis, ..*earlier }
+    }
+
+    /// Whether it is a solution for other data, of a problem whose matrix is cheap to factorise with every row in it.
+    pub(super) fn invites_pivots(&self, problem: &Problem) -> bool {
+        /// A plan that opens otherwise, for so few entries, does not do so to avoid a factorisation.
+        const SMALL: usize = 20_000;
+        self.is_solved
+            && (self.opening == Opening::InteriorPoint || problem.entries() < SMALL)
+            && self.fingerprint != fingerprint(problem)
+    }
+
+    /// A point with the slopes that were found, if those are of a problem with the same blocks and as many variables.
+    pub(in crate::solve) fn proposal_for(&self, problem: &Problem, point: &[f64]) -> Option<Proposal> {
+        let fits = point.len() == problem.variables() && self.structure == structure(problem);
+        fits.then(|| Proposal { point: point.to_vec(), ..self.proposal.clone() })
+    }
+
     /// Each row's multiplier or subgradient.
     pub fn slopes(&self) -> &[f64] {
         &self.proposal.slopes

@@ -4,6 +4,7 @@ pub mod active_set;
 pub mod admm;
 pub mod augmented_lagrangian;
 pub mod coordinate_ascent;
+pub mod dual_active_set;
 pub mod filter;
 pub mod interior_point;
 mod kkt;

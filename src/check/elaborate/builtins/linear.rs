@@ -252,8 +252,17 @@ fn conv(builder: &mut Builder, arguments: Arguments<'_>) -> Outcome<Value> {
         let message = format!("`conv` takes two vectors with entries, but one is {}", describe(other.shape));
         return fail_with(message, "convolve a matrix one row or column at a time");
     }
-    if kernel.array().is_none() && signal.is_constant() {
+    if kernel.array().is_none() && (signal.is_constant() || builder.is_traced(signal)) {
         std::mem::swap(&mut kernel, &mut signal);
+    }
+    if builder.is_traced(kernel) && kernel.members.is_none() {
+        // The kernel's Toeplitz matrix, whose other entries read a zero that is put after it.
+        let (taps, len) = (kernel.size(), signal.size());
+        let padded = builder.join(&[kernel.clone(), 0.0.into()])?;
+        let tap = |entry: usize| (entry / len).checked_sub(entry % len).map_or(taps, |tap| tap.min(taps));
+        let matrix = builder.rearrange(&padded, Shape::Matrix(taps + len - 1, len), tap)?;
+        let product = builder.times(matrix.into(), signal.clone().with_shape(Shape::Vector(len))?.into())?;
+        return product.value.with_shape(Shape::Vector(taps + len - 1));
     }
     kernel.require_constant("one argument of `conv`")?;
     if kernel.members.is_some() {

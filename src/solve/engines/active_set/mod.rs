@@ -5,6 +5,10 @@
 //! A held row has an infinite weight, and one solve then puts it exactly in its place. This converges only from nearby,
 //! where it gives the last digits and exact zeros, and it solves a changed model again in a step or two.
 
+mod response;
+
+pub use response::Response;
+
 use super::kkt::{Kkt, Rest};
 use super::monitor::{Monitor, Patience};
 use super::snap::propose;
@@ -20,6 +24,9 @@ const PENALTY: f64 = 0.01;
 
 /// A held row gives way, and a variable is pulled to where it was, by this share of the natural amount.
 const REGULARISATION: f64 = 1e-9;
+
+/// A matrix atom is multiplied out one variable at a time, which only a model with fewer pairs of the two can afford.
+const AFFORDABLE: usize = 2_000_000;
 
 pub struct ActiveSet;
 
@@ -96,41 +103,29 @@ impl<'p> State<'p> {
         let (mut envelope, x) = (from.envelope(problem, units, tolerance), from.proposal.point.clone());
         envelope.penalty.iter_mut().for_each(|penalty| *penalty *= PENALTY);
         let (at, targets) = (Evaluation::new(problem, problem.affine(&x)), vec![0.0; kkt.curvature.weights.len()]);
-        // A matrix atom is multiplied out one variable at a time, which only a small model can afford.
-        const AFFORDABLE: usize = 2_000_000;
+
         kkt.system.prefers_direct = problem.variables() * problem.rows_of(Block::is_spectral).count() < AFFORDABLE;
         Self { problem, units, envelope, x, at, targets, kkt, factorised: Vec::new() }
     }
 
-    /// Projects the slopes, gives each atom the value of its tangent, and returns the Lagrangian's gradient.
+    /// Linearises at the present point, and returns the Lagrangian's gradient.
     fn linearise(&mut self) -> Vec<f64> {
-        let (problem, envelope, at) = (self.problem, &self.envelope, &mut self.at);
-        at.jacobians.clear();
-        for block in &problem.blocks {
-            problem.gather(block.rows.clone(), block.is_nested, at);
-            problem.evaluate_block(block, envelope, at);
-            for (group, output) in block.outputs.clone().enumerate().filter(|_| !block.is_smooth()) {
-                for row in block.group(group) {
-                    let moved = at.gradient[row] - envelope.centre[row];
-                    self.targets[row] = -moved / envelope.penalty[row];
-                    at.output[output] -= 0.5 * moved * self.targets[row];
-                }
-            }
-        }
-        problem.gather(problem.objective_row()..problem.rows(), true, at);
-        problem.backward(1.0, at);
-        problem.gradient(at)
+        self.targets = linearise(self.problem, &self.envelope, &mut self.at);
+        self.targets.resize(self.kkt.curvature.weights.len(), 0.0);
+        self.problem.gradient(&self.at)
     }
 
     /// Moves the point and the slopes to the solution of the linearised conditions, and returns the point's step.
     fn step(&mut self, gradient: &[f64], run: &Run) -> Option<Vec<f64>> {
+        const GIVE: f64 = REGULARISATION * PENALTY;
+        const SHARPER: f64 = 1e8;
         let (problem, at, envelope, kkt) = (self.problem, &mut self.at, &mut self.envelope, &mut self.kkt);
         problem
             .blocks
             .iter()
             .filter(|block| !block.is_smooth() && !block.is_spectral())
-            .for_each(|block| stiffen(block, envelope, at));
-        let sharp = sharpen(problem, envelope, at, &self.targets);
+            .for_each(|block| stiffen(block, envelope, at, [GIVE, GIVE.sqrt()]));
+        let sharp = sharpen(problem, envelope, at, &self.targets, SHARPER);
         let operators = sharp.as_ref().map_or_else(Vec::new, |(envelope, at)| problem.operators(envelope, at));
         // The force of the matrix atoms' rows, once they have moved by `values`.
         let spectral_forces = |values: &[f64], targets: &[f64], forces: &mut [f64]| {
@@ -182,15 +177,40 @@ impl<'p> State<'p> {
     }
 }
 
+/// Projects the slopes, gives each atom the value of its tangent, and returns e − u for each row.
+fn linearise(problem: &Problem, envelope: &Envelope, at: &mut Evaluation) -> Vec<f64> {
+    let mut targets = vec![0.0; problem.objective_row()];
+    at.jacobians.clear();
+    for block in &problem.blocks {
+        problem.gather(block.rows.clone(), block.is_nested, at);
+        problem.evaluate_block(block, envelope, at);
+        for (group, output) in block.outputs.clone().enumerate().filter(|_| !block.is_smooth()) {
+            for row in block.group(group) {
+                let moved = at.gradient[row] - envelope.centre[row];
+                targets[row] = -moved / envelope.penalty[row];
+                at.output[output] -= 0.5 * moved * targets[row];
+            }
+        }
+    }
+    problem.gather(problem.objective_row()..problem.rows(), true, at);
+    problem.backward(1.0, at);
+    targets
+}
+
 /// For matrix atoms, whose Jacobians are operators: as p is a subgradient at e, the Jacobian of a far sharper projection
 /// about p, at e, is nearly W.
-fn sharpen(problem: &Problem, envelope: &Envelope, at: &Evaluation, targets: &[f64]) -> Option<(Envelope, Evaluation)> {
-    const SHARPER: f64 = 1e8;
+fn sharpen(
+    problem: &Problem,
+    envelope: &Envelope,
+    at: &Evaluation,
+    targets: &[f64],
+    factor: f64,
+) -> Option<(Envelope, Evaluation)> {
     problem.blocks.iter().any(Block::is_spectral).then_some(())?;
     let (mut envelope, mut at) = (envelope.clone(), Evaluation { jacobians: Vec::new(), ..at.clone() });
     for block in problem.blocks.iter().filter(|block| block.is_spectral()) {
         for row in block.rows.clone() {
-            (envelope.centre[row], envelope.penalty[row]) = (at.gradient[row], SHARPER * envelope.penalty[row]);
+            (envelope.centre[row], envelope.penalty[row]) = (at.gradient[row], factor * envelope.penalty[row]);
             at.input[row] += targets[row];
         }
         problem.evaluate_block(block, &envelope, &mut at);
@@ -199,23 +219,23 @@ fn sharpen(problem: &Problem, envelope: &Envelope, at: &Evaluation, targets: &[f
 }
 
 /// Turns each group's σJ, a diagonal plus a rank-one matrix, into σ J ((1 + ε) I − J)⁻¹ in the same form.
-fn stiffen(block: &Block, envelope: &Envelope, at: &mut Evaluation) {
-    const GIVE: f64 = REGULARISATION * PENALTY;
+/// The second ε is for a group that has the rank-one part.
+fn stiffen(block: &Block, envelope: &Envelope, at: &mut Evaluation, [alone, coupled]: [f64; 2]) {
     for (group, output) in block.outputs.clone().enumerate() {
         let mut rows = block.group(group);
         let Some(penalty) = rows.clone().next().map(|row| envelope.penalty[row]) else { continue };
         if block.width == 2 && block.is_compiled() {
             // Here the rank-one vector is always (1, 1), so the two-by-two matrix is inverted as it is.
             let ([first, second], mixed) = ([(); 2].map(|()| rows.next().unwrap_or(0)), at.weight[output] / penalty);
-            let [a, b] = [first, second].map(|row| 1.0 + GIVE.sqrt() - at.diagonal[row] / penalty - mixed);
-            let scale = (1.0 + GIVE.sqrt()) * penalty / (a * b - mixed * mixed);
+            let [a, b] = [first, second].map(|row| 1.0 + coupled - at.diagonal[row] / penalty - mixed);
+            let scale = (1.0 + coupled) * penalty / (a * b - mixed * mixed);
             at.weight[output] = scale * mixed;
             (at.diagonal[first], at.diagonal[second]) = (scale * (b - mixed) - penalty, scale * (a - mixed) - penalty);
             continue;
         }
         // A rank-one part is subtracted from the stiff diagonal, which magnifies its rounding.
         let (weight, mut along) = (if block.width > 1 { at.weight[output] / penalty } else { 0.0 }, 0.0);
-        let give = if weight == 0.0 { GIVE } else { GIVE.sqrt() };
+        let give = if weight == 0.0 { alone } else { coupled };
         for row in rows {
             let share = (at.diagonal[row] / penalty).min(1.0);
             let stiffness = (1.0 - share + give).recip();

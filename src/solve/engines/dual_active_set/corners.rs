@@ -1,0 +1,122 @@
+//! A problem's kinks and bounds, each as a force within limits on one linear function of the variables.
+
+use crate::lower::{Kind, Problem};
+use crate::solve::prepare::Units;
+
+/// A linear function that has corners. All the rows that read one variable alone share its line.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Line {
+    Variable(usize),
+    Row(usize),
+}
+
+/// The force is `low` where its line is below `point`, `high` above, and anything between at the point itself.
+pub struct Corner {
+    pub line: usize,
+    pub point: f64,
+    pub low: f64,
+    pub high: f64,
+    pub force: f64,
+    pub row: usize,
+    /// The force for each unit of the row's slope.
+    pub scale: f64,
+}
+
+#[derive(Default)]
+pub struct Corners {
+    pub all: Vec<Corner>,
+    pub lines: Vec<Line>,
+    /// The unit of each line.
+    pub units: Vec<f64>,
+    /// The rows that are always held, which are no corners.
+    pub equalities: Vec<usize>,
+}
+
+impl Corners {
+    /// Takes the forces from the rows' `slopes`, and the hinges' weights from the outputs' `adjoints`.
+    /// `None` if a hinge is subtracted.
+    pub fn of(problem: &Problem, units: &Units, slopes: &[f64], adjoints: &[f64]) -> Option<Self> {
+        let (mut this, mut lines) = (Self::default(), vec![None; problem.variables()]);
+        this.all.reserve(problem.rows());
+        for block in problem.blocks.iter().filter(|block| !block.is_smooth()) {
+            let hinge = block.hinge();
+            for (row, &weight) in block.rows.clone().zip(&adjoints[block.outputs.clone()]) {
+                (weight >= 0.0).then_some(())?;
+                let (floor, ceiling) = (problem.floor[row], problem.ceiling[row]);
+                let ends = match hinge {
+                    _ if weight == 0.0 || problem.linear.row(row).len() == 0 => continue,
+                    Some((low, high)) => [(0.0, low, high), (f64::INFINITY, 0.0, 0.0)],
+                    None if floor == ceiling => {
+                        this.equalities.push(row);
+                        continue;
+                    }
+                    None => [(floor, f64::NEG_INFINITY, 0.0), (ceiling, 0.0, f64::INFINITY)],
+                };
+                let (line, coefficient, offset) = match problem.single(row) {
+                    Some((j, coefficient)) => {
+                        let line = lines[j].get_or_insert_with(|| this.line(Line::Variable(j), units.variable[j]));
+                        (*line, coefficient, problem.offset[row])
+                    }
+                    None => (this.line(Line::Row(row), units.row[row]), 1.0, 0.0),
+                };
+                for (end, low, high) in ends.into_iter().filter(|end| end.0.is_finite()) {
+                    let (point, scale) = ((end - offset) / coefficient + 0.0, weight * coefficient);
+                    let (low, high) =
+                        if scale > 0.0 { (scale * low, scale * high) } else { (scale * high, scale * low) };
+                    let force = settled(scale * slopes[row], low, high, units.cost / this.units[line]);
+                    this.all.push(Corner { line, point, low, high, force, row, scale });
+                }
+            }
+        }
+        Some(this)
+    }
+
+    /// Whether the problem is convex, and has only smooth terms, hinges and bounds, all on affine rows.
+    pub fn describe(problem: &Problem) -> bool {
+        let is_plain = |block: &crate::lower::Block| match block.kind {
+            Kind::Atom { is_limited, .. } => {
+                !is_limited && (block.hinge().is_some() || block.is_smooth() && block.width == 1)
+            }
+            Kind::Quadratic(_) | Kind::Interval => true,
+            _ => false,
+        };
+        problem.is_convex()
+            && problem.strict.is_empty()
+            && problem.blocks.iter().all(|block| !block.is_nested && is_plain(block))
+    }
+
+    fn line(&mut self, line: Line, unit: f64) -> usize {
+        self.lines.push(line);
+        self.units.push(unit);
+        self.lines.len() - 1
+    }
+
+    /// Whether each corner is on the same line as before.
+    pub fn has_the_lines_of(&self, other: &Self) -> bool {
+        (&self.lines, &self.equalities) == (&other.lines, &other.equalities)
+            && self.all.iter().map(|corner| corner.line).eq(other.all.iter().map(|corner| corner.line))
+    }
+
+    /// Gives each corner's row its slope.
+    pub fn write_slopes(&self, slopes: &mut [f64]) {
+        self.all.iter().for_each(|corner| slopes[corner.row] = 0.0);
+        self.all.iter().for_each(|corner| slopes[corner.row] += corner.force / corner.scale);
+    }
+}
+
+impl Corner {
+    pub fn is_inside(&self) -> bool {
+        self.low < self.force && self.force < self.high
+    }
+}
+
+/// A force within its limits. One that an interior point has left just short of a limit is put on it.
+fn settled(force: f64, low: f64, high: f64, natural: f64) -> f64 {
+    const JUST_SHORT: f64 = 1e-7;
+    let (force, margin) = (if force.is_finite() { force } else { 0.0 }, JUST_SHORT * natural.min(high - low));
+    match () {
+        _ if force < low + margin => low,
+        _ if force > high - margin => high,
+        _ => force,
+    }
+}
