@@ -1,10 +1,11 @@
 //! Linear functions of the variables, with dense matrices kept whole.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::{Csr, Dense, axpy};
+use super::{Csr, Dense, Stage, axpy};
 
 /// Below this many entries in all, several panels are multiplied on one thread.
 const PARALLEL_ENTRIES: usize = 150_000;
@@ -53,18 +54,64 @@ impl Panel {
     }
 }
 
-/// Numbers the variables, and after them the products of every panel with the variables.
+/// Numbers the variables, then the products of every panel with the variables, and last the results of the stages.
 ///
 /// A sparse row over these slots stands for any linear function: a row of `X * w + b` has two entries.
 #[derive(Clone, Debug, Default)]
 pub struct Basis {
     pub variables: usize,
     pub panels: Vec<Panel>,
+    pub stages: Vec<Stage>,
 }
 
 impl Basis {
+    pub fn new(variables: usize) -> Self {
+        Self { variables, ..Self::default() }
+    }
+
     pub fn slots(&self) -> usize {
+        self.stages.last().map_or(self.first_staged(), |stage| stage.slots().end)
+    }
+
+    /// The slot that follows the panels'.
+    pub fn first_staged(&self) -> usize {
         self.panels.last().map_or(self.variables, |panel| panel.slots().end)
+    }
+
+    /// Whether its slots are the variables alone.
+    pub fn is_plain(&self) -> bool {
+        self.panels.is_empty() && self.stages.is_empty()
+    }
+
+    /// Appends another basis's stages, after the last panel. `number` says what each of its slots before them has become,
+    /// in the same order, or that it is gone.
+    pub fn carry_stages(&mut self, from: &Basis, number: impl Fn(usize) -> Option<u32>) {
+        let (old, new) = (from.first_staged(), self.first_staged());
+        let number = |slot: usize| if slot < old { number(slot) } else { Some((slot - old + new) as u32) };
+        for stage in &from.stages {
+            let mut input = Csr::new(stage.first - old + new);
+            for row in 0..stage.input.rows() {
+                input.push_row(stage.input.row(row).filter_map(|(slot, value)| Some((number(slot)?, value))));
+            }
+            self.stages.push(Stage { first: input.cols, input, matrix: stage.matrix.clone() });
+        }
+    }
+
+    /// Each run of slots past the variables, with the slots that it reads. Those that are read come first.
+    pub fn links(&self) -> impl DoubleEndedIterator<Item = (Range<usize>, &[u32])> {
+        let panels = self.panels.iter().map(|panel| (panel.slots(), &panel.columns[..]));
+        panels.chain(self.stages.iter().flat_map(Stage::links))
+    }
+
+    /// Appends the stages' slots to a list of the others' variances, taking all terms to be independent.
+    pub fn extend_squares(&self, squares: &mut Vec<f64>) {
+        squares.resize(self.slots(), 0.0);
+        self.stages.iter().for_each(|stage| stage.map(|value| value * value).apply(squares));
+    }
+
+    /// Adds to the slots before each stage what it makes of its own coefficients.
+    pub fn pull_back_stages(&self, slots: &mut [f64]) {
+        self.stages.iter().rev().for_each(|stage| stage.pull_back(slots));
     }
 
     /// Appends a panel and returns its first slot.
@@ -75,10 +122,11 @@ impl Basis {
     }
 
     pub fn dense_entries(&self) -> usize {
-        self.panels.iter().map(|panel| panel.matrix.data.len()).sum()
+        let staged: usize = self.stages.iter().map(Stage::entries).sum();
+        staged + self.panels.iter().map(|panel| panel.matrix.data.len()).sum::<usize>()
     }
 
-    /// The panel that fills a slot past the variables.
+    /// The panel that fills a slot between the variables and the stages.
     pub fn panel(&self, slot: usize) -> &Panel {
         &self.panels[self.panels.partition_point(|panel| panel.first <= slot) - 1]
     }
@@ -95,11 +143,13 @@ impl Basis {
         } else {
             parts.into_iter().for_each(|(panel, out)| panel.apply(x, out));
         }
+        self.stages.iter().for_each(|stage| stage.apply(&mut slots));
         slots
     }
 
     /// The transpose of [`Basis::expand`]: turns coefficients of the slots into coefficients of the variables.
     pub fn contract(&self, mut slots: Vec<f64>) -> Vec<f64> {
+        self.pull_back_stages(&mut slots);
         let (variables, products) = slots.split_at_mut(self.variables);
         for panel in &self.panels {
             panel.add_transposed(&products[panel.first - self.variables..][..panel.matrix.rows], variables);
@@ -110,7 +160,7 @@ impl Basis {
 
     /// `out = rows · x`.
     pub fn apply(&self, rows: &Csr, x: &[f64], out: &mut [f64]) {
-        if self.panels.is_empty() { rows.apply(x, out) } else { rows.apply(&self.expand(x), out) }
+        if self.is_plain() { rows.apply(x, out) } else { rows.apply(&self.expand(x), out) }
     }
 
     /// `rowsᵀ · y`.
@@ -125,6 +175,11 @@ impl Basis {
         /// A row that reads more products than this goes through the tuned transposed product.
         const FEW: usize = 32;
         let (indices, values) = rows.parts(row);
+        if indices.last().is_some_and(|&slot| slot as usize >= self.first_staged()) {
+            let mut slots = vec![0.0; self.slots()];
+            rows.row(row).for_each(|(slot, value)| slots[slot] = value);
+            return axpy(scale, &self.contract(slots), &mut out[..self.variables]);
+        }
         let mut at = indices.partition_point(|&slot| (slot as usize) < self.variables);
         indices[..at].iter().zip(values).for_each(|(&j, value)| out[j as usize] += scale * value);
         while at < indices.len() {
@@ -142,7 +197,20 @@ impl Basis {
         }
     }
 
-    /// Whether a row reads any panel.
+    /// A run of variables outside which a row that reads some is zero.
+    pub fn span(&self, rows: &Csr, row: usize) -> Range<usize> {
+        let of = |&slot: &u32| match slot as usize {
+            j if j < self.variables => j..j + 1,
+            slot if slot < self.first_staged() => match self.panel(slot).columns[..] {
+                [first, .., last] => first as usize..last as usize + 1,
+                _ => 0..self.variables,
+            },
+            _ => 0..self.variables,
+        };
+        rows.parts(row).0.iter().map(of).reduce(|a, b| a.start.min(b.start)..a.end.max(b.end)).unwrap_or(0..0)
+    }
+
+    /// Whether a row reads any panel or stage.
     pub fn is_dense(&self, rows: &Csr, row: usize) -> bool {
         rows.parts(row).0.last().is_some_and(|&slot| slot as usize >= self.variables)
     }

@@ -28,6 +28,8 @@ impl Basis {
             slots.values.extend(values);
             slots.magnitudes.extend(magnitudes);
         }
+        [&mut slots.values, &mut slots.magnitudes].into_iter().for_each(|list| list.resize(self.slots(), 0.0));
+        self.stages.iter().for_each(|stage| stage.apply_summed(&mut slots));
         slots
     }
 
@@ -40,6 +42,7 @@ impl Basis {
                 slots.magnitudes[slot] += (value * y).abs();
             }
         }
+        self.stages.iter().rev().for_each(|stage| stage.pull_back_summed(&mut slots));
         for panel in &self.panels {
             let sums = column_sums(&panel.matrix, &slots.values[panel.slots()], &slots.magnitudes[panel.slots()]);
             panel.scatter(1.0, &sums.values, &mut slots.values);

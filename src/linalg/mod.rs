@@ -10,6 +10,7 @@ mod products;
 mod running;
 mod sparse;
 mod sparse_ldl;
+mod stage;
 mod symmetric;
 pub mod system;
 
@@ -23,6 +24,7 @@ pub use products::{axpy, dot, norm, norm_inf};
 pub use running::RunningProduct;
 pub use sparse::Csr;
 pub use sparse_ldl::{Analysis, SparseLdl};
+pub use stage::Stage;
 pub use symmetric::Symmetric;
 
 /// Stands in for a pivot that rounding has destroyed. It is so large that the pivot's unknown comes out as zero.

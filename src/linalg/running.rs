@@ -48,6 +48,7 @@ impl RunningProduct {
         const LEAST_WIDTH: usize = 24;
         let mut slots = vec![0.0; basis.slots()];
         rows.add_transposed(y, &mut slots);
+        basis.pull_back_stages(&mut slots);
         self.0.resize_with(basis.panels.len(), Last::default);
         let (variables, products) = slots.split_at_mut(basis.variables);
         for (panel, last) in basis.panels.iter().zip(&mut self.0).filter(|pair| pair.0.matrix.rows > 0) {
@@ -82,7 +83,7 @@ mod tests {
     #[test]
     fn agrees_with_fresh_products_while_the_vector_changes_scales_and_vanishes() {
         let (len, width) = (60, 30);
-        let mut basis = Basis { variables: width, panels: Vec::new() };
+        let mut basis = Basis::new(width);
         let entries = (0..len * width).map(|k| (k as f64).sin()).collect();
         basis.push(Arc::new(Dense::new(len, width, entries)), (0..width as u32).collect());
         let mut rows = Csr::new(basis.slots());

@@ -173,7 +173,7 @@ fn is_semidefinite(form: &QuadraticForm, sign: f64) -> bool {
     if entries.iter().any(|&entry| entry < -shift) {
         return false;
     }
-    let basis = Basis { variables: order, panels: Vec::new() };
+    let basis = Basis::new(order);
     let (rows, alone) = (Csr::new(order), QuadraticForm { columns: (0..order as u32).collect(), ..form.clone() });
     let matrix = NewtonMatrix {
         basis: &basis,

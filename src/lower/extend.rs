@@ -36,8 +36,10 @@ impl Problem {
         added: Vec<(Draft, Interval)>,
     ) -> Option<Problem> {
         let (n, last, count) = (self.variables(), self.objective_row(), added.len());
-        let mut basis = Basis { variables: n + starts.len(), panels: Vec::new() };
+        let mut basis = Basis::new(n + starts.len());
         self.basis.panels.iter().for_each(|panel| _ = basis.push(panel.matrix.clone(), panel.columns.clone()));
+        let moved = |slot: usize| (if slot < n { slot } else { slot + starts.len() }) as u32;
+        basis.carry_stages(&self.basis, |slot| Some(moved(slot)));
         let (mut linear, mut nested) = (Csr::new(basis.slots()), Csr::new(self.outputs() + count));
         let mut offset = Vec::with_capacity(self.rows() + count);
         linear.reserve(self.linear.nnz());
@@ -48,7 +50,6 @@ impl Problem {
                 offset.push(draft.offset);
             }
             None => {
-                let moved = |slot: usize| (if slot < n { slot } else { slot + starts.len() }) as u32;
                 linear.push_row(self.linear.row(row).map(|(slot, value)| (moved(slot), value)));
                 nested.push_row(self.nested.row(row).map(|(output, weight)| (output as u32, weight)));
                 offset.push(self.offset[row]);

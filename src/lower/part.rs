@@ -199,11 +199,14 @@ impl Problem {
     }
 }
 
-/// The basis without the panels that `rows` never reads. The rows are renumbered to match.
+/// The basis without the panels that `rows` never reads, unless a stage may. The rows are renumbered to match.
 fn panels_read(whole: &Basis, rows: &mut Csr) -> Basis {
-    let mut is_read = vec![false; whole.slots()];
+    if !whole.stages.is_empty() {
+ return whole.clone();
+}
+ let mut is_read = vec![false; whole.slots()];
     rows.indices.iter().for_each(|&slot| is_read[slot as usize] = true);
-    let mut basis = Basis { variables: whole.variables, panels: Vec::new() };
+    let mut basis = Basis::new(whole.variables);
     let mut numbers: Vec<u32> = (0..whole.slots() as u32).collect();
     for panel in whole.panels.iter().filter(|panel| is_read[panel.slots()].contains(&true)) {
         let first = basis.push(panel.matrix.clone(), panel.columns.clone());

@@ -16,7 +16,7 @@ impl Problem {
             (held[j as usize], numbers[j as usize]) = (0.0, number);
         }
         numbers.extend((free.len() as u32..).take(self.basis.slots() - self.variables()));
-        let mut basis = Basis { variables: free.len(), panels: Vec::new() };
+        let mut basis = Basis::new(free.len());
         for panel in &self.basis.panels {
             let ((kept, columns), rows) = (surviving(&panel.columns, &numbers), Vec::from_iter(0..panel.matrix.rows));
             let is_whole = kept.len() == panel.columns.len();
@@ -25,6 +25,7 @@ impl Problem {
                 columns,
             );
         }
+        basis.carry_stages(&self.basis, |slot| Some(numbers[slot]).filter(|&number| number != HELD));
         let linear = renumbered(&self.linear, 0..self.rows(), &numbers, basis.slots());
         let forms = self.forms.iter().map(|form| restrict_form(form, &numbers)).collect();
         let start = free.iter().map(|&j| x[j as usize]).collect();

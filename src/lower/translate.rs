@@ -5,12 +5,14 @@ use std::sync::Arc;
 use crate::atoms::{Abs, Atom, Epigraph, Interval, NormInf, Pos};
 use crate::check::{Affine, Class, Model, Node, Op};
 use crate::linalg::system::QuadraticForm;
-use crate::linalg::{Array, Basis, Csr, Dense};
+use crate::linalg::{Array, Basis, Csr, Dense, Stage};
 
 /// Marks a column as an output. Outputs then sort after the basis's slots.
 pub(super) const OUTPUT: u32 = 1 << 31;
 /// Marks a graph slot as standing for a row of `substitutes`.
 const SUBSTITUTE: u32 = 1 << 30;
+/// Marks a column as a stage's result, until the panels are known and it can be numbered after them.
+const STAGED: u32 = 1 << 29;
 
 pub(super) enum Function {
     Atom(Arc<dyn Atom>),
@@ -37,6 +39,9 @@ pub(super) struct Translation<'m> {
     /// What each graph slot has become.
     columns: Vec<u32>,
     substitutes: Affine,
+    stages: Vec<Stage>,
+    /// For each slot of a linear node, how many rows would get a copy of it. It is NaN if a quadratic form needs it.
+    copies: Vec<f32>,
     is_convex: bool,
     /// Whether each atom stays as it is written.
     is_literal: bool,
@@ -70,6 +75,39 @@ fn live_nodes(model: &Model, is_literal: bool) -> Vec<bool> {
     live
 }
 
+/// See [`Translation::copies`]. It is empty if the graph has no linear node.
+fn copies(model: &Model, live: &[bool]) -> Vec<f32> {
+    if !model.graph.nodes.iter().any(|node| matches!(node.op, Op::Shared { .. } | Op::Product { .. })) {
+        return Vec::new();
+    }
+    let mut copies = vec![0.0; model.graph.slots()];
+    let add = |copies: &mut [f32], slots: &[u32], count: f32| slots.iter().for_each(|&j| copies[j as usize] += count);
+    let rows = model.constraints.iter().map(|constraint| &constraint.rows).chain([&model.objective]);
+    rows.for_each(|rows| add(&mut copies, &rows.map.indices, 1.0));
+    for (node, _) in model.graph.nodes.iter().zip(live).rev().filter(|entry| *entry.1) {
+        match &node.op {
+            Op::Variable { .. } => {}
+            Op::Shared { input } => {
+                for (row, slot) in node.slots.clone().enumerate() {
+                    let count = copies[slot];
+                    add(&mut copies, input.map.parts(row).0, count);
+                }
+            }
+            Op::Product { input, .. } => {
+                let count = if copies[node.slots.clone()].iter().any(|count| count.is_nan()) { f32::NAN } else { 1.0 };
+                add(&mut copies, &input.map.indices, count);
+            }
+            Op::Quadratic { input, .. } => add(&mut copies, &input.map.indices, f32::NAN),
+            Op::Atom { input, .. } => add(&mut copies, &input.map.indices, 1.0),
+        }
+    }
+    copies
+}
+
+fn is_staged(affine: &Affine) -> bool {
+    affine.map.indices.iter().any(|&column| column >= STAGED)
+}
+
 pub(super) fn is_nested(affine: &Affine) -> bool {
     affine.map.indices.iter().any(|&column| column >= OUTPUT)
 }
@@ -79,19 +117,17 @@ impl<'m> Translation<'m> {
         let mut columns = vec![0; model.graph.slots()];
         let variables = model.graph.nodes.iter().filter(|node| node.op.input().is_none()).flat_map(|n| n.slots.clone());
         let variables = variables.zip(0..).map(|(slot, j)| columns[slot] = j).count();
-        let basis = Basis { variables, panels: Vec::new() };
+        let (basis, live) = (Basis::new(variables), live_nodes(model));
         let mut this = Self {
             basis,
             pending: Vec::new(),
             depths: Vec::new(),
             columns,
-            substitutes: Affine::default(),
+            substitutes: Affine::default(), stages: Vec::new(), copies: copies(model, &live),
             is_convex: model.class == Class::Convex,
             is_literal,
         };
-        for ((index, node), _) in
-            model.graph.nodes.iter().enumerate().zip(live_nodes(model, is_literal)).filter(|entry| entry.1)
-        {
+for ((index, node), _) in model.graph.nodes.iter().enumerate().zip(live).filter(|entry| entry.1) {
             let inner = magnitudes(model, node).filter(|_| !is_literal);
             if let Some(input) = inner.unwrap_or(node).op.input() {
                 let input = this.translate(input);
@@ -101,10 +137,29 @@ impl<'m> Translation<'m> {
                     }
                     _ => this.node(index, node, input),
                 };
-                this.define(node, &value);
-            }
-        }
+                this.define(node, &value); } }
+        this.number_stages();
         this
+    }
+
+    fn number_stages(&mut self) {
+        let (first, stages) = (self.basis.slots() as u32, &mut self.stages);
+        if stages.is_empty() {
+            return;
+        }
+        stages.iter_mut().for_each(|stage| stage.first = stage.first - STAGED as usize + first as usize);
+        let inputs = self.pending.iter_mut().map(|pending| &mut pending.input.map);
+        let maps = inputs.chain([&mut self.substitutes.map]).chain(stages.iter_mut().map(|stage| &mut stage.input));
+        let columns = maps.flat_map(|map| &mut map.indices).chain(&mut self.columns);
+        columns.filter(|column| (STAGED..SUBSTITUTE).contains(column)).for_each(|column| *column = *column - STAGED + first);
+        self.basis.stages = std::mem::take(stages);
+    }
+
+    /// Keeps a linear map as a step of its own.
+    fn stage(&mut self, matrix: Option<Arc<Dense>>, input: Csr, offset: Vec<f64>) -> Affine {
+        let first = self.stages.last().map_or(STAGED as usize, |stage| stage.slots().end);
+        self.stages.push(Stage { input, matrix, first });
+        selection(first, 1.0, offset)
     }
 
     pub fn translate(&self, affine: &Affine) -> Affine {
@@ -154,12 +209,14 @@ impl<'m> Translation<'m> {
     fn node(&mut self, index: usize, node: &'m Node, input: Affine) -> Affine {
         match &node.op {
             Op::Variable { .. } => input,
-            Op::Shared { .. } => self.share(input),
-            Op::Product { matrix, .. } => self.product(matrix, &input),
+            Op::Shared { .. } => self.share(node, input),
+            Op::Product { matrix, .. } => {
+                self.product(matrix, &input, !self.copies[node.slots.clone()].iter().any(|count| count.is_nan()))
+            }
             Op::Quadratic { matrix, .. } => {
                 let product = match matrix {
                     Array::Sparse(matrix) => sparse_product(matrix, &input),
-                    dense => self.product(&as_dense(dense), &input),
+                    dense => self.product(&as_dense(dense), &input, false),
                 };
                 let (form, mut rows) = (self.form(matrix, &input), input);
                 for row in 0..product.rows() {
@@ -242,19 +299,31 @@ impl<'m> Translation<'m> {
         dense
     }
 
-    /// Long rows that many others read become a panel, so that they are not copied into each.
-    fn share(&mut self, input: Affine) -> Affine {
+    /// Rows that many others read become a panel or a stage, so that they are not copied into each.
+    fn share(&mut self, node: &Node, input: Affine) -> Affine {
         /// The most dense entries worth keeping for each sparse one.
         const PADDING: usize = 8;
+        /// Rows this short make a stage that is solved as cheaply as their copies. Longer ones must save far more.
+        const SHORT: usize = 8;
+        const SAVINGS: [f64; 2] = [1e3, 1e6];
         if is_nested(&input) {
             return input;
         }
-        let columns = self.columns_read(&input.map);
-        if input.rows() * columns.len() > PADDING * (input.map.nnz() + self.basis.dense_entries()) {
-            return input;
+        if !is_staged(&input) {
+            let columns = self.columns_read(&input.map);
+            if input.rows() * columns.len() <= PADDING * (input.map.nnz() + self.basis.dense_entries()) {
+                let matrix = Arc::new(self.spell_out(&input.map, &columns));
+                return selection(self.basis.push(matrix, columns), 1.0, input.offset);
+            }
         }
-        let matrix = Arc::new(self.spell_out(&input.map, &columns));
-        selection(self.basis.push(matrix, columns), 1.0, input.offset)
+        let saved = |(row, slot): (usize, usize)| {
+            (input.map.row(row).len() as f64 - 1.0) * (f64::from(self.copies[slot]) - 1.0) - 2.0
+        };
+        let saving: f64 = node.slots.clone().enumerate().map(saved).sum();
+        if saving > SAVINGS[usize::from(input.map.nnz() > SHORT * input.rows())] {
+            return self.stage(None, input.map, input.offset);
+        }
+        input
     }
 
     /// The columns and the common coefficient of rows that pick distinct variables in rising order.
@@ -267,9 +336,11 @@ impl<'m> Translation<'m> {
         is_picking.then(|| (map.indices.clone(), scale))
     }
 
-    fn product(&mut self, matrix: &Arc<Dense>, input: &Affine) -> Affine {
+    fn product(&mut self, matrix: &Arc<Dense>, input: &Affine, may_stage: bool) -> Affine {
         /// A matrix with fewer entries that reads a small share of the variables is one block of a sparse problem.
         const BLOCK_ENTRIES: usize = 20_000;
+        /// A product with other products is multiplied out unless that makes the matrix this many times as wide.
+        const WIDER: usize = 8;
         if is_nested(input) {
             return sparse_product(&Csr::from_dense(matrix), input);
         }
@@ -277,10 +348,17 @@ impl<'m> Translation<'m> {
         if input.offset.iter().any(|&entry| entry != 0.0) {
             matrix.apply(&input.offset, &mut offset);
         }
+        if is_staged(input) {
+            return self.stage(Some(matrix.clone()), input.map.clone(), offset);
+        }
         let (matrix, columns, scale) = match self.picks(&input.map) {
             Some((columns, scale)) => (matrix.clone(), columns, scale),
             None => {
                 let columns = self.columns_read(&input.map);
+                let reads_products = (0..input.rows()).any(|row| self.basis.is_dense(&input.map, row));
+                if may_stage && reads_products && columns.len() > WIDER * matrix.cols {
+                    return self.stage(Some(matrix.clone()), input.map.clone(), offset);
+                }
                 (Arc::new(self.multiply_out(matrix, &input.map, &columns)), columns, 1.0)
             }
         };

@@ -4,10 +4,14 @@ use super::{Builder, Data, Operand, Outcome, Value, fail_with, limits, rows};
 use crate::linalg::{Array, Csr, Shape, axpy};
 
 /// A running sum spells out at most this many terms in a row, and reads the rest from a slot.
-const BLOCK: usize = 16;
+const BLOCK: usize = 4;
 
 /// A running sum of at most this many entries is spelt out whole.
 const SHORT_SUM: usize = 64;
+
+/// A kernel with at least this many entries is applied to windows of its signal, each giving so many results.
+const LONG_KERNEL: usize = 48;
+const WINDOW_RESULTS: usize = 128;
 
 impl Builder {
     /// The sum of all entries.
@@ -135,6 +139,9 @@ impl Builder {
     /// The full convolution of a constant kernel with a vector.
     pub fn convolve(&mut self, kernel: &[f64], signal: &Value) -> Outcome<Value> {
         let len = signal.size();
+        if kernel.len() >= LONG_KERNEL && 2 * len >= kernel.len().max(4 * WINDOW_RESULTS) {
+            return self.convolve_windows(kernel, signal);
+        }
         limits::check_coefficients(kernel.len().saturating_mul(len))?;
         let mut weights = Csr::new(len);
         for row in 0..len + kernel.len() - 1 {
@@ -144,8 +151,27 @@ impl Builder {
         self.combine(&weights, signal, 1, Shape::Vector(weights.rows()))
     }
 
+    /// The same by the overlap-save method: one small Toeplitz matrix times each of some overlapping windows.
+    fn convolve_windows(&mut self, kernel: &[f64], signal: &Value) -> Outcome<Value> {
+        let (len, lag) = (signal.size(), kernel.len() - 1);
+        let (width, count) = (WINDOW_RESULTS + lag, (len + lag).div_ceil(WINDOW_RESULTS));
+        let tap = |at: usize| (at / width + lag).checked_sub(at % width).and_then(|k| kernel.get(k)).map_or(0.0, |&k| k);
+        let shape = Shape::Matrix(WINDOW_RESULTS, width);
+        Self::check_size(true, shape, None)?;
+        let toeplitz = Value::constant(shape, None, (0..shape.size()).map(tap).collect());
+        let padded = self.interleave(&[signal.clone(), Value::from(0.0)], 1, Shape::Vector(len + 1))?;
+        let sample = |at: usize| (at % count * WINDOW_RESULTS + at / count).checked_sub(lag).map_or(len, |k| k.min(len));
+        let windows = self.rearrange(&padded, Shape::Matrix(width, count), sample)?;
+        let results = self.apply(&toeplitz, windows, count, Shape::Matrix(WINDOW_RESULTS, count))?;
+        self.rearrange(&results, Shape::Vector(len + lag), |k| k % WINDOW_RESULTS * count + k / WINDOW_RESULTS)
+    }
+
     /// The running sum down each column.
     pub fn running_sum(&mut self, value: Value) -> Outcome<Value> {
+        self.sum_in_blocks(value, SHORT_SUM)
+    }
+
+    fn sum_in_blocks(&mut self, value: Value, short: usize) -> Outcome<Value> {
         let (len, lanes) = value.shape.dims();
         if value.is_constant() {
             let mut entries = value.entries()?.into_owned();
@@ -154,7 +180,7 @@ impl Builder {
             }
             return sums(value.shape, value.members, entries);
         }
-        let block = if len <= SHORT_SUM { len } else { BLOCK };
+        let block = if len <= short { len } else { BLOCK };
         let blocks = (len - 1) / block;
         let mut parts = vec![value];
         if blocks > 0 {
@@ -163,7 +189,7 @@ impl Builder {
             (0..blocks).for_each(|k| weights.push_row((k * block..(k + 1) * block).map(|row| (row as u32, 1.0))));
             let totals = self.combine(&weights, &parts[0], lanes, Shape::Matrix(blocks, lanes))?;
             let totals = self.share_all(totals)?;
-            let before = self.running_sum(totals)?;
+            let before = self.sum_in_blocks(totals, 2 * BLOCK)?;
             parts.push(self.share_all(before)?);
         }
         let mut weights = Csr::new(len + blocks);

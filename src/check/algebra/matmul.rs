@@ -116,7 +116,7 @@ impl Builder {
     }
 
     /// A constant matrix times each member of `value`, taken as a matrix with `lanes` columns.
-    fn apply(&mut self, matrix: &Value, value: Value, lanes: usize, shape: Shape) -> Outcome<Value> {
+    pub(super) fn apply(&mut self, matrix: &Value, value: Value, lanes: usize, shape: Shape) -> Outcome<Value> {
         let Data::Constant(array) = &matrix.data else { unreachable!("the caller has a constant") };
         let dense = match array {
             Array::Dense(dense) if matrix.is_wide_and_tall() && dense.data.len() > LARGE && !is_mostly_zero(dense) => {

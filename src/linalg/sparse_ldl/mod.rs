@@ -65,6 +65,18 @@ impl SparseLdl {
         self.analysis.starts[row]..self.analysis.starts[row + 1]
     }
 
+    /// Adds `entry`(k) in the k-th of some rising columns of the pattern, to the row of the last of them.
+    pub fn add_to_row(&mut self, columns: &[u32], entry: impl Fn(usize) -> f64) {
+        let Some((&first, &row)) = columns.first().zip(columns.last()) else { return };
+        let mut at = self.position(row as usize, first as usize);
+        for (k, &column) in columns.iter().enumerate() {
+            while self.analysis.indices[at] < column {
+                at += 1;
+            }
+            self.values[at] += entry(k);
+        }
+    }
+
     /// Factorises and counts the negative pivots. Where their `signs` are known, wrong ones are dropped.
     pub fn factor(&mut self, signs: Option<&[i8]>) -> Option<usize> {
         let analysis = &*self.analysis;

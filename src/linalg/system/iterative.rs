@@ -68,6 +68,7 @@ impl Iterative {
         let are_stray = terms.clone().filter(|term| is_long(term.0)).count() < STRAY;
         terms.for_each(|(row, weight)| keep(row, weight, if are_stray && is_long(row) { 0.0 } else { weight }));
 
+        basis.stages.iter().rev().for_each(|stage| stage.map(|value| value * value).pull_back(&mut squares));
         let (estimate, products) = squares.split_at_mut(n);
         for panel in &basis.panels {
             let mut sums = vec![0.0; panel.columns.len()];

@@ -61,8 +61,9 @@ struct Layout {
     sparse: Vec<u32>,
     /// Rows that read a panel.
     dense: Vec<u32>,
-    roles: Vec<Role>,
-    narrow: Narrow,
+    /// Those of them that are in no clique.
+    wide: Vec<u32>,
+    roles: Vec<Role>, narrow: Narrow,
 }
 
 impl Layout {
@@ -123,6 +124,7 @@ impl System {
             }
         }
         (layout.roles, layout.narrow) = (roles, Narrow::new(basis, rows, &layout.dense));
+ layout.wide = layout.dense.iter().copied().filter(|&row| !layout.narrow.is_in_clique(row as usize)).collect();
         Self {
             layout,
             strategy: Strategy::Primal,

@@ -11,6 +11,8 @@ pub(super) struct Narrow {
     homes: Vec<u32>,
     /// For each panel, the variables that its rows read.
     supports: Vec<Vec<u32>>,
+    /// For each panel, whether it has so many rows that a sparse factor had better hold their sum than each of them.
+    is_clique: Vec<bool>,
 }
 
 impl Narrow {
@@ -25,7 +27,7 @@ impl Narrow {
             let slots = rows.parts(row as usize).0;
             let (variables, products) = slots.split_at(slots.partition_point(|&j| (j as usize) < basis.variables));
             // An intercept or two may come along.
-            if let (&[slot], 0..=2) = (products, variables.len()) {
+            if let (&[slot], 0..=2) = (products, variables.len()) && (slot as usize) < basis.first_staged() {
                 let home = basis.panels.partition_point(|panel| panel.first <= slot as usize) - 1;
                 supports[home].extend(variables);
                 homes[row as usize] = home as u32;
@@ -39,7 +41,18 @@ impl Narrow {
             .iter_mut()
             .filter(|home| **home != WIDE && !is_narrow(&supports[**home as usize]))
             .for_each(|h| *h = WIDE);
-        Self { homes, supports }
+        let mut counts = vec![0; supports.len()];
+        homes.iter().filter(|&&home| home != WIDE).for_each(|&home| counts[home as usize] += 1);
+        let is_clique = counts.iter().zip(&supports).map(|(count, support)| count * basis.variables > support.len().pow(2));
+        Self { homes, is_clique: is_clique.collect(), supports }
+    }
+
+    pub fn is_in_clique(&self, row: usize) -> bool {
+        self.home(row).is_some_and(|home| self.is_clique[home])
+    }
+
+    pub fn cliques(&self) -> impl Iterator<Item = &[u32]> {
+        self.supports.iter().zip(&self.is_clique).filter(|entry| *entry.1).map(|entry| &entry.0[..])
     }
 
     fn home(&self, row: usize) -> Option<usize> {
@@ -54,32 +67,40 @@ impl Narrow {
     /// Adds weight · row rowᵀ to `sum` for each (row, weight).
     pub fn add_outers(&self, matrix: &NewtonMatrix, terms: &[(usize, f64)], sum: &mut Symmetric) {
         let mut sorted = terms.to_vec();
-        if !self.homes.is_empty() {
-            sorted.sort_by_key(|term| self.home(term.0));
-        }
-        for terms in sorted.chunk_by(|a, b| self.home(a.0) == self.home(b.0)) {
-            let Some(home) = self.home(terms[0].0) else {
+        for terms in self.by_home(&mut sorted) {
+            let Some((support, part)) = self.part(matrix, terms) else {
                 sum.add_outers(terms, &|row, scale, out| matrix.basis.add_row(matrix.rows, row, scale, out));
                 continue;
             };
-            let (panel, support) = (&matrix.basis.panels[home], &self.supports[home]);
-            let place = |j: usize| support.partition_point(|&other| (other as usize) < j);
-            let places: Vec<usize> = panel.columns.iter().map(|&j| place(j as usize)).collect();
-            let mut part = Symmetric::zeros(support.len());
-            part.add_outers(terms, &|row, scale, out| {
-                for (slot, value) in matrix.rows.row(row) {
-                    match slot.checked_sub(panel.first) {
-                        Some(i) => {
-                            places.iter().zip(panel.matrix.row(i)).for_each(|(&k, a)| out[k] += scale * value * a)
-                        }
-                        None => out[place(slot)] += scale * value,
-                    }
-                }
-            });
             for (k, &j) in support.iter().enumerate() {
                 let column = sum.column_mut(j as usize);
                 support[k..].iter().zip(&part.column(k)[k..]).for_each(|(&i, entry)| column[i as usize] += entry);
             }
         }
+    }
+
+    pub fn by_home<'a>(&self, terms: &'a mut [(usize, f64)]) -> impl Iterator<Item = &'a [(usize, f64)]> {
+        if !self.homes.is_empty() {
+            terms.sort_by_key(|term| self.home(term.0));
+        }
+        terms.chunk_by(|a, b| self.home(a.0) == self.home(b.0))
+    }
+
+    /// The same sum for rows of one home, over the variables that they read. `None` for wide rows.
+    pub fn part(&self, matrix: &NewtonMatrix, terms: &[(usize, f64)]) -> Option<(&[u32], Symmetric)> {
+        let home = self.home(terms.first()?.0)?;
+        let (panel, support) = (&matrix.basis.panels[home], &self.supports[home]);
+        let place = |j: usize| support.partition_point(|&other| (other as usize) < j);
+        let places: Vec<usize> = panel.columns.iter().map(|&j| place(j as usize)).collect();
+        let mut part = Symmetric::zeros(support.len());
+        part.add_outers(terms, &|row, scale, out| {
+            for (slot, value) in matrix.rows.row(row) {
+                match slot.checked_sub(panel.first) {
+                    Some(i) => places.iter().zip(panel.matrix.row(i)).for_each(|(&k, a)| out[k] += scale * value * a),
+                    None => out[place(slot)] += scale * value,
+                }
+            }
+        });
+        Some((support, part))
     }
 }

@@ -1,5 +1,5 @@
 //! A sparse factorisation. Short rows are multiplied out, longer ones get an unknown each, which makes
-//! the matrix quasi-definite, and rows that read a panel come in by Woodbury's identity.
+//! the matrix quasi-definite, narrow panels add a clique each, and other dense rows come in by Woodbury's identity.
 
 use std::sync::Arc;
 
@@ -15,6 +15,8 @@ pub(super) struct Sparse {
     long: Vec<u32>,
     /// Where each product of a short row's entries, then each entry of a form, is added.
     positions: Vec<u32>,
+    /// The weights at which the cliques were last summed, and the matrix of them alone.
+    cliques: (Vec<(usize, f64)>, Vec<f64>),
     border: Border,
 }
 
@@ -42,7 +44,7 @@ fn leading(layout: &Layout, matrix: &NewtonMatrix) -> Vec<bool> {
     const DENSE: usize = 10;
     let (n, rows) = (matrix.basis.variables, layout.sparse.iter().map(|&row| matrix.rows.parts(row as usize).0));
     let long = rows.clone().filter(|row| row.len() > SHORT).count();
-    if 8 * long <= layout.sparse.len() || 2 * layout.sparse.len() > 3 * n {
+    if layout.wide.len() < layout.dense.len() || 8 * long <= layout.sparse.len() || 2 * layout.sparse.len() > 3 * n {
         return Vec::new();
     }
     let mut counts = vec![0; n];
@@ -59,16 +61,41 @@ fn leading(layout: &Layout, matrix: &NewtonMatrix) -> Vec<bool> {
     leading
 }
 
+/// The rows that are summed into cliques, with their weights.
+fn in_cliques<'a>(layout: &'a Layout, matrix: &'a NewtonMatrix) -> impl Iterator<Item = (usize, f64)> + 'a {
+    weighted(&layout.dense, matrix).filter(|term| layout.narrow.is_in_clique(term.0))
+}
+
+/// A lower triangle's pattern, joined with the cliques.
+fn with_cliques(lower: Csr, layout: &Layout) -> Csr {
+    let cliques: Vec<&[u32]> = layout.narrow.cliques().collect();
+    if cliques.is_empty() {
+        return lower;
+    }
+    let members = (0..).zip(&cliques).flat_map(|(k, clique)| clique.iter().map(move |&j| (j, k, 1.0)));
+    let homes = Csr::from_triplets(lower.rows(), cliques.len(), &members.collect::<Vec<_>>());
+    let (mut joined, mut seen, mut row) = (Csr::new(lower.cols), vec![usize::MAX; lower.rows()], Vec::new());
+    for i in 0..lower.rows() {
+        let earlier = homes.row(i).flat_map(|(k, _)| cliques[k].iter().take_while(|&&j| (j as usize) < i));
+        let all = earlier.chain(lower.parts(i).0).copied();
+        row.extend(all.filter(|&j| std::mem::replace(&mut seen[j as usize], i) != i));
+        row.sort();
+        joined.push_row(row.drain(..).map(|j| (j, 1.0)));
+    }
+    joined
+}
+
 impl Sparse {
     /// What another strategy must cost for the analysis to be worth its own time.
     pub fn least_cost(layout: &Layout, matrix: &NewtonMatrix) -> f64 {
         let rows: usize = layout.sparse.iter().map(|&row| matrix.rows.row(row as usize).len()).sum();
         let entries = matrix.basis.variables + rows + matrix.explicit().map(|form| form.1.entries()).sum::<usize>();
-        150.0 * entries as f64 + Self::border_cost(layout, matrix, entries)
+        let cliques: usize = layout.narrow.cliques().map(|clique| clique.len().pow(2) / 2).sum();
+ 150.0 * entries as f64 + 20.0 * cliques as f64 + Self::border_cost(layout, matrix, entries)
     }
 
     fn border_cost(layout: &Layout, matrix: &NewtonMatrix, factor_entries: usize) -> f64 {
-        let count = weighted(&layout.dense, matrix).count();
+        let count = weighted(&layout.wide, matrix).count();
         let (k, n) = (count as f64, matrix.basis.variables as f64);
         dense_factor_cost(count) + k * (3.0 * SCATTERED * factor_entries as f64 + 10.0 * n + 4.0 * BLOCKED * k * n)
     }
@@ -76,7 +103,8 @@ impl Sparse {
     pub fn cost(&self, layout: &Layout, matrix: &NewtonMatrix) -> f64 {
         let entries = self.ldl.factor_entries();
         let factor = 8.0 * entries as f64 + 1.5 * BLOCKED * self.ldl.analysis.multiplications;
-        factor + Self::border_cost(layout, matrix, entries)
+        let widths = in_cliques(layout, matrix).filter_map(|term| layout.narrow.width(term.0));
+ factor + BLOCKED * widths.map(|width| width * width / 2).sum::<usize>() as f64 + Self::border_cost(layout, matrix, entries)
     }
 
     pub fn analyse(layout: &Layout, matrix: &NewtonMatrix, earlier: Option<Arc<Analysis>>) -> Option<Self> {
@@ -90,18 +118,33 @@ impl Sparse {
         matrix.explicit().for_each(|form| form.1.for_each_lower(&mut note));
         let added = entries.len();
         entries.extend((0..n as u32).map(|j| (j, j, 1.0)));
-        let mut lower = Csr::from_triplets(n, n + long.len(), &entries);
+        let mut lower = with_cliques(Csr::from_triplets(n, n + long.len(), &entries), layout);
         for (node, &row) in (n as u32..).zip(&long) {
             lower.push_row(matrix.rows.parts(row as usize).0.iter().chain([&node]).map(|&j| (j, 1.0)));
         }
         let ldl = SparseLdl::analyse(lower, &leading, earlier)?;
         let positions = entries[..added].iter().map(|&(i, j, _)| ldl.position(i as usize, j as usize) as u32).collect();
-        Some(Self { ldl, short, long, positions, border: Border::default() })
+        Some(Self { ldl, short, long, positions, cliques: Default::default(), border: Border::default() })
+    }
+
+    /// Clears the matrix but for the cliques. Those of squares keep their weights, and are summed once.
+    fn sum_cliques(&mut self, layout: &Layout, matrix: &NewtonMatrix) {
+        let terms: Vec<_> = in_cliques(layout, matrix).collect();
+        if !terms.is_empty() && terms == self.cliques.0 {
+            return self.ldl.values.copy_from_slice(&self.cliques.1);
+        }
+        self.ldl.values.fill(0.0);
+        for (support, part) in layout.narrow.by_home(&mut terms.clone()).filter_map(|terms| layout.narrow.part(matrix, terms)) {
+            (0..support.len()).for_each(|k| self.ldl.add_to_row(&support[..=k], |j| part.column(j)[k]));
+        }
+        if !terms.is_empty() {
+            self.cliques = (terms, self.ldl.values.clone());
+        }
     }
 
     fn assemble(&mut self, layout: &Layout, matrix: &NewtonMatrix) {
-        let ldl = &mut self.ldl;
-        ldl.values.fill(0.0);
+        self.sum_cliques(layout, matrix);
+ let ldl = &mut self.ldl;
         let mut at = 0;
         let mut add = |value: f64| {
             ldl.values[self.positions[at] as usize] += value;
@@ -131,7 +174,7 @@ impl Sparse {
         let signs: Vec<i8> = (0..order).map(|node| if node < n { 1 } else { -1 }).collect();
         let Some(negative) = self.ldl.factor(has_signs.then_some(&signs)) else { return false };
 
-        let mut terms: Vec<_> = weighted(&layout.dense, matrix).collect();
+        let mut terms: Vec<_> = weighted(&layout.wide, matrix).collect();
         terms.sort_by_key(|term| term.1 < 0.0);
         let mut scaled = Dense::zeros(terms.len(), order);
         for (k, &(row, weight)) in terms.iter().enumerate() {

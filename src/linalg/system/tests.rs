@@ -12,7 +12,7 @@ const ORDER: usize = 30;
 const STRATEGIES: [Strategy; 4] = [Strategy::Primal, Strategy::Dual, Strategy::Sparse, Strategy::Iterative];
 
 fn random_rows(random: &mut ChaCha8Rng, with_panel: bool) -> (Basis, Csr) {
-    let mut basis = Basis { variables: ORDER, panels: Vec::new() };
+    let mut basis = Basis::new(ORDER);
     let entries = (0..40).map(|_| random.random_range(-1.0..1.0)).collect();
     basis.push(Arc::new(Dense::new(4, 10, entries)), (0..10).map(|j| 2 * j).collect());
     let mut rows = Csr::new(basis.slots());

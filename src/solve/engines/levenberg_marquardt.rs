@@ -23,7 +23,7 @@ impl LevenbergMarquardt {
     pub fn suits(problem: &Problem) -> bool {
         let objective = problem.objective_row();
         !problem.is_convex()
-            && problem.basis.panels.is_empty()
+            && problem.basis.is_plain()
             && problem.linear.row(objective).len() == 0
             && problem.blocks.iter().all(|block| !block.is_kinked() && !block.is_spectral())
             && problem.constraint_rows().flatten().all(|row| problem.single(row).is_some())

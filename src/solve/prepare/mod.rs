@@ -1,11 +1,12 @@
 //! Restates a problem so that it is easier to solve, and carries what is found back to the model as written.
 //!
-//! Fixed variables and idle rows go, the origin moves, collinear columns are made orthogonal, and every variable and
-//! row gets a unit. Rows keep their numbers, so subgradients and tangents need no translation.
+//! Fixed variables and idle rows go, the origin moves, recurrences are lifted, collinear columns are made orthogonal,
+//! and every variable and row gets a unit. Rows keep their numbers, so subgradients and tangents need no translation.
 
 mod congruence;
 mod deflate;
 mod elastic;
+mod intermediates;
 mod orthogonalise;
 mod presolve;
 mod units;
@@ -17,6 +18,7 @@ pub use units::{Scales, Units};
 
 use super::verify::Proposal;
 use crate::lower::{Kind, Problem};
+use intermediates::Intermediates;
 use orthogonalise::Change;
 use presolve::Presolve;
 
@@ -34,6 +36,7 @@ pub struct Prepared<'p> {
     origin: Vec<f64>,
     /// The variables that remain.
     free: Vec<u32>,
+    intermediates: Intermediates,
     changes: Vec<Change>,
     deflations: Vec<deflate::Deflation>,
     /// The rows of matrices that were scaled, each with its factor.
@@ -81,6 +84,7 @@ impl<'p> Prepared<'p> {
         }
         let constant = if origin.iter().any(|&x| x != 0.0) { shift(problem.to_mut(), original, &origin) } else { 0.0 };
 
+        let intermediates = Intermediates::lift(&mut problem);
         let deflations = deflate::rows(&mut problem);
         let mut scales = Scales::of(&problem, earlier);
         let changes = orthogonalise::columns(&mut problem, &scales);
@@ -101,8 +105,7 @@ impl<'p> Prepared<'p> {
             is_recentred: former.is_some(),
             presolve,
             origin,
-            free,
-            changes,
+            free, intermediates, changes,
             deflations,
             factors,
         }
@@ -115,6 +118,7 @@ impl<'p> Prepared<'p> {
             ("fixed variables removed", self.origin.len() - self.free.len()),
             ("implied rows dropped", self.presolve.idle.len()),
             ("origins moved", moved),
+("partial sums given a variable", self.intermediates.0),
             ("nearly repeated rows deflated", self.deflations.len()),
             ("collinear columns made orthogonal", self.changes.iter().map(Change::columns).sum()),
         ];
@@ -132,10 +136,11 @@ impl<'p> Prepared<'p> {
     }
 
     /// A proposal for the original, whose Lagrangian has this weight on the objective.
-    pub fn undo(&self, Proposal { point, mut slopes, tangents }: Proposal, objective: f64) -> Proposal {
+    pub fn undo(&self, Proposal { point, mut slopes, mut tangents }: Proposal, objective: f64) -> Proposal {
         let point = self.direction(point).into_iter().zip(&self.origin).map(|(step, origin)| origin + step).collect();
         self.factors.iter().for_each(|&(row, factor)| slopes[row] *= factor);
         self.deflations.iter().for_each(|deflation| deflation.undo(&mut slopes, 1.0));
+        [&mut slopes, &mut tangents].into_iter().for_each(|entries| self.intermediates.undo(entries));
         self.presolve.restore_multipliers(self.original, &mut slopes, objective);
         Proposal { point, slopes, tangents }
     }
@@ -144,12 +149,19 @@ impl<'p> Prepared<'p> {
     pub fn apply(&self, proposal: &Proposal) -> Proposal {
         let mut point: Vec<f64> =
             self.free.iter().map(|&j| proposal.point[j as usize] - self.origin[j as usize]).collect();
+        let mut proposal = Proposal { point: Vec::new(), slopes: proposal.slopes.clone(), tangents: proposal.tangents.clone() };
+        if self.intermediates.0 > 0 {
+            let mut step = vec![0.0; self.origin.len()];
+            self.free.iter().zip(&point).for_each(|(&j, &x)| step[j as usize] = x);
+            point.extend(self.intermediates.values(&self.original.basis, &step));
+            self.intermediates.apply(self.original, &mut proposal);
+        }
         self.changes.iter().for_each(|change| change.apply(&mut point));
-        let mut slopes = proposal.slopes.clone();
+        let Proposal { mut slopes, tangents, .. } = proposal;
         self.presolve.idle.iter().for_each(|&row| slopes[row] = 0.0);
         self.deflations.iter().for_each(|deflation| deflation.undo(&mut slopes, -1.0));
         self.factors.iter().for_each(|&(row, factor)| slopes[row] /= factor);
-        Proposal { point, slopes, tangents: proposal.tangents.clone() }
+        Proposal { point, slopes, tangents }
     }
 }
 

@@ -66,7 +66,10 @@ pub fn columns(problem: &mut Cow<Problem>, scales: &Scales) -> Vec<Change> {
 fn candidates(problem: &Problem) -> (Vec<usize>, Vec<usize>) {
     /// Among many columns, one with few entries, a bound or a penalty of its own is not worth the comparison.
     const LONG: usize = 16;
-    let n = if problem.is_convex() { problem.variables() } else { return Default::default() };
+    let n = problem.variables();
+    if !problem.is_convex() || !problem.basis.stages.is_empty() {
+        return Default::default();
+    }
     let (mut rows, mut entries, mut is_held) = (Vec::new(), vec![0; problem.basis.slots()], vec![false; n]);
     for row in problem.rows_of(|block| !matches!(block.kind, Kind::Quadratic(_))) {
         match problem.linear.parts(row).0 {
@@ -180,7 +183,7 @@ fn changed(problem: &Problem, change: &Change) -> Problem {
         let kept = problem.linear.row(row).filter(|entry| !is_changed[entry.0]);
         triplets.extend(kept.map(|(slot, value)| (row as u32, slot as u32, value)));
     }
-    let mut basis = Basis { variables: problem.variables(), panels: Vec::new() };
+    let mut basis = Basis::new(problem.variables());
     for panel in &problem.basis.panels {
         let (kept, columns): (Vec<_>, _) =
             panel.columns.iter().enumerate().filter(|e| !is_changed[*e.1 as usize]).unzip();

@@ -41,7 +41,7 @@ impl Scales {
             (earlier.digest, earlier.variable.len(), earlier.row.len()) == (digest, problem.variables(), problem.rows())
                 && earlier.panels.iter().map(Weak::as_ptr).eq(panels.iter().map(Weak::as_ptr))
         };
-        if let Some(earlier) = earlier.filter(is_same).filter(|_| problem.forms.is_empty()) {
+        if let Some(earlier) = earlier.filter(is_same).filter(|_| problem.forms.is_empty() && problem.basis.stages.is_empty()) {
             return earlier.clone();
         }
         let variable = balance(&couplings(problem));
@@ -203,7 +203,7 @@ fn caps(problem: &Problem, mut is_loose: Vec<bool>) -> Vec<(usize, usize, f64)> 
         let ties = block.rows.clone().filter(|&k| !matches!(block.kind, Kind::Interval) || alone(k).is_none());
         ties.flat_map(|k| problem.linear.parts(k).0).for_each(|&slot| is_loose[slot as usize] = false);
     }
-    problem.basis.panels.iter().flat_map(|panel| &panel.columns).for_each(|&j| is_loose[j as usize] = false);
+    problem.basis.links().flat_map(|link| link.1).for_each(|&j| is_loose[j as usize] = false);
     problem.interval_rows().filter_map(alone).filter(|cap| bounds_an_atom[cap.1] && is_loose[cap.1]).collect()
 }
 
@@ -278,13 +278,13 @@ fn couplings(problem: &Problem) -> Csr {
     /// Enough rows to size a dense column within a quarter, which is all that a unit needs.
     const SAMPLE: usize = 12;
     let (n, rows) = (problem.variables(), &problem.linear);
-    let (mut result, mut dense) = (Csr::new(n), vec![Vec::new(); problem.basis.panels.len()]);
+    let (mut result, mut dense) = (Csr::new(n), vec![Vec::new(); problem.basis.panels.len() + 1]);
     result.reserve(rows.nnz());
     for block in problem.blocks.iter().filter(|block| !matches!(block.kind, Kind::Quadratic(_))) {
         for row in block.rows.clone() {
             match rows.parts(row).0 {
                 [.., last] if *last as usize >= n => {
-                    dense[problem.basis.panels.partition_point(|panel| panel.first <= *last as usize) - 1].push(row);
+                    dense[problem.basis.panels.partition_point(|panel| panel.slots().end <= *last as usize)].push(row);
                 }
                 slots @ [_, _, ..] => {
                     result.indices.extend_from_slice(slots);
@@ -295,17 +295,22 @@ fn couplings(problem: &Problem) -> Csr {
             }
         }
     }
-    let mut entries = vec![0.0; if dense.is_empty() { 0 } else { n }];
+    let mut entries = vec![0.0; if problem.basis.is_plain() { 0 } else { n }];
     for rows_read in dense.iter().filter(|rows| !rows.is_empty()) {
         // The sample is merged into one row, each member at unit length so that no one row dominates.
-        let mut squares = vec![0.0; n];
-        for &row in rows_read.iter().step_by(rows_read.len().div_ceil(SAMPLE)) {
-            entries.fill(0.0);
+        let sample = rows_read.iter().copied().step_by(rows_read.len().div_ceil(SAMPLE));
+        let spans = sample.clone().map(|row| problem.basis.span(rows, row));
+        let span = spans.reduce(|a, b| a.start.min(b.start)..a.end.max(b.end)).unwrap_or(0..0);
+        let mut squares = vec![0.0; span.len()];
+        for row in sample {
             problem.basis.add_row(rows, row, 1.0, &mut entries);
-            let scale = usable(dot(&entries, &entries)).map_or(0.0, f64::recip);
-            squares.iter_mut().zip(&entries).for_each(|(sum, entry)| *sum += scale * entry * entry);
+            let entries = &mut entries[span.clone()];
+            let scale = usable(dot(entries, entries)).map_or(0.0, f64::recip);
+            squares.iter_mut().zip(&*entries).for_each(|(sum, entry)| *sum += scale * entry * entry);
+            entries.fill(0.0);
         }
-        result.push_row((0..).zip(squares).filter(|entry| entry.1 > 0.0).map(|(j, sum)| (j, sum.sqrt())));
+        let squares = (span.start as u32..).zip(squares).filter(|entry| entry.1 > 0.0);
+        result.push_row(squares.map(|(j, sum)| (j, sum.sqrt())));
     }
     for form in &problem.forms {
         let roots = form.columns.iter().enumerate().map(|(k, &j)| (j, form.diagonal(k).abs().sqrt()));
@@ -356,6 +361,7 @@ pub(super) fn row_sizes(problem: &Problem, variable: &[f64]) -> Vec<f64> {
         let weights: Vec<f64> = panel.columns.iter().map(|&j| squares[j as usize]).collect();
         squares.extend(panel.matrix.weighted_row_squares(&weights));
     }
+    problem.basis.extend_squares(&mut squares);
     let size = |row| problem.linear.row(row).map(|(slot, value)| value * value * squares[slot]).sum::<f64>().sqrt();
     (0..problem.rows()).map(size).collect()
 }
@@ -379,8 +385,7 @@ fn components(problem: &Problem) -> Vec<u32> {
             }
         });
     };
-    for panel in &problem.basis.panels {
-        join(&mut panel.columns.iter().copied().chain(panel.slots().map(|slot| slot as u32)));
+    for (own, read) in problem.basis.links() { join(&mut read.iter().copied().chain(own.map(|slot| slot as u32)));
     }
     problem.forms.iter().for_each(|form| join(&mut form.columns.iter().copied()));
     let rows = (0..problem.objective_row()).map(|row| problem.linear.parts(row).0);

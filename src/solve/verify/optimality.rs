@@ -127,9 +127,8 @@ impl Verifier<'_> {
                 }
             }
         }
-        for panel in &problem.basis.panels {
-            let bulk = slots[panel.slots()].iter().copied().fold(0.0, f64::max);
-            panel.columns.iter().for_each(|&j| slots[j as usize] = slots[j as usize].max(bulk));
+        for (own, read) in problem.basis.links().rev() { let bulk = slots[own].iter().copied().fold(0.0, f64::max);
+            read.iter().for_each(|&j| slots[j as usize] = slots[j as usize].max(bulk));
         }
         // A variable that only its bounds pull on feeds no term.
         slots.into_iter().map(|bulk| if bulk > 0.0 { bulk } else { f64::INFINITY }).collect()
@@ -142,9 +141,8 @@ impl Verifier<'_> {
             let load = if row == problem.objective_row() { f64::INFINITY } else { adjoint.abs() * entry.bulk };
             problem.linear.parts(row).0.iter().filter(|_| load > 0.0).for_each(|&slot| loads[slot as usize] += load);
         }
-        for panel in &problem.basis.panels {
-            let load: f64 = loads[panel.slots()].iter().sum();
-            panel.columns.iter().for_each(|&j| loads[j as usize] += load);
+        for (own, read) in problem.basis.links().rev() { let load: f64 = loads[own].iter().sum();
+            read.iter().for_each(|&j| loads[j as usize] += load);
         }
         loads
     }

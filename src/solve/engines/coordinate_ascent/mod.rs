@@ -31,7 +31,7 @@ impl CoordinateAscent {
         };
         let equalities = || problem.interval_rows().filter(|&row| problem.floor[row] == problem.ceiling[row]).count();
         problem.is_convex()
-            && problem.basis.panels.is_empty()
+            && problem.basis.is_plain()
             && problem.variables() >= LEAST_VARIABLES
             && problem.linear.nnz() >= LEAST_MEAN_ENTRIES * problem.rows()
             && problem.blocks.iter().all(is_plain)

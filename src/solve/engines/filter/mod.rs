@@ -29,7 +29,7 @@ impl FilterInteriorPoint {
         let mut curved =
             problem.constraint_rows().flatten().filter(|&row| problem.nested.row(row).len() > 0).peekable();
         Self::fits(problem)
-            && problem.basis.panels.is_empty()
+            && problem.basis.is_plain()
             && curved.peek().is_some()
             && (curved.any(|row| problem.floor[row] == problem.ceiling[row])
                 || !problem.blocks.iter().any(Block::is_kinked))
