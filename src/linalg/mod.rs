@@ -8,8 +8,10 @@ mod eigen;
 mod magnitudes;
 mod products;
 mod running;
+mod scattered;
 mod sparse;
 mod sparse_ldl;
+mod sparse_lu;
 mod stage;
 mod symmetric;
 pub mod system;
@@ -22,8 +24,10 @@ pub use eigen::{Svd, singular_values, svd, symmetric_eigen, symmetric_eigenvalue
 pub use magnitudes::Summed;
 pub use products::{axpy, dot, norm, norm_inf};
 pub use running::RunningProduct;
+pub use scattered::Scattered;
 pub use sparse::Csr;
 pub use sparse_ldl::{Analysis, SparseLdl};
+pub use sparse_lu::{Member, SparseLu};
 pub use stage::Stage;
 pub use symmetric::Symmetric;
 

@@ -58,7 +58,8 @@ impl Stage {
     /// The same stage with a function of each coefficient.
     pub(super) fn map(&self, function: fn(f64) -> f64) -> Self {
         let values = |values: &[f64]| values.iter().copied().map(function).collect();
-        let matrix = self.matrix.as_ref().map(|matrix| Arc::new(Dense::new(matrix.rows, matrix.cols, values(&matrix.data))));
+        let matrix =
+            self.matrix.as_ref().map(|matrix| Arc::new(Dense::new(matrix.rows, matrix.cols, values(&matrix.data))));
         Self { input: Csr { values: values(&self.input.values), ..self.input.clone() }, matrix, first: self.first }
     }
 

@@ -202,9 +202,9 @@ impl Problem {
 /// The basis without the panels that `rows` never reads, unless a stage may. The rows are renumbered to match.
 fn panels_read(whole: &Basis, rows: &mut Csr) -> Basis {
     if !whole.stages.is_empty() {
- return whole.clone();
-}
- let mut is_read = vec![false; whole.slots()];
+        return whole.clone();
+    }
+    let mut is_read = vec![false; whole.slots()];
     rows.indices.iter().for_each(|&slot| is_read[slot as usize] = true);
     let mut basis = Basis::new(whole.variables);
     let mut numbers: Vec<u32> = (0..whole.slots() as u32).collect();

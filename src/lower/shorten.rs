@@ -112,10 +112,10 @@ impl Problem {
     /// The panels' rows that the kept rows read, and each slot's new number.
     fn shortened_basis(&self, kept: &[usize]) -> (Basis, Vec<u32>) {
         let mut numbers: Vec<u32> = (0..self.basis.slots() as u32).collect();
-if !self.basis.stages.is_empty() {
- return (self.basis.clone(), numbers);
-}
- let mut is_read = vec![false; self.basis.slots()];
+        if !self.basis.stages.is_empty() {
+            return (self.basis.clone(), numbers);
+        }
+        let mut is_read = vec![false; self.basis.slots()];
         kept.iter().flat_map(|&row| self.linear.parts(row).0).for_each(|&slot| is_read[slot as usize] = true);
         let mut basis = Basis::new(self.variables());
         for panel in &self.basis.panels {

@@ -123,7 +123,9 @@ impl<'m> Translation<'m> {
             pending: Vec::new(),
             depths: Vec::new(),
             columns,
-            substitutes: Affine::default(), stages: Vec::new(), copies: copies(model, &live),
+            substitutes: Affine::default(),
+            stages: Vec::new(),
+            copies: copies(model, &live),
             is_convex: model.class == Class::Convex,
             is_literal,
         };
@@ -137,7 +139,9 @@ for ((index, node), _) in model.graph.nodes.iter().enumerate().zip(live).filter(
                     }
                     _ => this.node(index, node, input),
                 };
-                this.define(node, &value); } }
+                this.define(node, &value);
+            }
+        }
         this.number_stages();
         this
     }
@@ -151,7 +155,9 @@ for ((index, node), _) in model.graph.nodes.iter().enumerate().zip(live).filter(
         let inputs = self.pending.iter_mut().map(|pending| &mut pending.input.map);
         let maps = inputs.chain([&mut self.substitutes.map]).chain(stages.iter_mut().map(|stage| &mut stage.input));
         let columns = maps.flat_map(|map| &mut map.indices).chain(&mut self.columns);
-        columns.filter(|column| (STAGED..SUBSTITUTE).contains(column)).for_each(|column| *column = *column - STAGED + first);
+        columns
+            .filter(|column| (STAGED..SUBSTITUTE).contains(column))
+            .for_each(|column| *column = *column - STAGED + first);
         self.basis.stages = std::mem::take(stages);
     }
 

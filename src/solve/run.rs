@@ -27,6 +27,8 @@ pub struct Run<'a> {
     pub steps: usize,
     /// The most rounds to take, unless the caller has set a limit.
     pub most_rounds: usize,
+    /// The steps after which an auxiliary solve gives up.
+    pub most_steps: usize,
     /// What the objective that is being solved lacks of the model's. `None` for an auxiliary problem, whose rounds are
     /// neither counted nor shown.
     pub constant: Option<f64>,
@@ -44,6 +46,7 @@ impl<'a> Run<'a> {
             rounds: 0,
             steps: 0,
             most_rounds: usize::MAX,
+            most_steps: usize::MAX,
             constant: Some(0.0),
             notes: Vec::new(),
         }
@@ -63,7 +66,7 @@ impl<'a> Run<'a> {
     }
 
     pub fn is_halted(&self) -> bool {
-        self.halt().is_some()
+        self.steps > self.most_steps || self.halt().is_some()
     }
 
     /// Whether an engine must end before its next round.

@@ -155,12 +155,14 @@ impl Builder {
     fn convolve_windows(&mut self, kernel: &[f64], signal: &Value) -> Outcome<Value> {
         let (len, lag) = (signal.size(), kernel.len() - 1);
         let (width, count) = (WINDOW_RESULTS + lag, (len + lag).div_ceil(WINDOW_RESULTS));
-        let tap = |at: usize| (at / width + lag).checked_sub(at % width).and_then(|k| kernel.get(k)).map_or(0.0, |&k| k);
+        let tap =
+            |at: usize| (at / width + lag).checked_sub(at % width).and_then(|k| kernel.get(k)).map_or(0.0, |&k| k);
         let shape = Shape::Matrix(WINDOW_RESULTS, width);
         Self::check_size(true, shape, None)?;
         let toeplitz = Value::constant(shape, None, (0..shape.size()).map(tap).collect());
         let padded = self.interleave(&[signal.clone(), Value::from(0.0)], 1, Shape::Vector(len + 1))?;
-        let sample = |at: usize| (at % count * WINDOW_RESULTS + at / count).checked_sub(lag).map_or(len, |k| k.min(len));
+        let sample =
+            |at: usize| (at % count * WINDOW_RESULTS + at / count).checked_sub(lag).map_or(len, |k| k.min(len));
         let windows = self.rearrange(&padded, Shape::Matrix(width, count), sample)?;
         let results = self.apply(&toeplitz, windows, count, Shape::Matrix(WINDOW_RESULTS, count))?;
         self.rearrange(&results, Shape::Vector(len + lag), |k| k % WINDOW_RESULTS * count + k / WINDOW_RESULTS)

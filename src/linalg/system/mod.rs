@@ -63,7 +63,8 @@ struct Layout {
     dense: Vec<u32>,
     /// Those of them that are in no clique.
     wide: Vec<u32>,
-    roles: Vec<Role>, narrow: Narrow,
+    roles: Vec<Role>,
+    narrow: Narrow,
 }
 
 impl Layout {
@@ -124,7 +125,7 @@ impl System {
             }
         }
         (layout.roles, layout.narrow) = (roles, Narrow::new(basis, rows, &layout.dense));
- layout.wide = layout.dense.iter().copied().filter(|&row| !layout.narrow.is_in_clique(row as usize)).collect();
+        layout.wide = layout.dense.iter().copied().filter(|&row| !layout.narrow.is_in_clique(row as usize)).collect();
         Self {
             layout,
             strategy: Strategy::Primal,

@@ -27,7 +27,9 @@ impl Narrow {
             let slots = rows.parts(row as usize).0;
             let (variables, products) = slots.split_at(slots.partition_point(|&j| (j as usize) < basis.variables));
             // An intercept or two may come along.
-            if let (&[slot], 0..=2) = (products, variables.len()) && (slot as usize) < basis.first_staged() {
+            if let (&[slot], 0..=2) = (products, variables.len())
+                && (slot as usize) < basis.first_staged()
+            {
                 let home = basis.panels.partition_point(|panel| panel.first <= slot as usize) - 1;
                 supports[home].extend(variables);
                 homes[row as usize] = home as u32;
@@ -43,7 +45,8 @@ impl Narrow {
             .for_each(|h| *h = WIDE);
         let mut counts = vec![0; supports.len()];
         homes.iter().filter(|&&home| home != WIDE).for_each(|&home| counts[home as usize] += 1);
-        let is_clique = counts.iter().zip(&supports).map(|(count, support)| count * basis.variables > support.len().pow(2));
+        let is_clique =
+            counts.iter().zip(&supports).map(|(count, support)| count * basis.variables > support.len().pow(2));
         Self { homes, is_clique: is_clique.collect(), supports }
     }
 

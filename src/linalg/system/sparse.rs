@@ -91,7 +91,7 @@ impl Sparse {
         let rows: usize = layout.sparse.iter().map(|&row| matrix.rows.row(row as usize).len()).sum();
         let entries = matrix.basis.variables + rows + matrix.explicit().map(|form| form.1.entries()).sum::<usize>();
         let cliques: usize = layout.narrow.cliques().map(|clique| clique.len().pow(2) / 2).sum();
- 150.0 * entries as f64 + 20.0 * cliques as f64 + Self::border_cost(layout, matrix, entries)
+        150.0 * entries as f64 + 20.0 * cliques as f64 + Self::border_cost(layout, matrix, entries)
     }
 
     fn border_cost(layout: &Layout, matrix: &NewtonMatrix, factor_entries: usize) -> f64 {
@@ -104,7 +104,9 @@ impl Sparse {
         let entries = self.ldl.factor_entries();
         let factor = 8.0 * entries as f64 + 1.5 * BLOCKED * self.ldl.analysis.multiplications;
         let widths = in_cliques(layout, matrix).filter_map(|term| layout.narrow.width(term.0));
- factor + BLOCKED * widths.map(|width| width * width / 2).sum::<usize>() as f64 + Self::border_cost(layout, matrix, entries)
+        factor
+            + BLOCKED * widths.map(|width| width * width / 2).sum::<usize>() as f64
+            + Self::border_cost(layout, matrix, entries)
     }
 
     pub fn analyse(layout: &Layout, matrix: &NewtonMatrix, earlier: Option<Arc<Analysis>>) -> Option<Self> {
@@ -134,7 +136,9 @@ impl Sparse {
             return self.ldl.values.copy_from_slice(&self.cliques.1);
         }
         self.ldl.values.fill(0.0);
-        for (support, part) in layout.narrow.by_home(&mut terms.clone()).filter_map(|terms| layout.narrow.part(matrix, terms)) {
+        for (support, part) in
+            layout.narrow.by_home(&mut terms.clone()).filter_map(|terms| layout.narrow.part(matrix, terms))
+        {
             (0..support.len()).for_each(|k| self.ldl.add_to_row(&support[..=k], |j| part.column(j)[k]));
         }
         if !terms.is_empty() {
@@ -144,7 +148,7 @@ impl Sparse {
 
     fn assemble(&mut self, layout: &Layout, matrix: &NewtonMatrix) {
         self.sum_cliques(layout, matrix);
- let ldl = &mut self.ldl;
+        let ldl = &mut self.ldl;
         let mut at = 0;
         let mut add = |value: f64| {
             ldl.values[self.positions[at] as usize] += value;

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use super::feasibility::{self, Finding};
-use super::plan::{LAGRANGIAN, Plan, Start, Step};
+use super::plan::{CROSSOVER, LAGRANGIAN, Plan, Start, Step};
 use super::referee::{Court, Findings};
-use super::{State, advice, vertex};
+use super::{State, advice};
 use crate::lower::{Block, Clash, Problem};
 use crate::solve::Outcome;
 use crate::solve::engines::active_set::ActiveSet;
@@ -72,20 +72,27 @@ impl<'p> Driver<'p> {
                 (Some((proof.proposal, conflict, Some(proof.certificate))), Some(engine));
         }
         self.zoom(run);
-        // On a small model the last digits cost nothing, and a linear programme should end on a vertex.
+        self.polish(run);
+    }
+
+    /// A linear programme should end on a vertex, and on a small model the last digits cost nothing.
+    fn polish(&mut self, run: &mut Run) {
         const SMALL: usize = 20_000;
-        let is_linear = self.problem.is_linear();
+        let (is_linear, last) = (self.problem.is_linear(), self.engines.last().copied());
+        if !self.findings.has_optimum() || last.is_none_or(|last| last == CROSSOVER.name()) || run.is_over() {
+            return;
+        }
+        if is_linear {
+            let inner = self.findings.best.take();
+            self.run(CROSSOVER, Start::Best, 0, run);
+            if self.findings.has_optimum() {
+                return;
+            }
+            self.findings.best = inner;
+        }
         let weight = self.problem.rows_of(Block::is_spectral).count().max(1);
-        if self.findings.has_optimum()
-            && !self.engines.is_empty()
-            && (is_linear || self.problem.entries() * weight < SMALL)
-        {
-            if self.engines.last() != Some(&ActiveSet.name()) && !run.is_over() {
-                self.run(&ActiveSet, Start::Best, 0, run);
-            }
-            if is_linear && self.findings.ray.is_none() && !run.is_over() {
-                vertex::seek(self, run);
-            }
+        if last != Some(ActiveSet.name()) && (is_linear || self.problem.entries() * weight < SMALL) {
+            self.run(&ActiveSet, Start::Best, 0, run);
         }
     }
 

@@ -5,6 +5,7 @@ use super::plan::{self, LAGRANGIAN, Opening};
 use crate::lower::{Clash, Problem};
 use crate::solve::engines::active_set::ActiveSet;
 use crate::solve::engines::interior_point::InteriorPoint;
+use crate::solve::engines::simplex::Simplex;
 use crate::solve::engines::{Attempt, Ending, Engine, Referee, Task, Workspace};
 use crate::solve::prepare::{Elastic, Prepared};
 use crate::solve::run::Run;
@@ -31,22 +32,25 @@ pub fn shrink(problem: &Problem, proof: &mut Proof, run: &mut Run) -> Vec<Clash>
     /// The filter may take half as many steps as the solve has, or as many as read this many entries.
     const FREE_WORK: usize = 150_000;
     let mut conflict = support(problem, &proof.proposal.slopes);
-    let most_steps = run.steps + (run.steps / 2).max(FREE_WORK / (problem.entries() + 200));
+    run.most_steps = run.steps + (run.steps / 2).max(FREE_WORK / (problem.entries() + 200));
     for candidate in conflict.clone().into_iter().rev() {
-        if run.steps > most_steps || run.is_halted() || conflict.len() == 1 {
+        if run.is_halted() || conflict.len() == 1 {
             break;
+        }
+        if !conflict.contains(&candidate) {
+            continue;
         }
         let mut fewer = problem.clone();
         let dropped = problem.requirements.iter().filter(|entry| entry.0 == candidate || !conflict.contains(&entry.0));
         dropped.flat_map(|entry| entry.1.clone()).for_each(|row| fewer.switch_off(row));
-        if conflict.contains(&candidate)
-            && let Finding::Infeasible(other) =
-                phase_one(&Prepared::new(&fewer, None).about(&proof.proposal.point), run)
-        {
+        // Preparing costs about as much as a few steps.
+        run.steps += 3;
+        if let Finding::Infeasible(other) = phase_one(&Prepared::new(&fewer, None).about(&proof.proposal.point), run) {
             conflict = support(problem, &other.proposal.slopes);
             (proof.proposal.slopes, proof.proposal.tangents) = (other.proposal.slopes, other.proposal.tangents);
         }
     }
+    run.most_steps = usize::MAX;
     conflict
 }
 
@@ -58,18 +62,30 @@ pub fn support(problem: &Problem, slopes: &[f64]) -> Vec<Clash> {
     members
 }
 
-/// Solves the elastic problem.
+/// Pivots if the constraints are linear, and otherwise solves the elastic problem.
 pub fn phase_one(prepared: &Prepared, run: &mut Run) -> Finding {
+    const PIVOTS: Simplex = Simplex { has_cost: false, passes: 5000 };
+    let (Prepared { problem, units, .. }, tolerance, constant) =
+        (prepared, run.settings.tolerance, run.constant.take());
+    let verifier = Verifier::new(prepared.original, tolerance);
+    let referee = &mut Examiner { prepared, elastic: None, verifier, tolerance, finding: None };
+    PIVOTS.solve(Task { problem, units, from: None, workspace: &mut Workspace::default(), referee }, run);
+    let finding = referee.finding.take().unwrap_or_else(|| least_violation(prepared, run));
+    run.constant = constant;
+    finding
+}
+
+fn least_violation(prepared: &Prepared, run: &mut Run) -> Finding {
     let Some(elastic) = Elastic::of(&prepared.problem, &prepared.units) else { return Finding::Unknown(None) };
     let (Elastic { problem, units, .. }, tolerance, workspace) =
         (&elastic, run.settings.tolerance, &mut Workspace::default());
     let verifier = Verifier::new(prepared.original, tolerance);
-    let referee = &mut Examiner { prepared, elastic: &elastic, verifier, tolerance, finding: None };
+    let referee = &mut Examiner { prepared, elastic: Some(&elastic), verifier, tolerance, finding: None };
     let engines: [&dyn Engine; 2] = match plan::choose(problem, units, workspace).0 {
         Opening::InteriorPoint | Opening::Admm => [&InteriorPoint, LAGRANGIAN],
         _ => [LAGRANGIAN, &InteriorPoint],
     };
-    let (constant, mut best) = (run.constant.take(), None::<Attempt>);
+    let mut best = None::<Attempt>;
     for engine in engines {
         if referee.finding.is_some() || run.is_halted() {
             break;
@@ -82,7 +98,6 @@ pub fn phase_one(prepared: &Prepared, run: &mut Run) -> Finding {
         }
         best = best.filter(|best| best.error < attempt.error).or(Some(attempt));
     }
-    run.constant = constant;
     let nearest = |best: Attempt| {
         let start = Attempt::at(&prepared.problem, elastic.undo(&best.proposal).point, plan::WARM_LEVEL);
         Attempt { ending: Ending::Blocked, ..start }
@@ -90,10 +105,10 @@ pub fn phase_one(prepared: &Prepared, run: &mut Run) -> Finding {
     referee.finding.take().unwrap_or_else(|| Finding::Unknown(best.map(nearest)))
 }
 
-/// The referee of the elastic problem.
+/// The referee of the prepared problem's constraints, or of the elastic problem.
 struct Examiner<'a> {
     prepared: &'a Prepared<'a>,
-    elastic: &'a Elastic,
+    elastic: Option<&'a Elastic>,
     verifier: Verifier<'a>,
     tolerance: f64,
     finding: Option<Finding>,
@@ -101,7 +116,7 @@ struct Examiner<'a> {
 
 impl Examiner<'_> {
     fn examine(&mut self, proposal: &Proposal) -> Option<Finding> {
-        let whole = self.elastic.undo(proposal);
+        let whole = self.elastic.map_or_else(|| proposal.clone(), |elastic| elastic.undo(proposal));
         let mut plain = Proposal { tangents: Vec::new(), ..self.prepared.undo(whole.clone(), 0.0) };
         self.verifier.clip(&mut plain.point);
         if self.verifier.is_feasible(&mut plain) {
@@ -122,8 +137,8 @@ impl Referee for Examiner<'_> {
         false
     }
 
-    fn farkas(&mut self, _: &Proposal) -> bool {
-        false
+    fn farkas(&mut self, proposal: &Proposal) -> bool {
+        self.point(proposal).is_ok()
     }
 
     fn is_feasibility_settled(&self) -> bool {

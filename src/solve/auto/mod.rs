@@ -9,7 +9,6 @@ mod plan;
 mod referee;
 mod starts;
 mod state;
-mod vertex;
 
 pub use again::{Memory, solve_again};
 pub use feasibility::prove_infeasible;

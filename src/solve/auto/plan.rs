@@ -10,6 +10,7 @@ use crate::solve::engines::coordinate_ascent::CoordinateAscent;
 use crate::solve::engines::filter::FilterInteriorPoint;
 use crate::solve::engines::interior_point::InteriorPoint;
 use crate::solve::engines::levenberg_marquardt::LevenbergMarquardt;
+use crate::solve::engines::simplex::Simplex;
 use crate::solve::engines::{Engine, FIRM_LEVEL, Workspace};
 use crate::solve::prepare::Units;
 
@@ -54,6 +55,8 @@ pub enum Opening {
     /// The same, but it gives way to the interior-point engine if its subproblems prove hard.
     LagrangianFirst,
     InteriorPoint,
+    /// It gives way to the interior-point engine if it needs many pivots.
+    Simplex,
     Admm,
     Coordinates,
     Filter,
@@ -81,11 +84,19 @@ impl Corners {
 
 pub const LAGRANGIAN: &dyn Engine = &AugmentedLagrangian { is_impatient: false };
 
+/// The simplex engine with about the work of an interior-point solve, of a few, and of very many.
+const BRIEF_SIMPLEX: &dyn Engine = &Simplex { has_cost: true, passes: 20000 };
+pub const CROSSOVER: &dyn Engine = &Simplex { has_cost: true, passes: 5000 };
+const PATIENT_SIMPLEX: &dyn Engine = &Simplex { has_cost: true, passes: 100_000 };
+
 impl Plan {
     pub fn cold(problem: &Problem, units: &Units, corners: Corners, workspace: &mut Workspace) -> Self {
         let (opening, reason) = match corners {
             Corners::Sharp => (Opening::Lagrangian, "you asked for sharp corners"),
             Corners::Rounded => (Opening::InteriorPoint, "you asked for rounded corners"),
+            Corners::Any if problem.is_linear() && std::env::var("IPM").is_err() => {
+                (Opening::Simplex, "a linear programme often needs few pivots")
+            }
             Corners::Any => choose(problem, units, workspace),
         };
         Self { reason, ..Self::opening_with(opening, problem, corners) }
@@ -138,15 +149,20 @@ fn convex(opening: Opening, problem: &Problem, corners: Corners) -> Vec<Step> {
             ([impatient].into_iter().chain(interior).collect(), vec![lagrangian])
         }
         Opening::InteriorPoint => (interior.into_iter().collect(), vec![lagrangian]),
+        Opening::Simplex => {
+            ([Step::Run(BRIEF_SIMPLEX, Start::Cold)].into_iter().chain(interior).collect(), vec![lagrangian])
+        }
         Opening::Admm => (vec![Step::Run(&Admm, Start::Cold)], interior.into_iter().chain([lagrangian]).collect()),
         Opening::Coordinates => {
             (vec![Step::Run(&CoordinateAscent, Start::Cold)], [lagrangian].into_iter().chain(interior).collect())
         }
     };
-    steps.push(polish);
-    if opening == Opening::InteriorPoint {
+    let pivots = |engine, start| (problem.is_linear() && corners != Corners::Sharp).then_some(Step::Run(engine, start));
+    steps.extend(pivots(CROSSOVER, Start::Near).into_iter().chain([polish]));
+    if matches!(opening, Opening::InteriorPoint | Opening::Simplex) {
         // Its runs are cheap, so it gets a second one before the other engine has a first.
         steps.extend([Step::Feasibility, Step::Recentre].into_iter().chain(interior).chain([polish]));
+        steps.extend(pivots(PATIENT_SIMPLEX, Start::Cold));
     }
     steps.extend((opening != Opening::Lagrangian).then_some(Step::Run(LAGRANGIAN, Start::Near)));
     steps.extend(feasibility);

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::driver::Driver;
-use super::plan::{self, Corners, Opening, Plan};
+use super::plan::{self, Corners, Opening, Plan, Start, Step};
 use crate::linalg::Analysis;
 use crate::lower::{Evaluation, Problem};
 use crate::solve::Warm;
@@ -96,10 +96,14 @@ pub fn resume(driver: &mut Driver, warm: &Warm, corners: Corners) -> Plan {
     driver.best =
         Some(Attempt { proposal: driver.prepared.apply(&proposal), ..Attempt::at(problem, Vec::new(), level) });
     let may_pivot = state.is_solved
-        && state.opening == Opening::InteriorPoint
+        && matches!(state.opening, Opening::InteriorPoint | Opening::Simplex)
         && !problem.blocks.iter().any(|block| block.is_spectral());
     // Where the interior-point engine is the quickest, its cold solve beats a warm one by another, should pivots fail.
-    let first = if may_pivot { vec![plan::PIVOT] } else { plan::warm() };
+    let first = match may_pivot {
+        true if problem.is_linear() => vec![Step::Run(plan::CROSSOVER, Start::Best)],
+        true => vec![plan::PIVOT],
+        false => plan::warm(),
+    };
     Plan::opening_with(state.opening, problem, corners).after(&first)
 }
 

@@ -10,6 +10,7 @@ pub mod interior_point;
 mod kkt;
 pub mod levenberg_marquardt;
 mod monitor;
+pub mod simplex;
 mod snap;
 
 pub use kkt::{Kkt, Workspace};

@@ -105,7 +105,9 @@ impl<'p> Prepared<'p> {
             is_recentred: former.is_some(),
             presolve,
             origin,
-            free, intermediates, changes,
+            free,
+            intermediates,
+            changes,
             deflations,
             factors,
         }
@@ -118,7 +120,7 @@ impl<'p> Prepared<'p> {
             ("fixed variables removed", self.origin.len() - self.free.len()),
             ("implied rows dropped", self.presolve.idle.len()),
             ("origins moved", moved),
-("partial sums given a variable", self.intermediates.0),
+            ("partial sums given a variable", self.intermediates.0),
             ("nearly repeated rows deflated", self.deflations.len()),
             ("collinear columns made orthogonal", self.changes.iter().map(Change::columns).sum()),
         ];
@@ -149,7 +151,8 @@ impl<'p> Prepared<'p> {
     pub fn apply(&self, proposal: &Proposal) -> Proposal {
         let mut point: Vec<f64> =
             self.free.iter().map(|&j| proposal.point[j as usize] - self.origin[j as usize]).collect();
-        let mut proposal = Proposal { point: Vec::new(), slopes: proposal.slopes.clone(), tangents: proposal.tangents.clone() };
+        let mut proposal =
+            Proposal { point: Vec::new(), slopes: proposal.slopes.clone(), tangents: proposal.tangents.clone() };
         if self.intermediates.0 > 0 {
             let mut step = vec![0.0; self.origin.len()];
             self.free.iter().zip(&point).for_each(|(&j, &x)| step[j as usize] = x);

@@ -41,7 +41,9 @@ impl Scales {
             (earlier.digest, earlier.variable.len(), earlier.row.len()) == (digest, problem.variables(), problem.rows())
                 && earlier.panels.iter().map(Weak::as_ptr).eq(panels.iter().map(Weak::as_ptr))
         };
-        if let Some(earlier) = earlier.filter(is_same).filter(|_| problem.forms.is_empty() && problem.basis.stages.is_empty()) {
+        if let Some(earlier) =
+            earlier.filter(is_same).filter(|_| problem.forms.is_empty() && problem.basis.stages.is_empty())
+        {
             return earlier.clone();
         }
         let variable = balance(&couplings(problem));
@@ -385,7 +387,8 @@ fn components(problem: &Problem) -> Vec<u32> {
             }
         });
     };
-    for (own, read) in problem.basis.links() { join(&mut read.iter().copied().chain(own.map(|slot| slot as u32)));
+    for (own, read) in problem.basis.links() {
+        join(&mut read.iter().copied().chain(own.map(|slot| slot as u32)));
     }
     problem.forms.iter().for_each(|form| join(&mut form.columns.iter().copied()));
     let rows = (0..problem.objective_row()).map(|row| problem.linear.parts(row).0);

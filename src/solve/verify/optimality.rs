@@ -127,7 +127,8 @@ impl Verifier<'_> {
                 }
             }
         }
-        for (own, read) in problem.basis.links().rev() { let bulk = slots[own].iter().copied().fold(0.0, f64::max);
+        for (own, read) in problem.basis.links().rev() {
+            let bulk = slots[own].iter().copied().fold(0.0, f64::max);
             read.iter().for_each(|&j| slots[j as usize] = slots[j as usize].max(bulk));
         }
         // A variable that only its bounds pull on feeds no term.
@@ -141,7 +142,8 @@ impl Verifier<'_> {
             let load = if row == problem.objective_row() { f64::INFINITY } else { adjoint.abs() * entry.bulk };
             problem.linear.parts(row).0.iter().filter(|_| load > 0.0).for_each(|&slot| loads[slot as usize] += load);
         }
-        for (own, read) in problem.basis.links().rev() { let load: f64 = loads[own].iter().sum();
+        for (own, read) in problem.basis.links().rev() {
+            let load: f64 = loads[own].iter().sum();
             read.iter().for_each(|&j| loads[j as usize] += load);
         }
         loads

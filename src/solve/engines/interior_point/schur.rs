@@ -36,7 +36,9 @@ pub fn variables(problem: &Problem, rows: Range<usize>) -> Vec<u32> {
     let mut is_read = vec![false; problem.basis.slots()];
     let slots = &problem.linear.indices[problem.linear.starts[rows.start]..problem.linear.starts[rows.end]];
     slots.iter().for_each(|&slot| is_read[slot as usize] = true);
-    for (slots, read) in problem.basis.links().rev() { if is_read[slots].contains(&true) { read.iter().for_each(|&j| is_read[j as usize] = true);
+    for (slots, read) in problem.basis.links().rev() {
+        if is_read[slots].contains(&true) {
+            read.iter().for_each(|&j| is_read[j as usize] = true);
         }
     }
     (0..problem.variables() as u32).filter(|&j| is_read[j as usize]).collect()

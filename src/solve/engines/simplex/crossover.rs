@@ -1,0 +1,87 @@
+//! From a nearly optimal point and its multipliers to a basis, by Megiddo's pushes (Bixby and Saltzman).
+//!
+//! The variables that are farther from a bound than their reduced costs are from zero make a first basis, with slacks
+//! where they fall short. Each basic variable's reduced cost is pushed to zero, and then each other variable to a bound.
+//! No push changes the cost, and each takes at most one pivot.
+
+use super::primal::{Shift, shift};
+use super::tableau::{Standing, Tableau};
+
+/// A first basis is well conditioned if its columns are independent by this share.
+const INDEPENDENT: f64 = 1e-3;
+
+/// Gives a tableau without a basis one. `may_go_on` is asked after each factorisation.
+pub fn cross(t: &mut Tableau, start: (Vec<f64>, Vec<f64>), may_go_on: &mut dyn FnMut(&Tableau) -> bool) -> Option<()> {
+    (t.value, t.reduced) = start;
+    // The slacks come first, as they make the best pivots.
+    for j in (0..t.cost.len()).rev() {
+        let side = if t.reduced[j] == 0.0 { t.nearer(j) } else { -t.reduced[j] };
+        let room = if side > 0.0 { t.upper[j] - t.value[j] } else { t.value[j] - t.lower[j] };
+        if room > t.reduced[j].abs() && t.lower[j] < t.upper[j] {
+            t.basic.push(j);
+            t.reduced[j] = 0.0;
+        } else {
+            t.rest(j, side);
+        }
+    }
+    t.factor(INDEPENDENT);
+    t.refresh();
+    let mut refresh = |t: &mut Tableau| {
+        t.refresh();
+        may_go_on(t).then_some(())
+    };
+    // A factorisation renumbers the places, so the search for one begins again.
+    let mut place = 0;
+    while let Some(next) = (place..t.basic.len()).find(|&place| t.reduced[t.basic[place]] != 0.0) {
+        place = next + 1;
+        if !push_reduced(t, next) || t.is_stale() {
+            refresh(t)?;
+            place = 0;
+        }
+    }
+    t.refine_values();
+    for j in 0..t.cost.len() {
+        if t.standing[j] == Standing::Between {
+            t.find_column(j);
+            let way = t.nearer(j);
+            let pushed = match shift(t, j, way) {
+                Shift::Endless => shift(t, j, -way),
+                pushed => pushed,
+            };
+            if matches!(pushed, Shift::Unsound) || t.is_stale() {
+                refresh(t)?;
+            }
+        }
+    }
+    Some(())
+}
+
+/// Takes the reduced cost at a place to zero, or its variable out of the basis. Fails if rounding has spoilt the pivot.
+fn push_reduced(t: &mut Tableau, place: usize) -> bool {
+    /// A smaller pivot is not worth its harm to the basis. What passing it over spoils, later pivots mend.
+    const LEAST: f64 = 1e-6;
+    let own = t.reduced[t.basic[place]];
+    if own.abs() <= t.tolerance {
+        t.reduced[t.basic[place]] = 0.0;
+        return true;
+    }
+    t.find_row(place);
+    let blocks = t.row.entries().filter(|&(j, rate)| t.standing[j].usable(own.signum() * rate) > LEAST);
+    let blocks = blocks.map(|(j, rate)| (j, rate.abs(), (t.reduced[j] * (own * rate).signum()).max(0.0)));
+    let limit = blocks.clone().map(|(_, rate, slack)| (slack + t.tolerance) / rate).fold(f64::INFINITY, f64::min);
+    let ties = blocks.filter(|(_, rate, slack)| limit < own.abs() && *slack <= limit * rate);
+    let Some((entering, rate, slack)) = ties.max_by(|a, b| a.1.total_cmp(&b.1)) else {
+        t.step_reduced(place, own);
+        return true;
+    };
+    t.find_column(entering);
+    if !t.is_sound(place, entering) {
+        if t.lu.replacements() == 0 {
+            t.step_reduced(place, own);
+        }
+        return false;
+    }
+    t.step_reduced(place, own.signum() * slack / rate);
+    t.pivot(place, entering, -own);
+    true
+}

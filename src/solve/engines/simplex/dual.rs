@@ -1,0 +1,178 @@
+//! Pivots that keep the reduced costs' signs and bring the values within their bounds.
+//!
+//! The leaving row is chosen by steepest edge (Forrest and Goldfarb). The ratio test flips bounded variables for as long
+//! as that pays (Fourer), and takes the largest pivot among near ties (Harris). Koberstein's thesis has all three.
+
+use super::tableau::{Halt, Standing, Tableau};
+use crate::linalg::Scattered;
+
+pub struct Dual {
+    /// For each basic variable, the squared length of its row of B⁻¹.
+    weights: Vec<f64>,
+    /// The places whose values may be out of bounds, and for each place whether it is among them.
+    suspects: Vec<usize>,
+    is_suspect: Vec<bool>,
+    candidates: Vec<Candidate>,
+    solved: Scattered,
+    flipped: Scattered,
+}
+
+/// A variable whose reduced cost falls to zero from `slack`, at this `rate`.
+#[derive(Clone, Copy, Default)]
+struct Candidate {
+    variable: usize,
+    rate: f64,
+    slack: f64,
+}
+
+impl Dual {
+    pub fn new(tableau: &Tableau) -> Self {
+        let (len, height) = (tableau.cost.len(), tableau.lp.rows.rows());
+        Self {
+            weights: vec![1.0; len],
+            suspects: Vec::new(),
+            is_suspect: Vec::new(),
+            candidates: vec![Candidate::default(); len + 1],
+            solved: Scattered::new(height),
+            flipped: Scattered::new(height),
+        }
+    }
+
+    /// Puts a basic variable behind the others that are out of bounds.
+    pub fn postpone(&mut self, variable: usize) {
+        self.weights[variable] = 1e100;
+    }
+
+    /// Pivots from a refreshed tableau.
+    pub fn run(&mut self, t: &mut Tableau) -> Halt {
+        (self.suspects, self.is_suspect) = ((0..t.basic.len()).collect(), vec![true; t.basic.len()]);
+        while !t.is_stale() {
+            let Some(place) = self.choose_row(t) else { return Halt::Optimal };
+            let leaving = t.basic[place];
+            let excess = t.excess(leaving);
+            t.find_row(place);
+            let Some((chosen, flips)) = self.choose_column(t, excess) else { return Halt::Infeasible(place) };
+            let entering = chosen.variable;
+            t.find_column(entering);
+            if !t.is_sound(place, entering) {
+                if t.lu.replacements() == 0 {
+                    self.postpone(leaving);
+                }
+                break;
+            }
+            self.flip(t, flips);
+            // A reduced cost that is a little past zero is shifted there, so that no step goes backwards.
+            if chosen.slack < 0.0 {
+                t.cost[entering] -= std::mem::take(&mut t.reduced[entering]);
+            }
+            t.step_reduced(place, t.reduced[entering] / t.row.values[entering]);
+            let (bound, pivot) =
+                (if excess > 0.0 { t.upper[leaving] } else { t.lower[leaving] }, t.column.values[place]);
+            t.step_values(entering, (t.value[leaving] - bound) / pivot);
+            self.reweigh(t, entering, pivot);
+            t.pivot(place, entering, excess);
+        }
+        Halt::Stale
+    }
+
+    fn choose_row(&mut self, t: &mut Tableau) -> Option<usize> {
+        let (mut best, mut merit, mut kept) = (None, 0.0, 0);
+        for k in 0..self.suspects.len() {
+            let place = self.suspects[k];
+            let (excess, weight) = (t.excess(t.basic[place]), self.weights[t.basic[place]]);
+            let is_out = excess.abs() > t.tolerance;
+            (self.suspects[kept], self.is_suspect[place]) = (place, is_out);
+            kept += usize::from(is_out);
+            if excess * excess > merit * weight && is_out {
+                (best, merit) = (Some(place), excess * excess / weight);
+            }
+        }
+        t.lu.work += 2 * self.suspects.len();
+        self.suspects.truncate(kept);
+        best
+    }
+
+    /// The entering variable, and how many of the first candidates go to their other bounds.
+    fn choose_column(&mut self, t: &Tableau, excess: f64) -> Option<(Candidate, usize)> {
+        let least = if t.lu.replacements() < 10 { 1e-9 } else { 1e-7 };
+        let (mut count, mut reach) = (0, f64::INFINITY);
+        for (variable, entry) in t.row.entries() {
+            self.candidates[count].variable = variable;
+            count += usize::from(t.standing[variable].usable(excess.signum() * entry) > least);
+        }
+        let candidates = &mut self.candidates[..count];
+        for candidate in candidates.iter_mut() {
+            let (rate, reduced) = (excess.signum() * t.row.values[candidate.variable], t.reduced[candidate.variable]);
+            (candidate.rate, candidate.slack) = (rate.abs(), reduced * rate.signum());
+            if candidate.slack + t.tolerance < reach * candidate.rate {
+                reach = (candidate.slack + t.tolerance) / candidate.rate;
+            }
+        }
+        // Ever longer steps are tried, until the flips within one would take up all the excess.
+        let relief =
+            |candidate: &Candidate| candidate.rate * (t.upper[candidate.variable] - t.lower[candidate.variable]);
+        let (mut near, mut left) = (0, excess.abs() - t.tolerance);
+        while left > 0.0 {
+            (near < count && reach.is_finite()).then_some(())?;
+            reach = 4.0 * reach.max(t.tolerance);
+            for k in near..count {
+                if candidates[k].slack <= reach * candidates[k].rate {
+                    left -= relief(&candidates[k]);
+                    candidates.swap(near, k);
+                    near += 1;
+                }
+            }
+        }
+        let candidates = &mut candidates[..near];
+        candidates.sort_unstable_by(|a, b| (a.slack / a.rate).total_cmp(&(b.slack / b.rate)));
+        // Each group of near ties offers its largest pivot. The last is taken that is not small beside an earlier one.
+        let (mut best, mut largest, mut first, mut left) = (None, 0.0f64, 0, excess.abs() - t.tolerance);
+        while left > 0.0 && first < near {
+            let (mut limit, mut end, mut offer) = (f64::INFINITY, first, candidates[first]);
+            while let Some(next) = candidates.get(end).filter(|next| next.slack <= limit * next.rate) {
+                limit = limit.min((next.slack.max(0.0) + t.tolerance) / next.rate);
+                offer = if next.rate > offer.rate { *next } else { offer };
+                (left, end) = (left - relief(next), end + 1);
+            }
+            if offer.rate >= (0.1 * largest).min(1.0) {
+                best = Some((offer, first));
+            }
+            (largest, first) = (largest.max(offer.rate), end);
+        }
+        best
+    }
+
+    fn flip(&mut self, t: &mut Tableau, count: usize) {
+        if count == 0 {
+            return;
+        }
+        self.flipped.clear();
+        for &Candidate { variable, .. } in &self.candidates[..count] {
+            let before = t.value[variable];
+            t.rest(variable, if t.standing[variable] == Standing::AtLower { 1.0 } else { -1.0 });
+            self.flipped.add_all(t.value[variable] - before, t.lp.columns.row(variable));
+        }
+        self.flipped.gather();
+        t.lu.solve(self.flipped.entries(), false, &mut self.solved);
+        for (place, change) in self.solved.entries() {
+            t.value[t.basic[place]] -= change;
+            self.suspects.extend((!std::mem::replace(&mut self.is_suspect[place], true)).then_some(place));
+        }
+    }
+
+    /// Brings the weights to the next basis, and suspects the places whose values have moved.
+    fn reweigh(&mut self, t: &mut Tableau, entering: usize, pivot: f64) {
+        const LEAST_WEIGHT: f64 = 1e-4;
+        let own = t.inverse_row.entries().map(|entry| entry.1 * entry.1).sum::<f64>() / (pivot * pivot);
+        t.lu.solve(t.inverse_row.entries(), false, &mut self.solved);
+        let twice = 2.0 / pivot;
+        for (place, rate) in t.column.entries() {
+            let weight = &mut self.weights[t.basic[place]];
+            *weight = (*weight + rate * (own * rate - twice * self.solved.values[place])).max(LEAST_WEIGHT);
+            if !std::mem::replace(&mut self.is_suspect[place], true) {
+                self.suspects.push(place);
+            }
+        }
+        self.weights[entering] = own.max(LEAST_WEIGHT);
+    }
+}
