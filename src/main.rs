@@ -4,6 +4,15 @@
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
+// SAFETY: this is the signature in mimalloc's header, and the function checks its option's number.
+#[allow(unsafe_code)]
+unsafe extern "C" {
+    safe fn mi_option_set_default(option: std::ffi::c_int, value: std::ffi::c_long);
+}
+
 fn main() -> std::process::ExitCode {
+    // After mimalloc's own 10 ms, each Newton step of a large model would fault its arrays' pages in again.
+    const PURGE_DELAY: std::ffi::c_int = 15;
+    mi_option_set_default(PURGE_DELAY, 1000);
     optc::cli::main(std::env::args_os().collect()).into()
 }

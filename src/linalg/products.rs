@@ -47,6 +47,9 @@ pub fn norm(x: &[f64]) -> f64 {
 
 /// The largest magnitude, or NaN if any entry is NaN.
 pub fn norm_inf(x: &[f64]) -> f64 {
+    if x.len() >= SHORT {
+        return super::largest(x, x, |x, _| x.abs());
+    }
     x.iter().fold(0.0, |largest, v| if v.abs() > largest || v.is_nan() { v.abs() } else { largest })
 }
 

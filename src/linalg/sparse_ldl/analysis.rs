@@ -1,15 +1,13 @@
-//! The symbolic factorisation: an ordering by approximate minimum degree, the supernodes, and the maps between them.
+//! The symbolic factorisation: the thin columns and the supernodes of an ordering, and the maps between them.
 
 use std::ops::Range;
 
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::sparse::SymbolicSparseColMatRef;
-use faer::sparse::linalg::amd;
+use super::ordering::{NONE, amalgamate, minimum_degree, postorder, thin_first};
+
+use super::thin::Thin;
 
 /// The most entries that a factor may have: 2 GB.
 const LARGEST_FACTOR: usize = 250_000_000;
-
-const NONE: u32 = u32::MAX;
 
 /// Consecutive columns that share a pattern. Each field is where its part of an array begins, up to the next node's.
 #[derive(Clone, Copy, Debug, Default)]
@@ -17,7 +15,6 @@ pub(super) struct Supernode {
     pub first: usize,
     pub rows: usize,
     pub values: usize,
-    pub entries: usize,
     pub children: usize,
     /// Whether its depth in the tree is odd.
     pub is_odd: bool,
@@ -31,14 +28,15 @@ pub struct Analysis {
     pub(super) indices: Vec<u32>,
     /// The unknowns in the order of their elimination.
     pub(super) order: Vec<u32>,
-    /// Children come before their parent, and one more marks the end.
+    pub(super) thin: Thin,
+    /// The other columns. Children come before their parent, and one more marks the end.
     pub(super) nodes: Vec<Supernode>,
     pub(super) children: Vec<u32>,
     /// Each node's rows below its own columns, and their places in its parent's front.
     pub(super) rows: Vec<u32>,
     pub(super) places: Vec<u32>,
-    /// Each entry of the matrix, with its place among its node's values.
-    pub(super) scatter: Vec<(u32, u32)>,
+    /// Each entry of the matrix's place in the factor.
+    pub(super) destinations: Vec<u32>,
     /// Runs of nodes that are worth a thread each.
     pub(super) subtrees: Vec<Range<usize>>,
     pub(super) entries: usize,
@@ -90,8 +88,10 @@ impl Analysis {
             if SAVING * cost(&other) < cost(&tree) { tree = other } else { this.order = earlier }
         }
         let (parents, counts) = tree?;
-        let (parents, counts) = this.postorder(&parents, &counts);
-        this.build(&amalgamate(&parents, &counts), &parents)?;
+        let (parents, counts) = this.renumber(&postorder(&parents, &counts), &parents, &counts);
+        let (numbers, thin) = thin_first(&parents, &counts);
+        let (parents, counts) = this.renumber(&numbers, &parents, &counts);
+        this.build(thin, &amalgamate(&parents, &counts, thin), &parents)?;
         Some(this)
     }
 
@@ -153,131 +153,109 @@ impl Analysis {
         Some((parents, counts))
     }
 
-    /// Renumbers so that each subtree is a run, with a parent's fullest child just before it.
-    fn postorder(&mut self, parents: &[u32], counts: &[u32]) -> (Vec<u32>, Vec<u32>) {
+    /// Gives the columns new numbers, and returns the tree and the counts in those.
+    fn renumber(&mut self, numbers: &[u32], parents: &[u32], counts: &[u32]) -> (Vec<u32>, Vec<u32>) {
         let n = parents.len();
-        let (mut sizes, mut fullest) = (vec![1u32; n + 1], vec![NONE; n + 1]);
-        let parent = |j: usize| (parents[j] as usize).min(n);
-        for j in 0..n {
-            sizes[parent(j)] += sizes[j];
-            if fullest[parent(j)] == NONE || counts[j] >= counts[fullest[parent(j)] as usize] {
-                fullest[parent(j)] = j as u32;
-            }
-        }
-        // Each node hands out the numbers below its own, from the top.
-        let (mut numbers, mut free) = (vec![n as u32; n + 1], vec![0; n + 1]);
-        let reserved = |j: usize| if fullest[j] == NONE { 0 } else { sizes[fullest[j] as usize] };
-        free[n] = n as u32 - reserved(n);
-        for j in (0..n).rev() {
-            if fullest[parent(j)] == j as u32 {
-                numbers[j] = numbers[parent(j)] - 1;
-            } else {
-                numbers[j] = free[parent(j)] - 1;
-                free[parent(j)] -= sizes[j];
-            }
-            free[j] = numbers[j] - reserved(j);
-        }
         let (mut order, mut new_parents, mut new_counts) = (vec![0; n], vec![NONE; n], vec![0; n]);
         for (j, &number) in numbers[..n].iter().enumerate() {
             (order[number as usize], new_counts[number as usize]) = (self.order[j], counts[j]);
-            new_parents[number as usize] = if parents[j] == NONE { NONE } else { numbers[parent(j)] };
+            new_parents[number as usize] = if parents[j] == NONE { NONE } else { numbers[parents[j] as usize] };
         }
         self.order = order;
         (new_parents, new_counts)
     }
 
-    /// Works out each supernode's rows and maps, given where each begins.
-    fn build(&mut self, firsts: &[usize], parents: &[u32]) -> Option<()> {
+    /// Works out the rows and the maps of the `thin` first columns and of each supernode, given where each begins.
+    fn build(&mut self, thin: usize, firsts: &[usize], parents: &[u32]) -> Option<()> {
         let (n, count) = (self.order.len(), firsts.len() - 1);
-        let mut owners = vec![0; n];
-        (0..count).for_each(|node| owners[firsts[node]..firsts[node + 1]].fill(node as u32));
-        let parent = |node: usize| owners.get(parents[firsts[node + 1] - 1] as usize).copied();
-        let children =
-            Buckets::new(count, &(0..count).filter_map(|node| Some((parent(node)?, node as u32))).collect::<Vec<_>>());
-        let mut pairs = Vec::with_capacity(self.indices.len());
+        // Here a thin column counts as a node too, and the supernodes are numbered after them.
+        let (mut owners, columns) = (Vec::from_iter(0..n as u32), |node: usize| match node.checked_sub(thin) {
+            None => node..node + 1,
+            Some(node) => firsts[node]..firsts[node + 1],
+        });
+        (thin..thin + count).for_each(|node| owners[columns(node)].fill(node as u32));
+        let parent = |node: usize| owners.get(parents[columns(node).end - 1] as usize).copied();
+        let links: Vec<_> = (0..thin + count).filter_map(|node| Some((parent(node)?, node as u32))).collect();
+        let (children, mut pairs) = (Buckets::new(thin + count, &links), Vec::with_capacity(self.indices.len()));
         self.for_each(|at, row, column| pairs.push((owners[column as usize], (at, row, column))));
-        let (entries, mut places, mut seen) = (Buckets::new(count, &pairs), vec![0; n], vec![NONE; n]);
+        let (entries, mut places, mut seen) = (Buckets::new(thin + count, &pairs), vec![0; n], vec![NONE; n]);
         let (mut work, mut begins) = (vec![0.0; count], Vec::from_iter(0..count));
-        self.nodes.push(Supernode::default());
-        for node in 0..count {
-            let (own, start) = (firsts[node]..firsts[node + 1], self.rows.len());
-            let rows_of = |nodes: &[Supernode], child: u32| nodes[child as usize].rows..nodes[child as usize + 1].rows;
+        // Each node's rows, and where they and its values begin.
+        let (mut rows, mut starts) = (Vec::<u32>::new(), vec![(0, 0)]);
+        self.destinations = vec![0; self.indices.len()];
+        for node in 0..thin + count {
+            let (own, (start, values)) = (columns(node), starts[node]);
+            let rows_of = |child: u32| starts[child as usize].0..starts[child as usize + 1].0;
             let mut note = |rows: &mut Vec<u32>, row: u32| {
                 if row as usize >= own.end && std::mem::replace(&mut seen[row as usize], node as u32) != node as u32 {
                     rows.push(row);
                 }
             };
-            for at in children.of(node).iter().rev().flat_map(|&child| rows_of(&self.nodes, child)) {
-                let row = self.rows[at];
-                note(&mut self.rows, row);
+            for at in children.of(node).iter().rev().flat_map(|&child| rows_of(child)) {
+                let row = rows[at];
+                note(&mut rows, row);
             }
-            entries.of(node).iter().for_each(|entry| note(&mut self.rows, entry.1));
-            self.rows[start..].sort_unstable();
+            entries.of(node).iter().for_each(|entry| note(&mut rows, entry.1));
+            rows[start..].sort_unstable();
             own.clone()
-                .chain(self.rows[start..].iter().map(|&row| row as usize))
+                .chain(rows[start..].iter().map(|&row| row as usize))
                 .zip(0..)
                 .for_each(|(row, place)| places[row] = place);
-            self.places.resize(self.rows.len(), 0);
-            for &child in children.of(node) {
-                rows_of(&self.nodes, child).for_each(|at| self.places[at] = places[self.rows[at] as usize]);
-                (work[node], begins[node]) =
-                    (work[node] + work[child as usize], begins[node].min(begins[child as usize]));
-            }
-            let (width, below) = (own.len(), self.rows.len() - start);
+            let (width, below) = (own.len(), rows.len() - start);
             self.entries += width * (width + below);
             (self.entries <= LARGEST_FACTOR).then_some(())?;
-            let place = |row: u32, column: u32| places[row as usize] + places[column as usize] * (width + below) as u32;
-            self.scatter.extend(entries.of(node).iter().map(|&(at, row, column)| (at, place(row, column))));
+            for &(at, row, column) in entries.of(node) {
+                self.destinations[at as usize] =
+                    values as u32 + places[row as usize] + places[column as usize] * (width + below) as u32;
+            }
             let (width, below) = (width as f64, below as f64);
             let multiplications = width * (width * width / 6.0 + below * (width + below) / 2.0);
-            // Moving an entry costs about as much as ten multiplications in a large product.
-            (self.multiplications, work[node]) = (
-                self.multiplications + multiplications,
-                work[node] + multiplications + 10.0 * (width + below + 4.0).powi(2),
-            );
-            let (rows, entries, children) = (self.rows.len(), self.scatter.len(), children.starts[node + 1]);
-            self.nodes.push(Supernode { first: own.end, rows, values: self.entries, entries, children, is_odd: false });
+            self.multiplications += multiplications;
+            if let Some(number) = node.checked_sub(thin) {
+                let (base, children_start) = (starts[thin].0, self.children.len());
+                self.nodes.push(Supernode {
+                    first: own.start,
+                    rows: start - base,
+                    values,
+                    children: children_start,
+                    is_odd: false,
+                });
+                self.places.resize(rows.len() - base, 0);
+                for &child in children.of(node).iter().filter(|&&child| child as usize >= thin) {
+                    rows_of(child).for_each(|at| self.places[at - base] = places[rows[at] as usize]);
+                    let child = child as usize - thin;
+                    (work[number], begins[number]) = (work[number] + work[child], begins[number].min(begins[child]));
+                    self.children.push(child as u32);
+                }
+                // Moving an entry costs about as much as ten multiplications in a large product.
+                work[number] += multiplications + 10.0 * (width + below + 4.0).powi(2);
+            }
+            starts.push((rows.len(), self.entries));
         }
+        let rows_of = |node: usize| &rows[starts[node].0..starts[node + 1].0];
+        for j in 0..thin {
+            self.thin.counts.push(rows_of(j).len() as u8);
+            for (a, &column) in rows_of(j).iter().enumerate() {
+                let node = owners[column as usize] as usize;
+                let (own, below) = (columns(node), rows_of(node));
+                let top = starts[node].1 + (column as usize - own.start) * (own.len() + below.len()) - starts[j + 1].1;
+                let place = |row: u32| match row as usize {
+                    inside if inside < own.end => inside - own.start,
+                    _ => own.len() + below.partition_point(|&other| other < row),
+                };
+                self.thin.targets.extend(rows_of(j)[a..].iter().map(|&row| (top + place(row)) as u32));
+            }
+        }
+        (self.rows, self.thin.rows) = (rows.split_off(starts[thin].0), rows);
+        let (rows, values, children) = (self.rows.len(), self.entries, self.children.len());
+        self.nodes.push(Supernode { first: n, rows, values, children, is_odd: false });
+        let parent = |number: usize| parent(thin + number).map(|node| node - thin as u32);
         for node in (0..count).rev() {
             self.nodes[node].is_odd = parent(node).is_some_and(|parent| !self.nodes[parent as usize].is_odd);
         }
         self.subtrees = share_out(&work, &begins, (0..count).map(parent));
-        self.children = children.items;
         Some(())
     }
-}
-
-fn minimum_degree(starts: &[usize], indices: &[u32]) -> Option<Vec<u32>> {
-    let (n, starts) = (starts.len() - 1, starts.iter().map(|&at| at as u32).collect::<Vec<_>>());
-    let (mut order, mut inverse) = (vec![0u32; n], vec![0u32; n]);
-    let mut memory = MemBuffer::try_new(amd::order_scratch::<u32>(n, indices.len())).ok()?;
-    let pattern = SymbolicSparseColMatRef::new_checked(n, n, &starts, None, indices);
-    amd::order(&mut order, &mut inverse, pattern, Default::default(), MemStack::new(&mut memory)).ok()?;
-    Some(order)
-}
-
-/// Where each supernode begins. A run of columns joins the one before it if the zeros that this adds cost less than
-/// passing an update between them (Ashcraft and Grimes).
-fn amalgamate(parents: &[u32], counts: &[u32]) -> Vec<usize> {
-    let (mut firsts, mut start) = (vec![0], 0);
-    while start < parents.len() {
-        // The next run of columns that share a pattern exactly.
-        let is_alike = |j: &usize| parents[j - 1] as usize == *j && counts[j - 1] == counts[*j] + 1;
-        let end = (start + 1..parents.len()).find(|j| !is_alike(j)).unwrap_or(parents.len());
-        if let Some(&first) = firsts.last().filter(|_| start > 0) {
-            let (height, passed) = (counts[start] as usize + 1, counts[start - 1] as usize);
-            let zeros = (start - first) * height.saturating_sub(passed);
-            // In tenths of a nanosecond: a zero is multiplied in the factorisation and read in each solve.
-            if parents[start - 1] as usize != start
-                || zeros * (height + 40) >= 7 * passed * passed * usize::from(passed > 2)
-            {
-                firsts.push(start);
-            }
-        }
-        start = end;
-    }
-    firsts.extend((start > 0).then_some(start));
-    firsts
 }
 
 /// The largest subtrees that are each a small share of the work, if they are worth a thread.

@@ -28,15 +28,7 @@ pub fn factor(
             let (done, rest) = panel.split_at_mut(j * height);
             let column = &mut rest[j..height];
             subtract(&done[first * height..], (first, height), j, column);
-            if let Some(sign) =
-                signs.map(|signs| f64::from(signs[j])).filter(|sign| sign * column[0] <= f64::MIN_POSITIVE)
-            {
-                column[0] = sign * DROPPED_PIVOT;
-            }
-            let inverse = column[0].recip();
-            if !(inverse.is_finite() && column[0].is_finite()) {
-                return None;
-            }
+            let inverse = inverse(&mut column[0], signs.map(|signs| &signs[j]))?;
             negative += usize::from(inverse < 0.0);
             column[1..].iter_mut().for_each(|entry| *entry *= inverse);
         }
@@ -55,6 +47,16 @@ pub fn factor(
         }
     }
     Some(negative)
+}
+
+/// A pivot's reciprocal. One that lacks its known sign is dropped.
+#[inline(always)]
+pub fn inverse(pivot: &mut f64, sign: Option<&i8>) -> Option<f64> {
+    if let Some(sign) = sign.map(|&sign| f64::from(sign)).filter(|sign| sign * *pivot <= f64::MIN_POSITIVE) {
+        std::hint::cold_path();
+        *pivot = sign * DROPPED_PIVOT;
+    }
+    Some(pivot.recip()).filter(|inverse| (inverse * *pivot).is_finite())
 }
 
 /// Takes the part of some finished `columns`, of which the first is number `first`, off column `row` from its diagonal down.

@@ -1,12 +1,14 @@
 //! The LDLᵀ factors of sparse quasi-definite matrices that share one pattern, by the multifrontal method.
 //!
-//! The fronts of Newton matrices are mostly tiny, with a few large ones at the root. Small ones run in plain vector
-//! loops on index maps that are worked out once, and large ones in faer's products.
+//! The short columns that most of a Newton matrix has are eliminated first, without fronts. Small fronts run in plain
+//! vector loops on index maps that are worked out once, and large ones in faer's products.
 
 mod analysis;
 mod front;
+mod ordering;
 #[cfg(test)]
 mod tests;
+mod thin;
 
 use std::sync::Arc;
 
@@ -20,7 +22,7 @@ pub struct SparseLdl {
     pub analysis: Arc<Analysis>,
     /// The matrix's entries, to be filled in before each factorisation.
     pub values: Vec<f64>,
-    /// Each supernode's columns, whole and one after another, with the pivots on their diagonal.
+    /// The thin columns. Then each supernode's columns, whole and one after another, with the pivots on their diagonal.
     factors: Vec<f64>,
     /// Room for each subtree's update matrices, and last for those of the rest of the tree.
     stacks: Vec<Stacks>,
@@ -83,7 +85,10 @@ impl SparseLdl {
         let signs: Vec<i8> =
             signs.map_or_else(Vec::new, |signs| analysis.order.iter().map(|&j| signs[j as usize]).collect());
         let subtrees = if rayon::current_num_threads() > 1 { &analysis.subtrees[..] } else { &[] };
+        self.factors.clear();
         self.factors.resize(analysis.entries, 0.0);
+        analysis.destinations.iter().zip(&self.values).for_each(|(&to, &value)| self.factors[to as usize] = value);
+        let thin = analysis.thin.factor(&mut self.factors, &signs)?;
         self.stacks.resize_with(subtrees.len() + 1, Stacks::default);
         let (own, apart) = self.stacks.split_last_mut()?;
         let (mut rest, mut end, mut shares) = (&mut self.factors[..], 0, Vec::new());
@@ -94,16 +99,7 @@ impl SparseLdl {
         }
         let pass = |nodes, factors: &mut [f64], stacks: &mut Stacks, done: &[Stacks]| {
             let subtrees = &subtrees[..done.len()];
-            Arch::new().dispatch(Pass {
-                analysis,
-                values: &self.values,
-                signs: &signs,
-                nodes,
-                factors,
-                stacks,
-                subtrees,
-                done,
-            })
+            Arch::new().dispatch(Pass { analysis, signs: &signs, nodes, factors, stacks, subtrees, done })
         };
         let below: Option<usize> = match subtrees {
             [] => Some(0),
@@ -114,7 +110,10 @@ impl SparseLdl {
                 .map(|((nodes, factors), stacks)| pass(nodes.clone(), factors, stacks, &[]))
                 .sum(),
         };
-        Some(below? + pass(0..analysis.nodes.len() - 1, &mut self.factors, own, apart)?)
+        Some(
+            thin + below?
+                + pass(0..analysis.nodes.len() - 1, &mut self.factors[analysis.nodes[0].values..], own, apart)?,
+        )
     }
 
     /// Solves with the last factorisation.
@@ -122,11 +121,13 @@ impl SparseLdl {
         if self.factors.len() == self.analysis.entries {
             self.permuted.clear();
             self.permuted.extend(self.analysis.order.iter().map(|&j| x[j as usize]));
+            self.analysis.thin.forward(&self.factors, &mut self.permuted);
             Arch::new().dispatch(Substitution {
                 analysis: &self.analysis,
                 factors: &self.factors,
                 x: &mut self.permuted,
             });
+            self.analysis.thin.backward(&self.factors, &mut self.permuted);
             self.analysis.order.iter().zip(&self.permuted).for_each(|(&j, &value)| x[j as usize] = value);
         }
     }
@@ -135,7 +136,7 @@ impl SparseLdl {
 /// Factorises a run of supernodes, but for the `subtrees`, whose roots' updates are in `done`.
 struct Pass<'a> {
     analysis: &'a Analysis,
-    values: &'a [f64],
+
     signs: &'a [i8],
     nodes: std::ops::Range<usize>,
     factors: &'a mut [f64],
@@ -168,10 +169,7 @@ impl WithSimd for Pass<'_> {
             let (node, next) = (&analysis.nodes[number], &analysis.nodes[number + 1]);
             let (width, below) = (next.first - node.first, next.rows - node.rows);
             let (height, panel) = (width + below, &mut factors[node.values - base..next.values - base]);
-            panel.fill(0.0);
-            for &(from, to) in &analysis.scatter[node.entries..next.entries] {
-                panel[to as usize] += self.values[from as usize];
-            }
+
             let [even, odd] = updates;
             let (own, theirs) = if node.is_odd { (odd, even) } else { (even, odd) };
             let (side, top) = (usize::from(node.is_odd), tops[usize::from(node.is_odd)]);

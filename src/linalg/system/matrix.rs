@@ -112,6 +112,6 @@ impl NewtonMatrix<'_> {
     }
 
     pub(super) fn has_negative_weight(&self) -> bool {
-        self.weights.iter().any(|&weight| weight < 0.0)
+        self.weights.iter().fold(false, |is_found, &weight| is_found | (weight < 0.0))
     }
 }

@@ -15,7 +15,7 @@ pub use matrix::{NewtonMatrix, Operator, QuadraticForm};
 
 use std::sync::Arc;
 
-use super::{Analysis, Basis, Csr, axpy};
+use super::{Analysis, Basis, Csr, axpy, total};
 use dual::Dual;
 use iterative::Iterative;
 use narrow::Narrow;
@@ -61,7 +61,7 @@ struct Layout {
     sparse: Vec<u32>,
     /// Rows that read a panel.
     dense: Vec<u32>,
-    /// Those of them that are in no clique.
+    /// Those of them that are not narrow.
     wide: Vec<u32>,
     roles: Vec<Role>,
     narrow: Narrow,
@@ -109,8 +109,12 @@ pub struct System {
     iterative: Iterative,
     /// The cost of the cheapest factorisation of the current matrix.
     direct_cost: f64,
+    /// Whether the sparse factorisation was the cheapest for sparse rows alone.
+    is_settled: bool,
     /// Rules out conjugate gradients wherever a factorisation fits in memory.
     pub prefers_direct: bool,
+    /// Whether the last solution that was checked had to be refined.
+    pub has_refined: bool,
 }
 
 impl System {
@@ -125,7 +129,7 @@ impl System {
             }
         }
         (layout.roles, layout.narrow) = (roles, Narrow::new(basis, rows, &layout.dense));
-        layout.wide = layout.dense.iter().copied().filter(|&row| !layout.narrow.is_in_clique(row as usize)).collect();
+        layout.wide = layout.dense.iter().copied().filter(|&row| layout.narrow.width(row as usize).is_none()).collect();
         Self {
             layout,
             strategy: Strategy::Primal,
@@ -135,7 +139,9 @@ impl System {
             analysis: None,
             iterative: Iterative::default(),
             direct_cost: 0.0,
+            is_settled: false,
             prefers_direct: false,
+            has_refined: false,
         }
     }
 
@@ -144,6 +150,9 @@ impl System {
         /// A factorisation this cheap is always taken: it is exact, and the alternatives have overheads.
         const TRIFLE: f64 = 100_000.0;
         let cheaper = |a: (Strategy, f64), b: (Strategy, f64)| if b.1 < a.1 { b } else { a };
+        if self.is_settled && self.prefers_direct && matrix.operators.is_empty() {
+            return (Strategy::Sparse, self.direct_cost);
+        }
         let mut best = (Strategy::Primal, self.primal.cost(&self.layout, matrix));
         if best.1 > TRIFLE / 10.0 {
             best = cheaper(best, (Strategy::Dual, Dual::cost(&self.layout, matrix)));
@@ -160,6 +169,10 @@ impl System {
             }
         }
         self.direct_cost = best.1;
+        self.is_settled = self.prefers_direct
+            && best.0 == Strategy::Sparse
+            && self.layout.dense.is_empty()
+            && matrix.operators.is_empty();
         if best.1 > 3.0 * TRIFLE { cheaper(best, (Strategy::Iterative, iterative)) } else { best }
     }
 
@@ -234,15 +247,17 @@ impl System {
     /// Iterative refinement on the augmented system in (step, forces).
     fn refine(&mut self, matrix: &NewtonMatrix, rhs: &[f64], targets: &[f64], accuracy: f64, first: Solved) -> Solved {
         const MOST_REFINEMENTS: usize = 5;
-        let target = |row: usize| targets.get(row).copied().unwrap_or(0.0);
+
         let residuals = |solved: &Solved| {
             let mut left = matrix.combine(&solved.step, &solved.values, solved.forces.clone());
             left.iter_mut().zip(rhs).for_each(|(left, rhs)| *left = rhs - *left);
-            let miss = |(row, &weight): (usize, &f64)| match weight {
-                0.0 => 0.0,
-                _ => target(row) - solved.values[row] + solved.forces[row] / weight,
-            };
-            let misses: Vec<f64> = matrix.weights.iter().enumerate().map(miss).collect();
+            let rows = matrix.weights.iter().zip(solved.values.iter().zip(&solved.forces));
+            let mut misses: Vec<f64> = rows
+                .map(|(&weight, (value, force))| if weight == 0.0 { 0.0 } else { force / weight - value })
+                .collect();
+            for (miss, (&target, &weight)) in misses.iter_mut().zip(targets.iter().zip(matrix.weights)) {
+                *miss += if weight == 0.0 { 0.0 } else { target };
+            }
             // The work that the residuals do along the solution is a measure free of units.
             let size = work(&left, &first.step) + work(&misses, &first.forces);
             (left, misses, size)
@@ -250,6 +265,7 @@ impl System {
         let scale = work(rhs, &first.step) + work(targets, &first.forces);
         let (mut left, mut misses, mut size) = residuals(&first);
         let (mut best, mut least) = (None::<Solved>, size);
+        self.has_refined = size > accuracy * scale;
         for _ in 0..MOST_REFINEMENTS {
             if size <= accuracy * scale {
                 break;
@@ -273,7 +289,7 @@ impl System {
 }
 
 fn work(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| (a * b).abs()).sum()
+    total([a, b], |[a, b]| (a * b).abs())
 }
 
 /// f + Rᵀ W e, over all rows but those `kept` as unknowns of their own.
@@ -283,18 +299,22 @@ fn fold(matrix: &NewtonMatrix, rhs: &[f64], targets: &[f64], kept: &[&[u32]]) ->
     }
     let mut forces: Vec<f64> = targets.iter().zip(matrix.weights).map(|(target, weight)| target * weight).collect();
     kept.iter().copied().flatten().for_each(|&row| forces[row as usize] = 0.0);
-    let mut folded = matrix.basis.transposed(matrix.rows, &forces);
-    axpy(1.0, rhs, &mut folded);
-    folded
+    let mut slots = Vec::with_capacity(matrix.basis.slots() + kept.first().map_or(0, |kept| kept.len()));
+    slots.extend_from_slice(rhs);
+    slots.resize(matrix.basis.slots(), 0.0);
+    matrix.rows.add_transposed(&forces, &mut slots);
+    matrix.basis.contract(slots)
 }
 
 fn complete(matrix: &NewtonMatrix, step: Vec<f64>, targets: &[f64], known: Vec<(u32, f64)>) -> Solved {
     let mut values = vec![0.0; matrix.rows.rows()];
     let slots = matrix.basis.expand(&step);
     matrix.rows.apply(&slots, &mut values);
-    let mut forces = values.clone();
-    forces.iter_mut().zip(targets).for_each(|(force, target)| *force -= target);
-    forces.iter_mut().zip(matrix.weights).for_each(|(force, weight)| *force *= weight);
+    let weighted = values.iter().zip(matrix.weights);
+    let mut forces: Vec<f64> = match targets {
+        [] => weighted.map(|(value, weight)| value * weight).collect(),
+        _ => weighted.zip(targets).map(|((value, weight), target)| (value - target) * weight).collect(),
+    };
     known.into_iter().for_each(|(row, force)| forces[row as usize] = force);
     Solved { step, slots, values, forces, error: 0.0 }
 }

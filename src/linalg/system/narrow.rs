@@ -54,6 +54,11 @@ impl Narrow {
         self.home(row).is_some_and(|home| self.is_clique[home])
     }
 
+    /// The variables that a row may read, if it is narrow.
+    pub fn support(&self, row: usize) -> Option<&[u32]> {
+        self.home(row).map(|home| &self.supports[home][..])
+    }
+
     pub fn cliques(&self) -> impl Iterator<Item = &[u32]> {
         self.supports.iter().zip(&self.is_clique).filter(|entry| *entry.1).map(|entry| &entry.0[..])
     }

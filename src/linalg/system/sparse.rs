@@ -1,10 +1,11 @@
 //! A sparse factorisation. Short rows are multiplied out, longer ones get an unknown each, which makes
-//! the matrix quasi-definite, narrow panels add a clique each, and other dense rows come in by Woodbury's identity.
+//! the matrix quasi-definite, as do the rows of a narrow panel unless they are so many that a clique holds their sum.
+//! Other dense rows come in by Woodbury's identity.
 
 use std::sync::Arc;
 
 use super::{BLOCKED, Layout, NewtonMatrix, SCATTERED, dense_factor_cost, fold, weighted};
-use crate::linalg::{Analysis, Csr, Dense, SparseLdl, Symmetric, dot};
+use crate::linalg::{Analysis, Csr, Dense, SparseLdl, Symmetric, dot, unrolled};
 
 /// Multiplying out a row of at most this many entries fills no more than eliminating it would.
 const SHORT: usize = 4;
@@ -13,6 +14,9 @@ pub(super) struct Sparse {
     pub ldl: SparseLdl,
     short: Vec<u32>,
     long: Vec<u32>,
+    /// The roots of the long rows' weights, and the sign of each unknown's pivot.
+    roots: Vec<f64>,
+    signs: Vec<i8>,
     /// Where each product of a short row's entries, then each entry of a form, is added.
     positions: Vec<u32>,
     /// The weights at which the cliques were last summed, and the matrix of them alone.
@@ -29,10 +33,26 @@ struct Border {
     factors: Symmetric,
 }
 
+#[inline(always)]
 fn pairs(matrix: &NewtonMatrix, row: usize, mut visit: impl FnMut(usize, usize, f64)) {
-    for (at, (i, left)) in matrix.rows.row(row).enumerate() {
-        matrix.rows.row(row).take(at + 1).for_each(|(j, right)| visit(i, j, left * right));
-    }
+    let (indices, values) = matrix.rows.parts(row);
+    unrolled(
+        indices.len(),
+        #[inline(always)]
+        |len| {
+            for a in 0..len {
+                for b in 0..=a {
+                    visit(indices[a] as usize, indices[b] as usize, values[a] * values[b]);
+                }
+            }
+        },
+    );
+}
+
+/// The narrow rows that are in no clique.
+fn spelt(layout: &Layout) -> impl Iterator<Item = (u32, &[u32])> {
+    let rows = layout.dense.iter().filter(|&&row| !layout.narrow.is_in_clique(row as usize));
+    rows.filter_map(|&row| Some((row, layout.narrow.support(row as usize)?)))
 }
 
 /// The variables to eliminate before any row, which leaves the normal equations of a linear programme.
@@ -89,6 +109,7 @@ impl Sparse {
     /// What another strategy must cost for the analysis to be worth its own time.
     pub fn least_cost(layout: &Layout, matrix: &NewtonMatrix) -> f64 {
         let rows: usize = layout.sparse.iter().map(|&row| matrix.rows.row(row as usize).len()).sum();
+        let rows = rows + spelt(layout).map(|row| row.1.len()).sum::<usize>();
         let entries = matrix.basis.variables + rows + matrix.explicit().map(|form| form.1.entries()).sum::<usize>();
         let cliques: usize = layout.narrow.cliques().map(|clique| clique.len().pow(2) / 2).sum();
         150.0 * entries as f64 + 20.0 * cliques as f64 + Self::border_cost(layout, matrix, entries)
@@ -113,7 +134,8 @@ impl Sparse {
         let n = matrix.basis.variables;
         let leading = leading(layout, matrix);
         let is_short = |row: &&u32| leading.is_empty() && matrix.rows.row(**row as usize).len() <= SHORT;
-        let (short, long): (Vec<u32>, Vec<u32>) = layout.sparse.iter().partition(is_short);
+        let (short, mut long): (Vec<u32>, Vec<u32>) = layout.sparse.iter().partition(is_short);
+        long.extend(spelt(layout).map(|row| row.0));
         let mut entries = Vec::new();
         let mut note = |i: usize, j: usize, _| entries.push((i as u32, j as u32, 1.0));
         short.iter().for_each(|&row| pairs(matrix, row as usize, &mut note));
@@ -122,11 +144,29 @@ impl Sparse {
         entries.extend((0..n as u32).map(|j| (j, j, 1.0)));
         let mut lower = with_cliques(Csr::from_triplets(n, n + long.len(), &entries), layout);
         for (node, &row) in (n as u32..).zip(&long) {
-            lower.push_row(matrix.rows.parts(row as usize).0.iter().chain([&node]).map(|&j| (j, 1.0)));
+            lower.push_row(
+                layout
+                    .narrow
+                    .support(row as usize)
+                    .unwrap_or(matrix.rows.parts(row as usize).0)
+                    .iter()
+                    .chain([&node])
+                    .map(|&j| (j, 1.0)),
+            );
         }
         let ldl = SparseLdl::analyse(lower, &leading, earlier)?;
         let positions = entries[..added].iter().map(|&(i, j, _)| ldl.position(i as usize, j as usize) as u32).collect();
-        Some(Self { ldl, short, long, positions, cliques: Default::default(), border: Border::default() })
+        let signs = (0..ldl.order()).map(|node| if node < n { 1 } else { -1 }).collect();
+        Some(Self {
+            ldl,
+            short,
+            long,
+            roots: Vec::new(),
+            signs,
+            positions,
+            cliques: Default::default(),
+            border: Border::default(),
+        })
     }
 
     /// Clears the matrix but for the cliques. Those of squares keep their weights, and are summed once.
@@ -149,11 +189,8 @@ impl Sparse {
     fn assemble(&mut self, layout: &Layout, matrix: &NewtonMatrix) {
         self.sum_cliques(layout, matrix);
         let ldl = &mut self.ldl;
-        let mut at = 0;
-        let mut add = |value: f64| {
-            ldl.values[self.positions[at] as usize] += value;
-            at += 1;
-        };
+        let (values, mut positions) = (&mut ldl.values[..], self.positions.iter());
+        let mut add = |value: f64| positions.next().into_iter().for_each(|&at| values[at as usize] += value);
         for &row in &self.short {
             let weight = matrix.weights[row as usize];
             pairs(matrix, row as usize, |_, _, product| add(weight * product));
@@ -163,11 +200,18 @@ impl Sparse {
             let at = ldl.positions(j).end - 1;
             ldl.values[at] += entry + 4.0 * f64::EPSILON * ldl.values[at].abs();
         }
-        for (node, &row) in (matrix.basis.variables..).zip(&self.long) {
-            let (weight, positions) = (matrix.weights[row as usize], ldl.positions(node));
-            let entries = matrix.rows.parts(row as usize).1.iter().map(|value| weight.abs().sqrt() * value);
-            let pivot = if weight < 0.0 { 1.0 } else { -1.0 };
-            ldl.values[positions].iter_mut().zip(entries.chain([pivot])).for_each(|(out, entry)| *out = entry);
+        self.roots = self.long.iter().map(|&row| matrix.weights[row as usize].abs().sqrt()).collect();
+        let mut whole = vec![0.0; if layout.dense.is_empty() { 0 } else { matrix.basis.variables }];
+        for ((node, &row), &root) in (matrix.basis.variables..).zip(&self.long).zip(&self.roots) {
+            let (row, positions) = (row as usize, ldl.positions(node));
+            ldl.values[positions.end - 1] = if matrix.weights[row] < 0.0 { 1.0 } else { -1.0 };
+            let entries = ldl.values[positions].iter_mut();
+            if let Some(support) = layout.narrow.support(row) {
+                matrix.basis.add_row(matrix.rows, row, root, &mut whole);
+                entries.zip(support).for_each(|(out, &j)| *out = std::mem::take(&mut whole[j as usize]));
+            } else {
+                entries.zip(matrix.rows.parts(row).1).for_each(|(out, value)| *out = root * value);
+            }
         }
     }
 
@@ -175,8 +219,8 @@ impl Sparse {
         self.assemble(layout, matrix);
         let (n, order) = (matrix.basis.variables, self.ldl.order());
         let has_signs = matrix.drops_pivots && !matrix.has_negative_weight();
-        let signs: Vec<i8> = (0..order).map(|node| if node < n { 1 } else { -1 }).collect();
-        let Some(negative) = self.ldl.factor(has_signs.then_some(&signs)) else { return false };
+
+        let Some(negative) = self.ldl.factor(has_signs.then_some(&self.signs)) else { return false };
 
         let mut terms: Vec<_> = weighted(&layout.wide, matrix).collect();
         terms.sort_by_key(|term| term.1 < 0.0);
@@ -202,14 +246,21 @@ impl Sparse {
         let root = |row: u32| matrix.weights[row as usize].abs().sqrt();
         let target = |&row: &u32| targets.get(row as usize).map_or(0.0, |target| root(row) * target);
         let mut unknowns = fold(matrix, rhs, targets, &[&self.long, &border.rows]);
-        unknowns.extend(self.long.iter().map(target));
+        unknowns.extend(
+            self.long
+                .iter()
+                .zip(&self.roots)
+                .map(|(&row, root)| targets.get(row as usize).map_or(0.0, |target| root * target)),
+        );
         self.ldl.solve(&mut unknowns);
         let mut pulls: Vec<f64> =
             border.rows.iter().enumerate().map(|(k, row)| target(row) - dot(border.scaled.row(k), &unknowns)).collect();
         border.factors.solve(&mut pulls);
         border.solved.add_transposed(&pulls, &mut unknowns);
-        let long = self.long.iter().zip(unknowns.split_off(n)).map(|(&row, unknown)| (row, root(row) * unknown));
+        let long =
+            self.long.iter().zip(&self.roots).zip(&unknowns[n..]).map(|((&row, root), unknown)| (row, root * unknown));
         let forces = long.chain(border.rows.iter().zip(pulls).map(|(&row, pull)| (row, -root(row) * pull))).collect();
+        unknowns.truncate(n);
         (unknowns, forces)
     }
 }

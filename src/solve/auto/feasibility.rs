@@ -64,7 +64,7 @@ pub fn support(problem: &Problem, slopes: &[f64]) -> Vec<Clash> {
 
 /// Pivots if the constraints are linear, and otherwise solves the elastic problem.
 pub fn phase_one(prepared: &Prepared, run: &mut Run) -> Finding {
-    const PIVOTS: Simplex = Simplex { has_cost: false, passes: 5000 };
+    const PIVOTS: Simplex = Simplex { has_cost: false, passes: 3000 };
     let (Prepared { problem, units, .. }, tolerance, constant) =
         (prepared, run.settings.tolerance, run.constant.take());
     let verifier = Verifier::new(prepared.original, tolerance);

@@ -85,8 +85,8 @@ impl Corners {
 pub const LAGRANGIAN: &dyn Engine = &AugmentedLagrangian { is_impatient: false };
 
 /// The simplex engine with about the work of an interior-point solve, of a few, and of very many.
-const BRIEF_SIMPLEX: &dyn Engine = &Simplex { has_cost: true, passes: 20000 };
-pub const CROSSOVER: &dyn Engine = &Simplex { has_cost: true, passes: 5000 };
+const BRIEF_SIMPLEX: &dyn Engine = &Simplex { has_cost: true, passes: 1200 };
+pub const CROSSOVER: &dyn Engine = &Simplex { has_cost: true, passes: 3000 };
 const PATIENT_SIMPLEX: &dyn Engine = &Simplex { has_cost: true, passes: 100_000 };
 
 impl Plan {
@@ -94,7 +94,7 @@ impl Plan {
         let (opening, reason) = match corners {
             Corners::Sharp => (Opening::Lagrangian, "you asked for sharp corners"),
             Corners::Rounded => (Opening::InteriorPoint, "you asked for rounded corners"),
-            Corners::Any if problem.is_linear() && std::env::var("IPM").is_err() => {
+            Corners::Any if suits_simplex(problem) && std::env::var("IPM").is_err() => {
                 (Opening::Simplex, "a linear programme often needs few pivots")
             }
             Corners::Any => choose(problem, units, workspace),
@@ -268,6 +268,14 @@ pub fn choose(problem: &Problem, units: &Units, workspace: &mut Workspace) -> (O
         _ if Admm::fits(problem) => admm,
         _ => (Opening::Lagrangian, "a matrix with every row in it would be dear to factorise"),
     }
+}
+
+/// Whether it is a linear programme with little dense data, on which a factorisation's tuned products would win.
+fn suits_simplex(problem: &Problem) -> bool {
+    const FEW: usize = 5000;
+    problem.is_linear()
+        && problem.basis.stages.is_empty()
+        && problem.basis.dense_entries() <= problem.linear.nnz().max(FEW)
 }
 
 /// Whether some squares tie variables together.

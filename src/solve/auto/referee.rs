@@ -66,15 +66,6 @@ impl<'p> Findings<'p> {
         }
         verdict
     }
-
-    /// Keeps another optimum in place of the best, if it passes too.
-    pub fn prefer(&mut self, mut proposal: Proposal) {
-        self.verifier.clip(&mut proposal.point);
-        let verdict = self.verifier.optimum(&mut proposal);
-        if verdict.passes() {
-            self.best = Some(Candidate { proposal, verdict });
-        }
-    }
 }
 
 /// The referee of one engine's run.

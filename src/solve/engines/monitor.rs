@@ -4,7 +4,7 @@
 //! that flattered it are scaled up, so that the engine works on what was lacking.
 
 use super::{Attempt, Ending, Referee};
-use crate::linalg::{Dense, dot, norm, symmetric_eigenvalues};
+use crate::linalg::{Dense, dot, largest, norm, symmetric_eigenvalues, total};
 use crate::lower::{Block, Envelope, Evaluation, Kind, Problem};
 use crate::solve::Residuals;
 use crate::solve::prepare::Units;
@@ -104,10 +104,9 @@ impl<'p> Monitor<'p> {
         for block in problem.blocks.iter().filter(|block| block.is_constraint()) {
             gap += self.constraints(block, at, x, shortfall, &mut estimate);
         }
-        let forces = at.adjoint.iter().zip(&units.row).take(problem.objective_row()).map(|(y, unit)| y.abs() * unit);
-        let force = forces.sum::<f64>() / count + VANISHED * units.cost;
-        let steepest = gradient.iter().zip(&units.variable).map(|(slope, unit)| slope.abs() * unit);
-        let steepest = steepest.fold(0.0, |most, slope| if slope > most || slope.is_nan() { slope } else { most });
+        let forces = total([&at.adjoint[..problem.objective_row()], &units.row], |[y, unit]| y.abs() * unit);
+        let force = forces / count + VANISHED * units.cost;
+        let steepest = largest(gradient, &units.variable, |slope, unit| (slope * unit).abs());
         estimate.scale = estimate.objective.abs() + (VANISHED * units.cost * count).min(1.0);
         estimate.complementarity = self.calibration.gap * gap / estimate.scale;
         estimate.residuals.feasibility *= self.calibration.feasibility;

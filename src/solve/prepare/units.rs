@@ -8,7 +8,7 @@ use std::sync::{Arc, Weak};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use crate::linalg::{Csr, Dense, dot};
+use crate::linalg::{Csr, Dense, dot, largest};
 use crate::lower::{Block, Envelope, Evaluation, Kind, Problem};
 
 #[derive(Clone, Debug)]
@@ -63,7 +63,7 @@ impl Units {
 
     /// The largest entry of a vector, in the variables' units.
     pub fn length(&self, x: &[f64]) -> f64 {
-        x.iter().zip(&self.variable).map(|(x, unit)| (x / unit).abs()).fold(0.0, f64::max)
+        largest(x, &self.variable, |x, unit| (x / unit).abs().max(0.0))
     }
 
     /// A share of each variable's natural curvature. One that has grown past its unit is held less tightly.

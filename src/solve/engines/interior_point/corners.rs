@@ -5,7 +5,7 @@
 //! this is eliminated group by group, which leaves Δz = slope · Δu + lift − give · Δλ and a Hessian in u.
 
 use crate::linalg::system::Operator;
-use crate::linalg::{axpy, dot};
+use crate::linalg::{axpy, dot, largest, total, vectorised};
 use crate::lower::{Evaluation, Problem};
 use crate::solve::prepare::Units;
 
@@ -148,22 +148,38 @@ impl Pairs {
     pub fn aim(&mut self, aim: &Aim) {
         /// Products within this factor of the aim are left alone.
         const SPREAD: f64 = 10.0;
-        let moves = self.distance.iter().zip(self.distance_move.iter().zip(&self.multiplier_move));
+        let (product, len) = (aim.product, self.pull.len());
+        let (s, y) = (&self.distance[..len], &self.multiplier[..len]);
+        let (ds, dy) = (&self.distance_move[..len], &self.multiplier_move[..len]);
+        if !matches!(aim.mode, Mode::Fresh { .. }) {
+            self.earlier_pull.resize(len, 0.0);
+            std::mem::swap(&mut self.pull, &mut self.earlier_pull);
+        }
         match aim.mode {
-            Mode::Fresh { trust } => self
-                .pull
-                .iter_mut()
-                .zip(moves)
-                .for_each(|(pull, (s, (ds, dy)))| *pull = (aim.product - trust * ds * dy) / s),
-            Mode::Centring((primal, dual)) => {
-                self.earlier_pull.clone_from(&self.pull);
-                let (least, most) = (aim.product / SPREAD, aim.product * SPREAD);
-                for ((pull, y), (s, (ds, dy))) in self.pull.iter_mut().zip(&self.multiplier).zip(moves) {
-                    let product = (s + primal * ds) * (y + dual * dy);
-                    *pull += (product.max(least).min(most) - product).max(-most) / s;
-                }
-            }
-            Mode::Undo => std::mem::swap(&mut self.pull, &mut self.earlier_pull),
+            Mode::Fresh { trust } if trust == 0.0 && product == 0.0 => self.pull.fill(0.0),
+            Mode::Fresh { trust } => vectorised(
+                #[inline(always)]
+                || {
+                    for (pull, (s, (ds, dy))) in self.pull.iter_mut().zip(s.iter().zip(ds.iter().zip(dy))) {
+                        *pull = (product - trust * ds * dy) / s;
+                    }
+                },
+            ),
+            Mode::Centring((primal, dual)) => vectorised(
+                #[inline(always)]
+                || {
+                    let (least, most, at_least) =
+                        (product / SPREAD, product * SPREAD, |a: f64, b: f64| if a > b { a } else { b });
+                    let pairs = s.iter().zip(y).zip(ds.iter().zip(dy));
+                    for ((pull, earlier), ((s, y), (ds, dy))) in self.pull.iter_mut().zip(&self.earlier_pull).zip(pairs)
+                    {
+                        let product = (s + primal * ds) * (y + dual * dy);
+                        let change = at_least(least - product, 0.0) - at_least(product - most, 0.0);
+                        *pull = earlier + at_least(change, -most) / s;
+                    }
+                },
+            ),
+            Mode::Undo => {}
         }
     }
 
@@ -174,24 +190,38 @@ impl Pairs {
             (change, self.pull[k] - self.multiplier[k] - self.ratio(k) * change);
     }
 
+    /// Sets all such pairs' directions from their multipliers' moves, and returns their reach.
+    pub fn follow_multipliers(&mut self) -> Lengths {
+        let (mut primal, mut dual) = (0, 0);
+        vectorised(
+            #[inline(always)]
+            || {
+                let pairs = self.distance.iter().zip(&self.multiplier).zip(self.pull.iter().zip(&self.multiplier_move));
+                let mut most = (0, 0);
+                for (ds, ((s, y), (pull, dy))) in self.distance_move.iter_mut().zip(pairs) {
+                    let inverse = y.recip();
+                    let fall = 1.0 - (pull - dy) * inverse;
+                    *ds = -fall * s;
+                    most = (most.0.max(fall.to_bits() as i64), most.1.max((-dy * inverse).to_bits() as i64));
+                }
+                (primal, dual) = most;
+            },
+        );
+        [primal, dual].map(|bits| f64::from_bits(bits as u64).recip().min(f64::MAX)).into()
+    }
+
     /// The longest steps that keep every entry positive.
     pub fn reach(&self) -> Lengths {
-        let longest = |values: &[f64], moves: &[f64]| {
-            let mut longest = f64::MAX;
-            for (value, change) in values.iter().zip(moves) {
-                if value + longest * change < 0.0 {
-                    longest = -value / change;
-                }
-            }
-            longest
-        };
+        let longest = |values, moves| largest(values, moves, |value, change| -change / value).recip().min(f64::MAX);
         (longest(&self.distance, &self.distance_move), longest(&self.multiplier, &self.multiplier_move))
     }
 
     pub fn gap(&self, (primal, dual): Lengths) -> f64 {
         let (s, y, ds, dy) = (&self.distance, &self.multiplier, &self.distance_move, &self.multiplier_move);
-        let moved = || primal * dot(ds, y) + dual * dot(s, dy) + primal * dual * dot(ds, dy);
-        dot(s, y) + if primal == 0.0 && dual == 0.0 { 0.0 } else { moved() }
+        if primal == 0.0 && dual == 0.0 {
+            return dot(s, y);
+        }
+        total([s, y, ds, dy], |[s, y, ds, dy]| (s + primal * ds) * (y + dual * dy))
     }
 
     pub fn advance(&mut self, (primal, dual): Lengths) {

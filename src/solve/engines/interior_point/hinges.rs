@@ -1,7 +1,7 @@
-//! Hinges z = max(l u, h u), with the distances z − h u and z − l u, and sums of the k largest entries,
-//! which are the least k t + Σ pos(u − t) over a threshold t (Rockafellar and Uryasev).
+//! Hinges z = max(l u, h u), with the distances z − h u and z − l u.
 
 use super::corners::{Aim, Context, Corners, Lengths, Linearised, Opening, Pairs, Step};
+use crate::linalg::vectorised;
 use crate::lower::{Block, Evaluation};
 use crate::solve::prepare::Units;
 
@@ -9,92 +9,133 @@ use crate::solve::prepare::Units;
 const OPENING: f64 = 0.3;
 
 pub struct Hinges<'p> {
-    block: &'p Block,
+    pub block: &'p Block,
     slopes: (f64, f64),
-    /// Two for each row.
-    pairs: Pairs,
-    /// For a sum of the largest entries, their count and each group's threshold.
-    count: Option<f64>,
-    thresholds: Vec<Threshold>,
+    /// The first pair of every row, and then the second.
+    pub pairs: Pairs,
 }
 
-#[derive(Clone, Copy, Default)]
-struct Threshold {
-    value: f64,
-    change: f64,
-    /// The sum of the hinges' curvatures, and by how much the sum of their slopes exceeds the count.
-    stiffness: f64,
-    excess: f64,
-    /// Its move if the rows and λ stood still.
-    drift: f64,
+/// One hinge as two springs, whose stiffnesses are its pairs' y/s.
+struct Springs {
+    /// Each one's share of their sum, that sum's reciprocal, and their stiffness in series.
+    shares: [f64; 2],
+    give: f64,
+    series: f64,
 }
 
+#[inline(always)]
+fn springs(s: [&[f64]; 2], y: [&[f64]; 2], k: usize) -> Springs {
+    let (first, second) = (y[0][k] * s[1][k], y[1][k] * s[0][k]);
+    let scale = (first + second).recip();
+    Springs {
+        shares: [first * scale, second * scale],
+        give: s[0][k] * s[1][k] * scale,
+        series: y[0][k] * scale * y[1][k],
+    }
+}
+
+#[inline(always)]
+pub fn halves(list: &[f64], len: usize) -> [&[f64]; 2] {
+    [&list[..len], &list[len..][..len]]
+}
+
+#[inline(always)]
+pub fn halves_mut(list: &mut [f64], len: usize) -> [&mut [f64]; 2] {
+    let (first, second) = list.split_at_mut(len);
+    [first, &mut second[..len]]
+}
+
+/// Each of these takes lists with an entry for each of the block's rows.
 impl<'p> Hinges<'p> {
-    pub fn new(block: &'p Block, slopes: (f64, f64), count: Option<f64>) -> Self {
-        let thresholds = vec![Threshold::default(); count.map_or(0, |_| block.outputs.len())];
-        Self { block, slopes, pairs: Pairs::new(2 * block.rows.len()), count, thresholds }
+    pub fn new(block: &'p Block, slopes: (f64, f64)) -> Self {
+        Self { block, slopes, pairs: Pairs::new(2 * block.rows.len()) }
     }
 
-    /// Each group's number, output and entries. An entry's row is its number past the block's first row.
-    fn groups(&self) -> impl Iterator<Item = (usize, usize, std::ops::Range<usize>)> + use<> {
-        let width = self.block.width;
-        self.block
-            .outputs
-            .clone()
-            .enumerate()
-            .map(move |(group, output)| (group, output, group * width..(group + 1) * width))
+    pub fn place(&mut self, inputs: &[f64], units: &[f64], weights: &[f64]) {
+        let ((low, high), len) = (self.slopes, inputs.len());
+        for (k, input) in inputs.iter().enumerate() {
+            let height = (low * input).max(high * input) + OPENING * (high - low) * units[k];
+            let (above, below) = (height - high * input, height - low * input);
+            let share = weights[k].abs().max(f64::MIN_POSITIVE) / (above + below);
+            (self.pairs.distance[k], self.pairs.distance[len + k]) = (above, below);
+            (self.pairs.multiplier[k], self.pairs.multiplier[len + k]) = (share * below, share * above);
+        }
     }
 
-    /// One hinge's curvature, slope and give.
-    #[inline]
-    fn local(&self, k: usize) -> (f64, f64, f64) {
-        let ((low, high), above, below) = (self.slopes, self.pairs.ratio(2 * k), self.pairs.ratio(2 * k + 1));
-        let give = (above + below).recip();
-        ((high - low).powi(2) * above * below * give, (high * above + low * below) * give, give)
+    pub fn write_subgradients(&self, out: &mut [f64]) {
+        let ((low, high), [a, b]) = (self.slopes, halves(&self.pairs.multiplier, out.len()));
+        out.iter_mut().zip(a.iter().zip(b)).for_each(|(out, (a, b))| *out = (high * a + low * b) / (a + b));
+    }
+
+    pub fn write_model(&self, curvatures: &mut [f64], slopes: &mut [f64], gives: &mut [f64]) {
+        let ((low, high), len) = (self.slopes, curvatures.len());
+        vectorised(
+            #[inline(always)]
+            || {
+                let (s, y) = (halves(&self.pairs.distance, len), halves(&self.pairs.multiplier, len));
+                let (curvatures, slopes, gives) = (&mut curvatures[..len], &mut slopes[..len], &mut gives[..len]);
+                for k in 0..len {
+                    let Springs { shares, give, series } = springs(s, y, k);
+                    (curvatures[k], slopes[k]) =
+                        ((high - low) * (high - low) * series, high * shares[0] + low * shares[1]);
+                    gives[k] = give;
+                }
+            },
+        );
+    }
+
+    pub fn write_aim(&self, weights: &[f64], adjoints: &mut [f64], lifts: &mut [f64]) {
+        let ((low, high), len) = (self.slopes, weights.len());
+        vectorised(
+            #[inline(always)]
+            || {
+                let (s, y) = (halves(&self.pairs.distance, len), halves(&self.pairs.multiplier, len));
+                let ([a, b], weights) = (halves(&self.pairs.pull, len), &weights[..len]);
+                let (adjoints, lifts) = (&mut adjoints[..len], &mut lifts[..len]);
+                for k in 0..len {
+                    let (Springs { shares, give, .. }, surplus) = (springs(s, y, k), a[k] + b[k] - weights[k]);
+                    adjoints[k] = high * a[k] + low * b[k] - (high * shares[0] + low * shares[1]) * surplus;
+                    lifts[k] = give * surplus;
+                }
+            },
+        );
+    }
+
+    /// Sets the direction in which the inputs move by `values`, and the `weights` by `changes`.
+    pub fn follow(&mut self, values: &[f64], weights: &[f64], changes: &[f64]) -> Lengths {
+        let (width, len) = (self.slopes.1 - self.slopes.0, values.len());
+        let Pairs { distance, multiplier, distance_move, multiplier_move, pull, .. } = &mut self.pairs;
+        vectorised(
+            #[inline(always)]
+            || {
+                let (s, y, pull) = (halves(distance, len), halves(multiplier, len), halves(pull, len));
+                let ([ds_a, ds_b], [dy_a, dy_b]) = (halves_mut(distance_move, len), halves_mut(multiplier_move, len));
+                let (values, weights, changes) = (&values[..len], &weights[..len], &changes[..len]);
+                for k in 0..len {
+                    let Springs { shares, give, series } = springs(s, y, k);
+                    let (surplus, spread) = (pull[0][k] + pull[1][k] - weights[k] - changes[k], width * values[k]);
+                    let first = pull[0][k] - y[0][k] - shares[0] * surplus + series * spread;
+                    let second = pull[1][k] - y[1][k] - shares[1] * surplus - series * spread;
+                    (ds_a[k], ds_b[k]) = (give * surplus - shares[1] * spread, give * surplus + shares[0] * spread);
+                    (dy_a[k], dy_b[k]) = (first, second);
+                }
+            },
+        );
+        self.pairs.reach()
     }
 }
 
 impl Corners for Hinges<'_> {
     fn start(&mut self, Context { units, at, .. }: &Context, _: Opening) {
-        let ((low, high), first) = (self.slopes, self.block.rows.start);
-        for (group, output, entries) in self.groups() {
-            let threshold = self.count.map_or(0.0, |count| {
-                let mut inputs = at.affine[first..][entries.clone()].to_vec();
-                self.thresholds[group].value = *inputs.select_nth_unstable_by(count as usize, |a, b| b.total_cmp(a)).1;
-                self.thresholds[group].value
-            });
-            let outer = at.output_adjoint[output].abs();
-            for k in entries {
-                let input = at.affine[first + k] - threshold;
-                let height = (low * input).max(high * input) + OPENING * (high - low) * units.row[first + k];
-                let (above, below) = (height - high * input, height - low * input);
-                let share = outer.max(f64::MIN_POSITIVE) / (above + below);
-                self.pairs.distance[2 * k..][..2].copy_from_slice(&[above, below]);
-                self.pairs.multiplier[2 * k..][..2].copy_from_slice(&[share * below, share * above]);
-            }
-        }
+        let Block { rows, outputs, .. } = self.block;
+        self.place(&at.affine[rows.clone()], &units.row[rows.clone()], &at.output_adjoint[outputs.clone()]);
     }
 
     fn publish(&self, at: &mut Evaluation) {
-        let ((low, high), first) = (self.slopes, self.block.rows.start);
-        for (group, output, entries) in self.groups() {
-            let threshold = self.thresholds.get(group).map_or(0.0, |threshold| threshold.value);
-            let mut sum = self.count.unwrap_or(0.0) * threshold;
-            for k in entries.clone() {
-                let (a, b) = (self.pairs.multiplier[2 * k], self.pairs.multiplier[2 * k + 1]);
-                sum += low * (at.affine[first + k] - threshold) + self.pairs.distance[2 * k + 1];
-                at.gradient[first + k] = (high * a + low * b) / (a + b);
-            }
-            at.output[output] = sum;
-            // A subgradient's entries sum to the count exactly, which the multipliers do only in the limit.
-            if let Some(count) = self.count {
-                let slopes = &mut at.gradient[first..][entries];
-                let (total, width) = (slopes.iter().sum::<f64>(), slopes.len() as f64);
-                let (end, factor) =
-                    if total > count { (0.0, count / total) } else { (1.0, (width - count) / (width - total)) };
-                slopes.iter_mut().for_each(|slope| *slope = end + factor * (*slope - end));
-            }
-        }
+        let Block { rows, outputs, .. } = self.block;
+        self.write_subgradients(&mut at.gradient[rows.clone()]);
+        let terms = at.affine[rows.clone()].iter().zip(&self.pairs.distance[rows.len()..]);
+        at.output[outputs.clone()].iter_mut().zip(terms).for_each(|(out, (input, s))| *out = self.slopes.0 * input + s);
     }
 
     fn degree(&self) -> usize {
@@ -106,79 +147,38 @@ impl Corners for Hinges<'_> {
     }
 
     fn linearise(&mut self, _: &Context, Linearised { local, give, .. }: &mut Linearised) -> Option<()> {
-        let first = self.block.rows.start;
-        for (group, output, entries) in self.groups() {
-            let mut sums = (0.0, 0.0, 0.0);
-            for k in entries.clone() {
-                let (curvature, slope, give) = self.local(k);
-                (local.diagonal[first + k], local.gradient[first + k]) = (curvature, slope);
-                sums = (sums.0 + curvature, sums.1 + slope, sums.2 + give);
-            }
-            give[output] = sums.2;
-            if let Some(count) = self.count {
-                let (stiffness, excess) = (sums.0, sums.1 - count);
-                for row in entries.map(|k| first + k) {
-                    local.vector[row] = local.diagonal[row] / stiffness;
-                    local.gradient[row] -= excess * local.vector[row];
-                }
-                (local.weight[output], give[output]) = (-stiffness, sums.2 + excess * excess / stiffness);
-                self.thresholds[group] = Threshold { stiffness, excess, ..self.thresholds[group] };
-            }
-        }
+        let Block { rows, outputs, .. } = self.block;
+        self.write_model(
+            &mut local.diagonal[rows.clone()],
+            &mut local.gradient[rows.clone()],
+            &mut give[outputs.clone()],
+        );
         Some(())
     }
 
     fn aim(&mut self, Context { at, .. }: &Context, aim: &mut Aim) {
-        let ((low, high), first) = (self.slopes, self.block.rows.start);
+        let Block { rows, outputs, .. } = self.block;
         self.pairs.aim(aim);
-        for (group, output, entries) in self.groups() {
-            let (outer, mut lift, mut total) = (at.output_adjoint[output], 0.0, 0.0);
-            for k in entries.clone() {
-                let ((_, slope, give), a, b) = (self.local(k), self.pairs.pull[2 * k], self.pairs.pull[2 * k + 1]);
-                aim.adjoint[first + k] = high * a + low * b - slope * (a + b - outer);
-                (lift, total) = (lift + give * (a + b - outer), total + aim.adjoint[first + k]);
-            }
-            if let Some(count) = self.count {
-                let drift = (total - count * outer) / self.thresholds[group].stiffness;
-                entries.for_each(|k| aim.adjoint[first + k] -= self.local(k).0 * drift);
-                (self.thresholds[group].drift, lift) = (drift, lift - self.thresholds[group].excess * drift);
-            }
-            aim.lift[output] = lift;
-        }
+        self.write_aim(
+            &at.output_adjoint[outputs.clone()],
+            &mut aim.adjoint[rows.clone()],
+            &mut aim.lift[outputs.clone()],
+        );
     }
 
     fn recover(&mut self, Context { at, .. }: &Context, step: &Step) -> Lengths {
-        let ((low, high), values) = (self.slopes, &step.values[self.block.rows.clone()]);
-        for (group, output, entries) in self.groups() {
-            let shift = self.thresholds.get(group).map_or(0.0, |threshold| {
-                let push: f64 = entries.clone().map(|k| self.local(k).0 * values[k]).sum();
-                threshold.drift + (threshold.excess * step.pulls[output] + push) / threshold.stiffness
-            });
-            if let Some(threshold) = self.thresholds.get_mut(group) {
-                threshold.change = shift;
-            }
-            for k in entries {
-                let (above, below) = (self.pairs.ratio(2 * k), self.pairs.ratio(2 * k + 1));
-                let surplus = self.pairs.pull[2 * k] + self.pairs.pull[2 * k + 1]
-                    - at.output_adjoint[output]
-                    - step.pulls[output];
-                let (spread, give) = ((high - low) * (values[k] - shift), (above + below).recip());
-                self.pairs.set_move(2 * k, (surplus - below * spread) * give);
-                self.pairs.set_move(2 * k + 1, (surplus + above * spread) * give);
-            }
-        }
-        self.pairs.reach()
+        let Block { rows, outputs, .. } = self.block;
+        self.follow(&step.values[rows.clone()], &at.output_adjoint[outputs.clone()], &step.pulls[outputs.clone()])
     }
 
     fn advance(&mut self, lengths: Lengths) {
         self.pairs.advance(lengths);
-        self.thresholds.iter_mut().for_each(|threshold| threshold.value += lengths.0 * threshold.change);
     }
 
     fn mark_kinks(&self, units: &Units, at: &mut Evaluation) {
-        for (k, row) in self.block.rows.clone().enumerate().filter(|_| self.count.is_none()) {
-            let (a, b) = (self.pairs.multiplier[2 * k], self.pairs.multiplier[2 * k + 1]);
-            let is_at_kink = at.affine[row].abs() < 1e-2 * units.row[row] * a.min(b) / (a + b);
+        let [a, b] = halves(&self.pairs.multiplier, self.block.rows.len());
+        for (row, (a, b)) in self.block.rows.clone().zip(a.iter().zip(b)) {
+            let is_at_kink = at.affine[row].abs() * (a + b) < 1e-2 * units.row[row] * a.min(*b);
             at.diagonal[row] = if is_at_kink { units.penalty[row] } else { 0.0 };
         }
     }

@@ -3,12 +3,13 @@
 //! With the weight λ on it, p and q have the multipliers λ (d − y) and λ (d + y).
 
 use super::corners::{Aim, Context, Corners, Lengths, Linearised, Opening, Pairs, Step};
+use super::hinges::{halves, halves_mut};
 use crate::lower::{Block, Evaluation};
 
 pub struct Huber<'p> {
     block: &'p Block,
     threshold: f64,
-    /// Two for each row.
+    /// The first pair of every row, and then the second.
     pairs: Pairs,
     /// For each row, the change of λ y is `stiffness` · (Δu + `residual`).
     stiffness: Vec<f64>,
@@ -22,7 +23,7 @@ impl<'p> Huber<'p> {
     }
 
     fn slope(&self, k: usize) -> f64 {
-        let (above, below) = (self.pairs.multiplier[2 * k], self.pairs.multiplier[2 * k + 1]);
+        let (above, below) = (self.pairs.multiplier[k], self.pairs.multiplier[self.stiffness.len() + k]);
         self.threshold * (below - above) / (below + above)
     }
 }
@@ -35,8 +36,9 @@ impl Corners for Huber<'_> {
             let (input, opening) = (at.affine[row], OPENING * units.row[row]);
             let (above, below) = (input.max(0.0) + opening, (-input).max(0.0) + opening);
             let share = 2.0 * self.threshold * at.output_adjoint[output].max(f64::MIN_POSITIVE) / (above + below);
-            self.pairs.distance[2 * k..][..2].copy_from_slice(&[above, below]);
-            self.pairs.multiplier[2 * k..][..2].copy_from_slice(&[share * below, share * above]);
+            let other = self.stiffness.len() + k;
+            (self.pairs.distance[k], self.pairs.distance[other]) = (above, below);
+            (self.pairs.multiplier[k], self.pairs.multiplier[other]) = (share * below, share * above);
         }
     }
 
@@ -66,34 +68,36 @@ impl Corners for Huber<'_> {
     }
 
     fn linearise(&mut self, Context { at, .. }: &Context, Linearised { local, .. }: &mut Linearised) -> Option<()> {
-        for (k, (row, output)) in self.block.rows.clone().zip(self.block.outputs.clone()).enumerate() {
-            let give = at.output_adjoint[output].recip()
-                + self.pairs.ratio(2 * k).recip()
-                + self.pairs.ratio(2 * k + 1).recip();
-            (self.stiffness[k], local.diagonal[row]) = (give.recip(), give.recip());
+        let (len, weights) = (self.stiffness.len(), &at.output_adjoint[self.block.outputs.clone()]);
+        let (s, y) = (halves(&self.pairs.distance, len), halves(&self.pairs.multiplier, len));
+        for (k, (stiffness, weight)) in self.stiffness.iter_mut().zip(weights).enumerate() {
+            *stiffness = (weight.recip() + s[0][k] / y[0][k] + s[1][k] / y[1][k]).recip();
         }
+        local.diagonal[self.block.rows.clone()].copy_from_slice(&self.stiffness);
         Some(())
     }
 
     fn aim(&mut self, Context { at, .. }: &Context, aim: &mut Aim) {
         self.pairs.aim(aim);
-        for (k, row) in self.block.rows.clone().enumerate() {
-            let rest = |pair: usize| self.pairs.pull[pair] / self.pairs.ratio(pair);
-            self.residual[k] = at.affine[row] - at.gradient[row] - rest(2 * k) + rest(2 * k + 1);
-            aim.adjoint[row] += self.stiffness[k] * self.residual[k];
+        let (first, len) = (self.block.rows.start, self.stiffness.len());
+        let [s, y, pull] =
+            [&self.pairs.distance, &self.pairs.multiplier, &self.pairs.pull].map(|list| halves(list, len));
+        let (inputs, slopes, adjoints) =
+            (&at.affine[first..][..len], &at.gradient[first..][..len], &mut aim.adjoint[first..][..len]);
+        for (k, (residual, stiffness)) in self.residual.iter_mut().zip(&self.stiffness).enumerate() {
+            *residual = inputs[k] - slopes[k] - pull[0][k] * s[0][k] / y[0][k] + pull[1][k] * s[1][k] / y[1][k];
+            adjoints[k] += stiffness * *residual;
         }
     }
 
     fn recover(&mut self, _: &Context, step: &Step) -> Lengths {
-        for (k, row) in self.block.rows.clone().enumerate() {
-            let force = self.stiffness[k] * (step.values[row] + self.residual[k]);
-            for (pair, change) in [(2 * k, -force), (2 * k + 1, force)] {
-                self.pairs.multiplier_move[pair] = change;
-                self.pairs.distance_move[pair] =
-                    (self.pairs.pull[pair] - change) / self.pairs.ratio(pair) - self.pairs.distance[pair];
-            }
+        let [first, second] = halves_mut(&mut self.pairs.multiplier_move, self.stiffness.len());
+        let rows = self.stiffness.iter().zip(&self.residual).zip(&step.values[self.block.rows.clone()]);
+        for ((first, second), ((stiffness, residual), value)) in first.iter_mut().zip(second).zip(rows) {
+            *second = stiffness * (value + residual);
+            *first = -*second;
         }
-        self.pairs.reach()
+        self.pairs.follow_multipliers()
     }
 
     fn advance(&mut self, lengths: Lengths) {

@@ -8,6 +8,7 @@ mod cone;
 mod corners;
 mod hinges;
 mod huber;
+mod largest;
 mod lift;
 mod maxima;
 mod norms;
@@ -139,11 +140,11 @@ fn corners<'p>(problem: &'p Problem, block: &'p Block, exact: &'p Envelope) -> V
             .any(|term| block.outputs.contains(&term.0))
     };
     let own: Box<dyn Corners> = match (block.hinge(), block.atom().and_then(|atom| atom.epigraph()), &block.kind) {
-        (Some(slopes), ..) => Box::new(hinges::Hinges::new(block, slopes, None)),
+        (Some(slopes), ..) => Box::new(hinges::Hinges::new(block, slopes)),
         (_, Some(Epigraph::Huber(threshold)), _) if threshold > 0.0 && !is_in_a_constraint() => {
             Box::new(huber::Huber::new(block, threshold))
         }
-        (_, Some(Epigraph::Largest(count)), _) => Box::new(hinges::Hinges::new(block, (0.0, 1.0), Some(count))),
+        (_, Some(Epigraph::Largest(count)), _) => Box::new(largest::Largest::new(block, count)),
         (_, Some(Epigraph::Maximum), _) => Box::new(maxima::Maxima::new(block, &[1.0])),
         (_, Some(Epigraph::Magnitude), _) => Box::new(maxima::Maxima::new(block, &[1.0, -1.0])),
         (_, Some(Epigraph::Euclidean), _) => Box::new(norms::Norms::new(block, problem.interval_rows().count())),
@@ -178,6 +179,8 @@ struct State<'p> {
     corners: Vec<Box<dyn Corners + 'p>>,
     linearised: Linearised,
     kkt: Kkt,
+    /// The proximal term's diagonal in the present step.
+    proximal: Vec<f64>,
     /// The regularisation's floor, which rises each time a factorisation proves too inexact.
     least_regularisation: f64,
     /// By how much the smooth atoms left their tangents in the last step.
@@ -199,6 +202,7 @@ impl<'p> State<'p> {
             corners,
             linearised: Linearised { local, give: vec![0.0; problem.outputs()], regularisation: FIRST_REGULARISATION },
             kkt,
+            proximal: Vec::new(),
             least_regularisation: LEAST_REGULARISATION,
             departure: 0.0,
         }
@@ -240,8 +244,8 @@ impl<'p> State<'p> {
             }
             let stuck = patience[1].note(estimate.violation.max(f64::MIN_POSITIVE), 0.9);
             // Where the constraints clash, the multipliers grow along a Farkas vector until the objective is lost beside them.
-            let force = self.at.adjoint.iter().zip(&self.units.row).map(|(y, unit)| y.abs() * unit).fold(0.0, f64::max)
-                / self.units.cost;
+            let force =
+                crate::linalg::largest(&self.at.adjoint, &self.units.row, |y, unit| y.abs() * unit) / self.units.cost;
             if force > HUGE && estimate.residuals.feasibility > tolerance && !referee.is_feasibility_settled() {
                 if force > 3.0 * tried && referee.farkas(&lifted.undo(self.propose(false))) {
                     break Ending::Accepted;
@@ -264,7 +268,9 @@ impl<'p> State<'p> {
         let mut tangents = self.at.input.clone();
         for corners in &self.corners {
             corners.tangents(&mut tangents);
-            corners.mark_kinks(self.units, &mut self.at);
+            if snap {
+                corners.mark_kinks(self.units, &mut self.at);
+            }
         }
         let point = super::snap::snapped(self.problem, &self.envelope, &self.at, &self.x, snap);
         Proposal { point, slopes: self.at.gradient.clone(), tangents }

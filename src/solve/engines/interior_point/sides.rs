@@ -3,76 +3,91 @@
 //! A distance need not equal its row's distance from the bound until the end, so any start will do.
 
 use super::corners::{Aim, Context, Corners, Lengths, Linearised, Opening, Pairs, Step};
+use crate::linalg::axpy;
 use crate::lower::{Evaluation, Problem};
 use crate::solve::prepare::Units;
 
 /// sign · (bound − row) ≥ 0.
+#[derive(Clone, Copy)]
 struct Side {
-    row: usize,
-    sign: f64,
+    row: u32,
+    sign: f32,
     bound: f64,
-    /// Its weight in the Newton matrix, and that weight's share among its row's sides.
-    weight: f64,
-    share: f64,
-    /// Its multiplier's change is weight · (gap + sign · the row's move), and the row's sides balance at `target`.
-    gap: f64,
-    target: f64,
 }
 
-struct Equality {
-    row: usize,
-    multiplier: f64,
-    change: f64,
+/// The two sides of a row, as springs in series. Their multipliers change by `common` and by shares of the row's force.
+#[derive(Clone, Copy, Default)]
+struct Band {
+    shares: [f64; 2],
+    stiffness: f64,
+    common: f64,
 }
 
 pub struct Sides {
+    /// First those that are alone on their row, and then each band's floor and ceiling.
     sides: Vec<Side>,
-    equalities: Vec<Equality>,
+    alone: usize,
+    bands: Vec<Band>,
     pairs: Pairs,
+    /// For each pair, s/y.
+    gives: Vec<f64>,
+    /// The rows that read atoms.
+    nested: Vec<usize>,
+    /// The equalities' rows, multipliers and the moves of those.
+    equalities: Vec<usize>,
+    multipliers: Vec<f64>,
+    changes: Vec<f64>,
+}
+
+impl Side {
+    #[inline]
+    fn row(&self) -> usize {
+        self.row as usize
+    }
+
+    #[inline]
+    fn sign(&self) -> f64 {
+        f64::from(self.sign)
+    }
 }
 
 impl Sides {
     pub fn new(problem: &Problem) -> Self {
-        let (mut sides, mut equalities) = (Vec::new(), Vec::new());
-        for row in problem.interval_rows() {
+        let (mut sides, mut paired, mut equalities, mut nested) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        for row in problem.interval_rows().filter(|&row| !problem.is_off(row)) {
+            let both = [(-1.0, problem.floor[row]), (1.0, problem.ceiling[row])];
+            let both = both.map(|(sign, bound)| Side { row: row as u32, sign, bound });
             if problem.floor[row] == problem.ceiling[row] {
-                equalities.push(Equality { row, multiplier: 0.0, change: 0.0 });
-            } else {
-                let finite = [(-1.0, problem.floor[row]), (1.0, problem.ceiling[row])]
-                    .into_iter()
-                    .filter(|side| side.1.is_finite());
-                sides.extend(finite.map(|(sign, bound)| Side {
-                    row,
-                    sign,
-                    bound,
-                    weight: 0.0,
-                    share: 0.0,
-                    gap: 0.0,
-                    target: 0.0,
-                }));
+                equalities.push(row);
+                continue;
             }
+            let list = if both.iter().all(|side| side.bound.is_finite()) { &mut paired } else { &mut sides };
+            list.extend(both.into_iter().filter(|side| side.bound.is_finite()));
+            nested.extend((problem.nested.row(row).len() > 0).then_some(row));
         }
-        Self { pairs: Pairs::new(sides.len()), sides, equalities }
+        let (alone, bands, zeros) = (sides.len(), vec![Band::default(); paired.len() / 2], vec![0.0; equalities.len()]);
+        sides.extend(paired);
+        let (pairs, gives) = (Pairs::new(sides.len()), vec![0.0; sides.len()]);
+        Self { sides, alone, bands, pairs, gives, nested, equalities, multipliers: zeros.clone(), changes: zeros }
     }
 }
 
 impl Corners for Sides {
     fn start(&mut self, Context { problem, units, at }: &Context, opening: Opening) {
         for (k, side) in self.sides.iter().enumerate() {
-            let room = if problem.nested.row(side.row).len() > 0 {
-                0.0
-            } else {
-                side.sign * (side.bound - at.input[side.row])
-            };
-            self.pairs.distance[k] = room.max(opening.distance * units.row[side.row]);
+            let is_nested = !self.nested.is_empty() && problem.nested.row(side.row()).len() > 0;
+            let room = if is_nested { 0.0 } else { side.sign() * (side.bound - at.input[side.row()]) };
+            self.pairs.distance[k] = room.max(opening.distance * units.row[side.row()]);
             self.pairs.multiplier[k] = opening.product / self.pairs.distance[k];
         }
     }
 
     fn publish(&self, at: &mut Evaluation) {
-        self.equalities.iter().for_each(|equality| at.gradient[equality.row] = equality.multiplier);
-        self.sides.iter().for_each(|side| at.gradient[side.row] = 0.0);
-        self.sides.iter().zip(&self.pairs.multiplier).for_each(|(side, y)| at.gradient[side.row] += side.sign * y);
+        let (gradient, (alone, paired)) = (&mut at.gradient[..], self.pairs.multiplier.split_at(self.alone));
+        self.equalities.iter().zip(&self.multipliers).for_each(|(&row, &y)| gradient[row] = y);
+        self.sides.iter().zip(alone).for_each(|(side, y)| gradient[side.row()] = side.sign() * y);
+        let bands = self.sides[self.alone..].as_chunks::<2>().0.iter().zip(paired.as_chunks::<2>().0);
+        bands.for_each(|(sides, [below, above])| gradient[sides[0].row()] = above - below);
     }
 
     fn degree(&self) -> usize {
@@ -88,58 +103,75 @@ impl Corners for Sides {
     }
 
     fn linearise(&mut self, Context { problem, units, .. }: &Context, out: &mut Linearised) -> Option<()> {
-        let softness = |row: usize| out.regularisation / units.penalty[row];
-        self.equalities.iter().for_each(|equality| out.local.diagonal[equality.row] = softness(equality.row).recip());
-        for (k, side) in self.sides.iter_mut().enumerate() {
-            side.weight = (self.pairs.distance[k] / self.pairs.multiplier[k] + softness(side.row)).recip();
+        let (diagonal, penalty, regularisation) = (&mut out.local.diagonal[..], &units.penalty[..], out.regularisation);
+        let weight = |row: usize, give: f64| penalty[row] / (give * penalty[row] + regularisation);
+        self.equalities.iter().for_each(|&row| diagonal[row] = weight(row, 0.0));
+        let pairs = self.pairs.distance.iter().zip(&self.pairs.multiplier);
+        self.gives.iter_mut().zip(pairs).for_each(|(give, (s, y))| *give = s / y);
+        let (alone, paired) = self.gives.split_at(self.alone);
+        self.sides.iter().zip(alone).for_each(|(side, &give)| diagonal[side.row()] = weight(side.row(), give));
+        let rows = self.sides[self.alone..].iter().step_by(2).map(Side::row);
+        for ((band, gives), row) in self.bands.iter_mut().zip(paired.as_chunks::<2>().0).zip(rows) {
+            let weights = gives.map(|give| weight(row, give));
+            diagonal[row] = weights[0] + weights[1];
+            band.shares = weights.map(|weight| weight / diagonal[row]);
+            band.stiffness = weights[0] * band.shares[1];
         }
-        for sides in self.sides.chunk_by_mut(|a, b| a.row == b.row) {
-            let (row, stiffness) = (sides[0].row, sides.iter().map(|side| side.weight).sum::<f64>());
-            sides.iter_mut().for_each(|side| side.share = side.weight / stiffness);
-            // The atoms under a row give way in series with its sides.
+        // The atoms under a row give way in series with its sides.
+        for &row in &self.nested {
             let give: f64 = problem.nested.row(row).map(|(output, weight)| weight * weight * out.give[output]).sum();
-            out.local.diagonal[row] = stiffness / (1.0 + stiffness * give);
+            diagonal[row] /= 1.0 + diagonal[row] * give;
         }
         Some(())
     }
 
     fn aim(&mut self, Context { problem, at, .. }: &Context, aim: &mut Aim) {
-        self.equalities.iter().for_each(|&Equality { row, .. }| aim.targets[row] = problem.floor[row] - at.input[row]);
         self.pairs.aim(aim);
-        for (k, side) in self.sides.iter_mut().enumerate() {
-            side.gap = side.sign * (at.input[side.row] - side.bound) + self.pairs.pull[k] / self.pairs.ratio(k);
+        let (targets, input) = (&mut aim.targets[..], &at.input[..]);
+        self.equalities.iter().for_each(|&row| targets[row] = problem.floor[row] - input[row]);
+        // Where its row would be if a side's multiplier stood still, as a move.
+        let rest = |side: &Side, pull: f64, give: f64| side.bound - input[side.row()] - side.sign() * pull * give;
+        let [(pulls, paired_pulls), (gives, paired_gives)] =
+            [&self.pairs.pull, &self.gives].map(|list| list.split_at(self.alone));
+        for ((side, &pull), &give) in self.sides.iter().zip(pulls).zip(gives) {
+            targets[side.row()] = rest(side, pull, give);
         }
-        for sides in self.sides.chunk_by_mut(|a, b| a.row == b.row) {
-            let target = -sides.iter().map(|side| side.sign * side.share * side.gap).sum::<f64>();
-            sides.iter_mut().for_each(|side| side.target = target);
-            aim.targets[sides[0].row] = target - problem.nested.row_dot(sides[0].row, &aim.lift);
+        let paired = paired_pulls.as_chunks::<2>().0.iter().zip(paired_gives.as_chunks::<2>().0);
+        for ((band, sides), (pulls, gives)) in
+            self.bands.iter_mut().zip(self.sides[self.alone..].as_chunks::<2>().0).zip(paired)
+        {
+            let (below, above) = (rest(&sides[0], pulls[0], gives[0]), rest(&sides[1], pulls[1], gives[1]));
+            targets[sides[0].row()] = band.shares[0] * below + band.shares[1] * above;
+            band.common = band.stiffness * (below - above);
         }
+        self.nested.iter().for_each(|&row| targets[row] -= problem.nested.row_dot(row, &aim.lift));
     }
 
-    fn recover(&mut self, _: &Context, step: &Step) -> Lengths {
-        self.equalities.iter_mut().for_each(|equality| equality.change = step.forces[equality.row]);
-        for (k, side) in self.sides.iter().enumerate() {
-            let change =
-                side.weight * (side.gap + side.sign * side.target) + side.sign * side.share * step.forces[side.row];
-            self.pairs.multiplier_move[k] = change;
-            self.pairs.distance_move[k] = (self.pairs.pull[k] - change) / self.pairs.ratio(k) - self.pairs.distance[k];
+    fn recover(&mut self, _: &Context, &Step { forces, .. }: &Step) -> Lengths {
+        self.changes.iter_mut().zip(&self.equalities).for_each(|(change, &row)| *change = forces[row]);
+        let (alone, paired) = self.pairs.multiplier_move.split_at_mut(self.alone);
+        alone.iter_mut().zip(&self.sides).for_each(|(change, side)| *change = side.sign() * forces[side.row()]);
+        let bands = self.bands.iter().zip(self.sides[self.alone..].as_chunks::<2>().0);
+        for (changes, (band, sides)) in paired.as_chunks_mut::<2>().0.iter_mut().zip(bands) {
+            let force = forces[sides[0].row()];
+            *changes = [band.common - band.shares[0] * force, band.common + band.shares[1] * force];
         }
-        self.pairs.reach()
+        self.pairs.follow_multipliers()
     }
 
     fn advance(&mut self, lengths: Lengths) {
         self.pairs.advance(lengths);
-        self.equalities.iter_mut().for_each(|equality| equality.multiplier += lengths.1 * equality.change);
+        axpy(lengths.1, &self.changes, &mut self.multipliers);
     }
 
     fn mark_kinks(&self, units: &Units, at: &mut Evaluation) {
         /// A move to the bound of at most this many units spoils no other row.
         const NEAR: f64 = 1e-8;
-        self.sides.iter().for_each(|side| at.diagonal[side.row] = 0.0);
+        self.sides.iter().for_each(|side| at.diagonal[side.row()] = 0.0);
         for (k, side) in self.sides.iter().enumerate() {
-            let unit = units.row[side.row];
+            let unit = units.row[side.row()];
             if self.pairs.distance[k] < unit * NEAR.min(self.pairs.multiplier[k] * unit / units.cost) {
-                at.diagonal[side.row] = units.penalty[side.row];
+                at.diagonal[side.row()] = units.penalty[side.row()];
             }
         }
     }

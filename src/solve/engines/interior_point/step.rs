@@ -3,17 +3,23 @@
 use super::corners::{Aim, Context, Lengths, Mode, Opening, Step};
 use super::{State, is_curved, is_logdet};
 use crate::atoms::Interval;
-use crate::linalg::axpy;
 use crate::linalg::system::{NewtonMatrix, Solved};
+use crate::linalg::{axpy, norm_inf};
 use crate::lower::{Block, Kind};
 
 use crate::solve::engines::kkt::{Kkt, Rest};
 
+pub fn knob(name: &str, default: f64) -> f64 {
+    std::env::var(name).map_or(default, |v| v.parse().unwrap())
+}
 /// Keeps the least-squares start within a few units where nothing else holds a variable.
 const FIRST_PROXIMAL: f64 = 0.01;
 
 /// The share of the natural curvature with which that start draws the inputs of smooth atoms.
 const SMOOTH_PULL: f64 = 0.1;
+
+/// An accuracy that is taken on trust.
+const UNCHECKED: f64 = 1e-2;
 
 impl State<'_> {
     fn is_semidefinite(&self) -> bool {
@@ -111,27 +117,36 @@ impl State<'_> {
         }
         self.corners.iter_mut().try_for_each(|corners| corners.linearise(&context, &mut self.linearised))?;
         self.kkt.curvature.refresh(problem, &self.envelope, &self.linearised.local, false);
+        self.proximal = self.units.proximal(&self.x, self.linearised.regularisation);
         self.with_matrix(|system, matrix| system.factor(matrix)).then_some(())?;
 
-        let (_, reach) = self.direction(0.0, Mode::Fresh { trust: 0.0 }, Err(1e-2));
+        let (_, reach) = self.direction(0.0, Mode::Fresh { trust: 0.0 }, Err(UNCHECKED));
         let predicted = (reach.0.min(1.0), reach.1.min(1.0));
         let (shortest, is_semidefinite) = (predicted.0.min(predicted.1), self.is_semidefinite());
-        let shrinkage = (self.gap(predicted) / gap).clamp(1e-2, 1.0).powi(if is_semidefinite { 2 } else { 3 });
+        let shrinkage = (self.gap(predicted) / gap).clamp(1e-2, 1.0).powi(if is_semidefinite {
+            2
+        } else {
+            knob("POW", 3.0) as i32
+        });
         let accuracy = if gap < 1e-3 * self.units.cost * degree { 1e-7 } else { 1e-5 };
         // After a short predictor, its second-order term says little about the full step.
         // The corners are kept as round as the smooth atoms are uncertain.
         let aimed = (shrinkage * gap).max(gap.min(self.departure));
         let product = if gap > 0.0 { aimed / degree } else { 0.0 };
-        let corrected = self.direction(product, Mode::Fresh { trust: (10.0 * shortest).min(1.0) }, Err(accuracy));
+        let corrected =
+            self.direction(product, Mode::Fresh { trust: (knob("TRUST", 10.0) * shortest).min(1.0) }, Err(accuracy));
         let (solved, reach) = if is_semidefinite { corrected } else { self.centre(corrected, product, accuracy) };
         // After a short step the point stays farther from its corners, so that the next has room.
-        let fraction =
-            if is_semidefinite { 0.9 + 0.08 * shortest } else { 0.999 - 0.1 * (1.0 - reach.0.min(reach.1).min(1.0)) };
+        let fraction = if is_semidefinite {
+            0.9 + 0.08 * shortest
+        } else {
+            knob("TOP", 0.999) - knob("BACK", 0.1) * (1.0 - reach.0.min(reach.1).min(1.0))
+        };
         let lengths = self.damp(((fraction * reach.0).min(1.0), (fraction * reach.1).min(1.0)), gap)?;
         (solved.error <= WORST_ERROR
             && self.meets_equalities(&solved)
             && self.gap(lengths).is_finite()
-            && solved.slots.iter().all(|slot| slot.is_finite()))
+            && norm_inf(&solved.slots).is_finite())
         .then_some(())?;
         axpy(lengths.0, &solved.step, &mut self.x);
         axpy(lengths.0, &problem.affine_slopes(&solved), &mut self.at.affine);
@@ -157,15 +172,17 @@ impl State<'_> {
     /// Lengthens a short step by further solves, for as long as each gains enough.
     fn centre(&mut self, (mut solved, mut reach): (Solved, Lengths), product: f64, accuracy: f64) -> (Solved, Lengths) {
         /// A step below this is short. Each solve asks for one half as long again and a little more, and must gain a fifth.
-        const SHORT: f64 = 0.6;
-        const MOST_SOLVES: usize = 2;
+        #[allow(non_snake_case)]
+        let (SHORT, MOST_SOLVES) = (knob("SHORT", 0.6), knob("SOLVES", 2.0) as usize);
         let capped = |(primal, dual): Lengths| (primal.min(1.0), dual.min(1.0));
+        // A factorisation that needed no refinement for one right side needs none for one so like it.
+        let accuracy = if self.kkt.system.has_refined { accuracy } else { UNCHECKED };
         for _ in 0..MOST_SOLVES {
             let now = capped(reach);
             if now.0.min(now.1) > SHORT {
                 break;
             }
-            let ask = |length: f64| 1.5 * length + 0.2;
+            let ask = |length: f64| knob("ASKM", 1.5) * length + knob("ASK", 0.2);
             let (other, farther) =
                 self.direction(product, Mode::Centring(capped((ask(now.0), ask(now.1)))), Err(accuracy));
             let then = capped(farther);
@@ -173,7 +190,7 @@ impl State<'_> {
                 return self.direction(product, Mode::Undo, Ok(solved));
             }
             (solved, reach) = (other, farther);
-            if then.0 * then.1 < 1.2 * now.0 * now.1 {
+            if then.0 * then.1 < knob("GAIN", 1.2) * now.0 * now.1 {
                 break;
             }
         }
@@ -197,11 +214,10 @@ impl State<'_> {
     }
 
     fn with_matrix<T>(&mut self, work: impl FnOnce(&mut crate::linalg::system::System, &NewtonMatrix) -> T) -> T {
-        let diagonal = self.units.proximal(&self.x, self.linearised.regularisation);
         let operators: Vec<_> = self.corners.iter().filter_map(|corners| corners.operator()).collect();
         self.kkt.with_matrix(
             self.problem,
-            &Rest { diagonal: &diagonal, output_adjoint: &self.at.output_adjoint, operators: &operators },
+            &Rest { diagonal: &self.proximal, output_adjoint: &self.at.output_adjoint, operators: &operators },
             work,
         )
     }
@@ -216,8 +232,8 @@ impl State<'_> {
             Aim { product, mode, adjoint: self.at.adjoint.clone(), targets, lift: vec![0.0; problem.outputs()] };
         self.corners.iter_mut().for_each(|corners| corners.aim(&Context { problem, units, at: &self.at }, &mut aim));
         let solved = known.unwrap_or_else(|accuracy| {
-            let descent: Vec<f64> =
-                problem.basis.transposed(&problem.linear, &aim.adjoint).iter().map(|slope| -slope).collect();
+            let mut descent = problem.basis.transposed(&problem.linear, &aim.adjoint);
+            descent.iter_mut().for_each(|slope| *slope = -*slope);
             self.with_matrix(|system, matrix| system.solve(matrix, &descent, &aim.targets, accuracy, &|| true))
         });
 

@@ -17,7 +17,7 @@ use crate::solve::run::Run;
 use crate::solve::verify::Proposal;
 use dual::Dual;
 use standard::Standard;
-use tableau::{Halt, Standing, Tableau};
+use tableau::{Halt, LEAST_REPLACEMENTS, Standing, Tableau};
 
 /// In natural units. After a refusal the pivots go on, to the square of this share of it at the last.
 const TOLERANCE: f64 = 1e-8;
@@ -26,7 +26,7 @@ const TIGHTER: f64 = 1e-2;
 pub struct Simplex {
     /// Without the objective, it only settles whether the constraints can hold.
     pub has_cost: bool,
-    /// The work at which it gives up, in passes over the constraints.
+    /// The work at which it gives up, in passes over the variables.
     pub passes: usize,
 }
 
@@ -51,8 +51,8 @@ impl Engine for Simplex {
         const LEAST_ENTRIES: usize = 1000;
         let lp = self.fits(problem).then(|| Standard::of(problem, units, self.has_cost))?;
         let mut t = Tableau::new(&lp, TOLERANCE);
-        let most_work = self.passes * (lp.columns.nnz() + 2 * lp.cost.len()).max(LEAST_ENTRIES);
-        let mut search = Search { problem, dual: Dual::new(&t), most_work, run };
+        let most_work = self.passes * (lp.columns.nnz() / 4 + 4 * lp.cost.len()).max(LEAST_ENTRIES);
+        let mut search = Search { problem, dual: Dual::new(&t), most_work, mark: (0, 0), run };
         let proposal = match &from {
             None => search.start(&mut t),
             Some(from) => crossover::cross(&mut t, lp.read(&from.proposal), &mut |t| search.may_go_on(t)),
@@ -85,14 +85,32 @@ struct Search<'a, 'r> {
     problem: &'a Problem,
     dual: Dual,
     most_work: usize,
+    /// The work and the pivots at the last refresh.
+    mark: (usize, usize),
     run: &'a mut Run<'r>,
 }
 
 impl Search<'_, '_> {
-    /// Counts a factorisation as a step.
+    /// Counts a factorisation as a step. Each value that is out of bounds will need a pivot, at the price of the last few.
     fn may_go_on(&mut self, t: &Tableau) -> bool {
         self.run.steps += 1;
-        t.lu.work < self.most_work && !self.run.is_halted() && t.value.iter().chain(&t.reduced).all(|x| x.is_finite())
+        let (work, pivots) = std::mem::replace(&mut self.mark, (t.lu.work, t.pivots));
+        let outstanding = t.basic.iter().filter(|&&j| t.excess(j).abs() > t.tolerance).count();
+        let price = if t.pivots >= pivots + LEAST_REPLACEMENTS { (t.lu.work - work) / (t.pivots - pivots) } else { 0 };
+        if std::env::var("SX2").is_ok() {
+            eprintln!(
+                "piv {} work {}% out {outstanding} price {price} pinf {:.1e} dinf {} {:.1e} obj {:.12e}",
+                t.pivots,
+                100 * t.lu.work / self.most_work,
+                t.basic.iter().map(|&j| t.excess(j).abs()).fold(0.0, f64::max),
+                (0..t.cost.len()).filter(|&j| t.gain(j) > t.tolerance).count(),
+                (0..t.cost.len()).map(|j| t.gain(j)).fold(0.0, f64::max),
+                dot(&t.cost, &t.value)
+            );
+        }
+        t.lu.work + outstanding * price < self.most_work
+            && !self.run.is_halted()
+            && t.value.iter().chain(&t.reduced).all(|x| x.is_finite())
     }
 
     /// Runs `pivots` on refreshed tableaux until they end on one that they have not changed.
@@ -109,7 +127,11 @@ impl Search<'_, '_> {
     }
 
     fn settle_dual(&mut self, t: &mut Tableau) -> Option<Halt> {
+        let mut is_first = true;
         self.settle(t, |dual, t| {
+            if !std::mem::take(&mut is_first) {
+                t.break_ties();
+            }
             t.make_dual_feasible();
             dual.run(t)
         })

@@ -19,6 +19,22 @@ impl Tableau<'_> {
         }
     }
 
+    /// Shifts the cost of each variable at a bound whose reduced cost is about zero, by a few times the tolerance.
+    pub fn break_ties(&mut self) {
+        for j in 0..self.cost.len() {
+            let way = self.standing[j].usable(1.0);
+            if self.reduced[j].abs() <= self.tolerance && way != 0.0 && self.standing[j] != Standing::Between {
+                self.shift_cost(j, 10.0 * way);
+            }
+        }
+    }
+
+    /// Brings a reduced cost to between one and two times a `multiple` of the tolerance. They differ, so as to make no new ties.
+    fn shift_cost(&mut self, j: usize, multiple: f64) {
+        let wanted = multiple * self.tolerance * (1.0 + (j as f64 * std::f64::consts::GOLDEN_RATIO).fract());
+        self.cost[j] += wanted - std::mem::replace(&mut self.reduced[j], wanted);
+    }
+
     /// Puts each nonbasic variable at the bound that its reduced cost presses it to. Says whether all have that bound.
     pub fn rest_all(&mut self) -> bool {
         for j in 0..self.cost.len() {
@@ -69,11 +85,7 @@ impl Tableau<'_> {
                 self.rest(j, -self.reduced[j]);
                 has_flipped = true;
             } else {
-                // Margins that differ keep the shifted costs from making new ties.
-                let margin = self.tolerance * (1.0 + (j as f64 * std::f64::consts::GOLDEN_RATIO).fract());
-                let wanted =
-                    if self.standing[j] == Standing::Between { 0.0 } else { -margin.copysign(self.reduced[j]) };
-                self.cost[j] += wanted - std::mem::replace(&mut self.reduced[j], wanted);
+                self.shift_cost(j, if self.standing[j] == Standing::Between { 0.0 } else { -self.reduced[j].signum() });
             }
         }
         if has_flipped {

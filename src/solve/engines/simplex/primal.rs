@@ -54,14 +54,15 @@ pub fn shift(t: &mut Tableau, j: usize, way: f64) -> Shift {
     let blocks = blocks.map(|(place, rate)| (place, rate.abs(), room(t.basic[place], -way * rate)));
     let limit = blocks.clone().map(|(_, rate, room)| (room + t.tolerance) / rate).fold(f64::INFINITY, f64::min);
     let largest = blocks.filter(|(_, rate, room)| *room <= limit * rate).max_by(|a, b| a.1.total_cmp(&b.1));
-let own = room(j, way);
+    let own = room(j, way);
     if own <= limit {
         if own.is_infinite() {
             return Shift::Endless;
         }
         t.step_values(j, way * own);
         t.rest(j, way);
-        return Shift::AtBound; }
+        return Shift::AtBound;
+    }
     let Some((place, rate, room)) = largest else { return Shift::Unsound };
     t.find_row(place);
     if !t.is_sound(place, j) {

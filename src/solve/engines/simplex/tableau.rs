@@ -6,6 +6,9 @@ use crate::linalg::{Csr, Member, Scattered, SparseLu, norm_inf};
 /// A pivot of the factorisation below this share of its column is rounding.
 const SINGULAR: f64 = 1e-11;
 
+/// The fewest pivots between factorisations, unless rounding asks for one.
+pub const LEAST_REPLACEMENTS: usize = 30;
+
 /// Which ways a variable may move from where it is.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Standing {
@@ -57,6 +60,7 @@ pub struct Tableau<'a> {
     pub row: Scattered,
     /// By how much a value may pass a bound, and a reduced cost have the wrong sign.
     pub tolerance: f64,
+    pub pivots: usize,
     /// The work of a refresh, less what the replaced columns have added to the solves since the last.
     credit: f64,
 }
@@ -79,6 +83,7 @@ impl<'a> Tableau<'a> {
             inverse_row: Scattered::new(height),
             row: Scattered::new(len),
             tolerance,
+            pivots: 0,
             credit: 0.0,
         }
     }
@@ -218,14 +223,14 @@ impl<'a> Tableau<'a> {
         (self.standing[entering], self.reduced[entering]) = (Standing::Basic, 0.0);
         self.lu.replace(place, self.column.values[place]);
         self.credit -= self.lu.growth() as f64;
-        self.lu.work += 100;
+        (self.lu.work, self.pivots) = (self.lu.work + 100, self.pivots + 1);
     }
 
     /// Whether a new factorisation would now pay for itself.
     pub fn is_stale(&self) -> bool {
         /// The rounding of more replacements than this begins to tell.
         const MOST_REPLACEMENTS: usize = 200;
-        const LEAST_REPLACEMENTS: usize = 30;
+
         self.lu.replacements() >= if self.credit < 0.0 { LEAST_REPLACEMENTS } else { MOST_REPLACEMENTS }
     }
 }

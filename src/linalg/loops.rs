@@ -1,0 +1,59 @@
+//! Ways to have a plain loop compiled well.
+
+use pulp::Arch;
+
+/// Runs loops on the widest vector unit that the processor has. The closure must be `#[inline(always)]`.
+#[inline(always)]
+pub fn vectorised<T>(loops: impl FnOnce() -> T) -> T {
+    Arch::new().dispatch(loops)
+}
+
+/// Calls `work` with `len`, as a constant if it is small, so that its loops unroll. The closure must be `#[inline(always)]`.
+#[inline(always)]
+pub fn unrolled<T>(len: usize, work: impl FnOnce(usize) -> T) -> T {
+    match len {
+        0 => work(0),
+        1 => work(1),
+        2 => work(2),
+        3 => work(3),
+        4 => work(4),
+        _ => work(len),
+    }
+}
+
+/// The largest `term` of two lists' entries, and at least zero. It is NaN if a term is a NaN without a sign.
+///
+/// Positive numbers are in the order of their bits, whose largest can be found a vector at a time.
+#[inline]
+pub fn largest(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
+    vectorised(
+        #[inline(always)]
+        || {
+            let mut most = 0;
+            for (&a, &b) in a.iter().zip(b) {
+                most = most.max(term(a, b).to_bits() as i64);
+            }
+            f64::from_bits(most as u64)
+        },
+    )
+}
+
+/// The sum of a `term` of some lists' entries, in several running sums.
+#[inline]
+pub fn total<const N: usize>(lists: [&[f64]; N], term: impl Fn([f64; N]) -> f64) -> f64 {
+    const LANES: usize = 8;
+    let len = lists.iter().map(|list| list.len()).min().unwrap_or(0);
+    vectorised(
+        #[inline(always)]
+        || {
+            let (mut sums, lists) = ([0.0; LANES], lists.map(|list| list[..len].as_chunks::<LANES>()));
+            for at in 0..len / LANES {
+                let chunks: [&[f64; LANES]; N] = std::array::from_fn(|k| &lists[k].0[at]);
+                for (lane, sum) in sums.iter_mut().enumerate() {
+                    *sum += term(std::array::from_fn(|k| chunks[k][lane]));
+                }
+            }
+            (0..len % LANES).map(|at| term(std::array::from_fn(|k| lists[k].1[at]))).chain(sums).sum()
+        },
+    )
+}
