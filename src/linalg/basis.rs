@@ -83,6 +83,19 @@ impl Basis {
         self.panels.is_empty() && self.stages.is_empty()
     }
 
+    /// Whether most panels are windows that each overlap the one before, as those of a long convolution do.
+    pub fn is_banded(&self) -> bool {
+        let ends = |panel: &Panel| panel.columns.first().copied().zip(panel.columns.last().copied());
+        let slides = |pair: &&[Panel]| {
+            let is_run = pair.iter().all(|panel| panel.run().is_some());
+            is_run
+                && ends(&pair[0])
+                    .zip(ends(&pair[1]))
+                    .is_some_and(|(a, b)| a != b && (a.0..=a.1).contains(&b.0) && a.1 <= b.1)
+        };
+        2 * self.panels.windows(2).filter(slides).count() > self.panels.len()
+    }
+
     /// Appends another basis's stages, after the last panel. `number` says what each of its slots before them has become,
     /// in the same order, or that it is gone.
     pub fn carry_stages(&mut self, from: &Basis, number: impl Fn(usize) -> Option<u32>) {

@@ -2,6 +2,7 @@
 
 mod array;
 mod basis;
+mod cliques;
 mod definite;
 mod dense;
 mod eigen;
@@ -19,6 +20,7 @@ pub mod system;
 
 pub use array::{Array, Shape};
 pub use basis::Basis;
+pub use cliques::{Clique, clique_tree, complete};
 pub use definite::InverseRoot;
 pub use dense::Dense;
 pub use eigen::{Svd, singular_values, svd, symmetric_eigen, symmetric_eigenvalues};

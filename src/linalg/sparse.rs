@@ -143,6 +143,17 @@ impl Csr {
         self.row(row).fold(0.0, |sum, (col, value)| sum + value * x[col])
     }
 
+    /// The same by Kahan's summation, whose rounding does not grow with the row's length.
+    pub fn row_dot_closely(&self, row: usize, x: &[f64]) -> f64 {
+        let add = |(sum, lost): (f64, f64), (col, value): (usize, f64)| {
+            let term = value * x[col] - lost;
+            (sum + term, ((sum + term) - sum) - term)
+        };
+        Some(self.row(row).fold((0.0, 0.0), add).0)
+            .filter(|sum| sum.is_finite())
+            .unwrap_or_else(|| self.row_dot(row, x))
+    }
+
     /// The length of each of `count` rows from the `first`, if that is the same, and their entries.
     #[inline(always)]
     fn even(&self, first: usize, count: usize) -> Option<(usize, &[u32], &[f64])> {

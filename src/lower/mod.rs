@@ -4,6 +4,7 @@ mod assemble;
 mod convexity;
 mod curvature;
 
+mod decompose;
 mod describe;
 mod envelope;
 mod evaluate;
@@ -20,6 +21,7 @@ mod translate;
 
 pub use curvature::Curvature;
 
+pub use decompose::Decomposed;
 pub use envelope::Envelope;
 pub use evaluate::Evaluation;
 pub use extend::Draft;

@@ -117,7 +117,7 @@ impl<'m> Translation<'m> {
         let mut columns = vec![0; model.graph.slots()];
         let variables = model.graph.nodes.iter().filter(|node| node.op.input().is_none()).flat_map(|n| n.slots.clone());
         let variables = variables.zip(0..).map(|(slot, j)| columns[slot] = j).count();
-        let (basis, live) = (Basis::new(variables), live_nodes(model));
+        let (basis, live) = (Basis::new(variables), live_nodes(model, is_literal));
         let mut this = Self {
             basis,
             pending: Vec::new(),
@@ -129,7 +129,7 @@ impl<'m> Translation<'m> {
             is_convex: model.class == Class::Convex,
             is_literal,
         };
-for ((index, node), _) in model.graph.nodes.iter().enumerate().zip(live).filter(|entry| entry.1) {
+        for ((index, node), _) in model.graph.nodes.iter().enumerate().zip(live).filter(|entry| entry.1) {
             let inner = magnitudes(model, node).filter(|_| !is_literal);
             if let Some(input) = inner.unwrap_or(node).op.input() {
                 let input = this.translate(input);

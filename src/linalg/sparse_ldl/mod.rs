@@ -17,6 +17,7 @@ use rayon::prelude::*;
 
 use super::Csr;
 pub use analysis::Analysis;
+pub(super) use ordering::minimum_degree;
 
 pub struct SparseLdl {
     pub analysis: Arc<Analysis>,
@@ -155,6 +156,7 @@ impl WithSimd for Pass<'_> {
         let Pass { analysis, factors, stacks: Stacks { updates, tops, scratch }, mut nodes, .. } = self;
         let (base, mut negative) = (analysis.nodes[nodes.start].values, 0);
         let mut done = self.subtrees.iter().zip(self.done).peekable();
+        let mut runs = Vec::new();
         *tops = [0; 2];
         while let Some(number) = nodes.next() {
             if let Some((subtree, stacks)) = done.next_if(|entry| entry.0.start == number) {
@@ -187,6 +189,8 @@ impl WithSimd for Pass<'_> {
                 let places =
                     &analysis.places[analysis.nodes[child as usize].rows..analysis.nodes[child as usize + 1].rows];
                 tops[1 - side] -= places.len() * places.len();
+                find_runs(places, &mut runs);
+                let mut later = &runs[..];
                 for (k, (column, &j)) in
                     theirs[tops[1 - side]..].chunks_exact(places.len().max(1)).zip(places).enumerate()
                 {
@@ -194,14 +198,32 @@ impl WithSimd for Pass<'_> {
                         None => (&mut panel[j as usize * height..][..height], 0),
                         Some(j) => (&mut update[j * below..][..below], width),
                     };
-                    for (&i, value) in places[k..].iter().zip(&column[k..]) {
-                        out[i as usize - skipped] += value;
+                    if runs.is_empty() {
+                        places[k..].iter().zip(&column[k..]).for_each(|(&i, value)| out[i as usize - skipped] += value);
+                        continue;
                     }
+                    let mut from = k;
+                    for &end in later {
+                        let out = &mut out[places[from] as usize - skipped..];
+                        out.iter_mut().zip(&column[from..end]).for_each(|(out, value)| *out += value);
+                        from = end;
+                    }
+                    later = &later[usize::from(later[0] == k + 1)..];
                 }
             }
             negative += front::factor(panel, width, update, self.signs.get(node.first..next.first), scratch)?;
         }
         Some(negative)
+    }
+}
+
+/// Where each run of consecutive places ends, if the runs are long enough to be added a vector at a time.
+fn find_runs(places: &[u32], ends: &mut Vec<usize>) {
+    const LONG: usize = 8;
+    ends.clear();
+    ends.extend((1..=places.len()).filter(|&k| places.get(k) != Some(&(places[k - 1] + 1))));
+    if LONG * ends.len() > places.len() {
+        ends.clear();
     }
 }
 

@@ -15,7 +15,7 @@ pub use matrix::{NewtonMatrix, Operator, QuadraticForm};
 
 use std::sync::Arc;
 
-use super::{Analysis, Basis, Csr, axpy, total};
+use super::{Analysis, Basis, Csr, axpy, dot, total};
 use dual::Dual;
 use iterative::Iterative;
 use narrow::Narrow;
@@ -84,6 +84,7 @@ fn weighted<'a>(rows: &'a [u32], matrix: &'a NewtonMatrix) -> impl Iterator<Item
 }
 
 /// A solution of (H₀ + Rᵀ W R) step = f + Rᵀ W e, where R are the rows and W their weights.
+#[derive(Clone)]
 pub struct Solved {
     pub step: Vec<f64>,
     /// The basis's slots at the step.
@@ -94,6 +95,16 @@ pub struct Solved {
     pub forces: Vec<f64>,
     /// The relative residual, where refinement has measured it.
     pub error: f64,
+}
+
+impl Solved {
+    fn plus(mut self, scale: f64, other: &Solved) -> Self {
+        axpy(scale, &other.step, &mut self.step);
+        axpy(scale, &other.slots, &mut self.slots);
+        axpy(scale, &other.values, &mut self.values);
+        axpy(scale, &other.forces, &mut self.forces);
+        self
+    }
 }
 
 /// Solves a sequence of systems that share one pattern.
@@ -167,6 +178,13 @@ impl System {
             if let Some(Some(sparse)) = &self.sparse {
                 best = cheaper(best, (Strategy::Sparse, sparse.cost(&self.layout, matrix)));
             }
+        }
+        if !matrix.basis.stages.is_empty() {
+            // Spelling out a row that reads a stage takes a whole product.
+            let is_staged =
+                |term: &(usize, f64)| matrix.rows.row(term.0).any(|(slot, _)| slot >= matrix.basis.first_staged());
+            let product = STREAMED * (matrix.basis.dense_entries() + 4 * matrix.basis.slots()) as f64;
+            best.1 += product * weighted(&self.layout.dense, matrix).filter(is_staged).count() as f64;
         }
         self.direct_cost = best.1;
         self.is_settled = self.prefers_direct
@@ -244,9 +262,10 @@ impl System {
         complete(matrix, step, targets, forces)
     }
 
-    /// Iterative refinement on the augmented system in (step, forces).
+    /// Iterative refinement on the augmented system in (step, forces). Where that is slow, each correction is combined
+    /// with the earlier ones so as to leave the least residual, as in the generalised conjugate residual method.
     fn refine(&mut self, matrix: &NewtonMatrix, rhs: &[f64], targets: &[f64], accuracy: f64, first: Solved) -> Solved {
-        const MOST_REFINEMENTS: usize = 5;
+        const MOST_REFINEMENTS: usize = 8;
 
         let residuals = |solved: &Solved| {
             let mut left = matrix.combine(&solved.step, &solved.values, solved.forces.clone());
@@ -263,28 +282,48 @@ impl System {
             (left, misses, size)
         };
         let scale = work(rhs, &first.step) + work(targets, &first.forces);
-        let (mut left, mut misses, mut size) = residuals(&first);
-        let (mut best, mut least) = (None::<Solved>, size);
-        self.has_refined = size > accuracy * scale;
+        let mut now = residuals(&first);
+        self.has_refined = now.2 > accuracy * scale;
+        let weighed = |(left, misses, _): &(Vec<f64>, Vec<f64>, f64)| -> Vec<f64> {
+            left.iter()
+                .zip(&first.step)
+                .chain(misses.iter().zip(&first.forces))
+                .map(|(residual, x)| residual * x)
+                .collect()
+        };
+        // Each earlier correction, with what it takes off the weighed residual. Those are orthogonal.
+        let (mut best, mut earlier) = (None::<Solved>, Vec::<(Solved, Vec<f64>)>::new());
         for _ in 0..MOST_REFINEMENTS {
-            if size <= accuracy * scale {
+            if now.2 <= accuracy * scale {
                 break;
             }
-            let (mut next, last) = (self.solve_once(matrix, &left, &misses), best.as_ref().unwrap_or(&first));
-            axpy(1.0, &last.step, &mut next.step);
-            axpy(1.0, &last.slots, &mut next.slots);
-            axpy(1.0, &last.values, &mut next.values);
-            axpy(1.0, &last.forces, &mut next.forces);
-            let before = size;
-            (left, misses, size) = residuals(&next);
-            if size < before {
-                (best, least) = (Some(next), size);
+            let (mut correction, last) = (self.solve_once(matrix, &now.0, &now.1), best.as_ref().unwrap_or(&first));
+            let mut next = last.clone().plus(1.0, &correction);
+            let mut then = residuals(&next);
+            if then.2 > 0.1 * now.2 && then.2 > accuracy * scale {
+                let (residual, mut effect) = (weighed(&now), weighed(&then));
+                effect.iter_mut().zip(&residual).for_each(|(effect, residual)| *effect = residual - *effect);
+                for (other, its_effect) in &earlier {
+                    let share = dot(&effect, its_effect) / dot(its_effect, its_effect);
+                    axpy(-share, its_effect, &mut effect);
+                    correction = correction.plus(-share, other);
+                }
+                let combined = last.clone().plus(dot(&residual, &effect) / dot(&effect, &effect), &correction);
+                let its_residuals = residuals(&combined);
+                if its_residuals.2 < then.2 {
+                    (next, then) = (combined, its_residuals);
+                }
+                earlier.push((correction, effect));
             }
-            if size.is_nan() || size > 0.5 * before {
+            let is_slow = then.2.is_nan() || then.2 > if earlier.len() > 1 { 0.5 } else { 0.99 } * now.2;
+            if then.2 < now.2 {
+                (best, now) = (Some(next), then);
+            }
+            if is_slow {
                 break;
             }
         }
-        Solved { error: if least == 0.0 { 0.0 } else { least / scale }, ..best.unwrap_or(first) }
+        Solved { error: if now.2 == 0.0 { 0.0 } else { now.2 / scale }, ..best.unwrap_or(first) }
     }
 }
 

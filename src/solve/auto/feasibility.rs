@@ -82,7 +82,7 @@ fn least_violation(prepared: &Prepared, run: &mut Run) -> Finding {
     let verifier = Verifier::new(prepared.original, tolerance);
     let referee = &mut Examiner { prepared, elastic: Some(&elastic), verifier, tolerance, finding: None };
     let engines: [&dyn Engine; 2] = match plan::choose(problem, units, workspace).0 {
-        Opening::InteriorPoint | Opening::Admm => [&InteriorPoint, LAGRANGIAN],
+        Opening::InteriorPoint | Opening::Chordal | Opening::Admm => [&InteriorPoint, LAGRANGIAN],
         _ => [LAGRANGIAN, &InteriorPoint],
     };
     let mut best = None::<Attempt>;

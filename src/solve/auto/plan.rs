@@ -8,7 +8,7 @@ use crate::solve::engines::admm::Admm;
 use crate::solve::engines::augmented_lagrangian::{AugmentedLagrangian, WorkingSet};
 use crate::solve::engines::coordinate_ascent::CoordinateAscent;
 use crate::solve::engines::filter::FilterInteriorPoint;
-use crate::solve::engines::interior_point::InteriorPoint;
+use crate::solve::engines::interior_point::{Chordal, InteriorPoint};
 use crate::solve::engines::levenberg_marquardt::LevenbergMarquardt;
 use crate::solve::engines::simplex::Simplex;
 use crate::solve::engines::{Engine, FIRM_LEVEL, Workspace};
@@ -57,6 +57,8 @@ pub enum Opening {
     InteriorPoint,
     /// It gives way to the interior-point engine if it needs many pivots.
     Simplex,
+    /// The interior-point engine on the cliques of sparse matrices.
+    Chordal,
     Admm,
     Coordinates,
     Filter,
@@ -85,7 +87,7 @@ impl Corners {
 pub const LAGRANGIAN: &dyn Engine = &AugmentedLagrangian { is_impatient: false };
 
 /// The simplex engine with about the work of an interior-point solve, of a few, and of very many.
-const BRIEF_SIMPLEX: &dyn Engine = &Simplex { has_cost: true, passes: 1200 };
+const BRIEF_SIMPLEX: &dyn Engine = &Simplex { has_cost: true, passes: 900 };
 pub const CROSSOVER: &dyn Engine = &Simplex { has_cost: true, passes: 3000 };
 const PATIENT_SIMPLEX: &dyn Engine = &Simplex { has_cost: true, passes: 100_000 };
 
@@ -151,6 +153,9 @@ fn convex(opening: Opening, problem: &Problem, corners: Corners) -> Vec<Step> {
         Opening::InteriorPoint => (interior.into_iter().collect(), vec![lagrangian]),
         Opening::Simplex => {
             ([Step::Run(BRIEF_SIMPLEX, Start::Cold)].into_iter().chain(interior).collect(), vec![lagrangian])
+        }
+        Opening::Chordal => {
+            ([Step::Run(&Chordal, Start::Cold)].into_iter().chain(interior).collect(), vec![lagrangian])
         }
         Opening::Admm => (vec![Step::Run(&Admm, Start::Cold)], interior.into_iter().chain([lagrangian]).collect()),
         Opening::Coordinates => {
@@ -238,6 +243,9 @@ pub fn choose(problem: &Problem, units: &Units, workspace: &mut Workspace) -> (O
     if !InteriorPoint::fits(problem) {
         return if is_for_admm { admm } else { (Opening::Lagrangian, "it takes every atom, convex or not") };
     }
+    if Chordal::suits(problem) {
+        return (Opening::Chordal, "a large matrix inequality is a sum of small ones that overlap");
+    }
     if problem.blocks.iter().any(|block| block.atom().is_some_and(|atom| atom.is_perspective())) {
         return (Opening::InteriorPoint, "a perspective is best approached from inside its domain");
     }
@@ -247,7 +255,10 @@ pub fn choose(problem: &Problem, units: &Units, workspace: &mut Workspace) -> (O
             "most variables start at a kink or a bound, so a working set keeps the steps small",
         );
     }
-    if dense_rows > 0 && spectral == 0 && problem.blocks.iter().any(|block| block.is_smooth() && !block.is_quadratic())
+    if dense_rows > 0
+        && spectral == 0
+        && !problem.basis.is_banded()
+        && problem.blocks.iter().any(|block| block.is_smooth() && !block.is_quadratic())
     {
         return (Opening::Lagrangian, "on dense data and smooth terms, its few Newton steps reuse their products");
     }
@@ -259,7 +270,8 @@ pub fn choose(problem: &Problem, units: &Units, workspace: &mut Workspace) -> (O
         return admm;
     }
     let pass = (4 * problem.linear.nnz() + problem.basis.dense_entries() + 1000 * spectral) as f64;
-    let dearest = if is_fit(problem) && is_penalised(problem) { DEAREST_FIT } else { DEAREST };
+    let dearest =
+        if is_fit(problem) && is_penalised(problem) && !problem.basis.is_banded() { DEAREST_FIT } else { DEAREST };
     match () {
         _ if InteriorPoint::cost(problem, units, workspace) < CHEAP + dearest * pass => (
             Opening::InteriorPoint,
@@ -271,9 +283,13 @@ pub fn choose(problem: &Problem, units: &Units, workspace: &mut Workspace) -> (O
 }
 
 /// Whether it is a linear programme with little dense data, on which a factorisation's tuned products would win.
+/// Nor must it be very wide, since a pivot reads every variable that its rows do.
 fn suits_simplex(problem: &Problem) -> bool {
     const FEW: usize = 5000;
+    const WIDEST: usize = 50;
+    let rows = || problem.interval_rows().filter(|&row| problem.single(row).is_none()).count();
     problem.is_linear()
+        && problem.variables() <= WIDEST * rows().max(WIDEST)
         && problem.basis.stages.is_empty()
         && problem.basis.dense_entries() <= problem.linear.nnz().max(FEW)
 }
@@ -302,7 +318,9 @@ fn suits_working_set(problem: &Problem) -> bool {
         is_free && 4 * (0..problem.objective_row()).map(reach).sum::<usize>() > n * problem.linear.nnz()
     };
     // A fit or a 1-norm wants few variables. Under a linear objective, pricing has too little to go on.
+    // The neighbours in a band are too alike to be chosen among.
     (is_fit(problem) || is_penalised(problem))
+        && !problem.basis.is_banded()
         && (is_dense || is_scattered())
         && WorkingSet::suits(problem, &problem.start)
 }

@@ -39,7 +39,7 @@ pub struct Monitor<'p> {
     exact: Option<Evaluation>,
     /// Proposals within the tolerance that were held back, and how many were refused.
     reserves: Vec<(f64, Proposal)>,
-    refusals: usize,
+    pub refusals: usize,
     best: Option<(f64, Proposal)>,
     pub is_accepted: bool,
 }

@@ -298,20 +298,26 @@ fn couplings(problem: &Problem) -> Csr {
         }
     }
     let mut entries = vec![0.0; if problem.basis.is_plain() { 0 } else { n }];
-    for rows_read in dense.iter().filter(|rows| !rows.is_empty()) {
+    dense.retain(|rows| !rows.is_empty());
+    // Balancing the windows of a band one by one would follow its kernel's decay from end to end, so they make one row.
+    let is_banded = problem.basis.is_banded();
+    for panels in dense.chunks(if is_banded { dense.len().max(1) } else { 1 }) {
         // The sample is merged into one row, each member at unit length so that no one row dominates.
-        let sample = rows_read.iter().copied().step_by(rows_read.len().div_ceil(SAMPLE));
-        let spans = sample.clone().map(|row| problem.basis.span(rows, row));
-        let span = spans.reduce(|a, b| a.start.min(b.start)..a.end.max(b.end)).unwrap_or(0..0);
-        let mut squares = vec![0.0; span.len()];
-        for row in sample {
+        let sample = panels
+            .iter()
+            .flat_map(|rows| rows.iter().step_by(rows.len().div_ceil(SAMPLE)).chain(rows.last().filter(|_| is_banded)));
+        let spans = sample.map(|&row| (row, problem.basis.span(rows, row)));
+        let whole =
+            spans.clone().map(|entry| entry.1).reduce(|a, b| a.start.min(b.start)..a.end.max(b.end)).unwrap_or(0..0);
+        let mut squares = vec![0.0; whole.len()];
+        for (row, span) in spans {
             problem.basis.add_row(rows, row, 1.0, &mut entries);
-            let entries = &mut entries[span.clone()];
+            let (squares, entries) = (&mut squares[span.start - whole.start..], &mut entries[span]);
             let scale = usable(dot(entries, entries)).map_or(0.0, f64::recip);
             squares.iter_mut().zip(&*entries).for_each(|(sum, entry)| *sum += scale * entry * entry);
             entries.fill(0.0);
         }
-        let squares = (span.start as u32..).zip(squares).filter(|entry| entry.1 > 0.0);
+        let squares = (whole.start as u32..).zip(squares).filter(|entry| entry.1 > 0.0);
         result.push_row(squares.map(|(j, sum)| (j, sum.sqrt())));
     }
     for form in &problem.forms {

@@ -77,6 +77,11 @@ impl Verifier<'_> {
                 terms += weight.abs() * slots.magnitudes[slot];
                 floor += weight.abs() * sizes[slot];
             }
+            // The rounding of a plain sum of this many terms may be more than is excused.
+            const LONG: usize = 256;
+            if problem.linear.row(row).len() > LONG {
+                value = problem.linear.row_dot_closely(row, &slots.values);
+            }
             value += problem.offset[row];
             (affine.values[row], affine.magnitudes[row]) = (value, terms);
             let is_small = !small.is_empty() && problem.linear.row(row).any(|(slot, _)| small.get(slot) == Some(&true));

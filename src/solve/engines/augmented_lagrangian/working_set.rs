@@ -32,7 +32,10 @@ impl WorkingSet {
         const LEAST_VARIABLES: usize = 400;
         const LEAST_ENTRIES: usize = 8;
         let n = problem.variables();
-        if n < LEAST_VARIABLES || problem.basis.dense_entries() + problem.linear.nnz() < LEAST_ENTRIES * n {
+        if n < LEAST_VARIABLES
+            || !problem.basis.stages.is_empty()
+            || problem.basis.dense_entries() + problem.linear.nnz() < LEAST_ENTRIES * n
+        {
             return None;
         }
         let fixings = Fixings::of(problem);

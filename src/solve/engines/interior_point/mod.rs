@@ -4,6 +4,7 @@
 //! at a kink, so a round needs one factorisation. Each takes Mehrotra's predictor and corrector. An atom's epigraph is
 //! eliminated inside its own corner, so the matrix is only as large as the variables.
 
+mod chordal;
 mod cone;
 mod corners;
 mod hinges;
@@ -26,6 +27,7 @@ use crate::lower::{Block, Envelope, Evaluation, Kind, Problem};
 use crate::solve::prepare::Units;
 use crate::solve::run::Run;
 use crate::solve::verify::Proposal;
+pub use chordal::Chordal;
 use corners::{Corners, Linearised};
 use lift::Lifted;
 
@@ -33,9 +35,10 @@ use lift::Lifted;
 const HANDOVER_LEVEL: f64 = 1e-4;
 
 /// The proximal weights on the point and on the multipliers, in natural units: at first, and at the least.
-/// Below that, a quasi-definite factorisation without pivoting is rarely accurate.
+/// Below that, a quasi-definite factorisation without pivoting is often inaccurate, so it is only for a violation that stays.
 const FIRST_REGULARISATION: f64 = 1e-8;
 const LEAST_REGULARISATION: f64 = 1e-11;
+const LAST_RESORT: f64 = 1e-15;
 
 pub struct InteriorPoint;
 
@@ -183,6 +186,8 @@ struct State<'p> {
     proximal: Vec<f64>,
     /// The regularisation's floor, which rises each time a factorisation proves too inexact.
     least_regularisation: f64,
+    /// Whether the proximal term on the multipliers is what keeps the constraints from holding.
+    is_held_back: bool,
     /// By how much the smooth atoms left their tangents in the last step.
     departure: f64,
 }
@@ -204,6 +209,7 @@ impl<'p> State<'p> {
             kkt,
             proximal: Vec::new(),
             least_regularisation: LEAST_REGULARISATION,
+            is_held_back: false,
             departure: 0.0,
         }
     }
@@ -239,10 +245,16 @@ impl<'p> State<'p> {
             if far_step(self.units, &before, &self.x).is_some_and(|step| referee.ray(&lifted.undo_point(&step))) {
                 break Ending::Accepted;
             }
+            let refusals = monitor.refusals;
             if monitor.is_done(&estimate, referee, &mut |snap| lifted.undo(self.propose(snap))) {
                 break Ending::Spent;
             }
+            if monitor.refusals > refusals {
+                self.recompute_rows();
+            }
             let stuck = patience[1].note(estimate.violation.max(f64::MIN_POSITIVE), 0.9);
+            self.is_held_back =
+                stuck > 1 && estimate.residuals.feasibility > tolerance && estimate.residuals.stationarity < tolerance;
             // Where the constraints clash, the multipliers grow along a Farkas vector until the objective is lost beside them.
             let force =
                 crate::linalg::largest(&self.at.adjoint, &self.units.row, |y, unit| y.abs() * unit) / self.units.cost;
@@ -283,12 +295,24 @@ impl<'p> State<'p> {
             self.linearised.regularisation = (0.3 * self.linearised.regularisation).max(self.least_regularisation);
             if self.step().is_some() {
                 // The cause of a failure passes, so the floor sinks again.
-                self.least_regularisation = (0.7 * self.least_regularisation).max(LEAST_REGULARISATION);
+                self.least_regularisation = match self.is_held_back {
+                    true => (0.3 * self.least_regularisation).max(LAST_RESORT),
+                    false => (0.7 * self.least_regularisation).max(LEAST_REGULARISATION.min(self.least_regularisation)),
+                };
                 return Some(());
             }
             self.least_regularisation =
                 Some(30.0 * self.linearised.regularisation).filter(|&more| more <= MOST_REGULARISATION)?;
         }
+    }
+
+    /// The constraints' rows are kept by adding each step, and so gather the rounding of the largest.
+    fn recompute_rows(&mut self) {
+        let (problem, slots) = (self.problem, self.problem.basis.expand(&self.x));
+        for row in problem.interval_rows() {
+            self.at.affine[row] = problem.offset[row] + problem.linear.row_dot_closely(row, &slots);
+        }
+        self.evaluate();
     }
 
     fn degree(&self) -> f64 {

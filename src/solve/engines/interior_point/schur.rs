@@ -7,6 +7,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use rayon::prelude::*;
+use rustc_hash::FxHashMap;
 
 use super::cone::Piece;
 use crate::linalg::system::{BLOCKED, LARGEST_DENSE, QuadraticForm};
@@ -29,12 +30,22 @@ struct Columns {
     entries: Vec<(u32, u32, f64)>,
     /// The same as the rows of one matrix, if they are so full that one product with it is quickest.
     packed: Option<Dense>,
+    /// If every Aⱼ is ± v vᵀ, those signs and vectors. Then Mᵢⱼ = ± (vᵢᵀ Y vⱼ) (vᵢᵀ S⁻¹ vⱼ).
+    rank_ones: Option<(Vec<f64>, Dense)>,
+    /// For each Aⱼ, the rows in which it has entries.
+    supports: Csr,
 }
 
 /// The variables that some rows read.
 pub fn variables(problem: &Problem, rows: Range<usize>) -> Vec<u32> {
-    let mut is_read = vec![false; problem.basis.slots()];
     let slots = &problem.linear.indices[problem.linear.starts[rows.start]..problem.linear.starts[rows.end]];
+    if problem.basis.is_plain() && slots.len() < problem.variables() {
+        let mut read = slots.to_vec();
+        read.sort_unstable();
+        read.dedup();
+        return read;
+    }
+    let mut is_read = vec![false; problem.basis.slots()];
     slots.iter().for_each(|&slot| is_read[slot as usize] = true);
     for (slots, read) in problem.basis.links().rev() {
         if is_read[slots].contains(&true) {
@@ -89,21 +100,38 @@ impl Schur {
 
 impl Columns {
     fn new(size: usize, mut triplets: Vec<(u32, u32, f64)>) -> Self {
-        let mut places: Vec<u32> = triplets.iter().map(|entry| entry.0).collect();
-        places.sort_unstable();
-        places.dedup();
-        triplets.iter_mut().for_each(|entry| entry.0 = places.partition_point(|&place| place < entry.0) as u32);
+        let (mut places, mut numbers) = (Vec::new(), FxHashMap::default());
+        for entry in &mut triplets {
+            entry.0 = *numbers.entry(entry.0).or_insert_with(|| {
+                places.push(entry.0);
+                places.len() as u32 - 1
+            });
+        }
         let (data, mut order) =
             (Csr::from_triplets(places.len(), size * size, &triplets), Vec::from_iter(0..places.len()));
-        order.sort_by_key(|&k| std::cmp::Reverse(data.row(k).len()));
+        order.sort_by_key(|&k| (std::cmp::Reverse(data.row(k).len()), places[k]));
         let mut this =
             Self { places: order.iter().map(|&k| places[k] as usize).collect(), starts: vec![0], ..Self::default() };
+        let mut seen = vec![false; size];
         for k in order {
             this.entries.extend(data.row(k).map(|(key, value)| ((key / size) as u32, (key % size) as u32, value)));
             this.starts.push(this.entries.len());
+            let mut support: Vec<u32> = data
+                .row(k)
+                .flat_map(|(key, _)| [key / size, key % size])
+                .filter(|&a| !std::mem::replace(&mut seen[a], true))
+                .map(|a| a as u32)
+                .collect();
+            support.sort_unstable();
+            support.iter().for_each(|&a| seen[a as usize] = false);
+            this.supports.push_row(support.into_iter().map(|a| (a, 1.0)));
         }
         let (count, len) = (places.len(), size * (size + 1) / 2);
-        if BLOCKED * ((count * count * len) as f64) < this.lookups() as f64 && count > size {
+        if 4.0 * BLOCKED * ((count * count * size) as f64) < this.lookups() as f64 {
+            this.rank_ones = this.as_rank_ones(size);
+        }
+        if BLOCKED * ((count * count * len) as f64) < this.lookups() as f64 && count > size && this.rank_ones.is_none()
+        {
             let mut packed = Dense::zeros(count, len);
             for k in 0..count {
                 this.of(k).iter().for_each(|&(a, b, value)| packed.row_mut(k)[(a * (a + 1) / 2 + b) as usize] = value);
@@ -111,6 +139,25 @@ impl Columns {
             this.packed = Some(packed);
         }
         this
+    }
+
+    fn as_rank_ones(&self, size: usize) -> Option<(Vec<f64>, Dense)> {
+        let (mut signs, mut vectors) = (Vec::new(), Dense::zeros(self.places.len(), size));
+        for column in 0..self.places.len() {
+            let whole =
+                |&(a, b, value): &(u32, u32, f64)| (a as usize, b as usize, if a == b { 2.0 * value } else { value });
+            let (entries, len, v) =
+                (self.of(column).iter().map(whole), self.supports.row(column).len(), vectors.row_mut(column));
+            (entries.len() == len * (len + 1) / 2).then_some(())?;
+            let (top, _, pivot) =
+                entries.clone().filter(|entry| entry.0 == entry.1).max_by(|a, b| a.2.abs().total_cmp(&b.2.abs()))?;
+            for (a, b, value) in entries.clone().filter(|entry| entry.0 == top || entry.1 == top) {
+                v[a + b - top] = value / pivot.abs().sqrt();
+            }
+            let mut misses = entries.map(|(a, b, value)| (pivot.signum() * v[a] * v[b] / value - 1.0).abs());
+            misses.all(|miss| miss <= 32.0 * f64::EPSILON).then(|| signs.push(pivot.signum()))?;
+        }
+        Some((signs, vectors))
     }
 
     fn of(&self, column: usize) -> &[(u32, u32, f64)] {
@@ -125,11 +172,11 @@ impl Columns {
     /// The rows of Y and of Aⱼ S⁻¹ in which Aⱼ has entries. The product of the first's transpose with the second is Y Aⱼ S⁻¹.
     fn factors(&self, piece: &Piece, column: usize) -> (Dense, Dense) {
         let (size, entries) = (piece.members.len(), self.of(column));
-        let mut support: Vec<u32> = entries.iter().flat_map(|entry| [entry.0, entry.1]).collect();
-        support.sort_unstable();
-        support.dedup();
+        let support = self.supports.parts(column).0;
         let (mut left, mut right) = (Dense::zeros(support.len(), size), Dense::zeros(support.len(), size));
-        let place = |index: u32| support.partition_point(|&other| other < index);
+        let place = |index: u32| {
+            if support.len() == size { index as usize } else { support.partition_point(|&other| other < index) }
+        };
         for (k, &a) in support.iter().enumerate() {
             left.row_mut(k).copy_from_slice(&piece.pairs.multiplier[a as usize * size..][..size]);
         }
@@ -181,11 +228,24 @@ impl Columns {
         let pack = |column: usize| {
             let (left, right) = self.factors(piece, column);
             let whole = left.transpose().matmul(&right).data;
-            (0..size)
-                .flat_map(|a| (0..=a).map(move |b| (a, b)))
-                .map(|(a, b)| whole[a * size + b] + whole[b * size + a])
-                .collect()
+            let mut packed = Vec::with_capacity(size * (size + 1) / 2);
+            (0..size).for_each(|a| packed.extend((0..a + 1).map(|b| whole[a * size + b] + whole[b * size + a])));
+            packed
         };
+        if let Some((signs, vectors)) = &self.rank_ones {
+            let (across, multiplier) = (vectors.transpose(), Dense::new(size, size, piece.pairs.multiplier.clone()));
+            let [mut left, right] = [&multiplier, &piece.inverse].map(|middle| vectors.matmul(middle).matmul(&across));
+            for column in 0..count {
+                let (products, factors) =
+                    (&mut left.row_mut(column)[column..], right.row(column).iter().zip(signs).skip(column));
+                products
+                    .iter_mut()
+                    .zip(factors)
+                    .for_each(|(product, (factor, sign))| *product *= factor * sign * signs[column]);
+                add(column, products);
+            }
+            return;
+        }
         for first in (0..count).step_by(BATCH) {
             let batch = first..count.min(first + BATCH);
             let Some(packed) = &self.packed else {

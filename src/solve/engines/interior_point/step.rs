@@ -9,9 +9,6 @@ use crate::lower::{Block, Kind};
 
 use crate::solve::engines::kkt::{Kkt, Rest};
 
-pub fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |v| v.parse().unwrap())
-}
 /// Keeps the least-squares start within a few units where nothing else holds a variable.
 const FIRST_PROXIMAL: f64 = 0.01;
 
@@ -123,25 +120,18 @@ impl State<'_> {
         let (_, reach) = self.direction(0.0, Mode::Fresh { trust: 0.0 }, Err(UNCHECKED));
         let predicted = (reach.0.min(1.0), reach.1.min(1.0));
         let (shortest, is_semidefinite) = (predicted.0.min(predicted.1), self.is_semidefinite());
-        let shrinkage = (self.gap(predicted) / gap).clamp(1e-2, 1.0).powi(if is_semidefinite {
-            2
-        } else {
-            knob("POW", 3.0) as i32
-        });
+        let shrinkage = (self.gap(predicted) / gap).clamp(1e-2, 1.0).powi(if is_semidefinite { 2 } else { 3 });
         let accuracy = if gap < 1e-3 * self.units.cost * degree { 1e-7 } else { 1e-5 };
         // After a short predictor, its second-order term says little about the full step.
         // The corners are kept as round as the smooth atoms are uncertain.
         let aimed = (shrinkage * gap).max(gap.min(self.departure));
         let product = if gap > 0.0 { aimed / degree } else { 0.0 };
-        let corrected =
-            self.direction(product, Mode::Fresh { trust: (knob("TRUST", 10.0) * shortest).min(1.0) }, Err(accuracy));
+        let corrected = self.direction(product, Mode::Fresh { trust: (10.0 * shortest).min(1.0) }, Err(accuracy));
+        (corrected.0.error <= WORST_ERROR).then_some(())?;
         let (solved, reach) = if is_semidefinite { corrected } else { self.centre(corrected, product, accuracy) };
         // After a short step the point stays farther from its corners, so that the next has room.
-        let fraction = if is_semidefinite {
-            0.9 + 0.08 * shortest
-        } else {
-            knob("TOP", 0.999) - knob("BACK", 0.1) * (1.0 - reach.0.min(reach.1).min(1.0))
-        };
+        let fraction =
+            if is_semidefinite { 0.9 + 0.08 * shortest } else { 0.999 - 0.1 * (1.0 - reach.0.min(reach.1).min(1.0)) };
         let lengths = self.damp(((fraction * reach.0).min(1.0), (fraction * reach.1).min(1.0)), gap)?;
         (solved.error <= WORST_ERROR
             && self.meets_equalities(&solved)
@@ -172,8 +162,8 @@ impl State<'_> {
     /// Lengthens a short step by further solves, for as long as each gains enough.
     fn centre(&mut self, (mut solved, mut reach): (Solved, Lengths), product: f64, accuracy: f64) -> (Solved, Lengths) {
         /// A step below this is short. Each solve asks for one half as long again and a little more, and must gain a fifth.
-        #[allow(non_snake_case)]
-        let (SHORT, MOST_SOLVES) = (knob("SHORT", 0.6), knob("SOLVES", 2.0) as usize);
+        const SHORT: f64 = 0.6;
+        const MOST_SOLVES: usize = 2;
         let capped = |(primal, dual): Lengths| (primal.min(1.0), dual.min(1.0));
         // A factorisation that needed no refinement for one right side needs none for one so like it.
         let accuracy = if self.kkt.system.has_refined { accuracy } else { UNCHECKED };
@@ -182,7 +172,7 @@ impl State<'_> {
             if now.0.min(now.1) > SHORT {
                 break;
             }
-            let ask = |length: f64| knob("ASKM", 1.5) * length + knob("ASK", 0.2);
+            let ask = |length: f64| 1.5 * length + 0.2;
             let (other, farther) =
                 self.direction(product, Mode::Centring(capped((ask(now.0), ask(now.1)))), Err(accuracy));
             let then = capped(farther);
@@ -190,7 +180,7 @@ impl State<'_> {
                 return self.direction(product, Mode::Undo, Ok(solved));
             }
             (solved, reach) = (other, farther);
-            if then.0 * then.1 < knob("GAIN", 1.2) * now.0 * now.1 {
+            if then.0 * then.1 < 1.2 * now.0 * now.1 {
                 break;
             }
         }

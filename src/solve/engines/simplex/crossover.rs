@@ -7,11 +7,19 @@
 use super::primal::{Shift, shift};
 use super::tableau::{Standing, Tableau};
 
-/// A first basis is well conditioned if its columns are independent by this share.
-const INDEPENDENT: f64 = 1e-3;
+/// The shares by which a first basis's columns must be independent. The next is tried if the last one, being badly
+/// conditioned, moves the point by more than `MOVED` of its size.
+const INDEPENDENT: [f64; 3] = [1e-3, 3e-2, 0.3];
+const MOVED: f64 = 1e-3;
 
-/// Gives a tableau without a basis one. `may_go_on` is asked after each factorisation.
-pub fn cross(t: &mut Tableau, start: (Vec<f64>, Vec<f64>), may_go_on: &mut dyn FnMut(&Tableau) -> bool) -> Option<()> {
+/// Gives a tableau without a basis one. `is_near` says that the start nearly solves this very programme.
+/// `may_go_on` is asked after each factorisation.
+pub fn cross(
+    t: &mut Tableau,
+    start: (Vec<f64>, Vec<f64>),
+    is_near: bool,
+    may_go_on: &mut dyn FnMut(&Tableau) -> bool,
+) -> Option<()> {
     (t.value, t.reduced) = start;
     // The slacks come first, as they make the best pivots.
     for j in (0..t.cost.len()).rev() {
@@ -24,8 +32,18 @@ pub fn cross(t: &mut Tableau, start: (Vec<f64>, Vec<f64>), may_go_on: &mut dyn F
             t.rest(j, side);
         }
     }
-    t.factor(INDEPENDENT);
-    t.refresh();
+    let start = (t.basic.clone(), t.value.clone(), t.reduced.clone(), t.standing.clone());
+    for least in INDEPENDENT {
+        (t.basic, t.value, t.reduced, t.standing) = start.clone();
+        t.factor(least);
+        t.refresh();
+        let has_stayed = |new: &[f64], old: &[f64]| {
+            new.iter().zip(old).all(|(new, old)| (new - old).abs() <= MOVED * (1.0 + old.abs()))
+        };
+        if !is_near || has_stayed(&t.value, &start.1) && has_stayed(&t.reduced, &start.2) {
+            break;
+        }
+    }
     let mut refresh = |t: &mut Tableau| {
         t.refresh();
         may_go_on(t).then_some(())

@@ -55,7 +55,9 @@ impl Engine for Simplex {
         let mut search = Search { problem, dual: Dual::new(&t), most_work, mark: (0, 0), run };
         let proposal = match &from {
             None => search.start(&mut t),
-            Some(from) => crossover::cross(&mut t, lp.read(&from.proposal), &mut |t| search.may_go_on(t)),
+            Some(from) => {
+                crossover::cross(&mut t, lp.read(&from.proposal), from.error.is_finite(), &mut |t| search.may_go_on(t))
+            }
         };
         let mid = t.lu.work;
         let proposal = proposal.and_then(|()| search.finish(&mut t, referee));
