@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::{Csr, Dense, Stage, axpy};
+use super::batched::MANY;
+use super::{Csr, Dense, Stage, axpy, stage};
 
 /// Below this many entries in all, several panels are multiplied on one thread.
 const PARALLEL_ENTRIES: usize = 150_000;
@@ -119,12 +120,12 @@ impl Basis {
     /// Appends the stages' slots to a list of the others' variances, taking all terms to be independent.
     pub fn extend_squares(&self, squares: &mut Vec<f64>) {
         squares.resize(self.slots(), 0.0);
-        self.stages.iter().for_each(|stage| stage.map(|value| value * value).apply(squares));
+        stage::apply(&stage::map(&self.stages, |value| value * value), squares);
     }
 
     /// Adds to the slots before each stage what it makes of its own coefficients.
     pub fn pull_back_stages(&self, slots: &mut [f64]) {
-        self.stages.iter().rev().for_each(|stage| stage.pull_back(slots));
+        stage::pull_back(&self.stages, slots);
     }
 
     /// Appends a panel and returns its first slot.
@@ -144,19 +145,33 @@ impl Basis {
         &self.panels[self.panels.partition_point(|panel| panel.first <= slot) - 1]
     }
 
+    /// The panels, in runs that share a matrix.
+    fn batches(&self) -> impl Iterator<Item = &[Panel]> {
+        self.panels.chunk_by(|a, b| Arc::ptr_eq(&a.matrix, &b.matrix))
+    }
+
     /// The value of every slot at `x`.
     pub fn expand(&self, x: &[f64]) -> Vec<f64> {
         let mut slots = vec![0.0; self.slots()];
         let (variables, mut rest) = slots.split_at_mut(self.variables);
         variables.copy_from_slice(x);
-        let parts: Vec<_> =
-            self.panels.iter().filter_map(|p| Some((p, rest.split_off_mut(..p.matrix.rows)?))).collect();
+        let mut parts = Vec::new();
+        for batch in self.batches() {
+            let matrix = &batch[0].matrix;
+            if batch.len() < MANY {
+                parts.extend(batch.iter().filter_map(|panel| Some((panel, rest.split_off_mut(..matrix.rows)?))));
+            } else if let Some(out) = rest.split_off_mut(..batch.len() * matrix.rows) {
+                let mut inputs = Vec::with_capacity(batch.len() * matrix.cols);
+                batch.iter().for_each(|panel| inputs.extend(panel.columns.iter().map(|&j| x[j as usize])));
+                matrix.apply_to_rows(&Dense::new(batch.len(), matrix.cols, inputs), out);
+            }
+        }
         if parts.len() > 2 && self.dense_entries() >= PARALLEL_ENTRIES {
             parts.into_par_iter().for_each(|(panel, out)| panel.apply(x, out));
         } else {
             parts.into_iter().for_each(|(panel, out)| panel.apply(x, out));
         }
-        self.stages.iter().for_each(|stage| stage.apply(&mut slots));
+        stage::apply(&self.stages, &mut slots);
         slots
     }
 
@@ -164,8 +179,9 @@ impl Basis {
     pub fn contract(&self, mut slots: Vec<f64>) -> Vec<f64> {
         self.pull_back_stages(&mut slots);
         let (variables, products) = slots.split_at_mut(self.variables);
-        for panel in &self.panels {
-            panel.add_transposed(&products[panel.first - self.variables..][..panel.matrix.rows], variables);
+        for batch in self.batches() {
+            let weights = &products[batch[0].first - self.variables..][..batch.len() * batch[0].matrix.rows];
+            batch[0].matrix.combine_rows(weights, |k, sums| batch[k].scatter(1.0, sums, variables));
         }
         slots.truncate(self.variables);
         slots

@@ -28,8 +28,8 @@ impl Clique {
     }
 }
 
-/// Cliques that cover a `lower` triangle's pattern. A child joins its parent while that lowers the `cost` of
-/// each of its own indices, given a clique's size and overlaps, and the cost of both together.
+/// Cliques that cover a `lower` triangle's pattern. A child joins its parent if that lowers their `cost`, given a
+/// clique's size and overlaps. But a dear one, as in a chain, grows only while its cost for each index falls.
 pub fn clique_tree(lower: &Csr, cost: impl Fn(usize, usize) -> f64) -> Option<Vec<Clique>> {
     let (order, upper) = (minimum_degree(&lower.starts, &lower.indices)?, lower.transpose());
     let (mut ranks, mut tree) = (vec![0; order.len()], Vec::<Clique>::new());
@@ -50,8 +50,10 @@ pub fn clique_tree(lower: &Csr, cost: impl Fn(usize, usize) -> f64) -> Option<Ve
             let overlaps = clique.overlaps + child.overlaps - 2 * child.triangle();
             let (joined, alone) = (cost(clique.len() + child.own.len(), overlaps), cost(child.len(), child.overlaps));
             let is_inside = child.shared.len() == clique.len();
-            let is_cheaper = joined * child.own.len() as f64 <= alone * (child.own.len() + clique.own.len()) as f64;
-            if is_inside || is_cheaper && joined <= alone + cost(clique.len(), clique.overlaps) {
+            let before = cost(clique.len(), clique.overlaps);
+            let is_full =
+                alone > before && joined * child.own.len() as f64 > alone * (child.own.len() + clique.own.len()) as f64;
+            if is_inside || !is_full && joined <= alone + before {
                 clique.own.append(&mut child.own);
                 clique.overlaps = overlaps;
             }

@@ -4,7 +4,7 @@ use pulp::{Arch, Simd, WithSimd};
 use rayon::prelude::*;
 
 use super::products::share;
-use super::{Basis, Csr, Dense, axpy};
+use super::{Basis, Csr, Dense, axpy, stage};
 
 /// Sums, each with the sum of its terms' magnitudes.
 pub struct Summed {
@@ -29,7 +29,8 @@ impl Basis {
             slots.magnitudes.extend(magnitudes);
         }
         [&mut slots.values, &mut slots.magnitudes].into_iter().for_each(|list| list.resize(self.slots(), 0.0));
-        self.stages.iter().for_each(|stage| stage.apply_summed(&mut slots));
+        stage::apply(&self.stages, &mut slots.values);
+        stage::apply(&stage::map(&self.stages, f64::abs), &mut slots.magnitudes);
         slots
     }
 
@@ -42,7 +43,8 @@ impl Basis {
                 slots.magnitudes[slot] += (value * y).abs();
             }
         }
-        self.stages.iter().rev().for_each(|stage| stage.pull_back_summed(&mut slots));
+        stage::pull_back(&self.stages, &mut slots.values);
+        stage::pull_back(&stage::map(&self.stages, f64::abs), &mut slots.magnitudes);
         for panel in &self.panels {
             let sums = column_sums(&panel.matrix, &slots.values[panel.slots()], &slots.magnitudes[panel.slots()]);
             panel.scatter(1.0, &sums.values, &mut slots.values);

@@ -2,6 +2,7 @@
 
 mod array;
 mod basis;
+mod batched;
 mod cliques;
 mod definite;
 mod dense;

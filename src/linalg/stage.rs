@@ -5,7 +5,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::{Csr, Dense, Summed};
+use super::{Csr, Dense};
 
 /// `matrix` · `input` · slots, or `input` · slots if there is no matrix.
 #[derive(Clone, Debug)]
@@ -34,42 +34,57 @@ impl Stage {
             None => (self.first + row..self.first + row + 1, self.input.parts(row).0),
         })
     }
+}
 
-    /// Fills its slots.
-    pub(super) fn apply(&self, slots: &mut [f64]) {
-        let (earlier, own) = slots[..self.slots().end].split_at_mut(self.first);
-        let Some(matrix) = &self.matrix else { return self.input.apply(earlier, own) };
-        let mut inputs = vec![0.0; matrix.cols];
-        self.input.apply(earlier, &mut inputs);
-        matrix.apply(&inputs, own);
+/// The stages in runs that share a matrix, and read none of one another's slots.
+fn batches(stages: &[Stage]) -> Vec<&[Stage]> {
+    let (mut rest, mut batches) = (stages, Vec::new());
+    while let Some(head) = rest.first() {
+        let is_alike = |stage: &&Stage| {
+            head.matrix.as_ref().zip(stage.matrix.as_ref()).is_some_and(|(a, b)| Arc::ptr_eq(a, b))
+                && stage.input.indices.iter().fold(0, |most, &slot| slot.max(most)) < head.first as u32
+        };
+        batches.extend(rest.split_off(..=rest[1..].iter().take_while(is_alike).count()));
     }
+    batches
+}
 
-    /// Adds the transposed product with its slots to the earlier ones.
-    pub(super) fn pull_back(&self, slots: &mut [f64]) {
-        let (earlier, own) = slots[..self.slots().end].split_at_mut(self.first);
-        let Some(matrix) = &self.matrix else { return self.input.add_transposed(own, earlier) };
-        if own.iter().any(|&y| y != 0.0) {
-            let mut inputs = vec![0.0; matrix.cols];
-            matrix.add_transposed(own, &mut inputs);
-            self.input.add_transposed(&inputs, earlier);
+/// Fills the stages' slots.
+pub(super) fn apply(stages: &[Stage], slots: &mut [f64]) {
+    for batch in batches(stages) {
+        let (earlier, own) = slots[..batch[batch.len() - 1].slots().end].split_at_mut(batch[0].first);
+        let Some(matrix) = &batch[0].matrix else {
+            batch[0].input.apply(earlier, own);
+            continue;
+        };
+        let mut inputs = Dense::zeros(batch.len(), matrix.cols);
+        batch.iter().enumerate().for_each(|(k, stage)| stage.input.apply(earlier, inputs.row_mut(k)));
+        matrix.apply_to_rows(&inputs, own);
+    }
+}
+
+/// Adds the transposed product with the stages' slots to the earlier ones.
+pub(super) fn pull_back(stages: &[Stage], slots: &mut [f64]) {
+    for batch in batches(stages).into_iter().rev() {
+        let (earlier, own) = slots[..batch[batch.len() - 1].slots().end].split_at_mut(batch[0].first);
+        match &batch[0].matrix {
+            None => batch[0].input.add_transposed(own, earlier),
+            Some(matrix) => matrix.combine_rows(own, |k, sums| batch[k].input.add_transposed(sums, earlier)),
         }
     }
+}
 
-    /// The same stage with a function of each coefficient.
-    pub(super) fn map(&self, function: fn(f64) -> f64) -> Self {
-        let values = |values: &[f64]| values.iter().copied().map(function).collect();
+/// The same stages with a function of each coefficient.
+pub(super) fn map(stages: &[Stage], function: impl Fn(f64) -> f64) -> Vec<Stage> {
+    let values = |values: &[f64]| values.iter().map(|&value| function(value)).collect();
+    let mut mapped = Vec::with_capacity(stages.len());
+    for batch in batches(stages) {
         let matrix =
-            self.matrix.as_ref().map(|matrix| Arc::new(Dense::new(matrix.rows, matrix.cols, values(&matrix.data))));
-        Self { input: Csr { values: values(&self.input.values), ..self.input.clone() }, matrix, first: self.first }
+            batch[0].matrix.as_ref().map(|matrix| Arc::new(Dense::new(matrix.rows, matrix.cols, values(&matrix.data))));
+        for stage in batch {
+            let input = Csr { values: values(&stage.input.values), ..stage.input.clone() };
+            mapped.push(Stage { input, matrix: matrix.clone(), first: stage.first });
+        }
     }
-
-    pub(super) fn apply_summed(&self, slots: &mut Summed) {
-        self.apply(&mut slots.values);
-        self.map(f64::abs).apply(&mut slots.magnitudes);
-    }
-
-    pub(super) fn pull_back_summed(&self, slots: &mut Summed) {
-        self.pull_back(&mut slots.values);
-        self.map(f64::abs).pull_back(&mut slots.magnitudes);
-    }
+    mapped
 }

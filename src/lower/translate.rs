@@ -345,7 +345,7 @@ impl<'m> Translation<'m> {
     fn product(&mut self, matrix: &Arc<Dense>, input: &Affine, may_stage: bool) -> Affine {
         /// A matrix with fewer entries that reads a small share of the variables is one block of a sparse problem.
         const BLOCK_ENTRIES: usize = 20_000;
-        /// A product with other products is multiplied out unless that makes the matrix this many times as wide.
+        /// A product with long rows is multiplied out unless that makes this many times the entries. Sparse ones count double.
         const WIDER: usize = 8;
         if is_nested(input) {
             return sparse_product(&Csr::from_dense(matrix), input);
@@ -362,7 +362,8 @@ impl<'m> Translation<'m> {
             None => {
                 let columns = self.columns_read(&input.map);
                 let reads_products = (0..input.rows()).any(|row| self.basis.is_dense(&input.map, row));
-                if may_stage && reads_products && columns.len() > WIDER * matrix.cols {
+                let read = if reads_products { 0 } else { matrix.data.len() + 2 * input.map.nnz() };
+                if may_stage && matrix.rows * columns.len() > WIDER * (matrix.data.len() + read) {
                     return self.stage(Some(matrix.clone()), input.map.clone(), offset);
                 }
                 (Arc::new(self.multiply_out(matrix, &input.map, &columns)), columns, 1.0)

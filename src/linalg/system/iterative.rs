@@ -1,7 +1,7 @@
 //! Conjugate gradients on products with the Newton matrix, preconditioned by its diagonal.
 
 use super::{Layout, NewtonMatrix, Operator, Role, SCATTERED, STREAMED, weighted};
-use crate::linalg::{Csr, axpy, dot};
+use crate::linalg::{Csr, axpy, dot, stage, vectorised};
 
 /// The most iterations in one solve.
 const MOST_ITERATIONS: f64 = 1000.0;
@@ -68,14 +68,21 @@ impl Iterative {
         let are_stray = terms.clone().filter(|term| is_long(term.0)).count() < STRAY;
         terms.for_each(|(row, weight)| keep(row, weight, if are_stray && is_long(row) { 0.0 } else { weight }));
 
-        basis.stages.iter().rev().for_each(|stage| stage.map(|value| value * value).pull_back(&mut squares));
+        stage::pull_back(&stage::map(&basis.stages, |value| value * value), &mut squares);
         let (estimate, products) = squares.split_at_mut(n);
         for panel in &basis.panels {
             let mut sums = vec![0.0; panel.columns.len()];
             for (i, &weight) in
                 products[panel.first - n..][..panel.matrix.rows].iter().enumerate().filter(|w| *w.1 > 0.0)
             {
-                sums.iter_mut().zip(panel.matrix.row(i)).for_each(|(sum, entry)| *sum += weight * entry * entry);
+                vectorised(
+                    #[inline(always)]
+                    || {
+                        for (sum, entry) in sums.iter_mut().zip(panel.matrix.row(i)) {
+                            *sum += weight * entry * entry;
+                        }
+                    },
+                );
             }
             panel.columns.iter().zip(sums).for_each(|(&j, sum)| estimate[j as usize] += sum);
         }

@@ -10,6 +10,9 @@ use crate::linalg::{Analysis, Csr, Dense, SparseLdl, Symmetric, dot, unrolled};
 /// Multiplying out a row of at most this many entries fills no more than eliminating it would.
 const SHORT: usize = 4;
 
+/// One of this many is multiplied out too if it reads a bare variable, which would otherwise be a tiny pivot.
+const MODERATE: usize = 16;
+
 pub(super) struct Sparse {
     pub ldl: SparseLdl,
     short: Vec<u32>,
@@ -81,6 +84,15 @@ fn leading(layout: &Layout, matrix: &NewtonMatrix) -> Vec<bool> {
     leading
 }
 
+/// For each variable, whether no row or form of its own gives it any curvature.
+fn bare(layout: &Layout, matrix: &NewtonMatrix) -> Vec<bool> {
+    let mut is_bare = vec![true; matrix.basis.variables];
+    let rows = layout.single.iter().map(|&row| matrix.rows.parts(row as usize).0);
+    let forms = matrix.explicit().map(|form| &form.1.columns[..]);
+    rows.chain(forms).flatten().for_each(|&j| is_bare[j as usize] = false);
+    is_bare
+}
+
 /// The rows that are summed into cliques, with their weights.
 fn in_cliques<'a>(layout: &'a Layout, matrix: &'a NewtonMatrix) -> impl Iterator<Item = (usize, f64)> + 'a {
     weighted(&layout.dense, matrix).filter(|term| layout.narrow.is_in_clique(term.0))
@@ -133,7 +145,12 @@ impl Sparse {
     pub fn analyse(layout: &Layout, matrix: &NewtonMatrix, earlier: Option<Arc<Analysis>>) -> Option<Self> {
         let n = matrix.basis.variables;
         let leading = leading(layout, matrix);
-        let is_short = |row: &&u32| leading.is_empty() && matrix.rows.row(**row as usize).len() <= SHORT;
+        let is_bare = if leading.is_empty() { bare(layout, matrix) } else { Vec::new() };
+        let is_short = |row: &&u32| {
+            let columns = matrix.rows.parts(**row as usize).0;
+            let holds_up = || columns.len() <= MODERATE && columns.iter().any(|&j| is_bare[j as usize]);
+            leading.is_empty() && (columns.len() <= SHORT || holds_up())
+        };
         let (short, mut long): (Vec<u32>, Vec<u32>) = layout.sparse.iter().partition(is_short);
         long.extend(spelt(layout).map(|row| row.0));
         let mut entries = Vec::new();

@@ -96,9 +96,7 @@ impl Plan {
         let (opening, reason) = match corners {
             Corners::Sharp => (Opening::Lagrangian, "you asked for sharp corners"),
             Corners::Rounded => (Opening::InteriorPoint, "you asked for rounded corners"),
-            Corners::Any if suits_simplex(problem) && std::env::var("IPM").is_err() => {
-                (Opening::Simplex, "a linear programme often needs few pivots")
-            }
+            Corners::Any if suits_simplex(problem) => (Opening::Simplex, "a linear programme often needs few pivots"),
             Corners::Any => choose(problem, units, workspace),
         };
         Self { reason, ..Self::opening_with(opening, problem, corners) }

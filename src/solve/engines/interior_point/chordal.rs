@@ -20,10 +20,10 @@ fn cost(order: usize, variables: usize) -> f64 {
 /// A block's clique tree, or none if it would not save a good share of the cost.
 fn tree(problem: &Problem, block: &Block) -> Vec<Clique> {
     /// Decomposed problems are degenerate and take more steps.
-    const SAVING: f64 = 3.0;
+    const SAVING: f64 = 2.0;
     let (order, entries) =
         (block.width.isqrt(), problem.linear.starts[block.rows.end] - problem.linear.starts[block.rows.start]);
-    if !problem.is_plain_cone(block) || cost(order, 0) < SAVING * SAVING * cost(0, 0) {
+    if !problem.is_plain_cone(block) || cost(order, 0) < 10.0 * SAVING * cost(0, 0) {
         return Vec::new();
     }
     let lower = problem.pattern(block);
@@ -32,7 +32,14 @@ fn tree(problem: &Problem, block: &Block) -> Vec<Clique> {
     let price = |len: usize, overlaps: usize| cost(len, overlaps + (share * len as f64) as usize);
     let tree = (4 * lower.nnz() < block.width).then(|| clique_tree(&lower, price)).flatten().unwrap_or_default();
     let total: f64 = tree.iter().map(|clique| price(clique.len(), clique.overlaps)).sum();
-    if SAVING * total < price(order, 0) { tree } else { Vec::new() }
+    // The engine finds a matrix's separate blocks by itself.
+    let mut sizes = vec![0; tree.len()];
+    for (k, clique) in tree.iter().enumerate() {
+        let size = std::mem::take(&mut sizes[k]) + clique.own.len();
+        sizes[clique.parent.unwrap_or(k)] += size;
+    }
+    let blocks: f64 = sizes.into_iter().filter(|&size| size > 0).map(|size| cost(size, 0)).sum();
+    if SAVING * total < blocks + cost(0, entries.min(problem.variables())) { tree } else { Vec::new() }
 }
 
 fn trees(problem: &Problem) -> Option<Vec<Vec<Clique>>> {

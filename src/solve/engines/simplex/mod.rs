@@ -59,21 +59,7 @@ impl Engine for Simplex {
                 crossover::cross(&mut t, lp.read(&from.proposal), from.error.is_finite(), &mut |t| search.may_go_on(t))
             }
         };
-        let mid = t.lu.work;
         let proposal = proposal.and_then(|()| search.finish(&mut t, referee));
-        if std::env::var("SX").is_ok() {
-            eprintln!(
-                "simplex warm={} ok={} m={} n={} nnz={} passes={} (start {}) work={}",
-                from.is_some(),
-                proposal.is_some(),
-                t.basic.len(),
-                lp.width(),
-                lp.rows.nnz(),
-                t.lu.work * self.passes / most_work,
-                mid * self.passes / most_work,
-                t.lu.work
-            );
-        }
         let ending = if search.run.is_over() { Ending::Stopped } else { Ending::Spent };
         Some(match (proposal, from) {
             (Some(proposal), _) => Attempt { proposal, error: 0.0, level: FIRM_LEVEL, ending: Ending::Accepted },
@@ -99,17 +85,6 @@ impl Search<'_, '_> {
         let (work, pivots) = std::mem::replace(&mut self.mark, (t.lu.work, t.pivots));
         let outstanding = t.basic.iter().filter(|&&j| t.excess(j).abs() > t.tolerance).count();
         let price = if t.pivots >= pivots + LEAST_REPLACEMENTS { (t.lu.work - work) / (t.pivots - pivots) } else { 0 };
-        if std::env::var("SX2").is_ok() {
-            eprintln!(
-                "piv {} work {}% out {outstanding} price {price} pinf {:.1e} dinf {} {:.1e} obj {:.12e}",
-                t.pivots,
-                100 * t.lu.work / self.most_work,
-                t.basic.iter().map(|&j| t.excess(j).abs()).fold(0.0, f64::max),
-                (0..t.cost.len()).filter(|&j| t.gain(j) > t.tolerance).count(),
-                (0..t.cost.len()).map(|j| t.gain(j)).fold(0.0, f64::max),
-                dot(&t.cost, &t.value)
-            );
-        }
         t.lu.work + outstanding * price < self.most_work
             && !self.run.is_halted()
             && t.value.iter().chain(&t.reduced).all(|x| x.is_finite())
