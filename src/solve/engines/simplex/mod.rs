@@ -19,9 +19,8 @@ use dual::Dual;
 use standard::Standard;
 use tableau::{Halt, LEAST_REPLACEMENTS, Standing, Tableau};
 
-/// In natural units. After a refusal the pivots go on, to the square of this share of it at the last.
-const TOLERANCE: f64 = 1e-8;
-const TIGHTER: f64 = 1e-2;
+/// In natural units. After a refusal the pivots go on to the next.
+const TOLERANCES: [f64; 3] = [1e-8, 1e-10, 1e-12];
 
 pub struct Simplex {
     /// Without the objective, it only settles whether the constraints can hold.
@@ -50,18 +49,18 @@ impl Engine for Simplex {
         /// A smaller programme is given the work of one with this many entries.
         const LEAST_ENTRIES: usize = 1000;
         let lp = self.fits(problem).then(|| Standard::of(problem, units, self.has_cost))?;
-        let mut t = Tableau::new(&lp, TOLERANCE);
+        let mut t = Tableau::new(&lp, TOLERANCES[0]);
         let most_work = self.passes * (lp.columns.nnz() / 4 + 4 * lp.cost.len()).max(LEAST_ENTRIES);
-        let mut search = Search { problem, dual: Dual::new(&t), most_work, mark: (0, 0), run };
-        let proposal = match &from {
+        let mut search = Search { problem, dual: Dual::new(&t), most_work, mark: (0, 0), accepted: None, run };
+        let basis = match &from {
             None => search.start(&mut t),
             Some(from) => {
                 crossover::cross(&mut t, lp.read(&from.proposal), from.error.is_finite(), &mut |t| search.may_go_on(t))
             }
         };
-        let proposal = proposal.and_then(|()| search.finish(&mut t, referee));
+        basis.and_then(|()| search.finish(&mut t, referee));
         let ending = if search.run.is_over() { Ending::Stopped } else { Ending::Spent };
-        Some(match (proposal, from) {
+        Some(match (search.accepted, from) {
             (Some(proposal), _) => Attempt { proposal, error: 0.0, level: FIRM_LEVEL, ending: Ending::Accepted },
             (None, Some(from)) => Attempt { ending: Ending::Spent, ..from },
             (None, None) => Attempt { ending, ..Attempt::at(problem, lp.point(&t.value), FIRM_LEVEL) },
@@ -75,6 +74,7 @@ struct Search<'a, 'r> {
     most_work: usize,
     /// The work and the pivots at the last refresh.
     mark: (usize, usize),
+    accepted: Option<Proposal>,
     run: &'a mut Run<'r>,
 }
 
@@ -131,7 +131,7 @@ impl Search<'_, '_> {
     }
 
     /// Pivots until the referee accepts something.
-    fn finish(&mut self, t: &mut Tableau, referee: &mut dyn Referee) -> Option<Proposal> {
+    fn finish(&mut self, t: &mut Tableau, referee: &mut dyn Referee) -> Option<()> {
         /// Turns of the two methods, which rounding could keep up for ever.
         const MOST_TURNS: usize = 20;
         let mut weights = vec![1.0; t.cost.len()];
@@ -141,8 +141,9 @@ impl Search<'_, '_> {
             if !t.is_primal_feasible() {
                 if let Halt::Infeasible(place) = self.settle_dual(t)? {
                     let proposal = self.farkas(t, place);
-                    if referee.farkas(&proposal) {
-                        return Some(proposal);
+                    if self.accepted.is_some() || referee.farkas(&proposal) {
+                        self.accepted.get_or_insert(proposal);
+                        break;
                     }
                     self.dual.postpone(t.basic[place]);
                 }
@@ -152,27 +153,42 @@ impl Search<'_, '_> {
                     t.column.entries().for_each(|(place, rate)| ray[t.basic[place]] = -way * rate);
                     ray[j] = way;
                     let proposal = self.optimum(t);
-                    return (referee.point(&proposal).is_ok() || referee.ray(&t.lp.point(&ray))).then_some(proposal);
+                    if referee.point(&proposal).is_ok() | referee.ray(&t.lp.point(&ray)) {
+                        self.accepted = Some(proposal);
+                    }
+                    break;
                 }
             } else {
                 let proposal = self.optimum(t);
-                if referee.point(&proposal).is_ok() {
-                    return Some(proposal);
+                if referee.point(&proposal).is_err() {
+                    t.tolerance = TOLERANCES.into_iter().find(|&next| next < t.tolerance)?;
+                    continue;
                 }
-                t.tolerance = Some(TIGHTER * t.tolerance).filter(|&next| next > TOLERANCE * TIGHTER.powf(2.5))?;
+                // A slope that is too slight to have counted may yet lead a long way down, so a little more work follows it.
+                (self.accepted, t.tolerance) = (Some(proposal), TOLERANCES[2]);
+                self.most_work = self.most_work.min(2 * t.lu.work + 10_000);
+                if t.is_dual_feasible() {
+                    break;
+                }
             }
         }
-        None
+        Some(())
     }
 
     /// The vertex, with what is only rounding taken off, and shown as a round.
     fn optimum(&mut self, t: &mut Tableau) -> Proposal {
+        let noise = 1e-5 * t.tolerance;
+        let snapped = |t: &Tableau| {
+            let mut values = t.value.clone();
+            for &j in &t.basic {
+                let near = [t.lower[j], t.upper[j], 0.0].into_iter().find(|mark| (values[j] - mark).abs() <= noise);
+                values[j] = near.unwrap_or(values[j]);
+            }
+            values
+        };
+        t.value = snapped(t);
         t.refresh();
-        let (noise, mut values) = (1e-5 * t.tolerance, t.value.clone());
-        for &j in &t.basic {
-            let near = [t.lower[j], t.upper[j], 0.0].into_iter().find(|mark| (values[j] - mark).abs() <= noise);
-            values[j] = near.unwrap_or(values[j]);
-        }
+        let values = snapped(t);
         let is_real = |j: usize| t.reduced[j].abs() > noise && t.gain(j) <= 0.0;
         let reduced: Vec<f64> = (0..t.cost.len()).map(|j| if is_real(j) { t.reduced[j] } else { 0.0 }).collect();
         let (problem, proposal) = (self.problem, t.lp.proposal(self.problem, &values, &reduced));
