@@ -12,6 +12,9 @@ pub struct Dual {
     /// The places whose values may be out of bounds, and for each place whether it is among them.
     suspects: Vec<usize>,
     is_suspect: Vec<bool>,
+    /// Where the last look among them ended, and the work until then.
+    next: usize,
+    work: usize,
     candidates: Vec<Candidate>,
     solved: Scattered,
     flipped: Scattered,
@@ -32,6 +35,8 @@ impl Dual {
             weights: vec![1.0; len],
             suspects: Vec::new(),
             is_suspect: Vec::new(),
+            next: 0,
+            work: 0,
             candidates: vec![Candidate::default(); len + 1],
             solved: Scattered::new(height),
             flipped: Scattered::new(height),
@@ -75,20 +80,25 @@ impl Dual {
         Halt::Stale
     }
 
+    /// Among very many suspects, it looks in turn at as many as cost what the last pivot did.
     fn choose_row(&mut self, t: &mut Tableau) -> Option<usize> {
-        let (mut best, mut merit, mut kept) = (None, 0.0, 0);
-        for k in 0..self.suspects.len() {
-            let place = self.suspects[k];
-            let (excess, weight) = (t.excess(t.basic[place]), self.weights[t.basic[place]]);
-            let is_out = excess.abs() > t.tolerance;
-            (self.suspects[kept], self.is_suspect[place]) = (place, is_out);
-            kept += usize::from(is_out);
-            if excess * excess > merit * weight && is_out {
-                (best, merit) = (Some(place), excess * excess / weight);
+        let (mut best, mut merit, mut seen) = (None, 0.0, 0);
+        let (most, all) = ((t.lu.work - self.work) / 2, self.suspects.len());
+        while seen < all && (seen < most || best.is_none()) && !self.suspects.is_empty() {
+            self.next = if self.next < self.suspects.len() { self.next } else { 0 };
+            let place = self.suspects[self.next];
+            let (excess, weight) = (t.excess(t.basic[place]).abs(), self.weights[t.basic[place]]);
+            if excess > t.tolerance {
+                if excess * excess > merit * weight {
+                    (best, merit) = (Some(place), excess * excess / weight);
+                }
+                (self.next, seen) = (self.next + 1, seen + 1);
+            } else {
+                self.is_suspect[self.suspects.swap_remove(self.next)] = false;
             }
         }
-        t.lu.work += 2 * self.suspects.len();
-        self.suspects.truncate(kept);
+        t.lu.work += 2 * seen;
+        self.work = t.lu.work;
         best
     }
 
