@@ -46,11 +46,11 @@ impl Engine for Simplex {
     }
 
     fn solve(&self, Task { problem, units, from, referee, .. }: Task, run: &mut Run) -> Option<Attempt> {
-        /// A smaller programme is given the work of one with this many entries.
-        const LEAST_ENTRIES: usize = 1000;
+        /// What another engine's start would cost, in entries.
+        const OVERHEAD: usize = 2500;
         let lp = self.fits(problem).then(|| Standard::of(problem, units, self.has_cost))?;
         let mut t = Tableau::new(&lp, TOLERANCES[0]);
-        let most_work = self.passes * (lp.columns.nnz() / 4 + 4 * lp.cost.len()).max(LEAST_ENTRIES);
+        let most_work = self.passes * (lp.columns.nnz() / 4 + 4 * lp.cost.len() + OVERHEAD);
         let mut search = Search { problem, dual: Dual::new(&t), most_work, mark: (0, 0), accepted: None, run };
         let basis = match &from {
             None => search.start(&mut t),
