@@ -56,6 +56,15 @@ def test_a_family_of_nonlinear_constraints(solver):
     assert [model.dual[model.least[k]] for k in x] == pytest.approx([1 / math.sinh(at) for at in wanted], abs=1e-4)
 
 
+def test_a_formula_in_pieces(solver):
+    model, readings = pyo.ConcreteModel(), [0, 0.5, 1, 30]
+    model.x = pyo.Var()
+    misses = [model.x - reading for reading in readings]
+    model.huber = pyo.Objective(expr=sum(pyo.Expr_if(abs(r) <= 1, r**2, 2 * abs(r) - 1) for r in misses))
+    assert pyo.check_optimal_termination(solver.solve(model))
+    assert model.x.value == pytest.approx(2.5 / 3, abs=1e-4)
+
+
 def test_statuses_and_options(solver):
     model = pyo.ConcreteModel()
     model.x = pyo.Var()

@@ -103,6 +103,15 @@ fn each_operator_has_its_value() {
         ("o53 v0", x.acos()),
         ("o54 3 v0 s2 l3", x + 5.0),
         ("o64 3 n5 n-1 n2 n1 n-3 v1", 2.0 - 3.0 * (y - 1.0)),
+        ("o35 o22 v0 v1 o5 v0 n2 o2 v0 v1", x * x),
+        ("o35 o29 v0 v1 o5 v0 n2 o2 v0 v1", x * y),
+        ("o35 o23 o15 v0 n1 o5 v0 n2 o1 o2 n2 o15 v0 n1", x * x),
+        ("o35 o23 o15 v1 n1 o5 v1 n2 o1 o2 n2 o15 v1 n1", 2.0 * y - 1.0),
+        ("o35 o21 o23 n0 v0 o23 v0 n1 o2 v0 o1 n1 v0 n0", x * (1.0 - x)),
+        ("o35 o20 o22 v1 n0 o28 v1 n1 n0 o2 v1 o1 n1 v1", 0.0),
+        ("o35 o34 o22 v0 n1 o43 v0 o35 o22 v0 n0 n-1 o1 v0 n1", x - 1.0),
+        ("o35 o29 o0 o2 n0.7 v0 o2 n0.3 v1 n0.1 o44 o0 o2 n7 v0 o2 n3 v1 o44 n1", (7.0 * x + 3.0 * y).exp()),
+        ("o35 o24 n1 n2 o3 n1 n0 v0", x),
     ];
     let folder = Folder::with_model("");
     let text = nl(&cases.map(|case| (case.0, "3")), "min n0").replace("b\n3\n3\n", &format!("b\n4 {x}\n4 {y}\n"));
@@ -116,8 +125,12 @@ fn each_operator_has_its_value() {
 fn a_refusal_writes_no_answer() {
     let folder = Folder::with_model("");
     let integer = nl(&[], "min v0").replacen(&"0 0\n".repeat(5), &("0 0\n".repeat(4) + "0 1\n"), 1);
-    for (text, part) in [(integer, "1 integer or binary variable"), (nl(&[("o3 v0 n0", "1 1")], "min v0"), "x[1] / 0")]
-    {
+    for (text, part) in [
+        (integer, "1 integer or binary variable"),
+        (nl(&[("o3 v0 n0", "1 1")], "min v0"), "x[1] / 0"),
+        (nl(&[], "min o35 o22 v0 n0 n1 v0"), "if(x[1] < 0, 1, x[1])"),
+        (nl(&[], "min o35 o24 v0 n0 n0 v0"), "equals something"),
+    ] {
         folder.write("stub.nl", text);
         assert!(folder.run("stub -AMPL").exits(1).stderr.contains(part), "{part}");
         assert!(!folder.path("stub.sol").exists());

@@ -14,7 +14,7 @@ use crate::check::{Affine, Graph, Op};
 use crate::diagnostic::Span;
 
 /// An atom, or `None` for a row that is shared as it is.
-type Callee = Option<Arc<dyn Atom>>;
+pub type Callee = Option<Arc<dyn Atom>>;
 
 struct Scalar {
     inputs: Vec<Row>,
@@ -42,12 +42,14 @@ pub struct Calls {
     patterns: FxHashMap<Pattern, usize>,
     /// A hash of the form of the statement that calls are now made for.
     pub statement: u64,
+    /// How many terms have been searched for a slot to replace.
+    pub rewritten: usize,
 }
 
 impl Calls {
     pub fn new(variables: usize) -> Self {
         let (scalars, by_hash, callees, patterns) = Default::default();
-        Self { variables, scalars, by_hash, callees, patterns, statement: 0 }
+        Self { variables, scalars, by_hash, callees, patterns, statement: 0, rewritten: 0 }
     }
 
     /// The row that reads a call's result. An equal call is reused.
@@ -79,6 +81,12 @@ impl Calls {
         self.by_hash.insert(hasher.finish(), self.scalars.len());
         self.scalars.push(Scalar { inputs, repetition, origin });
         Row::slot((self.variables + self.scalars.len() - 1) as u32)
+    }
+
+    /// What a slot calls, and with what, unless it is a variable.
+    pub fn definition(&self, slot: u32) -> Option<(Callee, Vec<Row>)> {
+        let scalar = &self.scalars[(slot as usize).checked_sub(self.variables)?];
+        Some((self.callees[scalar.repetition].clone(), scalar.inputs.clone()))
     }
 
     fn read_by(&self, row: &Row) -> impl Iterator<Item = usize> {
@@ -122,7 +130,9 @@ impl Calls {
 }
 
 fn identity(callee: &Callee) -> (&'static str, Vec<u64>) {
-    callee
-        .as_ref()
-        .map_or(("", Vec::new()), |atom| (atom.name(), atom.parameters().into_iter().map(f64::to_bits).collect()))
+    (name(callee), callee.iter().flat_map(|atom| atom.parameters()).map(f64::to_bits).collect())
+}
+
+pub fn name(callee: &Callee) -> &'static str {
+    callee.as_ref().map_or("", |atom| atom.name())
 }

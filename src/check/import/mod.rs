@@ -3,6 +3,7 @@
 mod calls;
 mod nl;
 mod operators;
+mod pieces;
 
 use std::path::Path;
 use std::sync::Arc;

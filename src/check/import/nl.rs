@@ -6,10 +6,11 @@ use rustc_hash::FxHasher;
 
 use super::calls::Calls;
 use super::operators::{Operator, is_finite, sum, tidy, times};
+use super::pieces::Condition;
 use super::{Imported, between, column_labels, one_row, with_variable};
 use crate::check::analyse::Row;
 use crate::check::{Named, Op, Sense};
-use crate::data::nl::{Body, Listing, Nl, Symbol};
+use crate::data::nl::{Body, Listing, Nl, Opcode, Symbol};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::linalg::Shape;
 
@@ -42,10 +43,8 @@ pub fn from_nl(nl: &Nl, listing: &mut Listing) -> Result<Imported, Diagnostic> {
     model.objective_span = nl.objective.as_ref().map(|body| listing.objective(body));
     let spans: Vec<Span> = (0..nl.rows.len()).map(|row| listing.row(row)).collect();
 
-    let mut evaluator = Evaluator::new(nl);
-    let mut rows: Vec<Row> =
-        nl.rows.iter().zip(&nl.row_bounds).map(|(body, &bounds)| evaluator.statement(body, Some(bounds))).collect();
-    rows.push(nl.objective.as_ref().map_or_else(Row::default, |body| evaluator.statement(body, None)));
+    let mut evaluator = Evaluator { nl, calls: Calls::new(size), defined: Vec::new() };
+    let rows = evaluator.rows().map_err(|(origin, fault)| fault.at(listing.term(origin, 1)))?;
     if let Some((_, &span)) =
         rows.iter().zip(spans.iter().chain(&model.objective_span)).find(|(row, _)| !is_finite(row))
     {
@@ -89,21 +88,28 @@ struct Evaluator<'a> {
     defined: Vec<Row>,
 }
 
-impl<'a> Evaluator<'a> {
-    fn new(nl: &'a Nl) -> Self {
-        let size = nl.variable_bounds.len();
+/// A fault, and the symbol at which it lies.
+type Placed = (usize, Diagnostic);
+
+impl Evaluator<'_> {
+    /// The constraints' rows, and then the objective's.
+    fn rows(&mut self) -> Result<Vec<Row>, Placed> {
+        let (nl, size) = (self.nl, self.nl.variable_bounds.len());
         let count = nl.defined.iter().map(|(index, _)| *index as usize + 1 - size).max().unwrap_or(0);
-        let mut this = Self { nl, calls: Calls::new(size), defined: vec![Row::default(); count] };
+        self.defined.resize(count, Row::default());
         for (index, body) in &nl.defined {
-            let row = this.statement(body, None);
+            let row = self.statement(body, None)?;
             let is_shared = row.terms.len() > LONGEST_COPIED && is_finite(&row);
-            this.defined[*index as usize - size] =
-                if is_shared { this.calls.call(None, vec![row], body.expression.start) } else { row };
+            self.defined[*index as usize - size] =
+                if is_shared { self.calls.call(None, vec![row], body.expression.start) } else { row };
         }
-        this
+        let rows = nl.rows.iter().zip(&nl.row_bounds).map(|(body, &bounds)| self.statement(body, Some(bounds)));
+        let mut rows = rows.collect::<Result<Vec<Row>, _>>()?;
+        rows.push(nl.objective.as_ref().map_or_else(|| Ok(Row::default()), |body| self.statement(body, None))?);
+        Ok(rows)
     }
 
-    fn statement(&mut self, body: &Body, bounds: Option<(f64, f64)>) -> Row {
+    fn statement(&mut self, body: &Body, bounds: Option<(f64, f64)>) -> Result<Row, Placed> {
         let (symbols, mut form) = (&self.nl.symbols, FxHasher::default());
         bounds.map(|(lower, upper)| (lower.is_finite(), upper.is_finite())).hash(&mut form);
         // Sums of any length count as alike, so the form is the set of the operators that appear.
@@ -115,11 +121,26 @@ impl<'a> Evaluator<'a> {
         self.calls.statement = form.finish();
 
         // Read from its end, an expression has each operator after its operands, the first of them on top.
-        let mut stack: Vec<Row> = Vec::new();
+        let (mut stack, mut conditions) = (Vec::<Row>::new(), Vec::<Condition>::new());
         for origin in body.expression.clone().rev() {
             let row = match symbols[origin] {
                 Symbol::Number(value) => Row::constant(value),
                 Symbol::Variable(index) => self.variable(index),
+                Symbol::Apply(Opcode::Compare(relation), _) => {
+                    let (left, right) = (top(&mut stack), top(&mut stack));
+                    conditions.push(Condition::Compare(Row::combine([(&left, 1.0), (&right, -1.0)]), relation));
+                    continue;
+                }
+                Symbol::Apply(Opcode::Logic(logic), count) => {
+                    let parts = conditions.split_off(conditions.len() - count as usize);
+                    conditions.push(Condition::join(logic, parts).map_err(|fault| (origin, fault))?);
+                    continue;
+                }
+                Symbol::Apply(Opcode::If, _) => {
+                    let (then, otherwise) = (tidy(top(&mut stack)), tidy(top(&mut stack)));
+                    let mut operator = Operator { calls: &mut self.calls, origin };
+                    operator.choose(&top(&mut conditions), then, otherwise).map_err(|fault| (origin, fault))?
+                }
                 Symbol::Apply(opcode, count) => {
                     let operands = stack.drain(stack.len() - count as usize..).rev().collect();
                     Operator { calls: &mut self.calls, origin }.apply(opcode, operands)
@@ -130,11 +151,15 @@ impl<'a> Evaluator<'a> {
         stack.extend(
             body.linear.iter().filter(|term| term.1 != 0.0).map(|&(index, weight)| times(self.variable(index), weight)),
         );
-        tidy(sum(stack))
+        Ok(tidy(sum(stack)))
     }
 
     fn variable(&self, index: u32) -> Row {
         let defined = (index as usize).checked_sub(self.nl.variable_bounds.len());
         defined.map_or_else(|| Row::slot(index), |defined| self.defined[defined].clone())
     }
+}
+
+fn top<T>(stack: &mut Vec<T>) -> T {
+    stack.pop().expect("the reader checks each operand")
 }

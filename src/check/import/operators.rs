@@ -49,10 +49,11 @@ impl Operator<'_> {
                 let argument = last();
                 self.piecewise(&operands, argument)
             }
+            Opcode::If | Opcode::Compare(_) | Opcode::Logic(_) => unreachable!("conditions are not rows"),
         }
     }
 
-    fn atom(&mut self, atom: Arc<dyn Atom>, inputs: Vec<Row>) -> Row {
+    pub fn atom(&mut self, atom: Arc<dyn Atom>, inputs: Vec<Row>) -> Row {
         match inputs.iter().map(constant).collect::<Option<Vec<f64>>>() {
             _ if !inputs.iter().all(is_finite) => Row::constant(f64::NAN),
             Some(group) => Row::constant(atom.value(&group)),
@@ -60,7 +61,7 @@ impl Operator<'_> {
         }
     }
 
-    fn multiply(&mut self, left: Row, right: Row) -> Row {
+    pub fn multiply(&mut self, left: Row, right: Row) -> Row {
         match (constant(&left), constant(&right), left.multiple_of(&right)) {
             (Some(factor), ..) => times(right, factor),
             (_, Some(factor), _) => times(left, factor),

@@ -29,6 +29,41 @@ pub enum Opcode {
     Function(&'static str),
     /// Slopes with a breakpoint between each two, and then the argument. It is 0 at 0.
     Piecewise,
+    /// A condition, and the values where it holds and where it does not.
+    If,
+    Compare(Relation),
+    Logic(Logic),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Relation {
+    Less,
+    AtMost,
+    Equal,
+    AtLeast,
+    Greater,
+    Unequal,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Logic {
+    And,
+    Or,
+    Not,
+}
+
+impl Relation {
+    /// Whether it holds of two sides, of which the left is greater by `excess`.
+    pub fn holds(self, excess: f64) -> bool {
+        match self {
+            Relation::Less => excess < 0.0,
+            Relation::AtMost => excess <= 0.0,
+            Relation::Equal => excess == 0.0,
+            Relation::AtLeast => excess >= 0.0,
+            Relation::Greater => excess > 0.0,
+            Relation::Unequal => excess != 0.0,
+        }
+    }
 }
 
 /// The functions of one argument, by their codes.
@@ -52,22 +87,16 @@ const FUNCTIONS: [(i64, &str); 16] = [
 ];
 
 /// The operators whose values jump. Those with other codes up to [`LAST_CODE`] are logic and counting.
-const JUMPING: [(i64, &str); 8] = [
-    (4, "mod"),
-    (13, "floor"),
-    (14, "ceil"),
-    (35, "if then else"),
-    (55, "div"),
-    (56, "precision"),
-    (57, "round"),
-    (58, "trunc"),
-];
+const JUMPING: [(i64, &str); 7] =
+    [(4, "mod"), (13, "floor"), (14, "ceil"), (55, "div"), (56, "precision"), (57, "round"), (58, "trunc")];
 const LAST_CODE: i64 = 75;
 
 /// Appends an expression to `symbols`. There is no recursion, since a long sum may be nested as deeply as it is long.
 pub fn read(scanner: &mut Scanner, symbols: &mut Vec<Symbol>, is_known: &[bool]) -> Result<(), Diagnostic> {
-    let mut wanted = 1usize;
-    while wanted > 0 {
+    // Runs of the operands that are still to come, the next on top: how many, and whether they are conditions.
+    let mut wanted = vec![(1, false)];
+    while let Some((count, is_condition)) = wanted.pop() {
+        wanted.extend((count > 1).then_some((count - 1, is_condition)));
         let symbol = match scanner.letter() {
             Some(b'n') => Symbol::Number(scanner.number()?),
             Some(b's') => Symbol::Number(scanner.short()? as f64),
@@ -76,8 +105,16 @@ pub fn read(scanner: &mut Scanner, symbols: &mut Vec<Symbol>, is_known: &[bool])
             Some(b'o') => operator(scanner)?,
             _ => return Err(scanner.expected("an operator, a number or a variable")),
         };
-        scanner.end_record()?;
-        wanted = wanted - 1 + symbol.operands();
+        match (is_condition, matches!(symbol.opcode(), Some(Opcode::Compare(_) | Opcode::Logic(_)))) {
+            (true, false) => return Err(scanner.expected("a comparison")),
+            (false, true) => return Err(scanner.fault("conditions are supported only in an `if`").help(NOT_DISCRETE)),
+            _ => scanner.end_record()?,
+        }
+        match symbol {
+            Symbol::Apply(Opcode::If, _) => wanted.extend([(2, false), (1, true)]),
+            Symbol::Apply(opcode, count @ 1..) => wanted.push((count, matches!(opcode, Opcode::Logic(_)))),
+            _ => {}
+        }
         symbols.push(symbol);
     }
     Ok(())
@@ -119,10 +156,22 @@ fn operator(scanner: &mut Scanner) -> Result<Symbol, Diagnostic> {
         11 => listed(Opcode::Min, 1)?,
         12 => listed(Opcode::Max, 1)?,
         16 => Symbol::Apply(Opcode::Negate, 1),
+        20 => Symbol::Apply(Opcode::Logic(Logic::Or), 2),
+        21 => Symbol::Apply(Opcode::Logic(Logic::And), 2),
+        22 => Symbol::Apply(Opcode::Compare(Relation::Less), 2),
+        23 => Symbol::Apply(Opcode::Compare(Relation::AtMost), 2),
+        24 => Symbol::Apply(Opcode::Compare(Relation::Equal), 2),
+        28 => Symbol::Apply(Opcode::Compare(Relation::AtLeast), 2),
+        29 => Symbol::Apply(Opcode::Compare(Relation::Greater), 2),
+        30 => Symbol::Apply(Opcode::Compare(Relation::Unequal), 2),
+        34 => Symbol::Apply(Opcode::Logic(Logic::Not), 1),
+        35 => Symbol::Apply(Opcode::If, 3),
         42 => Symbol::Apply(Opcode::Log10, 1),
         48 => Symbol::Apply(Opcode::Function("atan2"), 2),
         54 => listed(Opcode::Sum, 1)?,
         64 => listed(Opcode::Piecewise, 2)?,
+        70 => listed(Opcode::Logic(Logic::And), 1)?,
+        71 => listed(Opcode::Logic(Logic::Or), 1)?,
         _ => match (named(&FUNCTIONS), named(&JUMPING)) {
             (Some(name), _) => Symbol::Apply(Opcode::Function(name), 1),
             (_, Some(name)) => {
@@ -130,7 +179,7 @@ fn operator(scanner: &mut Scanner) -> Result<Symbol, Diagnostic> {
                 return Err(scanner.fault(format!("`{name}` of a variable is not supported")).help(help));
             }
             _ if (20..=LAST_CODE).contains(&code) => {
-                return Err(scanner.fault("conditions on variables are not supported").help(NOT_DISCRETE));
+                return Err(scanner.fault("counts and logical constraints are not supported").help(NOT_DISCRETE));
             }
             _ => return Err(scanner.fault(format!("there is no operator {code}"))),
         },

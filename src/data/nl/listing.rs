@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use super::{Body, Nl, Opcode, Symbol};
+use super::{Body, Logic, Nl, Opcode, Relation, Symbol};
 use crate::diagnostic::{FileId, Span};
 
 /// The bytes of an expression after which the rest is left out.
@@ -175,6 +175,16 @@ fn spelling(opcode: Opcode) -> (&'static str, &'static str, u8) {
         Opcode::Max => ("max", ", ", 4),
         Opcode::Log10 => ("log10", ", ", 4),
         Opcode::Piecewise => ("piecewise", ", ", 4),
+        Opcode::If => ("if", ", ", 4),
+        Opcode::Compare(Relation::Less) => ("", " < ", 0),
+        Opcode::Compare(Relation::AtMost) => ("", " <= ", 0),
+        Opcode::Compare(Relation::Equal) => ("", " == ", 0),
+        Opcode::Compare(Relation::AtLeast) => ("", " >= ", 0),
+        Opcode::Compare(Relation::Greater) => ("", " > ", 0),
+        Opcode::Compare(Relation::Unequal) => ("", " != ", 0),
+        Opcode::Logic(Logic::And) => ("and", ", ", 4),
+        Opcode::Logic(Logic::Or) => ("or", ", ", 4),
+        Opcode::Logic(Logic::Not) => ("not", ", ", 4),
         Opcode::Function(name) => (name, ", ", 4),
     }
 }

@@ -14,7 +14,7 @@ use rustc_hash::FxHashSet;
 use super::{in_file, read_text};
 use crate::diagnostic::Diagnostic;
 
-pub use expression::{Opcode, Symbol};
+pub use expression::{Logic, Opcode, Relation, Symbol};
 pub use header::is_likely;
 pub use listing::Listing;
 

@@ -136,6 +136,7 @@ fn what_is_not_continuous_or_not_sound_is_refused() {
         ("scaling_factor", "sosno", "ordered sets"),
         ("o44", "o13", "line 15: `floor`"),
         ("o44", "o22", "conditions"),
+        ("o44", "o35", "a comparison"),
         ("o44", "o999", "no operator 999"),
         ("#exp\nv0", "\nv2", "has been defined"),
         ("v1", "v3", "below 3"),
