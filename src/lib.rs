@@ -46,6 +46,7 @@ mod kernel;
 mod labels;
 mod linalg;
 mod lower;
+mod memory;
 mod report;
 mod solve;
 mod syntax;

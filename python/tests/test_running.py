@@ -2,6 +2,8 @@
 
 import multiprocessing
 import signal
+import subprocess
+import sys
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
@@ -77,3 +79,25 @@ def test_a_panic_is_an_ordinary_exception():
     with pytest.raises(optc.InternalError, match="report it"):
         optc._optc.panic()
     assert optc.Model(FIT).solve().is_solved
+
+
+TOO_LARGE = """
+import optc, resource
+model = optc.Model("param n; var x[n]; minimize sum_squares(x - 1) + tv(x)")
+model.set(n=5).solve()
+with open("/proc/self/statm") as sizes:
+    limit = int(sizes.read().split()[0]) * resource.getpagesize() + 10**8
+resource.setrlimit(resource.RLIMIT_AS, (limit, limit))
+try:
+    model.set(n=2_000_000).solve()
+except optc.Error as error:
+    print(error)
+print(model.set(n=5).solve().status)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the limit is Linux's")
+def test_a_model_too_large_for_the_memory_raises_and_python_goes_on():
+    ran = subprocess.run([sys.executable, "-c", TOO_LARGE], capture_output=True, text=True, check=True)
+    assert "B of memory" in ran.stdout
+    assert ran.stdout.endswith("optimal\n")

@@ -138,7 +138,7 @@ impl Explanation {
     /// A listing of the model's kernels. It is for people to read, and its form may change.
     pub fn emit(&self, code: Code) -> Result<String, Error> {
         let mut listing = String::new();
-        for (name, program) in self.problem.programs() {
+        for (name, program) in solve::fused_programs(&self.problem).into_iter().chain(self.problem.programs()) {
             let body = match code {
                 Code::Ir => Ok(program.to_string()),
                 Code::Clif => kernel::emit_clif(&program),

@@ -69,6 +69,7 @@ impl Compiler {
                 );
                 let imported =
                     check::import_problem(path, problem, &mut sources).map_err(|fault| Error::of(fault, &sources))?;
+                check::Footprint::ANALYSIS.check(&imported.model).map_err(|fault| Error::of(fault, &sources))?;
                 Model::from_problem(self.name.clone().unwrap_or(name), imported, sources, loaded())
             }
             ModelFile::Model(source) => {

@@ -62,7 +62,8 @@ impl Model {
             let mut solution = Solution::new(&outer.model, &outcome, self.sources());
             self.start = Start::after(outcome, &solution);
 
-            let is_late = settings.deadline.is_some_and(|deadline| Instant::now() >= deadline);
+            let is_late = solution.status == Status::TimeLimit
+                || settings.deadline.is_some_and(|deadline| Instant::now() >= deadline);
             if is_last || is_late || recorder.is_interrupted() {
                 if is_moving && !is_last {
                     estimate.status = if is_late { Status::TimeLimit } else { Status::Interrupted };

@@ -297,6 +297,7 @@ impl Model {
 
     pub(super) fn lower(&mut self, model: &check::Model, options: &Options) -> Result<Problem, Error> {
         let started = Instant::now();
+        check::Footprint::SOLVE.check(model).map_err(|fault| self.error(fault))?;
         let problem = lower::lower(model, self.kernels(options));
         self.spent.compile += started.elapsed();
         problem.map_err(|fault| self.error(fault))

@@ -3,6 +3,7 @@
 mod algebra;
 mod analyse;
 mod elaborate;
+mod footprint;
 mod graph;
 mod import;
 mod model;
@@ -13,6 +14,7 @@ pub use analyse::{analyse, analyse_again, analyse_as_written, analyse_frozen, de
 pub use elaborate::Recording;
 pub use elaborate::{Elaborated, FileAccess, Learner, Override, Overrides, Program, Setting, SettingValue};
 pub use elaborate::{FunctionDoc, Inspection, Subexpression, functions};
+pub use footprint::Footprint;
 pub use graph::{Affine, Graph, Node, Op};
 pub use import::{Imported, Reply, import_problem};
 pub use model::{Class, Constraint, IndexValues, Indices, Model, Named, Sense, Set};

@@ -111,6 +111,7 @@ fn inflate(packed: &[u8]) -> Result<Vec<u8>, Diagnostic> {
     const BEST_RATIO: usize = 1032;
     let stated = packed.last_chunk().map_or(0, |&size| u32::from_le_bytes(size) as usize);
     let expected = if stated / BEST_RATIO <= packed.len() { stated.min(INFLATED_BYTES.most) } else { 0 };
+    INFLATED_BYTES.check(expected)?;
     let bytes = read_at_most(MultiGzDecoder::new(packed), expected, INFLATED_BYTES.most).map_err(|error| {
         Diagnostic::error(format!("the gzip file is damaged or cut short ({error})")).help("copy or compress it again")
     })?;

@@ -46,9 +46,8 @@ impl Kernels {
             Backend::Jit => jit::compile(program)?,
             Backend::Interpreter => None,
         };
-        let kernel = Kernel(Arc::new(
-            code.map_or_else(|| Body::Steps(Interpreter::new(program)), |code| Body::Machine(Box::new(code))),
-        ));
+        let kernel =
+            code.map_or_else(|| Kernel::interpreted(program), |code| Kernel(Arc::new(Body::Machine(Box::new(code)))));
         Ok(self.cache().entry(program.clone()).or_insert(kernel).clone())
     }
 
@@ -96,6 +95,10 @@ enum Body {
 }
 
 impl Kernel {
+    pub fn interpreted(program: &Program) -> Self {
+        Self(Arc::new(Body::Steps(Interpreter::new(program))))
+    }
+
     /// Runs the program on entries `0..len`, and overwrites those entries of `stores`, and `sums`.
     ///
     /// # Panics

@@ -26,7 +26,7 @@ impl<'t> Value<'t> {
         let mut slopes = vec![tape.constant(0.0); steps.len()];
         slopes[variable] = tape.constant(1.0);
         for slot in variable + 1..=self.slot {
-            if !needed[slot] || steps[slot].operands().all(|operand| is_zero(slopes[operand])) {
+            if !needed[slot] || steps[slot].operands().all(|operand| slopes[operand].is_zero()) {
                 continue;
             }
             let result = tape.value(slot);
@@ -109,13 +109,9 @@ fn binary<'t>(function: Binary, result: Value<'t>, [a, b]: [Value<'t>; 2], [da, 
 fn chain<'t>(slope: Value<'t>, rule: &dyn Fn(Value<'t>) -> Value<'t>) -> Value<'t> {
     if let Operation::IfLess(slots) = slope.operation() {
         let [a, b, then, otherwise] = slots.map(|slot| slope.tape.value(slot));
-        if is_zero(then) || is_zero(otherwise) {
+        if then.is_zero() || otherwise.is_zero() {
             return a.if_less(b, chain(then, rule), chain(otherwise, rule));
         }
     }
-    if is_zero(slope) { slope } else { rule(slope) }
-}
-
-fn is_zero(value: Value<'_>) -> bool {
-    value.known() == Some(0.0)
+    if slope.is_zero() { slope } else { rule(slope) }
 }

@@ -32,6 +32,17 @@ impl Tape {
         });
         Program { steps, stores, sums }
     }
+
+    /// Records a program's steps on these inputs and scalars, and returns what it would store.
+    /// As they are finished, they may not be differentiated.
+    pub fn inline<'t>(&'t self, program: &Program, inputs: &[Value<'t>], scalars: &[Value<'t>]) -> Vec<Value<'t>> {
+        let (stores, _) = program.copy_needed(|step| match step {
+            Operation::Input(index) => inputs[index].on(self).slot,
+            Operation::Scalar(index) => scalars[index].on(self).slot,
+            _ => self.record(step).slot,
+        });
+        stores.into_iter().map(|slot| self.value(slot)).collect()
+    }
 }
 
 impl Program {

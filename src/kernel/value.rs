@@ -161,6 +161,11 @@ impl<'t> Value<'t> {
         self.binary(Binary::Pow, exponent)
     }
 
+    /// Whether this is the constant zero.
+    pub fn is_zero(self) -> bool {
+        self.known() == Some(0.0)
+    }
+
     /// The number, if this is a constant.
     pub(super) fn known(self) -> Option<f64> {
         match self.operation() {

@@ -1,6 +1,7 @@
 //! Arrays, the products with them, and factorisations. Nothing here knows of models.
 
 mod array;
+mod augmented;
 mod basis;
 mod batched;
 mod cliques;
@@ -20,6 +21,7 @@ mod symmetric;
 pub mod system;
 
 pub use array::{Array, Shape};
+pub use augmented::{Augmented, Inertia};
 pub use basis::Basis;
 pub use cliques::{Clique, clique_tree, complete};
 pub use definite::InverseRoot;
@@ -38,6 +40,16 @@ pub use symmetric::Symmetric;
 
 /// Stands in for a pivot that rounding has destroyed. It is so large that the pivot's unknown comes out as zero.
 const DROPPED_PIVOT: f64 = 1e128;
+
+/// The time after which a long factorisation gives up, and fails.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Deadline(pub Option<std::time::Instant>);
+
+impl Deadline {
+    fn has_passed(self) -> bool {
+        self.0.is_some_and(|deadline| std::time::Instant::now() >= deadline)
+    }
+}
 
 /// The threads worth giving to independent tasks of about this many multiplications in all.
 pub fn threads(multiplications: usize) -> usize {

@@ -10,6 +10,12 @@ use crate::linalg::{Csr, norm};
 pub struct Curvature {
     pub rows: Csr,
     pub weights: Vec<f64>,
+    /// The gradients of the first outputs, if those are fused. A row's variables come in no order.
+    pub elements: Csr,
+    /// For the rows that read no other outputs: each place with its linear part, and then each place that gains an
+    /// entry of `elements` times a weight. Flat lists spare the many short loops.
+    resets: Vec<(u32, f64)>,
+    gains: Vec<(u32, u32, f64)>,
     /// For each output, its block.
     owners: Vec<u32>,
     /// A zeroed entry for each slot of the basis.
@@ -28,9 +34,15 @@ fn sloped_rows(block: &Block, group: usize) -> impl Iterator<Item = usize> {
 impl Curvature {
     /// The pattern, and the role of each row.
     pub fn new(problem: &Problem) -> (Self, Vec<Role>) {
+        Self::over(problem, Csr::default())
+    }
+
+    pub(super) fn over(problem: &Problem, elements: Csr) -> (Self, Vec<Role>) {
         let owners = (0..).zip(&problem.blocks).flat_map(|(k, block)| block.outputs.clone().map(move |_| k)).collect();
         let slots = problem.basis.slots();
-        let mut this = Self { rows: Csr::new(slots), weights: Vec::new(), owners, scratch: vec![0.0; slots] };
+        let (weights, resets, gains) = Default::default();
+        let mut this =
+            Self { rows: Csr::new(slots), weights, elements, resets, gains, owners, scratch: vec![0.0; slots] };
         let (mut roles, mut pattern) = (Vec::new(), Vec::new());
         this.rows.reserve(problem.linear.nnz());
         for block in &problem.blocks {
@@ -42,11 +54,17 @@ impl Curvature {
                 } else {
                     pattern.extend(problem.linear.parts(row).0);
                     for (output, _) in problem.nested.row(row) {
+                        if output < this.elements.rows() {
+                            pattern.extend(this.elements.parts(output).0);
+                        }
                         let inner = &problem.blocks[this.owners[output] as usize];
                         sloped_rows(inner, output - inner.outputs.start)
                             .for_each(|k| pattern.extend(this.rows.parts(k).0));
                     }
                     this.push_pattern(&mut pattern);
+                    if !this.reads_atoms(problem, row) {
+                        this.flatten(problem, row);
+                    }
                 }
                 roles.push(match (is_weighted, is_fixed) {
                     (true, true) => Role::Fixed,
@@ -64,6 +82,22 @@ impl Curvature {
         }
         this.weights = vec![0.0; roles.len()];
         (this, roles)
+    }
+
+    /// Whether a row reads an output that is not an element.
+    fn reads_atoms(&self, problem: &Problem, row: usize) -> bool {
+        problem.nested.parts(row).0.last().is_some_and(|&output| output as usize >= self.elements.rows())
+    }
+
+    fn flatten(&mut self, problem: &Problem, row: usize) {
+        let (start, slots, first) = (self.rows.starts[row], self.rows.parts(row).0, self.resets.len());
+        let place = |slot: u32| slots.partition_point(|&other| other < slot);
+        self.resets.extend((start..start + slots.len()).map(|at| (at as u32, 0.0)));
+        problem.linear.row(row).for_each(|(slot, value)| self.resets[first + place(slot as u32)].1 = value);
+        for (output, weight) in problem.nested.row(row) {
+            let entries = self.elements.starts[output]..self.elements.starts[output + 1];
+            self.gains.extend(entries.map(|at| ((start + place(self.elements.indices[at])) as u32, at as u32, weight)));
+        }
     }
 
     fn push_pattern(&mut self, pattern: &mut Vec<u32>) {
@@ -115,9 +149,19 @@ impl Curvature {
     /// Brings the gradients of the nested rows up to date with the slopes in `gradient`.
     pub fn refresh_rows(&mut self, problem: &Problem, gradient: &[f64]) {
         let nested = problem.blocks.iter().filter(|block| block.is_nested).flat_map(|block| block.rows.clone());
-        for row in nested.filter(|&row| problem.nested.row(row).len() > 0) {
+        let (values, slopes) = (&mut self.rows.values[..], &self.elements.values[..]);
+        self.resets.iter().for_each(|&(at, value)| values[at as usize] = value);
+        self.gains.iter().for_each(|&(at, from, weight)| values[at as usize] += weight * slopes[from as usize]);
+        for row in nested {
+            if !self.reads_atoms(problem, row) {
+                continue;
+            }
             problem.linear.row(row).for_each(|(slot, value)| self.scratch[slot] += value);
             for (output, weight) in problem.nested.row(row) {
+                if output < self.elements.rows() {
+                    self.elements.row(output).for_each(|(j, slope)| self.scratch[j] += weight * slope);
+                    continue;
+                }
                 let inner = &problem.blocks[self.owners[output] as usize];
                 let group = output - inner.outputs.start;
                 if inner.width == 1 {

@@ -34,6 +34,7 @@ impl Block {
             Kind::Quadratic(_) => "quad_form",
             Kind::Interval => "bounds",
             Kind::Semidefinite => "semidefinite",
+            Kind::Fused => "fused",
         }
     }
 }

@@ -36,6 +36,8 @@ pub enum Kind {
     Interval,
     /// The rows are one positive semidefinite matrix.
     Semidefinite,
+    /// It has no rows: its outputs are the elements of a [`Fusion`](super::Fusion), which evaluates them.
+    Fused,
 }
 
 #[derive(Clone)]

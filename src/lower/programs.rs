@@ -3,7 +3,7 @@
 //! A kernel's arrays are the block's inputs, then its settings: the centres and the penalty 1/η if it is
 //! smoothed, the floors and ceilings if it is limited, and the bends if it is a limited smooth atom.
 
-use super::problem::Kind;
+use super::problem::{Block, Kind};
 use crate::atoms::{Form, Formula, Projection};
 use crate::diagnostic::Diagnostic;
 use crate::kernel::{Kernel, Kernels, Program, Tape, Value};
@@ -69,6 +69,28 @@ pub(super) fn programs(kind: &Kind, width: usize) -> Option<[Program; 2]> {
     let Local { value, gradient, .. } = local(kind, width, &moved, &mut Arrays(&tape, width))?;
     let results = [value, inner_product(&gradient, &directions)];
     Some([full, if matches!(kind, Kind::Interval) { tape.finish(&[], &results) } else { tape.finish(&results, &[]) }])
+}
+
+/// Stores a smooth atom's value, gradient and square Hessian. If it is not a formula, it is a 2-norm clear of its kink.
+pub(super) fn second_order(block: &Block, is_continued: bool) -> Program {
+    let tape = Tape::new();
+    let mut arrays = Arrays(&tape, 0);
+    let inputs = arrays.take(block.width);
+    let parameters: Vec<_> = (0..super::evaluate::parameters(block).len()).map(|k| tape.scalar(k)).collect();
+    let value = match block.form() {
+        Some(Form::Formula(formula)) if is_continued => {
+            let Local { value, gradient, hessian } = continued(formula, inputs[0], &parameters, &mut arrays);
+            return tape.finish(&[value, gradient[0], hessian[0]], &[]);
+        }
+        Some(Form::Formula(formula)) => formula.formula(&inputs, &parameters),
+        _ => inner_product(&inputs, &inputs).sqrt(),
+    };
+    let mut stores = vec![value];
+    stores.extend(inputs.iter().map(|&input| value.derivative(input)));
+    for (i, j) in (0..block.width).flat_map(|i| (0..block.width).map(move |j| (i, j))) {
+        stores.push(stores[1 + i.min(j)].derivative(inputs[i.max(j)]));
+    }
+    tape.finish(&stores, &[])
 }
 
 fn inner_product<'t>(a: &[Value<'t>], b: &[Value<'t>]) -> Value<'t> {

@@ -1,6 +1,7 @@
 //! The methods. They see a [`Problem`] and no syntax.
 
 mod auto;
+mod clock;
 mod engines;
 mod outcome;
 mod prepare;
@@ -11,7 +12,7 @@ mod settings;
 mod verify;
 
 pub use crate::lower::Clash;
-pub use auto::{Memory, State};
+pub use auto::{Memory, State, fused_programs};
 pub use engines::active_set::Response;
 pub use outcome::{Observer, Outcome, Progress, Residuals, Status, Warm};
 pub use sensitivity::linearise;
@@ -19,6 +20,7 @@ pub use settings::Settings;
 
 use crate::diagnostic::{Diagnostic, unknown_name};
 use crate::lower::Problem;
+use crate::memory;
 use run::Run;
 
 /// A way to solve, as `--method` names it.
@@ -44,7 +46,13 @@ pub fn solve(
     observer: &mut dyn Observer,
 ) -> Result<Outcome, Diagnostic> {
     let warm = warm.filter(|warm| warm.point.len() == problem.variables() && warm.point.iter().all(|x| x.is_finite()));
-    (method(settings)?.solve)(problem, warm, &mut Run::new(settings, observer))
+    memory::take_refusal();
+    let mut outcome = (method(settings)?.solve)(problem, warm, &mut Run::new(settings, observer))?;
+    let is_unfinished = matches!(outcome.status, Status::Stalled | Status::TimeLimit | Status::IterationLimit);
+    if let Some(shortage) = memory::take_refusal().filter(|_| is_unfinished) {
+        outcome.notes.insert(0, shortage.sentence("More memory may help: a factorisation that was left out") + ".");
+    }
+    Ok(outcome)
 }
 
 /// As [`solve`], for a model that may be solved many times. What is in `memory` only saves work.

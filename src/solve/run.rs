@@ -2,6 +2,7 @@
 
 use std::time::Instant;
 
+use super::clock::Clock;
 use super::engines::Estimate;
 use super::verify::{Certificate, Proposal, Verdict};
 use super::{Observer, Outcome, Progress, Settings, Status, Warm};
@@ -22,6 +23,7 @@ pub struct Run<'a> {
     pub settings: &'a Settings,
     observer: &'a mut dyn Observer,
     started: Instant,
+    clock: Option<Clock>,
     is_stopped: bool,
     pub rounds: usize,
     pub steps: usize,
@@ -42,6 +44,7 @@ impl<'a> Run<'a> {
             settings,
             observer,
             started: Instant::now(),
+            clock: settings.deadline.map(|deadline| Clock::new(Instant::now(), deadline)),
             is_stopped: false,
             rounds: 0,
             steps: 0,
@@ -57,7 +60,7 @@ impl<'a> Run<'a> {
         if self.is_stopped || self.observer.is_interrupted() {
             return Some(Stop::Interrupted);
         }
-        self.settings.deadline.filter(|deadline| Instant::now() >= *deadline).map(|_| Stop::TimeLimit)
+        self.clock.as_ref().filter(|clock| clock.is_late(Instant::now())).map(|_| Stop::TimeLimit)
     }
 
     /// Why no further round may start, if none may. `most` holds unless the caller has set a limit.
@@ -76,6 +79,7 @@ impl<'a> Run<'a> {
 
     /// Counts a round and shows it to the observer.
     pub fn round(&mut self, problem: &Problem, estimate: &Estimate, smoothing: f64, penalty: f64) {
+        self.clock.iter_mut().for_each(|clock| clock.end_round(Instant::now()));
         let Some(constant) = self.constant else { return };
         self.rounds += 1;
         self.show(Progress {

@@ -32,6 +32,8 @@ mod labelled_outputs;
 mod language_server;
 #[cfg(all(feature = "cli", unix))]
 mod manual;
+#[cfg(all(feature = "cli", target_os = "linux"))]
+mod memory;
 #[cfg(feature = "cli")]
 mod outputs;
 #[cfg(feature = "cli")]

@@ -76,3 +76,46 @@ fn a_large_unrelated_term_hides_no_slope() {
     let solution = solve("var x; var y >= 0, <= 1e6, start 1; minimize 1e6 * x^2 - 1e-9 * y^2");
     assert!(solution.status() != Status::Stationary || (solution.objective() + 1000.0).abs() < 1e-3, "{solution}");
 }
+
+const ROCKET: &str = include_str!("../../benches/models/rocket.opt");
+
+#[test]
+fn the_rocket_takes_about_as_many_steps_with_ten_thousand_variables_as_with_a_hundred() {
+    let mut model = Model::compile(ROCKET).unwrap();
+    let [few, many] = [25.0, 2500.0].map(|n| model.set("n", n).unwrap().cold_start().solve().unwrap());
+    assert_eq!((few.engine(), many.engine()), (Some(FILTER), Some(FILTER)), "{few}\n{many}");
+    assert!((many.objective() - 1.01283).abs() < 2e-5 && many.rounds() <= 3 * few.rounds(), "{few}\n{many}");
+}
+
+#[test]
+fn a_solve_after_a_small_change_stays_in_its_engine_and_takes_fewer_steps() {
+    let fit = "param c = 1; param t = (0:39) / 4; var b[2] start [1, 3]
+        minimize sum_squares(b[1] * exp(-b[2] * t) - 50 * exp(-0.3 * c * t) - sin(7 * t))";
+    let rocket = format!("param c = 1; {}", ROCKET.replace("310", "310 * c").replace("2500", "200"));
+    let fuel = format!("param c = 1; {}", include_str!("../../examples/least_fuel.opt").replace("0.004", "0.004 * c"));
+    for (source, engine) in [(&*rocket, FILTER), (&fuel, FILTER), (fit, "levenberg-marquardt")] {
+        let mut model = Model::compile(&source.replace("; ", "\n")).unwrap();
+        model.solve().unwrap();
+        let warm = model.set("c", 1.02).unwrap().solve().unwrap();
+        let cold = model.cold_start().solve().unwrap();
+        assert_eq!((warm.status(), warm.engine()), (Status::Stationary, Some(engine)), "{warm}");
+        assert!((warm.objective() / cold.objective() - 1.0).abs() < 1e-5, "{warm}\n{cold}");
+        assert!(warm.rounds() < cold.rounds(), "{warm}\n{cold}");
+    }
+}
+
+#[test]
+fn the_filter_restores_feasibility_by_itself() {
+    // Wächter and Biegler's example, on which no step that keeps inside the bounds reaches the constraints.
+    let source = "var x start -2; var a >= 0, start 3; var b >= 0, start 1
+        minimize x; s.t. x^2 - a == 1; x - b == 0.5";
+    assert!(!assert_reaches(source, FILTER, 1.0).engines().contains(&"restoration"));
+}
+
+#[test]
+fn dense_data_goes_to_the_same_engines() {
+    let data = "param A = randn(600, 100, seed=1) / 10; param w = sin(1:100); var x[100] start 0.1";
+    assert_reaches(&format!("{data}; minimize sum_squares(tanh(A * x) - tanh(A * w)) + 1"), "levenberg-marquardt", 1.0);
+    let sphere = format!("{data}; minimize sum_squares(A * (x - w)) + 1; s.t. sum_squares(x) == sum_squares(w)");
+    assert_reaches(&sphere, FILTER, 1.0);
+}

@@ -1,6 +1,7 @@
 //! How large a model may be. Each limit is checked before the memory or the time is spent.
 
 use super::{Fault, Outcome};
+use crate::check::Footprint;
 use crate::diagnostic::Diagnostic;
 
 /// Entries of a variable, or of an expression that depends on one.
@@ -26,6 +27,9 @@ pub const DEPTH: usize = 200;
 /// Files that import one another in a chain.
 pub const IMPORT_DEPTH: usize = 32;
 
+/// The memory of a short row, with the copies that an operation makes on the way.
+pub const ROW_BYTES: usize = 100;
+
 /// Refuses a `count` of `what` that is over its limit.
 pub fn check(count: usize, limit: usize, what: &str) -> Outcome<()> {
     if count <= limit {
@@ -35,19 +39,40 @@ pub fn check(count: usize, limit: usize, what: &str) -> Outcome<()> {
     Err(Fault::Limit(Box::new(Diagnostic::error(message).help("check the sizes, or make the model smaller"))))
 }
 
+/// Refuses `count` things of so many bytes each, if the process has no room for them.
+pub fn check_memory(count: usize, bytes: usize) -> Outcome<()> {
+    crate::memory::ask(count.saturating_mul(bytes))
+        .map_err(|shortage| Fault::Limit(Box::new(shortage.error("this alone"))))
+}
+
 pub fn check_rows(count: usize) -> Outcome<()> {
-    check(count, ROWS, "entries that depend on variables")
+    check(count, ROWS, "entries that depend on variables")?;
+    check_memory(count, ROW_BYTES)
+}
+
+/// Refuses a variable of so many entries at once, if a solve would have no room for its `unknowns`.
+pub fn check_variable(entries: usize, unknowns: usize) -> Outcome<()> {
+    if entries <= ROWS {
+        check_memory(unknowns, Footprint::SOLVE.variable)?;
+    }
+    check_rows(entries)
 }
 
 pub fn check_coefficients(count: usize) -> Outcome<()> {
-    check(count, COEFFICIENTS, "nonzero coefficients")
+    /// A coefficient with its column, as it is gathered, sorted and stored.
+    const BYTES: usize = 44;
+    check(count, COEFFICIENTS, "nonzero coefficients")?;
+    check_memory(count, BYTES)
 }
 
 /// Checks a constant of `size` entries for each member. What is too large for a whole family may suit one member.
 pub fn check_entries(size: usize, members: Option<usize>) -> Outcome<()> {
     match members {
         Some(members) if size.saturating_mul(members) > 2 * MEMBERS => Err(Fault::Uneven),
-        _ => check(size, ENTRIES, "entries"),
+        _ => {
+            check(size, ENTRIES, "entries")?;
+            check_memory(size * members.unwrap_or(1), size_of::<f64>())
+        }
     }
 }
 

@@ -187,6 +187,7 @@ impl Builder {
             dependence = Dependence::Nonlinear;
         }
         self.keep(len)?;
+        limits::check_memory(len, limits::ROW_BYTES)?;
         self.by_key.insert(key, self.facts.len());
         self.facts.push(Facts { dependence, key: Some(key), tag, kept: self.kept - before });
         Ok(rows::slots(self.graph.push(op, len, self.span)))

@@ -127,7 +127,8 @@ impl<'p> Elaborator<'p> {
     pub(super) fn variable(&mut self, var: &'p Var) -> Outcome<Value> {
         let axes = self.declared_axes(&var.shape)?;
         let shape = axes.shape();
-        limits::check_rows(shape.size())?;
+        let unknowns = if var.psd.or(var.symmetric).is_some() { shape.size() / 2 } else { shape.size() };
+        limits::check_variable(shape.size(), unknowns)?;
         let is_frozen = self.in_learn_block && !matches!(self.stage, Stage::Learner);
         if let (Stage::Learnt, true) = (self.stage, is_frozen) {
             let Some(Override::Value(value)) = self.overrides.get(&var.name.text) else {

@@ -29,6 +29,9 @@ impl<'p> Elaborator<'p> {
         let value = value.map_err(|fault| fault.or_at(expr.span))?;
         self.held = held + value.unshared();
         self.builder.check_room(self.held).map_err(|fault| fault.or_at(expr.span))?;
+        // Whatever reads the value may copy it, and rows more than once.
+        let copies = if value.is_constant() { 1 } else { 4 };
+        limits::check_memory(copies * value.unshared(), size_of::<f64>()).map_err(|fault| fault.or_at(expr.span))?;
         self.record(expr.span, &value);
         Ok(value)
     }

@@ -71,7 +71,11 @@ impl<'p> Elaborator<'p> {
         let is_inner = self.members.unwrap_or(1) > 1 && self.repeats.families > 1;
         limits::check(total, if is_inner { limits::INNER_MEMBERS } else { limits::MEMBERS }, "members")?;
         // The enclosing family is then looped over, so that memory holds the inner members of one at a time.
-        if total > limits::MEMBERS { Err(Fault::Uneven) } else { self.repeats.spend_on_entries(total) }
+        if total > limits::MEMBERS {
+            return Err(Fault::Uneven);
+        }
+        limits::check_memory(total, (2 + self.scope.len()) * size_of::<f64>())?;
+        self.repeats.spend_on_entries(total)
     }
 
     fn check_list(each: &Loop, list: &Keys) -> Outcome<()> {

@@ -9,6 +9,9 @@ use super::thin::Thin;
 /// The most entries that a factor may have: 2 GB.
 const LARGEST_FACTOR: usize = 250_000_000;
 
+/// What the analysis takes for each entry of the matrix.
+const ENTRY_BYTES: usize = 48;
+
 /// Consecutive columns that share a pattern. Each field is where its part of an array begins, up to the next node's.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Supernode {
@@ -72,7 +75,7 @@ impl Analysis {
         /// With fewer multiplications, no second ordering is worth trying. It is taken if it saves this factor.
         const CHEAP: f64 = 1e7;
         const SAVING: f64 = 3.0;
-        (indices.len() <= LARGEST_FACTOR).then_some(())?;
+        (indices.len() <= LARGEST_FACTOR && crate::memory::has_room(ENTRY_BYTES * indices.len())).then_some(())?;
         let mut this = Self { starts, indices, ..Self::default() };
         let cost = |tree: &Option<(Vec<u32>, Vec<u32>)>| {
             tree.as_ref().map_or(f64::INFINITY, |tree| tree.1.iter().map(|&count| f64::from(count).powi(2) / 2.0).sum())

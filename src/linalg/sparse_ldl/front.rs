@@ -3,13 +3,16 @@
 use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::{Accum, MatMut, MatRef};
 
-use crate::linalg::{DROPPED_PIVOT, parallelism};
+use crate::linalg::{DROPPED_PIVOT, Deadline, parallelism};
 
 /// The columns that are eliminated before the rest of a wide front is brought up to date.
 const BLOCK: usize = 32;
 
 /// With fewer multiplications, a call of the tuned product costs more than it saves.
 const WORTH_A_PRODUCT: usize = 6000;
+
+/// A front of this order takes far longer than a look at the clock.
+const TIMED: usize = 200;
 
 /// Factorises a front's first `width` columns, and takes their part off the lower triangle of `update`.
 /// Returns the number of negative pivots.
@@ -20,9 +23,11 @@ pub fn factor(
     update: &mut [f64],
     signs: Option<&[i8]>,
     scratch: &mut Vec<f64>,
+    deadline: Deadline,
 ) -> Option<usize> {
     let (height, mut negative) = (panel.len() / width, 0);
     for first in (0..width).step_by(BLOCK) {
+        (height < TIMED || !deadline.has_passed()).then_some(())?;
         let end = width.min(first + BLOCK);
         for j in first..end {
             let (done, rest) = panel.split_at_mut(j * height);

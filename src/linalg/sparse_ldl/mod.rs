@@ -15,7 +15,7 @@ use std::sync::Arc;
 use pulp::{Arch, Simd, WithSimd};
 use rayon::prelude::*;
 
-use super::Csr;
+use super::{Csr, Deadline};
 pub use analysis::Analysis;
 pub(super) use ordering::minimum_degree;
 
@@ -28,6 +28,7 @@ pub struct SparseLdl {
     /// Room for each subtree's update matrices, and last for those of the rest of the tree.
     stacks: Vec<Stacks>,
     permuted: Vec<f64>,
+    pub deadline: Deadline,
 }
 
 /// A node's update matrix goes on one stack, by its depth, so its children's are on top of the other.
@@ -47,7 +48,10 @@ impl SparseLdl {
                 Some(earlier) => earlier,
                 None => Arc::new(Analysis::new(lower.starts, lower.indices, leading)?),
             };
-        Some(Self { analysis, values: lower.values, factors: Vec::new(), stacks: Vec::new(), permuted: Vec::new() })
+        // The update matrices may take as much as the factors.
+        crate::memory::has_room(2 * size_of::<f64>() * analysis.entries).then_some(())?;
+        let (factors, stacks, permuted, deadline) = Default::default();
+        Some(Self { analysis, values: lower.values, factors, stacks, permuted, deadline })
     }
 
     pub fn order(&self) -> usize {
@@ -82,7 +86,7 @@ impl SparseLdl {
 
     /// Factorises and counts the negative pivots. Where their `signs` are known, wrong ones are dropped.
     pub fn factor(&mut self, signs: Option<&[i8]>) -> Option<usize> {
-        let analysis = &*self.analysis;
+        let (analysis, deadline) = (&*self.analysis, self.deadline);
         let signs: Vec<i8> =
             signs.map_or_else(Vec::new, |signs| analysis.order.iter().map(|&j| signs[j as usize]).collect());
         let subtrees = if rayon::current_num_threads() > 1 { &analysis.subtrees[..] } else { &[] };
@@ -100,7 +104,7 @@ impl SparseLdl {
         }
         let pass = |nodes, factors: &mut [f64], stacks: &mut Stacks, done: &[Stacks]| {
             let subtrees = &subtrees[..done.len()];
-            Arch::new().dispatch(Pass { analysis, signs: &signs, nodes, factors, stacks, subtrees, done })
+            Arch::new().dispatch(Pass { analysis, signs: &signs, nodes, factors, stacks, subtrees, done, deadline })
         };
         let below: Option<usize> = match subtrees {
             [] => Some(0),
@@ -144,6 +148,7 @@ struct Pass<'a> {
     stacks: &'a mut Stacks,
     subtrees: &'a [std::ops::Range<usize>],
     done: &'a [Stacks],
+    deadline: Deadline,
 }
 
 impl WithSimd for Pass<'_> {
@@ -211,7 +216,8 @@ impl WithSimd for Pass<'_> {
                     later = &later[usize::from(later[0] == k + 1)..];
                 }
             }
-            negative += front::factor(panel, width, update, self.signs.get(node.first..next.first), scratch)?;
+            let signs = self.signs.get(node.first..next.first);
+            negative += front::factor(panel, width, update, signs, scratch, self.deadline)?;
         }
         Some(negative)
     }

@@ -15,7 +15,7 @@ pub use matrix::{NewtonMatrix, Operator, QuadraticForm};
 
 use std::sync::Arc;
 
-use super::{Analysis, Basis, Csr, axpy, dot, total};
+use super::{Analysis, Basis, Csr, Deadline, axpy, dot, total};
 use dual::Dual;
 use iterative::Iterative;
 use narrow::Narrow;
@@ -126,6 +126,9 @@ pub struct System {
     pub prefers_direct: bool,
     /// Whether the last solution that was checked had to be refined.
     pub has_refined: bool,
+    /// The dense entries that each direct strategy is known to have room for.
+    granted: [usize; 3],
+    pub deadline: Deadline,
 }
 
 impl System {
@@ -153,6 +156,8 @@ impl System {
             is_settled: false,
             prefers_direct: false,
             has_refined: false,
+            granted: [0; 3],
+            deadline: Deadline::default(),
         }
     }
 
@@ -202,9 +207,10 @@ impl System {
         self.direct_cost
     }
 
-    /// Prepares to solve with a matrix. Fails if it proves not to be positive definite.
+    /// Prepares to solve with a matrix. Fails if it proves not to be positive definite, or after the deadline.
     pub fn factor(&mut self, matrix: &NewtonMatrix) -> bool {
         let strategy = self.plan(matrix).0;
+        let strategy = if self.has_room(strategy, matrix) { strategy } else { Strategy::Iterative };
         self.factor_by(strategy, matrix)
     }
 
@@ -212,15 +218,39 @@ impl System {
     pub fn factor_directly(&mut self, matrix: &NewtonMatrix) -> Option<f64> {
         self.prefers_direct = true;
         let (strategy, cost) = self.plan(matrix);
-        (strategy != Strategy::Iterative && self.factor_by(strategy, matrix)).then_some(cost)
+        (strategy != Strategy::Iterative && self.has_room(strategy, matrix) && self.factor_by(strategy, matrix))
+            .then_some(cost)
+    }
+
+    /// Whether the memory allows a strategy's dense matrices.
+    fn has_room(&mut self, strategy: Strategy, matrix: &NewtonMatrix) -> bool {
+        let (n, count) = (matrix.basis.variables, |rows| weighted(rows, matrix).count());
+        let entries = match strategy {
+            Strategy::Primal => 2 * n * n,
+            Strategy::Dual => {
+                let (dense, sparse) = (count(&self.layout.dense), count(&self.layout.sparse));
+                (dense + sparse) * (dense + sparse + if dense > 0 { n } else { 0 })
+            }
+            Strategy::Sparse => 4 * count(&self.layout.dense) * (n + self.layout.sparse.len()),
+            Strategy::Iterative => return true,
+        };
+        let granted = &mut self.granted[strategy as usize];
+        if entries > *granted && crate::memory::has_room(size_of::<f64>() * entries) {
+            *granted = entries;
+        }
+        entries <= *granted
     }
 
     fn factor_by(&mut self, strategy: Strategy, matrix: &NewtonMatrix) -> bool {
         self.strategy = strategy;
         match (strategy, &mut self.sparse) {
+            _ if self.deadline.has_passed() => false,
             (Strategy::Primal, _) => self.primal.factor(&self.layout, matrix),
             (Strategy::Dual, _) => self.dual.factor(&self.layout, matrix),
-            (Strategy::Sparse, Some(Some(sparse))) => sparse.factor(&self.layout, matrix),
+            (Strategy::Sparse, Some(Some(sparse))) => {
+                sparse.ldl.deadline = self.deadline;
+                sparse.factor(&self.layout, matrix)
+            }
             _ => self.iterative.prepare(&self.layout, matrix),
         }
     }

@@ -6,6 +6,7 @@ use super::feasibility::{self, Finding};
 use super::plan::{CROSSOVER, LAGRANGIAN, Plan, Start, Step};
 use super::referee::{Court, Findings};
 use super::{State, advice};
+use crate::linalg::Deadline;
 use crate::lower::{Block, Clash, Problem};
 use crate::solve::Outcome;
 use crate::solve::engines::active_set::ActiveSet;
@@ -35,7 +36,8 @@ pub struct Driver<'p> {
 impl<'p> Driver<'p> {
     pub fn new(problem: &'p Problem, state: Option<&State>, run: &Run) -> Self {
         let prepared = Prepared::new(problem, state.map(|state| &state.scales));
-        let workspace = Workspace { analysis: state.and_then(|state| state.analysis.clone()), kkt: None };
+        let analysis = state.and_then(|state| state.analysis.clone());
+        let workspace = Workspace { analysis, kkt: None, deadline: Deadline(run.settings.deadline) };
         let findings = Findings::new(problem, run.settings.tolerance);
         let clash = findings.verifier.empty_row().map(|(row, proof)| {
             (Proposal::at(problem, problem.start.clone()), problem.requirement(row).into_iter().collect(), Some(proof))

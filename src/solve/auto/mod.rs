@@ -15,11 +15,14 @@ pub use feasibility::prove_infeasible;
 pub use state::State;
 
 use super::engines::Workspace;
+use super::engines::filter::FilterInteriorPoint;
+use super::engines::levenberg_marquardt::{self, LevenbergMarquardt};
 use super::prepare::Prepared;
 use super::run::Run;
 use super::{Method, Outcome, Settings, Warm};
 use crate::diagnostic::Diagnostic;
-use crate::lower::Problem;
+use crate::kernel::Program;
+use crate::lower::{Fusion, Order, Problem};
 use driver::Driver;
 use plan::{Corners, Plan};
 
@@ -40,6 +43,16 @@ fn explain(problem: &Problem, settings: &Settings) -> Result<Vec<String>, Diagno
     Ok(prepared.describe().into_iter().chain(plan.describe()).collect())
 }
 
+/// The fused loops that the opening engine runs, each with a title.
+pub fn fused_programs(problem: &Problem) -> Vec<(String, Program)> {
+    let (fusion, order) = match () {
+        _ if LevenbergMarquardt::suits(problem) => (levenberg_marquardt::fusion(problem), Order::Gradient),
+        _ if FilterInteriorPoint::suits(problem) => (Fusion::of(problem), Order::Hessian),
+        _ => return Vec::new(),
+    };
+    fusion.programs(Order::Value).chain(fusion.programs(order)).collect()
+}
+
 fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcome, Diagnostic> {
     let corners = Corners::read(problem, run.settings)?;
     run.most_rounds = MOST_ROUNDS;
@@ -50,5 +63,9 @@ fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcom
     };
     driver.follow(&plan, run);
     let first = driver.conclude(&plan, run);
-    Ok(if run.settings.starts > 1 && !problem.is_convex() { starts::best(problem, first, run) } else { first.0 })
+    Ok(if run.settings.starts > 1 && !problem.is_convex() {
+        starts::best(problem, first, corners, run)
+    } else {
+        first.0
+    })
 }

@@ -205,9 +205,17 @@ fn nonconvex(opening: Opening, problem: &Problem, corners: Corners) -> Vec<Step>
 /// A guess of the active set from an earlier answer. It passes over a model that is not convex.
 pub const PIVOT: Step = Step::Run(&ActiveSet, Start::Best);
 
-/// The steps that go on from an earlier answer.
-pub fn warm() -> Vec<Step> {
-    local(Start::Best).into_iter().chain([Step::Run(&ActiveSet, Start::Near)]).collect()
+/// The steps that go on from an earlier answer, or from a start of the caller's.
+pub fn warm(opening: Opening) -> Vec<Step> {
+    let finish = Step::Run(LAGRANGIAN, Start::Near);
+    match opening {
+        Opening::Filter => {
+            let [first, again] = [Start::Best, Start::Paused].map(|start| Step::Run(&FilterInteriorPoint, start));
+            vec![first, Step::Feasibility, again, finish]
+        }
+        Opening::LeastSquares => vec![Step::Run(&LevenbergMarquardt, Start::Best), finish],
+        _ => local(Start::Best).into_iter().chain([Step::Run(&ActiveSet, Start::Near)]).collect(),
+    }
 }
 
 /// The level at which a warm start of unknown quality begins.

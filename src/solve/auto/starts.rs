@@ -9,7 +9,7 @@ use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
 
 use super::driver::Driver;
-use super::plan::{self, Corners, Opening, Plan, Start};
+use super::plan::{self, Corners, Plan};
 use crate::lower::Problem;
 use crate::solve::engines::Attempt;
 use crate::solve::prepare::Prepared;
@@ -31,14 +31,14 @@ impl Observer for Relay<'_> {
 }
 
 /// Solves from the seeded starts after the `first`. Returns the best, with how many reached it.
-pub fn best(problem: &Problem, first: (Outcome, Verdict), run: &mut Run) -> Outcome {
+pub fn best(problem: &Problem, first: (Outcome, Verdict), corners: Corners, run: &mut Run) -> Outcome {
     let (settings, is_stopped) = (run.settings, AtomicBool::new(run.is_halted()));
     let solve = |start: usize| {
         let mut relay = Relay(&is_stopped);
         let mut run = Run::new(settings, &mut relay);
-        let (mut driver, mut plan) =
-            (Driver::new(problem, None, &run), Plan::opening_with(Opening::Lagrangian, problem, Corners::Any));
-        (plan.steps, run.most_rounds) = (plan::local(Start::Best).into(), super::MOST_ROUNDS);
+        let mut driver = Driver::new(problem, None, &run);
+        let mut plan = Plan::cold(&driver.prepared.problem, &driver.prepared.units, corners, &mut driver.workspace);
+        (plan.steps, run.most_rounds) = (plan::warm(plan.opening), super::MOST_ROUNDS);
         driver.best = Some(Attempt::at(problem, draw(&driver.prepared, settings, start), plan::WARM_LEVEL));
         driver.follow(&plan, &mut run);
         driver.conclude(&plan, &mut run)

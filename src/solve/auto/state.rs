@@ -84,9 +84,9 @@ pub fn resume(driver: &mut Driver, warm: &Warm, corners: Corners) -> Plan {
     let Some(state) = warm.state.as_deref().filter(|state| state.structure == structure(problem)) else {
         driver.best = Some(from_point(driver, warm));
         let prepared = &driver.prepared;
-        return Plan::cold(&prepared.problem, &prepared.units, corners, &mut driver.workspace)
-            .after(&plan::warm())
-            .after(&[plan::PIVOT]);
+        let cold = Plan::cold(&prepared.problem, &prepared.units, corners, &mut driver.workspace);
+        let first = plan::warm(cold.opening);
+        return cold.after(&first).after(&[plan::PIVOT]);
     };
     let proposal = Proposal { point: warm.point.clone(), ..state.proposal.clone() };
     if state.is_solved && problem.is_convex() && state.fingerprint == fingerprint(problem) {
@@ -99,10 +99,12 @@ pub fn resume(driver: &mut Driver, warm: &Warm, corners: Corners) -> Plan {
         && matches!(state.opening, Opening::InteriorPoint | Opening::Simplex)
         && !problem.blocks.iter().any(|block| block.is_spectral());
     // Where the interior-point engine is the quickest, its cold solve beats a warm one by another, should pivots fail.
+    // A barrier or a trust region would begin afresh after each stop, so only the augmented Lagrangian goes on from one.
+    let onward = if state.is_solved { state.opening } else { Opening::Lagrangian };
     let first = match may_pivot {
         true if problem.is_linear() => vec![Step::Run(plan::CROSSOVER, Start::Best)],
         true => vec![plan::PIVOT],
-        false => plan::warm(),
+        false => plan::warm(onward),
     };
     Plan::opening_with(state.opening, problem, corners).after(&first)
 }

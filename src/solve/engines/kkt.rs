@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::linalg::system::{NewtonMatrix, Operator, Solved, System};
-use crate::linalg::{Analysis, axpy};
+use crate::linalg::{Analysis, Deadline, axpy};
 use crate::lower::{Curvature, Problem};
 use crate::solve::prepare::Units;
 
@@ -14,6 +14,7 @@ pub struct Workspace {
     pub analysis: Option<Arc<Analysis>>,
     /// A system for the prepared problem, which the next engine may take.
     pub kkt: Option<Kkt>,
+    pub deadline: Deadline,
 }
 
 pub struct Kkt {
@@ -30,7 +31,14 @@ pub struct Rest<'a> {
 
 impl Workspace {
     pub fn take(&mut self, problem: &Problem) -> Kkt {
-        self.kkt.take().unwrap_or_else(|| Kkt::new(problem, self.analysis.clone()))
+        self.kkt.take().unwrap_or_else(|| self.fresh(problem))
+    }
+
+    /// A system for a problem that is derived from the prepared one.
+    pub fn fresh(&self, problem: &Problem) -> Kkt {
+        let mut kkt = Kkt::new(problem, self.analysis.clone());
+        kkt.system.deadline = self.deadline;
+        kkt
     }
 
     /// Keeps a system for the prepared problem.

@@ -3,11 +3,11 @@
 //! The region is scaled by the longest that each column of the Jacobian has been, and is at first no larger than the
 //! start itself, so that the first step cannot jump onto a plateau. A step that leaves the bounds is cut back to them.
 
-use super::kkt::{Kkt, Rest};
 use super::monitor::Monitor;
 use super::{Attempt, Ending, Engine, Task};
-use crate::linalg::{dot, norm};
-use crate::lower::{Block, Envelope, Evaluation, Problem};
+use crate::linalg::system::System;
+use crate::linalg::{Deadline, dot, norm};
+use crate::lower::{Block, Derivatives, Envelope, Evaluation, Fusion, Order, Problem};
 use crate::solve::run::Run;
 use crate::solve::verify::Proposal;
 
@@ -15,15 +15,17 @@ pub struct LevenbergMarquardt;
 
 /// Whether a block's outputs are squares that the objective may read.
 fn is_square(block: &Block) -> bool {
-    block.width == 1 && block.is_quadratic()
+    block.width == 1 && (block.is_quadratic() || block.name() == "square")
 }
 
 impl LevenbergMarquardt {
-    /// Whether the model is a fit by least squares to sparse rows, with no constraints but bounds and domains.
+    /// Whether the model is a fit by least squares, with no constraints but bounds and domains.
     pub fn suits(problem: &Problem) -> bool {
+        /// Each damping multiplies the dense rows out again, which may take at most this many products.
+        const MOST_PRODUCTS: usize = 200_000_000;
         let objective = problem.objective_row();
         !problem.is_convex()
-            && problem.basis.is_plain()
+            && problem.basis.dense_entries() * problem.variables() <= MOST_PRODUCTS
             && problem.linear.row(objective).len() == 0
             && problem.blocks.iter().all(|block| !block.is_kinked() && !block.is_spectral())
             && problem.constraint_rows().flatten().all(|row| problem.single(row).is_some())
@@ -31,18 +33,25 @@ impl LevenbergMarquardt {
     }
 }
 
+/// The fusion that leaves the squares outside, so that its rows are the residuals.
+pub fn fusion(problem: &Problem) -> Fusion {
+    Fusion::below(problem, &problem.nested.row(problem.objective_row()).map(|term| term.0).collect::<Vec<_>>())
+}
+
 impl Engine for LevenbergMarquardt {
     fn name(&self) -> &'static str {
         "levenberg-marquardt"
     }
 
-    fn solve(&self, Task { problem, units, from, workspace, referee }: Task, run: &mut Run) -> Option<Attempt> {
+    fn solve(&self, Task { problem, units, from, referee, .. }: Task, run: &mut Run) -> Option<Attempt> {
         const MOST_STEPS: usize = 1000;
         /// Steps in a row that the bounds may cut, before an engine that knows them takes over.
         const MOST_CUTS: usize = 10;
         let x = from.map_or_else(|| problem.start.clone(), |from| from.proposal.point);
-        let mut fit = Fit::new(problem, x, workspace.take(problem)).filter(|_| Self::suits(problem))?;
-        let (monitor, mut cuts, mut ending) = (Monitor::new(problem, units, run.settings.tolerance), 0, Ending::Spent);
+        let fusion = &Self::suits(problem).then(|| fusion(problem))?;
+        let (mut fit, outer_units) = (Fit::new(fusion, x)?, units.outer(fusion));
+        let (monitor, mut cuts, mut ending) =
+            (Monitor::new(&fusion.outer, &outer_units, run.settings.tolerance), 0, Ending::Spent);
         for _ in 0..MOST_STEPS {
             if run.is_over() {
                 ending = Ending::Stopped;
@@ -55,9 +64,8 @@ impl Engine for LevenbergMarquardt {
                 break;
             }
         }
-        let is_minimum = ending == Ending::Stopped || cuts > 0 || fit.curves_up();
-        let Fit { x, kkt, .. } = fit;
-        workspace.keep(kkt);
+        let is_minimum = ending == Ending::Stopped || cuts > 0 || fit.curves_up() || run.is_halted();
+        let x = fit.x;
         if !is_minimum {
             return Some(Attempt::beside_saddle(problem, units, &x));
         }
@@ -69,10 +77,11 @@ impl Engine for LevenbergMarquardt {
 }
 
 struct Fit<'p> {
-    problem: &'p Problem,
+    fusion: &'p Fusion,
     envelope: Envelope,
     bounds: (Vec<f64>, Vec<f64>),
-    kkt: Kkt,
+    derivatives: Derivatives,
+    system: System,
     x: Vec<f64>,
     at: Evaluation,
     gradient: Vec<f64>,
@@ -84,13 +93,17 @@ struct Fit<'p> {
 
 impl<'p> Fit<'p> {
     /// `None` if the start has no value, or no slope to follow.
-    fn new(problem: &'p Problem, x: Vec<f64>, mut kkt: Kkt) -> Option<Self> {
-        let (envelope, mut at) = (Envelope::exact(problem), Evaluation::new(problem, problem.affine(&x)));
-        (problem.evaluate_atoms(&envelope, &mut at) && is_inside(problem, &at)).then_some(())?;
-        kkt.system.prefers_direct = true;
-        let (bounds, metric) = (problem.bounds(&problem.floor, &problem.ceiling), vec![0.0; x.len()]);
+    fn new(fusion: &'p Fusion, x: Vec<f64>) -> Option<Self> {
+        let problem = &fusion.outer;
+        let (envelope, mut at) = (Envelope::exact(problem), Evaluation::new(problem, Vec::new()));
+        (fusion.evaluate(problem, &envelope, &x, &mut at) && is_inside(problem, &at)).then_some(())?;
+        let (derivatives, roles) = fusion.derivatives(problem);
+        let mut system = System::new(&problem.basis, &derivatives.curvature.rows, roles);
+        system.prefers_direct = true;
+        let (bounds, metric, gradient) =
+            (problem.bounds(&problem.floor, &problem.ceiling), vec![0.0; x.len()], Vec::new());
         let mut this =
-            Self { problem, envelope, bounds, kkt, x, at, gradient: Vec::new(), metric, radius: 0.0, damping: 0.0 };
+            Self { fusion, envelope, bounds, derivatives, system, x, at, gradient, metric, radius: 0.0, damping: 0.0 };
         this.linearise();
         this.metric.iter().all(|entry| entry.is_normal()).then_some(())?;
         this.radius =
@@ -104,17 +117,24 @@ impl<'p> Fit<'p> {
 
     /// Finds the gradient, and leaves in the Newton matrix only the curvature of the outer squares.
     fn linearise(&mut self) {
-        let (problem, curvature) = (self.problem, &mut self.kkt.curvature);
-        problem.backward(1.0, &mut self.at);
-        self.gradient = problem.gradient(&self.at);
+        let problem = &self.fusion.outer;
+        self.gradient =
+            self.fusion.differentiate(problem, Order::Gradient, (&self.x, &mut self.at), &mut self.derivatives);
+        let curvature = &mut self.derivatives.curvature;
         curvature.refresh_rows(problem, &self.at.gradient);
         curvature.weights.fill(0.0);
-        let mut squares = vec![0.0; self.x.len()];
+        let (mut squares, mut dense) = (vec![0.0; self.x.len()], vec![0.0; self.x.len()]);
         for (output, weight) in problem.nested.row(problem.objective_row()) {
             let (block, group) = problem.owner(output);
             let row = block.rows.start + group;
             curvature.weights[row] = weight * self.at.diagonal[row];
-            curvature.rows.row(row).for_each(|(j, slope)| squares[j] += curvature.weights[row] * slope * slope);
+            let add = |(j, slope): (usize, f64)| squares[j] += curvature.weights[row] * slope * slope;
+            if problem.basis.is_dense(&curvature.rows, row) {
+                problem.basis.add_row(&curvature.rows, row, 1.0, &mut dense);
+                dense.iter_mut().map(std::mem::take).enumerate().for_each(add);
+            } else {
+                curvature.rows.row(row).for_each(add);
+            }
         }
         self.metric.iter_mut().zip(squares).for_each(|(metric, square)| *metric = metric.max(square));
     }
@@ -122,9 +142,10 @@ impl<'p> Fit<'p> {
     /// The step of a damping λ, and how fast its length falls as λ grows, beside that length.
     fn damped(&mut self, damping: f64, run: &Run) -> Option<(Vec<f64>, f64)> {
         let diagonal: Vec<f64> = self.metric.iter().map(|metric| damping * metric).collect();
-        let rest = Rest { diagonal: &diagonal, output_adjoint: &vec![0.0; self.problem.outputs()], operators: &[] };
+        let system = &mut self.system;
+        system.deadline = Deadline(run.settings.deadline);
         let (descent, metric): (Vec<f64>, _) = (self.gradient.iter().map(|slope| -slope).collect(), &self.metric);
-        self.kkt.with_matrix(self.problem, &rest, |system, matrix| {
+        self.derivatives.with_matrix(&self.fusion.outer, &diagonal, None, |matrix| {
             system.factor(matrix).then_some(())?;
             let mut solve = |rhs: &[f64]| system.solve(matrix, rhs, &[], 1e-6, &|| !run.is_halted()).step;
             let step = solve(&descent);
@@ -161,7 +182,7 @@ impl<'p> Fit<'p> {
     fn advance(&mut self, run: &mut Run) -> Option<bool> {
         /// Each refusal shrinks the region fourfold.
         const MOST_REFUSALS: usize = 30;
-        let (problem, mut at) = (self.problem, self.at.clone());
+        let (problem, mut at) = (&self.fusion.outer, self.at.clone());
         let objective = |at: &Evaluation| problem.nested.row_dot(problem.objective_row(), &at.output);
         for _ in 0..MOST_REFUSALS {
             let step = self.step(run)?;
@@ -176,8 +197,7 @@ impl<'p> Fit<'p> {
             }
             let aim: Vec<f64> = self.x.iter().zip(&step).map(|(x, step)| x + step).collect();
             let x: Vec<f64> = (0..aim.len()).map(|j| aim[j].max(self.bounds.0[j]).min(self.bounds.1[j])).collect();
-            at.affine = problem.affine(&x);
-            let has_value = problem.evaluate_atoms(&self.envelope, &mut at) && is_inside(problem, &at);
+            let has_value = self.fusion.evaluate(problem, &self.envelope, &x, &mut at) && is_inside(problem, &at);
             let ratio = if has_value { (objective(&self.at) - objective(&at)) / promised } else { -1.0 };
             self.radius = length
                 * if ratio > 0.75 {
@@ -202,10 +222,11 @@ impl<'p> Fit<'p> {
     /// Whether the whole Hessian has no clear direction of negative curvature.
     fn curves_up(&mut self) -> bool {
         const CLEARLY: f64 = 1e-6;
-        self.kkt.curvature.refresh(self.problem, &self.envelope, &self.at, false);
+        let problem = &self.fusion.outer;
+        self.fusion.differentiate(problem, Order::Hessian, (&self.x, &mut self.at), &mut self.derivatives);
+        self.derivatives.curvature.refresh(problem, &self.envelope, &self.at, false);
         let diagonal: Vec<f64> = self.metric.iter().map(|metric| CLEARLY * metric).collect();
-        let rest = Rest { diagonal: &diagonal, output_adjoint: &self.at.output_adjoint, operators: &[] };
-        self.kkt.with_matrix(self.problem, &rest, |system, matrix| system.factor(matrix))
+        self.derivatives.with_matrix(problem, &diagonal, Some(&self.at), |matrix| self.system.factor(matrix))
     }
 }
 

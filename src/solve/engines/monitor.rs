@@ -42,6 +42,8 @@ pub struct Monitor<'p> {
     pub refusals: usize,
     best: Option<(f64, Proposal)>,
     pub is_accepted: bool,
+    /// The forces on the rows that a fusion has taken out of the problem.
+    pub inner_forces: f64,
 }
 
 impl<'p> Monitor<'p> {
@@ -67,6 +69,7 @@ impl<'p> Monitor<'p> {
             refusals: 0,
             best,
             is_accepted: false,
+            inner_forces: 0.0,
         }
     }
 
@@ -105,7 +108,7 @@ impl<'p> Monitor<'p> {
             gap += self.constraints(block, at, x, shortfall, &mut estimate);
         }
         let forces = total([&at.adjoint[..problem.objective_row()], &units.row], |[y, unit]| y.abs() * unit);
-        let force = forces / count + VANISHED * units.cost;
+        let force = (forces + self.inner_forces) / count + VANISHED * units.cost;
         let steepest = largest(gradient, &units.variable, |slope, unit| (slope * unit).abs());
         estimate.scale = estimate.objective.abs() + (VANISHED * units.cost * count).min(1.0);
         estimate.complementarity = self.calibration.gap * gap / estimate.scale;

@@ -9,7 +9,7 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use crate::linalg::{Csr, Dense, dot, largest};
-use crate::lower::{Block, Envelope, Evaluation, Kind, Problem};
+use crate::lower::{Block, Envelope, Evaluation, Fusion, Kind, Problem};
 
 #[derive(Clone, Debug)]
 pub struct Units {
@@ -83,6 +83,12 @@ impl Units {
     pub fn restrict(&self, free: &[u32]) -> Self {
         let variable = free.iter().map(|&j| self.variable[j as usize]).collect();
         Self { variable, row: self.row.clone(), cost: self.cost, penalty: self.penalty.clone() }
+    }
+
+    /// The units of a fusion's outer problem.
+    pub fn outer(&self, fusion: &Fusion) -> Self {
+        let (row, penalty) = (fusion.select(&self.row), fusion.select(&self.penalty));
+        Self { variable: self.variable.clone(), row, cost: self.cost, penalty }
     }
 
     /// With `former` units, the origin is a point that a solve in those units has reached.

@@ -32,6 +32,7 @@ impl Verifier<'_> {
                 let (rates, sizes): (Vec<f64>, Vec<f64>) = block.group(group).map(|row| rate(row, &outputs)).unzip();
                 let Some(row) = block.group(group).next() else { continue };
                 let holds = match &block.kind {
+                    Kind::Fused => false,
                     Kind::Interval | Kind::Semidefinite if problem.is_off(row) => true,
                     Kind::Interval => {
                         (rates[0] <= 0.0 || problem.ceiling[row] == f64::INFINITY)

@@ -117,8 +117,8 @@ fn learnt_variables_are_constants_to_the_outer_model() {
     let first = program.elaborate(&Overrides::new()).unwrap();
     let learner = &first.learner.as_ref().unwrap().model;
     assert_eq!((learner.variables.len(), learner.variables[0].name.as_str()), (1, "mu"));
-    let estimate = [Array::new(Shape::Vector(2), vec![2.0, 3.0])];
-    let model = program.elaborate_at(&Overrides::new(), &first, &estimate).unwrap().model;
+    let estimate = crate::check::Override::Value(Array::new(Shape::Vector(2), vec![2.0, 3.0]));
+    let model = program.elaborate_learnt(&Overrides::from_iter([("mu".to_owned(), estimate)])).unwrap().model;
     assert_eq!((model.class, model.variables.len()), (Class::Convex, 2));
     assert_eq!(model.objective.evaluate(&model.graph.evaluate(&[-1.0, 10.0, 0.0])), [43.0]);
     assert!(model.graph.nodes.iter().any(|node| matches!(&node.op, Op::Variable { upper, .. } if *upper == [5.0])));

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use crate::atoms::{Form, Interval};
-use crate::lower::{Envelope, Evaluation, Kind, Problem};
+use crate::lower::{Envelope, Evaluation, Fusion, Kind, Problem};
 use crate::solve::prepare::Units;
 use crate::solve::verify::Proposal;
 
@@ -48,9 +48,8 @@ fn pressed(problem: &Problem) -> Vec<Hinge> {
 }
 
 impl<'p> Epigraphs<'p> {
-    pub fn of(whole: &'p Problem, units: &'p Units, mut start: Vec<f64>) -> Option<Self> {
-        /// How far above its hinge a variable starts, in its row's units.
-        const CLEARANCE: f64 = 0.1;
+    /// Each new variable starts `clearance` above its hinge, in its row's units.
+    pub fn of(whole: &'p Problem, units: &'p Units, mut start: Vec<f64>, clearance: f64) -> Option<Self> {
         let hinges = pressed(whole);
         if hinges.is_empty() {
             return Some(Self { problem: Cow::Borrowed(whole), units: Cow::Borrowed(units), start, whole, hinges });
@@ -59,7 +58,7 @@ impl<'p> Epigraphs<'p> {
         whole.evaluate(&Envelope { penalty: units.penalty.clone(), ..Envelope::exact(whole) }, &mut at);
         let size = |hinge: &Hinge| units.row[hinge.row] * (hinge.slopes[1] - hinge.slopes[0]);
         let height = |hinge: &Hinge| (hinge.slopes[0] * at.input[hinge.row]).max(hinge.slopes[1] * at.input[hinge.row]);
-        start.extend(hinges.iter().map(|hinge| height(hinge) + CLEARANCE * size(hinge)));
+        start.extend(hinges.iter().map(|hinge| height(hinge) + clearance * size(hinge)));
         let side = |k: usize, slope: f64| {
             let mut draft = whole.draft(hinges[k].row, extra);
             for entries in [&mut draft.linear, &mut draft.nested] {
@@ -90,21 +89,52 @@ impl<'p> Epigraphs<'p> {
         Some(Self { problem, units: Cow::Owned(units), start, whole, hinges })
     }
 
-    /// The proposal for the whole problem. With `snap`, an inequality that is not active has no multiplier.
-    pub fn undo(&self, mut point: Vec<f64>, at: &Evaluation, snap: bool) -> Proposal {
-        let (whole, mut slopes) = (self.whole, at.gradient[..self.whole.rows()].to_vec());
+    /// The multipliers of this problem's rows, from the slopes of the whole problem's.
+    pub fn lift(&self, slopes: &[f64]) -> Vec<f64> {
+        let (last, mut prices) = (self.whole.objective_row(), vec![0.0; self.whole.outputs()]);
+        self.whole.nested.row(last).for_each(|(output, weight)| prices[output] = weight);
+        for row in self.whole.interval_rows() {
+            self.whole.nested.row(row).for_each(|(output, weight)| prices[output] += slopes[row] * weight);
+        }
+        let sides = self.hinges.iter().flat_map(|&Hinge { row, output, slopes: [low, high] }| {
+            let above = ((slopes[row] - low) / (high - low)).clamp(0.0, 1.0);
+            [1.0 - above, above].map(|share| share * prices[output])
+        });
+        slopes[..last].iter().copied().chain(sides).chain([0.0]).collect()
+    }
+
+    /// The proposal for the whole problem, from an evaluation of the fusion of this one. With `snap`, an inequality that
+    /// is not active has no multiplier.
+    pub fn undo(&self, mut point: Vec<f64>, (fusion, at): (&Fusion, &Evaluation), snap: bool) -> Proposal {
+        let (gradient, active) = (fusion.spread(&at.gradient), fusion.spread(&at.diagonal));
+        let (whole, mut slopes) = (self.whole, gradient[..self.whole.rows()].to_vec());
         point.truncate(whole.variables());
-        whole.interval_rows().filter(|&row| snap && at.diagonal[row] == 0.0).for_each(|row| slopes[row] = 0.0);
+        self.add_fused_slopes(fusion, &point, &mut slopes);
+        whole.interval_rows().filter(|&row| snap && active[row] == 0.0).for_each(|row| slopes[row] = 0.0);
         slopes[whole.objective_row()] = 0.0;
         for (k, Hinge { row, slopes: [low, high], .. }) in self.hinges.iter().enumerate() {
             let sides = [0, 1].map(|side| whole.objective_row() + 2 * k + side);
-            let [below, above] = sides.map(|side| at.gradient[side]);
+            let [below, above] = sides.map(|side| gradient[side]);
             slopes[*row] = (low * below + high * above) / (below + above);
-            let is_at_kink = snap && sides.iter().all(|&side| at.diagonal[side] > 0.0);
+            let is_at_kink = snap && sides.iter().all(|&side| active[side] > 0.0);
             if let Some((j, coefficient)) = whole.single(*row).filter(|_| is_at_kink) {
                 point[j] = -whole.offset[*row] / coefficient + 0.0;
             }
         }
         Proposal { point, slopes, tangents: Vec::new() }
+    }
+
+    /// A norm that is clear of its kink is fused, but the verifier wants its subgradient as it does any other's.
+    fn add_fused_slopes(&self, fusion: &Fusion, point: &[f64], slopes: &mut [f64]) {
+        /// A smoothing this much sharper than the natural one changes nothing away from its kink.
+        const EXACT: f64 = 1e12;
+        let (whole, norms) = (self.whole, self.whole.rows_of(|block| block.name() == "norm2"));
+        let fused: Vec<usize> = norms.filter(|row| fusion.rows.binary_search(row).is_err()).collect();
+        if !fused.is_empty() {
+            let penalty = self.units.penalty.iter().map(|penalty| EXACT * penalty).collect();
+            let mut at = Evaluation::new(whole, whole.affine(point));
+            whole.evaluate_atoms(&Envelope { penalty, ..Envelope::exact(whole) }, &mut at);
+            fused.into_iter().for_each(|row| slopes[row] = at.gradient[row]);
+        }
     }
 }

@@ -3,211 +3,126 @@
 //! A side σ (u − b) + s = 0 with multiplier z enters the Newton matrix as its row with the weight z / s, and an
 //! equality as its row with a huge weight. The matrix is then definite just when the full system has the right inertia.
 
-use crate::linalg::system::{NewtonMatrix, Solved, System};
-use crate::linalg::{axpy, dot};
-use crate::lower::{Block, Envelope, Evaluation, Problem};
-use crate::solve::engines::kkt::Rest;
+use super::newton::Newton;
+use crate::linalg::system::Solved;
+use crate::linalg::{Inertia, axpy, dot};
+use crate::lower::{Envelope, Evaluation, Fusion, Order, Problem};
+use crate::solve::engines::Estimate;
 use crate::solve::engines::monitor::Monitor;
-use crate::solve::engines::{Estimate, Kkt};
 use crate::solve::prepare::Units;
 use crate::solve::run::Run;
 
-/// A start keeps this far inside a bound, as a share of its size or of the room between two.
-const PUSH: f64 = 0.01;
-
-const FIRST_BARRIER: f64 = 0.1;
-
-/// The share by which an equality gives way, at the most and at the least. A small one brings rounding into the matrix.
+/// The share by which an equality gives way, at the most and at the least, if its row is multiplied out or the rows
+/// depend on one another. A small one brings rounding into the matrix.
 const GIVES: (f64, f64) = (1e-10, 1e-13);
 
-/// A chain of m equalities has a singular value near 1/m, so they start by giving way this much over m².
-const CHAIN_GIVE: f64 = 5e-5;
+/// A factorisation with pivoting lets them give way by no more than rounding.
+const PIVOTING_GIVE: f64 = 1e-16;
 
 /// One side of an inequality: σ is 1 for a ceiling.
-struct Side {
-    row: usize,
-    sign: f64,
-    limit: f64,
+pub struct Side {
+    pub row: usize,
+    pub sign: f64,
+    pub limit: f64,
 }
 
-#[derive(Clone)]
+impl Side {
+    pub fn room(&self, at: &Evaluation) -> f64 {
+        self.sign * (self.limit - at.input[self.row])
+    }
+}
+
 pub struct Point {
     pub x: Vec<f64>,
     pub at: Evaluation,
-    slacks: Vec<f64>,
+    pub slacks: Vec<f64>,
 }
 
 /// A Newton step. The slacks' and the multipliers' moves follow the sides, and then the equalities.
 pub struct Direction {
     x: Vec<f64>,
-    affine: Vec<f64>,
     slacks: Vec<f64>,
     multipliers: Vec<f64>,
     /// The slope of the barrier objective along it.
     pub slope: f64,
 }
 
+/// The term (√μ / 2) Σ weight · (x − centre)² of the restoration phase, over the first variables.
+pub struct Anchor {
+    centre: Vec<f64>,
+    weights: Vec<f64>,
+}
+
+impl Anchor {
+    pub fn new(centre: &[f64], units: &[f64]) -> Self {
+        let weights = centre.iter().zip(units).map(|(x, unit)| x.abs().max(*unit).powi(-2)).collect();
+        Self { centre: centre.to_vec(), weights }
+    }
+
+    /// Each variable's distance from the centre, and its weight.
+    fn terms(&self, x: &[f64], barrier: f64) -> impl Iterator<Item = (f64, f64)> {
+        let (distances, scale) = (x.iter().zip(&self.centre).map(|(x, centre)| x - centre), barrier.sqrt());
+        distances.zip(self.weights.iter().map(move |weight| scale * weight))
+    }
+}
+
 pub struct Iterate<'p> {
-    problem: &'p Problem,
-    units: &'p Units,
+    /// The fusion's outer problem, or that with elastic constraints.
+    pub problem: &'p Problem,
+    pub fusion: &'p Fusion,
+    pub units: Units,
     pub envelope: Envelope,
-    pub kkt: Kkt,
-    sides: Vec<Side>,
-    equalities: Vec<usize>,
+    pub newton: Newton<'p>,
+    pub sides: Vec<Side>,
+    pub equalities: Vec<usize>,
     pub point: Point,
-    multipliers: Vec<f64>,
+    pub multipliers: Vec<f64>,
     /// The Lagrangian's gradient.
-    gradient: Vec<f64>,
-    /// The sizes of the rows and the objective, from the slopes at the start.
-    sizes: Vec<f64>,
-    cost: f64,
+    pub gradient: Vec<f64>,
     /// μ and the last inertia correction, as shares of the natural amounts.
     pub barrier: f64,
     pub shift: f64,
-    give: f64,
-    diagonal: Vec<f64>,
+    /// Whether the last factorisation needed that correction.
+    pub is_shifted: bool,
+    pub give: f64,
     /// The rows of the kinks that are smoothed.
-    smoothed: Vec<usize>,
+    pub smoothed: Vec<usize>,
+    pub anchor: Option<Anchor>,
 }
 
-impl<'p> Iterate<'p> {
-    /// `None` if the model has no value at the start.
-    pub fn new(problem: &'p Problem, units: &'p Units, mut x: Vec<f64>, mut kkt: Kkt) -> Option<Self> {
-        let (mut sides, mut equalities) = (Vec::new(), Vec::new());
-        for row in problem.interval_rows().filter(|&row| kkt.curvature.rows.row(row).len() > 0) {
-            let ends = [(-1.0, problem.floor[row]), (1.0, problem.ceiling[row])];
-            match ends[0].1 == ends[1].1 {
-                true => equalities.push(row),
-                false => sides.extend(ends.into_iter().filter(|end| end.1.is_finite()).map(|(sign, limit)| Side {
-                    row,
-                    sign,
-                    limit,
-                })),
-            }
-        }
-
-        let (lower, upper) = problem.bounds(&problem.floor, &problem.ceiling);
-        for (j, x) in x.iter_mut().enumerate() {
-            let margin = PUSH * units.variable[j].min(upper[j] - lower[j]);
-            *x = x.max(lower[j] + margin).min(upper[j] - margin);
-        }
-        kkt.system.prefers_direct = true;
-        let at = Evaluation::new(problem, problem.affine(&x));
-        let mut this = Self {
-            envelope: Envelope { penalty: units.penalty.clone(), ..Envelope::exact(problem) },
-            multipliers: vec![0.0; sides.len() + equalities.len()],
-            point: Point { x, at, slacks: Vec::new() },
-            sizes: units.row.clone(),
-            cost: units.cost,
-            barrier: FIRST_BARRIER,
-            give: (CHAIN_GIVE / (equalities.len() as f64).powi(2)).clamp(GIVES.1, GIVES.0),
-            shift: 0.0,
-            gradient: Vec::new(),
-            diagonal: Vec::new(),
-            smoothed: Vec::new(),
-            problem,
-            units,
-            kkt,
-            sides,
-            equalities,
-        };
-        /// A smoothing this much sharper than the natural one changes nothing away from its kink.
-        const EXACT: f64 = 1e12;
-        let mut is_read = vec![false; problem.outputs()];
-        problem.nested.indices.iter().for_each(|&output| is_read[output as usize] = true);
-        for block in problem.blocks.iter().filter(|block| block.is_kinked()) {
-            for (group, output) in block.outputs.clone().enumerate() {
-                if is_clear_of_kink(problem, block, group) {
-                    block.group(group).for_each(|row| this.envelope.penalty[row] *= EXACT);
-                } else if is_read[output] {
-                    this.smoothed.extend(block.group(group));
-                }
-            }
-        }
-        problem.evaluate_atoms(&this.envelope, &mut this.point.at).then_some(())?;
-        this.differentiate();
-        this.gradient.iter().all(|slope| slope.is_finite()).then_some(())?;
-        this.measure_sizes();
-        let room = |side: &Side| side.sign * (side.limit - this.point.at.input[side.row]);
-        // Slacks that are small beside the violation would let each step mend only a little of it.
-        let worst = this.sides.iter().map(|side| -room(side) / this.sizes[side.row]).fold(0.0, f64::max);
-        let slack = |side: &Side| match problem.single(side.row) {
-            Some(_) if room(side) > 0.0 => room(side),
-            _ => room(side).max(PUSH.max(worst.min(1.0)) * this.sizes[side.row]),
-        };
-        this.point.slacks = this.sides.iter().map(slack).collect();
-        // All the barriers together should weigh no more than the objective, unless much is violated.
-        let slopes: f64 = this.gradient.iter().zip(&units.variable).map(|(slope, unit)| slope.abs() * unit).sum();
-        this.barrier = worst.max(1.0) * FIRST_BARRIER.min((slopes / this.cost).max(1.0) / this.sides.len() as f64);
-        for (k, (side, &slack)) in this.sides.iter().zip(&this.point.slacks).enumerate() {
-            this.multipliers[k] = this.cost / this.sizes[side.row].max(slack);
-        }
-        this.differentiate();
-        this.estimate_multipliers();
-        Some(this)
+impl Iterate<'_> {
+    /// The share by which so many equalities give way at first.
+    pub fn first_give(newton: &Newton, equalities: usize) -> f64 {
+        /// A chain of m equalities has a singular value near 1/m, so they give way this much over m².
+        const CHAIN: f64 = 5e-5;
+        if newton.is_pivoting() { PIVOTING_GIVE } else { (CHAIN / (equalities as f64).powi(2)).clamp(GIVES.1, GIVES.0) }
     }
 
-    /// Sizes the rows and the objective by their steepest slopes, unless the start is where these vanish.
-    fn measure_sizes(&mut self) {
-        const VANISHED: f64 = 1e-6;
-        let (problem, curvature) = (self.problem, &mut self.kkt.curvature);
-        curvature.refresh_rows(problem, &self.point.at.gradient);
-        for row in (0..problem.objective_row()).filter(|&row| !problem.basis.is_dense(&curvature.rows, row)) {
-            let steepest =
-                curvature.rows.row(row).map(|(j, slope)| slope.abs() * self.units.variable[j]).fold(0.0, f64::max);
-            self.sizes[row] = if steepest > VANISHED * self.sizes[row].min(1.0) { steepest } else { self.sizes[row] };
-        }
-        let steepest = self
-            .gradient
-            .iter()
-            .zip(&self.units.variable)
-            .map(|(slope, scale)| slope.abs() * scale)
-            .fold(0.0, f64::max);
-        self.cost = if steepest > VANISHED * self.cost.min(1.0) { steepest } else { self.cost };
-    }
-
-    /// Gives the equalities the multipliers that best cancel the gradient, so that the first step feels their curvature.
-    fn estimate_multipliers(&mut self) {
-        /// Larger ones, beside the pull of all the slopes together, come of constraints that are nearly dependent.
-        const LARGEST: f64 = 1e3;
-
-        let weights = &mut self.kkt.curvature.weights;
-        weights.fill(0.0);
-        self.equalities.iter().for_each(|&row| weights[row] = self.cost / (self.give * self.sizes[row].powi(2)));
-        self.point.at.output_adjoint.fill(0.0);
-        if !self.equalities.is_empty() && self.factor_with(1.0) {
-            let descent: Vec<f64> = self.gradient.iter().map(|slope| -slope).collect();
-            let forces = self.with_matrix(|system, matrix| system.solve(matrix, &descent, &[], 1e-4, &|| true)).forces;
-            let pull: f64 = descent.iter().zip(&self.units.variable).map(|(slope, unit)| slope.abs() * unit).sum();
-            if self.equalities.iter().all(|&row| forces[row].abs() * self.sizes[row] < LARGEST * pull) {
-                self.multipliers.splice(self.sides.len().., self.equalities.iter().map(|&row| forces[row]));
-            }
-        }
-        self.differentiate();
-    }
-
-    /// The sizes that the start shows.
-    pub fn units(&self) -> Units {
-        Units { variable: self.units.variable.clone(), row: self.sizes.clone(), cost: self.cost, penalty: Vec::new() }
+    /// Gives each side the multiplier that its barrier asks for.
+    pub fn centre_multipliers(&mut self) {
+        let product = self.barrier * self.units.cost;
+        self.multipliers.iter_mut().zip(&self.point.slacks).for_each(|(z, slack)| *z = product / slack);
     }
 
     /// Gives the rows their multipliers, marks the active ones, and finds the Lagrangian's gradient.
-    fn differentiate(&mut self) {
-        let (problem, Point { at, slacks, .. }) = (self.problem, &mut self.point);
+    pub fn differentiate(&mut self, order: Order) {
+        let (problem, Point { x, at, slacks }) = (self.problem, &mut self.point);
         problem.interval_rows().for_each(|row| (at.gradient[row], at.diagonal[row]) = (0.0, 0.0));
         for ((side, z), slack) in self.sides.iter().zip(&self.multipliers).zip(&*slacks) {
             at.gradient[side.row] += side.sign * z;
-            at.diagonal[side.row] += f64::from(z * self.sizes[side.row].powi(2) > slack * self.cost);
+            at.diagonal[side.row] += f64::from(z * self.units.row[side.row].powi(2) > slack * self.units.cost);
         }
         for (&row, &y) in self.equalities.iter().zip(&self.multipliers[self.sides.len()..]) {
             (at.gradient[row], at.diagonal[row]) = (y, 1.0);
         }
-        problem.backward(1.0, at);
-        self.gradient = problem.gradient(at);
+        self.gradient = self.fusion.differentiate(problem, order, (x, at), &mut self.newton.derivatives);
+        let pulls = self.anchor.iter().flat_map(|anchor| anchor.terms(x, self.barrier));
+        self.gradient.iter_mut().zip(pulls).for_each(|(slope, (distance, weight))| *slope += weight * distance);
     }
 
     pub fn estimate(&self, monitor: &mut Monitor) -> Estimate {
         let Point { at, x, .. } = &self.point;
+        monitor.inner_forces = self.newton.derivatives.forces(at, &self.units.variable);
         match self.is_smoothed() {
             true => monitor.estimate(&self.envelope, at, x, &self.gradient),
             false => monitor.measure(at, 0.0, x, &self.gradient, &|_| 0.0),
@@ -236,32 +151,36 @@ impl<'p> Iterate<'p> {
     /// The sum of the scaled residuals, and the barrier objective.
     pub fn merits(&self, point: &Point) -> (f64, f64) {
         let residuals =
-            self.residuals(point).into_iter().zip(self.rows()).map(|(miss, row)| miss.abs() / self.sizes[row]);
+            self.residuals(point).into_iter().zip(self.rows()).map(|(miss, row)| miss.abs() / self.units.row[row]);
         let logarithms: f64 =
-            point.slacks.iter().zip(self.rows()).map(|(slack, row)| (slack / self.sizes[row]).ln()).sum();
-        (residuals.sum(), point.at.objective() / self.cost - self.barrier * logarithms)
+            point.slacks.iter().zip(self.rows()).map(|(slack, row)| (slack / self.units.row[row]).ln()).sum();
+        let terms = self.anchor.iter().flat_map(|anchor| anchor.terms(&point.x, self.barrier));
+        let squares: f64 = terms.map(|(distance, weight)| 0.5 * weight * distance * distance).sum();
+        (residuals.sum(), (point.at.objective() + squares) / self.units.cost - self.barrier * logarithms)
+    }
+
+    /// Whether the barrier problem is solved well enough to shrink μ.
+    pub fn is_centred(&self) -> bool {
+        const LOOSENESS: f64 = 10.0;
+        self.barrier_error() <= LOOSENESS * self.barrier
     }
 
     /// The largest scaled residual of the barrier problem's optimality conditions.
-    pub fn barrier_error(&self) -> f64 {
+    fn barrier_error(&self) -> f64 {
         /// Multipliers beyond this many times the natural ones loosen the test in proportion.
         const LARGE: f64 = 100.0;
-        let total: f64 = self.multipliers.iter().zip(self.rows()).map(|(y, row)| y.abs() * self.sizes[row]).sum();
-        let cost = self.cost.max(total / (LARGE * self.multipliers.len().max(1) as f64));
+        let total: f64 = self.multipliers.iter().zip(self.rows()).map(|(y, row)| y.abs() * self.units.row[row]).sum();
+        let cost = self.units.cost.max(total / (LARGE * self.multipliers.len().max(1) as f64));
         let slopes = self.gradient.iter().zip(&self.units.variable).map(|(slope, scale)| slope.abs() * scale / cost);
         let products = self
             .point
             .slacks
             .iter()
             .zip(&self.multipliers)
-            .map(|(s, z)| (s * z - self.barrier * self.cost).abs() / cost);
-        let misses =
-            self.residuals(&self.point).into_iter().zip(self.rows()).map(|(miss, row)| miss.abs() / self.sizes[row]);
-        let work = self
-            .residuals(&self.point)
-            .into_iter()
-            .zip(&self.multipliers)
-            .map(|(miss, y)| (miss * y).abs() / self.cost);
+            .map(|(s, z)| (s * z - self.barrier * self.units.cost).abs() / cost);
+        let residuals = self.residuals(&self.point);
+        let misses = residuals.iter().zip(self.rows()).map(|(miss, row)| miss.abs() / self.units.row[row]);
+        let work = residuals.iter().zip(&self.multipliers).map(|(miss, y)| (miss * y).abs() / self.units.cost);
         slopes.chain(products).chain(misses).chain(work).fold(0.0, f64::max)
     }
 
@@ -269,7 +188,7 @@ impl<'p> Iterate<'p> {
     pub fn lower_barrier(&mut self, gap: f64) {
         /// The sharpest that a smoothed kink becomes, beside the natural one.
         const SHARPEST: f64 = 1e4;
-        let least = gap / (self.cost * self.sides.len().max(1) as f64);
+        let least = gap / (self.units.cost * self.sides.len().max(1) as f64);
         self.barrier = (0.2 * self.barrier).min(self.barrier.powf(1.5).max(least));
         if self.is_smoothed() {
             for &row in &self.smoothed {
@@ -277,84 +196,98 @@ impl<'p> Iterate<'p> {
                 self.envelope.penalty[row] = (5.0 * self.envelope.penalty[row]).min(SHARPEST * self.units.penalty[row]);
             }
             self.problem.evaluate_atoms(&self.envelope, &mut self.point.at);
-            self.differentiate();
         }
-    }
-
-    fn with_matrix<T>(&mut self, work: impl FnOnce(&mut System, &NewtonMatrix) -> T) -> T {
-        let rest = Rest { diagonal: &self.diagonal, output_adjoint: &self.point.at.output_adjoint, operators: &[] };
-        self.kkt.with_matrix(self.problem, &rest, work)
+        if self.is_smoothed() || self.anchor.is_some() {
+            self.differentiate(Order::Hessian);
+        }
     }
 
     /// Brings the Newton matrix up to date.
     pub fn linearise(&mut self) {
-        let curvature = &mut self.kkt.curvature;
+        let curvature = &mut self.newton.derivatives.curvature;
         curvature.refresh(self.problem, &self.envelope, &self.point.at, false);
         self.problem.interval_rows().for_each(|row| curvature.weights[row] = 0.0);
         for ((side, z), slack) in self.sides.iter().zip(&self.multipliers).zip(&self.point.slacks) {
             curvature.weights[side.row] += z / slack;
         }
-        self.equalities
-            .iter()
-            .for_each(|&row| curvature.weights[row] = self.cost / (self.give * self.sizes[row].powi(2)));
     }
 
-    fn factor_with(&mut self, shift: f64) -> bool {
+    /// Says whether the matrix with this shift is definite.
+    ///
+    /// A unit may be far larger than its variable, as a slope's is on a fine grid, and a step that is damped in it would
+    /// be all spikes. So a variable counts as no larger than it is, or than 1.
+    pub fn factor_with(&mut self, shift: f64, run: &Run) -> bool {
+        self.factor_within(shift, 1.0, run)
+    }
+
+    fn factor_within(&mut self, shift: f64, reach: f64, run: &Run) -> bool {
         const LEAST: f64 = 1e-11;
-        self.diagonal = self.units.variable.iter().map(|scale| (LEAST + shift) * self.cost / (scale * scale)).collect();
-        self.with_matrix(|system, matrix| system.factor(matrix))
+        let Units { variable, row: sizes, cost, .. } = &self.units;
+        self.newton.natural = variable.iter().map(|unit| cost / (unit * unit)).collect();
+        let damping = |(x, unit): (&f64, &f64)| LEAST / (unit * unit) + shift / x.abs().max(reach).min(*unit).powi(2);
+        self.newton.diagonal = self.point.x.iter().zip(variable).map(|pair| cost * damping(pair)).collect();
+        let terms = self.anchor.iter().flat_map(|anchor| anchor.terms(&self.point.x, self.barrier));
+        self.newton.diagonal.iter_mut().zip(terms).for_each(|(entry, term)| *entry += term.1);
+        loop {
+            let weights = &mut self.newton.derivatives.curvature.weights;
+            self.equalities.iter().for_each(|&row| weights[row] = cost / (self.give * sizes[row].powi(2)));
+            match self.newton.factor(&self.point.at, run) {
+                Inertia::Singular if self.give < GIVES.0 && !run.is_halted() => self.give = GIVES.0,
+                inertia => return inertia == Inertia::Definite,
+            }
+        }
     }
 
     /// Factorises with the least shift, from `least` up, that makes the matrix definite.
-    pub fn factor(&mut self, least: f64) -> bool {
+    pub fn factor(&mut self, least: f64, run: &Run) -> bool {
         const FIRST: f64 = 1e-4;
         const LARGEST: f64 = 1e20;
-        if least == 0.0 && self.factor_with(0.0) {
+        self.is_shifted = least > 0.0 || !self.factor_with(0.0, run);
+        if !self.is_shifted {
             self.shift /= 3.0;
             return true;
         }
         let (mut shift, growth) = if self.shift > 1e-12 { (self.shift / 3.0, 8.0) } else { (FIRST, 30.0) };
         shift = shift.max(least);
-        while shift < LARGEST && !self.factor_with(shift) {
-            shift *= growth;
+        while shift < LARGEST && !self.factor_with(shift, run) {
+            shift = if run.is_halted() { LARGEST } else { growth * shift };
         }
         self.shift = shift;
         shift < LARGEST
     }
 
     /// Whether the Lagrangian clearly curves down along the constraints, or a subtracted atom is at its kink.
-    pub fn is_at_saddle(&mut self) -> bool {
+    pub fn is_at_saddle(&mut self, run: &Run) -> bool {
         const CLEARLY: f64 = 1e-4;
         self.linearise();
-        self.is_smoothed() && self.problem.is_on_a_ridge(&self.envelope, &self.point.at) || !self.factor_with(CLEARLY)
+        self.is_smoothed() && self.problem.is_on_a_ridge(&self.envelope, &self.point.at)
+            || !self.factor_within(CLEARLY, f64::INFINITY, run)
     }
 
     /// The step that removes these `residuals`, with the last factorisation.
     pub fn direction(&mut self, residuals: &[f64], run: &Run) -> Option<Direction> {
-        let (problem, count, product) = (self.problem, self.sides.len(), self.barrier * self.cost);
-        let (weights, mut targets) = (&self.kkt.curvature.weights, vec![0.0; self.kkt.curvature.weights.len()]);
+        let (problem, count, product) = (self.problem, self.sides.len(), self.barrier * self.units.cost);
+        let (weights, mut targets) =
+            (&self.newton.derivatives.curvature.weights, vec![0.0; self.newton.derivatives.curvature.weights.len()]);
         for (k, side) in self.sides.iter().enumerate() {
             let (slack, z) = (self.point.slacks[k], self.multipliers[k]);
             targets[side.row] -= side.sign * ((product + z * residuals[k]) / slack - z) / weights[side.row];
         }
         self.equalities.iter().zip(&residuals[count..]).for_each(|(&row, miss)| targets[row] = -miss);
         let descent: Vec<f64> = self.gradient.iter().map(|slope| -slope).collect();
-        let solved =
-            self.with_matrix(|system, matrix| system.solve(matrix, &descent, &targets, 1e-8, &|| !run.is_halted()));
-        let affine = problem.affine_slopes(&solved);
-        let Solved { step, values, forces, .. } = solved;
+        let Solved { step, values, forces, .. } = self.newton.solve(&descent, &targets, &self.point.at, run);
         step.iter().chain(&forces).all(|entry| entry.is_finite()).then_some(())?;
         let misses = self.equalities.iter().zip(&residuals[count..]);
         let (before, after) = misses.fold((0.0, 0.0), |sums, (&row, miss)| {
-            (sums.0 + miss.abs() / self.sizes[row], sums.1 + (miss + values[row]).abs() / self.sizes[row])
+            (sums.0 + miss.abs() / self.units.row[row], sums.1 + (miss + values[row]).abs() / self.units.row[row])
         });
         // Equalities that give way by much of what they lack would be met only slowly.
         if after > 0.1 * before.max(self.barrier) {
-            self.give = (0.1 * self.give).max(GIVES.1);
+            self.give = (0.1 * self.give).max(if self.newton.is_pivoting() { PIVOTING_GIVE } else { GIVES.1 });
         }
         let (mut slacks, mut multipliers) = (Vec::with_capacity(count), Vec::with_capacity(residuals.len()));
         let work: f64 = problem.interval_rows().map(|row| self.point.at.gradient[row] * values[row]).sum();
-        let mut slope = (dot(&self.gradient, &step) - work) / self.cost;
+        let mut slope = (dot(&self.gradient, &step) - work) / self.units.cost;
         for (k, side) in self.sides.iter().enumerate() {
             let (slack, z, change) =
                 (self.point.slacks[k], self.multipliers[k], -residuals[k] - side.sign * values[side.row]);
@@ -363,7 +296,7 @@ impl<'p> Iterate<'p> {
             slope -= self.barrier * change / slack;
         }
         multipliers.extend(self.equalities.iter().map(|&row| forces[row]));
-        Some(Direction { x: step, affine, slacks, multipliers, slope })
+        Some(Direction { x: step, slacks, multipliers, slope })
     }
 
     /// The longest step, at most 1, that keeps positive `values` a little off zero.
@@ -387,23 +320,26 @@ impl<'p> Iterate<'p> {
         direction.x.iter().zip(sizes).all(|(change, size)| change.abs() < 1e-13 * size)
     }
 
-    /// The point so far along a direction, if the model has a value there. A slack that may grow to fit its row does.
+    /// The point so far along a direction, if the model has a value there.
     pub fn trial(&self, direction: &Direction, length: f64) -> Option<Point> {
-        let mut point = self.point.clone();
-        axpy(length, &direction.x, &mut point.x);
-        axpy(length, &direction.affine, &mut point.at.affine);
-        axpy(length, &direction.slacks, &mut point.slacks);
-        self.problem.evaluate_atoms(&self.envelope, &mut point.at).then_some(())?;
-        for (slack, side) in point.slacks.iter_mut().zip(&self.sides) {
-            *slack = slack.max(side.sign * (side.limit - point.at.input[side.row]));
-        }
-        Some(point)
+        let (mut x, mut slacks) = (self.point.x.clone(), self.point.slacks.clone());
+        axpy(length, &direction.x, &mut x);
+        axpy(length, &direction.slacks, &mut slacks);
+        self.point_at(x, slacks)
+    }
+
+    /// A slack that may grow to fit its row does.
+    pub fn point_at(&self, x: Vec<f64>, mut slacks: Vec<f64>) -> Option<Point> {
+        let mut at = Evaluation::new(self.problem, Vec::new());
+        self.fusion.evaluate(self.problem, &self.envelope, &x, &mut at).then_some(())?;
+        slacks.iter_mut().zip(&self.sides).for_each(|(slack, side)| *slack = slack.max(side.room(&at)));
+        Some(Point { x, at, slacks })
     }
 
     pub fn accept(&mut self, point: Point, direction: &Direction, length: f64) {
         /// The most that a product s z may differ from μ, as a factor.
         const SPREAD: f64 = 1e10;
-        let (count, product) = (self.sides.len(), self.barrier * self.cost);
+        let (count, product) = (self.sides.len(), self.barrier * self.units.cost);
         let dual = self.reach(&self.multipliers[..count], &direction.multipliers);
         axpy(dual, &direction.multipliers[..count], &mut self.multipliers[..count]);
         axpy(length, &direction.multipliers[count..], &mut self.multipliers[count..]);
@@ -411,13 +347,6 @@ impl<'p> Iterate<'p> {
             *z = z.max(product / (SPREAD * slack)).min(SPREAD * product / slack);
         }
         self.point = point;
-        self.differentiate();
+        self.differentiate(Order::Hessian);
     }
-}
-
-/// Whether a group is a 2-norm that has a constant entry, as √(1 + u²) does, and so is smooth.
-fn is_clear_of_kink(problem: &Problem, block: &Block, group: usize) -> bool {
-    let is_constant =
-        |row: usize| problem.linear.row(row).len() + problem.nested.row(row).len() == 0 && problem.offset[row] != 0.0;
-    block.name() == "norm2" && block.group(group).any(is_constant)
 }

@@ -5,13 +5,18 @@
 
 mod epigraphs;
 mod iterate;
+mod multipliers;
+mod newton;
+mod restoration;
 mod search;
+mod start;
 
 use super::monitor::Monitor;
 use super::snap::snapped;
-use super::{Attempt, Ending, Engine, Kkt, Task};
-use crate::lower::{Block, Problem};
+use super::{Attempt, Ending, Engine, Task};
+use crate::lower::{Block, Fusion, Problem};
 use crate::solve::run::Run;
+use crate::solve::verify::Proposal;
 use epigraphs::Epigraphs;
 use iterate::Iterate;
 use search::Filter;
@@ -23,13 +28,12 @@ impl FilterInteriorPoint {
         !problem.is_convex() && !problem.blocks.iter().any(Block::is_spectral)
     }
 
-    /// Whether it should open: the constraints are curved and sparse, and either some are equalities or the barrier
+    /// Whether it should open: the constraints are curved, and either some are equalities or the barrier
     /// takes every kink.
     pub fn suits(problem: &Problem) -> bool {
         let mut curved =
             problem.constraint_rows().flatten().filter(|&row| problem.nested.row(row).len() > 0).peekable();
         Self::fits(problem)
-            && problem.basis.is_plain()
             && curved.peek().is_some()
             && (curved.any(|row| problem.floor[row] == problem.ceiling[row])
                 || !problem.blocks.iter().any(Block::is_kinked))
@@ -41,36 +45,54 @@ impl Engine for FilterInteriorPoint {
         "filter-interior-point"
     }
 
-    fn solve(&self, Task { problem, units, from, workspace, referee }: Task, run: &mut Run) -> Option<Attempt> {
+    fn solve(&self, Task { problem, units, from, referee, .. }: Task, run: &mut Run) -> Option<Attempt> {
         const MOST_STEPS: usize = 800;
         /// A point this many units out is for another engine to follow.
         const FAR: f64 = 1e12;
-        /// A barrier problem is solved once its error is within this many times its parameter.
-        const LOOSENESS: f64 = 10.0;
         /// A point that is jammed against its slacks is freed by a barrier this much higher.
         const RAISE: f64 = 100.0;
-        const MOST_RAISES: usize = 4;
-        let (start, tolerance) =
-            (from.map_or_else(|| problem.start.clone(), |from| from.proposal.point), run.settings.tolerance);
-        let lifted = Epigraphs::of(problem, units, start).filter(|_| Self::fits(problem))?;
-        let (whole, whole_units, problem, units) = (problem, units, &*lifted.problem, &*lifted.units);
-        let mut state =
-            Iterate::new(problem, units, lifted.start.clone(), Kkt::new(problem, workspace.analysis.clone()))?;
-        let units = &state.units();
+        const MOST_RAISES: usize = 2;
+        const MOST_RESTORATIONS: usize = 30;
+        /// Where no constraint qualification holds, the multipliers trail the point. That shows after so many steps that
+        /// seem to meet the tolerance.
+        const TRAILING: usize = 5;
+        let (tolerance, is_restored) =
+            (run.settings.tolerance, from.as_ref().is_some_and(|from| from.ending == Ending::Blocked));
+        let Proposal { point: start, slopes, .. } =
+            from.map_or_else(|| Proposal::at(problem, problem.start.clone()), |from| from.proposal);
+        let is_warm =
+            !is_restored && slopes.iter().any(|&slope| slope != 0.0) && slopes.iter().all(|slope| slope.is_finite());
+        let clearance = if is_warm { start::WARM_BARRIER } else { start::FIRST_BARRIER };
+        let lifted = Self::fits(problem).then(|| Epigraphs::of(problem, units, start, clearance))??;
+        let fusion = &Fusion::of(&lifted.problem);
+        let (whole, whole_units, problem) = (problem, units, &fusion.outer);
+        let (units, start) = (lifted.units.outer(fusion), lifted.start.clone());
+        let mut state = match is_warm {
+            true => Iterate::warm(fusion, units, start, &fusion.select(&lifted.lift(&slopes))),
+            false => Iterate::cold(fusion, units, start, run),
+        }?;
+        let units = &state.units.clone();
         let (mut monitor, mut filter) = (Monitor::new(problem, units, tolerance), Filter::new(state.infeasibility()));
         let proposal = |state: &Iterate, snap: bool| {
             let point = snapped(problem, &state.envelope, &state.point.at, &state.point.x, snap);
-            lifted.undo(point, &state.point.at, snap)
+            lifted.undo(point, (fusion, &state.point.at), snap)
         };
-        let (mut ending, mut raises) = (Ending::Spent, 0);
+        let (mut ending, mut raises, mut restorations, mut close) = (Ending::Spent, 0, 0, 0);
         for steps in 0..MOST_STEPS {
             if run.is_over() {
                 ending = Ending::Stopped;
                 break;
             }
+            if close >= TRAILING {
+                state.refit_multipliers(run);
+            }
             let estimate = state.estimate(&mut monitor);
+            close += usize::from(estimate.residuals.worst() <= tolerance);
             run.round(problem, &estimate, state.barrier, state.shift);
-            if estimate.residuals.worst() <= tolerance && (steps == 0 || state.is_at_saddle()) {
+            if estimate.residuals.worst() <= tolerance
+                && (steps == 0 && !is_warm || state.is_at_saddle(run))
+                && !run.is_halted()
+            {
                 let point = state.point.x[..whole.variables()].to_vec();
                 return Some(Attempt::beside_saddle(whole, whole_units, &point));
             }
@@ -80,7 +102,7 @@ impl Engine for FilterInteriorPoint {
                 break;
             }
             let needs_less = |state: &Iterate| state.is_smoothed() || estimate.complementarity > 0.1 * monitor.goal;
-            if (filter.is_at_rest || state.barrier_error() <= LOOSENESS * state.barrier) && needs_less(&state) {
+            if (filter.is_at_rest || state.is_centred()) && needs_less(&state) {
                 state.lower_barrier(0.03 * monitor.goal * estimate.scale);
                 filter.clear();
             }
@@ -89,12 +111,19 @@ impl Engine for FilterInteriorPoint {
                 filter.clear();
             }
             run.steps += 1;
-            if !filter.advance(&mut state, run) {
-                ending = if estimate.residuals.feasibility > 1e2 * tolerance { Ending::Blocked } else { Ending::Spent };
-                break;
+            let is_infeasible = estimate.residuals.feasibility > 1e2 * tolerance;
+            if is_infeasible && filter.is_stuck() || !filter.advance(&mut state, run) {
+                restorations += 1;
+                if !is_infeasible
+                    || restorations > MOST_RESTORATIONS
+                    || !restoration::restore(&mut state, &mut filter, run)
+                {
+                    let gave_up = if is_infeasible { Ending::Blocked } else { Ending::Spent };
+                    ending = if run.is_halted() { Ending::Stopped } else { gave_up };
+                    break;
+                }
             }
         }
-        workspace.analysis = state.kkt.system.analysis.clone().or(workspace.analysis.take());
         Some(monitor.finish(ending, super::FIRM_LEVEL.powi(2), || proposal(&state, false)))
     }
 }

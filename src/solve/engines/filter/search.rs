@@ -29,18 +29,39 @@ impl Filter {
         self.short_steps = 0;
     }
 
+    /// Bars the points that are no better than this pair (θ, φ), at which the search gave up.
+    pub fn forbid(&mut self, (infeasibility, objective): (f64, f64)) {
+        self.short_steps = 0;
+        self.entries.push(((1.0 - MARGIN) * infeasibility, objective - MARGIN * infeasibility));
+    }
+
+    /// Whether no entry is as good as this pair in both, beyond rounding.
+    pub fn allows(&self, (infeasibility, objective): (f64, f64)) -> bool {
+        infeasibility <= self.limits.0
+            && objective.is_finite()
+            && !self.entries.iter().any(|entry| infeasibility >= entry.0 && objective >= entry.1)
+    }
+
     pub fn is_jammed(&self) -> bool {
         const MOST_SHORT_STEPS: usize = 5;
+        self.short_steps >= MOST_SHORT_STEPS
+    }
+
+    /// Whether a higher barrier has not freed it either.
+    pub fn is_stuck(&self) -> bool {
+        const MOST_SHORT_STEPS: usize = 15;
         self.short_steps >= MOST_SHORT_STEPS
     }
 
     /// Takes one step, and says whether it could. A direction that leads nowhere is tried again, damped.
     pub fn advance(&mut self, state: &mut Iterate, run: &Run) -> bool {
         const MOST_DAMPINGS: usize = 4;
+        /// A larger shift passes into Newton's multipliers, whose curvature then calls for a larger shift still.
+        const SWAMPING: f64 = 10.0;
         let (residuals, mut least) = (state.residuals(&state.point), 0.0);
         state.linearise();
         for _ in 0..=MOST_DAMPINGS {
-            if !state.factor(least) {
+            if !state.factor(least, run) {
                 return false;
             }
             if let Some(direction) = state.direction(&residuals, run) {
@@ -49,6 +70,9 @@ impl Filter {
                     return false;
                 }
                 if self.search(state, &direction, &residuals, run) {
+                    if state.is_shifted && state.shift > SWAMPING && !state.equalities.is_empty() {
+                        state.estimate_multipliers(run);
+                    }
                     return true;
                 }
             }
@@ -115,10 +139,7 @@ impl Filter {
     /// Whether to move from one pair (θ, φ) to another. If that is not for its descent, the first joins the filter.
     fn admits(&mut self, now: (f64, f64), next: (f64, f64), slope: f64, length: f64) -> bool {
         let lowered = next.1 - 1e2 * f64::EPSILON * now.1.abs().max(1.0);
-        if next.0 > self.limits.0
-            || !next.1.is_finite()
-            || self.entries.iter().any(|entry| next.0 >= entry.0 && lowered >= entry.1)
-        {
+        if !self.allows((next.0, lowered)) {
             return false;
         }
         let promises = slope < 0.0 && length * (-slope).powf(2.3) > now.0.powf(1.1);

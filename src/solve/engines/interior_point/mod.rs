@@ -90,11 +90,7 @@ impl InteriorPoint {
 
 impl Lifted<'_> {
     fn kkt(&self, workspace: &mut Workspace) -> Kkt {
-        let mut kkt = if self.is_whole() {
-            workspace.take(&self.problem)
-        } else {
-            Kkt::new(&self.problem, workspace.analysis.clone())
-        };
+        let mut kkt = if self.is_whole() { workspace.take(&self.problem) } else { workspace.fresh(&self.problem) };
         kkt.curvature.weights.fill(0.0);
         kkt
     }

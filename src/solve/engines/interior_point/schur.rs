@@ -58,6 +58,7 @@ pub fn variables(problem: &Problem, rows: Range<usize>) -> Vec<u32> {
 /// A form of zeros over the variables that some rows read, unless they are too many.
 pub fn blank(problem: &Problem, rows: Range<usize>) -> Option<QuadraticForm> {
     let columns = Some(variables(problem, rows)).filter(|columns| columns.len() <= LARGEST_DENSE)?;
+    crate::memory::has_room(size_of::<f64>() * columns.len().pow(2)).then_some(())?;
     Some(QuadraticForm { matrix: Array::Dense(Arc::new(Dense::zeros(columns.len(), columns.len()))), columns })
 }
 
