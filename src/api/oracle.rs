@@ -7,7 +7,7 @@ use nalgebra::DVector;
 
 use super::start::{Unknown, unknowns};
 use super::{Error, Model, Options};
-use crate::lower::{Fusion, Problem};
+use crate::lower::{Fusion, Inspector, Problem};
 
 impl Model {
     /// The model at its present parameters as a smooth function of one vector.
@@ -89,7 +89,7 @@ impl Oracle {
     /// For the benchmarks: does a Newton step's evaluations at a point, with a multiplier of 1 on each constraint, and
     /// shows the Lagrangian's gradient and the entries of its Hessian.
     #[doc(hidden)]
-    pub fn second_order(&self) -> impl FnMut(&[f64], &mut dyn FnMut(&[f64], &[f64])) {
+    pub fn second_order(&self) -> impl FnMut(&[f64], Inspector<'_>) {
         let mut multipliers = vec![0.0; self.problem.rows()];
         self.problem.constraint_rows().for_each(|rows| multipliers[rows].fill(1.0));
         Fusion::of(&self.problem).into_evaluator(multipliers)

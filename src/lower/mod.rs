@@ -26,7 +26,7 @@ pub use decompose::Decomposed;
 pub use envelope::Envelope;
 pub use evaluate::Evaluation;
 pub use extend::Draft;
-pub use fused::{Derivatives, Fusion, Order};
+pub use fused::{Derivatives, Fusion, Inspector, Order};
 pub use line::Line;
 pub use part::{Part, Penalised, Selection, Terms};
 pub use ports::{Port, lower_literally};

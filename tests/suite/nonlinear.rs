@@ -113,9 +113,11 @@ fn the_filter_restores_feasibility_by_itself() {
 }
 
 #[test]
-fn dense_data_goes_to_the_same_engines() {
+fn smooth_models_of_dense_data_go_to_the_same_engines() {
     let data = "param A = randn(600, 100, seed=1) / 10; param w = sin(1:100); var x[100] start 0.1";
     assert_reaches(&format!("{data}; minimize sum_squares(tanh(A * x) - tanh(A * w)) + 1"), "levenberg-marquardt", 1.0);
     let sphere = format!("{data}; minimize sum_squares(A * (x - w)) + 1; s.t. sum_squares(x) == sum_squares(w)");
     assert_reaches(&sphere, FILTER, 1.0);
+    let sparse = solve(&sphere.replace("+ 1;", "+ norm1(x);"));
+    assert_eq!(sparse.engine(), Some("augmented-lagrangian"), "a working set suits kinks on dense data");
 }

@@ -21,6 +21,9 @@ use crate::linalg::{Array, Csr};
 use family::Family;
 pub use record::Order;
 
+/// Is shown a Lagrangian's gradient, and the entries of its Hessian.
+pub type Inspector<'a> = &'a mut dyn FnMut(&[f64], &[f64]);
+
 /// A problem in two layers. It copies the problem's numbers, so it is made for each solve, and only code is cached.
 pub struct Fusion {
     pub outer: Problem,
@@ -154,7 +157,7 @@ impl Fusion {
     }
 
     /// What [`Oracle::second_order`](crate::Oracle::second_order) calls. The multipliers are for the whole problem's rows.
-    pub fn into_evaluator(self, multipliers: Vec<f64>) -> impl FnMut(&[f64], &mut dyn FnMut(&[f64], &[f64])) {
+    pub fn into_evaluator(self, multipliers: Vec<f64>) -> impl FnMut(&[f64], Inspector<'_>) {
         let (envelope, mut at) = (Envelope::exact(&self.outer), Evaluation::new(&self.outer, Vec::new()));
         let mut derivatives = self.derivatives(&self.outer).0;
         self.outer.interval_rows().for_each(|row| at.gradient[row] = multipliers[self.rows[row]]);

@@ -21,11 +21,9 @@ fn is_square(block: &Block) -> bool {
 impl LevenbergMarquardt {
     /// Whether the model is a fit by least squares, with no constraints but bounds and domains.
     pub fn suits(problem: &Problem) -> bool {
-        /// Each damping multiplies the dense rows out again, which may take at most this many products.
-        const MOST_PRODUCTS: usize = 200_000_000;
         let objective = problem.objective_row();
         !problem.is_convex()
-            && problem.basis.dense_entries() * problem.variables() <= MOST_PRODUCTS
+            && super::is_cheap_to_multiply_out(problem)
             && problem.linear.row(objective).len() == 0
             && problem.blocks.iter().all(|block| !block.is_kinked() && !block.is_spectral())
             && problem.constraint_rows().flatten().all(|row| problem.single(row).is_some())

@@ -29,6 +29,13 @@ pub const FIRM_LEVEL: f64 = 0.03;
 /// How many units from a saddle a search starts again.
 const NUDGE: f64 = 0.02;
 
+/// Whether an engine can afford to form the dense rows' part of a Newton matrix afresh for each factorisation.
+fn is_cheap_to_multiply_out(problem: &Problem) -> bool {
+    /// About ten milliseconds.
+    const MOST_PRODUCTS: usize = 200_000_000;
+    problem.basis.dense_entries().saturating_mul(problem.variables()) <= MOST_PRODUCTS
+}
+
 pub trait Engine: Sync {
     /// The literature's name for it.
     fn name(&self) -> &'static str;

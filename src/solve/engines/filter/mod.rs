@@ -28,15 +28,21 @@ impl FilterInteriorPoint {
         !problem.is_convex() && !problem.blocks.iter().any(Block::is_spectral)
     }
 
-    /// Whether it should open: the constraints are curved, and either some are equalities or the barrier
-    /// takes every kink.
+    /// Whether it should open: the constraints are curved, and either some are equalities or the barrier takes every kink.
+    ///
+    /// Each step multiplies all the dense rows out, where a penalty method needs only those of a working set. So on dense
+    /// data it opens only for smooth models of modest size, and for those with so many equalities that they are dynamics.
     pub fn suits(problem: &Problem) -> bool {
+        const VARIABLES_EACH: usize = 10;
         let mut curved =
             problem.constraint_rows().flatten().filter(|&row| problem.nested.row(row).len() > 0).peekable();
-        Self::fits(problem)
-            && curved.peek().is_some()
-            && (curved.any(|row| problem.floor[row] == problem.ceiling[row])
-                || !problem.blocks.iter().any(Block::is_kinked))
+        if !Self::fits(problem) || curved.peek().is_none() {
+            return false;
+        }
+        let equalities = curved.filter(|&row| problem.floor[row] == problem.ceiling[row]).count();
+        let is_smooth = !problem.blocks.iter().any(Block::is_kinked);
+        is_smooth && super::is_cheap_to_multiply_out(problem)
+            || equalities > 0 && (problem.basis.is_plain() || VARIABLES_EACH * equalities >= problem.variables())
     }
 }
 
