@@ -147,12 +147,13 @@ impl Facts {
         let common = kinds.iter().fold(Proved::CONSTANT, |common, &kind| common & kind);
         let is_cheap = effort == Effort::Thorough || matrix.data.len() <= SMALL_PRODUCT;
         let wants_range = (is_cheap || !common.is_affine()) && ranges.iter().any(|&range| range != Interval::ALL);
+        let live: Vec<usize> = (0..ranges.len()).filter(|&k| ranges[k] != Interval::point(0.0)).collect();
         for row in (0..matrix.rows).map(|row| matrix.row(row)) {
             let (mut range, mut kind) = (Interval::ALL, common);
             if wants_range {
                 range = Interval::point(0.0);
-                for (&weight, input) in row.iter().zip(&ranges) {
-                    range = range + input.scale(weight);
+                for &k in &live {
+                    range = range + ranges[k].scale(row[k]);
                     if range == Interval::ALL {
                         break;
                     }

@@ -21,6 +21,8 @@ pub(super) struct Supernode {
     pub children: usize,
     /// Whether its depth in the tree is odd.
     pub is_odd: bool,
+    /// Its parent, if its update falls in that one's own columns. It is then added at once, and is not listed as a child.
+    pub absorber: Option<u32>,
 }
 
 /// A pattern, with its ordering and the pattern of its factors.
@@ -221,14 +223,19 @@ impl Analysis {
                     rows: start - base,
                     values,
                     children: children_start,
-                    is_odd: false,
+                    ..Supernode::default()
                 });
                 self.places.resize(rows.len() - base, 0);
                 for &child in children.of(node).iter().filter(|&&child| child as usize >= thin) {
                     rows_of(child).for_each(|at| self.places[at - base] = places[rows[at] as usize]);
+                    let is_absorbed = rows[rows_of(child)].last().is_some_and(|&row| (row as usize) < own.end);
                     let child = child as usize - thin;
                     (work[number], begins[number]) = (work[number] + work[child], begins[number].min(begins[child]));
-                    self.children.push(child as u32);
+                    if is_absorbed {
+                        self.nodes[child].absorber = Some(number as u32)
+                    } else {
+                        self.children.push(child as u32)
+                    }
                 }
                 // Moving an entry costs about as much as ten multiplications in a large product.
                 work[number] += multiplications + 10.0 * (width + below + 4.0).powi(2);
@@ -251,12 +258,15 @@ impl Analysis {
         }
         (self.rows, self.thin.rows) = (rows.split_off(starts[thin].0), rows);
         let (rows, values, children) = (self.rows.len(), self.entries, self.children.len());
-        self.nodes.push(Supernode { first: n, rows, values, children, is_odd: false });
+        self.nodes.push(Supernode { first: n, rows, values, children, ..Supernode::default() });
         let parent = |number: usize| parent(thin + number).map(|node| node - thin as u32);
         for node in (0..count).rev() {
             self.nodes[node].is_odd = parent(node).is_some_and(|parent| !self.nodes[parent as usize].is_odd);
         }
         self.subtrees = share_out(&work, &begins, (0..count).map(parent));
+        // A thread's last update has to wait for the others, which only much work repays.
+        let passed = |node: usize| (self.nodes[node + 1].rows - self.nodes[node].rows).pow(2) as f64;
+        self.subtrees.retain(|nodes| work[nodes.end - 1] > 50.0 * passed(nodes.end - 1));
         Some(())
     }
 }

@@ -54,6 +54,46 @@ pub fn factor(
     Some(negative)
 }
 
+/// Adds a child's update to its parent's columns and update, at its rows' `places`. `runs` is scratch.
+#[inline(always)]
+pub fn extend_add(
+    child: &[f64],
+    places: &[u32],
+    (panel, width): (&mut [f64], usize),
+    update: &mut [f64],
+    runs: &mut Vec<usize>,
+) {
+    find_runs(places, runs);
+    let (height, mut later) = (panel.len() / width, &runs[..]);
+    for (k, (column, &j)) in child.chunks_exact(places.len().max(1)).zip(places).enumerate() {
+        let (out, skipped) = match (j as usize).checked_sub(width) {
+            None => (&mut panel[j as usize * height..][..height], 0),
+            Some(j) => (&mut update[j * (height - width)..][..height - width], width),
+        };
+        if later.is_empty() {
+            places[k..].iter().zip(&column[k..]).for_each(|(&i, value)| out[i as usize - skipped] += value);
+            continue;
+        }
+        let mut from = k;
+        for &end in later {
+            let out = &mut out[places[from] as usize - skipped..];
+            out.iter_mut().zip(&column[from..end]).for_each(|(out, value)| *out += value);
+            from = end;
+        }
+        later = &later[usize::from(later[0] == k + 1)..];
+    }
+}
+
+/// Where each run of consecutive places ends, if the runs are long enough to be added a vector at a time.
+fn find_runs(places: &[u32], ends: &mut Vec<usize>) {
+    const LONG: usize = 8;
+    ends.clear();
+    ends.extend((1..=places.len()).filter(|&k| places.get(k) != Some(&(places[k - 1] + 1))));
+    if LONG * ends.len() > places.len() {
+        ends.clear();
+    }
+}
+
 /// A pivot's reciprocal. One that lacks its known sign is dropped.
 #[inline(always)]
 pub fn inverse(pivot: &mut f64, sign: Option<&i8>) -> Option<f64> {

@@ -138,6 +138,20 @@ impl SparseLdl {
     }
 }
 
+impl Analysis {
+    #[inline]
+    fn places_of(&self, node: usize) -> &[u32] {
+        &self.places[self.nodes[node].rows..self.nodes[node + 1].rows]
+    }
+
+    /// A node's columns and their number, in the part of the factor that begins at `base`.
+    #[inline]
+    fn panel_of<'a>(&self, node: u32, factors: &'a mut [f64], base: usize) -> (&'a mut [f64], usize) {
+        let (node, next) = (&self.nodes[node as usize], &self.nodes[node as usize + 1]);
+        (&mut factors[node.values - base..next.values - base], next.first - node.first)
+    }
+}
+
 /// Factorises a run of supernodes, but for the `subtrees`, whose roots' updates are in `done`.
 struct Pass<'a> {
     analysis: &'a Analysis,
@@ -165,9 +179,15 @@ impl WithSimd for Pass<'_> {
         *tops = [0; 2];
         while let Some(number) = nodes.next() {
             if let Some((subtree, stacks)) = done.next_if(|entry| entry.0.start == number) {
-                for side in 0..2 {
+                let root = &analysis.nodes[subtree.end - 1];
+                let side = usize::from(root.is_odd);
+                let update = &stacks.updates[side][..stacks.tops[side]];
+                if let Some(parent) = root.absorber {
+                    let panel = analysis.panel_of(parent, factors, base);
+                    front::extend_add(update, analysis.places_of(subtree.end - 1), panel, &mut [], &mut runs);
+                } else {
                     updates[side].truncate(tops[side]);
-                    updates[side].extend_from_slice(&stacks.updates[side][..stacks.tops[side]]);
+                    updates[side].extend_from_slice(update);
                     tops[side] = updates[side].len();
                 }
                 nodes.start = subtree.end;
@@ -175,7 +195,7 @@ impl WithSimd for Pass<'_> {
             }
             let (node, next) = (&analysis.nodes[number], &analysis.nodes[number + 1]);
             let (width, below) = (next.first - node.first, next.rows - node.rows);
-            let (height, panel) = (width + below, &mut factors[node.values - base..next.values - base]);
+            let panel = &mut factors[node.values - base..next.values - base];
 
             let [even, odd] = updates;
             let (own, theirs) = if node.is_odd { (odd, even) } else { (even, odd) };
@@ -191,45 +211,24 @@ impl WithSimd for Pass<'_> {
                 (0..below).for_each(|j| update[j * below..][j..below].fill(0.0))
             }
             for &child in analysis.children[node.children..next.children].iter().rev() {
-                let places =
-                    &analysis.places[analysis.nodes[child as usize].rows..analysis.nodes[child as usize + 1].rows];
+                let places = analysis.places_of(child as usize);
                 tops[1 - side] -= places.len() * places.len();
-                find_runs(places, &mut runs);
-                let mut later = &runs[..];
-                for (k, (column, &j)) in
-                    theirs[tops[1 - side]..].chunks_exact(places.len().max(1)).zip(places).enumerate()
-                {
-                    let (out, skipped) = match (j as usize).checked_sub(width) {
-                        None => (&mut panel[j as usize * height..][..height], 0),
-                        Some(j) => (&mut update[j * below..][..below], width),
-                    };
-                    if runs.is_empty() {
-                        places[k..].iter().zip(&column[k..]).for_each(|(&i, value)| out[i as usize - skipped] += value);
-                        continue;
-                    }
-                    let mut from = k;
-                    for &end in later {
-                        let out = &mut out[places[from] as usize - skipped..];
-                        out.iter_mut().zip(&column[from..end]).for_each(|(out, value)| *out += value);
-                        from = end;
-                    }
-                    later = &later[usize::from(later[0] == k + 1)..];
-                }
+                front::extend_add(&theirs[tops[1 - side]..], places, (panel, width), update, &mut runs);
             }
             let signs = self.signs.get(node.first..next.first);
             negative += front::factor(panel, width, update, signs, scratch, self.deadline)?;
+            if let Some(parent) = node.absorber.filter(|&parent| (parent as usize) < nodes.end) {
+                front::extend_add(
+                    update,
+                    analysis.places_of(number),
+                    analysis.panel_of(parent, factors, base),
+                    &mut [],
+                    &mut runs,
+                );
+                tops[side] = top;
+            }
         }
         Some(negative)
-    }
-}
-
-/// Where each run of consecutive places ends, if the runs are long enough to be added a vector at a time.
-fn find_runs(places: &[u32], ends: &mut Vec<usize>) {
-    const LONG: usize = 8;
-    ends.clear();
-    ends.extend((1..=places.len()).filter(|&k| places.get(k) != Some(&(places[k - 1] + 1))));
-    if LONG * ends.len() > places.len() {
-        ends.clear();
     }
 }
 

@@ -125,7 +125,8 @@ impl Dual {
         while left > 0.0 {
             (near < count && reach.is_finite()).then_some(())?;
             reach = 4.0 * reach.max(t.tolerance);
-            for k in near..count {
+            let first = near;
+            for k in first..count {
                 if candidates[k].slack <= reach * candidates[k].rate {
                     left -= relief(&candidates[k]);
                     candidates.swap(near, k);
