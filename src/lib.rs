@@ -51,6 +51,8 @@ mod report;
 mod solve;
 mod syntax;
 
+#[doc(hidden)]
+pub use api::Shard;
 pub use api::{Check, Clash, Code, Compiler, Diagnostic, Dual, Error, Explanation, Function, Location, Model, Options};
 pub use api::{Derivatives, Sensitivity};
 pub use api::{Method, Oracle, Smoothed, Solution, Timings, Value, function, functions, methods};

@@ -212,7 +212,7 @@ class Model:
                 return Solution(self._native.solve(choices, self._warn, watch))
             finally:
                 if line:
-                    line.clear()
+                    line.close()
 
     def _start_from(self, start: bool | Solution | Mapping[str, Any] | str | os.PathLike[str]) -> None:
         if isinstance(start, Solution):

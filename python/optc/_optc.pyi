@@ -4,18 +4,45 @@ from typing import Any, Literal, TypeAlias, final
 
 from ._options import Choices
 
-__all__ = ["VERSION", "Model", "Solution", "Value", "command", "panic"]
+__all__ = [
+    "VERSION",
+    "Batcher",
+    "Model",
+    "Shard",
+    "Solution",
+    "Value",
+    "check_sums",
+    "command",
+    "panic",
+    "solve_shards",
+]
 
 _Path: TypeAlias = str | os.PathLike[str]
 _Fill: TypeAlias = Callable[[Any], object]
 _Finding: TypeAlias = dict[str, Any]
 _Round: TypeAlias = tuple[int, int, float, float, list[float], float]
 _Found: TypeAlias = tuple[list[tuple[str, Value]], float | None, list[str]]
+_Stacks: TypeAlias = Sequence[tuple[str, Sequence[int], Value]]
+_Stacked: TypeAlias = list[tuple[list[int], bytearray]]
 
 VERSION: str
 
 def command(words: Sequence[str]) -> int: ...
 def panic() -> None: ...
+def check_sums(model: Model, cut: Sequence[str]) -> None: ...
+def solve_shards(
+    model: Model,
+    cut: tuple[Sequence[str], int],
+    choices: Choices,
+    courier: Callable[[list[bytes], bytes], Sequence[bytes]],
+    watch: Callable[[_Round], object] | None,
+) -> tuple[Solution, list[_Finding]]: ...
+
+@final
+class Shard:
+    def __new__(cls, model: Model, cut: Sequence[str], rows: int, all_rows: int, threads: int) -> Shard: ...
+    def answer(self, requests: Sequence[bytes]) -> bytes: ...
+    def close(self) -> None: ...
 
 @final
 class Value:
@@ -74,3 +101,19 @@ class Solution:
     def text(self) -> str: ...
     def json(self) -> str: ...
     def html(self) -> str: ...
+
+@final
+class Batcher:
+    def __new__(cls, model: Model) -> Batcher: ...
+    def solve(
+        self, count: int, stacks: _Stacks, choices: Choices, is_warm: bool
+    ) -> tuple[list[Solution], list[_Finding]]: ...
+    def shapes(self, stacks: _Stacks) -> list[tuple[str, list[int]]]: ...
+    @staticmethod
+    def unsolved(solutions: Sequence[Solution]) -> int | None: ...
+    @staticmethod
+    def values(solutions: Sequence[Solution], names: Sequence[str]) -> _Stacked: ...
+    @staticmethod
+    def derivatives(
+        solutions: Sequence[Solution], stacks: _Stacks, names: Sequence[str], is_forward: bool, choices: Choices
+    ) -> _Stacked: ...

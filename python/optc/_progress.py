@@ -1,8 +1,12 @@
 """The line that `progress=True` shows."""
 
 import sys
+from typing import Protocol
 
-from ._records import Progress
+
+class _Timed(Protocol):
+    @property
+    def seconds(self) -> float: ...
 
 
 class ProgressLine:
@@ -13,7 +17,7 @@ class ProgressLine:
         self._width = 0
         self._due = 0.0
 
-    def __call__(self, progress: Progress) -> None:
+    def __call__(self, progress: _Timed) -> None:
         line = str(progress)
         if self._is_redrawn:
             print("\r" + line.ljust(self._width), end="", file=sys.stderr, flush=True)
@@ -22,6 +26,6 @@ class ProgressLine:
             print(line, file=sys.stderr, flush=True)
             self._due = progress.seconds + 1
 
-    def clear(self) -> None:
+    def close(self) -> None:
         if self._width:
             print("\r" + " " * self._width, end="\r", file=sys.stderr, flush=True)

@@ -62,6 +62,15 @@ def table_value(name: str, given: Any) -> Value:
         raise Error(f"in the labels of the value given for `{name}`, {error.diagnostics[0].message}: {hint}") from None
 
 
+def column_labels(name: str, frame: Any) -> list[Label] | None:
+    """The labels of a pandas frame's columns, all of which must hold numbers."""
+    for title, kind in frame.dtypes.items():
+        if not sys.modules["pandas"].api.types.is_numeric_dtype(kind):
+            raise TypeError(f"`{name}` takes real numbers, but the column {title!r} holds {kind}: drop it")
+    titles = _split_pandas(name, frame)[1]
+    return None if titles is None else labels(name, titles)
+
+
 def _split_pandas(name: str, frame: Any) -> tuple[Any, Any, list[Any]]:
     """The labels of the rows and of the columns, each perhaps None, and the columns of numbers."""
     pandas = sys.modules["pandas"]

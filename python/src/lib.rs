@@ -2,9 +2,11 @@
 
 #![warn(unsafe_code)]
 
+mod batch;
 mod fault;
 mod labels;
 mod model;
+mod shard;
 mod solution;
 mod value;
 mod worker;
@@ -21,7 +23,9 @@ mod _optc {
 
     use super::*;
     #[pymodule_export]
-    use crate::{model::Model, solution::Solution, value::Value};
+    use crate::shard::{Shard, check_sums, solve_shards};
+    #[pymodule_export]
+    use crate::{batch::Batcher, model::Model, solution::Solution, value::Value};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -21,9 +21,9 @@ const TICK_SECONDS: f64 = 0.1;
 
 #[pyclass(module = "optc._optc")]
 pub struct Model {
-    model: optc::Model,
+    pub model: optc::Model,
     /// The model as it was compiled. A solution draws its page with this, and so keeps no data alive.
-    blank: Arc<optc::Model>,
+    pub blank: Arc<optc::Model>,
 }
 
 /// What a solve tells the thread that waits for it.
@@ -144,9 +144,7 @@ impl Model {
             (News::Round(round), Some(watch)) => watch.call1(py, (round,)).map(drop),
             (News::Round(_), None) => Ok(()),
         };
-        // The solve itself refuses any other number of threads.
-        let threads = choices.threads.filter(|threads| (1..=Options::MAX_THREADS).contains(threads));
-        Ok(Solution { solution: attend(py, threads, &stop, solve, hear)?, model: self.blank.clone() })
+        Ok(Solution { solution: attend(py, choices.threads(), &stop, solve, hear)?, model: self.blank.clone() })
     }
 }
 
@@ -172,13 +170,13 @@ fn compiler(allow_files: bool) -> Compiler {
     if allow_files { Compiler::new() } else { Compiler::new().refuse_files() }
 }
 
-fn warnings(model: &mut optc::Model) -> Result<Vec<Finding>, Error> {
+pub fn warnings(model: &mut optc::Model) -> Result<Vec<Finding>, Error> {
     Ok(model.warnings()?.iter().map(Finding::from).collect())
 }
 
 /// The fields of `optc._options.Choices`.
 #[derive(FromPyObject)]
-struct Choices {
+pub struct Choices {
     method: Option<String>,
     tol: Option<f64>,
     time_limit: Option<f64>,
@@ -191,7 +189,12 @@ struct Choices {
 }
 
 impl Choices {
-    fn options(&self) -> Options {
+    /// The size of the pool to work on. The solve itself refuses any other number of threads.
+    pub fn threads(&self) -> Option<usize> {
+        self.threads.filter(|threads| (1..=Options::MAX_THREADS).contains(threads))
+    }
+
+    pub fn options(&self) -> Options {
         fn given<T>(options: Options, value: Option<T>, choose: fn(Options, T) -> Options) -> Options {
             value.into_iter().fold(options, choose)
         }

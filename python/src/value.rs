@@ -90,7 +90,7 @@ impl Value {
     }
 }
 
-fn bytes<'py, T: Pod>(py: Python<'py>, entries: &[T]) -> Bound<'py, PyByteArray> {
+pub fn bytes<'py, T: Pod>(py: Python<'py>, entries: &[T]) -> Bound<'py, PyByteArray> {
     PyByteArray::new(py, bytemuck::cast_slice(entries))
 }
 

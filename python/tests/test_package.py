@@ -44,7 +44,9 @@ def test_the_stubs_match_the_module(tmp_path):
     assert (Path(optc.__file__).parent / "py.typed").exists()
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/cvxpy.md", "docs/derivatives.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/python.md", "docs/cvxpy.md", "docs/derivatives.md", "docs/cluster.md"]
+)
 def test_the_manuals_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     blocks = [block.split("\n```")[0] for block in (ROOT / page).read_text(encoding="utf-8").split("\n```python\n")[1:]]

@@ -118,7 +118,7 @@ pub(super) struct Recorder<'a, 'w> {
     started: Instant,
     pub rounds: usize,
     pub inner_steps: usize,
-    history: Vec<Progress>,
+    pub history: Vec<Progress>,
     /// The history has every round that is a multiple of this, and the last.
     stride: usize,
 }
@@ -127,7 +127,7 @@ impl<'a, 'w> Recorder<'a, 'w> {
     /// Enough to draw a curve from. A first-order method may take millions of rounds.
     const LONGEST_HISTORY: usize = 1024;
 
-    fn new(watch: &'a mut Watch<'w>, interrupt: Option<Arc<AtomicBool>>) -> Self {
+    pub fn new(watch: &'a mut Watch<'w>, interrupt: Option<Arc<AtomicBool>>) -> Self {
         let started = Instant::now();
         Recorder {
             watch,

@@ -13,6 +13,7 @@ pub use analyse::{Analysis, Description, Sign, Split, Statement};
 pub use analyse::{analyse, analyse_again, analyse_as_written, analyse_frozen, describe};
 pub use elaborate::Recording;
 pub use elaborate::{Elaborated, FileAccess, Learner, Override, Overrides, Program, Setting, SettingValue};
+pub use elaborate::{Factor, Key, Known, Polynomial, Portion, Separated, StandIn, Summary, Total};
 pub use elaborate::{FunctionDoc, Inspection, Subexpression, functions};
 pub use footprint::Footprint;
 pub use graph::{Affine, Graph, Node, Op};

@@ -7,6 +7,7 @@ use super::products::share;
 use super::{Basis, Csr, Dense, axpy, stage};
 
 /// Sums, each with the sum of its terms' magnitudes.
+#[derive(Clone, Default, serde::Serialize, serde::Deserialize)]
 pub struct Summed {
     pub values: Vec<f64>,
     pub magnitudes: Vec<f64>,

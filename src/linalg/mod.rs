@@ -11,6 +11,7 @@ mod eigen;
 mod loops;
 mod magnitudes;
 mod products;
+mod qr;
 mod running;
 mod scattered;
 mod sparse;
@@ -30,6 +31,7 @@ pub use eigen::{Svd, singular_values, svd, symmetric_eigen, symmetric_eigenvalue
 pub use loops::{largest, total, unrolled, vectorised};
 pub use magnitudes::Summed;
 pub use products::{axpy, dot, norm, norm_inf};
+pub use qr::upper_factor;
 pub use running::RunningProduct;
 pub use scattered::Scattered;
 pub use sparse::Csr;

@@ -18,6 +18,7 @@ mod programs;
 mod restrict;
 mod shorten;
 mod split;
+mod totals;
 mod translate;
 
 pub use curvature::Curvature;
@@ -32,6 +33,7 @@ pub use part::{Part, Penalised, Selection, Terms};
 pub use ports::{Port, lower_literally};
 pub use problem::{Block, Clash, Kind, Problem};
 pub use split::{Shape, Split};
+pub use totals::{Addition, Subproblem, check_width, summarise};
 
 use crate::check::Model;
 use crate::diagnostic::Diagnostic;
@@ -40,4 +42,9 @@ use crate::kernel::Kernels;
 /// Lowers an analysed model. Kernels that are already in the cache are not compiled again.
 pub fn lower(model: &Model, kernels: &Kernels) -> Result<Problem, Diagnostic> {
     Ok(assemble::assemble(model, translate::Translation::of(model, false), kernels)?.0)
+}
+
+/// As [`lower`], with every linear map multiplied out, for a caller that spells out each row.
+pub fn lower_unstaged(model: &Model, kernels: &Kernels) -> Result<Problem, Diagnostic> {
+    Ok(assemble::assemble(model, translate::Translation::new(model, false, false), kernels)?.0)
 }

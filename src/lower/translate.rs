@@ -114,6 +114,10 @@ pub(super) fn is_nested(affine: &Affine) -> bool {
 
 impl<'m> Translation<'m> {
     pub fn of(model: &'m Model, is_literal: bool) -> Self {
+        Self::new(model, is_literal, true)
+    }
+
+    pub fn new(model: &'m Model, is_literal: bool, may_stage: bool) -> Self {
         let mut columns = vec![0; model.graph.slots()];
         let variables = model.graph.nodes.iter().filter(|node| node.op.input().is_none()).flat_map(|n| n.slots.clone());
         let variables = variables.zip(0..).map(|(slot, j)| columns[slot] = j).count();
@@ -125,7 +129,7 @@ impl<'m> Translation<'m> {
             columns,
             substitutes: Affine::default(),
             stages: Vec::new(),
-            copies: copies(model, &live),
+            copies: if may_stage { copies(model, &live) } else { vec![f32::NAN; model.graph.slots()] },
             is_convex: model.class == Class::Convex,
             is_literal,
         };

@@ -2,6 +2,7 @@
 
 mod auto;
 mod clock;
+pub mod distributed;
 mod engines;
 mod outcome;
 mod prepare;

@@ -21,6 +21,7 @@ pub use findings::{Argument, Blame, Description, Sign, Split, Statement, Term};
 pub(super) use row::{Row, stack};
 
 use super::{Affine, Class, Constraint, Model, Op, Sense, Set};
+use crate::atoms::Interval;
 use crate::diagnostic::{Sources, Span};
 use crate::linalg::Csr;
 use facts::{Effort, Facts, Note};
@@ -78,6 +79,21 @@ pub fn describe(model: &Model, frozen: &[usize], value: &Affine) -> Description 
     let analysis = prove(&mut model, frozen, Effort::Thorough);
     let probe = &model.constraints[model.constraints.len() - 1].rows;
     Reader::new(&model, &analysis.facts, smoothness::QUICK_NORMS).describe(probe)
+}
+
+/// Analyses a model whose first `count` constraints have no bounds. For each of their rows it gives the range, and
+/// whether the row is convex and whether concave.
+pub(super) fn curvatures(model: &mut Model, count: usize) -> Vec<(Interval, bool, bool)> {
+    let mut read = |effort: Effort| {
+        let facts = prove(model, &[], effort).facts;
+        let rows =
+            model.constraints[..count].iter().flat_map(|it| (0..it.rows.rows()).map(|row| facts.row(&it.rows, row)));
+        let has = |kind: Proved, wanted: Proved| kind.has(wanted) && facts.bent_domains.is_empty();
+        rows.map(|(range, kind)| (range, has(kind, Proved::CONVEX), has(kind, Proved::CONCAVE))).collect::<Vec<_>>()
+    };
+    Some(read(Effort::Quick))
+        .filter(|rows| rows.iter().all(|row| row.1 || row.2))
+        .unwrap_or_else(|| read(Effort::Thorough))
 }
 
 /// What was proved of a model. Its methods take that model, and work out their figures on request.

@@ -5,7 +5,7 @@ use super::expression::too_deep;
 use super::family::Members;
 use super::keys::Keys;
 use super::names::Local;
-use super::{Elaborator, labelled_calls, library, recipes, walk};
+use super::{Elaborator, labelled_calls, library, recipes, totals, walk};
 use crate::atoms::{FUNCTIONS, Function, Grouping};
 use crate::check::algebra::{Fault, Outcome, Value, common_shape, fail_with, limits};
 use crate::diagnostic::{Diagnostic, Span};
@@ -21,6 +21,9 @@ enum Callee<'p> {
 impl<'p> Elaborator<'p> {
     pub(super) fn call(&mut self, call: &'p Call, span: Span) -> Outcome<Value> {
         let name = call.name.text.as_str();
+        if let Some(mark) = self.totals.as_ref().and_then(|_| totals::Mark::of(name)) {
+            return self.marked(mark, call);
+        }
         let callee = self.callee(name, self.library_call.is_some());
         let callee = callee.ok_or_else(|| self.unknown(name, true).or_at(call.name.span))?;
         let generator = match (call.arguments.as_slice(), call.keywords.is_empty()) {

@@ -30,6 +30,7 @@ mod sets;
 mod statements;
 #[cfg(test)]
 mod tests;
+mod totals;
 mod walk;
 
 use std::time::Duration;
@@ -40,6 +41,8 @@ pub use library::{FunctionDoc, functions};
 pub use program::{FileAccess, Override, Overrides, Program};
 pub use record::Recording;
 pub use results::{Elaborated, Inspection, Learner, Setting, SettingValue, Subexpression};
+
+pub use totals::{Factor, Key, Known, Polynomial, Portion, Separated, StandIn, Summary, Total};
 
 use super::algebra::{Builder, rows};
 use super::{Class, Model, analyse, analyse_frozen};
@@ -147,6 +150,8 @@ struct Elaborator<'p> {
     stand_ins: Vec<(usize, usize)>,
     /// The comparisons whose labels have been looked over for slips.
     questioned: FxHashSet<Span>,
+    /// The sums over rows that lie on several machines.
+    totals: Option<totals::Totals<'p>>,
 
     diagnostics: Vec<Diagnostic>,
     loading: Duration,
@@ -183,6 +188,7 @@ impl<'p> Elaborator<'p> {
             targets: Vec::new(),
             stand_ins: Vec::new(),
             questioned: FxHashSet::default(),
+            totals: None,
 
             diagnostics: program.diagnostics().to_vec(),
             loading: Duration::ZERO,

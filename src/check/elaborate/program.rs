@@ -163,6 +163,16 @@ impl Program {
         self.learn_span().is_some()
     }
 
+    /// The same sources and files, with other statements.
+    pub(super) fn with_statements(&self, statements: Vec<Statement>) -> Program {
+        let Parsed { sources, diagnostics, folders, imported, is_incomplete, .. } = &*self.parsed;
+        let (sources, diagnostics, folders, imported) =
+            (sources.clone(), diagnostics.clone(), folders.clone(), imported.clone());
+        let (is_incomplete, settable) = (*is_incomplete, OnceLock::new());
+        let parsed = Parsed { sources, statements, diagnostics, folders, imported, is_incomplete, settable };
+        Program { parsed: Arc::new(parsed), files: self.files.clone() }
+    }
+
     pub(super) fn learn_span(&self) -> Option<Span> {
         self.statements()
             .iter()

@@ -1,5 +1,6 @@
 //! Visits every expression inside another, without recursion.
 
+use crate::diagnostic::Span;
 use crate::syntax::ast::{Condition, Expr, ExprKind, Family, Index};
 
 /// An expression and all those inside it, in no particular order.
@@ -67,4 +68,61 @@ pub(super) fn sides(condition: &Condition) -> Vec<&Expr> {
         }
     }
     out
+}
+
+/// As [`sides`], to be changed.
+pub(super) fn sides_mut(condition: &mut Condition) -> Vec<&mut Expr> {
+    match condition {
+        Condition::Compare { first, rest } => {
+            [first].into_iter().chain(rest.iter_mut().map(|part| &mut part.1)).collect()
+        }
+        Condition::In { item, values } => vec![item, values],
+        Condition::Not(inner) => sides_mut(inner),
+        Condition::And(parts) | Condition::Or(parts) => parts.iter_mut().flat_map(sides_mut).collect(),
+    }
+}
+
+/// The expressions directly inside one, to be changed.
+pub(super) fn children_mut(expr: &mut Expr) -> Vec<&mut Expr> {
+    match &mut expr.kind {
+        ExprKind::Number(_) | ExprKind::Text(_) | ExprKind::Name(_) => Vec::new(),
+        ExprKind::Negate(inner) | ExprKind::Transpose(inner) => vec![inner],
+        ExprKind::Sum(terms) => terms.iter_mut().map(|term| &mut term.value).collect(),
+        ExprKind::Product(factors) => factors.iter_mut().map(|factor| &mut factor.value).collect(),
+        ExprKind::Power { base, exponent, .. } => vec![base, exponent],
+        ExprKind::Range { first, step, last } => [&mut **first, last].into_iter().chain(step.as_deref_mut()).collect(),
+        ExprKind::Call(call) => {
+            call.arguments.iter_mut().chain(call.keywords.iter_mut().map(|it| &mut it.value)).collect()
+        }
+        ExprKind::Index { base, indices } => {
+            let picks = indices.iter_mut().filter_map(|index| if let Index::At(at) = index { Some(at) } else { None });
+            picks.chain([&mut **base]).collect()
+        }
+        ExprKind::Vector(items) | ExprKind::Tuple(items) => items.iter_mut().collect(),
+        ExprKind::Choice(choice) => {
+            sides_mut(&mut choice.condition).into_iter().chain([&mut choice.then, &mut choice.otherwise]).collect()
+        }
+        ExprKind::Indicator(condition) => sides_mut(condition),
+        ExprKind::Matrix(rows) => rows.iter_mut().flatten().collect(),
+        ExprKind::Comprehension(generator) | ExprKind::Generator(generator) => {
+            let Family { loops, filter, .. } = &mut generator.family;
+            let ranges = loops.iter_mut().map(|each| &mut each.values);
+            ranges.chain(filter.iter_mut().flat_map(sides_mut)).chain([&mut generator.body]).collect()
+        }
+    }
+}
+
+/// Puts an expression, and all those inside it, at one place.
+pub(super) fn respan(root: &mut Expr, span: Span) {
+    let mut pending = vec![root];
+    while let Some(expr) = pending.pop() {
+        expr.span = span;
+        match &mut expr.kind {
+            ExprKind::Call(call) => call.name.span = span,
+            ExprKind::Product(factors) => factors.iter_mut().for_each(|factor| factor.operator_span = span),
+            ExprKind::Comprehension(generator) | ExprKind::Generator(generator) => generator.family.span = span,
+            _ => {}
+        }
+        pending.extend(children_mut(expr));
+    }
 }

@@ -255,6 +255,11 @@ impl System {
         }
     }
 
+    /// The matrix itself, spelt out over the variables.
+    pub fn assemble(&mut self, matrix: &NewtonMatrix) -> &super::Symmetric {
+        self.primal.assemble(&self.layout, matrix)
+    }
+
     pub fn strategy(&self) -> Strategy {
         self.strategy
     }

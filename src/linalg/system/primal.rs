@@ -77,6 +77,10 @@ impl Primal {
     }
 
     pub fn factor(&mut self, layout: &Layout, matrix: &NewtonMatrix) -> bool {
+        self.assemble(layout, matrix).factor(matrix.drops_pivots) == Some(0)
+    }
+
+    pub fn assemble(&mut self, layout: &Layout, matrix: &NewtonMatrix) -> &mut Symmetric {
         let n = matrix.basis.variables;
 
         let (factor, changes) = self.update(layout, matrix);
@@ -120,7 +124,7 @@ impl Primal {
             // A few units of rounding keep a singular sum from giving a pivot that is pure noise.
             *pivot += entry + 4.0 * f64::EPSILON * pivot.abs();
         }
-        sum.factor(matrix.drops_pivots) == Some(0)
+        sum
     }
 
     pub fn solve(&self, mut rhs: Vec<f64>) -> Vec<f64> {

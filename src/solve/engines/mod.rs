@@ -10,11 +10,13 @@ pub mod interior_point;
 mod kkt;
 pub mod levenberg_marquardt;
 mod monitor;
+mod secant;
 pub mod simplex;
 mod snap;
 
 pub use kkt::{Kkt, Workspace};
 pub use monitor::Estimate;
+pub use secant::SecantCurvature;
 pub use snap::propose;
 
 use super::Residuals;

@@ -1,8 +1,8 @@
 //! The least value of the linear Lagrangian on the variables' bounds, which no feasible point's objective is below.
 
 use super::reading::Reading;
+use super::tally::Tally;
 use super::{ROUNDING, Verifier};
-use crate::linalg::Summed;
 use crate::lower::Kind;
 
 impl Verifier<'_> {
@@ -21,6 +21,7 @@ impl Verifier<'_> {
         for block in &problem.blocks {
             for row in block.rows.clone() {
                 let from = match block.kind {
+                    Kind::Interval if self.is_total(row) => 0.0,
                     Kind::Interval if at.adjoint[row] > 0.0 => problem.ceiling[row],
                     Kind::Interval => problem.floor[row],
                     Kind::Semidefinite => 0.0,
@@ -37,7 +38,7 @@ impl Verifier<'_> {
         (value + lost, terms)
     }
 
-    pub(super) fn bound(&self, x: &[f64], slopes: &Summed, reading: &Reading) -> Option<f64> {
+    pub(super) fn bound(&self, x: &[f64], Tally { slopes, lagrangian, .. }: &Tally) -> Option<f64> {
         self.problem.is_convex().then_some(())?;
         let charge = |(lower, upper): (&[f64], &[f64])| -> f64 {
             let each = (0..x.len()).map(|j| {
@@ -57,7 +58,7 @@ impl Verifier<'_> {
             let (lower, upper) = self.implied.get_or_init(|| self.implied_bounds());
             charge((lower, upper))
         });
-        let (value, terms) = self.lagrangian(reading);
+        let (value, terms) = *lagrangian;
         Some(value - ROUNDING * terms - charge).filter(|bound| bound.is_finite())
     }
 

@@ -3,6 +3,7 @@
 //! A weighted sum of the constraints, with its atoms replaced by their minorants, is at most zero at a feasible point.
 //! If it has no slope in any variable and is positive, there is none. Each slope is tested against its own terms.
 
+use super::tally::Tally;
 use super::{BACKWARD_ERROR, Certificate, Proposal, ROUNDING, Verifier};
 use crate::solve::Status;
 
@@ -15,7 +16,7 @@ impl Verifier<'_> {
     /// Judges a proposal's slopes as a Farkas vector, and leaves in it those that were used.
     pub fn farkas(&mut self, proposal: &mut Proposal) -> Result<Certificate, Imbalance> {
         let (problem, reading) = (self.problem, self.read(proposal, 0.0));
-        let slopes = problem.basis.transposed_summed(&problem.linear, &self.minorant.adjoint);
+        let Tally { slopes, lagrangian: (value, terms), .. } = self.tally(&proposal.point, &reading);
         let (mut unbalanced, mut share) = (Vec::new(), 0.0f64);
         for (j, (&slope, &terms)) in slopes.values.iter().zip(&slopes.magnitudes).enumerate() {
             if slope.abs() > BACKWARD_ERROR * terms || !terms.is_finite() {
@@ -25,8 +26,7 @@ impl Verifier<'_> {
             }
         }
         // The sum must be positive by more than the same change in the coefficients could take from it.
-        let (value, terms) = self.lagrangian(&reading);
-        match problem.is_convex() && value > (share + ROUNDING) * terms {
+        match problem.is_convex() && reading.is_sound && value > (share + ROUNDING) * terms {
             true if unbalanced.is_empty() => Ok(Certificate(Status::Infeasible)),
             true => Err(Imbalance(unbalanced)),
             false => Err(Imbalance(Vec::new())),

@@ -4,7 +4,7 @@
 //! the rounding of those terms. So large terms that cancel excuse a few units of rounding and no more.
 
 use super::reading::{Entry, Reading};
-use super::{ROUNDING, Verifier, semidefinite};
+use super::{Absent, ROUNDING, Verifier, semidefinite};
 use crate::lower::Kind;
 
 /// The share of [`Entry::floor`] that counts as a row's size, for a row without a constant and for one with.
@@ -16,7 +16,7 @@ const MOST_EXCUSED: f64 = 0.1;
 impl Verifier<'_> {
     /// The largest violation, and the largest as a share of its row's size.
     pub(super) fn feasibility(&self, reading: &Reading) -> (f64, f64) {
-        let (problem, mut worst) = (self.problem, (0.0f64, 0.0f64));
+        let (problem, mut worst) = (self.problem, self.absent.as_ref().map_or((0.0, 0.0), Absent::feasibility));
         let mut note = |violation: f64, share: f64| {
             worst = (worst.0.max(violation), worst.1.max(if share.is_nan() { f64::INFINITY } else { share }));
         };

@@ -9,10 +9,13 @@ mod optimality;
 mod ray;
 mod reading;
 mod semidefinite;
+mod tally;
 #[cfg(test)]
 mod tests;
 
 pub use farkas::Imbalance;
+pub use reading::farthest_constant;
+pub use tally::{Absent, Link, Testimony};
 
 use std::cell::OnceCell;
 
@@ -96,6 +99,10 @@ pub struct Verifier<'p> {
     envelope: Envelope,
     /// The linear function under each group is `output` + `gradient` · (u − `input`).
     minorant: Evaluation,
+    /// What the rows that lie elsewhere make of the point that is judged next.
+    pub absent: Option<Absent>,
+    /// In a shard, the rows that are its parts of totals.
+    totals: Vec<usize>,
 }
 
 impl<'p> Verifier<'p> {
@@ -108,10 +115,17 @@ impl<'p> Verifier<'p> {
             lower,
             upper,
             implied: OnceCell::new(),
-            reach: reading::reach(problem),
+            reach: Some(farthest_constant(problem)).filter(|&reach| reach > 0.0).unwrap_or(1.0),
             envelope,
             minorant,
+            absent: None,
+            totals: Vec::new(),
         }
+    }
+
+    /// Takes the reach from rows that lie elsewhere, if they have a constant.
+    pub fn with_reach(self, reach: f64) -> Self {
+        Self { reach: if reach > 0.0 { reach } else { self.reach }, ..self }
     }
 
     /// Puts a point inside the variables' bounds.
@@ -131,9 +145,9 @@ impl<'p> Verifier<'p> {
         }
         let reading = self.read(proposal, 1.0);
         let (violation, feasibility) = self.feasibility(&reading);
-        let slopes = problem.basis.transposed_summed(&problem.linear, &self.minorant.adjoint);
-        let mut verdict = self.optimality(&proposal.point, &slopes, &reading);
-        self.absorb(slopes, proposal);
+        let tally = self.tally(&proposal.point, &reading);
+        let mut verdict = self.optimality(&proposal.point, &tally, &reading);
+        self.absorb(tally.slopes, proposal);
         (verdict.violation, verdict.residuals.feasibility) = (violation, feasibility);
         let status = if problem.is_convex() { Status::Optimal } else { Status::Stationary };
         verdict.certificate = (verdict.worst() <= self.tolerance).then_some(Certificate(status));

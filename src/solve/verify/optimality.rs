@@ -4,6 +4,7 @@
 //! x' is better than x by more than Σ w (h(u) − minorant) + Σ |y| |u − bound| + ⟨r, x − x'⟩.
 
 use super::reading::Reading;
+use super::tally::Tally;
 use super::{Proposal, ROUNDING, Verdict, Verifier};
 use crate::linalg::Summed;
 use crate::lower::Kind;
@@ -19,23 +20,18 @@ const NEGLIGIBLE: f64 = 1e-4;
 
 impl Verifier<'_> {
     /// All of a verdict but its feasibility and its certificate.
-    pub(super) fn optimality(&self, x: &[f64], slopes: &Summed, reading: &Reading) -> Verdict {
-        let (problem, adjoint) = (self.problem, &self.minorant.adjoint);
-        let objective = reading.rows[problem.objective_row()];
-        let is_defined = reading.is_defined();
-        let weigh = |sizes: &dyn Fn(usize) -> f64| -> f64 {
-            (0..problem.rows()).filter(|&row| adjoint[row] != 0.0).map(|row| adjoint[row].abs() * sizes(row)).sum()
-        };
-        let terms = weigh(&|row| reading.rows[row].terms);
+    pub(super) fn optimality(&self, x: &[f64], tally: &Tally, reading: &Reading) -> Verdict {
+        let (objective, is_defined) = (reading.rows[self.problem.objective_row()], reading.is_defined());
+        let Tally { terms, slackness, .. } = *tally;
         let scale = objective.value.abs() + (NEAR_ZERO * (objective.bulk + terms)).min(1.0);
 
-        let (stationarity, leftover) = self.leftover(x, slopes, reading, scale);
-        let (slackness, excused) =
-            (self.slackness(reading), (ROUNDING * terms.max(objective.carried)).min(MOST_EXCUSED * scale));
+        let (stationarity, leftover) = self.leftover(x, tally, reading, scale);
+        let excused = (ROUNDING * terms.max(objective.carried)).min(MOST_EXCUSED * scale);
         let relative = |gap: f64| if gap == 0.0 { 0.0 } else { gap / (scale + excused / self.tolerance) };
         let mut verdict = Verdict { objective: objective.value, scale, is_defined, ..Verdict::default() };
         (verdict.residuals.stationarity, verdict.residuals.gap) = (stationarity, relative(slackness + leftover));
-        (verdict.complementarity, verdict.bound) = (relative(slackness), self.bound(x, slopes, reading));
+        (verdict.complementarity, verdict.bound) =
+            (relative(slackness), self.bound(x, tally).filter(|_| reading.is_sound));
         verdict
     }
 
@@ -53,7 +49,7 @@ impl Verifier<'_> {
     }
 
     /// By how much the atoms exceed their minorants, and the multipliers' work over their rows' slacks.
-    fn slackness(&self, reading: &Reading) -> f64 {
+    pub(super) fn slackness(&self, reading: &Reading) -> f64 {
         let (problem, at, mut sum) = (self.problem, &self.minorant, 0.0);
         for block in &problem.blocks {
             for (group, output) in block.outputs.clone().enumerate() {
@@ -67,7 +63,7 @@ impl Verifier<'_> {
                 let sloped = block.group(group).filter(|&row| at.gradient[row] != 0.0);
                 let rise: f64 = sloped.map(|row| at.gradient[row] * (reading.rows[row].value - from(row))).sum();
                 if block.is_constraint() {
-                    sum += rise.abs();
+                    sum += if self.is_total(block.rows.start + group) { 0.0 } else { rise.abs() };
                 } else if weight != 0.0 {
                     sum += weight * (reading.outputs[output].value - at.output[output] - rise).abs();
                 }
@@ -77,8 +73,8 @@ impl Verifier<'_> {
     }
 
     /// The largest relative slope that no bound stops, and what the slopes are worth to the gap.
-    fn leftover(&self, x: &[f64], slopes: &Summed, reading: &Reading, scale: f64) -> (f64, f64) {
-        let (loads, is_convex) = (self.loads(reading), self.problem.is_convex());
+    fn leftover(&self, x: &[f64], Tally { slopes, loads, .. }: &Tally, reading: &Reading, scale: f64) -> (f64, f64) {
+        let is_convex = self.problem.is_convex();
         let weighty = scale.min(1.0 + NEGLIGIBLE * scale);
         // A slope may lead far down a term that is not convex, so terms that it has no part in must not dwarf it.
         let (own, objective) = (
@@ -136,16 +132,18 @@ impl Verifier<'_> {
     }
 
     /// For each variable, the part of the Lagrangian that its rows carry. Where that is nothing, so is its slope.
-    fn loads(&self, reading: &Reading) -> Vec<f64> {
+    pub(super) fn loads(&self, reading: &Reading) -> Vec<f64> {
         let (problem, mut loads) = (self.problem, vec![0.0; self.problem.basis.slots()]);
         for (row, (adjoint, entry)) in self.minorant.adjoint.iter().zip(&reading.rows).enumerate() {
-            let load = if row == problem.objective_row() { f64::INFINITY } else { adjoint.abs() * entry.bulk };
+            let is_whole = row == problem.objective_row() || *adjoint != 0.0 && self.is_total(row);
+            let load = if is_whole { f64::INFINITY } else { adjoint.abs() * entry.bulk };
             problem.linear.parts(row).0.iter().filter(|_| load > 0.0).for_each(|&slot| loads[slot as usize] += load);
         }
         for (own, read) in problem.basis.links().rev() {
             let load: f64 = loads[own].iter().sum();
             read.iter().for_each(|&j| loads[j as usize] += load);
         }
+        loads.truncate(problem.variables());
         loads
     }
 }

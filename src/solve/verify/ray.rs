@@ -18,6 +18,12 @@ impl Verifier<'_> {
 
     /// Whether the objective would fall without end along a direction, from any feasible point.
     pub fn recedes(&self, direction: &[f64]) -> bool {
+        self.problem.is_convex()
+            && self.rates(direction, &[self.problem.objective_row()]).is_some_and(|rate| rate[0] < 0.0)
+    }
+
+    /// The final rates of some rows along a direction, unless a constraint stops it.
+    pub fn rates(&self, direction: &[f64], rows: &[usize]) -> Option<Vec<f64>> {
         let (problem, slots) = (self.problem, self.problem.basis.expand_summed(direction));
         let mut outputs = vec![0.0; problem.outputs()];
         // A row's rate, which is zero if its terms cancel, and the size of those terms.
@@ -54,10 +60,10 @@ impl Verifier<'_> {
                     }
                 };
                 if !holds {
-                    return false;
+                    return None;
                 }
             }
         }
-        problem.is_convex() && rate(problem.objective_row(), &outputs).0 < 0.0
+        Some(rows.iter().map(|&row| rate(row, &outputs).0).collect())
     }
 }

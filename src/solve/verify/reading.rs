@@ -1,12 +1,14 @@
 //! One pass over the model at a proposal: its exact values, the sizes of their terms, and the linear minorant.
 
-use super::{Proposal, ROUNDING, Verifier, semidefinite};
+use serde::{Deserialize, Serialize};
+
+use super::{Absent, Proposal, ROUNDING, Verifier, semidefinite};
 use crate::atoms::{Atom, Curvature, Interval};
 use crate::linalg::{Summed, norm_inf};
 use crate::lower::{Block, Kind, Problem};
 
 /// A row or an output at the point.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub struct Entry {
     pub value: f64,
     /// The sum of its terms' magnitudes, and that sum with the inner terms carried through their atoms.
@@ -20,15 +22,28 @@ pub struct Entry {
     pub is_small: bool,
 }
 
+impl Entry {
+    pub fn add(&mut self, weight: f64, other: &Entry) {
+        self.value += weight * other.value;
+        self.terms += weight.abs() * other.terms;
+        self.carried += weight.abs() * other.carried;
+        self.floor += weight.abs() * other.floor;
+        self.bulk += weight.abs() * other.bulk;
+        self.is_small |= other.is_small;
+    }
+}
+
 pub struct Reading {
     pub rows: Vec<Entry>,
     pub outputs: Vec<Entry>,
     /// For each row, A x + b.
     pub affine: Summed,
+    /// Whether the rows that lie elsewhere have a value and a minorant.
+    pub is_sound: bool,
 }
 
-/// See [`Verifier::reach`]. Only whether it is below 1 matters.
-pub fn reach(problem: &Problem) -> f64 {
+/// The farthest that a row's constant moves its zero from the origin. Only whether it is below 1 matters.
+pub fn farthest_constant(problem: &Problem) -> f64 {
     let mut reach = 0.0f64;
     for block in &problem.blocks {
         for row in block.rows.clone() {
@@ -41,13 +56,18 @@ pub fn reach(problem: &Problem) -> f64 {
             }
         }
     }
-    if reach > 0.0 { reach } else { 1.0 }
+    reach
 }
 
 impl Verifier<'_> {
     /// Evaluates the model, and sets the minorant with this weight on the objective.
     pub(super) fn read(&mut self, proposal: &mut Proposal, objective: f64) -> Reading {
+        // A total is no variable of the model as written: it has the value and the terms that the shards find.
+        let totals = || self.absent.iter().flat_map(Absent::entries);
+        totals().for_each(|(j, _)| proposal.point[j] = 0.0);
         let mut reading = self.read_affine(&proposal.point);
+        totals().for_each(|(j, total)| proposal.point[j] = total.value);
+        reading.add_totals(self.problem, totals().collect());
         self.envelope.centre.clone_from(&proposal.slopes);
         self.minorant.jacobians.clear();
         for block in self.problem.blocks.iter().filter(|block| !block.rows.is_empty()) {
@@ -69,7 +89,12 @@ impl Verifier<'_> {
         let (slots, mut affine) = (problem.basis.expand_summed(x), Summed::zeros(problem.rows()));
         let mut sizes: Vec<f64> = self.lower.iter().zip(&self.upper).map(|(l, u)| least.min(u.max(-l))).collect();
         sizes.resize(problem.basis.slots(), least);
-        let small = self.held_small(x, least);
+        self.absent.iter().flat_map(Absent::entries).for_each(|(j, _)| sizes[j] = 0.0);
+        let mut small = self.held_small(x, least);
+        self.absent
+            .iter()
+            .flat_map(Absent::entries)
+            .for_each(|(j, _)| small.get_mut(j).into_iter().for_each(|is| *is = false));
         let read = |row: usize| {
             let (mut value, mut terms, mut floor) = (0.0, problem.offset[row].abs(), 0.0);
             for (slot, weight) in problem.linear.row(row) {
@@ -88,7 +113,8 @@ impl Verifier<'_> {
             Entry { value, terms, carried: terms, floor, bulk: terms + floor, is_small }
         };
         let rows = (0..problem.rows()).map(read).collect();
-        Reading { rows, outputs: vec![Entry::default(); problem.outputs()], affine }
+        let is_sound = self.absent.as_ref().is_none_or(Absent::is_sound);
+        Reading { rows, outputs: vec![Entry::default(); problem.outputs()], affine, is_sound }
     }
 
     /// For each variable, whether it is far below the model's `least` size and yet keeps a linear constraint from failing,
@@ -212,20 +238,27 @@ fn extreme(atom: &dyn Atom, range: Interval) -> f64 {
 impl Reading {
     /// Whether the model has a value. An atom that nothing reads may be at a pole.
     pub fn is_defined(&self) -> bool {
-        self.rows.iter().all(|row| row.value.is_finite()) && !self.outputs.iter().any(|output| output.value.is_nan())
+        self.is_sound
+            && self.rows.iter().all(|row| row.value.is_finite())
+            && !self.outputs.iter().any(|output| output.value.is_nan())
     }
 
     /// Adds the outputs that a row reads.
     fn gather(&mut self, problem: &Problem, row: usize) {
-        let entry = &mut self.rows[row];
-        for (output, weight) in problem.nested.row(row) {
-            let (inner, size) = (&self.outputs[output], weight.abs());
-            entry.value += weight * inner.value;
-            entry.terms += size * inner.terms;
-            entry.carried += size * inner.carried;
-            entry.floor += size * inner.floor;
-            entry.bulk += size * inner.bulk;
-            entry.is_small |= inner.is_small;
+        problem.nested.row(row).for_each(|(output, weight)| self.rows[row].add(weight, &self.outputs[output]));
+    }
+
+    /// Adds to each row the totals whose variables it reads, directly or through a panel.
+    fn add_totals(&mut self, problem: &Problem, totals: Vec<(usize, &Entry)>) {
+        for (j, total) in totals {
+            let (mut unit, mut weights) = (vec![0.0; problem.variables()], vec![0.0; problem.rows()]);
+            unit[j] = 1.0;
+            problem.basis.apply(&problem.linear, &unit, &mut weights);
+            for (row, weight) in weights.into_iter().enumerate().filter(|entry| entry.1 != 0.0) {
+                self.rows[row].add(weight, total);
+                self.affine.values[row] += weight * total.value;
+                self.affine.magnitudes[row] += weight.abs() * total.terms;
+            }
         }
     }
 

@@ -8,7 +8,6 @@ mod newton;
 mod restoration;
 mod rounds;
 mod screening;
-mod secant;
 mod working_set;
 
 pub use restoration::Restoration;

@@ -1,13 +1,12 @@
 //! Semismooth Newton on one subproblem: the smoothed augmented Lagrangian plus ½ Σ ρⱼ (xⱼ − x̄ⱼ)².
 
 use super::line_search::search;
-use super::secant::SecantCurvature;
 use crate::linalg::system::{NewtonMatrix, Solved, Strategy};
 use crate::linalg::{RunningProduct, axpy, dot};
 use crate::lower::{Block, Envelope, Evaluation, Line, Problem};
 use crate::solve::prepare::Units;
 
-use crate::solve::engines::Kkt;
+use crate::solve::engines::{Kkt, SecantCurvature};
 use crate::solve::run::Run;
 
 /// A subproblem is solved when its squared error is this share of the centres' squared move (Solodov and Svaiter).
@@ -146,7 +145,8 @@ impl Newton {
                 .all(|((d, x), unit)| (step * d).abs() <= 1e-15 * (x.abs() + 1e-3 * unit));
             is_settled = is_noise || is_still || -slope <= 1e-10 * run.settings.tolerance.powi(2) * units.cost;
             decrement = if step > 0.5 && self.secant.is_empty() { -slope * step.max(1.0) } else { f64::INFINITY };
-            self.secant.learn(problem, envelope, at, &self.line, step);
+            let ahead = |further, ahead: &mut _| self.line.look_ahead(problem, envelope, at, further, ahead);
+            self.secant.learn(problem, envelope, at, step, ahead);
         }
         Exit::Unfinished
     }

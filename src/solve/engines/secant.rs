@@ -4,7 +4,7 @@
 //! few of them. After such a step, the rows that a longer one would have met get their secant curvature, which
 //! fades as steps lengthen. The gradient is untouched, so the direction still leads down.
 
-use crate::lower::{Envelope, Evaluation, Line, Problem};
+use crate::lower::{Envelope, Evaluation, Problem};
 
 /// A step shorter than this was cut short, and one longer than the next needs no help.
 const SHORT: f64 = 0.3;
@@ -39,8 +39,15 @@ impl SecantCurvature {
             .for_each(|(weight, foreseen)| *weight = *foreseen);
     }
 
-    /// Takes note of a `step` along the line that has just led to `at`.
-    pub fn learn(&mut self, problem: &Problem, envelope: &Envelope, at: &Evaluation, line: &Line, step: f64) {
+    /// Takes note of a `step` along the line that has just led to `at`. `look_ahead` evaluates that much further on.
+    pub fn learn(
+        &mut self,
+        problem: &Problem,
+        envelope: &Envelope,
+        at: &Evaluation,
+        step: f64,
+        look_ahead: impl FnOnce(f64, &mut Evaluation),
+    ) {
         if step >= FULL || !problem.is_convex() || problem.blocks.iter().any(|block| block.is_spectral()) {
             return self.clear();
         }
@@ -50,7 +57,7 @@ impl SecantCurvature {
             return;
         }
         let ahead = self.ahead.get_or_insert_with(|| Evaluation::new(problem, Vec::new()));
-        line.look_ahead(problem, envelope, at, (FARTHER * step).min(1.0 - step), ahead);
+        look_ahead((FARTHER * step).min(1.0 - step), ahead);
         self.weights.resize(problem.rows(), 0.0);
         for block in problem.blocks.iter().filter(|block| block.is_kinked() || block.is_constraint()) {
             for (group, output) in block.outputs.clone().enumerate() {

@@ -1,0 +1,157 @@
+"""The results file: a line of JSON for each solve, added whole, and read back to resume."""
+
+from __future__ import annotations
+
+import hashlib
+import html
+import json
+import os
+import sys
+from collections.abc import Mapping
+from dataclasses import astuple
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from .. import _optc
+from .._arrays import pack
+from .._errors import Error
+from .._model import Model
+from .._records import Clash, Residuals, Timings
+from .._solution import Solution
+from .batch import Case
+
+if sys.platform != "win32":
+    import fcntl
+
+_OPENING = b'{"case":'
+# The options that change how long a solve takes, and not its answer.
+_IDLE = ("threads", "backend")
+# A solution's attributes that JSON holds as they are, and its groups of arrays but for the variables.
+_PLAIN = ("status", "is_solved", "model_class", "method", "engine", "rounds", "inner_steps", "runaway", "notes")
+_GROUPS = ("reports", "duals", "slacks")
+
+
+class Store:
+    """An open file. `known` has the solution of each case that it holds, wherever in the list that case then stood."""
+
+    def __init__(self, path: str | os.PathLike[str], model: Model, cases: list[Case], options: dict[str, Any]) -> None:
+        chosen = sorted((name, repr(it)) for name, it in options.items() if it is not None and name not in _IDLE)
+        self._path, self._cases = os.fspath(path), cases
+        self._run = _checksum((model.source or model._origin.path.name, chosen), model._given)
+        self._keys = [_key(model, case) for case in cases]
+        self._file = open(path, "a+b")  # noqa: SIM115
+        try:
+            rows = self._read()
+        except BaseException:
+            self._file.close()
+            raise
+        self.known = {index: rows[key] for index, key in enumerate(self._keys) if key in rows}
+
+    def _read(self) -> dict[str, Solution]:
+        if sys.platform != "win32":
+            try:
+                fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise Error(f"{self._path} is being written by another run: wait, or choose another file") from None
+        self._file.seek(0)
+        rows, whole, wanted = {}, 0, set(self._keys)
+        for line in self._file:
+            # A run that was killed may have left part of a line, which is dropped.
+            if not line.endswith(b"\n") and _OPENING.startswith(line[: len(_OPENING)]):
+                break
+            try:
+                row = json.loads(line)
+                is_ours = row["run"] == self._run
+                if is_ours and row["key"] in wanted:
+                    rows[row["key"]] = _restored(row)
+            except (ValueError, KeyError, TypeError):
+                is_ours = False
+            if not is_ours:
+                help = "resume with the model, data and options that began it, or choose another file"
+                raise Error(f"{self._path} holds something other than results of this run: {help}")
+            whole += len(line)
+        self._file.truncate(whole)
+        return rows
+
+    def add(self, index: int, solution: Solution) -> None:
+        if solution.status == "interrupted":
+            return
+        given = self._cases[index].items()
+        small = {name: it if isinstance(it, str) else _spelt(it) for name, it in given if isinstance(it, str | Real)}
+        row = {"case": index, "parameters": small, **json.loads(solution.to_json())}
+        row |= {"run": self._run, "key": self._keys[index], "rest": _rest(solution)}
+        self._file.write(json.dumps(row, separators=(",", ":"), allow_nan=False).encode() + b"\n")
+        self._file.flush()
+
+    def close(self) -> None:
+        if sys.platform != "win32":
+            # A worker that was forked meanwhile has the file open too, and would keep the lock.
+            fcntl.flock(self._file, fcntl.LOCK_UN)
+        self._file.close()
+
+
+def _key(model: Model, case: Case) -> str | None:
+    try:
+        return _checksum((), {name: model._convert(name, value) for name, value in case.items()})
+    except (ValueError, TypeError):
+        # The case will fail when its turn comes.
+        return None
+
+
+def _checksum(heading: object, given: Mapping[str, Any]) -> str:
+    digest = hashlib.sha256(repr(heading).encode())
+    for name, value in sorted(given.items()):
+        for part in (name, *(pack(value) if isinstance(value, _optc.Value) else [value])):
+            digest.update(part if isinstance(part, bytearray) else repr(part).encode())
+    return digest.hexdigest()[:16]
+
+
+def _spelt(numbers: Any) -> Any:
+    """A number or an array as lists, with a text for each entry that JSON has no number for."""
+    array = np.asarray(numbers, float)
+    is_finite = np.isfinite(array)
+    return (array if is_finite.all() else np.where(is_finite, array.astype(object), array.astype(str))).tolist()
+
+
+def _numbers(spelt: Any) -> Any:
+    array = np.array(spelt, float)
+    return array if array.ndim else float(array)
+
+
+def _rest(solution: Solution) -> dict[str, Any]:
+    """What the command's JSON leaves out, or has in another form."""
+    rest = {name: getattr(solution, name) for name in _PLAIN}
+    rest |= {group: {name: _spelt(it) for name, it in getattr(solution, group).items()} for group in _GROUPS}
+    rest["measures"] = _spelt([solution.objective, *astuple(solution.residuals), *astuple(solution.timings)])
+    rest["conflict"] = [astuple(clash) for clash in solution.conflict]
+    rest["axes"] = [[*key, *axes] for key, axes in solution._axes.items()]
+    rest["text"] = str(solution)
+    return rest
+
+
+def _restored(row: dict[str, Any]) -> Solution:
+    def labels(axis: list[Any] | None) -> list[Any] | None:
+        return axis and [tuple(label) if isinstance(label, list) else label for label in axis]
+
+    rest, solution = row["rest"], Solution.__new__(Solution)
+    result = {name: it for name, it in row.items() if name not in ("case", "parameters", "run", "key", "rest")}
+    objective, *measures = map(float, rest["measures"])
+    vars(solution).update(
+        {name: rest[name] for name in _PLAIN},
+        **{group: {name: _numbers(it) for name, it in rest[group].items()} for group in _GROUPS},
+        variables={name: _numbers(it) for name, it in row["variables"].items()},
+        objective=objective,
+        bound=row["bound"],
+        engines=row["engines"],
+        residuals=Residuals(*measures[:3]),
+        timings=Timings(*measures[3:]),
+        conflict=[Clash(*clash) for clash in rest["conflict"]],
+        history=[],
+        _axes={(kind, name): ([*map(labels, axes)], headings) for kind, name, axes, headings in rest["axes"]},
+        _text=rest["text"],
+        _json=json.dumps(result, separators=(",", ":"), ensure_ascii=False),
+        _html=f"<!doctype html><meta charset=utf-8><pre>{html.escape(rest['text'])}</pre>",
+    )
+    return solution
