@@ -120,7 +120,10 @@ class Model:
         mapping. It is copied, so later changes to it are not seen. A `pathlib.Path` is a data file to read, and a
         string is text. `values` serves for names that are words of Python's, such as `lambda`.
         """
-        given = {name: self._convert(name, value) for name, value in {**(values or {}), **named}.items()}
+        given: dict[str, _Given] = {}
+        for name, value in ({**values, **named} if values else named).items():
+            is_array = type(value) is np.ndarray and name in self._parameters
+            given[name] = to_value(name, value) if is_array else self._convert(name, value)
         with self._lock:
             self._give(given)
         return self
@@ -132,8 +135,6 @@ class Model:
         return self
 
     def _convert(self, name: str, value: Any) -> _Given:
-        if type(value) is np.ndarray and name in self._parameters:
-            return to_value(name, value)
         if name not in self._parameters and name not in self._sets:
             # This changes nothing, and raises the library's message with the nearest name.
             self._native.copy().set(name, _optc.Value.scalar(0))

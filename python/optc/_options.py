@@ -20,6 +20,9 @@ class Choices(NamedTuple):
     constants: list[tuple[str, str]]
 
 
+_NONE = Choices(None, None, None, None, None, None, None, None, [])
+
+
 def choose(
     method: str | None = None,
     tol: float | None = None,
@@ -32,6 +35,8 @@ def choose(
     constants: Mapping[str, object] | None = None,
 ) -> Choices:
     """Checks what the native types cannot hold. The library checks the rest."""
+    if method is tol is time_limit is max_iter is starts is seed is threads is backend is constants is None:  # type: ignore[comparison-overlap]
+        return _NONE
     if method is not None and not isinstance(method, str):
         raise TypeError(f"`method` takes a name, not {method!r}")
     if backend not in (None, "jit", "interp"):

@@ -45,18 +45,14 @@ class Solution:
         bound: A value that the optimum of a convex model is proved not to pass, or None.
         engine: The engine of the default method whose point was proved right, or None.
         engines: Every engine of the default method that ran, in order.
-        residuals: How far the point is from optimal.
         rounds: How many rounds were taken.
         inner_steps: How many inner steps they took in all.
-        timings: The time spent on the model since its last solve.
-        conflict: For an infeasible model, the smallest set found of requirements that cannot all hold.
         runaway: For an unbounded or diverging model, the variables that run away.
-        notes: Why the answer is only local, what the method assumed, or what to try next.
     """
 
     def __init__(self, native: _optc.Solution) -> None:
-        summary = native.summary()
         self._native = native
+        self._summary = summary = native.summary()
         self.status: Status = summary["status"]
         self.is_solved: bool = summary["is_solved"]
         self.model_class: Literal["convex", "dc", "nonconvex"] = summary["model_class"]
@@ -65,13 +61,29 @@ class Solution:
         self.bound: float | None = summary["bound"]
         self.engine: str | None = summary["engine"]
         self.engines: list[str] = summary["engines"]
-        self.residuals = Residuals(*summary["residuals"])
         self.rounds: int = summary["rounds"]
         self.inner_steps: int = summary["inner_steps"]
-        self.timings = Timings(*summary["seconds"])
-        self.conflict = [Clash(*clash) for clash in summary["conflict"]]
         self.runaway: list[str] = summary["runaway"]
-        self.notes = [in_python(note) for note in summary["notes"]]
+
+    @cached_property
+    def residuals(self) -> Residuals:
+        """How far the point is from optimal."""
+        return Residuals(*self._summary["residuals"])
+
+    @cached_property
+    def timings(self) -> Timings:
+        """The time spent on the model since its last solve."""
+        return Timings(*self._summary["seconds"])
+
+    @cached_property
+    def conflict(self) -> list[Clash]:
+        """For an infeasible model, the smallest set found of requirements that cannot all hold."""
+        return [Clash(*clash) for clash in self._summary["conflict"]]
+
+    @cached_property
+    def notes(self) -> list[str]:
+        """Why the answer is only local, what the method assumed, or what to try next."""
+        return [in_python(note) for note in self._summary["notes"]]
 
     @cached_property
     def variables(self) -> dict[str, Any]:

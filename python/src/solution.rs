@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use optc::{Derivatives, Page, Progress};
+use optc::{Derivatives, Error, Page, Progress};
 use pyo3::prelude::*;
 
 use crate::value::Value;
-use crate::worker::{run, run_here};
+use crate::worker::{attend_here, run, run_here};
 
 #[pyclass(frozen, module = "optc._optc")]
 pub struct Solution {
@@ -59,15 +59,16 @@ impl Solution {
 
     fn forward(&self, py: Python<'_>, changes: Given<'_>) -> PyResult<Found> {
         let changes = owned(changes);
-        run(py, || self.solution.forward(changes).map(found))
+        let names: Vec<_> = changes.iter().map(|change| change.0.as_str()).collect();
+        self.differentiate(py, Some(&names), || self.solution.forward(changes.iter().cloned()))
     }
 
     fn backward(&self, py: Python<'_>, weights: Given<'_>, parameters: Option<Vec<String>>) -> PyResult<Found> {
         let (weights, names) =
             (owned(weights), parameters.as_ref().map(|all| all.iter().map(String::as_str).collect::<Vec<_>>()));
-        run(py, || match names {
-            Some(names) => self.solution.backward_in(&names, weights).map(found),
-            None => self.solution.backward(weights).map(found),
+        self.differentiate(py, names.as_deref(), || match &names {
+            Some(names) => self.solution.backward_in(names, weights),
+            None => self.solution.backward(weights),
         })
     }
 
@@ -81,6 +82,17 @@ impl Solution {
 
     fn html(&self, py: Python<'_>) -> PyResult<String> {
         run_here(py, || Ok(Page::new(&self.model, &self.solution).to_string()))
+    }
+}
+
+impl Solution {
+    fn differentiate(
+        &self,
+        py: Python<'_>,
+        parameters: Option<&[&str]>,
+        job: impl FnOnce() -> Result<Derivatives, Error> + Send,
+    ) -> PyResult<Found> {
+        if self.solution.is_ready_and_small(parameters) { attend_here(py, |_| job()) } else { run(py, job) }.map(found)
     }
 }
 

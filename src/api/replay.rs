@@ -14,6 +14,8 @@ use crate::linalg::Array;
 
 /// With more entries than this in the parameters that change, elaboration is quicker: it shares a matrix, and copies none.
 const MOST_ENTRIES: usize = 100_000;
+/// Beside the solve of a model with more numbers, its elaboration does not show, and a recording would only take memory.
+const MOST_NUMBERS: usize = 2_000_000;
 
 #[derive(Clone, Default)]
 pub(super) struct Replayer {
@@ -77,8 +79,9 @@ impl Replayer {
         };
         let names = self.changed.iter().filter(|name| size(name).is_some_and(|size| size <= MOST_ENTRIES));
         let names: Vec<&str> = names.map(String::as_str).collect();
-        (fresh.model.class == Class::Convex && !names.is_empty()).then_some(())?;
-        let recording = program.record(overrides, &names)?;
+        (fresh.model.class == Class::Convex && !names.is_empty() && fresh.model.numbers() < MOST_NUMBERS)
+            .then_some(())?;
+        let recording = program.record(overrides, &names, 4 * MOST_ENTRIES)?;
         // Whether a matrix inequality earns a warning depends on its numbers.
         (!recording.traced.is_empty() && !recording.parametric.moves_a_cone()).then_some(())?;
         let instance = recording.instantiate(overrides)?;

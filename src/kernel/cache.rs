@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::arguments::Arguments;
 use super::interpreter::Interpreter;
@@ -28,6 +28,11 @@ pub struct Kernels {
     named: Arc<Mutex<FxHashMap<Name, Option<[Kernel; 2]>>>>,
 }
 
+/// The machine code that any model in the process has asked for lately. Generating it takes longer than a small solve.
+/// Nothing waits for the lock, which a fork may have left held.
+static RECENT: Mutex<FxHashMap<Program, Kernel>> = Mutex::new(FxHashMap::with_hasher(FxBuildHasher));
+const MOST_RECENT: usize = 256;
+
 /// A word and some numbers that settle which programs are meant.
 type Name = (&'static str, Vec<u64>);
 
@@ -41,6 +46,10 @@ impl Kernels {
         if let Some(kernel) = self.cache().get(program) {
             return Ok(kernel.clone());
         }
+        let recent = || RECENT.try_lock().ok().filter(|_| self.backend == Backend::Jit);
+        if let Some(kernel) = recent().and_then(|recent| recent.get(program).cloned()) {
+            return Ok(self.cache().entry(program.clone()).or_insert(kernel).clone());
+        }
         // The cache is not locked meanwhile, so threads compile side by side.
         let code = match self.backend {
             Backend::Jit => jit::compile(program)?,
@@ -48,6 +57,12 @@ impl Kernels {
         };
         let kernel =
             code.map_or_else(|| Kernel::interpreted(program), |code| Kernel(Arc::new(Body::Machine(Box::new(code)))));
+        if let Some(mut recent) = recent() {
+            if recent.len() == MOST_RECENT {
+                recent.clear();
+            }
+            recent.insert(program.clone(), kernel.clone());
+        }
         Ok(self.cache().entry(program.clone()).or_insert(kernel).clone())
     }
 

@@ -103,6 +103,7 @@ fn through_derived_parameters() {
 fn of_local_solutions() {
     check("var x[4] start c; minimize sum_squares(x - c); subject to sum_squares(x) == t");
     check("var x[4]; minimize sum_squares(tanh(A * x) - b / 2) + t * sum_squares(x)");
+    check("var x[4] start c; minimize sum_squares(x - 3 * c) + t * (norm1(x) - norm2(x))");
 }
 
 #[test]
@@ -157,14 +158,14 @@ fn bad_requests_are_errors() {
 #[cfg(feature = "cli")]
 #[test]
 fn the_command_prints_and_draws_the_sensitivity() {
-    let folder = crate::support::Folder::with_model(&format!("{SHRINK}report first = sum(x[1:2])\n"));
+    let folder = crate::support::Folder::with_model(&format!("param n = 3\n{SHRINK}report first = sum(x[1:n])\n"));
     let json = folder.run("run model.opt --sensitivity --json --report page.html").exits(0).json();
     let (all, weight) = (json["sensitivity"].as_object().unwrap(), &json["sensitivity"]["weight"]);
     assert_eq!(all.keys().collect::<Vec<_>>(), ["weight"]);
     let found = [&weight["objective"], &weight["reports"]["size"], &weight["reports"]["first"]];
-    assert_near(&found.map(|number| number.as_f64().unwrap()), &[3.0, -2.0, -1.0], 1e-6);
+    assert_near(&found.map(|number| number.as_f64().unwrap()), &[3.0, -2.0, -2.0], 1e-6);
     assert!(folder.read("page.html").contains("as a parameter rises by 1%"));
     let text = folder.run("run model.opt --sensitivity").exits(0).stdout;
-    assert!(text.lines().any(|line| line.split_whitespace().eq(["weight", "1", "3", "-2", "-1"])), "{text}");
+    assert!(text.lines().any(|line| line.split_whitespace().eq(["weight", "1", "3", "-2", "-2"])), "{text}");
     assert!(folder.run("run model.opt --json").json().get("sensitivity").is_none());
 }

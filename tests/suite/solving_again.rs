@@ -91,7 +91,7 @@ fn any_sequence_of_sets_gives_what_a_fresh_compile_does() {
         }
         assert!(replays > 10 || body.contains("<<") || body.contains("huber"), "{body}: {replays} replays");
     }
-    for wanted in [(true, Status::Infeasible), (false, Status::Stationary)] {
+    for wanted in [(true, Status::Infeasible), (true, Status::Unbounded), (false, Status::Stationary)] {
         assert!(seen.contains(&wanted), "{wanted:?}");
     }
 }
@@ -107,5 +107,38 @@ fn a_weight_that_turns_negative_is_noticed() {
         let solution = model.set("w", weight).unwrap().solve().unwrap();
         assert_eq!(solution.status(), status);
         assert_near(&[solution.scalar("x").unwrap()], &[if weight > 0.0 { 0.5 / weight } else { 2.0 }], 1e-6);
+    }
+}
+
+#[test]
+fn the_dual_active_set_engine_follows_each_kind_of_loop_by_itself() {
+    for body in [
+        MODELS[15],
+        "var x[30] >= 0, <= 0.1; minimize sum_squares(G[1:5, :] * x) + sum_squares(x) / 20 - t * dot(G[6, :], x) \
+         + norm1(x - pos(G[7, :]) / 20) / 9; subject to total: sum(x) == 1",
+        "var x[4]; minimize sum(huber(A * x - b, 1)) + t * norm1(x) / 3",
+        "var x[30] >= 0, <= 2; minimize dot(abs(G[1, :]), x); subject to rows: abs(G[2:16, :]) * x >= 9 * t",
+        "var x[30]; minimize quad_form(x, G' * G) + 9 * t * sum(x); subject to x[1:4] == c; diff(x[4:30]) <= s / 50",
+    ] {
+        let (mut random, mut model) = (ChaCha8Rng::seed_from_u64(0), compile(body));
+        let mut draw = |size: f64| size * random.random_range(-1.0..1.0);
+        let mut values = PARAMETERS.map(|(_, shape)| (0..shape.size()).map(|_| draw(1.0)).collect::<Vec<_>>());
+        (values[3][0], values[4][0]) = (1.0, 1.0);
+        for step in 0..20 {
+            for ((name, shape), entries) in PARAMETERS.iter().zip(&mut values) {
+                if step % 5 == 0 || !matches!(shape, Shape::Matrix(..)) {
+                    entries.iter_mut().for_each(|entry| *entry *= 1.0 + draw(0.1));
+                    model.set(name, Value::from_entries(*shape, entries.clone()).unwrap()).unwrap();
+                }
+            }
+            let (again, cold) = (model.solve().unwrap(), model.clone().cold_start().solve().unwrap());
+            assert!(step == 0 || again.engines() == ["dual-active-set"], "{body}, step {step}: {:?}", again.engines());
+            for ((_, found), (_, wanted)) in again.variables().zip(cold.variables()) {
+                assert_near(&found.entries(), &wanted.entries(), 1e-6);
+            }
+            for (found, wanted) in again.duals().iter().zip(cold.duals()) {
+                assert_near(&found.value.entries(), &wanted.value.entries(), 1e-5);
+            }
+        }
     }
 }

@@ -35,16 +35,19 @@ impl Source {
             let pairs = there.iter().flatten().zip(here.iter().flatten());
             Some(pairs.map(|(there, here)| (there - here) / step).collect::<Vec<f64>>())
         };
+        // A parameter that has no effect on one side, and a jump on the other, counts something.
+        let size = here.iter().map(|own| norm_inf(own)).fold(0.0, f64::max);
+        let alone = |slopes: Vec<f64>| Some(slopes).filter(|slopes| norm_inf(slopes) * step > 10.0 * TOLERANCE * size);
         let slopes = match (slopes(step), slopes(-step)) {
             (Some(up), Some(down)) => {
                 let (high, low) = (norm_inf(&up), norm_inf(&down));
                 match (high - low).abs() <= SMOOTH * high.max(low) {
                     true => up.iter().zip(down).map(|(up, down)| up.midpoint(down)).collect(),
-                    false if high < low => up,
-                    false => down,
+                    false if high < low => alone(up)?,
+                    false => alone(down)?,
                 }
             }
-            (up, down) => up.or(down)?,
+            (up, down) => alone(up.or(down)?)?,
         };
         let mut rest = slopes.into_iter();
         Some(here.iter().map(|own| rest.by_ref().take(own.len()).collect()).collect())

@@ -145,6 +145,17 @@ impl Solution {
         Ok(self.sensitivity.insert(all))
     }
 
+    /// As [`Model::is_ready_and_small`](crate::Model::is_ready_and_small), for derivatives in some parameters or in all.
+    #[doc(hidden)]
+    pub fn is_ready_and_small(&self, parameters: Option<&[&str]>) -> bool {
+        self.source.as_ref().is_some_and(|source| match parameters {
+            Some(names) => source.is_ready_and_small(names),
+            None => {
+                source.is_ready_and_small(&source.model.parameters().iter().map(String::as_str).collect::<Vec<_>>())
+            }
+        })
+    }
+
     fn source(&self) -> Result<&Source, Error> {
         match &self.source {
             Some(source) => Ok(source),
@@ -285,7 +296,7 @@ fn holds_no_numbers(name: &str) -> Error {
 fn by_differences(name: &str, is_found: bool) -> String {
     match is_found {
         true => format!("The derivative in `{name}` is a difference of two further solves."),
-        false => format!("The model has no solution for nearby values of `{name}`, whose derivative is given as 0."),
+        false => format!("The solution does not vary smoothly with `{name}`, whose derivative is given as 0."),
     }
 }
 

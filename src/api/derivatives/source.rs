@@ -5,11 +5,14 @@ use std::panic::AssertUnwindSafe;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::implicit::Implicit;
-use crate::api::model::Origin;
+use crate::api::model::{Origin, SMALL};
 use crate::api::{Error, Model, Options, Solution};
 use crate::check::{Instance, Override, Recording};
 use crate::labels::Axes;
 use crate::linalg::Array;
+
+/// A value with more entries than this is not traced. A slot costs ten times the memory of a number.
+const MOST_TRACED: usize = 4_000_000;
 
 /// The recordings that a model, its clones and their solutions share, each with the parameters that were asked for.
 pub type Recordings = Arc<Mutex<Vec<(Vec<String>, Arc<Recording>)>>>;
@@ -63,6 +66,18 @@ impl Source {
         outcome
     }
 
+    /// Whether derivatives in these parameters need only a small recording that is already made.
+    pub(super) fn is_ready_and_small(&self, names: &[&str]) -> bool {
+        let is_for_them =
+            |known: &[String]| known.len() == names.len() && known.iter().all(|it| names.contains(&&**it));
+        let recordings = self.model.recordings.lock().unwrap_or_else(PoisonError::into_inner);
+        recordings.iter().find(|known| is_for_them(&known.0)).is_some_and(|(_, recording)| {
+            recording.others.iter().all(|other| !names.contains(&&*other.0))
+                && recording.parametric.numbers() < SMALL
+                && recording.entries(&self.model.overrides).is_some()
+        })
+    }
+
     /// A recording for these parameters and, if any of them is traced, the model that it gives.
     pub(super) fn record(
         &self,
@@ -77,7 +92,7 @@ impl Source {
         };
         names.iter().try_for_each(|name| program.check_parameter(name)).map_err(|fault| self.model.error(fault))?;
         let untraced = |overrides| {
-            let recording = program.record_all(overrides, &[]);
+            let recording = program.record(overrides, &[], MOST_TRACED);
             recording.map(|recording| (Arc::new(recording), None)).ok_or_else(|| {
                 Error::new(
                     "the model cannot be differentiated: it is too large, or a file of its data has changed",
@@ -98,7 +113,7 @@ impl Source {
         if let Some(found) = known.and_then(instantiated) {
             return Ok(found);
         }
-        let Some(found) = program.record(overrides, names).map(Arc::new).and_then(instantiated) else {
+        let Some(found) = program.record(overrides, names, MOST_TRACED).map(Arc::new).and_then(instantiated) else {
             return untraced(overrides);
         };
         let mut kept = kept();

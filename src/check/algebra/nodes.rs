@@ -47,6 +47,8 @@ pub struct Builder {
     pub with_domain: Vec<usize>,
     /// Whether the frozen slots are those of traced parameters.
     pub is_tracing: bool,
+    /// The most entries that one traced value may have.
+    pub most_traced: usize,
     pub(super) matrices: Arc<Matrices>,
     /// Matrices met in quadratic forms, with their symmetric parts, the latest last.
     pub(super) symmetrised: Vec<(Array, Array)>,
@@ -63,6 +65,7 @@ impl Builder {
             frozen_semidefinite: Vec::new(),
             with_domain: Vec::new(),
             is_tracing: false,
+            most_traced: 0,
             matrices,
             symmetrised: Vec::new(),
             facts: Vec::new(),

@@ -54,6 +54,7 @@ impl Builder {
     /// A tag that joins two values entry by entry.
     pub(super) fn paired(&mut self, tag: Tag, a: Value, b: Value, shape: Shape) -> Outcome<Value> {
         let members = a.members.or(b.members);
+        limits::check(shape.size().saturating_mul(members.unwrap_or(1)), self.most_traced, "traced entries")?;
         let (a, b) = (self.spread(a, shape, members)?, self.spread(b, shape, members)?);
         Ok(Value::affine(shape, members, self.tagged(tag, &[&a, &b], a.total())?))
     }
@@ -61,6 +62,7 @@ impl Builder {
     /// A traced matrix times each member of `value`, taken as a matrix with `lanes` columns.
     pub(super) fn apply_traced(&mut self, matrix: &Value, value: Value, lanes: usize, shape: Shape) -> Outcome<Value> {
         let ((height, inner), members) = (matrix.shape.dims(), value.members);
+        limits::check(matrix.size(), self.most_traced, "traced entries")?;
         let len = height.saturating_mul(lanes).saturating_mul(value.count());
         let vectors = self.transpose(value.with_shape(Shape::Matrix(inner, lanes))?)?;
         let products = self.tagged(Tag::Product { height, inner }, &[matrix, &vectors], len)?;

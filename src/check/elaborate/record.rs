@@ -13,8 +13,6 @@ use crate::diagnostic::Severity;
 use crate::labels::{self, Axes};
 use crate::linalg::{Array, Csr};
 
-/// A parameter with more entries than this is not traced. A slot costs ten times the memory of a number.
-const MOST_TRACED: usize = 4_000_000;
 /// Of a larger sparse matrix, only the stored entries are traced.
 const MOST_FILLED: usize = 10_000;
 
@@ -49,11 +47,13 @@ pub(super) struct Tracer<'p> {
 
 impl Program {
     /// Records the model with as many of these parameters traced as can be. One that sets a size, an index, a condition
-    /// or a function's own constant cannot. With a `learn` block, its variables must be among the overrides.
-    pub fn record(&self, overrides: &Overrides, names: &[&str]) -> Option<Recording> {
+    /// or a function's own constant cannot, nor one that has or makes a value of over `most` entries.
+    ///
+    /// With a `learn` block, its variables must be among the overrides.
+    pub fn record(&self, overrides: &Overrides, names: &[&str], most: usize) -> Option<Recording> {
         let (mut kept, mut pending, mut best) = (Vec::new(), vec![names], None);
         while let Some(more) = pending.pop() {
-            match self.record_all(overrides, &[&kept[..], more].concat()) {
+            match self.record_all(overrides, &[&kept[..], more].concat(), most) {
                 Some(recording) => {
                     kept.extend(more);
                     best = Some(recording);
@@ -62,14 +62,14 @@ impl Program {
                 None => {}
             }
         }
-        best.or_else(|| self.record_all(overrides, &[]))
+        best.or_else(|| self.record_all(overrides, &[], most))
     }
 
     /// Records the model with all of these parameters traced, if they can be.
-    pub fn record_all(&self, overrides: &Overrides, names: &[&str]) -> Option<Recording> {
+    fn record_all(&self, overrides: &Overrides, names: &[&str], most: usize) -> Option<Recording> {
         let mut elaborator = Elaborator::new(self, overrides, Stage::Learnt);
         elaborator.tracer = Some(Tracer { names: names.iter().copied().collect(), ..Tracer::default() });
-        elaborator.builder.is_tracing = true;
+        (elaborator.builder.is_tracing, elaborator.builder.most_traced) = (true, most);
         let Elaborator { builder, model, domains, globals, diagnostics, tracer, .. } = elaborator.run();
         diagnostics.iter().all(|diagnostic| diagnostic.severity != Severity::Error).then_some(())?;
         let Tracer { traced, bounds, names } = tracer?;
@@ -95,7 +95,7 @@ impl Elaborator<'_> {
         let Some(tracer) = self.tracer.as_mut().filter(|tracer| tracer.names.contains(name) && value.size() > 0) else {
             return Ok(value);
         };
-        limits::check(value.size(), MOST_TRACED, "traced entries")?;
+        limits::check(value.size(), self.builder.most_traced, "traced entries")?;
         let pattern = match value.array() {
             Some(Array::Sparse(matrix)) if value.size() > MOST_FILLED => Some(matrix.clone()),
             _ => None,
@@ -152,6 +152,11 @@ impl Traced {
 impl Recording {
     /// The model at other overrides, if they differ from those recorded only in the numbers of traced parameters.
     pub fn instantiate(&self, overrides: &Overrides) -> Option<Instance> {
+        self.parametric.instantiate(&self.entries(overrides)?)
+    }
+
+    /// The entries that such overrides give each traced parameter.
+    pub fn entries<'a>(&'a self, overrides: &'a Overrides) -> Option<Vec<Cow<'a, [f64]>>> {
         (overrides.len() == self.overrides.len()).then_some(())?;
         let mut entries: Vec<Cow<'_, [f64]>> = self.traced.iter().map(|traced| traced.entries[..].into()).collect();
         for ((name, given), (known, recorded)) in overrides.iter().zip(&self.overrides) {
@@ -161,7 +166,7 @@ impl Recording {
                 entries[at] = self.traced[at].entries_of(recorded, given)?;
             }
         }
-        self.parametric.instantiate(&entries)
+        Some(entries)
     }
 }
 

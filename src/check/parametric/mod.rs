@@ -127,6 +127,11 @@ impl Parametric {
         model
     }
 
+    /// About how many numbers an instance holds.
+    pub fn numbers(&self) -> usize {
+        self.template.numbers() + self.matrices.iter().map(|matrix| matrix.entries.rows()).sum::<usize>()
+    }
+
     /// Whether a parameter enters a matrix inequality.
     pub fn moves_a_cone(&self) -> bool {
         let constraint = |site: &Site| {

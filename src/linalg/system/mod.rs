@@ -217,7 +217,8 @@ impl System {
     /// As [`System::factor`], for a matrix that will be solved with many times. Returns the cost, if it is factorised.
     pub fn factor_directly(&mut self, matrix: &NewtonMatrix) -> Option<f64> {
         self.prefers_direct = true;
-        let (strategy, cost) = self.plan(matrix);
+        let (planned, dual) = (self.plan(matrix), (Strategy::Dual, Dual::cost(&self.layout, matrix)));
+        let (strategy, cost) = if dual.1 < planned.1 { dual } else { planned };
         (strategy != Strategy::Iterative && self.has_room(strategy, matrix) && self.factor_by(strategy, matrix))
             .then_some(cost)
     }

@@ -34,17 +34,28 @@ pub fn solve_again(problem: &Problem, warm: &Warm, memory: &mut Memory, run: &mu
         memory.wait -= 1;
         return None;
     }
-    let (tolerance, mut engine) = (run.settings.tolerance, DualActiveSet::new(problem, memory.engine.take()));
+    let (tolerance, mut engine) =
+        (run.settings.tolerance, DualActiveSet::new(problem, &from.point, memory.engine.take()));
     let is_steep = problem.blocks.iter().any(|block| block.is_smooth() && !block.is_quadratic());
-    let mut verifier = Verifier::new(problem, tolerance);
-    let found = engine.solve(problem, from, run, &mut |mut proposal: Proposal| {
+    let (mut verifier, mut reserve) = (Verifier::new(problem, tolerance), None);
+    let found = engine.solve(problem, from, &|| run.is_halted(), &mut |mut proposal: Proposal| {
         verifier.clip(&mut proposal.point);
         let verdict = verifier.optimum(&mut proposal);
         // An objective of steep terms may pass merely by being tiny, which the driver looks into.
         let is_resolved = !is_steep || verdict.residuals.gap * verdict.scale <= tolerance * verdict.objective.abs();
-        Some((verdict.certificate.filter(|_| is_resolved)?, proposal, verdict))
+        let found = (verdict.certificate.filter(|_| is_resolved)?, proposal, verdict);
+        // A bound needs the last digits, which get one more pass.
+        if verdict.bound.is_none() && reserve.is_none() {
+            return reserve.replace(found);
+        }
+        Some(found)
     });
-    let Some((certificate, proposal, verdict)) = found else {
+    // That pass only refines a solution, which is no step of any engine's.
+    run.steps += engine.passes - usize::from(reserve.is_some() && found.is_some());
+    let Some((certificate, proposal, verdict)) = found.or(reserve) else {
+        engine.forget_pivots();
+        // Its units may be what failed, so they last through one failure only.
+        memory.engine = memory.failures.is_multiple_of(2).then_some(engine);
         memory.wait = (1 << memory.failures.min(MOST_DOUBLINGS)) - 1;
         memory.failures = memory.failures.saturating_add(1);
         return None;

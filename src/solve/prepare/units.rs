@@ -106,6 +106,14 @@ impl Units {
         Self::at(problem, variable, row, &problem.start)
     }
 
+    /// The same, enlarged alike if a solution `x` is far larger, as it is when most of a model's constants are nearly zero.
+    pub fn stretched_to(self, problem: &Problem, x: &[f64]) -> Self {
+        let growth = root_mean_square(x.iter().zip(&self.variable).map(|(x, unit)| x / unit));
+        let Some(growth) = usable(growth).filter(|&growth| growth > 1.0) else { return self };
+        let variable: Vec<f64> = self.variable.iter().map(|unit| growth * unit).collect();
+        Self::at(problem, variable.clone(), row_sizes(problem, &variable), x)
+    }
+
     /// The units that suit `x`, if they are far from these. A steep function changes its scale as the point moves.
     ///
     /// No variable's unit shrinks, as that would excuse its slope from the test of stationarity.

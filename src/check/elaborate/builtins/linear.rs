@@ -1,7 +1,7 @@
 //! Functions that are linear in their arguments.
 
 use super::{Arguments, Builtin, labelling};
-use crate::check::algebra::{Builder, Fault, Outcome, Value, describe, fail_with, is_column};
+use crate::check::algebra::{Builder, Fault, Outcome, Value, describe, fail_with, is_column, limits};
 use crate::linalg::Shape;
 
 pub(super) const TABLE: &[Builtin] = &[
@@ -258,6 +258,7 @@ fn conv(builder: &mut Builder, arguments: Arguments<'_>) -> Outcome<Value> {
     if builder.is_traced(kernel) && kernel.members.is_none() {
         // The kernel's Toeplitz matrix, whose other entries read a zero that is put after it.
         let (taps, len) = (kernel.size(), signal.size());
+        limits::check((taps + len).saturating_mul(len), builder.most_traced, "traced entries")?;
         let padded = builder.join(&[kernel.clone(), 0.0.into()])?;
         let tap = |entry: usize| (entry / len).checked_sub(entry % len).map_or(taps, |tap| tap.min(taps));
         let matrix = builder.rearrange(&padded, Shape::Matrix(taps + len - 1, len), tap)?;

@@ -77,7 +77,9 @@ impl Response {
         kkt.system.prefers_direct = problem.variables() * problem.rows_of(Block::is_spectral).count() < 10 * AFFORDABLE;
         let give = if kkt.system.prefers_direct { softness.spectral } else { ITERATIVE };
         self.sharp = sharpen(problem, envelope, at, targets, give.recip());
-        kkt.curvature.refresh(problem, envelope, at, false);
+        // A subtracted atom is linearised at its kink, which is now known by a weight far above the natural one.
+        let penalty = envelope.penalty.iter().map(|penalty| penalty / softness.give[1].sqrt()).collect();
+        kkt.curvature.refresh(problem, &Envelope { penalty, ..Envelope::default() }, at, false);
         let operators = self.sharp.as_ref().map_or_else(Vec::new, |(envelope, at)| problem.operators(envelope, at));
         let rest = Rest { diagonal: &self.diagonal, output_adjoint: &at.output_adjoint, operators: &operators };
         kkt.with_matrix(problem, &rest, |system, matrix| system.factor(matrix))

@@ -11,6 +11,7 @@ pub enum Line {
 }
 
 /// The force is `low` where its line is below `point`, `high` above, and anything between at the point itself.
+#[derive(Clone, Copy)]
 pub struct Corner {
     pub line: usize,
     pub point: f64,
@@ -30,13 +31,18 @@ pub struct Corners {
     pub units: Vec<f64>,
     /// The rows that are always held, which are no corners.
     pub equalities: Vec<usize>,
+    /// Pairs of a hinge and a later corner of its line that all but coincide, as a trading cost and a bound do at zero.
+    twins: Vec<[usize; 2]>,
 }
 
 impl Corners {
     /// Takes the forces from the rows' `slopes`, and the hinges' weights from the outputs' `adjoints`.
     /// `None` if a hinge is subtracted.
     pub fn of(problem: &Problem, units: &Units, slopes: &[f64], adjoints: &[f64]) -> Option<Self> {
+        /// Corners nearer than this many units are twins.
+        const NEAR: f64 = 1e-5;
         let (mut this, mut lines) = (Self::default(), vec![None; problem.variables()]);
+        let mut hinges: Vec<Option<usize>> = vec![None; problem.rows()];
         this.all.reserve(problem.rows());
         for block in problem.blocks.iter().filter(|block| !block.is_smooth()) {
             let hinge = block.hinge();
@@ -64,11 +70,34 @@ impl Corners {
                     let (low, high) =
                         if scale > 0.0 { (scale * low, scale * high) } else { (scale * high, scale * low) };
                     let force = settled(scale * slopes[row], low, high, units.cost / this.units[line]);
+                    match hinges[line].take_if(|at| (this.all[*at].point - point).abs() < NEAR * this.units[line]) {
+                        Some(twin) => this.twins.push([twin, this.all.len()]),
+                        None => hinges[line] = hinge.map(|_| this.all.len()).or(hinges[line]),
+                    }
                     this.all.push(Corner { line, point, low, high, force, row, scale });
                 }
             }
         }
         Some(this)
+    }
+
+    /// Does some work with each of the twins as one corner, so that a force passes from one to the other without a pivot.
+    pub fn with_twins_joined<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        let apart: Vec<_> = self.twins.iter().map(|twins| twins.map(|at| self.all[at])).collect();
+        for (&[first, second], &[a, b]) in self.twins.iter().zip(&apart) {
+            self.all[first] = Corner { low: 0.0, high: 0.0, force: 0.0, ..a };
+            self.all[second] = Corner { low: a.low + b.low, high: a.high + b.high, force: a.force + b.force, ..b };
+        }
+        let result = work(self);
+        for (&[first, second], [mut a, mut b]) in self.twins.iter().zip(apart) {
+            let (left, right) = if a.point < b.point { (&mut a, &mut b) } else { (&mut b, &mut a) };
+            let total = self.all[second].force;
+            right.force = (total - left.high).max(right.low).min(right.high);
+            left.force =
+                if right.force > right.low { left.high } else { (total - right.low).max(left.low).min(left.high) };
+            (self.all[first], self.all[second]) = (a, b);
+        }
+        result
     }
 
     /// Whether the problem is convex, and has only smooth terms, hinges and bounds, all on affine rows.
@@ -81,6 +110,7 @@ impl Corners {
             _ => false,
         };
         problem.is_convex()
+            && problem.basis.stages.is_empty()
             && problem.strict.is_empty()
             && problem.blocks.iter().all(|block| !block.is_nested && is_plain(block))
     }
@@ -95,6 +125,12 @@ impl Corners {
     pub fn has_the_lines_of(&self, other: &Self) -> bool {
         (&self.lines, &self.equalities) == (&other.lines, &other.equalities)
             && self.all.iter().map(|corner| corner.line).eq(other.all.iter().map(|corner| corner.line))
+    }
+
+    /// How wrong a corner is for each unit that its line is above its point. One that is held, or cannot move, is never wrong.
+    pub fn price(&self, at: usize) -> f64 {
+        let Corner { line, low, high, force, .. } = self.all[at];
+        (f64::from(force == low) - f64::from(force == high)) / self.units[line]
     }
 
     /// Gives each corner's row its slope.

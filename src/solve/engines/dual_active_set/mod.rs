@@ -10,6 +10,7 @@
 mod corners;
 mod factor;
 mod pivots;
+mod regularise;
 
 use std::sync::Arc;
 
@@ -18,30 +19,30 @@ use crate::linalg::system::QuadraticForm;
 use crate::linalg::{Basis, axpy};
 use crate::lower::{Envelope, Evaluation, Kind, Problem};
 use crate::solve::prepare::Units;
-use crate::solve::run::Run;
 use crate::solve::verify::Proposal;
 use corners::{Corners, Line};
 use pivots::{Budget, Pivots};
-
-/// An equality gives way, and a variable is pulled to where it is, by these shares of the natural amount. Each pass leaves
-/// about that share of the error, and their product stays well above the rounding of K.
-const GIVE: f64 = 1e-7;
-const PULL: f64 = 1e-6;
+use regularise::regularise;
 
 /// The engine, with all that it keeps from one solve to the next.
 pub struct DualActiveSet {
     units: Units,
     kkt: Kkt,
     diagonal: Vec<f64>,
-    /// What K was made of, besides the rows and weights that `kkt` has.
+    /// What K was made of, besides the rows that `kkt` has.
     basis: Basis,
     forms: Vec<QuadraticForm>,
-    form_weights: Vec<f64>,
+    /// The weight of each smooth row, then of each form.
+    curvatures: Vec<f64>,
     /// The cost of factorising K, once that has been done.
     factorised: Option<f64>,
+    /// Whether the matrices have outlasted a solve, so that work on them is likely to serve later ones too.
+    is_lasting: bool,
     corners: Corners,
     pivots: Pivots,
     at: Evaluation,
+    /// How many the last solve took.
+    pub passes: usize,
 }
 
 impl DualActiveSet {
@@ -51,24 +52,29 @@ impl DualActiveSet {
         problem.variables() > 0 && Corners::describe(problem)
     }
 
-    /// The engine for a problem, with whatever of an `earlier` one still holds.
-    pub fn new(problem: &Problem, earlier: Option<Box<Self>>) -> Box<Self> {
+    /// The engine for a problem whose answer is `near` a point, with whatever of an `earlier` one still holds.
+    pub fn new(problem: &Problem, near: &[f64], earlier: Option<Box<Self>>) -> Box<Self> {
         let sizes = (problem.variables(), problem.rows(), problem.outputs());
-        let fits = |own: &Self| (own.diagonal.len(), own.at.input.len(), own.at.output.len()) == sizes;
+        let fits = |own: &Self| (own.units.variable.len(), own.at.input.len(), own.at.output.len()) == sizes;
         let (units, analysis) = match earlier.filter(|earlier| fits(earlier)) {
-            Some(earlier) if earlier.has_the_matrices_of(problem) => return earlier,
+            Some(mut earlier) if earlier.has_the_matrices_of(problem) => {
+                earlier.is_lasting = true;
+                return earlier;
+            }
             // Units need only be roughly right, and cost more to find than a pass does.
             Some(earlier) => (earlier.units, earlier.kkt.system.analysis),
-            None => (Units::estimate(problem), None),
+            None => (Units::estimate(problem).stretched_to(problem, near), None),
         };
         Box::new(Self {
-            diagonal: units.proximal(&vec![0.0; sizes.0], PULL),
+            diagonal: Vec::new(),
             units,
             kkt: Kkt::new(problem, analysis),
             basis: problem.basis.clone(),
             forms: problem.forms.clone(),
-            form_weights: Vec::new(),
+            curvatures: Vec::new(),
             factorised: None,
+            is_lasting: false,
+            passes: 0,
             corners: Corners::default(),
             pivots: Pivots::default(),
             at: Evaluation::new(problem, Vec::new()),
@@ -100,7 +106,7 @@ impl DualActiveSet {
         &mut self,
         problem: &Problem,
         Proposal { point: mut x, slopes, .. }: Proposal,
-        run: &mut Run,
+        is_halted: &dyn Fn() -> bool,
         judge: &mut dyn FnMut(Proposal) -> Option<T>,
     ) -> Option<T> {
         const MOST_PASSES: usize = 10;
@@ -108,14 +114,15 @@ impl DualActiveSet {
         const SETTLED: f64 = 1e-4;
         problem.backward(1.0, &mut self.at);
         let corners = Corners::of(problem, &self.units, &slopes, &self.at.output_adjoint)?;
-        if !corners.has_the_lines_of(&self.corners) || self.pivots.size() > MOST_KEPT {
+        if !corners.has_the_lines_of(&self.corners) || self.pivots.is_crowded() {
             self.pivots = Pivots::default();
         }
+        self.factorised = self.factorised.filter(|_| corners.equalities == self.corners.equalities);
         (self.corners, self.at.gradient) = (corners, slopes);
-        let mut budget = None;
-        for _ in 0..MOST_PASSES {
-            (!run.is_halted()).then_some(())?;
-            run.steps += 1;
+        let mut budget = Budget { left: 0.0, response: 0.0, is_halted };
+        self.passes = 0;
+        while self.passes < MOST_PASSES && !is_halted() {
+            self.passes += 1;
             if self.pass(problem, &mut x, &mut budget)? < SETTLED {
                 // A linear programme should end on a vertex.
                 let held = self.pivots.held.len() + self.corners.equalities.len();
@@ -128,15 +135,21 @@ impl DualActiveSet {
         None
     }
 
+    /// Drops what rounding may have spoilt.
+    pub fn forget_pivots(&mut self) {
+        self.pivots = Pivots::default();
+    }
+
     /// Returns how far the point has moved, in units.
-    fn pass(&mut self, problem: &Problem, x: &mut [f64], budget: &mut Option<Budget>) -> Option<f64> {
+    fn pass(&mut self, problem: &Problem, x: &mut [f64], budget: &mut Budget) -> Option<f64> {
         self.evaluate(problem, x);
         let cost = self.factorise(problem)?;
         let Self { kkt, at, corners, pivots, .. } = self;
-        let budget = match budget {
-            Some(budget) => budget,
-            None => budget.insert(allowance(problem, cost, corners, pivots)?),
-        };
+        let is_first = self.passes == 1;
+        if is_first {
+            (budget.left, budget.response) = allowance(problem, cost, self.is_lasting);
+            (2.0 * pivots.entry_cost(corners, budget.response) < budget.left).then_some(())?;
+        }
         let descent: Vec<f64> = problem.gradient(at).iter().map(|slope| -slope).collect();
         let mut targets = vec![0.0; kkt.curvature.weights.len()];
         corners.equalities.iter().for_each(|&row| targets[row] = problem.floor[row] - at.affine[row]);
@@ -159,14 +172,16 @@ impl DualActiveSet {
             let mut values = solve(&descent, &targets);
             let mut moves = values.split_off(lines.len());
             values.iter_mut().zip(&lines).for_each(|(value, line)| *value += read(line, x, &at.affine));
-            let changes = pivots.minimise(corners, values, budget, &mut |line| {
+            let mut respond = |line: usize| {
                 let mut force = vec![0.0; x.len()];
                 match lines[line] {
                     Line::Variable(j) => force[j] = 1.0,
                     Line::Row(row) => problem.basis.add_row(&problem.linear, row, 1.0, &mut force),
                 }
                 solve(&force, &[])
-            })?;
+            };
+            let minimise = |corners: &mut Corners| pivots.minimise(corners, values, budget, &mut respond);
+            let changes = if is_first { corners.with_twins_joined(minimise) } else { minimise(corners) }?;
             pivots.apply(&changes, &mut moves);
             moves.iter().all(|entry| entry.is_finite()).then_some(moves)
         })?;
@@ -191,18 +206,20 @@ impl DualActiveSet {
 
     /// Factorises K unless it is as it was, and returns what that costs.
     fn factorise(&mut self, problem: &Problem) -> Option<f64> {
-        let (at, units) = (&self.at, &self.units);
-        let (mut weights, mut form_weights) = (vec![0.0; self.kkt.curvature.weights.len()], Vec::new());
+        let (at, rows) = (&self.at, problem.objective_row());
+        let mut curvatures = vec![0.0; rows + problem.forms.len()];
         for block in problem.blocks.iter().filter(|block| block.is_smooth()) {
             let outer = &at.output_adjoint[block.outputs.clone()];
             match block.kind {
-                Kind::Quadratic(_) => form_weights.extend(outer),
-                _ => block.rows.clone().zip(outer).for_each(|(row, outer)| weights[row] = outer * at.diagonal[row]),
+                Kind::Quadratic(form) => curvatures[rows + form] = 2.0 * outer[0],
+                _ => block.rows.clone().zip(outer).for_each(|(row, outer)| curvatures[row] = outer * at.diagonal[row]),
             }
         }
-        self.corners.equalities.iter().for_each(|&row| weights[row] = units.penalty[row] / GIVE);
-        if self.factorised.is_none() || (&weights, &form_weights) != (&self.kkt.curvature.weights, &self.form_weights) {
-            (self.kkt.curvature.weights, self.form_weights, self.pivots) = (weights, form_weights, Pivots::default());
+        if self.factorised.is_none() || curvatures != self.curvatures {
+            let weights = &mut self.kkt.curvature.weights;
+            weights.copy_from_slice(&curvatures[..rows]);
+            self.diagonal = regularise(problem, &self.units, &curvatures[rows..], &self.corners.equalities, weights);
+            (self.curvatures, self.pivots) = (curvatures, Pivots::default());
             let rest = Rest { diagonal: &self.diagonal, output_adjoint: &at.output_adjoint, operators: &[] };
             self.factorised = self.kkt.with_matrix(problem, &rest, |system, matrix| system.factor_directly(matrix));
         }
@@ -222,17 +239,16 @@ impl DualActiveSet {
     }
 }
 
-/// The responses that are kept between solves take at most 64 MB.
-const MOST_KEPT: usize = 8 << 20;
-
-/// About the cost of an interior-point solve. `None` if just to hold the last answer's corners would take half of it.
-fn allowance(problem: &Problem, factorisation: f64, corners: &Corners, pivots: &Pivots) -> Option<Budget> {
+/// About the cost of an interior-point solve, which is what may be spent, and the price of a line's response.
+fn allowance(problem: &Problem, factorisation: f64, is_lasting: bool) -> (f64, f64) {
     /// An interior-point solve's steps, each with a few solves and a few dozen passes over the rows.
     const STEPS: f64 = 20.0;
     /// What it costs to prepare a problem and start an engine, whatever its size.
     const SETTING_UP: f64 = 100_000.0;
+    /// A response that is kept has its cost spread over about this many solves.
+    const REUSES: f64 = 8.0;
     let (n, rows, entries) = (problem.variables() as f64, problem.rows() as f64, problem.entries() as f64);
-    let response = 200.0 + entries + 3.0 * rows + (factorisation / 6.0).min(n * n / 2.0);
-    let left = SETTING_UP + STEPS * (factorisation + 5.0 * response + 50.0 * rows);
-    (2.0 * pivots.entry_cost(corners, response) < left).then_some(Budget { left, response })
+    let solve = 200.0 + entries + 3.0 * rows + (factorisation / 6.0).min(n * n / 2.0);
+    let left = SETTING_UP + STEPS * (factorisation + 5.0 * solve + 50.0 * rows);
+    (left, if is_lasting { solve / REUSES } else { solve })
 }

@@ -4,31 +4,39 @@
 //! limit on the way is released there. Once the held lines have arrived, the corner that is furthest on its wrong side is
 //! held too. The dual falls at each step, so no set comes back.
 
-use super::corners::Corners;
+use super::corners::{Corner, Corners};
 use super::factor::Factor;
-use crate::linalg::axpy;
+use crate::linalg::{axpy, dot};
 
 /// What one solve leaves for the next that has the same matrix.
 #[derive(Default)]
 pub struct Pivots {
     /// For each line that has been held, the answer to a unit force on it. Its first entries are a column of M.
     responses: Vec<Vec<f64>>,
+    /// How many numbers those have in all.
+    size: usize,
     pub held: Vec<usize>,
     factor: Factor,
 }
 
 /// Rough nanoseconds: what may still be spent, and the price of a line's response.
-pub struct Budget {
+pub struct Budget<'a> {
     pub left: f64,
     pub response: f64,
+    pub is_halted: &'a dyn Fn() -> bool,
 }
 
-impl Budget {
+impl Budget<'_> {
     fn spend(&mut self, cost: f64) -> Option<()> {
+        /// Beside cheaper work, a look at the clock would show.
+        const NOTABLE: f64 = 1e4;
         self.left -= cost;
-        (self.left >= 0.0).then_some(())
+        (self.left >= 0.0 && (cost < NOTABLE || !(self.is_halted)())).then_some(())
     }
 }
+
+/// The responses take at most 64 MB.
+const MOST_KEPT: usize = 8 << 20;
 
 /// The cost of a multiplication in a dense vector's loop.
 const STREAMED: f64 = 0.25;
@@ -37,9 +45,12 @@ impl Pivots {
     /// What it would cost to hold each corner whose force is inside its limits.
     pub fn entry_cost(&self, corners: &Corners, response: f64) -> f64 {
         let inside = corners.all.iter().filter(|corner| corner.is_inside());
-        let new = inside.clone().filter(|corner| self.responses.get(corner.line).is_none_or(Vec::is_empty)).count();
-        let count = inside.count();
-        new as f64 * response + STREAMED * (count.pow(3) - count.min(self.held.len()).pow(3)) as f64 / 6.0
+        let mut lines: Vec<usize> = inside.map(|corner| corner.line).collect();
+        lines.sort_unstable();
+        lines.dedup();
+        let (new, count) =
+            (lines.iter().filter(|&&line| self.responses.get(line).is_none_or(Vec::is_empty)).count(), lines.len());
+        new as f64 * response + STREAMED * ((count as f64).powi(3) - (count.min(self.held.len()) as f64).powi(3)) / 6.0
     }
 
     /// Takes the lines' `values` at the present forces, moves the forces to the minimum, and returns each line's change
@@ -53,95 +64,124 @@ impl Pivots {
     ) -> Option<Vec<f64>> {
         let lines = values.len();
         self.responses.resize(lines, Vec::new());
-        let (mut is_held, mut scratch) = (vec![false; corners.all.len()], Vec::new());
-        for at in (0..self.held.len()).rev() {
-            match corners.all[self.held[at]].is_inside() {
-                true => is_held[self.held[at]] = true,
-                false => self.release(at),
-            }
-        }
-        for new in 0..corners.all.len() {
-            if corners.all[new].is_inside() && !std::mem::replace(&mut is_held[new], true) {
-                self.hold(new, corners, &mut scratch, budget, respond)?;
-            }
-        }
+        self.hold_those_inside(corners, budget, respond)?;
         let noise = |(value, unit): (&f64, &f64)| 1e-11 * unit.min(1.0) + 1e-14 * value.abs();
         let noise: Vec<f64> = values.iter().zip(&corners.units).map(noise).collect();
         let miss = |&held: &usize| values[corners.all[held].line] - corners.all[held].point;
         let mut misses: Vec<f64> = self.held.iter().map(miss).collect();
+        let mut prices: Vec<f64> = (0..corners.all.len()).map(|at| corners.price(at)).collect();
         // The changes of force in all, and those that `values` does not show yet.
-        let (mut changes, mut pending, mut newest) = (vec![0.0; lines], vec![0.0; lines], None);
+        let (mut changes, mut pending, mut step, mut newest) = (vec![0.0; lines], vec![0.0; lines], Vec::new(), None);
         loop {
-            budget.spend(STREAMED * (self.held.len() * (2 * self.held.len() + lines) + 8 * is_held.len()) as f64)?;
-            scratch.clone_from(&misses);
-            self.factor.solve(&mut scratch);
-            let (share, blocker) = self.advance(corners, &scratch, &mut pending)?;
+            budget.spend(STREAMED * (self.held.len() * (2 * self.held.len() + lines) + 8 * prices.len()) as f64)?;
+            self.factor.solve(&misses, &mut step);
+            let (share, blocker) = self.advance(corners, &step, &mut pending)?;
             if let Some(at) = blocker {
                 // One that leaves as soon as it came was wrong only by rounding, and is not asked again.
-                is_held[self.held[at]] = share == 0.0 && newest == Some(self.held[at]);
-                newest = None;
+                if newest.take() != Some(self.held[at]) || share > 0.0 {
+                    prices[self.held[at]] = corners.price(self.held[at]);
+                }
                 self.release(at);
                 misses.remove(at);
                 misses.iter_mut().for_each(|miss| *miss *= 1.0 - share);
                 continue;
             }
-            for (line, change) in pending.iter_mut().enumerate().filter(|entry| *entry.1 != 0.0) {
-                axpy(-*change, &self.responses[line][..lines], &mut values);
-                changes[line] += std::mem::take(change);
-            }
+            self.arrive(corners, &pending, &mut values);
+            changes.iter_mut().zip(&mut pending).for_each(|(change, pending)| *change += std::mem::take(pending));
             let mut worst = (0.0, None);
-            for (at, corner) in corners.all.iter().enumerate().filter(|entry| !is_held[entry.0]) {
+            for (at, (corner, price)) in corners.all.iter().zip(&prices).enumerate() {
                 let above = values[corner.line] - corner.point;
-                let wrong = if corner.force == corner.low { above } else { -above };
-                if wrong > noise[corner.line].max(worst.0 * corners.units[corner.line]) {
-                    worst = (wrong / corners.units[corner.line], Some((at, above)));
+                if above * price > worst.0 && above.abs() > noise[corner.line] {
+                    worst = (above * price, Some((at, above)));
                 }
             }
             let Some((new, above)) = worst.1 else { return Some(changes) };
-            self.hold(new, corners, &mut scratch, budget, respond)?;
-            (is_held[new], newest) = (true, Some(new));
+            self.hold(new, corners, budget, respond)?;
+            (prices[new], newest) = (0.0, Some(new));
             misses.fill(0.0);
             misses.push(above);
         }
     }
 
-    /// Moves the held forces along a step as far as their limits allow. Returns the share taken, and the one in the way.
-    fn advance(&self, corners: &mut Corners, step: &[f64], changes: &mut [f64]) -> Option<(f64, Option<usize>)> {
-        let (mut share, mut blocker) = (1.0, None);
-        for (at, (&held, &step)) in self.held.iter().zip(step).enumerate() {
-            let corner = &corners.all[held];
-            let room = if step > 0.0 { corner.high - corner.force } else { corner.force - corner.low };
-            step.is_finite().then_some(())?;
-            if room < share * step.abs() {
-                (share, blocker) = (room / step.abs(), Some(at));
+    /// Holds just the corners whose forces are inside their limits.
+    fn hold_those_inside(
+        &mut self,
+        corners: &Corners,
+        budget: &mut Budget,
+        respond: &mut dyn FnMut(usize) -> Vec<f64>,
+    ) -> Option<()> {
+        let mut waiting: Vec<bool> = corners.all.iter().map(Corner::is_inside).collect();
+        // The factors know only lines, so any corner of a line can take over from another.
+        let mut heirs = vec![None; corners.lines.len()];
+        (0..waiting.len()).filter(|&at| waiting[at]).for_each(|at| heirs[corners.all[at].line] = Some(at));
+        for at in (0..self.held.len()).rev() {
+            match heirs[corners.all[self.held[at]].line].take() {
+                Some(heir) => (self.held[at], waiting[heir]) = (heir, false),
+                None => self.release(at),
             }
         }
+        (0..waiting.len()).filter(|&at| waiting[at]).try_for_each(|new| self.hold(new, corners, budget, respond))
+    }
+
+    /// Moves the held forces along a step as far as their limits allow. Returns the share taken, and the one in the way.
+    fn advance(&self, corners: &mut Corners, step: &[f64], changes: &mut [f64]) -> Option<(f64, Option<usize>)> {
+        dot(step, step).is_finite().then_some(())?;
+        let (mut share, mut blocker) = (1.0, None);
         for (at, (&held, &step)) in self.held.iter().zip(step).enumerate() {
-            let corner = &mut corners.all[held];
-            let reach = if blocker == Some(at) { f64::INFINITY.copysign(step) } else { share * step };
-            let force = (corner.force + reach).max(corner.low).min(corner.high);
-            changes[corner.line] += force - std::mem::replace(&mut corner.force, force);
+            let Corner { force, low, high, .. } = corners.all[held];
+            if share * step > high - force || share * step < low - force {
+                let limit = if step > 0.0 { high } else { low };
+                (share, blocker) = (((limit - force) / step).max(0.0), Some((at, limit)));
+            }
         }
-        Some((share, blocker))
+        let mut put = |corner: &mut Corner, force: f64| {
+            changes[corner.line] += force - std::mem::replace(&mut corner.force, force);
+        };
+        for (&held, step) in self.held.iter().zip(step) {
+            let corner = &mut corners.all[held];
+            let force = corner.force + share * step;
+            let force = if force < corner.low { corner.low } else { force };
+            put(corner, if force > corner.high { corner.high } else { force });
+        }
+        blocker.into_iter().for_each(|(at, limit)| put(&mut corners.all[self.held[at]], limit));
+        Some((share, blocker.map(|blocker| blocker.0)))
+    }
+
+    /// Brings the lines' values up to date, after changes of force that have taken the held ones to their points.
+    fn arrive(&self, corners: &Corners, changes: &[f64], values: &mut [f64]) {
+        let (lines, moved) = (values.len(), changes.iter().zip(&self.responses).filter(|entry| *entry.0 != 0.0));
+        if 4 * self.held.len() <= 3 * lines {
+            return moved.for_each(|(change, response)| axpy(-change, &response[..lines], values));
+        }
+        let mut is_free = vec![true; lines];
+        for corner in self.held.iter().map(|&held| &corners.all[held]) {
+            (values[corner.line], is_free[corner.line]) = (corner.point, false);
+        }
+        for line in (0..lines).filter(|&line| is_free[line]) {
+            values[line] -= match self.responses[line].get(..lines) {
+                Some(row) => dot(row, changes),
+                None => moved.clone().map(|(change, response)| change * response[line]).sum(),
+            };
+        }
     }
 
     fn hold(
         &mut self,
         new: usize,
         corners: &Corners,
-        row: &mut Vec<f64>,
         budget: &mut Budget,
         respond: &mut dyn FnMut(usize) -> Vec<f64>,
     ) -> Option<()> {
         let line = corners.all[new].line;
         if self.responses[line].is_empty() {
             budget.spend(budget.response)?;
+            (self.size < MOST_KEPT).then_some(())?;
             self.responses[line] = respond(line);
+            self.size += self.responses[line].len();
         }
         budget.spend(STREAMED * self.held.len().pow(2) as f64 / 2.0)?;
-        row.clear();
-        row.extend(self.held.iter().map(|&held| self.responses[line][corners.all[held].line]));
-        self.factor.push(row, self.responses[line][line]);
+        let column = &self.responses[line];
+        self.factor.push(self.held.iter().map(|&held| column[corners.all[held].line]), column[line]);
         self.held.push(new);
         Some(())
     }
@@ -158,8 +198,8 @@ impl Pivots {
         }
     }
 
-    /// How many numbers are kept.
-    pub fn size(&self) -> usize {
-        self.responses.iter().map(Vec::len).sum()
+    /// Whether the responses that are kept leave too little room for a solve's new ones.
+    pub fn is_crowded(&self) -> bool {
+        2 * self.size > MOST_KEPT
     }
 }
