@@ -127,8 +127,8 @@ class Solution:
     def forward(self, changes: Mapping[str, Any] | None = None, /, **named: Any) -> Derivatives:
         """How every variable and report moves as parameters change at these rates.
 
-        A change has its parameter's shape, or is one number for every entry. The first call costs about one Newton
-        step, and later ones on the same parameters far less. It is an error if the model was not solved.
+        A change has its parameter's shape, or is one number for every entry. The first call factorises a Newton
+        matrix, which later ones on the same parameters reuse. It is an error if the model was not solved.
         """
         return derivatives(*self._differentiable().forward(named_values({**(changes or {}), **named})))
 

@@ -82,8 +82,8 @@ pub struct Sensitivity {
 impl Solution {
     /// How the variables, the reports and the objective move as parameters change at these rates.
     ///
-    /// A change has its parameter's shape, or is one number for every entry. The first call costs about one Newton step,
-    /// and later ones on the same parameters far less. It is an error if the model was not solved.
+    /// A change has its parameter's shape, or is one number for every entry. The first call factorises a Newton matrix,
+    /// which later ones on the same parameters reuse. It is an error if the model was not solved.
     ///
     /// ```
     /// let mut model = optc::Model::compile("param y = [3, 0.5]\nparam weight = 1\nvar x[2]
