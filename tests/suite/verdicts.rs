@@ -33,6 +33,13 @@ fn large_numbers_hide_no_clash() {
 }
 
 #[test]
+fn a_definite_form_is_never_unbounded() {
+    let form = |gap: f64| format!("var x[2]; minimize quad_form(x, [1, 1;1, 1 + {gap:e}]) + x[1] - x[2]");
+    assert_ne!(solve(&form(2e-12)).status(), Status::Unbounded);
+    assert_eq!(solve(&form(0.0)).status(), Status::Unbounded);
+}
+
+#[test]
 fn far_optima_are_neither_infeasible_nor_unbounded() {
     assert_optimal(&[
         ("var x[30]; minimize x[30]; s.t. x[1] == 1; x[2:30] == 3 * x[1:29]", 3f64.powi(29)),

@@ -3,7 +3,7 @@
 //! Along a ray, a convex function never rises faster than its recession function says. If no constraint's rate is
 //! towards a bound that it has, however far away, and the objective's is negative, a feasible point falls for ever.
 
-use super::{BACKWARD_ERROR, Certificate, Proposal, Verifier, semidefinite};
+use super::{BACKWARD_ERROR, Certificate, Proposal, ROUNDING, Verifier, semidefinite};
 
 use crate::lower::Kind;
 use crate::solve::Status;
@@ -49,7 +49,15 @@ impl Verifier<'_> {
                         semidefinite::shortfall(&rates, &diagonal).1 <= BACKWARD_ERROR
                     }
                     Kind::Quadratic(_) => {
-                        let is_level = rates[block.width / 2..].iter().all(|&rate| rate == 0.0);
+                        // An error in the direction enters dᵀQd squared, so only rounding is excused there.
+                        let (mut curvature, mut terms) = (0.0, 0.0);
+                        for (k, product) in block.rows.clone().enumerate().skip(block.width / 2) {
+                            let along = rates[k - block.width / 2];
+                            curvature += along * problem.linear.row_dot(product, &slots.values);
+                            terms += along.abs() * sizes[k];
+                        }
+                        let is_level = rates[block.width / 2..].iter().all(|&rate| rate == 0.0)
+                            && f64::abs(curvature) <= ROUNDING * terms;
                         outputs[output] = if is_level { 0.0 } else { f64::NAN };
                         true
                     }
