@@ -6,7 +6,7 @@ use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use kernel::{Backend, Kernel, Kernels, Program, Tape};
+use kernel::{Backend, Kernel, Kernels, Routine, Tape};
 
 // The library keeps these modules private, so they are compiled in here.
 #[path = "../src"]
@@ -43,7 +43,7 @@ fn huber(criterion: &mut Criterion) {
     );
 }
 
-fn huber_program() -> Program {
+fn huber_program() -> Routine {
     let tape = Tape::new();
     let (x, width) = (tape.input(0), tape.scalar(0));
     let slope = x.max(-width).min(width);
@@ -66,7 +66,7 @@ fn softplus(criterion: &mut Criterion) {
     );
 }
 
-fn softplus_program() -> Program {
+fn softplus_program() -> Routine {
     let tape = Tape::new();
     let x = tape.input(0);
     tape.finish(&[x.softplus().derivative(x)], &[x.softplus()])
@@ -91,7 +91,7 @@ fn total_variation(criterion: &mut Criterion) {
     );
 }
 
-fn total_variation_program() -> Program {
+fn total_variation_program() -> Routine {
     let tape = Tape::new();
     let (across, down) = (tape.input(1) - tape.input(0), tape.input(2) - tape.input(0));
     let norm = (across * across + down * down + tape.scalar(0)).sqrt();
@@ -110,7 +110,7 @@ fn compilation(criterion: &mut Criterion) {
 fn race<const OUT: usize>(
     criterion: &mut Criterion,
     name: &str,
-    program: &Program,
+    program: &Routine,
     run: impl Fn(&Kernel, [&mut [f64]; OUT], &mut [f64]),
     hand: impl Fn([&mut [f64]; OUT]) -> f64,
 ) {
@@ -160,7 +160,7 @@ fn clamp(x: f64, width: f64) -> f64 {
     if width < above { width } else { above }
 }
 
-fn compile(program: &Program, backend: Backend) -> Kernel {
+fn compile(program: &Routine, backend: Backend) -> Kernel {
     Kernels::new(backend).compile(program).expect("the program compiles")
 }
 

@@ -3,7 +3,7 @@
 use std::fmt::Debug;
 
 use super::{Curvature, Interval, Monotonicity, Smoothing, Smoothness, Steepness};
-use crate::kernel::Value;
+use crate::kernel::Traced;
 
 /// A function from a group of `width` numbers to one number.
 ///
@@ -138,7 +138,7 @@ pub enum Form<'a> {
 
 pub trait Formula {
     /// The value. The tape differentiates it twice, so it must not overflow in a branch not taken.
-    fn formula<'t>(&self, group: &[Value<'t>], parameters: &[Value<'t>]) -> Value<'t>;
+    fn formula<'t>(&self, group: &[Traced<'t>], parameters: &[Traced<'t>]) -> Traced<'t>;
 
     /// Whether the second derivatives are constant.
     fn is_quadratic(&self) -> bool {
@@ -148,7 +148,7 @@ pub trait Formula {
 
 pub trait Projection {
     /// The point of the set nearest to `point`. The tape differentiates it once.
-    fn project<'t>(&self, point: &[Value<'t>], parameters: &[Value<'t>]) -> Vec<Value<'t>>;
+    fn project<'t>(&self, point: &[Traced<'t>], parameters: &[Traced<'t>]) -> Vec<Traced<'t>>;
 }
 
 /// Room for the symmetric matrix diag(`diagonal`) + `weight` · `vector` `vector`ᵀ.

@@ -1,6 +1,6 @@
 //! The arrays of one call, checked against the program that will read and write them.
 
-use super::Program;
+use super::Routine;
 use super::operation::Operation;
 
 /// What a kernel is called with.
@@ -23,7 +23,7 @@ pub struct Needs {
 }
 
 impl Needs {
-    pub fn of(program: &Program) -> Self {
+    pub fn of(program: &Routine) -> Self {
         let mut needs = Self { inputs: Vec::new(), scalars: 0, stores: program.stores.len(), sums: program.sums.len() };
         for step in &program.steps {
             match *step {

@@ -6,7 +6,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::arguments::Arguments;
 use super::interpreter::Interpreter;
-use super::{Program, jit};
+use super::{Routine, jit};
 use crate::diagnostic::Diagnostic;
 
 /// How kernels are run.
@@ -24,13 +24,13 @@ pub enum Backend {
 #[derive(Clone, Debug, Default)]
 pub struct Kernels {
     backend: Backend,
-    cache: Arc<Mutex<FxHashMap<Program, Kernel>>>,
+    cache: Arc<Mutex<FxHashMap<Routine, Kernel>>>,
     named: Arc<Mutex<FxHashMap<Name, Option<[Kernel; 2]>>>>,
 }
 
 /// The machine code that any model in the process has asked for lately. Generating it takes longer than a small solve.
 /// Nothing waits for the lock, which a fork may have left held.
-static RECENT: Mutex<FxHashMap<Program, Kernel>> = Mutex::new(FxHashMap::with_hasher(FxBuildHasher));
+static RECENT: Mutex<FxHashMap<Routine, Kernel>> = Mutex::new(FxHashMap::with_hasher(FxBuildHasher));
 const MOST_RECENT: usize = 256;
 
 /// A word and some numbers that settle which programs are meant.
@@ -42,7 +42,7 @@ impl Kernels {
     }
 
     /// The kernel that runs `program`, compiled now unless an equal program has been.
-    pub fn compile(&self, program: &Program) -> Result<Kernel, Diagnostic> {
+    pub fn compile(&self, program: &Routine) -> Result<Kernel, Diagnostic> {
         if let Some(kernel) = self.cache().get(program) {
             return Ok(kernel.clone());
         }
@@ -70,7 +70,7 @@ impl Kernels {
     pub fn compile_named(
         &self,
         name: Name,
-        programs: impl FnOnce() -> Option<[Program; 2]>,
+        programs: impl FnOnce() -> Option<[Routine; 2]>,
     ) -> Result<Option<[Kernel; 2]>, Diagnostic> {
         /// A sweep of a function's own constant makes a name for each value.
         const MOST_NAMES: usize = 1024;
@@ -94,7 +94,7 @@ impl Kernels {
         self.cache().len()
     }
 
-    fn cache(&self) -> MutexGuard<'_, FxHashMap<Program, Kernel>> {
+    fn cache(&self) -> MutexGuard<'_, FxHashMap<Routine, Kernel>> {
         self.cache.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
@@ -110,7 +110,7 @@ enum Body {
 }
 
 impl Kernel {
-    pub fn interpreted(program: &Program) -> Self {
+    pub fn interpreted(program: &Routine) -> Self {
         Self(Arc::new(Body::Steps(Interpreter::new(program))))
     }
 

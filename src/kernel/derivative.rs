@@ -5,7 +5,7 @@
 
 use std::f64::consts::FRAC_2_SQRT_PI;
 
-use super::Value;
+use super::Traced;
 use super::operation::{Binary, Operation, Unary, needed};
 use super::value::Operand;
 
@@ -15,10 +15,10 @@ const ABOVE_ZERO: f64 = f64::from_bits(1);
 /// Bases from here up have negative powers that stay finite through a third derivative.
 const SAFE_BASE: f64 = 1e-100;
 
-impl<'t> Value<'t> {
+impl<'t> Traced<'t> {
     /// The derivative with respect to `variable`, which may be any value that is not a constant.
     /// Whatever `variable` was computed from is held fixed.
-    pub fn derivative(self, variable: Value<'t>) -> Value<'t> {
+    pub fn derivative(self, variable: Traced<'t>) -> Traced<'t> {
         let tape = self.tape;
         let variable = variable.on(tape).slot;
         let steps = tape.steps();
@@ -45,7 +45,7 @@ impl<'t> Value<'t> {
     }
 }
 
-fn unary<'t>(function: Unary, result: Value<'t>, x: Value<'t>, dx: Value<'t>) -> Value<'t> {
+fn unary<'t>(function: Unary, result: Traced<'t>, x: Traced<'t>, dx: Traced<'t>) -> Traced<'t> {
     match function {
         Unary::Neg => -dx,
         Unary::Abs => x.if_less(0.0, -dx, dx),
@@ -78,11 +78,11 @@ fn unary<'t>(function: Unary, result: Value<'t>, x: Value<'t>, dx: Value<'t>) ->
 }
 
 /// 1 − x², in a form that cancels neither near ±1 nor, in its derivative, near 0.
-fn one_minus_square(x: Value<'_>) -> Value<'_> {
+fn one_minus_square(x: Traced<'_>) -> Traced<'_> {
     x.abs().if_less(0.5, 1.0 - x * x, (1.0 - x) * (1.0 + x))
 }
 
-fn binary<'t>(function: Binary, result: Value<'t>, [a, b]: [Value<'t>; 2], [da, db]: [Value<'t>; 2]) -> Value<'t> {
+fn binary<'t>(function: Binary, result: Traced<'t>, [a, b]: [Traced<'t>; 2], [da, db]: [Traced<'t>; 2]) -> Traced<'t> {
     match function {
         Binary::Add => da + db,
         Binary::Sub => da - db,
@@ -106,7 +106,7 @@ fn binary<'t>(function: Binary, result: Value<'t>, [a, b]: [Value<'t>; 2], [da, 
 
 /// Applies a linear `rule` to `slope`, and leaves alone the branches where `slope` is zero: the
 /// root of max(x, 0) is flat for negative x, though the root's own slope is infinite there.
-fn chain<'t>(slope: Value<'t>, rule: &dyn Fn(Value<'t>) -> Value<'t>) -> Value<'t> {
+fn chain<'t>(slope: Traced<'t>, rule: &dyn Fn(Traced<'t>) -> Traced<'t>) -> Traced<'t> {
     if let Operation::IfLess(slots) = slope.operation() {
         let [a, b, then, otherwise] = slots.map(|slot| slope.tape.value(slot));
         if then.is_zero() || otherwise.is_zero() {

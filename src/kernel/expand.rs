@@ -4,7 +4,7 @@
 //! have none. A function and its derivatives come to share one exponential and one division.
 
 use super::operation::{Binary, Operation, Unary};
-use super::{Tape, Value};
+use super::{Tape, Traced};
 
 /// Repeated squaring loses about this many half-units in the last place; beyond it `powf` is called.
 const LARGEST_EXPANDED_EXPONENT: f64 = 32.0;
@@ -13,7 +13,7 @@ const LARGEST_EXPANDED_EXPONENT: f64 = 32.0;
 const TANH_SWITCH: f64 = 0.4;
 
 /// Records on `tape` the equal of `operation`, whose operands are already there.
-pub fn expand(tape: &Tape, operation: Operation) -> Value<'_> {
+pub fn expand(tape: &Tape, operation: Operation) -> Traced<'_> {
     let value = |slot| tape.value(slot);
     let rewritten = match operation {
         Operation::Unary(Unary::Neg, x) => negated(value(x)),
@@ -36,34 +36,34 @@ pub fn expand(tape: &Tape, operation: Operation) -> Value<'_> {
 }
 
 /// x, if `value` is written as −x.
-fn negated(value: Value<'_>) -> Option<Value<'_>> {
+fn negated(value: Traced<'_>) -> Option<Traced<'_>> {
     match value.operation() {
         Operation::Unary(Unary::Neg, x) => Some(value.tape.value(x)),
         _ => None,
     }
 }
 
-fn magnitude(x: Value<'_>) -> Value<'_> {
+fn magnitude(x: Traced<'_>) -> Traced<'_> {
     negated(x).unwrap_or(x).abs()
 }
 
 /// exp(−|x|), which cannot overflow.
-fn decay(x: Value<'_>) -> Value<'_> {
+fn decay(x: Traced<'_>) -> Traced<'_> {
     (-magnitude(x)).exp()
 }
 
 /// The sigmoid of |x|.
-fn larger_share(x: Value<'_>) -> Value<'_> {
+fn larger_share(x: Traced<'_>) -> Traced<'_> {
     1.0 / (1.0 + decay(x))
 }
 
 /// The sigmoid of −|x|, which 1 minus the larger share would round to 0.
-fn smaller_share(x: Value<'_>) -> Value<'_> {
+fn smaller_share(x: Traced<'_>) -> Traced<'_> {
     decay(x) * larger_share(x)
 }
 
 /// 2x, which is y if x is written as y / 2.
-fn doubled(x: Value<'_>) -> Value<'_> {
+fn doubled(x: Traced<'_>) -> Traced<'_> {
     let half = x.constant(0.5).slot;
     match x.operation() {
         Operation::Binary(Binary::Mul, a, b) if a == half || b == half => x.tape.value(if a == half { b } else { a }),
@@ -71,7 +71,7 @@ fn doubled(x: Value<'_>) -> Value<'_> {
     }
 }
 
-fn tanh(x: Value<'_>) -> Value<'_> {
+fn tanh(x: Traced<'_>) -> Traced<'_> {
     // Seven levels of Lambert's continued fraction x / (1 + x² / (3 + x² / (5 + …))).
     let square = x * x;
     let top = ((square + 378.0) * square + 17325.0) * square + 135135.0;
@@ -86,11 +86,11 @@ fn exact_reciprocal(divisor: f64) -> Option<f64> {
 }
 
 /// A small whole or half power, by repeated squaring.
-fn power<'t>(base: Value<'t>, exponent: f64) -> Option<Value<'t>> {
+fn power<'t>(base: Traced<'t>, exponent: f64) -> Option<Traced<'t>> {
     if (2.0 * exponent).fract() != 0.0 || exponent.abs() > LARGEST_EXPANDED_EXPONENT {
         return None;
     }
-    let oriented = |factor: Value<'t>| if exponent < 0.0 { 1.0 / factor } else { factor };
+    let oriented = |factor: Traced<'t>| if exponent < 0.0 { 1.0 / factor } else { factor };
     let is_whole = exponent.fract() == 0.0;
     let mut product = if is_whole { base.constant(1.0) } else { oriented(base.sqrt()) };
     let mut square = oriented(base);

@@ -1,6 +1,6 @@
 //! Runs a program without generating code: each step over a chunk of entries, then the next step.
 
-use super::Program;
+use super::Routine;
 use super::arguments::{Arguments, Needs};
 use super::operation::{Binary, Operation, Unary};
 
@@ -9,13 +9,13 @@ const CHUNK: usize = 128;
 
 #[derive(Debug)]
 pub struct Interpreter {
-    program: Program,
+    program: Routine,
     varying: Vec<bool>,
     needs: Needs,
 }
 
 impl Interpreter {
-    pub fn new(program: &Program) -> Self {
+    pub fn new(program: &Routine) -> Self {
         Self { program: program.clone(), varying: program.varying(), needs: Needs::of(program) }
     }
 

@@ -1,7 +1,7 @@
 //! Formulas over arrays, their derivatives, and the loops that run them.
 //!
-//! A formula is written once, for one entry, in the [`Value`]s of a [`Tape`]. Its derivatives are
-//! more values on the same tape. Finishing the tape gives a [`Program`], and [`Kernels`] turns that
+//! A formula is written once, for one entry, in the [`Traced`]s of a [`Tape`]. Its derivatives are
+//! more values on the same tape. Finishing the tape gives a [`Routine`], and [`Kernels`] turns that
 //! into a [`Kernel`]: one fused loop of machine code from Cranelift, or the same steps interpreted.
 
 mod arguments;
@@ -21,6 +21,6 @@ mod value;
 
 pub use cache::{Backend, Kernel, Kernels};
 pub use jit::{emit_asm, emit_clif};
-pub use program::Program;
+pub use program::Routine;
 pub use tape::Tape;
-pub use value::Value;
+pub use value::Traced;

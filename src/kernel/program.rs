@@ -5,11 +5,11 @@ use std::fmt;
 use super::expand::expand;
 use super::operation::{Operation, Slot, needed};
 use super::value::Operand;
-use super::{Tape, Value};
+use super::{Tape, Traced};
 
 /// A loop over entries that writes some values to arrays and adds others up.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Program {
+pub struct Routine {
     pub(super) steps: Vec<Operation>,
     pub(super) stores: Vec<Slot>,
     pub(super) sums: Vec<Slot>,
@@ -17,25 +17,25 @@ pub struct Program {
 
 impl Tape {
     /// The program that writes each of `stores` to an array and totals each of `sums`.
-    pub fn finish<'t>(&'t self, stores: &[Value<'t>], sums: &[Value<'t>]) -> Program {
-        let slots = |values: &[Value<'t>]| values.iter().map(|value| value.on(self).slot).collect();
-        let written = Program { steps: self.steps(), stores: slots(stores), sums: slots(sums) };
+    pub fn finish<'t>(&'t self, stores: &[Traced<'t>], sums: &[Traced<'t>]) -> Routine {
+        let slots = |values: &[Traced<'t>]| values.iter().map(|value| value.on(self).slot).collect();
+        let written = Routine { steps: self.steps(), stores: slots(stores), sums: slots(sums) };
 
         let tape = Tape::new();
         let (stores, sums) = written.copy_needed(|step| expand(&tape, step).slot);
-        let expanded = Program { steps: tape.steps(), stores, sums };
+        let expanded = Routine { steps: tape.steps(), stores, sums };
 
         let mut steps = Vec::new();
         let (stores, sums) = expanded.copy_needed(|step| {
             steps.push(step);
             steps.len() - 1
         });
-        Program { steps, stores, sums }
+        Routine { steps, stores, sums }
     }
 
     /// Records a program's steps on these inputs and scalars, and returns what it would store.
     /// As they are finished, they may not be differentiated.
-    pub fn inline<'t>(&'t self, program: &Program, inputs: &[Value<'t>], scalars: &[Value<'t>]) -> Vec<Value<'t>> {
+    pub fn inline<'t>(&'t self, program: &Routine, inputs: &[Traced<'t>], scalars: &[Traced<'t>]) -> Vec<Traced<'t>> {
         let (stores, _) = program.copy_needed(|step| match step {
             Operation::Input(index) => inputs[index].on(self).slot,
             Operation::Scalar(index) => scalars[index].on(self).slot,
@@ -45,7 +45,7 @@ impl Tape {
     }
 }
 
-impl Program {
+impl Routine {
     /// For each step, whether it can differ from one entry to the next.
     pub(super) fn varying(&self) -> Vec<bool> {
         let mut varying: Vec<bool> = Vec::with_capacity(self.steps.len());
@@ -67,7 +67,7 @@ impl Program {
     }
 }
 
-impl fmt::Display for Program {
+impl fmt::Display for Routine {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let name = |function: &dyn fmt::Debug| format!("{function:?}").to_lowercase();
         for (slot, step) in self.steps.iter().enumerate() {

@@ -4,10 +4,10 @@ use std::cell::RefCell;
 
 use rustc_hash::FxHashMap;
 
-use super::Value;
+use super::Traced;
 use super::operation::{Binary, Operation, Slot};
 
-/// A formula for one entry of some arrays, recorded by computing with [`Value`]s.
+/// A formula for one entry of some arrays, recorded by computing with [`Traced`]s.
 #[derive(Debug, Default)]
 pub struct Tape {
     steps: RefCell<Vec<Operation>>,
@@ -20,21 +20,21 @@ impl Tape {
     }
 
     /// The current entry of input array `index`.
-    pub fn input(&self, index: usize) -> Value<'_> {
+    pub fn input(&self, index: usize) -> Traced<'_> {
         self.record(Operation::Input(index))
     }
 
     /// Scalar argument `index`.
-    pub fn scalar(&self, index: usize) -> Value<'_> {
+    pub fn scalar(&self, index: usize) -> Traced<'_> {
         self.record(Operation::Scalar(index))
     }
 
-    pub fn constant(&self, number: f64) -> Value<'_> {
+    pub fn constant(&self, number: f64) -> Traced<'_> {
         self.record(Operation::Constant(number.to_bits()))
     }
 
     /// The value of an operation, which is added to the tape only if nothing there equals it.
-    pub(super) fn record(&self, operation: Operation) -> Value<'_> {
+    pub(super) fn record(&self, operation: Operation) -> Traced<'_> {
         if let Some(simpler) = self.simplify(operation) {
             return simpler;
         }
@@ -52,8 +52,8 @@ impl Tape {
         self.value(slot)
     }
 
-    pub(super) fn value(&self, slot: Slot) -> Value<'_> {
-        Value { tape: self, slot }
+    pub(super) fn value(&self, slot: Slot) -> Traced<'_> {
+        Traced { tape: self, slot }
     }
 
     pub(super) fn step(&self, slot: Slot) -> Operation {
@@ -66,7 +66,7 @@ impl Tape {
 
     /// No rule here looks inside an operand: a derivative may yet be taken with respect to that
     /// operand, which must then still be there.
-    fn simplify(&self, operation: Operation) -> Option<Value<'_>> {
+    fn simplify(&self, operation: Operation) -> Option<Traced<'_>> {
         let known = |slot| self.value(slot).known();
         match operation {
             Operation::Input(_) | Operation::Scalar(_) | Operation::Constant(_) => None,
@@ -79,7 +79,7 @@ impl Tape {
         }
     }
 
-    fn simplify_binary<'t>(&'t self, function: Binary, a: Value<'t>, b: Value<'t>) -> Option<Value<'t>> {
+    fn simplify_binary<'t>(&'t self, function: Binary, a: Traced<'t>, b: Traced<'t>) -> Option<Traced<'t>> {
         use Binary::{Add, Div, Max, Min, Mul, Pow, Sub};
         Some(match (function, a.known(), b.known()) {
             // A constant zero is an absent term, even beside an infinite factor.

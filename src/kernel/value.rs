@@ -7,30 +7,30 @@ use super::operation::{Binary, Operation, Slot, Unary};
 
 /// A number that a kernel will compute for each entry.
 #[derive(Clone, Copy, Debug)]
-pub struct Value<'t> {
+pub struct Traced<'t> {
     pub(super) tape: &'t Tape,
     pub(super) slot: Slot,
 }
 
-/// A [`Value`] or a plain number.
+/// A [`Traced`] or a plain number.
 pub trait Operand<'t> {
-    fn on(self, tape: &'t Tape) -> Value<'t>;
+    fn on(self, tape: &'t Tape) -> Traced<'t>;
 }
 
-impl<'t> Operand<'t> for Value<'t> {
-    fn on(self, tape: &'t Tape) -> Value<'t> {
+impl<'t> Operand<'t> for Traced<'t> {
+    fn on(self, tape: &'t Tape) -> Traced<'t> {
         assert!(std::ptr::eq(self.tape, tape), "a value belongs to another tape");
         self
     }
 }
 
 impl<'t> Operand<'t> for f64 {
-    fn on(self, tape: &'t Tape) -> Value<'t> {
+    fn on(self, tape: &'t Tape) -> Traced<'t> {
         tape.constant(self)
     }
 }
 
-impl<'t> Value<'t> {
+impl<'t> Traced<'t> {
     /// A constant on the same tape.
     pub fn constant(self, number: f64) -> Self {
         self.tape.constant(number)
@@ -187,7 +187,7 @@ impl<'t> Value<'t> {
     }
 }
 
-impl Neg for Value<'_> {
+impl Neg for Traced<'_> {
     type Output = Self;
 
     fn neg(self) -> Self {
@@ -197,7 +197,7 @@ impl Neg for Value<'_> {
 
 macro_rules! arithmetic {
     ($($operator:ident $method:ident),*) => {$(
-        impl<'t, T: Operand<'t>> $operator<T> for Value<'t> {
+        impl<'t, T: Operand<'t>> $operator<T> for Traced<'t> {
             type Output = Self;
 
             fn $method(self, other: T) -> Self {
@@ -205,10 +205,10 @@ macro_rules! arithmetic {
             }
         }
 
-        impl<'t> $operator<Value<'t>> for f64 {
-            type Output = Value<'t>;
+        impl<'t> $operator<Traced<'t>> for f64 {
+            type Output = Traced<'t>;
 
-            fn $method(self, other: Value<'t>) -> Value<'t> {
+            fn $method(self, other: Traced<'t>) -> Traced<'t> {
                 other.constant(self).binary(Binary::$operator, other)
             }
         }

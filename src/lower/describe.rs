@@ -4,7 +4,7 @@ use super::programs::programs;
 use super::{Block, Envelope, Evaluation, Kind, Problem};
 use crate::atoms::{Form, Interval, Smoothness};
 use crate::diagnostic::Span;
-use crate::kernel::Program;
+use crate::kernel::Routine;
 
 /// One nonlinear term of the model, and how the default method treats it.
 #[derive(Clone, Debug)]
@@ -71,8 +71,8 @@ impl Problem {
     }
 
     /// The distinct programs that run on the tape, each with a title.
-    pub fn programs(&self) -> Vec<(String, Program)> {
-        let mut found: Vec<(String, Program)> = Vec::new();
+    pub fn programs(&self) -> Vec<(String, Routine)> {
+        let mut found: Vec<(String, Routine)> = Vec::new();
         for block in &self.blocks {
             let titles = ["value, gradient and Hessian", "value and slope along a line"];
             for (title, program) in titles.into_iter().zip(programs(&block.kind, block.width).into_iter().flatten()) {

@@ -6,7 +6,7 @@
 use super::problem::{Block, Kind};
 use crate::atoms::{Form, Formula, Projection};
 use crate::diagnostic::Diagnostic;
-use crate::kernel::{Kernel, Kernels, Program, Tape, Value};
+use crate::kernel::{Kernel, Kernels, Routine, Tape, Traced};
 
 #[derive(Clone)]
 pub(super) struct Compiled {
@@ -32,28 +32,28 @@ impl Compiled {
 
 /// A function's value and derivatives at one group.
 struct Local<'t> {
-    value: Value<'t>,
-    gradient: Vec<Value<'t>>,
+    value: Traced<'t>,
+    gradient: Vec<Traced<'t>>,
     /// The diagonal, then for two inputs the mixed derivative.
-    hessian: Vec<Value<'t>>,
+    hessian: Vec<Traced<'t>>,
 }
 
 /// Hands out a tape's arrays in order.
 struct Arrays<'t>(&'t Tape, usize);
 
 impl<'t> Arrays<'t> {
-    fn next(&mut self) -> Value<'t> {
+    fn next(&mut self) -> Traced<'t> {
         self.1 += 1;
         self.0.input(self.1 - 1)
     }
 
-    fn take(&mut self, count: usize) -> Vec<Value<'t>> {
+    fn take(&mut self, count: usize) -> Vec<Traced<'t>> {
         (0..count).map(|_| self.next()).collect()
     }
 }
 
 /// The full program and the slope program of a block, if it runs on the tape.
-pub(super) fn programs(kind: &Kind, width: usize) -> Option<[Program; 2]> {
+pub(super) fn programs(kind: &Kind, width: usize) -> Option<[Routine; 2]> {
     let tape = Tape::new();
     let mut arrays = Arrays(&tape, 0);
     let base = arrays.take(width.min(2));
@@ -72,7 +72,7 @@ pub(super) fn programs(kind: &Kind, width: usize) -> Option<[Program; 2]> {
 }
 
 /// Stores a smooth atom's value, gradient and square Hessian. If it is not a formula, it is a 2-norm clear of its kink.
-pub(super) fn second_order(block: &Block, is_continued: bool) -> Program {
+pub(super) fn second_order(block: &Block, is_continued: bool) -> Routine {
     let tape = Tape::new();
     let mut arrays = Arrays(&tape, 0);
     let inputs = arrays.take(block.width);
@@ -93,11 +93,11 @@ pub(super) fn second_order(block: &Block, is_continued: bool) -> Program {
     tape.finish(&stores, &[])
 }
 
-fn inner_product<'t>(a: &[Value<'t>], b: &[Value<'t>]) -> Value<'t> {
+fn inner_product<'t>(a: &[Traced<'t>], b: &[Traced<'t>]) -> Traced<'t> {
     a.iter().zip(b).skip(1).fold(a[0] * b[0], |sum, (&a, &b)| sum + a * b)
 }
 
-fn local<'t>(kind: &Kind, width: usize, inputs: &[Value<'t>], arrays: &mut Arrays<'t>) -> Option<Local<'t>> {
+fn local<'t>(kind: &Kind, width: usize, inputs: &[Traced<'t>], arrays: &mut Arrays<'t>) -> Option<Local<'t>> {
     let (atom, parameters, is_limited) = match kind {
         Kind::Interval => return Some(interval(inputs[0], arrays)),
         Kind::Atom { atom, parameters, is_limited } => (atom, parameters, *is_limited),
@@ -112,12 +112,12 @@ fn local<'t>(kind: &Kind, width: usize, inputs: &[Value<'t>], arrays: &mut Array
     }
 }
 
-fn hessian<'t>(gradient: &[Value<'t>], inputs: &[Value<'t>]) -> Vec<Value<'t>> {
+fn hessian<'t>(gradient: &[Traced<'t>], inputs: &[Traced<'t>]) -> Vec<Traced<'t>> {
     let diagonal = gradient.iter().zip(inputs).map(|(slope, &input)| slope.derivative(input));
     diagonal.chain(inputs.get(1).map(|&second| gradient[0].derivative(second))).collect()
 }
 
-fn smooth<'t>(formula: &dyn Formula, inputs: &[Value<'t>], parameters: &[Value<'t>]) -> Local<'t> {
+fn smooth<'t>(formula: &dyn Formula, inputs: &[Traced<'t>], parameters: &[Traced<'t>]) -> Local<'t> {
     let value = formula.formula(inputs, parameters);
     let gradient: Vec<_> = inputs.iter().map(|&input| value.derivative(input)).collect();
     Local { value, hessian: hessian(&gradient, inputs), gradient }
@@ -127,8 +127,8 @@ fn smooth<'t>(formula: &dyn Formula, inputs: &[Value<'t>], parameters: &[Value<'
 /// parabola. The parabola stops at its vertex, so that a monotone function stays so.
 fn continued<'t>(
     formula: &dyn Formula,
-    input: Value<'t>,
-    parameters: &[Value<'t>],
+    input: Traced<'t>,
+    parameters: &[Traced<'t>],
     arrays: &mut Arrays<'t>,
 ) -> Local<'t> {
     let (floor, ceiling, bend) = (arrays.next(), arrays.next(), arrays.next());
@@ -149,8 +149,8 @@ fn continued<'t>(
 /// max over y in the atom's set of ⟨y, u⟩ − (η/2)‖y − c‖², at y = the projection of c + u/η.
 fn envelope<'t>(
     projection: &dyn Projection,
-    inputs: &[Value<'t>],
-    parameters: &[Value<'t>],
+    inputs: &[Traced<'t>],
+    parameters: &[Traced<'t>],
     is_limited: bool,
     arrays: &mut Arrays<'t>,
 ) -> Local<'t> {
@@ -167,7 +167,7 @@ fn envelope<'t>(
 }
 
 /// The augmented Lagrangian of floor ≤ u ≤ ceiling, with the multiplier as its centre.
-fn interval<'t>(input: Value<'t>, arrays: &mut Arrays<'t>) -> Local<'t> {
+fn interval<'t>(input: Traced<'t>, arrays: &mut Arrays<'t>) -> Local<'t> {
     let (centre, penalty, floor, ceiling) = (arrays.next(), arrays.next(), arrays.next(), arrays.next());
     let (above, below) = (centre + penalty * (input - ceiling), centre + penalty * (input - floor));
     let (multiplier, zero) = (above.max(0.0) + below.min(0.0), input.constant(0.0));

@@ -8,7 +8,7 @@ use crate::atoms::{
     Atom, Curvature, Form, Function, Grouping, Interval, Monotonicity, Projection, Recipe, Smoothing, Smoothness,
     Steepness,
 };
-use crate::kernel::Value;
+use crate::kernel::Traced;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Abs;
@@ -67,7 +67,7 @@ impl Atom for Abs {
 }
 
 impl Projection for Abs {
-    fn project<'t>(&self, point: &[Value<'t>], _parameters: &[Value<'t>]) -> Vec<Value<'t>> {
+    fn project<'t>(&self, point: &[Traced<'t>], _parameters: &[Traced<'t>]) -> Vec<Traced<'t>> {
         vec![point[0].max(-1.0).min(1.0)]
     }
 }

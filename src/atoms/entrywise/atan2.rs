@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 use std::sync::Arc;
 
 use crate::atoms::{Atom, Curvature, Form, Formula, Function, Grouping, Interval, Monotonicity, Recipe, Smoothness};
-use crate::kernel::Value;
+use crate::kernel::Traced;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Atan2;
@@ -60,7 +60,7 @@ impl Atom for Atan2 {
 }
 
 impl Formula for Atan2 {
-    fn formula<'t>(&self, group: &[Value<'t>], _parameters: &[Value<'t>]) -> Value<'t> {
+    fn formula<'t>(&self, group: &[Traced<'t>], _parameters: &[Traced<'t>]) -> Traced<'t> {
         group[0].atan2(group[1])
     }
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::atoms::numerics::{cosine_range, sine_range, wave_sign};
 use crate::atoms::{Atom, Curvature, Form, Formula, Function, Interval, Monotonicity, Recipe, Smoothness};
-use crate::kernel::Value;
+use crate::kernel::Traced;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Cos;
@@ -40,7 +40,7 @@ impl Atom for Cos {
 }
 
 impl Formula for Cos {
-    fn formula<'t>(&self, group: &[Value<'t>], _parameters: &[Value<'t>]) -> Value<'t> {
+    fn formula<'t>(&self, group: &[Traced<'t>], _parameters: &[Traced<'t>]) -> Traced<'t> {
         group[0].cos()
     }
 }

@@ -4,7 +4,7 @@ use std::f64::consts::{E, FRAC_2_SQRT_PI, PI};
 use std::sync::Arc;
 
 use crate::atoms::{Atom, Curvature, Form, Formula, Function, Interval, Monotonicity, Recipe, Smoothness, Steepness};
-use crate::kernel::Value;
+use crate::kernel::Traced;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Erf;
@@ -44,7 +44,7 @@ impl Atom for Erf {
 }
 
 impl Formula for Erf {
-    fn formula<'t>(&self, group: &[Value<'t>], _parameters: &[Value<'t>]) -> Value<'t> {
+    fn formula<'t>(&self, group: &[Traced<'t>], _parameters: &[Traced<'t>]) -> Traced<'t> {
         group[0].erf()
     }
 }

@@ -6,7 +6,7 @@ use crate::atoms::{
     Atom, Curvature, Epigraph, Form, Formula, Function, Interval, Monotonicity, Parameter, Recipe, Smoothness,
     Steepness,
 };
-use crate::kernel::Value;
+use crate::kernel::Traced;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Huber(pub f64);
@@ -59,7 +59,7 @@ impl Atom for Huber {
 }
 
 impl Formula for Huber {
-    fn formula<'t>(&self, group: &[Value<'t>], parameters: &[Value<'t>]) -> Value<'t> {
+    fn formula<'t>(&self, group: &[Traced<'t>], parameters: &[Traced<'t>]) -> Traced<'t> {
         let slope = group[0].max(-parameters[0]).min(parameters[0]);
         slope * (group[0] - 0.5 * slope)
     }

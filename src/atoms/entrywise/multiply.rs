@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::atoms::{
     Atom, Curvature, Form, Formula, Function, Grouping, Interval, Monotonicity, Recipe, Smoothness, Steepness,
 };
-use crate::kernel::Value;
+use crate::kernel::Traced;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Multiply;
@@ -45,7 +45,7 @@ impl Atom for Multiply {
 }
 
 impl Formula for Multiply {
-    fn formula<'t>(&self, group: &[Value<'t>], _parameters: &[Value<'t>]) -> Value<'t> {
+    fn formula<'t>(&self, group: &[Traced<'t>], _parameters: &[Traced<'t>]) -> Traced<'t> {
         group[0] * group[1]
     }
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::atoms::{Atom, Curvature, Form, Formula, Function, Interval, Monotonicity, Recipe, Smoothness, Steepness};
-use crate::kernel::{Value, normal};
+use crate::kernel::{Traced, normal};
 
 #[derive(Clone, Copy, Debug)]
 pub struct NormalCdf;
@@ -43,7 +43,7 @@ impl Atom for NormalCdf {
 }
 
 impl Formula for NormalCdf {
-    fn formula<'t>(&self, group: &[Value<'t>], _parameters: &[Value<'t>]) -> Value<'t> {
+    fn formula<'t>(&self, group: &[Traced<'t>], _parameters: &[Traced<'t>]) -> Traced<'t> {
         group[0].normal_cdf()
     }
 }

@@ -7,7 +7,7 @@ use crate::atoms::numerics::{soft_max, soft_norm};
 use crate::atoms::{
     Atom, Curvature, Form, Function, Interval, Monotonicity, Projection, Recipe, Smoothing, Smoothness, Steepness,
 };
-use crate::kernel::Value;
+use crate::kernel::Traced;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Pos;
@@ -72,7 +72,7 @@ impl Atom for Pos {
 }
 
 impl Projection for Pos {
-    fn project<'t>(&self, point: &[Value<'t>], _parameters: &[Value<'t>]) -> Vec<Value<'t>> {
+    fn project<'t>(&self, point: &[Traced<'t>], _parameters: &[Traced<'t>]) -> Vec<Traced<'t>> {
         vec![point[0].max(0.0).min(1.0)]
     }
 }

@@ -1,7 +1,7 @@
 //! xᵖ for a constant p: on x ≥ 0 if p is fractional, and with no domain if it is whole.
 
 use crate::atoms::{Atom, Curvature, Form, Formula, Interval, Monotonicity, Smoothness};
-use crate::kernel::Value;
+use crate::kernel::Traced;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Power(pub f64);
@@ -96,7 +96,7 @@ impl Atom for Power {
 }
 
 impl Formula for Power {
-    fn formula<'t>(&self, group: &[Value<'t>], parameters: &[Value<'t>]) -> Value<'t> {
+    fn formula<'t>(&self, group: &[Traced<'t>], parameters: &[Traced<'t>]) -> Traced<'t> {
         let x = group[0];
         if !self.is_whole() {
             x.powf(parameters[0])

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::atoms::{Atom, Curvature, Form, Formula, Function, Interval, Monotonicity, Recipe, Smoothness};
-use crate::kernel::Value;
+use crate::kernel::Traced;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Sigmoid;
@@ -40,7 +40,7 @@ impl Atom for Sigmoid {
 }
 
 impl Formula for Sigmoid {
-    fn formula<'t>(&self, group: &[Value<'t>], _parameters: &[Value<'t>]) -> Value<'t> {
+    fn formula<'t>(&self, group: &[Traced<'t>], _parameters: &[Traced<'t>]) -> Traced<'t> {
         group[0].sigmoid()
     }
 }

@@ -8,7 +8,7 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::*;
-use crate::kernel::{Backend, Kernel, Kernels, Tape, Value};
+use crate::kernel::{Backend, Kernel, Kernels, Tape, Traced};
 use crate::linalg::Dense;
 
 /// Each atom with the widths at which it is tried.
@@ -140,7 +140,11 @@ struct Taped {
 }
 
 impl Taped {
-    fn new(atom: &dyn Atom, width: usize, map: impl for<'t> Fn(&[Value<'t>], &[Value<'t>]) -> Vec<Value<'t>>) -> Taped {
+    fn new(
+        atom: &dyn Atom,
+        width: usize,
+        map: impl for<'t> Fn(&[Traced<'t>], &[Traced<'t>]) -> Vec<Traced<'t>>,
+    ) -> Taped {
         let (tape, parameters) = (Tape::new(), atom.parameters());
         let inputs: Vec<_> = (0..width).map(|k| tape.input(k)).collect();
         let mut stores = map(&inputs, &(0..parameters.len()).map(|k| tape.scalar(k)).collect::<Vec<_>>());

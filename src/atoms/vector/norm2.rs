@@ -7,7 +7,7 @@ use crate::atoms::{
     Atom, Conjugate, Curvature, DiagonalPlusRankOne, Epigraph, Form, Function, Grouping, Interval, Monotonicity,
     Projection, Recipe, Smoothing, Smoothness, Steepness,
 };
-use crate::kernel::Value;
+use crate::kernel::Traced;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Norm2;
@@ -59,7 +59,7 @@ impl Atom for Norm2 {
 }
 
 impl Projection for Norm2 {
-    fn project<'t>(&self, point: &[Value<'t>], _parameters: &[Value<'t>]) -> Vec<Value<'t>> {
+    fn project<'t>(&self, point: &[Traced<'t>], _parameters: &[Traced<'t>]) -> Vec<Traced<'t>> {
         let shrink = 1.0 / (point[0] * point[0] + point[1] * point[1]).max(1.0).sqrt();
         vec![point[0] * shrink, point[1] * shrink]
     }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Builder, Outcome, Tag, Value, constants, describe, fail_with, is_column, limits, rows, untraceable};
+use super::{Builder, Outcome, Quantity, Tag, constants, describe, fail_with, is_column, limits, rows, untraceable};
 use crate::atoms::{self, Atom};
 use crate::check::Affine;
 use crate::linalg::Shape;
@@ -33,15 +33,15 @@ pub fn common_shape(a: Shape, symbol: &str, b: Shape) -> Outcome<Shape> {
 }
 
 impl Builder {
-    pub fn add(&mut self, a: Value, b: Value) -> Outcome<Value> {
+    pub fn add(&mut self, a: Quantity, b: Quantity) -> Outcome<Quantity> {
         self.add_signed(a, 1.0, b)
     }
 
-    pub fn subtract(&mut self, a: Value, b: Value) -> Outcome<Value> {
+    pub fn subtract(&mut self, a: Quantity, b: Quantity) -> Outcome<Quantity> {
         self.add_signed(a, -1.0, b)
     }
 
-    fn add_signed(&mut self, a: Value, sign: f64, b: Value) -> Outcome<Value> {
+    fn add_signed(&mut self, a: Quantity, sign: f64, b: Quantity) -> Outcome<Quantity> {
         let symbol = if sign > 0.0 { "+" } else { "-" };
         let (shape, members) = (common_shape(a.shape, symbol, b.shape)?, a.members.or(b.members));
         let sum = match (a.is_constant(), b.is_constant()) {
@@ -65,15 +65,15 @@ impl Builder {
                 rows::add(&a, sign, &b)
             }
         };
-        Ok(Value::affine(shape, members, sum))
+        Ok(Quantity::affine(shape, members, sum))
     }
 
     /// `value + sign · constant`.
     fn shift(
         &mut self,
-        value: Value,
+        value: Quantity,
         sign: f64,
-        constant: &Value,
+        constant: &Quantity,
         shape: Shape,
         members: Option<usize>,
     ) -> Outcome<Affine> {
@@ -85,7 +85,7 @@ impl Builder {
     }
 
     /// The sum of many terms. They are added in short runs, so that no long partial sum is copied again and again.
-    pub fn add_all(&mut self, mut terms: Vec<Value>) -> Outcome<Value> {
+    pub fn add_all(&mut self, mut terms: Vec<Quantity>) -> Outcome<Quantity> {
         const RUN: usize = 8;
         while terms.len() > 1 {
             let mut rest = std::mem::take(&mut terms).into_iter();
@@ -96,16 +96,16 @@ impl Builder {
         Ok(terms.pop().unwrap_or_else(|| 0.0.into()))
     }
 
-    pub fn scale(&mut self, value: Value, factor: f64) -> Outcome<Value> {
+    pub fn scale(&mut self, value: Quantity, factor: f64) -> Outcome<Quantity> {
         if factor == 1.0 { Ok(value) } else { self.multiply(factor.into(), value) }
     }
 
-    pub fn negate(&mut self, value: Value) -> Outcome<Value> {
+    pub fn negate(&mut self, value: Quantity) -> Outcome<Quantity> {
         if value.is_constant() { constants::map(&value, "-", |entry| 0.0 - entry) } else { self.scale(value, -1.0) }
     }
 
     /// The product entry by entry.
-    pub fn multiply(&mut self, a: Value, b: Value) -> Outcome<Value> {
+    pub fn multiply(&mut self, a: Quantity, b: Quantity) -> Outcome<Quantity> {
         let (shape, members) = (common_shape(a.shape, ".*", b.shape)?, a.members.or(b.members));
         let product = match (a.is_constant(), b.is_constant()) {
             (true, true) => return constants::zip(&a, "*", &b, |a, b| a * b),
@@ -118,13 +118,13 @@ impl Builder {
                 self.multiply_rows(&*a.to_rows()?, &*b.to_rows()?)?
             }
         };
-        Ok(Value::affine(shape, members, product))
+        Ok(Quantity::affine(shape, members, product))
     }
 
     fn rescale(
         &mut self,
-        value: Value,
-        by: &Value,
+        value: Quantity,
+        by: &Quantity,
         shape: Shape,
         members: Option<usize>,
         operator: impl Fn(f64, f64) -> f64,
@@ -175,7 +175,7 @@ impl Builder {
     }
 
     /// The quotient entry by entry.
-    pub fn divide(&mut self, a: Value, b: Value) -> Outcome<Value> {
+    pub fn divide(&mut self, a: Quantity, b: Quantity) -> Outcome<Quantity> {
         let (shape, members) = (common_shape(a.shape, "./", b.shape)?, a.members.or(b.members));
         if !b.is_constant() {
             let reciprocal = self.power(b, (-1.0).into())?;
@@ -188,11 +188,11 @@ impl Builder {
         if a.is_constant() {
             return constants::zip(&a, "/", &b, |a, b| a / b);
         }
-        Ok(Value::affine(shape, members, self.rescale(a, &b, shape, members, |value, divisor| value / divisor)?))
+        Ok(Quantity::affine(shape, members, self.rescale(a, &b, shape, members, |value, divisor| value / divisor)?))
     }
 
     /// The power entry by entry.
-    pub fn power(&mut self, base: Value, exponent: Value) -> Outcome<Value> {
+    pub fn power(&mut self, base: Quantity, exponent: Quantity) -> Outcome<Quantity> {
         let (shape, members) = (common_shape(base.shape, "^", exponent.shape)?, base.members.or(exponent.members));
         match (self.is_traced(&base), self.is_traced(&exponent)) {
             (true, _) | (_, true) if self.is_known(&base) && self.is_known(&exponent) => {
@@ -223,16 +223,16 @@ impl Builder {
         order.sort_by(|&a, &b| exponents[a as usize].total_cmp(&exponents[b as usize]));
         let (mut sorted, mut places) = (Affine::default(), vec![0; order.len()]);
         for run in order.chunk_by(|&a, &b| exponents[a as usize] == exponents[b as usize]) {
-            let part = Value::affine(Shape::Vector(run.len()), None, rows::gather(&base, run, 0));
+            let part = Quantity::affine(Shape::Vector(run.len()), None, rows::gather(&base, run, 0));
             rows::append(&mut sorted, &*self.fixed_power(part, exponents[run[0] as usize])?.to_rows()?);
         }
         (0..).zip(order).for_each(|(place, row)| places[row as usize] = place);
-        Ok(Value::affine(shape, members, rows::gather(&sorted, &places, sorted.map.nnz())))
+        Ok(Quantity::affine(shape, members, rows::gather(&sorted, &places, sorted.map.nnz())))
     }
 
-    fn fixed_power(&mut self, base: Value, exponent: f64) -> Outcome<Value> {
+    fn fixed_power(&mut self, base: Quantity, exponent: f64) -> Outcome<Quantity> {
         let atom: Arc<dyn Atom> = match exponent {
-            0.0 => return Ok(Value::constant(base.shape, base.members, vec![1.0; base.total()])),
+            0.0 => return Ok(Quantity::constant(base.shape, base.members, vec![1.0; base.total()])),
             1.0 => return Ok(base),
             2.0 => Arc::new(atoms::Square),
             0.5 => Arc::new(atoms::Sqrt),
@@ -242,19 +242,24 @@ impl Builder {
     }
 
     /// An atom of width 1, applied to each entry.
-    pub fn entrywise(&mut self, name: &str, atom: Arc<dyn Atom>, input: Value) -> Outcome<Value> {
+    pub fn entrywise(&mut self, name: &str, atom: Arc<dyn Atom>, input: Quantity) -> Outcome<Quantity> {
         let shape = input.shape;
         self.atom(name, atom, 1, input, shape)
     }
 
     /// Applies a function to each entry of a constant.
-    pub fn map_constant(value: &Value, name: &str, function: impl Fn(f64) -> f64) -> Outcome<Value> {
+    pub fn map_constant(value: &Quantity, name: &str, function: impl Fn(f64) -> f64) -> Outcome<Quantity> {
         value.require_constant(&format!("the argument of `{name}`"))?;
         constants::map(value, name, function)
     }
 
     /// Applies a function to each pair of entries of two constants.
-    pub fn zip_constants(a: &Value, name: &str, b: &Value, function: impl Fn(f64, f64) -> f64) -> Outcome<Value> {
+    pub fn zip_constants(
+        a: &Quantity,
+        name: &str,
+        b: &Quantity,
+        function: impl Fn(f64, f64) -> f64,
+    ) -> Outcome<Quantity> {
         [a, b].iter().try_for_each(|value| value.require_constant(&format!("each side of `{name}`")))?;
         constants::zip(a, name, b, function)
     }

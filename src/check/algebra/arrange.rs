@@ -1,6 +1,6 @@
 //! Operations that move entries about and change none.
 
-use super::{Builder, Data, Outcome, Value, constants, limits, rows};
+use super::{Builder, Data, Outcome, Quantity, constants, limits, rows};
 use crate::check::Affine;
 use crate::linalg::{Array, Csr, Shape};
 
@@ -17,28 +17,28 @@ impl Builder {
     /// The entries at `picks`, which count through all the members of `value`.
     pub(super) fn gather(
         &mut self,
-        value: &Value,
+        value: &Quantity,
         picks: &[u32],
         shape: Shape,
         members: Option<usize>,
-    ) -> Outcome<Value> {
+    ) -> Outcome<Quantity> {
         if picks.len() == value.total() && (0..).zip(picks).all(|(at, &pick)| at == pick) {
             return value.clone().regroup(shape, members);
         }
         if let Some(source) = value.rows() {
             let (shared, coefficients) = self.share_for(source, picks.iter().map(|&pick| pick as usize))?;
-            return Ok(Value::affine(
+            return Ok(Quantity::affine(
                 shape,
                 members,
                 rows::gather(shared.as_ref().unwrap_or(source), picks, coefficients),
             ));
         }
         let entries = value.entries()?;
-        Ok(Value::constant(shape, members, picks.iter().map(|&pick| entries[pick as usize]).collect()))
+        Ok(Quantity::constant(shape, members, picks.iter().map(|&pick| entries[pick as usize]).collect()))
     }
 
     /// A value whose entry `k`, in each member, is that member's entry `from(k)`.
-    pub fn rearrange(&mut self, value: &Value, shape: Shape, from: impl Fn(usize) -> usize) -> Outcome<Value> {
+    pub fn rearrange(&mut self, value: &Quantity, shape: Shape, from: impl Fn(usize) -> usize) -> Outcome<Quantity> {
         Self::check_size(value.is_constant(), shape, value.members)?;
         let mut picks: Vec<u32> = (0..shape.size()).map(|entry| from(entry) as u32).collect();
         for member in 1..value.count() {
@@ -49,13 +49,13 @@ impl Builder {
     }
 
     /// Repeats a scalar to fill a shape, and a value that members share for each of them.
-    pub fn spread(&mut self, value: Value, shape: Shape, members: Option<usize>) -> Outcome<Value> {
+    pub fn spread(&mut self, value: Quantity, shape: Shape, members: Option<usize>) -> Outcome<Quantity> {
         let (size, count) = (shape.size(), members.unwrap_or(1));
         if value.size() == size && value.count() == count {
             return value.regroup(shape, members);
         }
         if value.is_constant() {
-            return Ok(Value::constant(shape, members, constants::spread(&value, shape, members)?.into_owned()));
+            return Ok(Quantity::constant(shape, members, constants::spread(&value, shape, members)?.into_owned()));
         }
         Self::check_size(false, shape, members)?;
         let (stride, step) = (value.members.map_or(0, |_| value.size()), usize::from(!value.is_scalar()));
@@ -64,7 +64,7 @@ impl Builder {
     }
 
     /// The members that `owners` names, in that order.
-    pub fn pick_members(&mut self, value: &Value, owners: &[u32]) -> Outcome<Value> {
+    pub fn pick_members(&mut self, value: &Quantity, owners: &[u32]) -> Outcome<Quantity> {
         let (size, members) = (value.size() as u32, Some(owners.len()));
         Self::check_size(value.is_constant(), value.shape, members)?;
         if size == 1 {
@@ -74,7 +74,7 @@ impl Builder {
         self.gather(value, &picks, value.shape, members)
     }
 
-    pub fn transpose(&mut self, value: Value) -> Outcome<Value> {
+    pub fn transpose(&mut self, value: Quantity) -> Outcome<Quantity> {
         let (rows, cols) = value.shape.dims();
         let shape = Shape::Matrix(cols, rows);
         match value.array() {
@@ -87,7 +87,7 @@ impl Builder {
     }
 
     /// The entries column by column, put column by column into a shape of the same size.
-    pub fn reshape(&mut self, value: Value, shape: Shape) -> Outcome<Value> {
+    pub fn reshape(&mut self, value: Quantity, shape: Shape) -> Outcome<Quantity> {
         let (rows, cols) = shape.dims();
         let listed = self.transpose(value)?;
         if rows <= 1 || cols <= 1 {
@@ -99,9 +99,9 @@ impl Builder {
     /// Deals out the parts' entries in turn, `runs` times for each member: each part gives an equal share each time.
     ///
     /// One run joins the parts end to end, and a run for each row joins matrices side by side.
-    pub fn interleave(&mut self, parts: &[Value], runs: usize, shape: Shape) -> Outcome<Value> {
+    pub fn interleave(&mut self, parts: &[Quantity], runs: usize, shape: Shape) -> Outcome<Quantity> {
         let members = parts.iter().find_map(|part| part.members);
-        let is_constant = parts.iter().all(Value::is_constant);
+        let is_constant = parts.iter().all(Quantity::is_constant);
         if is_constant
             && members.is_none()
             && parts.iter().any(|part| part.sparse().is_some())
@@ -116,16 +116,16 @@ impl Builder {
         let turns = if total == 0 { 0 } else { runs * members.unwrap_or(1) };
         let shares: Vec<usize> = parts.iter().map(|part| part.size() / runs.max(1)).collect();
         if is_constant {
-            let sources = parts.iter().map(Value::entries).collect::<Outcome<Vec<_>>>()?;
+            let sources = parts.iter().map(Quantity::entries).collect::<Outcome<Vec<_>>>()?;
             let mut entries = Vec::with_capacity(total);
             for turn in 0..turns {
                 for (source, share) in sources.iter().zip(&shares) {
                     entries.extend_from_slice(&source[turn * share..][..*share]);
                 }
             }
-            return Ok(Value::constant(shape, members, entries));
+            return Ok(Quantity::constant(shape, members, entries));
         }
-        let sources = parts.iter().map(Value::to_rows).collect::<Outcome<Vec<_>>>()?;
+        let sources = parts.iter().map(Quantity::to_rows).collect::<Outcome<Vec<_>>>()?;
         let coefficients = sources.iter().map(|source| source.map.nnz()).sum();
         limits::check_coefficients(coefficients)?;
         let mut out: Affine = rows::with_capacity(self.graph.slots(), total, coefficients);
@@ -134,17 +134,17 @@ impl Builder {
                 (turn * share..(turn + 1) * share).for_each(|row| rows::push(&mut out, source, row));
             }
         }
-        Ok(Value::affine(shape, members, out))
+        Ok(Quantity::affine(shape, members, out))
     }
 
     /// The entries of all the parts, end to end, as a vector.
-    pub fn join(&mut self, parts: &[Value]) -> Outcome<Value> {
+    pub fn join(&mut self, parts: &[Quantity]) -> Outcome<Quantity> {
         let len = parts.iter().fold(0usize, |len, part| len.saturating_add(part.size()));
         self.interleave(parts, 1, Shape::Vector(len))
     }
 
     /// The square matrix with a vector on its diagonal.
-    pub fn diagonal_matrix(&mut self, vector: Value) -> Outcome<Value> {
+    pub fn diagonal_matrix(&mut self, vector: Quantity) -> Outcome<Quantity> {
         let len = vector.size();
         if vector.array().is_some() {
             let mut matrix = rows::slots(0..len).map;
@@ -161,12 +161,12 @@ impl Builder {
     }
 
     /// The diagonal of a matrix.
-    pub fn diagonal(&mut self, matrix: &Value) -> Outcome<Value> {
+    pub fn diagonal(&mut self, matrix: &Quantity) -> Outcome<Quantity> {
         let (rows, cols) = matrix.shape.dims();
         let shape = Shape::Vector(rows.min(cols));
         match matrix.sparse() {
             Some(sparse) => {
-                Ok(Value::constant(shape, None, (0..shape.size()).map(|k| constants::entry(sparse, k, k)).collect()))
+                Ok(Quantity::constant(shape, None, (0..shape.size()).map(|k| constants::entry(sparse, k, k)).collect()))
             }
             None => self.rearrange(matrix, shape, |entry| entry * (cols + 1)),
         }
@@ -174,13 +174,13 @@ impl Builder {
 }
 
 /// Constants one above another (one run) or side by side, kept sparse, if the parts are blocks of the shape.
-fn join_sparse(parts: &[Value], runs: usize, shape: Shape) -> Outcome<Option<Csr>> {
+fn join_sparse(parts: &[Quantity], runs: usize, shape: Shape) -> Outcome<Option<Csr>> {
     let Shape::Matrix(rows, cols) = shape else { return Ok(None) };
     let is_stack = runs == 1 && parts.iter().all(|part| part.shape.dims().1 == cols);
     if !is_stack && (runs != rows || parts.iter().any(|part| part.shape.dims().0 != rows)) {
         return Ok(None);
     }
-    let stored = |part: &Value| part.sparse().map_or(part.size(), Csr::nnz);
+    let stored = |part: &Quantity| part.sparse().map_or(part.size(), Csr::nnz);
     limits::check_entries(parts.iter().map(stored).sum::<usize>().max(rows).max(cols), None)?;
     let mut joined = Csr::new(if is_stack { cols } else { rows });
     for part in parts {

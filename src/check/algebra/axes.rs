@@ -1,14 +1,14 @@
 //! Which axes the result of an operator has. Each rule gives `None` where no operand has more than a shape.
 
-use super::{Outcome, Value, fail_with};
+use super::{Outcome, Quantity, fail_with};
 use crate::labels::{Axes, Axis};
 
 /// The axes of an entry-by-entry operation, which users write as `symbol`.
-pub fn entrywise<'v>(symbol: &str, values: impl IntoIterator<Item = &'v Value> + Clone) -> Outcome<Option<Axes>> {
+pub fn entrywise<'v>(symbol: &str, values: impl IntoIterator<Item = &'v Quantity> + Clone) -> Outcome<Option<Axes>> {
     if values.clone().into_iter().all(|value| value.axes.is_none()) {
         return Ok(None);
     }
-    let mut all = values.into_iter().map(Value::all_axes);
+    let mut all = values.into_iter().map(Quantity::all_axes);
     let first = all.next().expect("one of them has axes");
     all.try_fold(first, |a, b| common(&a, symbol, &b)).map(Axes::unless_plain)
 }

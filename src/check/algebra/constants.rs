@@ -2,11 +2,11 @@
 
 use std::borrow::Cow;
 
-use super::{Outcome, Value, common_shape, fail_with, limits, number, rows};
+use super::{Outcome, Quantity, common_shape, fail_with, limits, number, rows};
 use crate::linalg::{Csr, Shape};
 
 /// Applies a function, which users call `name`, to each entry.
-pub fn map(value: &Value, name: &str, function: impl Fn(f64) -> f64) -> Outcome<Value> {
+pub fn map(value: &Quantity, name: &str, function: impl Fn(f64) -> f64) -> Outcome<Quantity> {
     let apply = |entries: &[f64]| {
         let results: Vec<f64> = entries.iter().map(|&entry| function(entry)).collect();
         match results.iter().position(|result| result.is_nan()) {
@@ -16,12 +16,12 @@ pub fn map(value: &Value, name: &str, function: impl Fn(f64) -> f64) -> Outcome<
     };
     match value.sparse() {
         Some(matrix) if function(0.0) == 0.0 => Ok(with_values(matrix, apply(&matrix.values)?)),
-        _ => Ok(Value::constant(value.shape, value.members, apply(&value.entries()?)?)),
+        _ => Ok(Quantity::constant(value.shape, value.members, apply(&value.entries()?)?)),
     }
 }
 
 /// Applies a binary operator, which users write as `symbol`, to each pair of entries.
-pub fn zip(a: &Value, symbol: &str, b: &Value, operator: impl Fn(f64, f64) -> f64) -> Outcome<Value> {
+pub fn zip(a: &Quantity, symbol: &str, b: &Quantity, operator: impl Fn(f64, f64) -> f64) -> Outcome<Quantity> {
     let refuse = |a: f64, b: f64| undefined(&format!("{} {symbol} {}", bracketed(a), bracketed(b)));
     if let (Shape::Scalar, Shape::Scalar, Some(a), Some(b)) = (a.shape, b.shape, a.scalar(), b.scalar()) {
         return Some(operator(a, b)).filter(|result| !result.is_nan()).map_or_else(|| refuse(a, b), |r| Ok(r.into()));
@@ -41,12 +41,12 @@ pub fn zip(a: &Value, symbol: &str, b: &Value, operator: impl Fn(f64, f64) -> f6
     };
     match results.iter().position(|result| result.is_nan()) {
         Some(at) => refuse(spread(a, shape, members)?[at], spread(b, shape, members)?[at]),
-        None => Ok(Value::constant(shape, members, results)),
+        None => Ok(Quantity::constant(shape, members, results)),
     }
 }
 
 /// The result with the pattern of `a`, if `a` is sparse and its zeros give zeros and no entry is undefined.
-fn zip_sparse(a: &Value, b: &Value, operator: impl Fn(f64, f64) -> f64) -> Option<Value> {
+fn zip_sparse(a: &Quantity, b: &Quantity, operator: impl Fn(f64, f64) -> f64) -> Option<Quantity> {
     let (matrix, _) = (a.sparse().filter(|_| !a.is_scalar())?, b.array()?);
     let stored = b.sparse().map_or_else(|| b.entries().ok(), |other| Some(other.values.as_slice().into()))?;
     if stored.iter().any(|&b| operator(0.0, b) != 0.0) || (b.sparse().is_some() && operator(0.0, 0.0) != 0.0) {
@@ -63,7 +63,7 @@ fn zip_sparse(a: &Value, b: &Value, operator: impl Fn(f64, f64) -> f64) -> Optio
 }
 
 /// A constant's entries, repeated to fill a shape for each member.
-pub fn spread(value: &Value, shape: Shape, members: Option<usize>) -> Outcome<Cow<'_, [f64]>> {
+pub fn spread(value: &Quantity, shape: Shape, members: Option<usize>) -> Outcome<Cow<'_, [f64]>> {
     let (entries, size, count) = (value.entries()?, shape.size(), members.unwrap_or(1));
     if value.size() == size && value.count() == count {
         return Ok(entries);
@@ -81,7 +81,7 @@ pub fn entry(matrix: &Csr, row: usize, col: usize) -> f64 {
     indices.binary_search(&(col as u32)).map_or(0.0, |at| values[at])
 }
 
-fn with_values(pattern: &Csr, values: Vec<f64>) -> Value {
+fn with_values(pattern: &Csr, values: Vec<f64>) -> Quantity {
     let mut matrix =
         Csr { cols: pattern.cols, starts: pattern.starts.clone(), indices: pattern.indices.clone(), values };
     rows::drop_zeros(&mut matrix);

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Builder, Data, Outcome, Value, constants, describe, fail_with, limits, number, whole};
+use super::{Builder, Data, Outcome, Quantity, constants, describe, fail_with, limits, number, whole};
 use crate::linalg::{Array, Csr, Shape};
 
 /// The places that one index chooses along one side, counted from 0.
@@ -22,7 +22,7 @@ impl Pick {
     }
 
     /// Checks an index against a side of `len` `things` (entries, rows or columns) of `owner`.
-    pub fn new(index: &Value, len: usize, things: &str, owner: impl Fn() -> String) -> Outcome<Pick> {
+    pub fn new(index: &Quantity, len: usize, things: &str, owner: impl Fn() -> String) -> Outcome<Pick> {
         index.require_constant("an index")?;
         let place = |&entry: &f64| match whole(entry) {
             Some(place) if place >= 1.0 && place <= len as f64 => Ok(place as u32 - 1),
@@ -49,7 +49,7 @@ impl Pick {
     }
 
     /// Valid places, one for each entry of an index.
-    pub fn of(places: Vec<u32>, index: &Value) -> Outcome<Pick> {
+    pub fn of(places: Vec<u32>, index: &Quantity) -> Outcome<Pick> {
         if index.is_wide_and_tall() {
             let message = format!("an index must be a scalar or a vector, but this is {}", describe(index.shape));
             return fail_with(message, "`vec` lists a matrix's entries");
@@ -98,7 +98,13 @@ impl Builder {
     /// `base[rows, cols]`, or `base[rows]` for one that has a single row or column.
     ///
     /// With `owners`, member `k` of the result reads member `owners[k]` of the base.
-    pub fn index(&mut self, base: &Value, owners: Option<&[u32]>, rows: Pick, cols: Option<Pick>) -> Outcome<Value> {
+    pub fn index(
+        &mut self,
+        base: &Quantity,
+        owners: Option<&[u32]>,
+        rows: Pick,
+        cols: Option<Pick>,
+    ) -> Outcome<Quantity> {
         let only = || Pick { is_scalar: true, ..Pick::all(1) };
         let (height, width) = base.shape.dims();
         let (rows, cols) = match cols {
@@ -120,11 +126,11 @@ impl Builder {
         {
             // Whole rows in their own order are the matrix itself, which is then never copied.
             if rows.is_all(height) && cols.is_all(width) {
-                return Ok(Value { shape, members, data: base.data.clone(), axes: None });
+                return Ok(Quantity { shape, members, data: base.data.clone(), axes: None });
             }
             if let (Array::Sparse(matrix), false) = (array, cols.is_scalar) {
                 let data = Data::Constant(Array::Sparse(Arc::new(select(matrix, &rows, &cols)?)));
-                return Ok(Value { shape, members, data, axes: None });
+                return Ok(Quantity { shape, members, data, axes: None });
             }
         }
         Self::check_size(base.is_constant(), shape, members)?;
@@ -137,7 +143,7 @@ impl Builder {
         });
         if let Data::Constant(Array::Sparse(matrix)) = &base.data {
             let entries = places.map(|place| constants::entry(matrix, place / matrix.cols, place % matrix.cols));
-            return Ok(Value::constant(shape, members, entries.collect()));
+            return Ok(Quantity::constant(shape, members, entries.collect()));
         }
         let mut picks = Vec::with_capacity(count * shape.size());
         if shape.size() == 1 {

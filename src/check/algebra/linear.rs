@@ -1,6 +1,6 @@
 //! Sums of entries and other fixed linear maps.
 
-use super::{Builder, Data, Operand, Outcome, Value, fail_with, limits, rows};
+use super::{Builder, Data, Operand, Outcome, Quantity, fail_with, limits, rows};
 use crate::linalg::{Array, Csr, Shape, axpy};
 
 /// A running sum spells out at most this many terms in a row, and reads the rest from a slot.
@@ -15,13 +15,13 @@ const WINDOW_RESULTS: usize = 128;
 
 impl Builder {
     /// The sum of all entries.
-    pub fn sum(&mut self, value: Value) -> Outcome<Value> {
+    pub fn sum(&mut self, value: Quantity) -> Outcome<Quantity> {
         let size = value.size();
         self.sum_runs(value, size, Shape::Scalar)
     }
 
     /// The sum of each run of `width` entries, with the shape of one member's results.
-    pub fn sum_runs(&mut self, value: Value, width: usize, shape: Shape) -> Outcome<Value> {
+    pub fn sum_runs(&mut self, value: Quantity, width: usize, shape: Shape) -> Outcome<Quantity> {
         let members = value.members;
         if width == 1 {
             return value.with_shape(shape);
@@ -45,13 +45,13 @@ impl Builder {
                     let terms = (run * width..(run + 1) * width).map(|row| (row, 1.0));
                     rows::push_combination(&mut out, source, terms, &mut scratch);
                 }
-                Ok(Value::affine(shape, members, out))
+                Ok(Quantity::affine(shape, members, out))
             }
         }
     }
 
     /// The sum of each column.
-    pub fn sum_columns(&mut self, value: Value) -> Outcome<Value> {
+    pub fn sum_columns(&mut self, value: Quantity) -> Outcome<Quantity> {
         let (rows, cols) = value.shape.dims();
         if let Some(Array::Dense(matrix)) = value.array() {
             let mut totals = vec![0.0; cols];
@@ -63,7 +63,7 @@ impl Builder {
     }
 
     /// For each run `starts[k]..starts[k + 1]` of members, their sum. The results are `members` of a family.
-    pub fn sum_members(&mut self, value: &Value, starts: &[usize], members: Option<usize>) -> Outcome<Value> {
+    pub fn sum_members(&mut self, value: &Quantity, starts: &[usize], members: Option<usize>) -> Outcome<Quantity> {
         let (size, runs) = (value.size(), starts.windows(2).map(|run| run[0]..run[1]));
         Self::check_size(value.is_constant(), value.shape, members)?;
         let Some(source) = value.rows() else {
@@ -87,11 +87,11 @@ impl Builder {
                 );
             }
         }
-        Ok(Value::affine(value.shape, members, out))
+        Ok(Quantity::affine(value.shape, members, out))
     }
 
     /// Applies `weights` to each member's entries, taken as a matrix with `lanes` columns.
-    pub(super) fn combine(&mut self, weights: &Csr, value: &Value, lanes: usize, shape: Shape) -> Outcome<Value> {
+    pub(super) fn combine(&mut self, weights: &Csr, value: &Quantity, lanes: usize, shape: Shape) -> Outcome<Quantity> {
         Self::check_size(value.is_constant(), shape, value.members)?;
         let size = value.size();
         let outputs = (0..value.count()).flat_map(|member| {
@@ -114,30 +114,30 @@ impl Builder {
         super::value::check_finite(&weights.values)?;
         limits::check_coefficients(work)?;
         if let Some(out) = shifted(weights, source).filter(|_| lanes == 1 && value.members.is_none()) {
-            return Ok(Value::affine(shape, None, out));
+            return Ok(Quantity::affine(shape, None, out));
         }
         let (shared, coefficients) = self.share_for(source, outputs.clone().flatten().map(|term| term.0))?;
         let source = shared.as_ref().unwrap_or(source);
         let mut out = rows::with_capacity(source.map.cols, shape.size() * value.count(), coefficients);
         let mut scratch = Vec::new();
         outputs.for_each(|terms| rows::push_combination(&mut out, source, terms, &mut scratch));
-        Ok(Value::affine(shape, value.members, out))
+        Ok(Quantity::affine(shape, value.members, out))
     }
 
     /// Each row, but the first, less the row before it.
-    pub fn differences(&mut self, value: Value) -> Outcome<Value> {
+    pub fn differences(&mut self, value: Quantity) -> Outcome<Quantity> {
         let (rows, cols) = value.shape.dims();
         let mut weights = Csr::new(rows);
         (1..rows as u32).for_each(|row| weights.push_row([(row - 1, -1.0), (row, 1.0)]));
         if value.sparse().is_some() {
-            return self.matmul(Operand::from(Value::from(weights)), value.into());
+            return self.matmul(Operand::from(Quantity::from(weights)), value.into());
         }
         let shape = with_rows(value.shape, weights.rows());
         self.combine(&weights, &value, cols, shape)
     }
 
     /// The full convolution of a constant kernel with a vector.
-    pub fn convolve(&mut self, kernel: &[f64], signal: &Value) -> Outcome<Value> {
+    pub fn convolve(&mut self, kernel: &[f64], signal: &Quantity) -> Outcome<Quantity> {
         let len = signal.size();
         if kernel.len() >= LONG_KERNEL && 2 * len >= kernel.len().max(4 * WINDOW_RESULTS) {
             return self.convolve_windows(kernel, signal);
@@ -152,15 +152,15 @@ impl Builder {
     }
 
     /// The same by the overlap-save method: one small Toeplitz matrix times each of some overlapping windows.
-    fn convolve_windows(&mut self, kernel: &[f64], signal: &Value) -> Outcome<Value> {
+    fn convolve_windows(&mut self, kernel: &[f64], signal: &Quantity) -> Outcome<Quantity> {
         let (len, lag) = (signal.size(), kernel.len() - 1);
         let (width, count) = (WINDOW_RESULTS + lag, (len + lag).div_ceil(WINDOW_RESULTS));
         let tap =
             |at: usize| (at / width + lag).checked_sub(at % width).and_then(|k| kernel.get(k)).map_or(0.0, |&k| k);
         let shape = Shape::Matrix(WINDOW_RESULTS, width);
         Self::check_size(true, shape, None)?;
-        let toeplitz = Value::constant(shape, None, (0..shape.size()).map(tap).collect());
-        let padded = self.interleave(&[signal.clone(), Value::from(0.0)], 1, Shape::Vector(len + 1))?;
+        let toeplitz = Quantity::constant(shape, None, (0..shape.size()).map(tap).collect());
+        let padded = self.interleave(&[signal.clone(), Quantity::from(0.0)], 1, Shape::Vector(len + 1))?;
         let sample =
             |at: usize| (at % count * WINDOW_RESULTS + at / count).checked_sub(lag).map_or(len, |k| k.min(len));
         let windows = self.rearrange(&padded, Shape::Matrix(width, count), sample)?;
@@ -169,11 +169,11 @@ impl Builder {
     }
 
     /// The running sum down each column.
-    pub fn running_sum(&mut self, value: Value) -> Outcome<Value> {
+    pub fn running_sum(&mut self, value: Quantity) -> Outcome<Quantity> {
         self.sum_in_blocks(value, SHORT_SUM)
     }
 
-    fn sum_in_blocks(&mut self, value: Value, short: usize) -> Outcome<Value> {
+    fn sum_in_blocks(&mut self, value: Quantity, short: usize) -> Outcome<Quantity> {
         let (len, lanes) = value.shape.dims();
         if value.is_constant() {
             let mut entries = value.entries()?.into_owned();
@@ -203,8 +203,8 @@ impl Builder {
         self.combine(&weights, &stacked, lanes, parts[0].shape)
     }
 
-    fn share_all(&mut self, value: Value) -> Outcome<Value> {
-        Ok(Value::affine(value.shape, value.members, self.share(&*value.to_rows()?, |_| true)?))
+    fn share_all(&mut self, value: Quantity) -> Outcome<Quantity> {
+        Ok(Quantity::affine(value.shape, value.members, self.share(&*value.to_rows()?, |_| true)?))
     }
 }
 
@@ -228,11 +228,11 @@ fn with_rows(shape: Shape, rows: usize) -> Shape {
 }
 
 /// A constant made of sums, in which opposite infinities may have met.
-pub(super) fn sums(shape: Shape, members: Option<usize>, mut entries: Vec<f64>) -> Outcome<Value> {
+pub(super) fn sums(shape: Shape, members: Option<usize>, mut entries: Vec<f64>) -> Outcome<Quantity> {
     if entries.iter().any(|entry| entry.is_nan()) {
         return fail_with("the result is not a number, because an entry is infinite", "`inf` can only be a bound");
     }
     // An empty sum of floats is -0.
     entries.iter_mut().for_each(|entry| *entry += 0.0);
-    Ok(Value::constant(shape, members, entries))
+    Ok(Quantity::constant(shape, members, entries))
 }

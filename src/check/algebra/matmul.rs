@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use super::linear::sums;
-use super::{Builder, Data, Outcome, Value, describe, fail_with, is_column, limits, rows};
+use super::{Builder, Data, Outcome, Quantity, describe, fail_with, is_column, limits, rows};
 use crate::check::Op;
 use crate::linalg::{Array, Csr, Dense, Shape};
 
@@ -16,13 +16,13 @@ const SPARSE_COST: usize = 6;
 /// A factor of a product. A large constant matrix puts off being scaled and transposed, which may then be free.
 #[derive(Clone)]
 pub struct Operand {
-    pub value: Value,
+    pub value: Quantity,
     pub scale: f64,
     pub transposed: bool,
 }
 
-impl From<Value> for Operand {
-    fn from(value: Value) -> Self {
+impl From<Quantity> for Operand {
+    fn from(value: Quantity) -> Self {
         Operand { value, scale: 1.0, transposed: false }
     }
 }
@@ -41,7 +41,7 @@ impl Operand {
 
 impl Builder {
     /// Does the work that an operand has put off.
-    pub fn settle(&mut self, operand: Operand) -> Outcome<Value> {
+    pub fn settle(&mut self, operand: Operand) -> Outcome<Quantity> {
         let value = if operand.transposed { self.transpose(operand.value)? } else { operand.value };
         self.scale(value, operand.scale)
     }
@@ -60,13 +60,13 @@ impl Builder {
         Ok(self.matmul(left, right)?.into())
     }
 
-    pub(super) fn matmul(&mut self, left: Operand, right: Operand) -> Outcome<Value> {
+    pub(super) fn matmul(&mut self, left: Operand, right: Operand) -> Outcome<Quantity> {
         let shape = product_shape(left.shape(), right.shape())?;
         let (scale, (height, inner), width) = (left.scale * right.scale, left.shape().dims(), right.shape().dims().1);
         let (left, right) = (Operand { scale: 1.0, ..left }, Operand { scale: 1.0, ..right });
         let product = if inner == 0 || shape.size() == 0 {
             Self::check_size(true, shape, None)?;
-            Value::constant(shape, None, vec![0.0; shape.size()])
+            Quantity::constant(shape, None, vec![0.0; shape.size()])
         } else if height == 1 && width == 1 {
             self.dot(left.value.with_shape(Shape::Vector(inner))?, right.value.with_shape(Shape::Vector(inner))?)?
         } else if left.value.array().is_some() && right.value.array().is_some() {
@@ -97,7 +97,7 @@ impl Builder {
     }
 
     /// The sum of the entry-by-entry product of two values of one shape.
-    pub fn dot(&mut self, a: Value, b: Value) -> Outcome<Value> {
+    pub fn dot(&mut self, a: Quantity, b: Quantity) -> Outcome<Quantity> {
         for (weights, other) in [(&a, &b), (&b, &a)] {
             // A constant for each member, against one value for all, is a matrix with a row for each member.
             if let (Data::Constant(array), Some(count), None) = (&weights.data, weights.members, other.members)
@@ -116,7 +116,13 @@ impl Builder {
     }
 
     /// A constant matrix times each member of `value`, taken as a matrix with `lanes` columns.
-    pub(super) fn apply(&mut self, matrix: &Value, value: Value, lanes: usize, shape: Shape) -> Outcome<Value> {
+    pub(super) fn apply(
+        &mut self,
+        matrix: &Quantity,
+        value: Quantity,
+        lanes: usize,
+        shape: Shape,
+    ) -> Outcome<Quantity> {
         let Data::Constant(array) = &matrix.data else { unreachable!("the caller has a constant") };
         let dense = match array {
             Array::Dense(dense) if matrix.is_wide_and_tall() && dense.data.len() > LARGE && !is_mostly_zero(dense) => {
@@ -136,7 +142,7 @@ impl Builder {
                 let op = Op::Product { matrix: dense.clone(), input: rows::gather(source, &picks, picks.len()) };
                 rows::append(&mut out, &self.node(op, dense.rows)?);
             }
-            Value::affine(turned, members, out)
+            Quantity::affine(turned, members, out)
         } else {
             limits::check(vectors.saturating_mul(dense.data.len()), limits::MULTIPLICATIONS, "multiplications")?;
             let stacked = Dense::new(vectors, dense.cols, columns.entries()?.into_owned());
@@ -145,7 +151,7 @@ impl Builder {
         self.transpose(products)?.with_shape(shape)
     }
 
-    fn constant_product(&mut self, left: Operand, right: Operand, shape: Shape) -> Outcome<Value> {
+    fn constant_product(&mut self, left: Operand, right: Operand, shape: Shape) -> Outcome<Quantity> {
         let ((height, inner), width) = (left.shape().dims(), right.shape().dims().1);
         if width == 1 {
             return sums(shape, None, matrix_times_vector(&left.value, left.transposed, &right.value, height)?);
@@ -204,7 +210,7 @@ pub(super) fn product_shape(left: Shape, right: Shape) -> Outcome<Shape> {
 }
 
 /// A constant matrix, or its transpose, times a constant vector. The result has `len` entries.
-fn matrix_times_vector(matrix: &Value, transposed: bool, vector: &Value, len: usize) -> Outcome<Vec<f64>> {
+fn matrix_times_vector(matrix: &Quantity, transposed: bool, vector: &Quantity, len: usize) -> Outcome<Vec<f64>> {
     let (vector, mut out) = (vector.entries()?, vec![0.0; len]);
     match (matrix.array(), transposed) {
         (Some(Array::Sparse(matrix)), true) => matrix.add_transposed(&vector, &mut out),

@@ -26,4 +26,4 @@ pub use matmul::{LARGE, Operand};
 pub use matrices::Matrices;
 pub use nodes::Builder;
 pub use trace::{Side, Tag, untraceable};
-pub use value::{Data, Value, describe, is_column, whole};
+pub use value::{Data, Quantity, describe, is_column, whole};

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHasher};
 
-use super::{Matrices, Outcome, Tag, Value, fail_with, limits, number, rows};
+use super::{Matrices, Outcome, Quantity, Tag, fail_with, limits, number, rows};
 use crate::atoms::{Atom, Interval, NegLogDet};
 use crate::check::{Affine, Graph, Op};
 use crate::diagnostic::Span;
@@ -42,7 +42,7 @@ pub struct Builder {
     /// The expression that new nodes are put down to.
     pub span: Span,
     /// The learnt variables with the `psd` attribute, while they are frozen.
-    pub frozen_semidefinite: Vec<Value>,
+    pub frozen_semidefinite: Vec<Quantity>,
     /// The nodes with a domain that have been asked for since this was last emptied.
     pub with_domain: Vec<usize>,
     /// Whether the frozen slots are those of traced parameters.
@@ -132,7 +132,7 @@ impl Builder {
     }
 
     /// Whether a value depends on no variable but frozen ones.
-    pub fn is_frozen(&self, value: &Value) -> bool {
+    pub fn is_frozen(&self, value: &Quantity) -> bool {
         value.rows().is_none_or(|rows| self.dependence(rows) == Dependence::Frozen)
     }
 
@@ -202,9 +202,9 @@ impl Builder {
         name: &str,
         atom: Arc<dyn Atom>,
         width: usize,
-        input: Value,
+        input: Quantity,
         shape: Shape,
-    ) -> Outcome<Value> {
+    ) -> Outcome<Quantity> {
         let members = input.members;
         if input.is_constant() {
             if let (Some(_), 1, true) = (input.sparse(), width, shape == input.shape) {
@@ -212,9 +212,9 @@ impl Builder {
             }
             let results =
                 input.entries()?.chunks(width).map(|group| fold(name, &*atom, group)).collect::<Outcome<_>>()?;
-            return Ok(Value::constant(shape, members, results));
+            return Ok(Quantity::constant(shape, members, results));
         }
-        Ok(Value::affine(shape, members, self.atom_of_rows(name, atom, width, input.into_rows()?)?))
+        Ok(Quantity::affine(shape, members, self.atom_of_rows(name, atom, width, input.into_rows()?)?))
     }
 
     /// Groups that read no slot are worked out here, so the node has only the others.
@@ -271,12 +271,12 @@ impl Builder {
     }
 
     /// The same scalar, read from a slot of its own if its row is very long, for a loop that uses it again and again.
-    pub fn share_long_row(&mut self, value: Value) -> Outcome<Value> {
+    pub fn share_long_row(&mut self, value: Quantity) -> Outcome<Quantity> {
         const LONG_ROW: usize = 64;
         match value.rows() {
             Some(rows) if rows.map.nnz() > LONG_ROW * rows.rows() => {
-                let shared = Value::affine(value.shape, value.members, self.share(rows, |_| true)?);
-                Ok(Value { axes: value.axes, ..shared })
+                let shared = Quantity::affine(value.shape, value.members, self.share(rows, |_| true)?);
+                Ok(Quantity { axes: value.axes, ..shared })
             }
             _ => Ok(value),
         }

@@ -3,14 +3,14 @@
 use std::sync::Arc;
 
 use super::nodes::address;
-use super::{Builder, Data, Outcome, Tag, Value, describe, fail_with, rows};
+use super::{Builder, Data, Outcome, Quantity, Tag, describe, fail_with, rows};
 use crate::atoms;
 use crate::check::{Affine, Op};
 use crate::linalg::{Array, Dense, Shape};
 
 impl Builder {
     /// The c for which `a` is c times `b`, if both depend on variables and there is one.
-    pub fn proportion(a: &Value, b: &Value) -> Option<f64> {
+    pub fn proportion(a: &Quantity, b: &Quantity) -> Option<f64> {
         let (a, b) = a.rows().zip(b.rows()).filter(|_| a.members == b.members && a.size() == b.size())?;
         let ratio = rows::ratio(a, b, (0..a.rows()).find(|&row| rows::length(a, row) > 0)?)?;
         let agrees = |row: usize| match (rows::length(a, row), rows::length(b, row)) {
@@ -21,7 +21,7 @@ impl Builder {
     }
 
     /// `vectorᵀ · matrix · vector`.
-    pub fn quad_form(&mut self, vector: Value, matrix: Value) -> Outcome<Value> {
+    pub fn quad_form(&mut self, vector: Quantity, matrix: Quantity) -> Outcome<Quantity> {
         let len = vector.size();
         if vector.is_wide_and_tall() || matrix.shape.dims() != (len, len) {
             return fail_with(
@@ -36,7 +36,7 @@ impl Builder {
         let is_affine = vector.rows().is_some_and(|rows| self.is_affine(rows)) && !self.is_traced(&vector);
         if len > 1 && is_affine && self.is_traced(&matrix) && vector.members.or(matrix.members).is_none() {
             let form = self.tagged(Tag::Form { order: len }, &[&matrix, &vector], 1)?;
-            return Ok(Value::affine(Shape::Scalar, None, form));
+            return Ok(Quantity::affine(Shape::Scalar, None, form));
         }
         if len <= 1 || !matrix.is_constant() || !is_affine {
             if let Some(weights) = self.diagonal_of(&matrix)?.or_else(|| (len == 1).then(|| matrix.clone())) {
@@ -60,16 +60,16 @@ impl Builder {
             let op = Op::Quadratic { matrix: self.symmetric_part(own)?, input: rows::gather(&input, &picks, len) };
             rows::append(&mut out, &self.node(op, 1)?);
         }
-        Ok(Value::affine(Shape::Scalar, members, out))
+        Ok(Quantity::affine(Shape::Scalar, members, out))
     }
 
-    fn weighted_squares(&mut self, vector: Value, weights: Value) -> Outcome<Value> {
+    fn weighted_squares(&mut self, vector: Quantity, weights: Quantity) -> Outcome<Quantity> {
         let squares = self.entrywise("quad_form", Arc::new(atoms::Square), vector)?;
         self.dot(squares, weights)
     }
 
     /// The diagonal of a constant matrix that has nothing else.
-    fn diagonal_of(&mut self, matrix: &Value) -> Outcome<Option<Value>> {
+    fn diagonal_of(&mut self, matrix: &Quantity) -> Outcome<Option<Quantity>> {
         let is_diagonal = match matrix.array() {
             Some(Array::Sparse(sparse)) => (0..sparse.rows()).all(|row| sparse.row(row).all(|(col, _)| col == row)),
             Some(Array::Dense(dense)) => (0..).zip(&dense.data).all(|(at, &v)| v == 0.0 || at % (dense.cols + 1) == 0),
@@ -114,21 +114,21 @@ impl Builder {
     ///
     /// With Σ = LLᵀ the form in Σ is ‖Lᵀx‖², so all that holds for every Σ is what holds for a sum of squares
     /// of x with unknown weights. The stand-in is that sum. It serves to prove curvature, and is never solved.
-    fn learnt_form(&mut self, vector: &Value, matrix: &Value) -> Outcome<Option<Value>> {
+    fn learnt_form(&mut self, vector: &Quantity, matrix: &Quantity) -> Outcome<Option<Quantity>> {
         let Data::Rows(entries) = &matrix.data else { return Ok(None) };
         if self.frozen_semidefinite.is_empty() || self.is_frozen(vector) {
             return Ok(None);
         }
         let varying = Affine { map: entries.map.clone(), offset: vec![0.0; entries.rows()] };
-        let varying = Value::affine(matrix.shape, matrix.members, varying);
+        let varying = Quantity::affine(matrix.shape, matrix.members, varying);
         let Some(ratio) = self.frozen_semidefinite.iter().find_map(|learnt| Self::proportion(&varying, learnt)) else {
             return Ok(None);
         };
         let len = vector.size();
         let weights = self.variable(vec![f64::NEG_INFINITY; len], vec![f64::INFINITY; len], None, true);
-        let weighted = self.multiply(Value::affine(vector.shape, None, rows::slots(weights)), vector.clone())?;
-        let learnt = self.weighted_squares(weighted, Value::constant(vector.shape, None, vec![ratio; len]))?;
-        let fixed = self.quad_form(vector.clone(), Value::constant(matrix.shape, None, entries.offset.clone()))?;
+        let weighted = self.multiply(Quantity::affine(vector.shape, None, rows::slots(weights)), vector.clone())?;
+        let learnt = self.weighted_squares(weighted, Quantity::constant(vector.shape, None, vec![ratio; len]))?;
+        let fixed = self.quad_form(vector.clone(), Quantity::constant(matrix.shape, None, entries.offset.clone()))?;
         self.add(learnt, fixed).map(Some)
     }
 }

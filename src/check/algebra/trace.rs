@@ -3,7 +3,7 @@
 //! Sums, indexing and atoms treat such slots as they treat any other. What is not linear in both sides together becomes
 //! a tagged node, which only `check::parametric` can read. Whatever needs a true constant fails, as it does on a variable.
 
-use super::{Builder, Outcome, Value, fail, limits, rows};
+use super::{Builder, Outcome, Quantity, fail, limits, rows};
 use crate::check::Affine;
 use crate::linalg::Shape;
 
@@ -32,17 +32,17 @@ pub enum Side {
 
 impl Builder {
     /// Whether a value depends on traced parameters, and on no variable.
-    pub fn is_traced(&self, value: &Value) -> bool {
+    pub fn is_traced(&self, value: &Quantity) -> bool {
         self.is_tracing && !value.is_constant() && self.is_frozen(value)
     }
 
     /// Whether a value is a constant once the parameters are given.
-    pub fn is_known(&self, value: &Value) -> bool {
+    pub fn is_known(&self, value: &Quantity) -> bool {
         value.is_constant() || self.is_traced(value)
     }
 
     /// A node with `len` results, whose input is some values one after another.
-    pub fn tagged(&mut self, tag: Tag, parts: &[&Value], len: usize) -> Outcome<Affine> {
+    pub fn tagged(&mut self, tag: Tag, parts: &[&Quantity], len: usize) -> Outcome<Affine> {
         limits::check_rows(len)?;
         let mut input = Affine::default();
         for part in parts {
@@ -52,25 +52,31 @@ impl Builder {
     }
 
     /// A tag that joins two values entry by entry.
-    pub(super) fn paired(&mut self, tag: Tag, a: Value, b: Value, shape: Shape) -> Outcome<Value> {
+    pub(super) fn paired(&mut self, tag: Tag, a: Quantity, b: Quantity, shape: Shape) -> Outcome<Quantity> {
         let members = a.members.or(b.members);
         limits::check(shape.size().saturating_mul(members.unwrap_or(1)), self.most_traced, "traced entries")?;
         let (a, b) = (self.spread(a, shape, members)?, self.spread(b, shape, members)?);
-        Ok(Value::affine(shape, members, self.tagged(tag, &[&a, &b], a.total())?))
+        Ok(Quantity::affine(shape, members, self.tagged(tag, &[&a, &b], a.total())?))
     }
 
     /// A traced matrix times each member of `value`, taken as a matrix with `lanes` columns.
-    pub(super) fn apply_traced(&mut self, matrix: &Value, value: Value, lanes: usize, shape: Shape) -> Outcome<Value> {
+    pub(super) fn apply_traced(
+        &mut self,
+        matrix: &Quantity,
+        value: Quantity,
+        lanes: usize,
+        shape: Shape,
+    ) -> Outcome<Quantity> {
         let ((height, inner), members) = (matrix.shape.dims(), value.members);
         limits::check(matrix.size(), self.most_traced, "traced entries")?;
         let len = height.saturating_mul(lanes).saturating_mul(value.count());
         let vectors = self.transpose(value.with_shape(Shape::Matrix(inner, lanes))?)?;
         let products = self.tagged(Tag::Product { height, inner }, &[matrix, &vectors], len)?;
-        self.transpose(Value::affine(Shape::Matrix(lanes, height), members, products))?.with_shape(shape)
+        self.transpose(Quantity::affine(Shape::Matrix(lanes, height), members, products))?.with_shape(shape)
     }
 
     /// Marks a traced value as one side's bound on some rows.
-    pub fn bounded(&mut self, rows: &Affine, side: Side, bound: &Value) -> Outcome<Affine> {
+    pub fn bounded(&mut self, rows: &Affine, side: Side, bound: &Quantity) -> Outcome<Affine> {
         Ok(rows::add(rows, 1.0, &self.tagged(Tag::Bound(side), &[bound], bound.total())?))
     }
 }

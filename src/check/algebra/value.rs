@@ -11,7 +11,7 @@ use crate::linalg::{Array, Csr, Shape};
 
 /// A scalar, a vector or a matrix, or one of them for each member of a family. Cloning shares the entries.
 #[derive(Clone, Debug)]
-pub struct Value {
+pub struct Quantity {
     pub shape: Shape,
     /// How many values of that shape follow one another in `data`. `None` is one that all members share.
     pub members: Option<usize>,
@@ -27,35 +27,35 @@ pub enum Data {
     Rows(Rc<Affine>),
 }
 
-impl From<Array> for Value {
+impl From<Array> for Quantity {
     fn from(array: Array) -> Self {
-        Value { shape: array.shape(), members: None, data: Data::Constant(array), axes: None }
+        Quantity { shape: array.shape(), members: None, data: Data::Constant(array), axes: None }
     }
 }
 
-impl From<f64> for Value {
+impl From<f64> for Quantity {
     fn from(value: f64) -> Self {
         Array::Scalar(value).into()
     }
 }
 
-impl From<Csr> for Value {
+impl From<Csr> for Quantity {
     fn from(matrix: Csr) -> Self {
         Array::Sparse(Arc::new(matrix)).into()
     }
 }
 
-impl Value {
-    pub fn constant(shape: Shape, members: Option<usize>, entries: Vec<f64>) -> Value {
+impl Quantity {
+    pub fn constant(shape: Shape, members: Option<usize>, entries: Vec<f64>) -> Quantity {
         let stored = if members.is_some() { Shape::Vector(entries.len()) } else { shape };
-        Value { shape, members, data: Data::Constant(Array::new(stored, entries)), axes: None }
+        Quantity { shape, members, data: Data::Constant(Array::new(stored, entries)), axes: None }
     }
 
-    pub fn affine(shape: Shape, members: Option<usize>, rows: Affine) -> Value {
+    pub fn affine(shape: Shape, members: Option<usize>, rows: Affine) -> Quantity {
         if rows.rows() == 0 {
-            return Value::constant(shape, members, Vec::new());
+            return Quantity::constant(shape, members, Vec::new());
         }
-        Value { shape, members, data: Data::Rows(Rc::new(rows)), axes: None }
+        Quantity { shape, members, data: Data::Rows(Rc::new(rows)), axes: None }
     }
 
     /// The entries of one member.
@@ -169,19 +169,19 @@ impl Value {
     }
 
     /// The same entries in the same order, under a shape and a number of members that hold as many.
-    pub fn regroup(self, shape: Shape, members: Option<usize>) -> Outcome<Value> {
+    pub fn regroup(self, shape: Shape, members: Option<usize>) -> Outcome<Quantity> {
         let keeps_storage = match &self.data {
             Data::Rows(_) => true,
             Data::Constant(Array::Sparse(matrix)) if members.is_some() => members == Some(matrix.rows()),
             Data::Constant(array) => members.is_some() || array.shape() == shape,
         };
         if keeps_storage {
-            return Ok(Value { shape, members, data: self.data, axes: None });
+            return Ok(Quantity { shape, members, data: self.data, axes: None });
         }
-        Ok(Value::constant(shape, members, self.entries()?.into_owned()))
+        Ok(Quantity::constant(shape, members, self.entries()?.into_owned()))
     }
 
-    pub fn with_shape(self, shape: Shape) -> Outcome<Value> {
+    pub fn with_shape(self, shape: Shape) -> Outcome<Quantity> {
         let members = self.members;
         self.regroup(shape, members)
     }
@@ -192,16 +192,16 @@ impl Value {
     }
 
     /// The same entries under axes that hold as many.
-    pub fn over(self, axes: Axes) -> Outcome<Value> {
+    pub fn over(self, axes: Axes) -> Outcome<Quantity> {
         let value = if self.shape == axes.shape() { self } else { self.with_shape(axes.shape())? };
-        Ok(Value { axes: axes.unless_plain(), ..value })
+        Ok(Quantity { axes: axes.unless_plain(), ..value })
     }
 
     /// The same entries under the axes that a rule gave, or else under their shape alone.
-    pub fn labelled(self, axes: Option<Axes>) -> Outcome<Value> {
+    pub fn labelled(self, axes: Option<Axes>) -> Outcome<Quantity> {
         match axes.filter(|axes| !axes.is_plain() && axes.size() == self.size()) {
             Some(axes) => self.over(axes),
-            None => Ok(Value { axes: None, ..self }),
+            None => Ok(Quantity { axes: None, ..self }),
         }
     }
 

@@ -7,7 +7,7 @@ use super::keys::Keys;
 use super::names::Local;
 use super::{Elaborator, labelled_calls, library, recipes, totals, walk};
 use crate::atoms::{FUNCTIONS, Function, Grouping};
-use crate::check::algebra::{Fault, Outcome, Value, common_shape, fail_with, limits};
+use crate::check::algebra::{Fault, Outcome, Quantity, common_shape, fail_with, limits};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::linalg::Shape;
 use crate::syntax::ast::{Call, Def, Expr, ExprKind, Generator, ProductOperator};
@@ -19,7 +19,7 @@ enum Callee<'p> {
 }
 
 impl<'p> Elaborator<'p> {
-    pub(super) fn call(&mut self, call: &'p Call, span: Span) -> Outcome<Value> {
+    pub(super) fn call(&mut self, call: &'p Call, span: Span) -> Outcome<Quantity> {
         let name = call.name.text.as_str();
         if let Some(mark) = self.totals.as_ref().and_then(|_| totals::Mark::of(name)) {
             return self.marked(mark, call);
@@ -103,7 +103,7 @@ impl<'p> Elaborator<'p> {
         })
     }
 
-    fn trace(&mut self, builtin: &Builtin, call: &'p Call) -> Outcome<Value> {
+    fn trace(&mut self, builtin: &Builtin, call: &'p Call) -> Outcome<Quantity> {
         let arguments = if let ([Expr { kind: ExprKind::Product(factors), span }], []) =
             (&call.arguments[..], &call.keywords[..])
             && let Some((last, left)) = factors.split_last().filter(|(last, _)| last.operator == ProductOperator::Times)
@@ -122,7 +122,7 @@ impl<'p> Elaborator<'p> {
         builtin.call(&mut self.builder, arguments)
     }
 
-    fn mean_of_members(&mut self, generator: &'p Generator) -> Outcome<Value> {
+    fn mean_of_members(&mut self, generator: &'p Generator) -> Outcome<Quantity> {
         self.generate(generator, |builder, members, outer| {
             let count = members.count()?;
             if count == 0 {
@@ -135,7 +135,7 @@ impl<'p> Elaborator<'p> {
     }
 
     /// `max` or `min` over a family, entry by entry.
-    fn extreme_of_members(&mut self, function: &'static Function, generator: &'p Generator) -> Outcome<Value> {
+    fn extreme_of_members(&mut self, function: &'static Function, generator: &'p Generator) -> Outcome<Quantity> {
         self.generate(generator, |builder, mut members, outer| {
             let count = members.count()?;
             let Some(first) = members.shapes().next() else { return no_members(function.name) };
@@ -150,7 +150,7 @@ impl<'p> Elaborator<'p> {
         })
     }
 
-    fn call_def(&mut self, def: &'p Def, call: &'p Call, span: Span) -> Outcome<Value> {
+    fn call_def(&mut self, def: &'p Def, call: &'p Call, span: Span) -> Outcome<Quantity> {
         self.expansion(def, 0)?;
         let mut scope = Vec::with_capacity(def.parameters.len());
         for (name, expr) in def.parameters.iter().zip(match_arguments(def, call)?) {
@@ -239,7 +239,7 @@ fn traced(error: Diagnostic, def: &Def, call: Span, enters_library: bool) -> Dia
     }
 }
 
-fn no_members(name: &str) -> Outcome<Value> {
+fn no_members(name: &str) -> Outcome<Quantity> {
     fail_with(
         format!("`{name}` needs at least one value, but this family has no members"),
         "check its ranges and its filter",

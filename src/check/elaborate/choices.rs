@@ -1,12 +1,12 @@
 //! `if c then a else b` where the condition is on constants, and such a condition as a 0/1 indicator.
 
 use super::{Elaborator, conditions, walk};
-use crate::check::algebra::{Builder, Fault, Outcome, Value, axes, common_shape, fail_with, untraceable};
+use crate::check::algebra::{Builder, Fault, Outcome, Quantity, axes, common_shape, fail_with, untraceable};
 use crate::linalg::Shape;
 use crate::syntax::ast::{Choice, Condition, Expr};
 
 impl<'p> Elaborator<'p> {
-    pub(super) fn choice(&mut self, choice: &'p Choice) -> Outcome<Value> {
+    pub(super) fn choice(&mut self, choice: &'p Choice) -> Outcome<Quantity> {
         let Choice { condition, then, otherwise } = choice;
         let mask = match condition {
             Condition::Compare { first, rest } if rest.len() == 1 && !self.compares_labels(condition) => {
@@ -48,7 +48,7 @@ impl<'p> Elaborator<'p> {
     }
 
     /// An expression's value for each of some of the present members.
-    fn evaluate_among(&mut self, members: &[u32], expr: &'p Expr) -> Outcome<Value> {
+    fn evaluate_among(&mut self, members: &[u32], expr: &'p Expr) -> Outcome<Quantity> {
         let all = (self.scope.clone(), self.members);
         self.refine(members, &mut []);
         let value = self.evaluate(expr);
@@ -65,7 +65,7 @@ impl<'p> Elaborator<'p> {
     }
 
     /// 1 where a condition on constants holds and 0 where it does not, entry by entry.
-    pub(super) fn indicator(&mut self, condition: &'p Condition) -> Outcome<Value> {
+    pub(super) fn indicator(&mut self, condition: &'p Condition) -> Outcome<Quantity> {
         match condition {
             Condition::Not(inner) => combine(&self.indicator(inner)?, &0.0.into(), |holds, _| holds == 0.0),
             Condition::And(parts) | Condition::Or(parts) => {
@@ -82,7 +82,7 @@ impl<'p> Elaborator<'p> {
                 Ok(result)
             }
             Condition::Compare { first, rest } if !self.compares_labels(condition) => {
-                let (mut result, mut left) = (Value::from(1.0), self.constant_side(first)?);
+                let (mut result, mut left) = (Quantity::from(1.0), self.constant_side(first)?);
                 for (comparison, side) in rest {
                     let right = self.constant_side(side)?;
                     let link = combine(&left, &right, |a, b| conditions::compares(a, *comparison, b))?;
@@ -90,7 +90,7 @@ impl<'p> Elaborator<'p> {
                 }
                 Ok(result)
             }
-            _ => Ok(Value::constant(
+            _ => Ok(Quantity::constant(
                 Shape::Scalar,
                 self.members,
                 self.holds(condition)?.into_iter().map(f64::from).collect(),
@@ -98,7 +98,7 @@ impl<'p> Elaborator<'p> {
         }
     }
 
-    fn constant_side(&mut self, expr: &'p Expr) -> Outcome<Value> {
+    fn constant_side(&mut self, expr: &'p Expr) -> Outcome<Quantity> {
         let value = self.evaluate(expr)?;
         if value.is_constant() {
             return Ok(value);
@@ -111,12 +111,12 @@ impl<'p> Elaborator<'p> {
 }
 
 /// Whether a test holds of each pair of entries of two constants.
-fn combine(a: &Value, b: &Value, test: impl Fn(f64, f64) -> bool) -> Outcome<Value> {
+fn combine(a: &Quantity, b: &Quantity, test: impl Fn(f64, f64) -> bool) -> Outcome<Quantity> {
     Builder::zip_constants(a, "if", b, |a, b| f64::from(test(a, b)))?.labelled(axes::entrywise("if", [a, b])?)
 }
 
 /// The first branch's entries where the mask is not 0, and the second's where it is.
-fn select(builder: &mut Builder, mask: Value, [then, otherwise]: [Value; 2]) -> Outcome<Value> {
+fn select(builder: &mut Builder, mask: Quantity, [then, otherwise]: [Quantity; 2]) -> Outcome<Quantity> {
     let axes = axes::entrywise("if", [&mask, &then, &otherwise])?;
     let shape = common_shape(common_shape(mask.shape, "if", then.shape)?, "if", otherwise.shape)?;
     let members = mask.members.or(then.members).or(otherwise.members);

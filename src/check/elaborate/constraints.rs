@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::family::Members;
 use super::{Elaborator, loops};
-use crate::check::algebra::{Builder, Outcome, Side, Value, axes, common_shape, describe, fail_with, limits, rows};
+use crate::check::algebra::{Builder, Outcome, Quantity, Side, axes, common_shape, describe, fail_with, limits, rows};
 use crate::check::{Affine, Constraint, Indices, Op, Set};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::labels::{Axes, Axis};
@@ -160,7 +160,7 @@ impl Part {
         }
     }
 
-    fn new(value: Value, set: Set, sign: f64) -> Outcome<Part> {
+    fn new(value: Quantity, set: Set, sign: f64) -> Outcome<Part> {
         let (shape, count) = (value.shape, value.count());
         Ok(Part { rows: value.into_rows()?, set, signs: vec![sign], shape, axes: None, count, is_asymmetric: false })
     }
@@ -169,15 +169,16 @@ impl Part {
 /// `left <= right`, `left >= right` or `left == right`.
 pub(super) fn one_sided(
     builder: &mut Builder,
-    left: Value,
+    left: Quantity,
     relation: Relation,
-    right: Value,
+    right: Quantity,
     members: Option<usize>,
 ) -> Outcome<Part> {
     let sign = if relation == Relation::AtLeast { -1.0 } else { 1.0 };
     let shape = common_shape(left.shape, symbol(relation), right.shape)?;
     limits::check_rows(shape.size().saturating_mul(members.unwrap_or(1)))?;
-    let is_bound = |side: &Value| side.is_constant() && side.entries().is_ok_and(|entries| !rows::all_finite(&entries));
+    let is_bound =
+        |side: &Quantity| side.is_constant() && side.entries().is_ok_and(|entries| !rows::all_finite(&entries));
     let (value, bound, sign) = match (builder.is_known(&left), builder.is_known(&right)) {
         (false, false) => (builder.subtract(left, right)?, 0.0.into(), sign),
         (true, false) => (right, left, -sign),
@@ -211,7 +212,13 @@ pub(super) fn one_sided(
 }
 
 /// `low <= middle <= high`. Its dual is the upper side's multiplier less the lower's.
-fn two_sided(builder: &mut Builder, low: Value, middle: Value, high: Value, members: Option<usize>) -> Outcome<Part> {
+fn two_sided(
+    builder: &mut Builder,
+    low: Quantity,
+    middle: Quantity,
+    high: Quantity,
+    members: Option<usize>,
+) -> Outcome<Part> {
     let shape = common_shape(common_shape(low.shape, "<=", middle.shape)?, "<=", high.shape)?;
     let has_constant_ends = builder.is_known(&low) && builder.is_known(&high);
     let traced_ceiling = Some(high.clone()).filter(|high| builder.is_traced(high));
@@ -237,9 +244,9 @@ fn two_sided(builder: &mut Builder, low: Value, middle: Value, high: Value, memb
 /// `larger - smaller` is positive semidefinite. The user wrote `symbol`.
 fn matrix_inequality(
     builder: &mut Builder,
-    larger: Value,
+    larger: Quantity,
     symbol: &str,
-    smaller: Value,
+    smaller: Quantity,
     members: Option<usize>,
 ) -> Outcome<Part> {
     let shape = common_shape(larger.shape, symbol, smaller.shape)?;
@@ -250,7 +257,7 @@ fn matrix_inequality(
             "write `>=` or `<=` to compare entries",
         );
     }
-    let is_zero = |side: &Value| {
+    let is_zero = |side: &Quantity| {
         side.is_constant() && side.entries().is_ok_and(|entries| entries.iter().all(|&entry| entry == 0.0))
     };
     if order > 1 && [&larger, &smaller].into_iter().any(|side| side.is_scalar() && !is_zero(side)) {
@@ -266,7 +273,7 @@ fn matrix_inequality(
 }
 
 /// A symmetric matrix is positive semidefinite.
-pub(super) fn semidefinite(matrix: Value) -> Outcome<Part> {
+pub(super) fn semidefinite(matrix: Quantity) -> Outcome<Part> {
     let orders = vec![matrix.shape.dims().0; matrix.count()];
     Part::new(matrix, Set::Semidefinite { orders }, 1.0)
 }

@@ -6,7 +6,7 @@ use super::program::NO_FILE;
 use super::{Elaborator, Override, Stage};
 use crate::check::Named;
 use crate::check::algebra::{
-    Fault, Outcome, Value, axes, describe, fail, fail_with, limits, number, rows, untraceable,
+    Fault, Outcome, Quantity, axes, describe, fail, fail_with, limits, number, rows, untraceable,
 };
 use crate::diagnostic::Diagnostic;
 use crate::labels::{self, Axes, Axis};
@@ -58,7 +58,7 @@ impl<'p> Elaborator<'p> {
         self.as_slots(name, value).map(Meaning::Value)
     }
 
-    fn given_value(&mut self, param: &'p Param, given: &'p Override, declared: &Axes) -> Outcome<Value> {
+    fn given_value(&mut self, param: &'p Param, given: &'p Override, declared: &Axes) -> Outcome<Quantity> {
         let (name, span) = (&param.name.text, param.name.span);
         match given {
             Override::File(path) => self.load_instead(path, param.value.as_ref(), declared, span),
@@ -74,7 +74,7 @@ impl<'p> Elaborator<'p> {
                 Ok(array.clone().into())
             }
             Override::Labelled(array, axes) if !(declared.has_labels() && axes.has_labels()) => {
-                Value::from(array.clone()).over(axes.clone())
+                Quantity::from(array.clone()).over(axes.clone())
             }
             Override::Labelled(array, axes) => {
                 let explained = |told: Diagnostic| {
@@ -83,7 +83,7 @@ impl<'p> Elaborator<'p> {
                 limits::check_entries(declared.size(), None)?;
                 let (entries, warning) = labels::align(axes, &array.entries(), declared).map_err(explained)?;
                 warning.into_iter().for_each(|warning| self.report(explained(warning)));
-                Ok(Value::constant(declared.shape(), None, entries))
+                Ok(Quantity::constant(declared.shape(), None, entries))
             }
             Override::Members(_) => {
                 fail_with(format!("`{name}` is a parameter, and was given members"), "declare it with `set`")
@@ -124,7 +124,7 @@ impl<'p> Elaborator<'p> {
         Ok(axes)
     }
 
-    pub(super) fn variable(&mut self, var: &'p Var) -> Outcome<Value> {
+    pub(super) fn variable(&mut self, var: &'p Var) -> Outcome<Quantity> {
         let axes = self.declared_axes(&var.shape)?;
         let shape = axes.shape();
         let unknowns = if var.psd.or(var.symmetric).is_some() { shape.size() / 2 } else { shape.size() };
@@ -161,7 +161,7 @@ impl<'p> Elaborator<'p> {
             };
         let mut lower = bound(self, &var.lower, Relation::AtLeast, f64::NEG_INFINITY)?;
         let mut upper = bound(self, &var.upper, Relation::AtMost, f64::INFINITY)?;
-        let start = self.attribute(var, &var.start, &axes)?.filter(Value::is_constant);
+        let start = self.attribute(var, &var.start, &axes)?.filter(Quantity::is_constant);
         let mut start = start.map(|start| start.finite_entries().map(|entries| entries.into_owned())).transpose()?;
         if symmetry.is_some() {
             (lower, upper) = (upper_triangle(&lower, order, f64::max), upper_triangle(&upper, order, f64::min));
@@ -177,7 +177,7 @@ impl<'p> Elaborator<'p> {
         self.builder.span = var.name.span;
         let slots = rows::slots(self.builder.variable(lower, upper, start, is_frozen));
         let mut value =
-            Value::affine(if symmetry.is_some() { Shape::Vector(slots.rows()) } else { shape }, None, slots);
+            Quantity::affine(if symmetry.is_some() { Shape::Vector(slots.rows()) } else { shape }, None, slots);
         if symmetry.is_some() {
             value =
                 self.builder.rearrange(&value, shape, |entry| triangle_place(entry / order, entry % order, order))?;
@@ -192,7 +192,7 @@ impl<'p> Elaborator<'p> {
     }
 
     /// Puts a variable in the model, with the constraints that its attributes make.
-    fn add_variable(&mut self, var: &Var, value: &Value, learnt_bounds: Vec<(Relation, Value)>) -> Outcome<()> {
+    fn add_variable(&mut self, var: &Var, value: &Quantity, learnt_bounds: Vec<(Relation, Quantity)>) -> Outcome<()> {
         let (name, span) = (var.name.text.clone(), var.name.span);
         self.model.variables.push(Named {
             name,
@@ -216,7 +216,7 @@ impl<'p> Elaborator<'p> {
     }
 
     /// A bound or a start, with the variable's shape. It is constant but for what is being learnt.
-    fn attribute(&mut self, var: &Var, expr: &'p Option<Expr>, axes: &Axes) -> Outcome<Option<Value>> {
+    fn attribute(&mut self, var: &Var, expr: &'p Option<Expr>, axes: &Axes) -> Outcome<Option<Quantity>> {
         let Some(expr) = expr else { return Ok(None) };
         let (value, name, shape) = (self.evaluate_for(expr, axes)?, &var.name.text, axes.shape());
         let refuse = |message: String, help: &str| Err(Diagnostic::error(message).at(expr.span).help(help).into());
@@ -238,7 +238,7 @@ impl<'p> Elaborator<'p> {
 
 /// A parameter's value under its declared shape. A single row or column may be turned to fit.
 /// With more than two axes, the entries may also come as one list.
-fn fit(name: &str, value: Value, axes: &Axes) -> Outcome<Value> {
+fn fit(name: &str, value: Quantity, axes: &Axes) -> Outcome<Quantity> {
     let declared = axes.shape();
     if value.axes.is_some() {
         let axes = check_axes(name, &value, axes)?;
@@ -277,7 +277,7 @@ fn fit(name: &str, value: Value, axes: &Axes) -> Outcome<Value> {
 }
 
 /// The declared axes, with a value's labels where they have none. The value's may not be those of other sets.
-fn check_axes(name: &str, value: &Value, declared: &Axes) -> Outcome<Axes> {
+fn check_axes(name: &str, value: &Quantity, declared: &Axes) -> Outcome<Axes> {
     let own = value.all_axes();
     let own = match (&own[..], declared.len()) {
         ([rows, cols], 1) if rows.size() == 1 && rows.labels().is_none() => Axes::from_iter([cols.clone()]),
@@ -291,7 +291,7 @@ fn check_axes(name: &str, value: &Value, declared: &Axes) -> Outcome<Axes> {
 }
 
 /// The present estimate of a learnt variable.
-fn estimate(name: &str, value: &Array, axes: &Axes) -> Outcome<Value> {
+fn estimate(name: &str, value: &Array, axes: &Axes) -> Outcome<Quantity> {
     let value = fit(name, value.clone().into(), axes)?;
     if !rows::all_finite(&value.entries()?) {
         return fail_with(format!("the estimate of `{name}` is not finite"), "every entry must be a number");

@@ -2,7 +2,7 @@
 
 use super::Elaborator;
 use super::names::TEXT_HELP;
-use crate::check::algebra::{Fault, Outcome, Value, axes, common_shape, describe, fail_with, limits};
+use crate::check::algebra::{Fault, Outcome, Quantity, axes, common_shape, describe, fail_with, limits};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::linalg::Shape;
 use crate::syntax::ast::{Expr, ExprKind, Term};
@@ -22,7 +22,7 @@ impl Progression {
 }
 
 impl<'p> Elaborator<'p> {
-    pub(super) fn evaluate(&mut self, expr: &'p Expr) -> Outcome<Value> {
+    pub(super) fn evaluate(&mut self, expr: &'p Expr) -> Outcome<Quantity> {
         let (outer, held) = (self.enter(expr.span)?, self.held);
         let value = if self.repeats.loops > 0 { self.evaluate_repeated(expr) } else { self.evaluate_form(expr) };
         self.leave(outer);
@@ -53,7 +53,7 @@ impl<'p> Elaborator<'p> {
         self.builder.span = outer;
     }
 
-    pub(super) fn evaluate_form(&mut self, expr: &'p Expr) -> Outcome<Value> {
+    pub(super) fn evaluate_form(&mut self, expr: &'p Expr) -> Outcome<Quantity> {
         if let Some(value) = self.stand_in(expr) {
             return value;
         }
@@ -83,7 +83,7 @@ impl<'p> Elaborator<'p> {
     }
 
     /// Evaluates several expressions. Outside families and `def`s, the faults of all of them are reported.
-    pub(super) fn evaluate_all(&mut self, exprs: impl Iterator<Item = &'p Expr>) -> Outcome<Vec<Value>> {
+    pub(super) fn evaluate_all(&mut self, exprs: impl Iterator<Item = &'p Expr>) -> Outcome<Vec<Quantity>> {
         let (mut values, mut first_fault) = (Vec::with_capacity(exprs.size_hint().0), None);
         for expr in exprs {
             match self.evaluate(expr) {
@@ -106,23 +106,23 @@ impl<'p> Elaborator<'p> {
         Ok(())
     }
 
-    pub(super) fn negate(&mut self, mut value: Value) -> Outcome<Value> {
+    pub(super) fn negate(&mut self, mut value: Quantity) -> Outcome<Quantity> {
         let axes = value.axes.take();
         self.builder.negate(value)?.labelled(axes)
     }
 
-    pub(super) fn transpose(&mut self, value: Value) -> Outcome<Value> {
+    pub(super) fn transpose(&mut self, value: Quantity) -> Outcome<Quantity> {
         let axes = value.axes.as_ref().map(axes::transposed).transpose()?;
         self.builder.transpose(value)?.labelled(axes)
     }
 
-    fn sum(&mut self, terms: &'p [Term]) -> Outcome<Value> {
+    fn sum(&mut self, terms: &'p [Term]) -> Outcome<Quantity> {
         let values = self.evaluate_all(terms.iter().map(|term| &term.value))?;
         let axes = axes::entrywise(if terms[1..].iter().all(|term| term.subtracted) { "-" } else { "+" }, &values)?;
         self.add_terms(terms, values)?.labelled(axes)
     }
 
-    fn add_terms(&mut self, terms: &[Term], values: Vec<Value>) -> Outcome<Value> {
+    fn add_terms(&mut self, terms: &[Term], values: Vec<Quantity>) -> Outcome<Quantity> {
         /// Up to this many terms are taken strictly from left to right.
         const FEW: usize = 16;
         let mut shape = values[0].shape;
@@ -143,7 +143,7 @@ impl<'p> Elaborator<'p> {
         self.builder.add_all(partial_sums)
     }
 
-    fn power(&mut self, base: &'p Expr, exponent: &'p Expr, entrywise: bool) -> Outcome<Value> {
+    fn power(&mut self, base: &'p Expr, exponent: &'p Expr, entrywise: bool) -> Outcome<Quantity> {
         let (base, exponent) = (self.evaluate(base)?, self.evaluate(exponent)?);
         if !entrywise && (base.is_wide_and_tall() || exponent.is_wide_and_tall()) {
             return fail_with(
@@ -155,7 +155,7 @@ impl<'p> Elaborator<'p> {
         self.builder.power(base, exponent)?.labelled(axes)
     }
 
-    fn range(&mut self, first: &'p Expr, step: Option<&'p Expr>, last: &'p Expr) -> Outcome<Value> {
+    fn range(&mut self, first: &'p Expr, step: Option<&'p Expr>, last: &'p Expr) -> Outcome<Quantity> {
         let (progressions, members) = self.progressions(first, step, last)?;
         let len = progressions[0].len;
         if progressions.iter().any(|progression| progression.len != len) {
@@ -164,7 +164,7 @@ impl<'p> Elaborator<'p> {
         limits::check_entries(len, members)?;
         let mut entries = Vec::with_capacity(len * progressions.len());
         progressions.into_iter().for_each(|progression| entries.extend(progression.values()));
-        Ok(Value::constant(Shape::Vector(len), members, entries))
+        Ok(Quantity::constant(Shape::Vector(len), members, entries))
     }
 
     /// A range for each member, with their number, or one that they share.
@@ -191,7 +191,7 @@ impl<'p> Elaborator<'p> {
     }
 
     /// A constant scalar for each member. `what` names its part in messages.
-    pub(super) fn scalars(&mut self, expr: &'p Expr, what: &str) -> Outcome<Value> {
+    pub(super) fn scalars(&mut self, expr: &'p Expr, what: &str) -> Outcome<Quantity> {
         let value = self.evaluate(expr)?;
         value.require_constant(what).map_err(|fault| fault.or_at(expr.span))?;
         if !value.is_scalar() {
@@ -201,7 +201,7 @@ impl<'p> Elaborator<'p> {
         Ok(value)
     }
 
-    fn vector(&mut self, items: &'p [Expr]) -> Outcome<Value> {
+    fn vector(&mut self, items: &'p [Expr]) -> Outcome<Quantity> {
         let values = self.evaluate_all(items.iter())?;
         if let Some((item, value)) = items.iter().zip(&values).find(|(_, value)| value.is_wide_and_tall()) {
             let message = format!("a vector cannot hold {}", describe(value.shape));
@@ -211,7 +211,7 @@ impl<'p> Elaborator<'p> {
         self.builder.join(&values)?.labelled(None)
     }
 
-    fn matrix(&mut self, rows: &'p [Vec<Expr>]) -> Outcome<Value> {
+    fn matrix(&mut self, rows: &'p [Vec<Expr>]) -> Outcome<Quantity> {
         let values = self.evaluate_all(rows.iter().flatten())?;
         if let Some((item, value)) = rows.iter().flatten().zip(&values).find(|(_, value)| !value.is_scalar()) {
             let message = format!("the entries of a matrix are scalars, but this is {}", describe(value.shape));

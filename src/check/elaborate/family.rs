@@ -9,7 +9,7 @@ use super::keys::Keys;
 use super::loops::{self, Steps};
 use super::names::Local;
 use super::{Elaborator, walk};
-use crate::check::algebra::{Builder, Fault, Outcome, Value, axes, describe, fail_with, number};
+use crate::check::algebra::{Builder, Fault, Outcome, Quantity, axes, describe, fail_with, number};
 use crate::labels::Axes;
 use crate::linalg::Shape;
 use crate::syntax::ast::{Condition, Family, Generator};
@@ -159,13 +159,13 @@ impl<'p> Elaborator<'p> {
     pub(super) fn generate<T>(
         &mut self,
         generator: &'p Generator,
-        combine: impl FnOnce(&mut Builder, Members<Value>, Option<usize>) -> Outcome<T>,
+        combine: impl FnOnce(&mut Builder, Members<Quantity>, Option<usize>) -> Outcome<T>,
     ) -> Outcome<T> {
         self.generate_with(generator, &|this| this.member(generator), combine)
     }
 
     /// A generator's body, for each present member.
-    fn member(&mut self, generator: &'p Generator) -> Outcome<Value> {
+    fn member(&mut self, generator: &'p Generator) -> Outcome<Quantity> {
         let mut value = self.evaluate(&generator.body)?;
         let (shape, axes) = (value.shape, value.axes.take());
         self.builder.spread(value, shape, self.members)?.labelled(axes)
@@ -196,7 +196,7 @@ impl<'p> Elaborator<'p> {
     }
 
     /// `[body for ...]`. A list of scalars has the family's members for labels, unless it may vary with another family.
-    pub(super) fn comprehension(&mut self, generator: &'p Generator) -> Outcome<Value> {
+    pub(super) fn comprehension(&mut self, generator: &'p Generator) -> Outcome<Quantity> {
         let family = &generator.family;
         let whole = match (&family.loops[..], &family.filter) {
             ([only], None) => self.named_set(&only.values),
@@ -236,8 +236,8 @@ impl<A, B> Members<(A, B)> {
     }
 }
 
-impl Members<Value> {
-    fn values(&self) -> &[Value] {
+impl Members<Quantity> {
+    fn values(&self) -> &[Quantity] {
         match self {
             Members::Together { result, .. } => result.as_slice(),
             Members::Apart(values) => values,
@@ -265,7 +265,7 @@ impl Members<Value> {
     }
 
     /// The members' entries end to end, for each of the `outer` members.
-    pub(super) fn joined(self, builder: &mut Builder, outer: Option<usize>) -> Outcome<Value> {
+    pub(super) fn joined(self, builder: &mut Builder, outer: Option<usize>) -> Outcome<Quantity> {
         let count = self.count()?;
         match self {
             Members::Together { result: Some(value), .. } => {
@@ -278,7 +278,7 @@ impl Members<Value> {
     }
 
     /// The sum of the members, for each of the `outer` members.
-    pub(super) fn summed(self, builder: &mut Builder, outer: Option<usize>) -> Outcome<Value> {
+    pub(super) fn summed(self, builder: &mut Builder, outer: Option<usize>) -> Outcome<Quantity> {
         let axes = self.axes("sum")?;
         let sum = match self {
             // An empty sum is a scalar, whatever shape its terms would have had.

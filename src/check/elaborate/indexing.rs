@@ -2,7 +2,7 @@
 
 use super::Elaborator;
 use super::keys::Keys;
-use crate::check::algebra::{Fault, Outcome, Pick, Value, describe, fail_with, limits};
+use crate::check::algebra::{Fault, Outcome, Pick, Quantity, describe, fail_with, limits};
 use crate::diagnostic::Span;
 use crate::labels::{ABSENT, Axes, Axis, IndexSet, Label};
 use crate::linalg::Shape;
@@ -12,7 +12,7 @@ use crate::syntax::ast::{Expr, ExprKind, Index};
 type Given = (Option<Keys>, Span);
 
 impl<'p> Elaborator<'p> {
-    pub(super) fn index(&mut self, base: &'p Expr, indices: &'p [Index]) -> Outcome<Value> {
+    pub(super) fn index(&mut self, base: &'p Expr, indices: &'p [Index]) -> Outcome<Quantity> {
         // A name from an outer family is indexed in place, not first copied for each inner member.
         let (value, owners) = match &base.kind {
             ExprKind::Name(name) if self.recorder.is_none() => self.look_up(name).map_err(|f| f.or_at(base.span))?,
@@ -34,11 +34,11 @@ impl<'p> Elaborator<'p> {
 
     pub(super) fn index_by_position(
         &mut self,
-        value: &Value,
+        value: &Quantity,
         owners: Option<&[u32]>,
         base: &Expr,
         indices: &'p [Index],
-    ) -> Outcome<Value> {
+    ) -> Outcome<Quantity> {
         let (rows, cols) = value.shape.dims();
         let (first, second) = match indices {
             [rows_index, cols_index] => {
@@ -57,11 +57,11 @@ impl<'p> Elaborator<'p> {
 
     fn index_by_label(
         &mut self,
-        value: &Value,
+        value: &Quantity,
         owners: Option<&[u32]>,
         base: &Expr,
         given: Vec<Given>,
-    ) -> Outcome<Value> {
+    ) -> Outcome<Quantity> {
         let mut axes = value.all_axes().to_vec();
         axes.resize(axes.len().max(2), 1.into());
         // A vector may be given no index for its one column, or a row for its one row.
@@ -76,7 +76,7 @@ impl<'p> Elaborator<'p> {
         }
         let groups = match (idle, share_out(&busy, &given)?) {
             (Some(idle), Some(mut groups)) => {
-                groups.insert(idle, vec![(Some(Value::from(1.0).into()), base.span)]);
+                groups.insert(idle, vec![(Some(Quantity::from(1.0).into()), base.span)]);
                 Some(groups)
             }
             (Some(_), None) => share_out(&axes, &given)?,
@@ -113,12 +113,12 @@ impl<'p> Elaborator<'p> {
     /// `cost[roads]`: of a value with an axis for each part, one entry for each of a list of tuples.
     fn index_by_tuples(
         &mut self,
-        value: &Value,
+        value: &Quantity,
         owners: Option<&[u32]>,
         base: &Expr,
         keys: &Keys,
         span: Span,
-    ) -> Outcome<Value> {
+    ) -> Outcome<Quantity> {
         if value.members.or(keys.value.members).is_some() {
             return Err(Fault::Uneven);
         }
@@ -212,7 +212,7 @@ fn owner(base: &Expr) -> String {
     if let ExprKind::Name(name) = &base.kind { format!("`{name}`") } else { "this value".into() }
 }
 
-fn miscounted(value: &Value, base: &Expr, given: usize) -> Outcome<Value> {
+fn miscounted(value: &Quantity, base: &Expr, given: usize) -> Outcome<Quantity> {
     match &value.axes {
         Some(axes) => {
             let wanted = if axes.arity() == 1 { "1 index".to_owned() } else { format!("{} indices", axes.arity()) };

@@ -3,7 +3,7 @@
 use super::family::Members;
 use super::names::{Meaning, TEXT_HELP};
 use super::{Elaborator, builtins};
-use crate::check::algebra::{Builder, Outcome, Value, describe, fail_with};
+use crate::check::algebra::{Builder, Outcome, Quantity, describe, fail_with};
 use crate::diagnostic::Diagnostic;
 use crate::labels::{ABSENT, Axes, IndexSet, Label, Part};
 use crate::linalg::Shape;
@@ -13,19 +13,19 @@ use crate::syntax::ast::{Expr, ExprKind, Generator};
 #[derive(Clone)]
 pub(super) struct Keys {
     /// The numbers themselves or, with a set, places in it from 0.
-    pub value: Value,
+    pub value: Quantity,
     pub set: Option<IndexSet>,
 }
 
-impl From<Value> for Keys {
-    fn from(value: Value) -> Keys {
+impl From<Quantity> for Keys {
+    fn from(value: Quantity) -> Keys {
         Keys { value, set: None }
     }
 }
 
 impl Keys {
     pub fn of(set: IndexSet, shape: Shape, members: Option<usize>, places: impl IntoIterator<Item = u32>) -> Keys {
-        Keys { value: Value::constant(shape, members, places.into_iter().map(f64::from).collect()), set: Some(set) }
+        Keys { value: Quantity::constant(shape, members, places.into_iter().map(f64::from).collect()), set: Some(set) }
     }
 
     /// Every member of a set. The list has the set for its axis, by which [`Self::whole`] knows it.
@@ -90,7 +90,7 @@ impl Keys {
     }
 
     /// The numbers that they are. `what` names them in the error if they are not.
-    pub fn numbers(self, what: &str) -> Outcome<Value> {
+    pub fn numbers(self, what: &str) -> Outcome<Quantity> {
         let Some(set) = &self.set else { return Ok(self.value) };
         if !set.is_numeric() {
             let (kind, help) = match self.value.shape {
@@ -103,7 +103,10 @@ impl Keys {
         }
         let number = |&place: &f64| if let Label::Number(number) = set.label(place as usize) { number } else { place };
         let numbers = self.value.entries()?.iter().map(number).collect();
-        Ok(Value { axes: self.value.axes.clone(), ..Value::constant(self.value.shape, self.value.members, numbers) })
+        Ok(Quantity {
+            axes: self.value.axes.clone(),
+            ..Quantity::constant(self.value.shape, self.value.members, numbers)
+        })
     }
 
     /// Each part of the tuples. Anything else is its own only part.
@@ -130,7 +133,7 @@ impl Keys {
     }
 
     /// Their values, as numbers or as places in one set.
-    pub fn in_one_set(all: Vec<Keys>) -> Outcome<(Vec<Value>, Option<IndexSet>)> {
+    pub fn in_one_set(all: Vec<Keys>) -> Outcome<(Vec<Quantity>, Option<IndexSet>)> {
         let first = all.first().and_then(|keys| keys.set.clone());
         if let Some(set) =
             first.filter(|set| all.iter().all(|keys| keys.set.as_ref().is_some_and(|own| own.shares_members_with(set))))
@@ -221,7 +224,7 @@ impl<'p> Elaborator<'p> {
             ExprKind::Index { base, indices } => {
                 let Keys { value, set } = self.keys(base)?;
                 // A list of labels is always indexed by position.
-                let value = self.index_by_position(&Value { axes: None, ..value }, None, base, indices)?;
+                let value = self.index_by_position(&Quantity { axes: None, ..value }, None, base, indices)?;
                 Ok(Keys { value, set })
             }
             ExprKind::Call(call) => self.call_on_set(call),

@@ -4,12 +4,12 @@
 
 use super::Elaborator;
 use super::builtins::{Arguments, Builtin, Rule};
-use crate::check::algebra::{Builder, Outcome, Value, fail_with};
+use crate::check::algebra::{Builder, Outcome, Quantity, fail_with};
 use crate::labels::{Axes, Axis, IndexSet};
 use crate::linalg::Shape;
 use crate::syntax::ast::Call;
 
-type Evaluate<'a, 'p> = &'a dyn Fn(&mut Builder, Arguments<'p>) -> Outcome<Value>;
+type Evaluate<'a, 'p> = &'a dyn Fn(&mut Builder, Arguments<'p>) -> Outcome<Quantity>;
 
 /// Evaluates a function, and gives its result the axes that its rule says.
 pub(super) fn call<'p>(
@@ -17,7 +17,7 @@ pub(super) fn call<'p>(
     rule: Rule,
     mut arguments: Arguments<'p>,
     evaluate: Evaluate<'_, 'p>,
-) -> Outcome<Value> {
+) -> Outcome<Quantity> {
     if arguments.values.iter().all(|value| value.axes.is_none()) {
         return evaluate(builder, arguments);
     }
@@ -45,7 +45,7 @@ fn along_axis<'p>(
     dims: usize,
     mut arguments: Arguments<'p>,
     evaluate: Evaluate<'_, 'p>,
-) -> Outcome<Value> {
+) -> Outcome<Quantity> {
     let last = axes.len() - 1;
     let Some(chosen) = arguments.keywords[dims].1.natural("`dims`")?.checked_sub(1).filter(|&at| at <= last) else {
         let help = format!("the axes are {}, and `dims` may also be the name of a set", axes.written());
@@ -68,7 +68,7 @@ fn along_axis<'p>(
 }
 
 /// The matrix that holds a value whose axis k is the given one's `order[k]`.
-fn permuted(builder: &mut Builder, value: &Value, axes: &Axes, order: &[usize]) -> Outcome<Value> {
+fn permuted(builder: &mut Builder, value: &Quantity, axes: &Axes, order: &[usize]) -> Outcome<Quantity> {
     let turned: Axes = order.iter().map(|&at| axes[at].size()).collect();
     let (old, new) = (axes.strides(), turned.strides());
     builder.rearrange(value, turned.shape(), |entry| {
@@ -77,8 +77,8 @@ fn permuted(builder: &mut Builder, value: &Value, axes: &Axes, order: &[usize]) 
 }
 
 /// The `dims` that names the axis of a value that runs over a set.
-pub(super) fn position_of(set: &IndexSet, value: Option<&Value>) -> Outcome<Value> {
-    let axes = value.map_or_else(|| Shape::Scalar.into(), Value::all_axes);
+pub(super) fn position_of(set: &IndexSet, value: Option<&Quantity>) -> Outcome<Quantity> {
+    let axes = value.map_or_else(|| Shape::Scalar.into(), Quantity::all_axes);
     let found: Vec<usize> = (0..axes.len()).filter(|&at| axes[at].labels() == Some(set)).collect();
     let named: Vec<usize> =
         found.iter().copied().filter(|&at| axes[at].labels().and_then(IndexSet::name) == set.name()).collect();
@@ -98,10 +98,11 @@ impl<'p> Elaborator<'p> {
             && (call.arguments.len() > 2 || call.arguments.iter().any(|size| self.named_set(size).is_some()))
     }
 
-    pub(super) fn fill_axes(&mut self, builtin: &Builtin, call: &'p Call) -> Outcome<Value> {
+    pub(super) fn fill_axes(&mut self, builtin: &Builtin, call: &'p Call) -> Outcome<Quantity> {
         let axes = self.declared_axes(&call.arguments)?;
         let (rows, cols) = axes.shape().dims();
-        let values: Vec<Value> = [rows, cols].into_iter().take(axes.len()).map(|size| (size as f64).into()).collect();
+        let values: Vec<Quantity> =
+            [rows, cols].into_iter().take(axes.len()).map(|size| (size as f64).into()).collect();
         let keywords = call.keywords.iter().map(|keyword| Ok((&keyword.name, self.evaluate(&keyword.value)?)));
         let keywords = keywords.collect::<Outcome<_>>()?;
         let spans = call.arguments.iter().map(|size| size.span).collect();

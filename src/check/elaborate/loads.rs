@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::names::Meaning;
 use super::{Elaborator, walk};
-use crate::check::algebra::{Fault, Outcome, Value, fail_with, limits, number};
+use crate::check::algebra::{Fault, Outcome, Quantity, fail_with, limits, number};
 use crate::data::{Contents, Matching, Request, Wanted};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::labels::{Axes, Axis, IndexSet, Label};
@@ -32,7 +32,7 @@ pub(super) struct Reading {
 
 impl<'p> Elaborator<'p> {
     /// Evaluates a value that is to have these axes, so that its `load`s can match their files to them.
-    pub(super) fn evaluate_for(&mut self, expr: &'p Expr, axes: &Axes) -> Outcome<Value> {
+    pub(super) fn evaluate_for(&mut self, expr: &'p Expr, axes: &Axes) -> Outcome<Quantity> {
         if !axes.is_plain() {
             self.aim_loads(expr, axes, true);
         }
@@ -70,7 +70,7 @@ impl<'p> Elaborator<'p> {
     }
 
     /// Evaluates a call of `load`.
-    pub(super) fn load(&mut self, call: &'p Call, span: Span) -> Outcome<Value> {
+    pub(super) fn load(&mut self, call: &'p Call, span: Span) -> Outcome<Quantity> {
         let (path, reading) = (self.path(call, span)?, self.reading(call)?);
         match self
             .targets
@@ -94,7 +94,7 @@ impl<'p> Elaborator<'p> {
         default: Option<&'p Expr>,
         axes: &Axes,
         span: Span,
-    ) -> Outcome<Value> {
+    ) -> Outcome<Quantity> {
         let reading = self.default_reading(path, default, span)?;
         let read = |this: &mut Self, reading: &Reading| match axes.is_plain() {
             true => this.read_alone(path, reading, span),
@@ -212,23 +212,23 @@ impl<'p> Elaborator<'p> {
     }
 
     /// A file's numbers in the order of these axes, unless it has no labels to go by.
-    fn read_matched(&mut self, path: &Path, reading: &Reading, axes: &Axes, span: Span) -> Outcome<Option<Value>> {
+    fn read_matched(&mut self, path: &Path, reading: &Reading, axes: &Axes, span: Span) -> Outcome<Option<Quantity>> {
         match self.read_file(path, matched(reading, axes)?, span)? {
-            Contents::Matched(array) => Value::from(array).over(axes.clone()).map(Some),
+            Contents::Matched(array) => Quantity::from(array).over(axes.clone()).map(Some),
             _ => Ok(None),
         }
     }
 
-    fn read_for(&mut self, path: &Path, reading: &Reading, axes: &Axes, span: Span) -> Outcome<Value> {
+    fn read_for(&mut self, path: &Path, reading: &Reading, axes: &Axes, span: Span) -> Outcome<Quantity> {
         match self.read_file(path, matched(reading, axes)?, span)? {
-            Contents::Matched(array) => Value::from(array).over(axes.clone()),
+            Contents::Matched(array) => Quantity::from(array).over(axes.clone()),
             Contents::Array(array) if reading.by.is_empty() => Ok(array.into()),
             _ => fail_with(format!("{} has no columns of labels", path.display()), "`by` is for a table with a header"),
         }
     }
 
     /// Reads a file for a value whose axes are not declared.
-    fn read_alone(&mut self, path: &Path, reading: &Reading, span: Span) -> Outcome<Value> {
+    fn read_alone(&mut self, path: &Path, reading: &Reading, span: Span) -> Outcome<Quantity> {
         let columns = reading.columns.clone().map(Axis::from);
         if !reading.by.is_empty() {
             let mut request = reading.request.clone();
@@ -245,7 +245,7 @@ impl<'p> Elaborator<'p> {
         let Contents::Array(array) = self.read_file(path, reading.request.clone(), span)? else {
             unreachable!("no labels were asked for")
         };
-        let value = Value::from(array);
+        let value = Quantity::from(array);
         let axes = columns.map(|columns| Axes::from_iter([(value.size() / columns.size()).into(), columns]));
         let value = value.labelled(axes)?;
         self.question_order(path, reading, &value, span);
@@ -253,7 +253,7 @@ impl<'p> Elaborator<'p> {
     }
 
     /// Warns if a file is read by position although its rows name the members of a set in another order.
-    fn question_order(&mut self, path: &Path, reading: &Reading, value: &Value, span: Span) {
+    fn question_order(&mut self, path: &Path, reading: &Reading, value: &Quantity, span: Span) {
         let (rows, cols) = value.shape.dims();
         let sets = self.globals.values().filter_map(|global| match &global.meaning {
             Meaning::Labels(keys) => keys.whole().filter(|set| set.len() == rows && !set.is_numeric()).cloned(),

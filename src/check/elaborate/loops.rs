@@ -4,7 +4,7 @@ use super::Elaborator;
 use super::conditions::Probe;
 use super::keys::Keys;
 use super::names::Local;
-use crate::check::algebra::{Fault, Outcome, Value, describe, fail_with, limits};
+use crate::check::algebra::{Fault, Outcome, Quantity, describe, fail_with, limits};
 use crate::check::{IndexValues, Indices};
 use crate::diagnostic::Diagnostic;
 use crate::labels::IndexSet;
@@ -107,7 +107,7 @@ impl<'p> Elaborator<'p> {
 
     /// Brings a loop's names into scope, with one value for each present member.
     pub(super) fn bind(&mut self, each: &'p Loop, values: Vec<f64>, set: Option<IndexSet>) -> Outcome<()> {
-        let keys = Keys { value: Value::constant(Shape::Scalar, self.members, values), set };
+        let keys = Keys { value: Quantity::constant(Shape::Scalar, self.members, values), set };
         let parts = if each.names.len() == 1 { vec![keys] } else { keys.parts()? };
         for (name, Keys { value, set }) in each.names.iter().zip(parts) {
             self.scope.push(Local { name, value, set, owners: None, varies_with: Some(self.repeats.families) });
@@ -143,7 +143,8 @@ pub(super) fn labels_of(indices: &Indices) -> Outcome<Option<IndexSet>> {
         return Ok(None);
     }
     let list = |IndexValues { name, set, values }: &IndexValues| {
-        let keys = Keys { value: Value::constant(Shape::Vector(values.len()), None, values.clone()), set: set.clone() };
+        let keys =
+            Keys { value: Quantity::constant(Shape::Vector(values.len()), None, values.clone()), set: set.clone() };
         let (set, places) = match set {
             Some(set) => (set.clone(), keys.places()?),
             None => IndexSet::collect(keys.labels()?)?,

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::keys::Keys;
 use super::program::declared;
 use super::{Elaborator, functions};
-use crate::check::algebra::{Fault, Outcome, Value, fail_with};
+use crate::check::algebra::{Fault, Outcome, Quantity, fail_with};
 use crate::diagnostic::{Diagnostic, Span, closest};
 use crate::labels::IndexSet;
 use crate::syntax::ast::{Expr, ExprKind, Name, StatementKind};
@@ -19,7 +19,7 @@ pub(super) struct Global {
 }
 
 pub(super) enum Meaning {
-    Value(Value),
+    Value(Quantity),
     Text(String),
     /// A set, or labels that a `let` or a `param` names.
     Labels(Keys),
@@ -33,7 +33,7 @@ pub(super) enum Meaning {
 #[derive(Clone)]
 pub(super) struct Local<'p> {
     pub name: &'p Name,
-    pub value: Value,
+    pub value: Quantity,
     /// If it is a label, the set in which the value is a place.
     pub set: Option<IndexSet>,
     /// If the value was bound for the members of an outer family, which of those each present member belongs to.
@@ -76,7 +76,7 @@ const FOREIGN: &[(&[&str], &str)] = &[
 
 impl<'p> Elaborator<'p> {
     /// The value of a name, for each present member.
-    pub(super) fn value_of(&mut self, name: &str) -> Outcome<Value> {
+    pub(super) fn value_of(&mut self, name: &str) -> Outcome<Quantity> {
         match self.look_up(name)? {
             (value, Some(owners)) => self.builder.pick_members(&value, &owners)?.labelled(value.axes),
             (value, None) => Ok(value),
@@ -115,7 +115,7 @@ impl<'p> Elaborator<'p> {
     }
 
     /// The value of a name as it was bound, with [`Local::owners`].
-    pub(super) fn look_up(&mut self, name: &str) -> Outcome<(Value, Option<Rc<[u32]>>)> {
+    pub(super) fn look_up(&mut self, name: &str) -> Outcome<(Quantity, Option<Rc<[u32]>>)> {
         if let Some(local) = self.scope.iter().rev().find(|local| local.name.text == name) {
             self.repeats.note_use(local.varies_with);
             let value = match &local.set {

@@ -14,7 +14,7 @@ use std::sync::{Arc, LazyLock};
 use super::Elaborator;
 use super::names::{Local, Meaning};
 use crate::atoms::{FUNCTIONS, Grouping, Pos};
-use crate::check::algebra::{Fault, Outcome, Value, axes, common_shape, fail_with, rows};
+use crate::check::algebra::{Fault, Outcome, Quantity, axes, common_shape, fail_with, rows};
 use crate::diagnostic::Span;
 use crate::linalg::norm_inf;
 use crate::syntax::ast::{Choice, Comparison, Expr, ExprKind, Name, ProductOperator};
@@ -30,9 +30,9 @@ impl<'p> Elaborator<'p> {
     pub(super) fn piecewise(
         &mut self,
         choice: &'p Choice,
-        sides: [(&'p Expr, Value); 2],
+        sides: [(&'p Expr, Quantity); 2],
         comparison: Comparison,
-    ) -> Outcome<Value> {
+    ) -> Outcome<Quantity> {
         let (above, below) = match comparison {
             Comparison::Greater | Comparison::AtLeast => (&choice.then, &choice.otherwise),
             Comparison::Less | Comparison::AtMost => (&choice.otherwise, &choice.then),
@@ -68,7 +68,7 @@ impl<'p> Elaborator<'p> {
     }
 
     /// Does some work. If that gives nothing, the domains of the functions that it used constrain nothing.
-    fn attempt(&mut self, work: impl FnOnce(&mut Self) -> Outcome<Option<Value>>) -> Outcome<Option<Value>> {
+    fn attempt(&mut self, work: impl FnOnce(&mut Self) -> Outcome<Option<Quantity>>) -> Outcome<Option<Quantity>> {
         let (domains, each) =
             (self.builder.with_domain.clone(), std::mem::replace(&mut self.reports_each_fault, false));
         let result = work(self);
@@ -83,10 +83,10 @@ impl<'p> Elaborator<'p> {
     fn by_extremes(
         &mut self,
         compared: &Expr,
-        u: &Value,
-        c: &Value,
+        u: &Quantity,
+        c: &Quantity,
         [above, below]: [&'p Expr; 2],
-    ) -> Outcome<Option<Value>> {
+    ) -> Outcome<Option<Quantity>> {
         let (shape, members, axes) =
             (common_shape(u.shape, "if", c.shape)?, u.members.or(c.members), axes::entrywise("if", [u, c])?);
         if shape.size() != u.size() {
@@ -111,7 +111,7 @@ impl<'p> Elaborator<'p> {
     }
 
     /// b + k · pos(u − c), if a − b is k · (u − c) for a constant k in each entry.
-    fn by_slope(&mut self, u: &Value, c: &Value, [above, below]: [&'p Expr; 2]) -> Outcome<Option<Value>> {
+    fn by_slope(&mut self, u: &Quantity, c: &Quantity, [above, below]: [&'p Expr; 2]) -> Outcome<Option<Quantity>> {
         let (a, b) = (self.evaluate(above)?, self.evaluate(below)?);
         let axes = axes::entrywise("if", [u, c, &a, &b])?;
         let (gap, excess) = (self.builder.subtract(a, b.clone())?, self.builder.subtract(u.clone(), c.clone())?);
@@ -125,12 +125,12 @@ impl<'p> Elaborator<'p> {
         };
         let Some(slopes) = (0..gaps.rows()).map(slope).collect() else { return Ok(None) };
         let kink = self.builder.entrywise("if", Arc::new(Pos), excess.clone())?;
-        let bend = self.builder.multiply(Value::constant(shape, members, slopes), kink)?;
+        let bend = self.builder.multiply(Quantity::constant(shape, members, slopes), kink)?;
         self.builder.add(b, bend)?.labelled(axes).map(Some)
     }
 
     /// A piece with `value` in place of the compared expression. `turn` tells apart the four such evaluations.
-    fn piece(&mut self, piece: &'p Expr, compared: &Expr, value: &Value, turn: usize) -> Outcome<Value> {
+    fn piece(&mut self, piece: &'p Expr, compared: &Expr, value: &Quantity, turn: usize) -> Outcome<Quantity> {
         self.repeats.spend(1)?;
         let (scope, stand_ins, path) = (self.scope.len(), self.stand_ins.len(), self.repeats.path);
         let spelling = self.spelling(compared);
@@ -146,7 +146,7 @@ impl<'p> Elaborator<'p> {
     }
 
     /// What stands in for an expression, if anything does.
-    pub(super) fn stand_in(&mut self, expr: &Expr) -> Option<Outcome<Value>> {
+    pub(super) fn stand_in(&mut self, expr: &Expr) -> Option<Outcome<Quantity>> {
         let address = std::ptr::from_ref(expr).addr();
         let &(_, place) = self.stand_ins.iter().rfind(|(marked, _)| *marked == address)?;
         let local = self.scope[place].clone();
@@ -231,7 +231,7 @@ impl<'p> Elaborator<'p> {
     }
 
     /// Whether two values are the same function of the slots, but for rounding.
-    fn are_equal(&mut self, a: &Value, b: &Value) -> Outcome<bool> {
+    fn are_equal(&mut self, a: &Quantity, b: &Quantity) -> Outcome<bool> {
         let (shape, members) = (common_shape(a.shape, "if", b.shape)?, a.members.or(b.members));
         let (a, b) = (self.builder.spread(a.clone(), shape, members)?, self.builder.spread(b.clone(), shape, members)?);
         let (a, b) = (a.to_rows()?, b.to_rows()?);

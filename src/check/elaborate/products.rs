@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use super::Elaborator;
-use crate::check::algebra::{Builder, Operand, Outcome, Value, axes, describe, fail_with, is_column};
+use crate::check::algebra::{Builder, Operand, Outcome, Quantity, axes, describe, fail_with, is_column};
 use crate::labels::Axes;
 use crate::linalg::Array;
 use crate::syntax::ast::{Expr, ExprKind, Factor, ProductOperator};
 
 impl<'p> Elaborator<'p> {
-    pub(super) fn product(&mut self, factors: &'p [Factor]) -> Outcome<Value> {
+    pub(super) fn product(&mut self, factors: &'p [Factor]) -> Outcome<Quantity> {
         let (mut operands, mut first_fault) = (Vec::with_capacity(factors.len()), None);
         for factor in factors {
             match self.operand(&factor.value) {
@@ -23,14 +23,14 @@ impl<'p> Elaborator<'p> {
     }
 
     /// A value with the trace of `left * last`. Of two matrices it is `dot(left', last)`, with no entry off the diagonal.
-    pub(super) fn product_for_trace(&mut self, left: &'p [Factor], last: &'p Expr) -> Outcome<Value> {
+    pub(super) fn product_for_trace(&mut self, left: &'p [Factor], last: &'p Expr) -> Outcome<Quantity> {
         let span = self.builder.span;
         let (left, last) = (self.product(left)?, self.evaluate(last)?);
         self.builder.span = span;
         if left.axes.is_some() || last.axes.is_some() {
             axes::sides("trace", &axes::product(&left.all_axes(), &last.all_axes())?)?;
         }
-        let (left, last) = (Value { axes: None, ..left }, Value { axes: None, ..last });
+        let (left, last) = (Quantity { axes: None, ..left }, Quantity { axes: None, ..last });
         let (rows, cols) = left.shape.dims();
         if !left.is_wide_and_tall() || last.shape.dims() != (cols, rows) {
             let product = self.builder.times(left.into(), last.into())?;
@@ -60,7 +60,7 @@ impl<'p> Elaborator<'p> {
         }
     }
 
-    fn multiply_out(&mut self, factors: &[Factor], operands: Vec<Operand>) -> Outcome<Value> {
+    fn multiply_out(&mut self, factors: &[Factor], operands: Vec<Operand>) -> Outcome<Quantity> {
         let (mut product, mut rest) = (None::<Operand>, operands.into_iter());
         while rest.len() > 0 {
             let at = factors.len() - rest.len();
@@ -110,7 +110,7 @@ impl<'p> Elaborator<'p> {
     }
 
     /// `e' * A * ... * e`, from its factors.
-    fn quadratic_form(&mut self, mut operands: Vec<Operand>) -> Outcome<Value> {
+    fn quadratic_form(&mut self, mut operands: Vec<Operand>) -> Outcome<Quantity> {
         let (vector, row) = (operands.pop().expect("a form has a last factor").value, operands.remove(0).value);
         let mut scale = Builder::proportion(&row, &vector).expect("the ends of a form are in proportion");
         scale *= operands.iter_mut().map(|operand| std::mem::replace(&mut operand.scale, 1.0)).product::<f64>();
@@ -173,7 +173,7 @@ fn quadratic_form_length(factors: &[Factor], operands: &[Operand]) -> Option<usi
     None
 }
 
-fn is_same_matrix(a: &Value, b: &Value) -> bool {
+fn is_same_matrix(a: &Quantity, b: &Quantity) -> bool {
     match (a.array(), b.array()) {
         (Some(Array::Dense(a)), Some(Array::Dense(b))) => Arc::ptr_eq(a, b),
         (Some(Array::Sparse(a)), Some(Array::Sparse(b))) => Arc::ptr_eq(a, b),

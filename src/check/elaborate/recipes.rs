@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use super::builtins::Arguments;
 use crate::atoms::{FUNCTIONS, Function, Grouping, Pos};
-use crate::check::algebra::{Builder, Outcome, Value, common_shape, describe, fail_with, number};
+use crate::check::algebra::{Builder, Outcome, Quantity, common_shape, describe, fail_with, number};
 use crate::diagnostic::Diagnostic;
 use crate::linalg::Shape;
 
-pub(super) fn call(builder: &mut Builder, function: &Function, mut arguments: Arguments<'_>) -> Outcome<Value> {
+pub(super) fn call(builder: &mut Builder, function: &Function, mut arguments: Arguments<'_>) -> Outcome<Quantity> {
     let (recipe, name) = (&function.recipe, function.name);
     let (inputs, takes_dims) = match recipe.grouping {
         Grouping::Entrywise { arguments } => (arguments, false),
@@ -105,10 +105,10 @@ fn apply(
     builder: &mut Builder,
     function: &Function,
     parameters: &[f64],
-    input: Value,
+    input: Quantity,
     width: usize,
     shape: Shape,
-) -> Outcome<Value> {
+) -> Outcome<Quantity> {
     let (recipe, (rows, cols)) = (&function.recipe, input.shape.dims());
     let input = if recipe.negate_input { builder.negate(input)? } else { input };
     let output = builder.atom(function.name, (recipe.atom)(parameters, rows, cols), width, input, shape)?;
@@ -120,10 +120,10 @@ pub(super) fn reduce(
     builder: &mut Builder,
     function: &Function,
     parameters: &[f64],
-    input: Value,
+    input: Quantity,
     width: usize,
     shape: Shape,
-) -> Outcome<Value> {
+) -> Outcome<Quantity> {
     let recipe = &function.recipe;
     let special = recipe.special_cases.iter().find(|(value, _)| parameters.first() == Some(value));
     if let Some(other) = special.and_then(|(_, name)| FUNCTIONS.iter().find(|other| other.name == *name)) {
@@ -141,7 +141,7 @@ pub(super) fn reduce(
         let stored = |run: usize| if shape.size() == 1 { &matrix.values } else { matrix.parts(run).1 };
         let norms =
             (0..shape.size()).map(stored).map(|entries| if entries.is_empty() { 0.0 } else { atom.value(entries) });
-        return Ok(Value::constant(shape, None, norms.collect()));
+        return Ok(Quantity::constant(shape, None, norms.collect()));
     }
     match width {
         0 if is_norm => builder.sum_runs(input, 0, shape),
@@ -155,26 +155,26 @@ pub(super) fn reduce(
 }
 
 /// The arguments' entries in groups, one from each, and the shape that the arguments share.
-fn side_by_side(builder: &mut Builder, name: &str, mut values: Vec<Value>) -> Outcome<(Value, Shape)> {
+fn side_by_side(builder: &mut Builder, name: &str, mut values: Vec<Quantity>) -> Outcome<(Quantity, Shape)> {
     let shape = values.iter().try_fold(values[0].shape, |shape, value| common_shape(shape, name, value.shape))?;
     if values.len() == 1 {
         return Ok((values.remove(0), shape));
     }
     let members = values.iter().find_map(|value| value.members);
-    let spread = |value: Value| builder.spread(value, shape, members)?.with_shape(Shape::Vector(shape.size()));
+    let spread = |value: Quantity| builder.spread(value, shape, members)?.with_shape(Shape::Vector(shape.size()));
     let columns = values.into_iter().map(spread).collect::<Outcome<Vec<_>>>()?;
     Ok((builder.interleave(&columns, shape.size(), Shape::Matrix(shape.size(), columns.len()))?, shape))
 }
 
 /// `max` or `min` of several arguments, entry by entry. The constants among them are merged first.
-fn extreme(builder: &mut Builder, function: &Function, values: Vec<Value>) -> Outcome<Value> {
+fn extreme(builder: &mut Builder, function: &Function, values: Vec<Quantity>) -> Outcome<Quantity> {
     let (name, sign) = (function.name, if function.recipe.negate_output { -1.0 } else { 1.0 });
     let shape = values.iter().try_fold(values[0].shape, |shape, value| common_shape(shape, name, value.shape))?;
     let has_unknowns = !values.iter().all(|value| builder.is_known(value));
-    let (constants, mut others): (Vec<Value>, Vec<Value>) =
+    let (constants, mut others): (Vec<Quantity>, Vec<Quantity>) =
         values.into_iter().partition(|value| value.is_constant() || has_unknowns && builder.is_traced(value));
     let mut constants = constants.into_iter();
-    let merge = |a: Value, b: Value| match a.is_constant() && b.is_constant() {
+    let merge = |a: Quantity, b: Quantity| match a.is_constant() && b.is_constant() {
         true => Builder::zip_constants(&a, name, &b, |a, b| if sign * a < sign * b { b } else { a }),
         false => extreme(builder, function, vec![a, b]),
     };
@@ -200,7 +200,7 @@ fn extreme(builder: &mut Builder, function: &Function, values: Vec<Value>) -> Ou
 }
 
 /// The product of all entries, by halves.
-fn product(builder: &mut Builder, value: Value) -> Outcome<Value> {
+fn product(builder: &mut Builder, value: Quantity) -> Outcome<Quantity> {
     let mut len = value.size();
     let mut factors = value.with_shape(Shape::Vector(len))?;
     while len > 1 {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::names::Meaning;
 use super::{Elaborator, Override, Overrides, Program, Stage, prune};
-use crate::check::algebra::{Outcome, Tag, Value, limits, rows};
+use crate::check::algebra::{Outcome, Quantity, Tag, limits, rows};
 use crate::check::parametric::{Instance, Parametric, specialise};
 use crate::check::{Affine, Model};
 use crate::diagnostic::Severity;
@@ -91,7 +91,7 @@ impl Program {
 
 impl Elaborator<'_> {
     /// A parameter's value, as slots if it is to be traced.
-    pub(super) fn as_slots(&mut self, name: &str, value: Value) -> Outcome<Value> {
+    pub(super) fn as_slots(&mut self, name: &str, value: Quantity) -> Outcome<Quantity> {
         let Some(tracer) = self.tracer.as_mut().filter(|tracer| tracer.names.contains(name) && value.size() > 0) else {
             return Ok(value);
         };
@@ -116,7 +116,7 @@ impl Elaborator<'_> {
             (0..value.size()).for_each(|place| starts[place + 1] += starts[place]);
             slots = Affine { map: Csr { starts, ..slots.map }, offset: vec![0.0; value.size()] };
         }
-        Ok(Value { axes: value.axes, ..Value::affine(value.shape, None, slots) })
+        Ok(Quantity { axes: value.axes, ..Quantity::affine(value.shape, None, slots) })
     }
 }
 

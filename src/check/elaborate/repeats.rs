@@ -3,7 +3,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Elaborator;
-use crate::check::algebra::{Fault, Outcome, Value, limits};
+use crate::check::algebra::{Fault, Outcome, Quantity, limits};
 use crate::diagnostic::Diagnostic;
 use crate::syntax::ast::{Expr, ExprKind};
 
@@ -22,7 +22,7 @@ pub(super) struct Repeats {
     pub path: usize,
     paths: FxHashMap<(usize, usize), usize>,
     /// Values that use no index, by path and the expression's address.
-    unchanging: FxHashMap<(usize, usize), Value>,
+    unchanging: FxHashMap<(usize, usize), Quantity>,
     /// The addresses of the families inside a loop that could not be evaluated at once.
     pub uneven: FxHashSet<usize>,
 }
@@ -62,7 +62,7 @@ impl Repeats {
 
 impl<'p> Elaborator<'p> {
     /// Evaluates an expression inside a loop.
-    pub(super) fn evaluate_repeated(&mut self, expr: &'p Expr) -> Outcome<Value> {
+    pub(super) fn evaluate_repeated(&mut self, expr: &'p Expr) -> Outcome<Quantity> {
         if let ExprKind::Number(value) = expr.kind {
             return Ok(value.into());
         }

@@ -6,7 +6,7 @@ use rustc_hash::FxHashSet;
 
 use super::keys::Keys;
 use super::{Elaborator, Program};
-use crate::check::algebra::Value;
+use crate::check::algebra::Quantity;
 use crate::check::{Affine, Analysis, Model};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::labels::{Axes, IndexSet};
@@ -92,7 +92,7 @@ impl Recorder {
 }
 
 impl Elaborator<'_> {
-    pub(super) fn record(&mut self, span: Span, value: &Value) {
+    pub(super) fn record(&mut self, span: Span, value: &Quantity) {
         if let Some(recorder) = &mut self.recorder
             && span.file == Program::MAIN
             && recorder.recorded.insert(span)

@@ -4,7 +4,7 @@ use super::builtins::wrong_count;
 use super::keys::Keys;
 use super::names::Meaning;
 use super::{Elaborator, Override};
-use crate::check::algebra::{Outcome, Value, describe, fail_with, limits};
+use crate::check::algebra::{Outcome, Quantity, describe, fail_with, limits};
 use crate::diagnostic::Diagnostic;
 use crate::labels::{IndexSet, Label};
 use crate::linalg::Shape;
@@ -105,8 +105,8 @@ impl<'p> Elaborator<'p> {
         let places = member.members_of(&set)?;
         if name == "ord" {
             let positions = places.into_iter().map(|place| f64::from(place + 1)).collect();
-            let positions = Value::constant(member.value.shape, member.value.members, positions);
-            return Ok(Value { axes: member.value.axes, ..positions }.into());
+            let positions = Quantity::constant(member.value.shape, member.value.members, positions);
+            return Ok(Quantity { axes: member.value.axes, ..positions }.into());
         }
         let (step, end, side) = if name == "prev" { (-1, "first", "before") } else { (1, "last", "after") };
         let neighbour = |place: u32| match place.checked_add_signed(step).filter(|&next| (next as usize) < set.len()) {

@@ -11,7 +11,7 @@ use cranelift_module::{Module, ModuleError, default_libcall_names};
 use super::failed;
 use super::translate::{Entry, Loop, WIDEST_STRIDE, translate};
 use crate::diagnostic::Diagnostic;
-use crate::kernel::Program;
+use crate::kernel::Routine;
 use crate::kernel::arguments::{Arguments, Needs};
 
 /// Calls with up to this many arrays or sums allocate nothing.
@@ -27,7 +27,7 @@ pub struct Code {
 
 impl Code {
     /// Gives `None` if the system refuses executable memory.
-    pub(super) fn compile(program: &Program, target: &OwnedTargetIsa) -> Result<Option<Self>, Diagnostic> {
+    pub(super) fn compile(program: &Routine, target: &OwnedTargetIsa) -> Result<Option<Self>, Diagnostic> {
         let Loop { function, stride } = translate(program, target.as_ref());
         let mut memory = Memory(Mutex::new(None));
         let module =

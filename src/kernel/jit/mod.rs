@@ -15,21 +15,21 @@ use cranelift_codegen::settings::{self, Configurable};
 pub use code::Code;
 use translate::translate;
 
-use super::Program;
+use super::Routine;
 use crate::diagnostic::Diagnostic;
 
 /// The program as machine code, or `None` where the host cannot run generated code.
-pub fn compile(program: &Program) -> Result<Option<Code>, Diagnostic> {
+pub fn compile(program: &Routine) -> Result<Option<Code>, Diagnostic> {
     host().map_or(Ok(None), |target| Code::compile(program, target))
 }
 
 /// The program in Cranelift's intermediate form.
-pub fn emit_clif(program: &Program) -> Result<String, Diagnostic> {
+pub fn emit_clif(program: &Routine) -> Result<String, Diagnostic> {
     Ok(translate(program, host().ok_or_else(unsupported)?.as_ref()).function.to_string())
 }
 
 /// The program's machine instructions, as Cranelift lists them.
-pub fn emit_asm(program: &Program) -> Result<String, Diagnostic> {
+pub fn emit_asm(program: &Routine) -> Result<String, Diagnostic> {
     let target = host().ok_or_else(unsupported)?.as_ref();
     let mut context = Context::for_function(translate(program, target).function);
     context.set_disasm(true);

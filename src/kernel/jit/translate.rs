@@ -7,7 +7,7 @@ use cranelift_codegen::ir::{self, AbiParam, BlockArg, Function, InstBuilder, Mem
 use cranelift_codegen::isa::TargetIsa;
 
 use super::vector::{LANES, Vectors};
-use crate::kernel::Program;
+use crate::kernel::Routine;
 use crate::kernel::operation::{Binary, Operation, Slot, Unary};
 
 /// The generated function.
@@ -37,7 +37,7 @@ pub struct Loop {
     pub stride: usize,
 }
 
-pub fn translate(program: &Program, target: &dyn TargetIsa) -> Loop {
+pub fn translate(program: &Routine, target: &dyn TargetIsa) -> Loop {
     let varying = program.varying();
     let length: usize = program.steps.iter().zip(&varying).filter(|(_, varies)| **varies).map(|(s, _)| cost(*s)).sum();
     let stride = if length <= LONGEST_UNROLLED { WIDEST_STRIDE } else { LANES };
@@ -93,7 +93,7 @@ struct Place {
 
 struct Writer<'a> {
     code: Vectors<'a>,
-    program: &'a Program,
+    program: &'a Routine,
     varying: Vec<bool>,
     scalars: ir::Value,
     /// The latest value of each step that has been written.

@@ -2,11 +2,11 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use super::{BACKENDS, Backend, Kernels, Program, Tape, jet_program, run};
+use super::{BACKENDS, Backend, Kernels, Routine, Tape, jet_program, run};
 use crate::kernel::{emit_asm, emit_clif};
 
 /// Stores a·x + y, and sums it and 1. Padding makes the loop too long to unroll.
-fn affine(padding: usize) -> Program {
+fn affine(padding: usize) -> Routine {
     let tape = Tape::new();
     let x = (0..padding).fold(tape.input(0), |x, _| (x + 1.0) - 1.0);
     let value = tape.scalar(0) * x + tape.input(2);

@@ -6,14 +6,14 @@ mod loops;
 mod random;
 mod simplification;
 
-use super::{Backend, Kernels, Program, Tape, Value};
+use super::{Backend, Kernels, Routine, Tape, Traced};
 
 const BACKENDS: [Backend; 2] = [Backend::Jit, Backend::Interpreter];
 
-type Formula = for<'t> fn(Value<'t>) -> Value<'t>;
+type Formula = for<'t> fn(Traced<'t>) -> Traced<'t>;
 
 /// The stores and the sums of a program.
-fn run(backend: Backend, program: &Program, inputs: &[&[f64]], scalars: &[f64]) -> (Vec<Vec<f64>>, Vec<f64>) {
+fn run(backend: Backend, program: &Routine, inputs: &[&[f64]], scalars: &[f64]) -> (Vec<Vec<f64>>, Vec<f64>) {
     let len = inputs[0].len();
     let mut stores = vec![vec![f64::NAN; len]; program.stores.len()];
     let mut sums = vec![f64::NAN; program.sums.len()];
@@ -23,7 +23,7 @@ fn run(backend: Backend, program: &Program, inputs: &[&[f64]], scalars: &[f64]) 
 }
 
 /// The program that stores a formula of one input, and its first two derivatives.
-fn jet_program(formula: Formula) -> Program {
+fn jet_program(formula: Formula) -> Routine {
     let tape = Tape::new();
     let x = tape.input(0);
     let slope = formula(x).derivative(x);

@@ -3,10 +3,10 @@
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::{BACKENDS, Tape, Value, close, run};
+use super::{BACKENDS, Tape, Traced, close, run};
 
 /// Grows a formula from two inputs, a scalar and some constants, and returns its last three values.
-fn grow<'t>(tape: &'t Tape, random: &mut ChaCha8Rng, step: fn(u32, [Value<'t>; 4]) -> Value<'t>) -> Vec<Value<'t>> {
+fn grow<'t>(tape: &'t Tape, random: &mut ChaCha8Rng, step: fn(u32, [Traced<'t>; 4]) -> Traced<'t>) -> Vec<Traced<'t>> {
     let mut values = [0.0, 1.0, -1.0, 0.3].map(|number| tape.constant(number)).to_vec();
     values.extend([tape.scalar(0), tape.input(0), tape.input(1)]);
     for _ in 0..random.random_range(1..30) {
@@ -17,13 +17,13 @@ fn grow<'t>(tape: &'t Tape, random: &mut ChaCha8Rng, step: fn(u32, [Value<'t>; 4
     values.split_off(values.len() - 3)
 }
 
-fn exactly_rounded(choice: u32, [a, b, c, d]: [Value<'_>; 4]) -> Value<'_> {
+fn exactly_rounded(choice: u32, [a, b, c, d]: [Traced<'_>; 4]) -> Traced<'_> {
     [a + b, a - b, a * b, a / b, -a, a.abs(), a.sqrt(), a.min(b), a.max(b), a.powi(3), a.sin(), a.if_less(b, c, d)]
         [choice as usize % 12]
 }
 
 /// Smooth and of moderate slope, so that rounding and truncation stay small.
-fn smooth(choice: u32, [a, b, ..]: [Value<'_>; 4]) -> Value<'_> {
+fn smooth(choice: u32, [a, b, ..]: [Traced<'_>; 4]) -> Traced<'_> {
     let positive = 1.0 + b * b;
     let choices = [a - b, a * b.sin(), a / positive, a.cos().exp(), a + positive.ln(), (a * a).ln_1p(), a.tanh()];
     let more = [a.softplus(), a.sigmoid() * b, positive.powf(a.cos() * 0.5), a.atan() + positive.sqrt()];

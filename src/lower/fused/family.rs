@@ -8,7 +8,7 @@ use std::sync::OnceLock;
 
 use super::members::Shape;
 use super::record::{Order, record};
-use crate::kernel::{Kernel, Kernels, Program, Tape, Value};
+use crate::kernel::{Kernel, Kernels, Routine, Tape, Traced};
 use crate::linalg::Csr;
 use crate::lower::{Evaluation, Problem};
 
@@ -44,7 +44,7 @@ pub struct Family {
     pairs: [Vec<(usize, usize)>; 2],
     stored: Vec<Vec<u32>>,
     summed: Vec<u32>,
-    loops: [(Program, OnceLock<Kernel>); 3],
+    loops: [(Routine, OnceLock<Kernel>); 3],
     kernels: Kernels,
 }
 
@@ -70,7 +70,7 @@ impl Family {
             gathered.push(if is_run { Places::Run(all[0] as usize) } else { Places::Listed(all.clone()) });
             tape.input(gathered.len() - 1)
         };
-        let inputs: Vec<Value> = variables.iter().zip(&is_shared).map(variable).collect();
+        let inputs: Vec<Traced> = variables.iter().zip(&is_shared).map(variable).collect();
         let number = |k: usize| {
             let (all, first) = (column(&shape.numbers, members, k), shape.numbers[k]);
             if all.clone().any(|number| number != first) {
@@ -85,8 +85,8 @@ impl Family {
             constants.extend(known.is_none().then_some(first));
             tape.scalar(shared.len() + known.unwrap_or(constants.len() - 1))
         };
-        let numbers: Vec<Value> = (0..shape.numbers.len() / members).map(number).collect();
-        let adjoints: Vec<Value> =
+        let numbers: Vec<Traced> = (0..shape.numbers.len() / members).map(number).collect();
+        let adjoints: Vec<Traced> =
             (0..shape.outputs.len() / members).map(|k| tape.input(gathered.len() + columns.len() + k)).collect();
         let recorded = record(&tape, (problem, &shape), &inputs, &numbers, &adjoints);
 
@@ -100,7 +100,7 @@ impl Family {
         let [(stored_pairs, stored), (summed_pairs, sums)]: [(Vec<_>, Vec<_>); 2] =
             [stored, summed].map(|entries| entries.into_iter().unzip());
         let slopes = recorded.gradients.iter().flat_map(|gradient| gradient.values());
-        let first_order: Vec<Value> = recorded.values.iter().chain(slopes).copied().collect();
+        let first_order: Vec<Traced> = recorded.values.iter().chain(slopes).copied().collect();
         let programs = [
             tape.finish(&recorded.values, &[]),
             tape.finish(&first_order, &[]),
@@ -141,7 +141,7 @@ impl Family {
         self.summed = summed.iter().map(|&(i, j)| place(self.variables[i][0], self.variables[j][0])).collect();
     }
 
-    pub fn program(&self, order: Order) -> &Program {
+    pub fn program(&self, order: Order) -> &Routine {
         &self.loops[order as usize].0
     }
 

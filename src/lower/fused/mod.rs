@@ -15,7 +15,7 @@ mod tests;
 use std::sync::Arc;
 
 use super::{Curvature, Envelope, Evaluation, Problem};
-use crate::kernel::Program;
+use crate::kernel::Routine;
 use crate::linalg::system::{NewtonMatrix, QuadraticForm, Role};
 use crate::linalg::{Array, Csr};
 use family::Family;
@@ -184,7 +184,7 @@ impl Fusion {
     }
 
     /// Each family's loop of this order, with a title.
-    pub fn programs(&self, order: Order) -> impl Iterator<Item = (String, Program)> {
+    pub fn programs(&self, order: Order) -> impl Iterator<Item = (String, Routine)> {
         self.families.iter().map(move |family| (family.title(order), family.program(order).clone()))
     }
 }

@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 
 use super::members::Shape;
-use crate::kernel::{Tape, Value};
+use crate::kernel::{Tape, Traced};
 use crate::lower::Problem;
 use crate::lower::programs::second_order;
 
@@ -19,37 +19,37 @@ pub enum Order {
 }
 
 /// Slopes by the member's own numbers of its variables.
-type Gradient<'t> = BTreeMap<usize, Value<'t>>;
+type Gradient<'t> = BTreeMap<usize, Traced<'t>>;
 
 pub struct Recorded<'t> {
     /// For each element.
-    pub values: Vec<Value<'t>>,
+    pub values: Vec<Traced<'t>>,
     pub gradients: Vec<Gradient<'t>>,
     /// The lower triangle of the sum of the elements' Hessians, each times its adjoint.
-    pub hessian: BTreeMap<(usize, usize), Value<'t>>,
+    pub hessian: BTreeMap<(usize, usize), Traced<'t>>,
 }
 
 struct Row<'t> {
-    value: Value<'t>,
+    value: Traced<'t>,
     gradient: Gradient<'t>,
     /// The atoms that it reads, with their weights.
-    reads: Vec<(usize, Value<'t>)>,
+    reads: Vec<(usize, Traced<'t>)>,
 }
 
 struct Node<'t> {
     rows: Vec<Row<'t>>,
     /// The atom's value, its slope in each row, and its square Hessian.
-    local: Vec<Value<'t>>,
+    local: Vec<Traced<'t>>,
     gradient: Gradient<'t>,
 }
 
-fn add<'t, K: Ord>(sums: &mut BTreeMap<K, Value<'t>>, key: K, term: Value<'t>) {
+fn add<'t, K: Ord>(sums: &mut BTreeMap<K, Traced<'t>>, key: K, term: Traced<'t>) {
     if !term.is_zero() {
         sums.entry(key).and_modify(|sum| *sum = *sum + term).or_insert(term);
     }
 }
 
-fn add_scaled<'t>(sum: &mut Gradient<'t>, scale: Value<'t>, gradient: &Gradient<'t>) {
+fn add_scaled<'t>(sum: &mut Gradient<'t>, scale: Traced<'t>, gradient: &Gradient<'t>) {
     gradient.iter().for_each(|(&j, &slope)| add(sum, j, scale * slope));
 }
 
@@ -57,9 +57,9 @@ fn add_scaled<'t>(sum: &mut Gradient<'t>, scale: Value<'t>, gradient: &Gradient<
 pub fn record<'t>(
     tape: &'t Tape,
     (problem, shape): (&Problem, &Shape),
-    variables: &[Value<'t>],
-    numbers: &[Value<'t>],
-    adjoints: &[Value<'t>],
+    variables: &[Traced<'t>],
+    numbers: &[Traced<'t>],
+    adjoints: &[Traced<'t>],
 ) -> Recorded<'t> {
     let (mut words, mut numbers) = (shape.signature.iter(), numbers.iter());
     let mut word = || *words.next().expect("a signature is whole") as usize;
@@ -99,7 +99,7 @@ pub fn record<'t>(
     }
 }
 
-fn hessian<'t>(nodes: &[Node<'t>], mut adjoints: BTreeMap<usize, Value<'t>>) -> BTreeMap<(usize, usize), Value<'t>> {
+fn hessian<'t>(nodes: &[Node<'t>], mut adjoints: BTreeMap<usize, Traced<'t>>) -> BTreeMap<(usize, usize), Traced<'t>> {
     let mut hessian = BTreeMap::new();
     while let Some((k, adjoint)) = adjoints.pop_last() {
         let Node { rows, local, .. } = &nodes[k];

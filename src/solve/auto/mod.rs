@@ -21,7 +21,7 @@ use super::prepare::Prepared;
 use super::run::Run;
 use super::{Method, Outcome, Settings, Warm};
 use crate::diagnostic::Diagnostic;
-use crate::kernel::Program;
+use crate::kernel::Routine;
 use crate::lower::{Fusion, Order, Problem};
 use driver::Driver;
 use plan::{Corners, Plan};
@@ -44,7 +44,7 @@ fn explain(problem: &Problem, settings: &Settings) -> Result<Vec<String>, Diagno
 }
 
 /// The fused loops that the opening engine runs, each with a title.
-pub fn fused_programs(problem: &Problem) -> Vec<(String, Program)> {
+pub fn fused_programs(problem: &Problem) -> Vec<(String, Routine)> {
     let (fusion, order) = match () {
         _ if LevenbergMarquardt::suits(problem) => (levenberg_marquardt::fusion(problem), Order::Gradient),
         _ if FilterInteriorPoint::suits(problem) => (Fusion::of(problem), Order::Hessian),

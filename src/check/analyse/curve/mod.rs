@@ -7,7 +7,7 @@ pub use proof::prove;
 
 use super::bounds::preimage;
 use crate::atoms::{Atom, Curvature, Form, Formula, Interval, Monotonicity, Smoothness};
-use crate::kernel::Value;
+use crate::kernel::Traced;
 
 /// The name of a [`Curve`] among the atoms.
 pub const NAME: &str = "curve";
@@ -235,8 +235,8 @@ impl Atom for Curve {
 }
 
 impl Formula for Curve {
-    fn formula<'t>(&self, group: &[Value<'t>], parameters: &[Value<'t>]) -> Value<'t> {
-        let (mut values, mut used): (Vec<Value<'t>>, _) = (Vec::new(), 0);
+    fn formula<'t>(&self, group: &[Traced<'t>], parameters: &[Traced<'t>]) -> Traced<'t> {
+        let (mut values, mut used): (Vec<Traced<'t>>, _) = (Vec::new(), 0);
         let mut next = || {
             used += 1;
             parameters[used - 1]

@@ -5,7 +5,7 @@ use rand_chacha::ChaCha8Rng;
 use rand_distr::{Distribution, StandardNormal};
 
 use super::{Arguments, Builtin, labelling};
-use crate::check::algebra::{Builder, Outcome, Value, fail, fail_with, limits, rows};
+use crate::check::algebra::{Builder, Outcome, Quantity, fail, fail_with, limits, rows};
 use crate::linalg::{Csr, Shape};
 
 pub(super) const TABLE: &[Builtin] = &[
@@ -203,26 +203,26 @@ fn shape(arguments: &Arguments<'_>) -> Outcome<Shape> {
     })
 }
 
-fn filled(shape: Shape, entry: impl FnMut() -> f64) -> Outcome<Value> {
+fn filled(shape: Shape, entry: impl FnMut() -> f64) -> Outcome<Quantity> {
     limits::check_entries(shape.size(), None)?;
-    Ok(Value::constant(shape, None, std::iter::repeat_with(entry).take(shape.size()).collect()))
+    Ok(Quantity::constant(shape, None, std::iter::repeat_with(entry).take(shape.size()).collect()))
 }
 
-fn linspace(_: &mut Builder, arguments: Arguments<'_>) -> Outcome<Value> {
+fn linspace(_: &mut Builder, arguments: Arguments<'_>) -> Outcome<Quantity> {
     let (first, last) = (arguments.values[0].uniform("an end")?, arguments.values[1].uniform("an end")?);
     if !(first.is_finite() && last.is_finite()) {
         return fail("the ends of `linspace` must be finite");
     }
     let len = arguments.size(2)?;
     let share = |at: usize| at as f64 / (len.max(2) - 1) as f64;
-    Ok(Value::constant(
+    Ok(Quantity::constant(
         Shape::Vector(len),
         None,
         (0..len).map(|at| (1.0 - share(at)) * first + share(at) * last).collect(),
     ))
 }
 
-fn random(arguments: &Arguments<'_>, distribution: impl Distribution<f64>) -> Outcome<Value> {
+fn random(arguments: &Arguments<'_>, distribution: impl Distribution<f64>) -> Outcome<Quantity> {
     let Some(seed) = arguments.keyword("seed") else {
         let message = format!("`{}` needs a seed, so that the model is the same on every run", arguments.name);
         return fail_with(message, "add `seed=1`, with another number for each call");

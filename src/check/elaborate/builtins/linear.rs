@@ -1,7 +1,7 @@
 //! Functions that are linear in their arguments.
 
 use super::{Arguments, Builtin, labelling};
-use crate::check::algebra::{Builder, Fault, Outcome, Value, describe, fail_with, is_column, limits};
+use crate::check::algebra::{Builder, Fault, Outcome, Quantity, describe, fail_with, is_column, limits};
 use crate::linalg::Shape;
 
 pub(super) const TABLE: &[Builtin] = &[
@@ -148,7 +148,7 @@ pub(super) const TABLE: &[Builtin] = &[
     },
 ];
 
-fn sum(builder: &mut Builder, arguments: Arguments<'_>) -> Outcome<Value> {
+fn sum(builder: &mut Builder, arguments: Arguments<'_>) -> Outcome<Quantity> {
     let (dims, value) = (arguments.dims()?, arguments.first());
     let (rows, cols) = value.shape.dims();
     match dims {
@@ -158,7 +158,7 @@ fn sum(builder: &mut Builder, arguments: Arguments<'_>) -> Outcome<Value> {
     }
 }
 
-fn mean(builder: &mut Builder, arguments: Arguments<'_>) -> Outcome<Value> {
+fn mean(builder: &mut Builder, arguments: Arguments<'_>) -> Outcome<Quantity> {
     let (rows, cols) = arguments.values[0].shape.dims();
     let count = arguments.dims()?.map_or(arguments.values[0].size(), |dims| if dims == 1 { rows } else { cols });
     if count == 0 {
@@ -168,7 +168,7 @@ fn mean(builder: &mut Builder, arguments: Arguments<'_>) -> Outcome<Value> {
     builder.divide(total, (count as f64).into())
 }
 
-fn dot(builder: &mut Builder, mut arguments: Arguments<'_>) -> Outcome<Value> {
+fn dot(builder: &mut Builder, mut arguments: Arguments<'_>) -> Outcome<Quantity> {
     let (b, a) = (arguments.values.swap_remove(1), arguments.first());
     let are_lists = !a.is_wide_and_tall() && !b.is_wide_and_tall() && a.size() == b.size();
     if !are_lists && a.shape != b.shape {
@@ -187,8 +187,8 @@ fn dot(builder: &mut Builder, mut arguments: Arguments<'_>) -> Outcome<Value> {
 fn along(
     builder: &mut Builder,
     arguments: Arguments<'_>,
-    operation: fn(&mut Builder, Value) -> Outcome<Value>,
-) -> Outcome<Value> {
+    operation: fn(&mut Builder, Quantity) -> Outcome<Quantity>,
+) -> Outcome<Quantity> {
     let (dims, value) = (arguments.dims()?, arguments.first());
     let (rows, cols) = value.shape.dims();
     if dims.unwrap_or(if rows == 1 && cols > 1 { 2 } else { 1 }) == 1 {
@@ -199,7 +199,7 @@ fn along(
     builder.transpose(result)
 }
 
-fn trace(builder: &mut Builder, arguments: Arguments<'_>) -> Outcome<Value> {
+fn trace(builder: &mut Builder, arguments: Arguments<'_>) -> Outcome<Quantity> {
     let matrix = arguments.first();
     if matrix.shape.dims().0 != matrix.shape.dims().1 {
         let message = format!("`trace` takes a square matrix, but this is {}", describe(matrix.shape));
@@ -209,7 +209,7 @@ fn trace(builder: &mut Builder, arguments: Arguments<'_>) -> Outcome<Value> {
     builder.sum(diagonal)
 }
 
-fn reshape(builder: &mut Builder, arguments: Arguments<'_>) -> Outcome<Value> {
+fn reshape(builder: &mut Builder, arguments: Arguments<'_>) -> Outcome<Quantity> {
     let (shape, value) = (Shape::Matrix(arguments.size(1)?, arguments.size(2)?), arguments.first());
     if shape.size() != value.size() {
         let message = format!("`reshape` cannot make {} from {}", describe(shape), describe(value.shape));
@@ -218,7 +218,7 @@ fn reshape(builder: &mut Builder, arguments: Arguments<'_>) -> Outcome<Value> {
     builder.reshape(value, shape)
 }
 
-fn hcat(builder: &mut Builder, arguments: Arguments<'_>) -> Outcome<Value> {
+fn hcat(builder: &mut Builder, arguments: Arguments<'_>) -> Outcome<Quantity> {
     let parts = arguments.values;
     let rows = parts[0].shape.dims().0;
     if let Some(other) = parts.iter().find(|part| part.shape.dims().0 != rows) {
@@ -228,13 +228,13 @@ fn hcat(builder: &mut Builder, arguments: Arguments<'_>) -> Outcome<Value> {
     builder.interleave(&parts, rows, Shape::Matrix(rows, parts.iter().map(|part| part.shape.dims().1).sum()))
 }
 
-fn vcat(builder: &mut Builder, arguments: Arguments<'_>) -> Outcome<Value> {
+fn vcat(builder: &mut Builder, arguments: Arguments<'_>) -> Outcome<Quantity> {
     let parts = arguments.values;
     let Some(first) = parts.iter().map(|part| part.shape).find(|&shape| !is_column(shape)) else {
         return builder.join(&parts);
     };
     let cols = first.dims().1;
-    let block = |part: Value| match part.shape {
+    let block = |part: Quantity| match part.shape {
         Shape::Vector(len) if len == cols => part.with_shape(Shape::Matrix(1, cols)),
         shape if shape.dims().1 == cols => Ok(part),
         shape => fail_with(
@@ -246,7 +246,7 @@ fn vcat(builder: &mut Builder, arguments: Arguments<'_>) -> Outcome<Value> {
     builder.interleave(&blocks, 1, Shape::Matrix(blocks.iter().map(|block| block.shape.dims().0).sum(), cols))
 }
 
-fn conv(builder: &mut Builder, arguments: Arguments<'_>) -> Outcome<Value> {
+fn conv(builder: &mut Builder, arguments: Arguments<'_>) -> Outcome<Quantity> {
     let (mut kernel, mut signal) = (&arguments.values[0], &arguments.values[1]);
     if let Some(other) = [kernel, signal].into_iter().find(|value| value.is_wide_and_tall() || value.size() == 0) {
         let message = format!("`conv` takes two vectors with entries, but one is {}", describe(other.shape));

@@ -11,7 +11,7 @@ pub(super) use labelling::{Rule, of_grouping};
 pub(super) use sets::GIVE_LABELS;
 
 use super::labelled_calls;
-use crate::check::algebra::{Builder, Outcome, Value, fail_with, limits};
+use crate::check::algebra::{Builder, Outcome, Quantity, fail_with, limits};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::syntax::ast::Name;
 
@@ -28,7 +28,7 @@ pub(super) struct Builtin {
     arguments: RangeInclusive<usize>,
     keywords: &'static [&'static str],
     axes: Rule,
-    evaluate: fn(&mut Builder, Arguments<'_>) -> Outcome<Value>,
+    evaluate: fn(&mut Builder, Arguments<'_>) -> Outcome<Quantity>,
 }
 
 pub(super) fn find(name: &str) -> Option<&'static Builtin> {
@@ -36,7 +36,7 @@ pub(super) fn find(name: &str) -> Option<&'static Builtin> {
 }
 
 impl Builtin {
-    pub(super) fn call(&self, builder: &mut Builder, arguments: Arguments<'_>) -> Outcome<Value> {
+    pub(super) fn call(&self, builder: &mut Builder, arguments: Arguments<'_>) -> Outcome<Quantity> {
         arguments.check(self.arguments.clone(), self.keywords)?;
         labelled_calls::call(builder, self.axes, arguments, &self.evaluate)
     }
@@ -46,9 +46,9 @@ impl Builtin {
 pub(super) struct Arguments<'p> {
     pub name: &'p str,
     pub signature: &'static str,
-    pub values: Vec<Value>,
+    pub values: Vec<Quantity>,
     pub spans: Vec<Span>,
-    pub keywords: Vec<(&'p Name, Value)>,
+    pub keywords: Vec<(&'p Name, Quantity)>,
 }
 
 impl Arguments<'_> {
@@ -82,12 +82,12 @@ impl Arguments<'_> {
         }
     }
 
-    fn keyword(&self, name: &str) -> Option<&Value> {
+    fn keyword(&self, name: &str) -> Option<&Quantity> {
         self.keywords.iter().find(|(keyword, _)| keyword.text == name).map(|(_, value)| value)
     }
 
     /// The first argument, for a function that needs no other any more.
-    fn first(mut self) -> Value {
+    fn first(mut self) -> Quantity {
         self.values.swap_remove(0)
     }
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{Known, Polynomial, StandIn, Summary, Total, Totals};
 use crate::atoms::{Pos, Square};
-use crate::check::algebra::{Fault, Outcome, Value, describe, fail, fail_with, number, rows};
+use crate::check::algebra::{Fault, Outcome, Quantity, describe, fail, fail_with, number, rows};
 use crate::check::elaborate::Elaborator;
 use crate::check::{Affine, Op};
 use crate::diagnostic::Span;
@@ -52,7 +52,7 @@ impl<'p> Elaborator<'p> {
         self.totals.as_mut().expect("only a separated model has marks")
     }
 
-    pub(in crate::check::elaborate) fn marked(&mut self, mark: Mark, call: &'p Call) -> Outcome<Value> {
+    pub(in crate::check::elaborate) fn marked(&mut self, mark: Mark, call: &'p Call) -> Outcome<Quantity> {
         let [inner, Expr { kind: ExprKind::Number(tag), .. }] = &call.arguments[..] else {
             return fail("a stray mark");
         };
@@ -81,7 +81,7 @@ impl<'p> Elaborator<'p> {
         }
     }
 
-    fn total(&mut self, mark: Mark, tag: u32, inner: &'p Expr) -> Outcome<Value> {
+    fn total(&mut self, mark: Mark, tag: u32, inner: &'p Expr) -> Outcome<Quantity> {
         // A total is known by how often its mark was met, so each member of a family must meet it exactly once.
         if self.repeats.families > self.repeats.loops {
             return Err(Fault::Uneven);
@@ -128,7 +128,7 @@ impl<'p> Elaborator<'p> {
     }
 
     /// A variable for each entry of a total. In a probe, u ± pos(v) for new variables u and v.
-    fn stand_ins(&mut self, total: &mut Total, stand_ins: &[StandIn], span: Span) -> Outcome<Value> {
+    fn stand_ins(&mut self, total: &mut Total, stand_ins: &[StandIn], span: Span) -> Outcome<Quantity> {
         let (len, is_probe) = (total.shape.size(), self.totals().is_probe && !stand_ins.is_empty());
         let side = |sign: f64| -> Vec<f64> {
             let edge = |k: usize| stand_ins.get(k).filter(|entry| entry.sign == sign)?.edge;
@@ -141,19 +141,19 @@ impl<'p> Elaborator<'p> {
         let mut entries = rows::slots(self.builder.variable(side(1.0), side(-1.0), None, false));
         if is_probe {
             let free = self.builder.variable(vec![f64::NEG_INFINITY; len], vec![f64::INFINITY; len], None, false);
-            let free = Value::affine(Shape::Vector(len), None, rows::slots(free));
+            let free = Quantity::affine(Shape::Vector(len), None, rows::slots(free));
             let mut bends = self.builder.entrywise("pos", Arc::new(Pos), free)?.into_rows()?;
             rows::scale(&mut bends, |row, weight| stand_ins[row].sign * weight);
             rows::drop_zeros(&mut bends.map);
             entries = rows::add(&entries, 1.0, &bends);
         }
-        Ok(Value::affine(total.shape, None, entries))
+        Ok(Quantity::affine(total.shape, None, entries))
     }
 
     /// The value of a total that is known in full.
-    fn polynomials(&mut self, shape: Shape, entries: &[Polynomial]) -> Outcome<Value> {
+    fn polynomials(&mut self, shape: Shape, entries: &[Polynomial]) -> Outcome<Quantity> {
         if entries.iter().all(|entry| entry.linear.is_empty() && entry.squares.is_empty()) {
-            return Ok(Value::constant(shape, None, entries.iter().map(|entry| entry.constant).collect()));
+            return Ok(Quantity::constant(shape, None, entries.iter().map(|entry| entry.constant).collect()));
         }
         let slots = super::portion::declared_slots(&self.model);
         let push = |out: &mut Affine, terms: &mut dyn Iterator<Item = (u32, f64)>, constant: f64| {
@@ -173,9 +173,9 @@ impl<'p> Elaborator<'p> {
                     );
                 }
             }
-            let mut part = Value::affine(Shape::Scalar, None, linear);
+            let mut part = Quantity::affine(Shape::Scalar, None, linear);
             if roots.rows() > 0 {
-                let roots = Value::affine(Shape::Vector(roots.rows()), None, roots);
+                let roots = Quantity::affine(Shape::Vector(roots.rows()), None, roots);
                 let squares = self.builder.entrywise("square", Arc::new(Square), roots)?;
                 let sum = self.builder.sum(squares)?;
                 part = self.builder.add(part, sum)?;
