@@ -213,7 +213,7 @@ class Solution:
         for name, member in vars(Solution).items():
             if isinstance(member, cached_property):
                 getattr(self, name)
-        return {name: value for name, value in vars(self).items() if name != "_native"}
+        return {name: value for name, value in vars(self).items() if name not in ("_native", "_summary")}
 
 
 def _find(name: str, kind: str, *groups: Mapping[str, Any]) -> Any:

@@ -1,6 +1,6 @@
 //! Turns programs into kernels, once each.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
@@ -43,6 +43,14 @@ impl Kernels {
 
     /// The kernel that runs `program`, compiled now unless an equal program has been.
     pub fn compile(&self, program: &Routine) -> Result<Kernel, Diagnostic> {
+        self.find_or(program, Kernel::generated)
+    }
+
+    fn find_or(
+        &self,
+        program: &Routine,
+        generate: fn(&Routine) -> Result<Kernel, Diagnostic>,
+    ) -> Result<Kernel, Diagnostic> {
         if let Some(kernel) = self.cache().get(program) {
             return Ok(kernel.clone());
         }
@@ -51,12 +59,10 @@ impl Kernels {
             return Ok(self.cache().entry(program.clone()).or_insert(kernel).clone());
         }
         // The cache is not locked meanwhile, so threads compile side by side.
-        let code = match self.backend {
-            Backend::Jit => jit::compile(program)?,
-            Backend::Interpreter => None,
+        let kernel = match self.backend {
+            Backend::Jit => generate(program)?,
+            Backend::Interpreter => Kernel::interpreted(program),
         };
-        let kernel =
-            code.map_or_else(|| Kernel::interpreted(program), |code| Kernel(Arc::new(Body::Machine(Box::new(code)))));
         if let Some(mut recent) = recent() {
             if recent.len() == MOST_RECENT {
                 recent.clear();
@@ -66,7 +72,8 @@ impl Kernels {
         Ok(self.cache().entry(program.clone()).or_insert(kernel).clone())
     }
 
-    /// The kernels of a pair of programs, which are not even recorded if their name is known.
+    /// The kernels of a pair of programs, which are not even recorded if their name is known. Most engines run only some
+    /// of them, so each is compiled when it is first run.
     pub fn compile_named(
         &self,
         name: Name,
@@ -78,8 +85,9 @@ impl Kernels {
         if let Some(known) = named().get(&name) {
             return Ok(known.clone());
         }
+        let defer = |program: &Routine| Ok(Kernel(Arc::new(Body::Deferred(program.clone(), OnceLock::new()))));
         let pair = match programs() {
-            Some([first, second]) => Some([self.compile(&first)?, self.compile(&second)?]),
+            Some([first, second]) => Some([self.find_or(&first, defer)?, self.find_or(&second, defer)?]),
             None => None,
         };
         let mut named = named();
@@ -107,9 +115,15 @@ pub struct Kernel(Arc<Body>);
 enum Body {
     Machine(Box<jit::Code>),
     Steps(Interpreter),
+    Deferred(Routine, OnceLock<Kernel>),
 }
 
 impl Kernel {
+    fn generated(program: &Routine) -> Result<Self, Diagnostic> {
+        let code = jit::compile(program)?;
+        Ok(code.map_or_else(|| Self::interpreted(program), |code| Self(Arc::new(Body::Machine(Box::new(code))))))
+    }
+
     pub fn interpreted(program: &Routine) -> Self {
         Self(Arc::new(Body::Steps(Interpreter::new(program))))
     }
@@ -120,10 +134,14 @@ impl Kernel {
     ///
     /// If an argument that the program uses is missing or shorter than `len`.
     pub fn run(&self, len: usize, inputs: &[&[f64]], scalars: &[f64], stores: &mut [&mut [f64]], sums: &mut [f64]) {
-        let arguments = Arguments { len, inputs, scalars, stores, sums };
         match &*self.0 {
-            Body::Machine(code) => code.run(arguments),
-            Body::Steps(interpreter) => interpreter.run(arguments),
+            Body::Machine(code) => code.run(Arguments { len, inputs, scalars, stores, sums }),
+            Body::Steps(interpreter) => interpreter.run(Arguments { len, inputs, scalars, stores, sums }),
+            Body::Deferred(program, kernel) => {
+                let kernel =
+                    kernel.get_or_init(|| Self::generated(program).unwrap_or_else(|_| Self::interpreted(program)));
+                kernel.run(len, inputs, scalars, stores, sums);
+            }
         }
     }
 }

@@ -181,7 +181,8 @@ impl Csr {
                 },
             ),
         };
-        match super::products::share(out.len(), self.nnz() / 2) {
+        // Vectors that another core has written must come back from its cache, which only a long product repays.
+        match super::products::share(out.len(), self.nnz() / 8) {
             None => out.chunks_mut(BATCH).enumerate().for_each(fill),
             Some(rows) => out.par_chunks_mut(BATCH).enumerate().with_min_len(rows.div_ceil(4 * BATCH)).for_each(fill),
         }

@@ -56,6 +56,19 @@ struct Buckets<T> {
 }
 
 impl<T: Copy + Default> Buckets<T> {
+    /// From the entries of an analysis, each given its key and its item by `entry`.
+    fn of_entries(analysis: &Analysis, keys: usize, entry: impl Fn(u32, u32, u32) -> (u32, T)) -> Self {
+        let (mut starts, mut items) = (vec![0; keys + 2], vec![T::default(); analysis.indices.len()]);
+        analysis.for_each(|at, row, column| starts[entry(at, row, column).0 as usize + 2] += 1);
+        (0..keys).for_each(|key| starts[key + 2] += starts[key + 1]);
+        analysis.for_each(|at, row, column| {
+            let (key, item) = entry(at, row, column);
+            items[starts[key as usize + 1]] = item;
+            starts[key as usize + 1] += 1;
+        });
+        Self { starts, items }
+    }
+
     fn new(keys: usize, pairs: &[(u32, T)]) -> Self {
         let (mut starts, mut items) = (vec![0; keys + 2], vec![T::default(); pairs.len()]);
         pairs.iter().for_each(|pair| starts[pair.0 as usize + 2] += 1);
@@ -140,10 +153,9 @@ impl Analysis {
 
     /// The elimination tree, and the entries below the diagonal in each column of the factor.
     fn tree(&self) -> Option<(Vec<u32>, Vec<u32>)> {
-        let (n, mut pairs, mut total) = (self.order.len(), Vec::with_capacity(self.indices.len()), 0);
-        self.for_each(|_, row, column| pairs.push((row, column)));
+        let (n, mut total) = (self.order.len(), 0);
         let (rows, mut parents, mut counts, mut seen) =
-            (Buckets::new(n, &pairs), vec![NONE; n], vec![0; n], vec![NONE; n]);
+            (Buckets::of_entries(self, n, |_, row, column| (row, column)), vec![NONE; n], vec![0; n], vec![NONE; n]);
         for row in 0..n as u32 {
             seen[row as usize] = row;
             for mut j in rows.of(row as usize).iter().map(|&j| j as usize) {
@@ -181,9 +193,9 @@ impl Analysis {
         (thin..thin + count).for_each(|node| owners[columns(node)].fill(node as u32));
         let parent = |node: usize| owners.get(parents[columns(node).end - 1] as usize).copied();
         let links: Vec<_> = (0..thin + count).filter_map(|node| Some((parent(node)?, node as u32))).collect();
-        let (children, mut pairs) = (Buckets::new(thin + count, &links), Vec::with_capacity(self.indices.len()));
-        self.for_each(|at, row, column| pairs.push((owners[column as usize], (at, row, column))));
-        let (entries, mut places, mut seen) = (Buckets::new(thin + count, &pairs), vec![0; n], vec![NONE; n]);
+        let entries =
+            Buckets::of_entries(self, thin + count, |at, row, column| (owners[column as usize], (at, row, column)));
+        let (children, mut places, mut seen) = (Buckets::new(thin + count, &links), vec![0; n], vec![NONE; n]);
         let (mut work, mut begins) = (vec![0.0; count], Vec::from_iter(0..count));
         // Each node's rows, and where they and its values begin.
         let (mut rows, mut starts) = (Vec::<u32>::new(), vec![(0, 0)]);

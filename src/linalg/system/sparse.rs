@@ -112,8 +112,10 @@ fn with_cliques(lower: Csr, layout: &Layout) -> Csr {
         let all = earlier.chain(lower.parts(i).0).copied();
         row.extend(all.filter(|&j| std::mem::replace(&mut seen[j as usize], i) != i));
         row.sort();
-        joined.push_row(row.drain(..).map(|j| (j, 1.0)));
+        joined.indices.append(&mut row);
+        joined.starts.push(joined.indices.len());
     }
+    joined.values = vec![0.0; joined.indices.len()];
     joined
 }
 

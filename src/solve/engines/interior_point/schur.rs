@@ -99,6 +99,15 @@ impl Schur {
     }
 }
 
+/// `left`ᵀ · `right`, row by row.
+fn outer(left: &Dense, right: &Dense) -> Vec<f64> {
+    let mut product = Dense::zeros(left.cols, right.cols);
+    let par = crate::linalg::parallelism(left.rows * product.data.len());
+    let (left, replace) = (left.view().transpose(), faer::Accum::Replace);
+    faer::linalg::matmul::matmul(product.view_mut(), replace, left, right.view(), 1.0, par);
+    product.data
+}
+
 impl Columns {
     fn new(size: usize, mut triplets: Vec<(u32, u32, f64)>) -> Self {
         let (mut places, mut numbers) = (Vec::new(), FxHashMap::default());
@@ -197,7 +206,7 @@ impl Columns {
         let lookups = (self.entries.len() - self.starts[column]) as f64;
         if 2.0 * lookups * left.rows as f64 > (size * size) as f64 * (1.0 + BLOCKED * left.rows as f64) + 2.0 * lookups
         {
-            let whole = left.transpose().matmul(&right).data;
+            let whole = outer(&left, &right);
             let term = |&(a, b, value): &(u32, u32, f64)| {
                 value * (whole[a as usize * size + b as usize] + whole[b as usize * size + a as usize])
             };
@@ -228,7 +237,7 @@ impl Columns {
         };
         let pack = |column: usize| {
             let (left, right) = self.factors(piece, column);
-            let whole = left.transpose().matmul(&right).data;
+            let whole = outer(&left, &right);
             let mut packed = Vec::with_capacity(size * (size + 1) / 2);
             (0..size).for_each(|a| packed.extend((0..a + 1).map(|b| whole[a * size + b] + whole[b * size + a])));
             packed
