@@ -232,7 +232,7 @@ impl System {
                 let (dense, sparse) = (count(&self.layout.dense), count(&self.layout.sparse));
                 (dense + sparse) * (dense + sparse + if dense > 0 { n } else { 0 })
             }
-            Strategy::Sparse => 4 * count(&self.layout.dense) * (n + self.layout.sparse.len()),
+            Strategy::Sparse => 4 * count(&self.layout.wide) * (n + self.layout.sparse.len()),
             Strategy::Iterative => return true,
         };
         let granted = &mut self.granted[strategy as usize];
