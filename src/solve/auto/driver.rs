@@ -12,6 +12,7 @@ use crate::solve::Outcome;
 use crate::solve::engines::active_set::ActiveSet;
 use crate::solve::engines::augmented_lagrangian::Restoration;
 use crate::solve::engines::interior_point::InteriorPoint;
+use crate::solve::engines::simplex::NetworkSimplex;
 use crate::solve::engines::{Attempt, Ending, Engine, Task, Workspace};
 use crate::solve::prepare::Prepared;
 use crate::solve::run::{Run, Stop};
@@ -81,7 +82,8 @@ impl<'p> Driver<'p> {
     fn polish(&mut self, run: &mut Run) {
         const SMALL: usize = 20_000;
         let (is_linear, last) = (self.problem.is_linear(), self.engines.last().copied());
-        if !self.findings.has_optimum() || last.is_none_or(|last| last == CROSSOVER.name()) || run.is_over() {
+        let is_on_a_vertex = last.is_none_or(|last| last == CROSSOVER.name() || last == NetworkSimplex.name());
+        if !self.findings.has_optimum() || is_on_a_vertex || run.is_over() {
             return;
         }
         if is_linear {

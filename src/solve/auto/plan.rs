@@ -10,7 +10,7 @@ use crate::solve::engines::coordinate_ascent::CoordinateAscent;
 use crate::solve::engines::filter::FilterInteriorPoint;
 use crate::solve::engines::interior_point::{Chordal, InteriorPoint};
 use crate::solve::engines::levenberg_marquardt::LevenbergMarquardt;
-use crate::solve::engines::simplex::Simplex;
+use crate::solve::engines::simplex::{NetworkSimplex, Simplex};
 use crate::solve::engines::{Engine, FIRM_LEVEL, Workspace};
 use crate::solve::prepare::Units;
 
@@ -57,6 +57,8 @@ pub enum Opening {
     InteriorPoint,
     /// It gives way to the interior-point engine if it needs many pivots.
     Simplex,
+    /// The same on a spanning tree. It is followed as a linear programme that is no network would open.
+    Network,
     /// The interior-point engine on the cliques of sparse matrices.
     Chordal,
     Admm,
@@ -96,6 +98,9 @@ impl Plan {
         let (opening, reason) = match corners {
             Corners::Sharp => (Opening::Lagrangian, "you asked for sharp corners"),
             Corners::Rounded => (Opening::InteriorPoint, "you asked for rounded corners"),
+            Corners::Any if NetworkSimplex::suits(problem) => {
+                (Opening::Network, "the variables are flows between the rows")
+            }
             Corners::Any if suits_simplex(problem) => (Opening::Simplex, "a linear programme often needs few pivots"),
             Corners::Any => choose(problem, units, workspace),
         };
@@ -151,6 +156,10 @@ fn convex(opening: Opening, problem: &Problem, corners: Corners) -> Vec<Step> {
         Opening::InteriorPoint => (interior.into_iter().collect(), vec![lagrangian]),
         Opening::Simplex => {
             ([Step::Run(BRIEF_SIMPLEX, Start::Cold)].into_iter().chain(interior).collect(), vec![lagrangian])
+        }
+        Opening::Network => {
+            let next = if suits_simplex(problem) { Opening::Simplex } else { Opening::InteriorPoint };
+            return [vec![Step::Run(&NetworkSimplex, Start::Cold)], convex(next, problem, corners)].concat();
         }
         Opening::Chordal => {
             ([Step::Run(&Chordal, Start::Cold)].into_iter().chain(interior).collect(), vec![lagrangian])

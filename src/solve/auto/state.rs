@@ -102,6 +102,8 @@ pub fn resume(driver: &mut Driver, warm: &Warm, corners: Corners) -> Plan {
     // A barrier or a trust region would begin afresh after each stop, so only the augmented Lagrangian goes on from one.
     let onward = if state.is_solved { state.opening } else { Opening::Lagrangian };
     let first = match may_pivot {
+        // A fresh tree is found sooner than a general basis is factorised.
+        _ if onward == Opening::Network => Vec::new(),
         true if problem.is_linear() => vec![Step::Run(plan::CROSSOVER, Start::Best)],
         true => vec![plan::PIVOT],
         false => plan::warm(onward),

@@ -5,6 +5,7 @@
 
 mod crossover;
 mod dual;
+mod network;
 mod phases;
 mod primal;
 mod standard;
@@ -16,6 +17,7 @@ use crate::lower::{Kind, Problem};
 use crate::solve::run::Run;
 use crate::solve::verify::Proposal;
 use dual::Dual;
+pub use network::NetworkSimplex;
 use standard::Standard;
 use tableau::{Halt, LEAST_REPLACEMENTS, Standing, Tableau};
 
@@ -66,6 +68,14 @@ impl Engine for Simplex {
             (None, None) => Attempt { ending, ..Attempt::at(problem, lp.point(&t.value), FIRM_LEVEL) },
         })
     }
+}
+
+/// Shows a vertex as a round.
+fn show(problem: &Problem, proposal: &Proposal, run: &mut Run) {
+    let mut prices = vec![0.0; problem.variables()];
+    problem.basis.add_row(&problem.linear, problem.objective_row(), 1.0, &mut prices);
+    let objective = dot(&prices, &proposal.point) + problem.offset[problem.objective_row()];
+    run.round(problem, &Estimate { objective, ..Estimate::default() }, 0.0, 0.0);
 }
 
 struct Search<'a, 'r> {
@@ -191,11 +201,8 @@ impl Search<'_, '_> {
         let values = snapped(t);
         let is_real = |j: usize| t.reduced[j].abs() > noise && t.gain(j) <= 0.0;
         let reduced: Vec<f64> = (0..t.cost.len()).map(|j| if is_real(j) { t.reduced[j] } else { 0.0 }).collect();
-        let (problem, proposal) = (self.problem, t.lp.proposal(self.problem, &values, &reduced));
-        let mut prices = vec![0.0; problem.variables()];
-        problem.basis.add_row(&problem.linear, problem.objective_row(), 1.0, &mut prices);
-        let objective = dot(&prices, &proposal.point) + problem.offset[problem.objective_row()];
-        self.run.round(problem, &Estimate { objective, ..Estimate::default() }, 0.0, 0.0);
+        let proposal = t.lp.proposal(self.problem, &values, &reduced);
+        show(self.problem, &proposal, self.run);
         proposal
     }
 
