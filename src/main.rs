@@ -14,5 +14,8 @@ fn main() -> std::process::ExitCode {
     // After mimalloc's own 10 ms, each Newton step of a large model would fault its arrays' pages in again.
     const PURGE_DELAY: std::ffi::c_int = 15;
     mi_option_set_default(PURGE_DELAY, 1000);
-    optc::cli::main(std::env::args_os().collect()).into()
+    let code = optc::cli::main(std::env::args_os().collect());
+    // Nor need they be handed back one by one as the process ends.
+    mi_option_set_default(PURGE_DELAY, -1);
+    code.into()
 }

@@ -2,9 +2,11 @@
 
 use std::path::Path;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::AtomicBool;
 
 use optc::{Error, Model, Options};
+use signal_hook::consts::SIGINT;
+use signal_hook::flag;
 
 use super::arguments::{Backend, Input, Output, Solving};
 use super::console::Console;
@@ -23,15 +25,11 @@ pub fn join_pool(threads: Option<usize>) {
 /// A flag that Ctrl-C raises. A second Ctrl-C ends the process at once.
 pub fn catch_interrupt() -> Arc<AtomicBool> {
     const KILLED_BY_INTERRUPT: i32 = 130;
-    let flag = Arc::new(AtomicBool::new(false));
-    let raised = flag.clone();
+    let raised = Arc::new(AtomicBool::new(false));
     // Where no handler can be set, Ctrl-C keeps its usual meaning.
-    let _ = ctrlc::set_handler(move || {
-        if raised.swap(true, Ordering::Relaxed) {
-            std::process::exit(KILLED_BY_INTERRUPT);
-        }
-    });
-    flag
+    let _ = flag::register_conditional_shutdown(SIGINT, KILLED_BY_INTERRUPT, raised.clone())
+        .and_then(|_| flag::register(SIGINT, raised.clone()));
+    raised
 }
 
 impl Input {

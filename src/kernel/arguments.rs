@@ -12,6 +12,30 @@ pub struct Arguments<'a, 'store> {
     pub sums: &'a mut [f64],
 }
 
+impl Arguments<'_, '_> {
+    /// Runs a share of the entries on each of so many threads. The sums are added in order, so a run repeats exactly.
+    pub fn share(self, threads: usize, run: &(dyn Fn(Arguments<'_, '_>) + Sync)) {
+        if threads == 1 {
+            return run(self);
+        }
+        let Self { len, inputs, scalars, stores, sums } = self;
+        let (cut, mut later_sums) = (len * (threads / 2) / threads, vec![0.0; sums.len()]);
+        let later_inputs: Vec<&[f64]> = inputs.iter().map(|input| input.get(cut..).unwrap_or_default()).collect();
+        let (mut stores, mut later_stores): (Vec<_>, Vec<_>) =
+            stores.iter_mut().map(|store| store.split_at_mut(cut.min(store.len()))).unzip();
+        let first = Arguments { len: cut, inputs, scalars, stores: &mut stores, sums };
+        let later = Arguments {
+            len: len - cut,
+            inputs: &later_inputs,
+            scalars,
+            stores: &mut later_stores,
+            sums: &mut later_sums,
+        };
+        rayon::join(|| first.share(threads / 2, run), || later.share(threads - threads / 2, run));
+        sums.iter_mut().zip(later_sums).for_each(|(sum, later)| *sum += later);
+    }
+}
+
 /// The arguments that a program touches.
 #[derive(Debug)]
 pub struct Needs {

@@ -8,6 +8,7 @@ use super::arguments::Arguments;
 use super::interpreter::Interpreter;
 use super::{Routine, jit};
 use crate::diagnostic::Diagnostic;
+use crate::linalg::threads;
 
 /// How kernels are run.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -135,7 +136,15 @@ impl Kernel {
     /// If an argument that the program uses is missing or shorter than `len`.
     pub fn run(&self, len: usize, inputs: &[&[f64]], scalars: &[f64], stores: &mut [&mut [f64]], sums: &mut [f64]) {
         match &*self.0 {
-            Body::Machine(code) => code.run(Arguments { len, inputs, scalars, stores, sums }),
+            Body::Machine(code) => {
+                let arguments = Arguments { len, inputs, scalars, stores, sums };
+                /// A formula of this many steps is bound by its arrays, which are in this core's cache.
+                const SHORT: usize = 12;
+                match threads(len * code.steps.saturating_sub(SHORT) * 16) {
+                    1 => code.run(arguments),
+                    threads => arguments.share(threads, &|part| code.run(part)),
+                }
+            }
             Body::Steps(interpreter) => interpreter.run(Arguments { len, inputs, scalars, stores, sums }),
             Body::Deferred(program, kernel) => {
                 let kernel =

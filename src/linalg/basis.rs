@@ -8,9 +8,6 @@ use rayon::prelude::*;
 use super::batched::MANY;
 use super::{Csr, Dense, Stage, axpy, stage};
 
-/// Below this many entries in all, several panels are multiplied on one thread.
-const PARALLEL_ENTRIES: usize = 150_000;
-
 /// A dense matrix that multiplies some of the variables.
 #[derive(Clone, Debug)]
 pub struct Panel {
@@ -166,7 +163,7 @@ impl Basis {
                 matrix.apply_to_rows(&Dense::new(batch.len(), matrix.cols, inputs), out);
             }
         }
-        if parts.len() > 2 && self.dense_entries() >= PARALLEL_ENTRIES {
+        if parts.len() > 2 && super::share(parts.len(), self.dense_entries()).is_some() {
             parts.into_par_iter().for_each(|(panel, out)| panel.apply(x, out));
         } else {
             parts.into_iter().for_each(|(panel, out)| panel.apply(x, out));

@@ -51,7 +51,7 @@ impl Dense {
             out.iter_mut().zip(columns).for_each(|(out, &j)| *out = row[j]);
         };
         // Each entry costs a whole cache line.
-        match super::products::share(rows.len(), 8 * entries) {
+        match super::share(rows.len(), 8 * entries) {
             None => result.data.chunks_mut(width).zip(rows).for_each(fill),
             Some(_) => result.data.par_chunks_mut(width).zip(rows).for_each(fill),
         }

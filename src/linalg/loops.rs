@@ -57,3 +57,23 @@ pub fn total<const N: usize>(lists: [&[f64]; N], term: impl Fn([f64; N]) -> f64)
         },
     )
 }
+
+pub fn nonzeros(list: &[f64]) -> usize {
+    total([list], |[entry]| if entry == 0.0 { 0.0 } else { 1.0 }) as usize
+}
+
+/// The places of the entries that are not zero. No branch depends on them, since they may fall at random.
+pub fn support(list: &[f64]) -> Vec<u32> {
+    const STRETCH: usize = 16;
+    let (mut places, mut count) = (vec![0; nonzeros(list) + 1], 0);
+    for (entries, first) in list.chunks(STRETCH).zip((0..).step_by(STRETCH)) {
+        if entries.iter().fold(0, |bits, entry| bits | entry.to_bits()) != 0 {
+            for (&entry, place) in entries.iter().zip(first..) {
+                places[count] = place;
+                count += usize::from(entry != 0.0);
+            }
+        }
+    }
+    places.truncate(count);
+    places
+}

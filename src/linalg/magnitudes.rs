@@ -3,8 +3,7 @@
 use pulp::{Arch, Simd, WithSimd};
 use rayon::prelude::*;
 
-use super::products::share;
-use super::{Basis, Csr, Dense, axpy, stage};
+use super::{Basis, Csr, Dense, axpy, share, stage};
 
 /// Sums, each with the sum of its terms' magnitudes.
 #[derive(Clone, Default, serde::Serialize, serde::Deserialize)]

@@ -20,6 +20,8 @@ mod sparse_lu;
 mod stage;
 mod symmetric;
 pub mod system;
+mod team;
+mod tiles;
 
 pub use array::{Array, Shape};
 pub use augmented::{Augmented, Inertia};
@@ -28,7 +30,7 @@ pub use cliques::{Clique, clique_tree, complete};
 pub use definite::InverseRoot;
 pub use dense::Dense;
 pub use eigen::{Svd, singular_values, svd, symmetric_eigen, symmetric_eigenvalues};
-pub use loops::{largest, total, unrolled, vectorised};
+pub use loops::{largest, nonzeros, support, total, unrolled, vectorised};
 pub use magnitudes::Summed;
 pub use products::{axpy, dot, norm, norm_inf};
 pub use qr::upper_factor;
@@ -39,6 +41,7 @@ pub use sparse_ldl::{Analysis, SparseLdl};
 pub use sparse_lu::{Member, SparseLu};
 pub use stage::Stage;
 pub use symmetric::Symmetric;
+pub use team::{Lead, parallelism, share, threads};
 
 /// Stands in for a pivot that rounding has destroyed. It is so large that the pivot's unknown comes out as zero.
 const DROPPED_PIVOT: f64 = 1e128;
@@ -50,20 +53,5 @@ pub struct Deadline(pub Option<std::time::Instant>);
 impl Deadline {
     fn has_passed(self) -> bool {
         self.0.is_some_and(|deadline| std::time::Instant::now() >= deadline)
-    }
-}
-
-/// The threads worth giving to independent tasks of about this many multiplications in all.
-pub fn threads(multiplications: usize) -> usize {
-    const WORTH_THREADS: usize = 4_000_000;
-    if multiplications < WORTH_THREADS { 1 } else { rayon::current_num_threads() }
-}
-
-/// The same for one of faer's routines. Its threads spin at barriers, which on a busy machine repays only long work.
-pub fn parallelism(multiplications: usize) -> faer::Par {
-    const BARRIER_DISCOUNT: usize = 32;
-    match threads(multiplications / BARRIER_DISCOUNT) {
-        1 => faer::Par::Seq,
-        threads => faer::Par::rayon(threads),
     }
 }

@@ -3,10 +3,7 @@
 use pulp::{Arch, Simd, WithSimd};
 use rayon::prelude::*;
 
-use super::Dense;
-
-/// Below this many entries, waking a second thread costs more than it saves.
-const PARALLEL_ENTRIES: usize = 150_000;
+use super::{Dense, nonzeros, share, support};
 
 /// Below this length the dispatch on the processor's features costs more than it saves.
 const SHORT: usize = 12;
@@ -108,33 +105,30 @@ impl WithSimd for Apply<'_> {
     }
 }
 
-struct Combine<'a>(&'a [(f64, &'a [f64])], &'a mut [f64]);
+struct Combine<'a>(&'a Dense, &'a [f64], &'a [u32], &'a mut [f64]);
 
 impl WithSimd for Combine<'_> {
     type Output = ();
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let (fours, rest) = self.0.as_chunks::<4>();
-        for four in fours {
-            axpys(simd, *four, self.1);
+        let Combine(matrix, y, rows, out) = self;
+        let ((fours, rest), term) = (rows.as_chunks::<4>(), |row: u32| (y[row as usize], matrix.row(row as usize)));
+        for &[a, b, c, d] in fours {
+            axpys(simd, [term(a), term(b), term(c), term(d)], out);
         }
-        for one in rest {
-            axpys(simd, [*one], self.1);
+        for &one in rest {
+            axpys(simd, [term(one)], out);
         }
     }
-}
-
-/// How many rows each thread takes, or `None` if one thread should take them all.
-pub(super) fn share(rows: usize, entries: usize) -> Option<usize> {
-    let threads = if entries < PARALLEL_ENTRIES { 1 } else { rayon::current_num_threads() };
-    (threads > 1).then(|| rows.div_ceil(threads))
 }
 
 pub(super) fn apply(matrix: &Dense, x: &[f64], out: &mut [f64]) {
     assert!(x.len() == matrix.cols && out.len() == matrix.rows);
     /// With fewer than one entry of `x` in this many not zero, picking them out reads less memory.
     const SPARSE: usize = 12;
-    if matrix.data.len() >= PARALLEL_ENTRIES && x.iter().filter(|&&x| x != 0.0).count() * SPARSE < x.len() {
+    /// A smaller matrix stays in the cache.
+    const LARGE: usize = 150_000;
+    if matrix.data.len() >= LARGE && nonzeros(x) * SPARSE < x.len() {
         let entries: Vec<(usize, f64)> = x.iter().copied().enumerate().filter(|entry| entry.1 != 0.0).collect();
         let product = |row: &[f64]| entries.iter().fold(0.0, |sum, &(j, x)| sum + row[j] * x);
         // Each entry costs a whole cache line.
@@ -156,14 +150,14 @@ pub(super) fn apply(matrix: &Dense, x: &[f64], out: &mut [f64]) {
 
 pub(super) fn add_transposed(matrix: &Dense, y: &[f64], out: &mut [f64]) {
     assert!(y.len() == matrix.rows && out.len() == matrix.cols);
-    let rows: Vec<_> = y.iter().enumerate().filter(|(_, y)| **y != 0.0).map(|(i, &y)| (y, matrix.row(i))).collect();
+    let rows = support(y);
     let Some(each) = share(rows.len(), rows.len() * matrix.cols) else {
-        return Arch::new().dispatch(Combine(&rows, out));
+        return Arch::new().dispatch(Combine(matrix, y, &rows, out));
     };
     // The shares are fixed and summed in order, so a run repeats bit for bit.
-    let combine = |rows: &[(f64, &[f64])]| {
+    let combine = |rows: &[u32]| {
         let mut sum = vec![0.0; matrix.cols];
-        Arch::new().dispatch(Combine(rows, &mut sum));
+        Arch::new().dispatch(Combine(matrix, y, rows, &mut sum));
         sum
     };
     for sum in rows.par_chunks(each).map(combine).collect::<Vec<_>>() {

@@ -1,6 +1,6 @@
 //! Transposed products with a vector that changes in few entries from one call to the next.
 
-use super::{Basis, Csr, axpy};
+use super::{Basis, Csr, axpy, nonzeros, total, vectorised};
 
 /// For each panel, the vector that it last multiplied and the product.
 #[derive(Default)]
@@ -15,7 +15,7 @@ struct Last {
 }
 
 fn bulk(vector: &[f64]) -> f64 {
-    vector.iter().map(|entry| entry.abs()).sum()
+    total([vector], |[entry]| entry.abs())
 }
 
 impl Last {
@@ -24,20 +24,24 @@ impl Last {
         /// The ratios sampled for the multiple, and how much more rounding than a fresh product's is borne.
         const SAMPLE: usize = 9;
         const MOST_BULK: f64 = 8.0;
-        let pairs = || y.iter().zip(&self.vector);
+
         let parts = y.chunks(y.len().div_ceil(SAMPLE)).zip(self.vector.chunks(y.len().div_ceil(SAMPLE)));
         let ratio = |(y, last): (&[f64], &[f64])| y.iter().zip(last).map(|(y, last)| y / last).find(|r| r.is_normal());
         let mut ratios: Vec<f64> = parts.filter_map(ratio).collect();
         ratios.sort_by(f64::total_cmp);
         let multiple = *ratios.get(ratios.len() / 2)?;
-        let differ = |(y, last): (&f64, &f64)| {
-            let change = y - multiple * last;
-            if change.abs() <= 2.0 * f64::EPSILON * y.abs() { 0.0 } else { change }
-        };
-        let change: Vec<f64> = pairs().map(differ).collect();
-        let entries = |vector: &[f64]| vector.iter().filter(|&&entry| entry != 0.0).count();
+        let mut change = self.vector.clone();
+        vectorised(
+            #[inline(always)]
+            || {
+                for (change, y) in change.iter_mut().zip(y) {
+                    let difference = y - multiple * *change;
+                    *change = if difference.abs() <= 2.0 * f64::EPSILON * y.abs() { 0.0 } else { difference };
+                }
+            },
+        );
         let is_accurate = multiple.abs() * self.bulk + bulk(&change) <= MOST_BULK * bulk(y);
-        (2 * entries(&change) < entries(y) && is_accurate).then_some((multiple, change))
+        (2 * nonzeros(&change) < nonzeros(y) && is_accurate).then_some((multiple, change))
     }
 }
 

@@ -5,7 +5,7 @@
 
 use super::{Block, Envelope, Evaluation, Kind, Problem};
 use crate::linalg::system::{Operator, QuadraticForm, Role};
-use crate::linalg::{Csr, norm};
+use crate::linalg::{Csr, norm, vectorised};
 
 pub struct Curvature {
     pub rows: Csr,
@@ -110,7 +110,7 @@ impl Curvature {
     #[inline]
     fn scatter(&mut self, row: usize, scale: f64) {
         if scale != 0.0 {
-            self.rows.row(row).for_each(|(slot, value)| self.scratch[slot] += scale * value);
+            self.rows.add_row(row, scale, &mut self.scratch);
         }
     }
 
@@ -182,11 +182,17 @@ impl Curvature {
         for block in problem.blocks.iter().filter(|b| !b.is_spectral() && !matches!(b.kind, Kind::Quadratic(_))) {
             let (is_kinked, has_rank_one) = (block.is_kinked(), has_rank_one(block));
             if !has_rank_one {
-                for (row, output) in block.rows.clone().zip(block.outputs.clone()) {
-                    let outer = at.output_adjoint[output];
-                    let weight = if outer == 0.0 { 0.0 } else { outer * at.diagonal[row] };
-                    self.weights[row] = if is_kinked || only_convex { weight.max(0.0) } else { weight };
-                }
+                let (rows, least) = (block.rows.clone(), if is_kinked || only_convex { 0.0 } else { f64::NAN });
+                let terms = at.diagonal[rows.clone()].iter().zip(&at.output_adjoint[block.outputs.clone()]);
+                vectorised(
+                    #[inline(always)]
+                    || {
+                        for (out, (curvature, &outer)) in self.weights[rows].iter_mut().zip(terms) {
+                            let weight = (outer * curvature).max(least);
+                            *out = if outer == 0.0 { 0.0 } else { weight };
+                        }
+                    },
+                );
                 continue;
             }
             for (group, output) in block.outputs.clone().enumerate() {

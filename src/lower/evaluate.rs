@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::{Block, Envelope, Kind, Problem};
 use crate::atoms::{Conjugate, DiagonalPlusRankOne, Form, Jacobian, PsdCone, Spectral};
-use crate::linalg::dot;
+use crate::linalg::{dot, vectorised};
 
 /// The state of every row and output at one point.
 #[derive(Clone, Default)]
@@ -135,7 +135,7 @@ impl Problem {
     pub fn backward(&self, objective: f64, at: &mut Evaluation) {
         let spread = |row: usize, adjoint: f64, out: &mut [f64]| {
             if adjoint != 0.0 {
-                self.nested.row(row).for_each(|(output, value)| out[output] += adjoint * value);
+                self.nested.add_row(row, adjoint, out);
             }
         };
         at.output_adjoint.fill(0.0);
@@ -146,17 +146,11 @@ impl Problem {
             if block.is_constraint() {
                 outer.fill(1.0);
             }
-            // An output that nothing reads must not let a slope that is not finite through.
-            let chain = |outer: f64, slope: f64| if outer == 0.0 { 0.0 } else { outer * slope };
-            let run = if block.compiled.is_some() { outer.len() } else { block.width };
-            let runs = at.adjoint[block.rows.clone()].chunks_mut(run).zip(at.gradient[block.rows.clone()].chunks(run));
-            for (k, (adjoints, slopes)) in runs.enumerate() {
-                if block.compiled.is_some() {
-                    adjoints.iter_mut().zip(slopes).zip(&*outer).for_each(|((out, &g), &outer)| *out = chain(outer, g));
-                } else {
-                    adjoints.iter_mut().zip(slopes).for_each(|(out, &slope)| *out = chain(outer[k], slope));
-                }
-            }
+            let (adjoints, slopes) = (&mut at.adjoint[block.rows.clone()], &at.gradient[block.rows.clone()]);
+            vectorised(
+                #[inline(always)]
+                || chain(block, outer, slopes, adjoints),
+            );
             if block.is_nested {
                 block.rows.clone().for_each(|row| spread(row, at.adjoint[row], &mut at.output_adjoint));
             }
@@ -239,6 +233,27 @@ impl Problem {
         self.gather(self.objective_row()..self.rows(), true, at);
         self.backward(envelope.objective, at);
         hidden
+    }
+}
+
+/// Multiplies each row's slope by the weight on its output. One that nothing reads lets no slope through, finite or not.
+#[inline(always)]
+fn chain(block: &Block, outer: &[f64], slopes: &[f64], adjoints: &mut [f64]) {
+    let run = if block.compiled.is_some() { outer.len() } else { block.width };
+    for (k, (adjoints, slopes)) in adjoints.chunks_mut(run).zip(slopes.chunks(run)).enumerate() {
+        if block.compiled.is_some() {
+            for ((out, slope), &outer) in adjoints.iter_mut().zip(slopes).zip(outer) {
+                let product = outer * slope;
+                *out = if outer == 0.0 { 0.0 } else { product };
+            }
+        } else if outer[k] == 0.0 {
+            adjoints.fill(0.0);
+        } else {
+            let outer = outer[k];
+            for (out, slope) in adjoints.iter_mut().zip(slopes) {
+                *out = outer * slope;
+            }
+        }
     }
 }
 

@@ -98,10 +98,8 @@ impl Line {
 
     #[inline]
     fn row(&self, problem: &Problem, at: &Evaluation, row: usize, step: f64) -> (f64, f64) {
-        let start = (at.affine[row] + step * self.direction[row], self.direction[row]);
-        problem.nested.row(row).fold(start, |(value, slope), (output, weight)| {
-            (value + weight * at.output[output], slope + weight * self.output_slope[output])
-        })
+        let value = at.affine[row] + step * self.direction[row] + problem.nested.row_dot(row, &at.output);
+        (value, self.direction[row] + problem.nested.row_dot(row, &self.output_slope))
     }
 }
 

@@ -57,13 +57,12 @@ pub struct Block {
 
 impl Block {
     /// The rows of one group.
-    #[inline]
-    pub fn group(&self, group: usize) -> std::iter::StepBy<Range<usize>> {
-        let first = self.rows.start;
-        match self.compiled {
-            Some(_) => (first + group..self.rows.end).step_by(self.outputs.len()),
-            None => (first + group * self.width..first + (group + 1) * self.width).step_by(1),
-        }
+    #[inline(always)]
+    pub fn group(&self, group: usize) -> impl ExactSizeIterator<Item = usize> + DoubleEndedIterator + Clone + use<> {
+        let (first, stride) =
+            if self.compiled.is_some() { (group, self.outputs.len()) } else { (group * self.width, 1) };
+        let first = self.rows.start + first;
+        (0..self.width).map(move |k| first + k * stride)
     }
 
     /// Whether it runs as one generated loop.

@@ -48,6 +48,7 @@ pub fn solve(
 ) -> Result<Outcome, Diagnostic> {
     let warm = warm.filter(|warm| warm.point.len() == problem.variables() && warm.point.iter().all(|x| x.is_finite()));
     memory::take_refusal();
+    let _lead = crate::linalg::Lead::take();
     let mut outcome = (method(settings)?.solve)(problem, warm, &mut Run::new(settings, observer))?;
     let is_unfinished = matches!(outcome.status, Status::Stalled | Status::TimeLimit | Status::IterationLimit);
     if let Some(shortage) = memory::take_refusal().filter(|_| is_unfinished) {

@@ -3,6 +3,8 @@
 //! Each is a shift and a clamp. The entries are first measured from one that the shift is known to be
 //! within 1 of, so that a point's size costs no accuracy, and the output serves as room for the candidates.
 
+use crate::linalg::total;
+
 /// Projects `entry` of each number in `point` on the set y ≥ 0, Σy = 1, by Michelot's method.
 pub fn project_on_simplex(point: &[f64], entry: impl Fn(f64) -> f64, y: &mut [f64]) {
     if let [a, b] = *point {
@@ -37,7 +39,7 @@ pub fn project_on_capped_simplex(point: &[f64], total: f64, y: &mut [f64]) {
     let pivot = *y.select_nth_unstable_by((total.ceil() as usize).saturating_sub(1), |a, b| b.total_cmp(a)).1;
     let capped = point.iter().filter(|&&x| x - pivot >= 1.0).count();
     let count = gather(point.iter().map(|x| x - pivot), |x| x.abs() < 1.0, y);
-    let shift = capped_shift(&mut y[..count], total - capped as f64);
+    let shift = capped_shift(&y[..count], total - capped as f64);
     y.iter_mut().zip(point).for_each(|(y, x)| *y = (x - pivot - shift).clamp(0.0, 1.0));
 }
 
@@ -51,29 +53,23 @@ fn gather(entries: impl Iterator<Item = f64>, wanted: impl Fn(f64) -> bool, room
     count
 }
 
-/// The τ in −1..=0 with Σ clamp(x − τ, 0, 1) = `total`, for candidates x between −1 and 1.
+/// The τ in −1..=0 with Σ clamp(x − τ, 0, 1) = `wanted`, for candidates x between −1 and 1.
 ///
-/// Each has one corner in that range, where a positive one leaves the cap or another reaches zero.
-/// Testing the median corner settles half of them.
-fn capped_shift(mut candidates: &mut [f64], mut total: f64) -> f64 {
-    let corner = |x: f64| if x > 0.0 { x - 1.0 } else { x };
-    let (mut lo, mut hi, mut free_sum, mut free_count) = (-1.0, 0.0, 0.0, 0.0);
-    while !candidates.is_empty() {
-        let middle = candidates.len() / 2;
-        let trial = corner(*candidates.select_nth_unstable_by(middle, |&a, &b| corner(a).total_cmp(&corner(b))).1);
-        let unsettled: f64 = candidates.iter().map(|x| (x - trial).clamp(0.0, 1.0)).sum();
-        let is_above = free_sum - free_count * trial + unsettled > total;
-        let (below, above) = candidates.split_at_mut(middle + usize::from(is_above));
-        let settled;
-        (settled, candidates, lo, hi) = if is_above { (below, above, trial, hi) } else { (above, below, lo, trial) };
-        for &x in &*settled {
-            if (x > 0.0) == is_above {
-                free_sum += x;
-                free_count += 1.0;
-            } else if x > 0.0 {
-                total -= 1.0;
-            }
+/// The sum is piecewise linear, so Newton's method ends once a step stays on its piece. One that would leave the bracket,
+/// or follows two that have not halved it, gives way to bisection.
+fn capped_shift(candidates: &[f64], wanted: f64) -> f64 {
+    let (mut lo, mut hi, mut trial, mut widths, mut aimed_at) = (-1.0, 0.0, -0.5, [f64::INFINITY; 2], None);
+    loop {
+        let above = |level: f64| total([candidates], |[x]| if x - trial > level { 1.0 } else { 0.0 });
+        let piece = (above(0.0), above(1.0));
+        let excess = total([candidates], |[x]| (x - trial).clamp(0.0, 1.0)) - wanted;
+        if excess == 0.0 || excess.is_nan() || aimed_at == Some(piece) || hi - lo <= f64::EPSILON {
+            return trial;
         }
+        (lo, hi) = if excess > 0.0 { (trial, hi) } else { (lo, trial) };
+        let root = trial + excess / (piece.0 - piece.1);
+        let is_newton = lo <= root && root <= hi && hi - lo <= 0.5 * widths[0];
+        (trial, aimed_at) = if is_newton { (root, Some(piece)) } else { (0.5 * (lo + hi), None) };
+        widths = if is_newton { [widths[1], hi - lo] } else { [f64::INFINITY; 2] };
     }
-    if free_count > 0.0 { ((free_sum - total) / free_count).max(lo).min(hi) } else { 0.5 * (lo + hi) }
 }

@@ -22,6 +22,8 @@ pub struct Code {
     entry: Entry,
     stride: usize,
     needs: Needs,
+    /// The operations on each entry.
+    pub steps: usize,
     _memory: Memory,
 }
 
@@ -43,7 +45,7 @@ impl Code {
         }
         // SAFETY: `translate` gave the function the parameters of `Entry` and the C calling convention.
         let entry = unsafe { std::mem::transmute::<*const u8, Entry>(module.get_finalized_function(id)) };
-        Ok(Some(Self { entry, stride, needs: Needs::of(program), _memory: memory }))
+        Ok(Some(Self { entry, stride, needs: Needs::of(program), steps: program.steps.len(), _memory: memory }))
     }
 
     /// The loop takes whole strides only. The entries left over go through it again in padded

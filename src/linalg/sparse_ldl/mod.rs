@@ -15,7 +15,7 @@ use std::sync::Arc;
 use pulp::{Arch, Simd, WithSimd};
 use rayon::prelude::*;
 
-use super::{Csr, Deadline};
+use super::{Csr, Deadline, tiles};
 pub use analysis::Analysis;
 pub(super) use ordering::minimum_degree;
 
@@ -89,7 +89,8 @@ impl SparseLdl {
         let (analysis, deadline) = (&*self.analysis, self.deadline);
         let signs: Vec<i8> =
             signs.map_or_else(Vec::new, |signs| analysis.order.iter().map(|&j| signs[j as usize]).collect());
-        let subtrees = if rayon::current_num_threads() > 1 { &analysis.subtrees[..] } else { &[] };
+        let is_shared = !analysis.subtrees.is_empty() && super::threads(usize::MAX) > 1;
+        let subtrees = if is_shared { &analysis.subtrees[..] } else { &[] };
         self.factors.clear();
         self.factors.resize(analysis.entries, 0.0);
         analysis.destinations.iter().zip(&self.values).for_each(|(&to, &value)| self.factors[to as usize] = value);
@@ -169,7 +170,7 @@ impl WithSimd for Pass<'_> {
     type Output = Option<usize>;
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, _: S) -> Option<usize> {
+    fn with_simd<S: Simd>(self, simd: S) -> Option<usize> {
         /// Below this order it is quicker to clear a whole update matrix than its triangle.
         const SMALL: usize = 24;
         let Pass { analysis, factors, stacks: Stacks { updates, tops, scratch }, mut nodes, .. } = self;
@@ -184,7 +185,7 @@ impl WithSimd for Pass<'_> {
                 let update = &stacks.updates[side][..stacks.tops[side]];
                 if let Some(parent) = root.absorber {
                     let panel = analysis.panel_of(parent, factors, base);
-                    front::extend_add(update, analysis.places_of(subtree.end - 1), panel, &mut [], &mut runs);
+                    front::extend_add(simd, update, analysis.places_of(subtree.end - 1), panel, &mut [], &mut runs);
                 } else {
                     updates[side].truncate(tops[side]);
                     updates[side].extend_from_slice(update);
@@ -213,12 +214,13 @@ impl WithSimd for Pass<'_> {
             for &child in analysis.children[node.children..next.children].iter().rev() {
                 let places = analysis.places_of(child as usize);
                 tops[1 - side] -= places.len() * places.len();
-                front::extend_add(&theirs[tops[1 - side]..], places, (panel, width), update, &mut runs);
+                front::extend_add(simd, &theirs[tops[1 - side]..], places, (panel, width), update, &mut runs);
             }
             let signs = self.signs.get(node.first..next.first);
-            negative += front::factor(panel, width, update, signs, scratch, self.deadline)?;
+            negative += front::factor(simd, panel, width, update, signs, scratch, self.deadline)?;
             if let Some(parent) = node.absorber.filter(|&parent| (parent as usize) < nodes.end) {
                 front::extend_add(
+                    simd,
                     update,
                     analysis.places_of(number),
                     analysis.panel_of(parent, factors, base),
@@ -242,7 +244,7 @@ impl WithSimd for Substitution<'_> {
     type Output = ();
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, _: S) {
+    fn with_simd<S: Simd>(self, simd: S) {
         let (Substitution { analysis, factors, x }, mut gathered) = (self, Vec::new());
         for pair in analysis.nodes.windows(2) {
             let (own, rows) = (pair[0].first..pair[1].first, &analysis.rows[pair[0].rows..pair[1].rows]);
@@ -255,10 +257,7 @@ impl WithSimd for Substitution<'_> {
             gathered.clear();
             gathered.extend_from_slice(&x[own.clone()]);
             gathered.resize(own.len() + rows.len(), 0.0);
-            for (j, column) in panel.chunks_exact(gathered.len()).enumerate() {
-                let value = gathered[j];
-                gathered[j + 1..].iter_mut().zip(&column[j + 1..]).for_each(|(out, entry)| *out -= entry * value);
-            }
+            tiles::forward(simd, panel, (own.len(), gathered.len()), &mut gathered);
             x[own.clone()].copy_from_slice(&gathered[..own.len()]);
             rows.iter().zip(&gathered[own.len()..]).for_each(|(&i, value)| x[i as usize] += value);
         }
@@ -273,9 +272,7 @@ impl WithSimd for Substitution<'_> {
             gathered.clear();
             gathered.extend_from_slice(&x[own.clone()]);
             gathered.extend(rows.iter().map(|&i| x[i as usize]));
-            for (j, column) in panel.chunks_exact(gathered.len()).enumerate().rev() {
-                gathered[j] = gathered[j] / column[j] - front::dot(&column[j + 1..], &gathered[j + 1..]);
-            }
+            tiles::backward(simd, panel, (own.len(), gathered.len()), &mut gathered);
             x[own.clone()].copy_from_slice(&gathered[..own.len()]);
         }
     }

@@ -9,11 +9,15 @@ use super::thin::THIN;
 pub const NONE: u32 = u32::MAX;
 
 pub fn minimum_degree(starts: &[usize], indices: &[u32]) -> Option<Vec<u32>> {
+    const DENSE: f64 = 300.0;
     let (n, starts) = (starts.len() - 1, starts.iter().map(|&at| at as u32).collect::<Vec<_>>());
     let (mut order, mut inverse) = (vec![0u32; n], vec![0u32; n]);
     let mut memory = MemBuffer::try_new(amd::order_scratch::<u32>(n, indices.len())).ok()?;
     let pattern = SymbolicSparseColMatRef::new_checked(n, n, &starts, None, indices);
-    amd::order(&mut order, &mut inverse, pattern, Default::default(), MemStack::new(&mut memory)).ok()?;
+    // A row with more than this many times √n entries is put last unread. Keeping such rows up to date is most of the work.
+    let dense = (DENSE / (n as f64).sqrt()).clamp(3.0, 10.0);
+    amd::order(&mut order, &mut inverse, pattern, amd::Control { dense, aggressive: true }, MemStack::new(&mut memory))
+        .ok()?;
     Some(order)
 }
 

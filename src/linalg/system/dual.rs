@@ -1,7 +1,9 @@
 //! A diagonal D plus a few rows, by Woodbury's identity: with V = |W|^½ R D^−½, it factorises sign(W) + V Vᵀ.
 
+use rayon::prelude::*;
+
 use super::{BLOCKED, Layout, NewtonMatrix, SCATTERED, dense_factor_cost, fold, weighted};
-use crate::linalg::{Csr, Dense, Symmetric};
+use crate::linalg::{Csr, Dense, Symmetric, share};
 
 #[derive(Default)]
 pub(super) struct Dual {
@@ -9,7 +11,7 @@ pub(super) struct Dual {
     rows: Vec<u32>,
     /// D^−½.
     scales: Vec<f64>,
-    /// V, in one of the two forms.
+    /// V, or else its columns.
     dense: Dense,
     sparse: Option<Csr>,
     factors: Symmetric,
@@ -40,29 +42,50 @@ impl Dual {
         let terms = weighted(&layout.dense, matrix).chain(weighted(&layout.sparse, matrix));
         let (positive, negative): (Vec<_>, Vec<_>) = terms.partition(|term| term.1 > 0.0);
         let terms = [&positive[..], &negative[..]].concat();
+        let is_same = self.rows.iter().map(|&row| row as usize).eq(terms.iter().map(|term| term.0));
         self.rows = terms.iter().map(|term| term.0 as u32).collect();
         self.scales = layout.diagonal(matrix).into_iter().map(|entry| entry.sqrt().recip()).collect();
         self.factors.reset(terms.len());
         let (_, dense_cost, sparse_cost) = gram_costs(layout, matrix);
         if sparse_cost < dense_cost {
-            let mut scaled = Csr::new(n);
+            if !is_same || self.sparse.is_none() {
+                let mut rows = Csr::new(n);
+                terms
+                    .iter()
+                    .for_each(|term| rows.push_row(matrix.rows.row(term.0).map(|(j, value)| (j as u32, value))));
+                self.sparse = Some(rows.transpose());
+            }
+            let Some(columns) = &mut self.sparse else { return false };
+            // Each row's entries, by their place in their column and that column's end.
+            let (mut next, mut places, mut starts) =
+                (columns.starts.clone(), Vec::with_capacity(columns.nnz()), vec![0]);
             for &(row, weight) in &terms {
                 let root = weight.abs().sqrt();
-                scaled.push_row(matrix.rows.row(row).map(|(j, value)| (j as u32, root * value * self.scales[j])));
+                for (j, value) in matrix.rows.row(row) {
+                    columns.values[next[j]] = root * value * self.scales[j];
+                    places.push(next[j]..columns.starts[j + 1]);
+                    next[j] += 1;
+                }
+                starts.push(places.len());
             }
-            let columns = scaled.transpose();
-            (0..n)
-                .map(|j| columns.parts(j))
-                .for_each(|(rows, values)| self.factors.add_sparse_outer(1.0, rows, values));
-            self.sparse = Some(scaled);
+            let Csr { indices, values, .. } = &*columns;
+            self.factors.fill_columns((sparse_cost / BLOCKED) as usize, &|k, out| {
+                for rest in &places[starts[k]..starts[k + 1]] {
+                    let (indices, values) = (&indices[rest.clone()], &values[rest.clone()]);
+                    indices.iter().zip(values).for_each(|(&i, value)| out[i as usize] += values[0] * value);
+                }
+            });
         } else {
             let mut data = std::mem::take(&mut self.dense.data);
-            data.clear();
-            for &(row, weight) in &terms {
-                let at = data.len();
-                data.resize(at + n, 0.0);
-                matrix.basis.add_row(matrix.rows, row, weight.abs().sqrt(), &mut data[at..]);
-                data[at..].iter_mut().zip(&self.scales).for_each(|(entry, scale)| *entry *= scale);
+            data.resize(terms.len() * n, 0.0);
+            let fill = |(out, &(row, weight)): (&mut [f64], &(usize, f64))| {
+                out.fill(0.0);
+                matrix.basis.add_row(matrix.rows, row, weight.abs().sqrt(), out);
+                out.iter_mut().zip(&self.scales).for_each(|(entry, scale)| *entry *= scale);
+            };
+            match share(terms.len(), data.len()) {
+                None => data.chunks_mut(n.max(1)).zip(&terms).for_each(fill),
+                Some(_) => data.par_chunks_mut(n).zip(&terms).for_each(fill),
             }
             (self.dense, self.sparse) = (Dense::new(terms.len(), n, data), None);
             self.factors.add_gram(1.0, self.dense.view());
@@ -80,7 +103,7 @@ impl Dual {
         step.iter_mut().zip(&self.scales).for_each(|(entry, scale)| *entry *= scale);
         let mut unknowns = vec![0.0; self.rows.len()];
         match &self.sparse {
-            Some(sparse) => sparse.apply(&step, &mut unknowns),
+            Some(columns) => columns.add_transposed(&step, &mut unknowns),
             None => self.dense.apply(&step, &mut unknowns),
         }
         for (unknown, &row) in unknowns.iter_mut().zip(&self.rows) {
@@ -88,7 +111,7 @@ impl Dual {
         }
         self.factors.solve(&mut unknowns);
         match &self.sparse {
-            Some(sparse) => sparse.add_transposed(&unknowns, &mut step),
+            Some(columns) => step.iter_mut().enumerate().for_each(|(j, step)| *step += columns.row_dot(j, &unknowns)),
             None => self.dense.add_transposed(&unknowns, &mut step),
         }
         step.iter_mut().zip(&self.scales).for_each(|(entry, scale)| *entry *= scale);

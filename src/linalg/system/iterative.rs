@@ -24,8 +24,17 @@ impl Default for Iterative {
 }
 
 fn product_cost(matrix: &NewtonMatrix) -> f64 {
-    let needed = matrix.weights.iter().enumerate().filter(|term| *term.1 != 0.0);
-    let sparse: usize = needed.map(|term| matrix.rows.row(term.0).len() + 1).sum();
+    let rows = matrix.weights.iter().zip(matrix.rows.starts.iter().zip(&matrix.rows.starts[1..]));
+    let sparse = vectorised(
+        #[inline(always)]
+        || {
+            let mut sum = 0;
+            for (&weight, (start, end)) in rows {
+                sum += if weight == 0.0 { 0 } else { end - start + 1 };
+            }
+            sum
+        },
+    );
     let dense = matrix.basis.dense_entries() * 2 + matrix.forms.iter().map(|form| form.1.entries()).sum::<usize>();
     let operators: f64 = matrix.operators.iter().map(Operator::cost).sum();
     SCATTERED * (2 * sparse + 3 * matrix.basis.variables) as f64 + STREAMED * dense as f64 + operators

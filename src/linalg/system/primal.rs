@@ -1,50 +1,70 @@
 //! A dense factorisation over the variables. Only the rows whose weight has changed are multiplied out again.
 
+use std::sync::OnceLock;
+
 use rayon::prelude::*;
 
-use super::{BLOCKED, Layout, NewtonMatrix, Operator, Role, SCATTERED, dense_factor_cost, weighted};
-use crate::linalg::{Array, Csr, Symmetric, axpy};
+use super::{BLOCKED, Layout, NewtonMatrix, Operator, Role, SCATTERED, STREAMED, dense_factor_cost, weighted};
+use crate::linalg::{Array, Csr, Symmetric, axpy, support, total};
 
 #[derive(Default)]
 pub(super) struct Primal {
+    rows: OnceLock<Rows>,
     /// The sum over the long fixed rows, at the weights in `held`.
     gram: Symmetric,
     held: Vec<f64>,
     factors: Symmetric,
 }
 
-/// Whether a row is cheaper to multiply out as a dense vector.
-fn is_long(matrix: &NewtonMatrix, row: usize) -> bool {
-    let len = matrix.rows.row(row).len();
-    len > 16 && len * 5 > matrix.basis.variables
+/// The rows by how they are multiplied out. A long one is cheaper to take as a dense vector.
+#[derive(Default)]
+struct Rows {
+    /// The long ones, and of the fixed ones how many read a panel. Those come first.
+    fixed: Vec<u32>,
+    varying: Vec<u32>,
+    dense: usize,
+    short: Vec<u32>,
+    /// The cost of each fixed row, and of all the varying ones.
+    prices: Vec<f64>,
+    varying_price: f64,
 }
 
-fn long_rows<'a>(layout: &'a Layout, matrix: &'a NewtonMatrix, role: Role) -> impl Iterator<Item = usize> + Clone + 'a {
-    let sparse = layout.sparse.iter().filter(|&&row| is_long(matrix, row as usize));
-    layout.dense.iter().chain(sparse).map(|&row| row as usize).filter(move |&row| layout.roles[row] == role)
+impl Rows {
+    fn of(layout: &Layout, matrix: &NewtonMatrix) -> Self {
+        let n = matrix.basis.variables;
+        let (long, short): (Vec<u32>, _) =
+            layout.sparse.iter().partition(|&&row| matrix.rows.row(row as usize).len() > 16.max(n / 5));
+        let is_fixed = |row: &&u32| layout.roles[**row as usize] == Role::Fixed;
+        let (fixed, varying): (Vec<u32>, Vec<u32>) = layout.dense.iter().chain(&long).partition(is_fixed);
+        let price = |&row: &u32| {
+            let width = layout.narrow.width(row as usize).unwrap_or(n) as f64;
+            BLOCKED * width * width / 2.0 + width
+        };
+        let (prices, varying_price) = (fixed.iter().map(price).collect(), varying.iter().map(price).sum());
+        Self { dense: layout.dense.iter().filter(is_fixed).count(), fixed, varying, short, prices, varying_price }
+    }
+
+    fn fixed_weights(&self, matrix: &NewtonMatrix) -> Vec<f64> {
+        self.fixed.iter().map(|&row| matrix.weights[row as usize]).collect()
+    }
 }
 
-/// A dense row with a negative weight cancels part of others, whose weights must then be exact.
-fn slack(layout: &Layout, matrix: &NewtonMatrix) -> f64 {
-    if weighted(&layout.dense, matrix).any(|term| term.1 < 0.0) { 1e-14 } else { matrix.slack.max(1e-14) }
+/// The factor on the `held` weights that leaves the fewest rows to add, and the weights to add them with.
+fn update(weights: &[f64], held: &[f64], slack: f64) -> (f64, Vec<f64>) {
+    let change = |factor: f64, weight: f64, held: f64| {
+        let change = weight - factor * held;
+        if change.abs() > slack * weight.abs() { change } else { 0.0 }
+    };
+    let count = |&factor: &f64| {
+        total([weights, held], |[weight, held]| if change(factor, weight, held) == 0.0 { 0.0 } else { 1.0 }) as usize
+    };
+    let common = weights.iter().zip(held).find(|pair| *pair.0 != 0.0 && *pair.1 != 0.0);
+    let factor =
+        [0.0, 1.0, common.map_or(0.0, |(weight, held)| weight / held)].into_iter().min_by_key(count).unwrap_or(0.0);
+    (factor, weights.iter().zip(held).map(|(&weight, &held)| change(factor, weight, held)).collect())
 }
 
 impl Primal {
-    /// The factor on the held sum that leaves the fewest rows to add, and those rows with their weights.
-    fn update(&self, layout: &Layout, matrix: &NewtonMatrix) -> (f64, Vec<(usize, f64)>) {
-        let rows = long_rows(layout, matrix, Role::Fixed);
-        let held = |row: usize| self.held.get(row).copied().unwrap_or(0.0);
-        let slack = slack(layout, matrix);
-        let changes = |factor: f64| {
-            let change = move |row| (row, matrix.weights[row] - factor * held(row));
-            rows.clone().map(change).filter(|&(row, change)| change.abs() > slack * matrix.weights[row].abs())
-        };
-        let common = rows.clone().find(|&row| held(row) != 0.0 && matrix.weights[row] != 0.0);
-        let factors = [0.0, 1.0, common.map_or(0.0, |row| matrix.weights[row] / held(row))];
-        let factor = factors.into_iter().min_by_key(|&factor| changes(factor).count()).unwrap_or(0.0);
-        (factor, changes(factor).collect())
-    }
-
     pub fn cost(&self, layout: &Layout, matrix: &NewtonMatrix) -> f64 {
         /// The first sum is mostly kept, so its cost is spread over about this many solves.
         const REUSES: f64 = 8.0;
@@ -53,22 +73,14 @@ impl Primal {
         if factor.is_infinite() {
             return factor;
         }
-        let held = |row: usize| self.held.get(row).copied().unwrap_or(0.0);
-        let changed =
-            |&row: &usize| (matrix.weights[row] - held(row)).abs() > matrix.slack.max(1e-14) * held(row).abs();
-        let price = |row: usize| {
-            let width = layout.narrow.width(row).map_or(n, |width| width as f64);
-            BLOCKED * width * width / 2.0 + width
-        };
-        let (mut updated, mut fresh) = (0.0, 0.0);
-        for row in long_rows(layout, matrix, Role::Fixed) {
-            updated += if changed(&row) { price(row) } else { 0.0 };
-            fresh += if matrix.weights[row] != 0.0 { price(row) } else { 0.0 };
-        }
-        let fixed = f64::min(updated, fresh) / if self.held.is_empty() { REUSES } else { 1.0 };
-        let long = fixed + long_rows(layout, matrix, Role::Varying).map(price).sum::<f64>();
-        let short = weighted(&layout.sparse, matrix).filter(|term| !is_long(matrix, term.0));
-        let short: usize = short.map(|term| matrix.rows.row(term.0).len().pow(2)).sum();
+        let rows = self.rows.get_or_init(|| Rows::of(layout, matrix));
+        let (weights, slack) = (rows.fixed_weights(matrix), matrix.slack.max(1e-14));
+        let fresh = total([&weights, &rows.prices], |[weight, price]| if weight == 0.0 { 0.0 } else { price });
+        let updated = total([&weights, &self.held, &rows.prices], |[weight, held, price]| {
+            if (weight - held).abs() > slack * held.abs() { price } else { 0.0 }
+        });
+        let long = rows.varying_price + if self.factors.order == 0 { fresh / REUSES } else { updated.min(fresh) };
+        let short: usize = weighted(&rows.short, matrix).map(|term| matrix.rows.row(term.0).len().pow(2)).sum();
         let operators = matrix.implicit().map(|operator| {
             let entries = matrix.rows.starts[operator.rows.end] - matrix.rows.starts[operator.rows.start];
             n.min(entries as f64) * (operator.cost() + SCATTERED * entries as f64) / 2.0
@@ -81,9 +93,15 @@ impl Primal {
     }
 
     pub fn assemble(&mut self, layout: &Layout, matrix: &NewtonMatrix) -> &mut Symmetric {
-        let n = matrix.basis.variables;
-
-        let (factor, changes) = self.update(layout, matrix);
+        let (n, rows) = (matrix.basis.variables, self.rows.get_or_init(|| Rows::of(layout, matrix)));
+        let (weights, varying) = (rows.fixed_weights(matrix), Vec::from_iter(weighted(&rows.varying, matrix)));
+        // A dense row with a negative weight cancels part of others, whose weights must then be exact.
+        let cancels = weights[..rows.dense].iter().fold(false, |is_found, &weight| is_found | (weight < 0.0))
+            || varying.iter().any(|term| term.1 < 0.0 && matrix.basis.is_dense(matrix.rows, term.0));
+        self.held.resize(weights.len(), 0.0);
+        let (factor, added) = update(&weights, &self.held, if cancels { 1e-14 } else { matrix.slack.max(1e-14) });
+        let changes: Vec<_> =
+            support(&added).into_iter().map(|k| (rows.fixed[k as usize] as usize, added[k as usize])).collect();
         if factor == 0.0 {
             self.gram.reset(if changes.is_empty() { 0 } else { n });
         } else if self.gram.order != n && !changes.is_empty() {
@@ -92,10 +110,8 @@ impl Primal {
             self.gram.scale(factor);
         }
         layout.narrow.add_outers(matrix, &changes, &mut self.gram);
-        self.held.resize(matrix.weights.len(), 0.0);
-        long_rows(layout, matrix, Role::Fixed).for_each(|row| self.held[row] *= factor);
-        for (row, change) in changes {
-            self.held[row] = if matrix.weights[row] == 0.0 { 0.0 } else { self.held[row] + change };
+        for (held, (&weight, added)) in self.held.iter_mut().zip(weights.iter().zip(added)) {
+            *held = if weight == 0.0 { 0.0 } else { factor * *held + added };
         }
 
         let sum = &mut self.factors;
@@ -104,19 +120,24 @@ impl Primal {
         } else {
             sum.reset(n)
         }
-        let varying: Vec<_> = long_rows(layout, matrix, Role::Varying).map(|row| (row, matrix.weights[row])).collect();
+
         layout.narrow.add_outers(matrix, &varying, sum);
-        for (row, weight) in weighted(&layout.sparse, matrix).filter(|term| !is_long(matrix, term.0)) {
+        for (row, weight) in weighted(&rows.short, matrix) {
             let (indices, values) = matrix.rows.parts(row);
             sum.add_sparse_outer(weight, indices, values);
         }
+        let mut whole = Vec::new();
         for (scale, form) in matrix.explicit().filter(|form| form.0 != 0.0) {
             match &form.matrix {
-                Array::Dense(dense) if form.columns.len() == n => {
-                    (0..n).for_each(|j| axpy(scale, &dense.row(j)[j..], &mut sum.column_mut(j)[j..]));
-                }
+                Array::Dense(dense) if form.columns.len() == n => whole.push((scale, dense)),
                 _ => form.for_each_lower(|i, j, value| sum.column_mut(j)[i] += scale * value),
             }
+        }
+        if !whole.is_empty() {
+            let work = (STREAMED / BLOCKED) as usize * whole.len() * n * n / 2;
+            sum.fill_columns(work, &|j, out| {
+                whole.iter().for_each(|(scale, form)| axpy(*scale, &form.row(j)[j..], &mut out[j..n]))
+            });
         }
         matrix.implicit().for_each(|operator| add_operator(sum, matrix, operator));
         for (j, entry) in layout.diagonal(matrix).into_iter().enumerate() {

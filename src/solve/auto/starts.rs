@@ -38,6 +38,7 @@ pub fn best(problem: &Problem, first: (Outcome, Verdict), corners: Corners, run:
         let mut run = Run::new(settings, &mut relay);
         let mut driver = Driver::new(problem, None, &run);
         let mut plan = Plan::cold(&driver.prepared.problem, &driver.prepared.units, corners, &mut driver.workspace);
+        let _lead = crate::linalg::Lead::take();
         (plan.steps, run.most_rounds) = (plan::warm(plan.opening), super::MOST_ROUNDS);
         driver.best = Some(Attempt::at(problem, draw(&driver.prepared, settings, start), plan::WARM_LEVEL));
         driver.follow(&plan, &mut run);

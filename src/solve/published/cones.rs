@@ -3,9 +3,6 @@
 //! The multiplier (z, m) lies in the cone ‖z‖ ≤ m. It is kept as the row's multiplier m and the norm's
 //! subgradient z/m, which is how the check of a point reads it.
 
-use std::iter::StepBy;
-use std::ops::Range;
-
 use crate::lower::{Envelope, Evaluation, Kind, Problem};
 
 #[derive(Clone, Debug)]
@@ -14,7 +11,7 @@ pub struct Cone {
     row: usize,
     output: usize,
     /// The norm's rows, and its weight in the constraint: negative if that has a floor and not a ceiling.
-    inputs: StepBy<Range<usize>>,
+    inputs: Vec<usize>,
     weight: f64,
 }
 
@@ -33,7 +30,12 @@ impl Cone {
                     if !(matches!(block.kind, Kind::Interval) && is_norm && is_alone && other_side.is_infinite()) {
                         return Err(norm);
                     }
-                    cones.push(Cone { row, output: block.outputs.start + k, inputs: owner.group(group), weight });
+                    cones.push(Cone {
+                        row,
+                        output: block.outputs.start + k,
+                        inputs: owner.group(group).collect(),
+                        weight,
+                    });
                 }
             }
         }
@@ -47,7 +49,7 @@ impl Cone {
         let bound = if sign > 0.0 { envelope.ceiling[self.row] } else { envelope.floor[self.row] };
         let earlier = sign * envelope.centre[self.row];
         let (mut squares, mut earlier_squares) = (0.0, earlier * earlier);
-        for row in self.inputs.clone() {
+        for row in self.inputs.iter().copied() {
             let z = earlier * envelope.centre[row];
             at.gradient[row] = z + penalty * self.weight.abs() * at.input[row];
             (squares, earlier_squares) = (squares + at.gradient[row].powi(2), earlier_squares + z * z);
@@ -55,7 +57,7 @@ impl Cone {
         let (length, height) = (squares.sqrt(), earlier + penalty * sign * (at.input[self.row] - bound));
         let multiplier = height.max(0.5 * (length + height)).max(0.0);
         let shrink = if multiplier > 0.0 { length.max(multiplier).recip() } else { 0.0 };
-        self.inputs.clone().for_each(|row| at.gradient[row] *= shrink);
+        self.inputs.iter().copied().for_each(|row| at.gradient[row] *= shrink);
         at.gradient[self.row] = sign * multiplier;
         at.output[self.output] =
             0.5 * (multiplier.powi(2) + length.min(multiplier).powi(2) - earlier_squares) / penalty;
@@ -65,6 +67,6 @@ impl Cone {
     pub fn squared_change(&self, envelope: &Envelope, at: &Evaluation) -> f64 {
         let change =
             |row: usize| at.gradient[self.row] * at.gradient[row] - envelope.centre[self.row] * envelope.centre[row];
-        self.inputs.clone().map(|row| change(row).powi(2)).sum()
+        self.inputs.iter().copied().map(|row| change(row).powi(2)).sum()
     }
 }

@@ -6,6 +6,8 @@
 
 mod anderson;
 
+use std::ops::Range;
+
 use super::kkt::{Kkt, Rest};
 use super::monitor::{Monitor, Patience};
 use super::snap::propose;
@@ -39,7 +41,16 @@ struct State<'p> {
     /// The smoothed rows, and for each the square root of its weight over its penalty squared.
     rows: Vec<usize>,
     scales: Vec<f64>,
+    proximal: Vec<f64>,
     level: f64,
+}
+
+/// The rows of each smoothed block, and their places in the state.
+fn smoothed(problem: &Problem) -> impl Iterator<Item = (Range<usize>, Range<usize>)> {
+    problem.blocks.iter().filter(|block| !block.is_quadratic()).scan(0, |end, block| {
+        *end += block.rows.len();
+        Some((block.rows.clone(), *end - block.rows.len()..*end))
+    })
 }
 
 impl Admm {
@@ -68,9 +79,9 @@ impl Engine for Admm {
 impl<'p> State<'p> {
     fn new(problem: &'p Problem, units: &'p Units, tolerance: f64, kkt: Kkt) -> Self {
         let (envelope, x) = (units.envelope(problem, tolerance), problem.start.clone());
-        let smoothed = problem.blocks.iter().filter(|block| !block.is_quadratic()).flat_map(|block| block.rows.clone());
+        let (rows, proximal) = (smoothed(problem).flat_map(|block| block.0).collect(), units.proximal(&x, PROXIMAL));
         let at = Evaluation::new(problem, problem.affine(&x));
-        Self { problem, units, envelope, x, at, kkt, rows: smoothed.collect(), scales: Vec::new(), level: 1.0 }
+        Self { problem, units, envelope, x, at, kkt, rows, proximal, scales: Vec::new(), level: 1.0 }
     }
 
     fn iterate(&mut self, referee: &mut dyn Referee, run: &mut Run) -> Attempt {
@@ -141,10 +152,9 @@ impl<'p> State<'p> {
     }
 
     fn with_matrix<T>(&mut self, work: impl FnOnce(&mut crate::linalg::system::System, &NewtonMatrix) -> T) -> T {
-        let diagonal = self.units.proximal(&self.problem.start, PROXIMAL);
         self.kkt.with_matrix(
             self.problem,
-            &Rest { diagonal: &diagonal, output_adjoint: &self.at.output_adjoint, operators: &[] },
+            &Rest { diagonal: &self.proximal, output_adjoint: &self.at.output_adjoint, operators: &[] },
             work,
         )
     }
@@ -152,14 +162,25 @@ impl<'p> State<'p> {
     /// Projects t to y, minimises the majoriser about p = η (t − y), and returns the next t = y + u/η.
     fn step(&mut self, state: &[f64]) -> Vec<f64> {
         let problem = self.problem;
-        for ((&row, t), scale) in self.rows.iter().zip(state).zip(&self.scales) {
-            self.envelope.centre[row] = t / scale - self.envelope.penalty[row] * self.at.affine[row];
+        for (rows, own) in smoothed(problem) {
+            let terms = state[own.clone()]
+                .iter()
+                .zip(&self.scales[own])
+                .zip(self.envelope.penalty[rows.clone()].iter().zip(&self.at.affine[rows.clone()]));
+            for (centre, ((t, scale), (penalty, input))) in self.envelope.centre[rows].iter_mut().zip(terms) {
+                *centre = t / scale - penalty * input;
+            }
         }
         problem.evaluate(&self.envelope, &mut self.at);
         let mut adjoint = self.at.adjoint.clone();
-        for &row in &self.rows {
-            let outer = self.kkt.curvature.weights[row] / self.envelope.penalty[row];
-            adjoint[row] += outer * (self.at.gradient[row] - self.envelope.centre[row]);
+        for (rows, _) in smoothed(problem) {
+            let lists = [&self.kkt.curvature.weights, &self.envelope.penalty, &self.at.gradient, &self.envelope.centre];
+            let [weights, penalties, slopes, centres] = lists.map(|list| list[rows.clone()].iter());
+            for (out, ((weight, penalty), (slope, centre))) in
+                adjoint[rows].iter_mut().zip(weights.zip(penalties).zip(slopes.zip(centres)))
+            {
+                *out += weight / penalty * (slope - centre);
+            }
         }
         let descent: Vec<f64> =
             problem.basis.transposed(&problem.linear, &adjoint).iter().map(|slope| -slope).collect();
@@ -171,10 +192,14 @@ impl<'p> State<'p> {
             problem.evaluate_block(block, &self.envelope, &mut self.at);
         }
         problem.backward(1.0, &mut self.at);
-        let next = |(&row, scale): (&usize, &f64)| {
-            scale * (self.at.gradient[row] + self.envelope.penalty[row] * self.at.affine[row])
-        };
-        self.rows.iter().zip(&self.scales).map(next).collect()
+        let mut next = Vec::with_capacity(state.len());
+        for (rows, own) in smoothed(problem) {
+            let [slopes, penalties, inputs] =
+                [&self.at.gradient, &self.envelope.penalty, &self.at.affine].map(|list| list[rows.clone()].iter());
+            let terms = self.scales[own].iter().zip(slopes).zip(penalties.zip(inputs));
+            next.extend(terms.map(|((scale, slope), (penalty, input))| scale * (slope + penalty * input)));
+        }
+        next
     }
 
     /// The method is fastest when y and p/η are about as long. If they are not, changes the level and returns the state.

@@ -2,7 +2,7 @@
 
 use super::line_search::search;
 use crate::linalg::system::{NewtonMatrix, Solved, Strategy};
-use crate::linalg::{RunningProduct, axpy, dot};
+use crate::linalg::{RunningProduct, axpy, dot, total};
 use crate::lower::{Block, Envelope, Evaluation, Line, Problem};
 use crate::solve::prepare::Units;
 
@@ -56,16 +56,18 @@ impl Subproblem<'_> {
         // Without an objective the constraints keep their centres.
         let moves = |block: &&Block| block.is_kinked() || block.is_constraint() && self.envelope.objective != 0.0;
         for block in self.problem.blocks.iter().filter(moves) {
-            let moved =
-                |row: usize| (at.gradient[row] - self.envelope.centre[row]).powi(2) / self.envelope.penalty[row];
-            let outer = &at.output_adjoint[block.outputs.clone()];
-            sum += match block.width {
-                1 => block.rows.clone().zip(outer).map(|(row, outer)| outer.abs() * moved(row)).sum::<f64>(),
-                _ => outer
-                    .iter()
-                    .enumerate()
-                    .map(|(k, outer)| outer.abs() * block.group(k).map(moved).sum::<f64>())
-                    .sum(),
+            let lists = [&at.gradient, &self.envelope.centre, &self.envelope.penalty];
+            let [slopes, centres, penalties] = lists.map(|list| &list[block.rows.clone()]);
+            let moved = |[slope, centre, penalty]: [f64; 3]| (slope - centre) * (slope - centre) / penalty;
+            sum += match &at.output_adjoint[block.outputs.clone()] {
+                [outer] => outer.abs() * total([slopes, centres, penalties], moved),
+                outer if block.width == 1 => {
+                    total([slopes, centres, penalties, outer], |[y, c, p, outer]| outer.abs() * moved([y, c, p]))
+                }
+                outer => {
+                    let group = |k: usize| block.group(k).map(|row| moved(lists.map(|list| list[row]))).sum::<f64>();
+                    outer.iter().enumerate().map(|(k, outer)| outer.abs() * group(k)).sum()
+                }
             };
         }
         sum
@@ -103,8 +105,8 @@ impl Newton {
             let pull: Vec<f64> =
                 natural.iter().zip(&moved).map(|(natural, moved)| sub.proximal * natural * moved).collect();
             let descent: Vec<f64> = self.gradient.iter().zip(&pull).map(|(gradient, pull)| -gradient - pull).collect();
-            let size: f64 = descent.iter().zip(&natural).map(|(slope, natural)| slope * slope / natural).sum();
-            let distance: f64 = moved.iter().zip(&natural).map(|(moved, natural)| moved * moved * natural).sum();
+            let size = total([&descent, &natural], |[slope, natural]| slope * slope / natural);
+            let distance = total([&moved, &natural], |[moved, natural]| moved * moved * natural);
             if !(merit.is_finite() && size.is_finite()) || distance > RUNAWAY * RUNAWAY * units.cost {
                 return Exit::Lost;
             }
@@ -121,8 +123,7 @@ impl Newton {
                 return Exit::Solved;
             };
             let slope = -dot(&descent, &solved.step);
-            let stiffness: f64 =
-                solved.step.iter().zip(&natural).map(|(d, natural)| sub.proximal * natural * d * d).sum();
+            let stiffness = sub.proximal * total([&solved.step, &natural], |[d, natural]| natural * d * d);
             let (lean, line) = (dot(&pull, &solved.step), &mut self.line);
             line.aim(problem, &solved);
 

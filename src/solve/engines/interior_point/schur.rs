@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 
 use super::cone::Piece;
 use crate::linalg::system::{BLOCKED, LARGEST_DENSE, QuadraticForm};
-use crate::linalg::{Array, Csr, Dense, axpy, threads};
+use crate::linalg::{Array, Csr, Dense, threads, vectorised};
 use crate::lower::Problem;
 
 pub struct Schur {
@@ -195,7 +195,18 @@ impl Columns {
             both_ways.for_each(|(a, b, value)| right.row_mut(place(a))[b as usize] += value);
             return (left, right.matmul(&piece.inverse));
         }
-        both_ways.for_each(|(a, b, value)| axpy(value, piece.inverse.row(b as usize), right.row_mut(place(a))));
+        vectorised(
+            #[inline(always)]
+            || {
+                for &(a, b, value) in entries {
+                    for (a, b) in [(a, b), (b, a)] {
+                        for (out, entry) in right.row_mut(place(a)).iter_mut().zip(piece.inverse.row(b as usize)) {
+                            *out += value * entry;
+                        }
+                    }
+                }
+            },
+        );
         (left, right)
     }
 
@@ -222,26 +233,45 @@ impl Columns {
         sums
     }
 
+    /// The same for some columns at once, through the `packed` data.
+    fn packed_products(&self, piece: &Piece, packed: &Dense, batch: Range<usize>) -> Vec<Vec<f64>> {
+        let (size, mut images) = (piece.members.len(), Dense::zeros(batch.len(), packed.cols));
+        for (k, column) in batch.clone().enumerate() {
+            let (left, right) = self.factors(piece, column);
+            let (whole, mut rest) = (outer(&left, &right), images.row_mut(k));
+            for (a, row) in whole.chunks(size).enumerate() {
+                let own = rest.split_off_mut(..=a).unwrap_or_default();
+                own.iter_mut()
+                    .zip(row)
+                    .zip(whole.chunks_exact(size))
+                    .for_each(|((out, entry), across)| *out = entry + across[a]);
+            }
+        }
+        let (mut products, later) = (
+            Dense::zeros(batch.len(), packed.rows - batch.start),
+            packed.view().subrows(batch.start, packed.rows - batch.start),
+        );
+        faer::linalg::matmul::matmul(
+            products.view_mut(),
+            faer::Accum::Replace,
+            images.view(),
+            later.transpose(),
+            1.0,
+            faer::Par::Seq,
+        );
+        (0..batch.len()).map(|k| products.row(k)[k..].to_vec()).collect()
+    }
+
     fn add_to(&self, piece: &Piece, matrix: &mut Dense) {
         /// Columns computed at a time.
-        const BATCH: usize = 128;
+        const BATCH: usize = 48;
         let (count, size) = (self.places.len(), piece.members.len());
-        let is_parallel = threads(20 * (self.lookups() + self.entries.len() * size)) > 1;
-        let map = |columns: Range<usize>, work: &(dyn Fn(usize) -> Vec<f64> + Sync)| -> Vec<Vec<f64>> {
-            if is_parallel { columns.into_par_iter().map(work).collect() } else { columns.map(work).collect() }
-        };
         let mut add = |column: usize, products: &[f64]| {
             for (&other, product) in self.places[column..].iter().zip(products) {
                 matrix.row_mut(other.min(self.places[column]))[other.max(self.places[column])] += product;
             }
         };
-        let pack = |column: usize| {
-            let (left, right) = self.factors(piece, column);
-            let whole = outer(&left, &right);
-            let mut packed = Vec::with_capacity(size * (size + 1) / 2);
-            (0..size).for_each(|a| packed.extend((0..a + 1).map(|b| whole[a * size + b] + whole[b * size + a])));
-            packed
-        };
+
         if let Some((signs, vectors)) = &self.rank_ones {
             let (across, multiplier) = (vectors.transpose(), Dense::new(size, size, piece.pairs.multiplier.clone()));
             let [mut left, right] = [&multiplier, &piece.inverse].map(|middle| vectors.matmul(middle).matmul(&across));
@@ -256,30 +286,18 @@ impl Columns {
             }
             return;
         }
-        for first in (0..count).step_by(BATCH) {
-            let batch = first..count.min(first + BATCH);
-            let Some(packed) = &self.packed else {
-                batch
-                    .clone()
-                    .zip(map(batch, &|column| self.products(piece, column)))
-                    .for_each(|(column, products)| add(column, &products));
-                continue;
+        let threads = threads(20 * (self.lookups() + self.entries.len() * size));
+        let batches: Vec<_> = (0..count).step_by(BATCH).map(|first| first..count.min(first + BATCH)).collect();
+        for batches in batches.chunks(2 * threads) {
+            let work = |batch: &Range<usize>| match &self.packed {
+                Some(packed) => self.packed_products(piece, packed, batch.clone()),
+                None => batch.clone().map(|column| self.products(piece, column)).collect(),
             };
-            let images = Dense::new(batch.len(), packed.cols, map(batch.clone(), &pack).concat());
-            let mut products = Dense::zeros(batch.len(), count - first);
-            let (later, par) = (
-                packed.view().subrows(first, count - first),
-                crate::linalg::parallelism(products.data.len() * packed.cols),
-            );
-            faer::linalg::matmul::matmul(
-                products.view_mut(),
-                faer::Accum::Replace,
-                images.view(),
-                later.transpose(),
-                1.0,
-                par,
-            );
-            batch.enumerate().for_each(|(k, column)| add(column, &products.row(k)[k..]));
+            let results: Vec<_> =
+                if threads > 1 { batches.par_iter().map(work).collect() } else { batches.iter().map(work).collect() };
+            (batches[0].start..)
+                .zip(results.into_iter().flatten())
+                .for_each(|(column, products)| add(column, &products));
         }
     }
 }

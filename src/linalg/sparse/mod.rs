@@ -1,11 +1,8 @@
 //! Sparse matrices, stored row by row.
 
-use rayon::prelude::*;
+mod products;
 
-use super::{Dense, unrolled};
-
-/// The rows that a product takes at a time. If they are all as long, as those of one formula are, its loops unroll.
-const BATCH: usize = 32;
+use super::Dense;
 
 /// A sparse matrix in compressed rows. Within a row the columns rise strictly.
 #[derive(Clone, Debug, PartialEq)]
@@ -135,84 +132,5 @@ impl Csr {
             self.row(row).for_each(|(col, value)| dense.data[row * self.cols + col] = value);
         }
         dense
-    }
-
-    /// One entry of `self · x`.
-    #[inline]
-    pub fn row_dot(&self, row: usize, x: &[f64]) -> f64 {
-        self.row(row).fold(0.0, |sum, (col, value)| sum + value * x[col])
-    }
-
-    /// The same by Kahan's summation, whose rounding does not grow with the row's length.
-    pub fn row_dot_closely(&self, row: usize, x: &[f64]) -> f64 {
-        let add = |(sum, lost): (f64, f64), (col, value): (usize, f64)| {
-            let term = value * x[col] - lost;
-            (sum + term, ((sum + term) - sum) - term)
-        };
-        Some(self.row(row).fold((0.0, 0.0), add).0)
-            .filter(|sum| sum.is_finite())
-            .unwrap_or_else(|| self.row_dot(row, x))
-    }
-
-    /// The length of each of `count` rows from the `first`, if that is the same, and their entries.
-    #[inline(always)]
-    fn even(&self, first: usize, count: usize) -> Option<(usize, &[u32], &[f64])> {
-        let starts = &self.starts[first..][..=count];
-        let (len, entries) = (starts[1] - starts[0], starts[0]..starts[count]);
-        let is_even = entries.len() == len * count
-            && starts.iter().zip(&starts[1..]).fold(0, |odd, (a, b)| odd | (b - a) ^ len) == 0;
-        is_even.then(|| (len, &self.indices[entries.clone()], &self.values[entries]))
-    }
-
-    /// `out = self · x`.
-    pub fn apply(&self, x: &[f64], out: &mut [f64]) {
-        let fill = |(batch, out): (usize, &mut [f64])| match self.even(BATCH * batch, out.len()) {
-            None => out.iter_mut().zip(BATCH * batch..).for_each(|(out, row)| *out = self.row_dot(row, x)),
-            Some((0, ..)) => out.fill(0.0),
-            Some((len, indices, values)) => unrolled(
-                len,
-                #[inline(always)]
-                |len| {
-                    for (out, (indices, values)) in
-                        out.iter_mut().zip(indices.chunks_exact(len).zip(values.chunks_exact(len)))
-                    {
-                        *out = (0..len).fold(0.0, |sum, k| sum + values[k] * x[indices[k] as usize]);
-                    }
-                },
-            ),
-        };
-        // Vectors that another core has written must come back from its cache, which only a long product repays.
-        match super::products::share(out.len(), self.nnz() / 8) {
-            None => out.chunks_mut(BATCH).enumerate().for_each(fill),
-            Some(rows) => out.par_chunks_mut(BATCH).enumerate().with_min_len(rows.div_ceil(4 * BATCH)).for_each(fill),
-        }
-    }
-
-    /// `out += selfᵀ · y`.
-    pub fn add_transposed(&self, y: &[f64], out: &mut [f64]) {
-        let is_live = |batch: &(&[f64], usize)| batch.0.iter().fold(0, |bits, y| bits | y.to_bits()) << 1 != 0;
-        for (y, first) in y.chunks(BATCH).zip((0..).step_by(BATCH)).filter(is_live) {
-            match self.even(first, y.len()) {
-                None => {
-                    for (&y, row) in y.iter().zip(first..).filter(|entry| *entry.0 != 0.0) {
-                        self.row(row).for_each(|(col, value)| out[col] += value * y);
-                    }
-                }
-                Some((0, ..)) => {}
-                Some((len, indices, values)) => unrolled(
-                    len,
-                    #[inline(always)]
-                    |len| {
-                        for (&y, (indices, values)) in
-                            y.iter().zip(indices.chunks_exact(len).zip(values.chunks_exact(len)))
-                        {
-                            if y != 0.0 {
-                                (0..len).for_each(|k| out[indices[k] as usize] += values[k] * y);
-                            }
-                        }
-                    },
-                ),
-            }
-        }
     }
 }

@@ -2,6 +2,8 @@
 //!
 //! Each routine gives `None` if an entry is not finite or its iteration does not converge.
 
+mod small;
+
 use faer::ColMut;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::evd::{self, ComputeEigenvectors};
@@ -11,6 +13,9 @@ use super::{Dense, norm_inf, parallelism};
 
 /// The reductions are chains of matrix-vector products, which repay threads far later than one large product.
 const THREAD_DISCOUNT: usize = 16;
+
+/// Up to this order, rotating the eigenvectors is quicker than dividing and conquering.
+const SMALL_ORDER: usize = 400;
 
 /// The thin decomposition `leftᵀ · diag(values) · right`, with falling values and the vectors as rows.
 pub struct Svd {
@@ -45,6 +50,9 @@ pub fn singular_values(matrix: &Dense) -> Option<Vec<f64>> {
 fn eigen(matrix: &Dense, vectors: Option<&mut Dense>) -> Option<Vec<f64>> {
     let order = matrix.rows;
     let (scaled, scale) = normalise(matrix)?;
+    if order <= SMALL_ORDER {
+        return restore(small::eigen(&scaled, vectors)?, scale);
+    }
     let par = parallelism(order * order * order / THREAD_DISCOUNT);
     let wanted = if vectors.is_some() { ComputeEigenvectors::Yes } else { ComputeEigenvectors::No };
     let mut buffer = MemBuffer::new(evd::self_adjoint_evd_scratch::<f64>(order, wanted, par, Default::default()));
@@ -114,7 +122,7 @@ mod tests {
     #[test]
     fn the_factors_rebuild_the_matrix_at_any_scale() {
         for scale in [0.0, 1e-200, 1.0, 1e200] {
-            for order in [0, 1, 2, 7] {
+            for order in [0, 1, 2, 7, 37] {
                 let matrix = wavy(order, order, scale);
                 let (values, vectors) = symmetric_eigen(&matrix).unwrap();
                 assert!(values.is_sorted());
@@ -126,6 +134,42 @@ mod tests {
                 assert!(values.iter().rev().is_sorted());
                 assert_rebuilds(&matrix, &left, &values, &right);
             }
+        }
+    }
+
+    #[test]
+    fn clusters_gradings_and_low_ranks_have_orthogonal_vectors() {
+        let entries: [fn(f64, f64) -> f64; 4] = [
+            |_, _| 1.0,
+            |i, j| 0.01f64.powf(i + j) * (i * j).cos(),
+            |i, j| 0.01f64.powf(140.0 - i - j) * (i * j).cos(),
+            |i, j| {
+                if i == j {
+                    i % 3.0
+                } else if (i - j).abs() == 1.0 {
+                    1e-9
+                } else {
+                    0.0
+                }
+            },
+        ];
+        for entry in entries {
+            let matrix =
+                Dense::new(70, 70, (0..4900).map(|at| entry(f64::from(at / 70), f64::from(at % 70))).collect());
+            let (values, vectors) = symmetric_eigen(&matrix).unwrap();
+            assert_rebuilds(&matrix, &vectors, &values, &vectors);
+            let identity = Dense::new(70, 70, (0..4900).map(|at| f64::from(at % 71 == 0)).collect());
+            assert_rebuilds(&identity, &vectors, &[1.0; 70], &vectors);
+        }
+    }
+
+    #[test]
+    fn the_small_eigenvalue_of_a_graded_matrix_keeps_its_digits_wherever_it_lies() {
+        for first in 0..3 {
+            let size = |k: usize| [1e8, 1.0, 1e-8][(k + first) % 3];
+            let entries = (0..9).map(|at| size(at / 3) * size(at % 3) * if at % 4 == 0 { 1.0 } else { 0.5 });
+            let values = symmetric_eigenvalues(&Dense::new(3, 3, entries.collect())).unwrap();
+            assert!((values[0] * 1.5e16 - 1.0).abs() < 1e-12, "{values:?}");
         }
     }
 
