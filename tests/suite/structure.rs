@@ -70,3 +70,30 @@ fn an_optimal_design_meets_the_equivalence_theorem() {
     assert!((variances.max() - 6.0).abs() < 1e-3, "{solution}");
     assert!(solution.rounds() < 20, "{solution}");
 }
+
+/// Liswet's ninth problem, with the value that Maros and Mészáros publish. Its multipliers take many rounds to build up.
+#[test]
+fn a_convex_fit_to_a_wave_stays_with_the_interior_point_engine() {
+    let source = "param k = 1:10002; var x[10002]
+        minimize 0.5 * sum_squares(x - sin(4 * pi * (k - 1) / 10001) - 0.1 * sin(k))
+        subject to diff(diff(x)) >= 0";
+    let solution = solve(source, &Options::new());
+    assert_eq!(solution.engines(), ["interior-point"]);
+    assert!((solution.objective() / 1963.2513 - 1.0).abs() < 1e-5, "{solution}");
+}
+
+/// The decay rate of an uncertain system, whose Schur complement loses its last pivots to rounding.
+#[test]
+fn control_inequalities_are_finished_by_the_interior_point_engine() {
+    for seed in 0..6 {
+        let source = format!(
+            "param A = 10 * randn(12, 12, seed={seed}) - 45 * eye(12)
+            param B = 10 * randn(12, 12, seed={seed} + 100); param C = 10 * randn(12, 12, seed={seed} + 200)
+            var P[12, 12] symmetric; var d[12]; var t; maximize t
+            subject to
+            vcat(hcat(-P * A - A' * P - C' * diag(d) * C, -P * B), hcat(-B' * P, diag(d))) >> t * eye(24)
+            P >> eye(12)"
+        );
+        assert_eq!(solve(&source, &Options::new()).engines(), ["interior-point"], "seed {seed}");
+    }
+}

@@ -95,11 +95,15 @@ impl Builder {
             Array::Dense(dense) => {
                 self.matrices.check_finite(dense)?;
                 let mut mean: Dense = dense.transpose();
-                mean.data.iter_mut().zip(&dense.data).for_each(|(mean, entry)| *mean += 0.5 * (entry - *mean));
-                for row in 0..mean.rows {
-                    (0..row).for_each(|col| mean.data[row * mean.cols + col] = mean.data[col * mean.cols + row]);
+                if mean.data == dense.data {
+                    matrix.clone()
+                } else {
+                    mean.data.iter_mut().zip(&dense.data).for_each(|(mean, entry)| *mean += 0.5 * (entry - *mean));
+                    for row in 0..mean.rows {
+                        (0..row).for_each(|col| mean.data[row * mean.cols + col] = mean.data[col * mean.cols + row]);
+                    }
+                    Array::Dense(Arc::new(mean))
                 }
-                if mean.data == dense.data { matrix.clone() } else { Array::Dense(Arc::new(mean)) }
             }
             _ => matrix.clone(),
         };

@@ -221,6 +221,13 @@ mod tests {
     use super::*;
 
     #[test]
+    fn a_close_sum_keeps_the_terms_that_a_plain_one_loses() {
+        let mut matrix = Csr::new(10_001);
+        matrix.push_row((0..=10_000).map(|j| (j, if j == 0 { 1e16 } else { 1.0 })));
+        assert_eq!(matrix.row_dot_closely(0, &[1.0; 10_001]), 1e16 + 1e4);
+    }
+
+    #[test]
     fn stencils_long_rows_and_ragged_rows_multiply_as_their_dense_matrix_does() {
         let mut matrix = Csr::new(400);
         let mut push = |columns: &mut dyn Iterator<Item = u32>| {

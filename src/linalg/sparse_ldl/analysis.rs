@@ -110,6 +110,10 @@ impl Analysis {
         let (numbers, thin) = thin_first(&parents, &counts);
         let (parents, counts) = this.renumber(&numbers, &parents, &counts);
         this.build(thin, &amalgamate(&parents, &counts, thin), &parents)?;
+        if let Some(firsts) = this.merged() {
+            this = Self { starts: this.starts, indices: this.indices, order: this.order, ..Self::default() };
+            this.build(thin, &firsts, &parents)?;
+        }
         Some(this)
     }
 

@@ -16,14 +16,14 @@ const WORTH_A_PRODUCT: usize = 10_000;
 /// A front of this order takes far longer than a look at the clock.
 const TIMED: usize = 200;
 
-/// Factorises a front's first `width` columns, and takes their part off the lower triangle of `update`.
+/// Factorises a front's first `width` columns, and takes their part off the lower triangle of `update`, given with its stride.
 /// Returns the number of negative pivots.
 #[inline(always)]
 pub fn factor<S: Simd>(
     simd: S,
     panel: &mut [f64],
     width: usize,
-    update: &mut [f64],
+    (update, stride): (&mut [f64], usize),
     signs: Option<&[i8]>,
     scratch: &mut Vec<f64>,
     deadline: Deadline,
@@ -42,14 +42,15 @@ pub fn factor<S: Simd>(
     }
     let below = height - width;
     if width * below >= WORTH_A_PRODUCT {
-        subtract_product(panel, (0, height), width, MatMut::from_column_major_slice_mut(update, below, below), scratch);
+        let update = MatMut::from_column_major_slice_with_stride_mut(update, below, below, stride);
+        subtract_product(panel, (0, height), width, update, scratch);
     } else {
         tiles::subtract(
             simd,
             panel,
             Shape { first: 0, height, stride: height },
             width..height,
-            Target { entries: update, origin: width, stride: below },
+            Target { entries: update, origin: width, stride },
             scratch,
         );
     }
@@ -63,7 +64,7 @@ pub fn extend_add<S: Simd>(
     child: &[f64],
     places: &[u32],
     (panel, width): (&mut [f64], usize),
-    update: &mut [f64],
+    (update, stride): (&mut [f64], usize),
     runs: &mut Vec<usize>,
 ) {
     find_runs(places, runs);
@@ -71,7 +72,7 @@ pub fn extend_add<S: Simd>(
     for (k, (column, &j)) in child.chunks_exact(places.len().max(1)).zip(places).enumerate() {
         let (out, skipped) = match (j as usize).checked_sub(width) {
             None => (&mut panel[j as usize * height..][..height], 0),
-            Some(j) => (&mut update[j * (height - width)..][..height - width], width),
+            Some(j) => (&mut update[j * stride..][..height - width], width),
         };
         if later.is_empty() {
             places[k..].iter().zip(&column[k..]).for_each(|(&i, value)| out[i as usize - skipped] += value);

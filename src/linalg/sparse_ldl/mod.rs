@@ -5,6 +5,7 @@
 
 mod analysis;
 mod front;
+mod merging;
 mod ordering;
 #[cfg(test)]
 mod tests;
@@ -185,7 +186,14 @@ impl WithSimd for Pass<'_> {
                 let update = &stacks.updates[side][..stacks.tops[side]];
                 if let Some(parent) = root.absorber {
                     let panel = analysis.panel_of(parent, factors, base);
-                    front::extend_add(simd, update, analysis.places_of(subtree.end - 1), panel, &mut [], &mut runs);
+                    front::extend_add(
+                        simd,
+                        update,
+                        analysis.places_of(subtree.end - 1),
+                        panel,
+                        (&mut [], 0),
+                        &mut runs,
+                    );
                 } else {
                     updates[side].truncate(tops[side]);
                     updates[side].extend_from_slice(update);
@@ -196,35 +204,47 @@ impl WithSimd for Pass<'_> {
             }
             let (node, next) = (&analysis.nodes[number], &analysis.nodes[number + 1]);
             let (width, below) = (next.first - node.first, next.rows - node.rows);
-            let panel = &mut factors[node.values - base..next.values - base];
+            let (panel, later) = factors[node.values - base..].split_at_mut(next.values - node.values);
+            let (places, absorber) =
+                (analysis.places_of(number), node.absorber.filter(|&parent| (parent as usize) < nodes.end));
+            let is_in_place = absorber.is_some() && (places[below - 1] - places[0]) as usize == below - 1;
 
             let [even, odd] = updates;
             let (own, theirs) = if node.is_odd { (odd, even) } else { (even, odd) };
             let (side, top) = (usize::from(node.is_odd), tops[usize::from(node.is_odd)]);
-            tops[side] += below * below;
-            if own.len() < tops[side] {
-                own.resize(tops[side], 0.0);
-            }
-            let update = &mut own[top..tops[side]];
-            if below < SMALL {
-                update.fill(0.0)
+            let (update, stride) = if let Some(parent) = absorber.filter(|_| is_in_place) {
+                // Its update is one block of its parent's columns, and is made there.
+                let (columns, width) = analysis.panel_of(parent, later, next.values);
+                let height = columns.len() / width;
+                (&mut columns[places[0] as usize * (height + 1)..], height)
             } else {
-                (0..below).for_each(|j| update[j * below..][j..below].fill(0.0))
-            }
+                tops[side] += below * below;
+                if own.len() < tops[side] {
+                    own.resize(tops[side], 0.0);
+                }
+                let update = &mut own[top..tops[side]];
+                if below < SMALL {
+                    update.fill(0.0)
+                } else {
+                    (0..below).for_each(|j| update[j * below..][j..below].fill(0.0))
+                }
+                (update, below)
+            };
             for &child in analysis.children[node.children..next.children].iter().rev() {
                 let places = analysis.places_of(child as usize);
                 tops[1 - side] -= places.len() * places.len();
-                front::extend_add(simd, &theirs[tops[1 - side]..], places, (panel, width), update, &mut runs);
+                front::extend_add(simd, &theirs[tops[1 - side]..], places, (panel, width), (update, stride), &mut runs);
             }
             let signs = self.signs.get(node.first..next.first);
-            negative += front::factor(simd, panel, width, update, signs, scratch, self.deadline)?;
-            if let Some(parent) = node.absorber.filter(|&parent| (parent as usize) < nodes.end) {
+            negative += front::factor(simd, panel, width, (update, stride), signs, scratch, self.deadline)?;
+            if let Some(parent) = absorber.filter(|_| !is_in_place) {
+                let update = &own[top..tops[side]];
                 front::extend_add(
                     simd,
                     update,
-                    analysis.places_of(number),
+                    places,
                     analysis.panel_of(parent, factors, base),
-                    &mut [],
+                    (&mut [], 0),
                     &mut runs,
                 );
                 tops[side] = top;

@@ -23,8 +23,13 @@ fn solves_chains_grids_and_scattered_patterns_on_any_number_of_threads() {
         .flat_map(|k: u32| [(k, k.saturating_sub(120)), (k, k - u32::from(!k.is_multiple_of(120)))])
         .collect();
     let scattered = (0..2500).map(|_| (random.random_range(0..600), random.random_range(0..600))).collect();
+    // Stages whose variables each touch all of the next stage's rows, and one of their own.
+    let stage = |k: u32| (0..20).map(move |row| (k, 400 + k / 20 * 20 + row)).chain([(k, 380 + k)]);
+    let stages = (0..400).flat_map(stage).collect();
     let chain = (1..50).map(|k| (k, k - 1)).collect();
-    for (order, pairs) in [(0, Vec::new()), (5, Vec::new()), (50, chain), (14_400, grid), (600, scattered)] {
+    for (order, pairs) in
+        [(0, Vec::new()), (5, Vec::new()), (50, chain), (14_400, grid), (600, scattered), (800, stages)]
+    {
         let (lower, signs) = matrix(order, pairs, &mut random);
         let wanted: Vec<f64> = (0..order).map(|j| (j as f64).sin()).collect();
         let mut product = vec![0.0; order];

@@ -90,15 +90,17 @@ impl Primal {
 
     pub fn factor(&mut self, layout: &Layout, matrix: &NewtonMatrix) -> bool {
         /// Shares of the diagonal. A formed operator's entries are sums that cancel, and may be wrong by as much.
-const SHIFTS: [f64; 3] = [0.0, 1e-14, 1e-12];
-// Refinement makes up for a shift, but cannot see a dropped pivot.
-let may_shift = matrix.drops_pivots && matrix.operators.iter().any(|operator| operator.formed.is_some());
-for shift in SHIFTS.into_iter().filter(|_| may_shift) {
-let sum = self.assemble(layout, matrix);
-(0..sum.order).for_each(|j| sum.column_mut(j)[j] *= 1.0 + shift);
-if sum.factor(false) == Some(0) { return true; }
-}
-self.assemble(layout, matrix).factor(matrix.drops_pivots) == Some(0)
+        const SHIFTS: [f64; 3] = [0.0, 1e-14, 1e-12];
+        // Refinement makes up for a shift, but cannot see a dropped pivot.
+        let may_shift = matrix.drops_pivots && matrix.operators.iter().any(|operator| operator.formed.is_some());
+        for shift in SHIFTS.into_iter().filter(|_| may_shift) {
+            let sum = self.assemble(layout, matrix);
+            (0..sum.order).for_each(|j| sum.column_mut(j)[j] *= 1.0 + shift);
+            if sum.factor(false) == Some(0) {
+                return true;
+            }
+        }
+        self.assemble(layout, matrix).factor(matrix.drops_pivots) == Some(0)
     }
 
     pub fn assemble(&mut self, layout: &Layout, matrix: &NewtonMatrix) -> &mut Symmetric {

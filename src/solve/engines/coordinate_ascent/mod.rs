@@ -192,10 +192,13 @@ impl<'p> State<'p> {
         const AHEAD: usize = 3;
         let (indices, values) = (&self.problem.linear.indices[..], &self.problem.linear.values[..]);
         let (x, softness, mut k, mut largest) = (&mut self.x[..], &self.softness[..], 0, 0.0f64);
+        let mut touched = 0;
         while k < live {
             if let Some(&Coordinate { entries: (start, end), .. }) = self.coordinates.get(k + AHEAD) {
-                let places = [start, start.midpoint(end), end.wrapping_sub(1)];
-                std::hint::black_box(places.map(|at| (indices.get(at).copied(), values.get(at).copied())));
+                for at in [start, start.midpoint(end), end.wrapping_sub(1)] {
+                    touched ^=
+                        indices.get(at).zip(values.get(at)).map_or(0, |(&j, value)| u64::from(j) ^ value.to_bits());
+                }
             }
             let coordinate = &mut self.coordinates[k];
             let Coordinate { entries: (start, end), adjoint, limits, floor, ceiling, give, .. } = *coordinate;
@@ -215,6 +218,7 @@ impl<'p> State<'p> {
             }
             k += 1;
         }
+        std::hint::black_box(touched);
         (live, largest)
     }
 

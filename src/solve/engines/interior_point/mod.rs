@@ -186,6 +186,8 @@ struct State<'p> {
     is_held_back: bool,
     /// By how much the smooth atoms left their tangents in the last step.
     departure: f64,
+    /// What a slope that has ceased to fall adds to the gap. Sharper corners would only make the next direction less exact.
+    lag: f64,
 }
 
 impl<'p> State<'p> {
@@ -207,6 +209,7 @@ impl<'p> State<'p> {
             least_regularisation: LEAST_REGULARISATION,
             is_held_back: false,
             departure: 0.0,
+            lag: 0.0,
         }
     }
 
@@ -222,6 +225,7 @@ impl<'p> State<'p> {
             (Monitor::new(problem, self.units, tolerance), [Patience::new(), Patience::new()]);
         self.start();
         let (mut rounds, mut tried, mut strained) = (0..MOST_ROUNDS, 0.0, 0);
+        let (mut slope, mut marked) = (f64::INFINITY, f64::NEG_INFINITY);
         let ending = loop {
             let before = self.x.clone();
             if run.is_over() {
@@ -251,6 +255,14 @@ impl<'p> State<'p> {
             let stuck = patience[1].note(estimate.violation.max(f64::MIN_POSITIVE), 0.9);
             self.is_held_back =
                 stuck > 1 && estimate.residuals.feasibility > tolerance && estimate.residuals.stationarity < tolerance;
+            let earlier = std::mem::replace(&mut slope, estimate.residuals.stationarity);
+            let is_lagging = self.is_semidefinite() && (0.5 * earlier..tolerance).contains(&slope);
+            self.lag =
+                if is_lagging { (estimate.residuals.gap - estimate.complementarity) * estimate.scale } else { 0.0 };
+            // While large multipliers build up, the violation stays and only the objective shows the progress.
+            if self.is_held_back && estimate.objective > marked {
+                (marked, patience[0]) = (estimate.objective + 1e-3 * estimate.scale, Patience::new());
+            }
             // Where the constraints clash, the multipliers grow along a Farkas vector until the objective is lost beside them.
             let force =
                 crate::linalg::largest(&self.at.adjoint, &self.units.row, |y, unit| y.abs() * unit) / self.units.cost;

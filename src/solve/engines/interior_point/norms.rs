@@ -28,11 +28,10 @@ fn tail_dot(a: &[f64], b: &[f64]) -> f64 {
     }
 }
 
-/// xᵀJx, without cancellation near the cone's edge.
+/// xᵀJx.
 #[inline(always)]
 fn depth(x: &[f64]) -> f64 {
-    let radius = tail_dot(x, x).sqrt();
-    (x[0] - radius) * (x[0] + radius)
+    x[0] * x[0] - tail_dot(x, x)
 }
 
 /// `x` ← `size` · W x / η, or with `sign` −1, `size` · η W⁻¹ x.
@@ -44,12 +43,13 @@ fn scale(w: &[f64], sign: f64, size: f64, x: &mut [f64]) {
     x[1..].iter_mut().zip(&w[1..]).for_each(|(x, w)| *x = size * (*x + factor * w));
 }
 
-/// One over the longest step along `change` that stays in the cone.
+/// One over the longest step along `change` that stays in the cone, if that is more than `most`.
 #[inline(always)]
-fn shortness(x: &[f64], change: &[f64]) -> f64 {
+fn shortness(x: &[f64], change: &[f64], most: f64) -> f64 {
     let (a, b, c) =
         (change[0] * change[0] - tail_dot(change, change), x[0] * change[0] - tail_dot(x, change), depth(x));
-    ((b * b - a * c).max(0.0).sqrt() - b) / c
+    let stays = (c * most + 2.0 * b) * most + a > 0.0 && most * x[0] + change[0] > 0.0;
+    if stays { most } else { most.max(((b * b - a * c).max(0.0).sqrt() - b) / c) }
 }
 
 impl<'p> Norms<'p> {
@@ -195,7 +195,7 @@ impl Corners for Norms<'_> {
                     (ds[0], dy[0]) = (share * (surplus + 2.0 * w[0] * along), outer - y[0]);
                     let (across, stiffness) = (2.0 * share * (w[0] * surplus + along), square.recip());
                     (1..w.len()).for_each(|k| dy[k] = pull[k] - y[k] + stiffness * (across * w[k] - ds[k]));
-                    most = (most.0.max(shortness(s, ds)), most.1.max(shortness(y, dy)));
+                    most = (shortness(s, ds, most.0), shortness(y, dy, most.1));
                 }
             },
         );

@@ -224,14 +224,17 @@ impl Columns {
             return later.map(|k| self.of(k).iter().map(term).sum()).collect();
         }
         // The last columns often have one entry each, and need no loop of their own.
-let longer = later.clone().take_while(|&k| self.of(k).len() > 1).count();
-let (mut sums, single) = (vec![0.0; later.len()], &self.entries[self.starts[column + longer]..]);
+        let longer = later.clone().take_while(|&k| self.of(k).len() > 1).count();
+        let (mut sums, single) = (vec![0.0; later.len()], &self.entries[self.starts[column + longer]..]);
         for (left, right) in left.data.chunks(size).zip(right.data.chunks(size)) {
             let term = |&(a, b, value): &(u32, u32, f64)| {
                 value * (left[a as usize] * right[b as usize] + left[b as usize] * right[a as usize])
             };
-            sums[..longer].iter_mut().zip(later.clone()).for_each(|(sum, k)| *sum += self.of(k).iter().map(term).sum::<f64>());
-sums[longer..].iter_mut().zip(single).for_each(|(sum, entry)| *sum += term(entry));
+            sums[..longer]
+                .iter_mut()
+                .zip(later.clone())
+                .for_each(|(sum, k)| *sum += self.of(k).iter().map(term).sum::<f64>());
+            sums[longer..].iter_mut().zip(single).for_each(|(sum, entry)| *sum += term(entry));
         }
         sums
     }

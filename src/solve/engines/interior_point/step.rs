@@ -19,7 +19,7 @@ const SMOOTH_PULL: f64 = 0.1;
 const UNCHECKED: f64 = 1e-2;
 
 impl State<'_> {
-    fn is_semidefinite(&self) -> bool {
+    pub(super) fn is_semidefinite(&self) -> bool {
         self.problem.blocks.iter().any(Block::is_spectral)
     }
 
@@ -124,7 +124,7 @@ impl State<'_> {
         let accuracy = if gap < 1e-3 * self.units.cost * degree { 1e-7 } else { 1e-5 };
         // After a short predictor, its second-order term says little about the full step.
         // The corners are kept as round as the smooth atoms are uncertain.
-        let aimed = (shrinkage * gap).max(gap.min(self.departure));
+        let aimed = (shrinkage * gap).max(gap.min(self.departure.max(self.lag)));
         let product = if gap > 0.0 { aimed / degree } else { 0.0 };
         let corrected = self.direction(product, Mode::Fresh { trust: (10.0 * shortest).min(1.0) }, Err(accuracy));
         (corrected.0.error <= WORST_ERROR).then_some(())?;
