@@ -120,7 +120,7 @@ impl<'p> Prepared<'p> {
             ("fixed variables removed", self.origin.len() - self.free.len()),
             ("implied rows dropped", self.presolve.idle.len()),
             ("origins moved", moved),
-            ("partial sums given a variable", self.intermediates.0),
+            ("partial sums given a variable", self.intermediates.count()),
             ("nearly repeated rows deflated", self.deflations.len()),
             ("collinear columns made orthogonal", self.changes.iter().map(Change::columns).sum()),
         ];
@@ -153,7 +153,7 @@ impl<'p> Prepared<'p> {
             self.free.iter().map(|&j| proposal.point[j as usize] - self.origin[j as usize]).collect();
         let mut proposal =
             Proposal { point: Vec::new(), slopes: proposal.slopes.clone(), tangents: proposal.tangents.clone() };
-        if self.intermediates.0 > 0 {
+        if self.intermediates.count() > 0 {
             let mut step = vec![0.0; self.origin.len()];
             self.free.iter().zip(&point).for_each(|(&j, &x)| step[j as usize] = x);
             point.extend(self.intermediates.values(&self.original.basis, &step));
