@@ -8,7 +8,6 @@ use super::arguments::Arguments;
 use super::interpreter::Interpreter;
 use super::{Routine, jit};
 use crate::diagnostic::Diagnostic;
-use crate::linalg::threads;
 
 /// How kernels are run.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -135,21 +134,24 @@ impl Kernel {
     ///
     /// If an argument that the program uses is missing or shorter than `len`.
     pub fn run(&self, len: usize, inputs: &[&[f64]], scalars: &[f64], stores: &mut [&mut [f64]], sums: &mut [f64]) {
+        self.run_on(|_| 1, Arguments { len, inputs, scalars, stores, sums });
+    }
+
+    /// The same on as many threads as `threads` gives for work like so many multiplications.
+    pub fn run_on(&self, threads: fn(usize) -> usize, arguments: Arguments<'_, '_>) {
+        /// A formula of this many steps is bound by its arrays, which are in this core's cache. A further step costs so much.
+        const SHORT: usize = 12;
+        const STEP: usize = 16;
         match &*self.0 {
-            Body::Machine(code) => {
-                let arguments = Arguments { len, inputs, scalars, stores, sums };
-                /// A formula of this many steps is bound by its arrays, which are in this core's cache.
-                const SHORT: usize = 12;
-                match threads(len * code.steps.saturating_sub(SHORT) * 16) {
-                    1 => code.run(arguments),
-                    threads => arguments.share(threads, &|part| code.run(part)),
-                }
-            }
-            Body::Steps(interpreter) => interpreter.run(Arguments { len, inputs, scalars, stores, sums }),
+            Body::Machine(code) => match threads(arguments.len * code.steps.saturating_sub(SHORT) * STEP) {
+                1 => code.run(arguments),
+                threads => arguments.share(threads, &|part| code.run(part)),
+            },
+            Body::Steps(interpreter) => interpreter.run(arguments),
             Body::Deferred(program, kernel) => {
                 let kernel =
                     kernel.get_or_init(|| Self::generated(program).unwrap_or_else(|_| Self::interpreted(program)));
-                kernel.run(len, inputs, scalars, stores, sums);
+                kernel.run_on(threads, arguments);
             }
         }
     }

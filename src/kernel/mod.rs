@@ -19,6 +19,7 @@ mod tape;
 mod tests;
 mod value;
 
+pub use arguments::Arguments;
 pub use cache::{Backend, Kernel, Kernels};
 pub use jit::{emit_asm, emit_clif};
 pub use program::Routine;

@@ -261,7 +261,7 @@ mod tests {
                 ((i * j) as f64).sin()
                     + if i != j {
                         0.0
-                    } else if i % 3 == 0 {
+                    } else if i.is_multiple_of(3) {
                         -2.0 * order as f64
                     } else {
                         2.0 * order as f64

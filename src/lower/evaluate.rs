@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use super::{Block, Envelope, Kind, Problem};
 use crate::atoms::{Conjugate, DiagonalPlusRankOne, Form, Jacobian, PsdCone, Spectral};
-use crate::linalg::{dot, vectorised};
+use crate::kernel::Arguments;
+use crate::linalg::{dot, threads, vectorised};
 
 /// The state of every row and output at one point.
 #[derive(Clone, Default)]
@@ -170,7 +171,14 @@ impl Problem {
             let mut stores = vec![&mut at.output[block.outputs.clone()]];
             stores.extend(at.gradient[rows.clone()].chunks_mut(groups).chain(at.diagonal[rows].chunks_mut(groups)));
             stores.extend((block.width == 2).then(|| &mut at.weight[block.outputs.clone()]));
-            return compiled.full.run(groups, &inputs, parameters(block), &mut stores, &mut []);
+            let arguments = Arguments {
+                len: groups,
+                inputs: &inputs,
+                scalars: parameters(block),
+                stores: &mut stores,
+                sums: &mut [],
+            };
+            return compiled.full.run_on(threads, arguments);
         }
         let mut point = Vec::new();
         for (output, first) in block.outputs.clone().zip(rows.step_by(block.width.max(1))) {

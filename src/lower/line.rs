@@ -1,9 +1,10 @@
 //! The augmented Lagrangian along a line. With A·direction known, a trial step costs no product with the data.
 
 use super::evaluate::{parameters, settings};
-use super::{Envelope, Evaluation, Kind, Problem};
-use crate::linalg::dot;
+use super::{Envelope, Evaluation, Problem};
+use crate::kernel::Arguments;
 use crate::linalg::system::Solved;
+use crate::linalg::{dot, threads};
 
 pub struct Line {
     /// For each row, the slope of A x + b along the line.
@@ -49,12 +50,10 @@ impl Line {
                 let inputs = base[rows].chunks(groups).chain(settings(problem, block, envelope));
                 let inputs: Vec<_> = inputs.chain(slopes.chunks(groups)).collect();
                 let scalars = [parameters(block), &[step]].concat();
-                if matches!(block.kind, Kind::Interval) {
-                    compiled.slope.run(groups, &inputs, &scalars, &mut [], &mut sums);
-                } else {
-                    let stores = &mut [&mut at.output[outputs.clone()], &mut self.output_slope[outputs]];
-                    compiled.slope.run(groups, &inputs, &scalars, stores, &mut []);
-                }
+                let stores = &mut [&mut at.output[outputs.clone()], &mut self.output_slope[outputs]];
+                let arguments = Arguments { len: groups, inputs: &inputs, scalars: &scalars, stores, sums: &mut sums };
+                // A constraint's kernel gives only the sums, and an atom's only the stores.
+                compiled.slope.run_on(threads, arguments);
             } else {
                 if !block.is_nested {
                     let moves = at.affine[rows.clone()].iter().zip(slopes);

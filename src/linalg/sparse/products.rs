@@ -18,20 +18,30 @@ const LONG: usize = 64;
 
 impl Csr {
     /// One entry of `self · x`.
-    #[inline]
+    #[inline(always)]
     pub fn row_dot(&self, row: usize, x: &[f64]) -> f64 {
         match self.parts(row) {
             (indices, values) if indices.len() >= LONG => long_dot(indices, values, x),
-            _ => self.row(row).fold(0.0, |sum, (col, value)| sum + value * x[col]),
+            (indices, values) => {
+                let mut sum = 0.0;
+                for (&col, value) in indices.iter().zip(values) {
+                    sum += value * x[col as usize];
+                }
+                sum
+            }
         }
     }
 
     /// Adds `scale` times a row to `out`.
-    #[inline]
+    #[inline(always)]
     pub fn add_row(&self, row: usize, scale: f64, out: &mut [f64]) {
         match self.parts(row) {
             (indices, values) if indices.len() >= LONG => add_long(indices, values, scale, out),
-            _ => self.row(row).for_each(|(col, value)| out[col] += value * scale),
+            (indices, values) => {
+                for (&col, value) in indices.iter().zip(values) {
+                    out[col as usize] += value * scale;
+                }
+            }
         }
     }
 
@@ -74,7 +84,11 @@ impl Csr {
             || {
                 for (out, first) in out.chunks_mut(BATCH).zip((first..).step_by(BATCH)) {
                     match self.even(first, out.len()) {
-                        None => out.iter_mut().zip(first..).for_each(|(out, row)| *out = self.row_dot(row, x)),
+                        None => {
+                            for (out, row) in out.iter_mut().zip(first..) {
+                                *out = self.row_dot(row, x)
+                            }
+                        }
                         Some((0, ..)) => out.fill(0.0),
                         Some((len, indices, values)) => unrolled(
                             len,
