@@ -46,6 +46,13 @@ fn orient(rows: &Csr, live: &[usize]) -> Option<Vec<f64>> {
     Some(factors)
 }
 
+/// A far bound would take digits from the flows, so a variable between two such rests at zero.
+fn rest(lower: f64, upper: f64) -> f64 {
+    const FAR: f64 = 1e3;
+    let nearer = if lower.abs() <= upper.abs() { lower } else { upper };
+    if nearer.abs() <= FAR { nearer } else { 0f64.max(lower).min(upper) }
+}
+
 impl NetworkSimplex {
     pub fn suits(problem: &Problem) -> bool {
         let live = || problem.interval_rows().filter(|&row| !problem.is_off(row) && problem.single(row).is_none());
@@ -72,8 +79,8 @@ impl Engine for NetworkSimplex {
                 if rate > 0.0 { (own, other, rate) } else { (other, own, -rate) }
             }
         };
-        // Each variable rests as near zero as it may, and has an arc for each way that it can go from there.
-        let mut values: Vec<f64> = lp.lower.iter().zip(&lp.upper).map(|(&l, &u)| 0f64.max(l).min(u)).collect();
+        // Each variable rests at the bound nearer zero, and has an arc for each way that it can go from there.
+        let mut values: Vec<f64> = lp.lower.iter().zip(&lp.upper).map(|(&lower, &upper)| rest(lower, upper)).collect();
         let rooms = |j: usize, rest: f64| [(1.0, lp.upper[j] - rest), (-1.0, rest - lp.lower[j])];
         let mut flow = Flow::new(root + 1, values.len());
         for (j, &rest) in values.iter().enumerate() {
