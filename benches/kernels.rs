@@ -102,7 +102,9 @@ fn compilation(criterion: &mut Criterion) {
     let programs =
         [("huber", huber_program()), ("softplus", softplus_program()), ("total_variation", total_variation_program())];
     for (name, program) in programs {
-        criterion.bench_function(&format!("compile/{name}"), |timer| timer.iter(|| compile(&program, Backend::Jit)));
+        criterion.bench_function(&format!("compile/{name}"), |timer| {
+            timer.iter(|| Kernel::generated(&program).expect("the program compiles"))
+        });
     }
 }
 

@@ -119,7 +119,8 @@ enum Body {
 }
 
 impl Kernel {
-    fn generated(program: &Routine) -> Result<Self, Diagnostic> {
+    /// Generates code afresh, whatever has been compiled before.
+    pub fn generated(program: &Routine) -> Result<Self, Diagnostic> {
         let code = jit::compile(program)?;
         Ok(code.map_or_else(|| Self::interpreted(program), |code| Self(Arc::new(Body::Machine(Box::new(code))))))
     }
