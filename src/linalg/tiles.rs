@@ -15,7 +15,7 @@ const GROUP: usize = 4;
 
 /// Columns of a lower triangle, `stride` apart and `height` long. The first is number `first`.
 #[derive(Clone, Copy)]
-pub struct Shape {
+pub struct Trapezoid {
     pub first: usize,
     pub height: usize,
     pub stride: usize,
@@ -53,11 +53,11 @@ pub fn inverse(pivot: &mut f64, sign: Option<&i8>) -> Option<f64> {
 pub fn factor<S: Simd>(
     simd: S,
     columns: &mut [f64],
-    shape: Shape,
+    shape: Trapezoid,
     signs: Option<&[i8]>,
     scratch: &mut Vec<f64>,
 ) -> Option<usize> {
-    let (Shape { first, height, stride }, mut negative) = (shape, 0);
+    let (Trapezoid { first, height, stride }, mut negative) = (shape, 0);
     let end = first + columns.len() / stride;
     for top in (first..end).step_by(GROUP) {
         let ((done, rest), count) = (columns.split_at_mut((top - first) * stride), GROUP.min(end - top));
@@ -187,7 +187,7 @@ pub fn combine<S: Simd, const N: usize>(simd: S, mut terms: [(f64, &[f64]); N], 
 pub fn subtract<S: Simd>(
     simd: S,
     columns: &[f64],
-    Shape { first, height, stride }: Shape,
+    Trapezoid { first, height, stride }: Trapezoid,
     later: Range<usize>,
     target: Target,
     scratch: &mut Vec<f64>,

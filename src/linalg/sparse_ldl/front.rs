@@ -4,7 +4,7 @@ use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::{Accum, MatMut, MatRef};
 use pulp::Simd;
 
-use crate::linalg::tiles::{self, Shape, Target};
+use crate::linalg::tiles::{self, Target, Trapezoid};
 use crate::linalg::{Deadline, parallelism};
 
 /// The columns that are eliminated before the rest of a wide front is brought up to date.
@@ -32,7 +32,7 @@ pub fn factor<S: Simd>(
     for first in (0..width).step_by(BLOCK) {
         (height < TIMED || !deadline.has_passed()).then_some(())?;
         let end = width.min(first + BLOCK);
-        let shape = Shape { first, height, stride: height };
+        let shape = Trapezoid { first, height, stride: height };
         negative += tiles::factor(simd, &mut panel[first * height..end * height], shape, signs, scratch)?;
         if end < width {
             let (done, rest) = panel.split_at_mut(end * height);
@@ -48,7 +48,7 @@ pub fn factor<S: Simd>(
         tiles::subtract(
             simd,
             panel,
-            Shape { first: 0, height, stride: height },
+            Trapezoid { first: 0, height, stride: height },
             width..height,
             Target { entries: update, origin: width, stride },
             scratch,

@@ -8,7 +8,7 @@ use pulp::{Arch, Simd, WithSimd};
 use rayon::prelude::*;
 
 use super::Symmetric;
-use crate::linalg::tiles::{self, Shape, Target};
+use crate::linalg::tiles::{self, Target, Trapezoid};
 use crate::linalg::{DROPPED_PIVOT, parallelism, threads};
 
 /// Up to the first order tiles factorise faster than faer does, and up to the second if threads can share them.
@@ -47,7 +47,7 @@ impl Symmetric {
         let (mut rest, mut first, mut negative) = (&mut self.data[..height * stride], 0, 0);
         while first < height {
             let is_shared = height - first >= FEWEST && threads(BLOCK * (height - first).pow(2)) > 1;
-            let (shape, end) = (Shape { first, height, stride }, if is_shared { first + BLOCK } else { height });
+            let (shape, end) = (Trapezoid { first, height, stride }, if is_shared { first + BLOCK } else { height });
             let block = rest.split_off_mut(..(end - first) * stride)?;
             negative += arch.dispatch(Factorisation(block, shape, signs))?;
             if is_shared {
@@ -81,7 +81,7 @@ impl WithSimd for Substitution<'_> {
     }
 }
 
-struct Factorisation<'a>(&'a mut [f64], Shape, Option<&'a [i8]>);
+struct Factorisation<'a>(&'a mut [f64], Trapezoid, Option<&'a [i8]>);
 
 impl WithSimd for Factorisation<'_> {
     type Output = Option<usize>;
@@ -92,7 +92,7 @@ impl WithSimd for Factorisation<'_> {
     }
 }
 
-struct Update<'a>(&'a [f64], Shape, Range<usize>, Target<'a>);
+struct Update<'a>(&'a [f64], Trapezoid, Range<usize>, Target<'a>);
 
 impl WithSimd for Update<'_> {
     type Output = ();
