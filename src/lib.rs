@@ -35,6 +35,7 @@ extern crate self as optc;
 
 mod api;
 mod atoms;
+mod cancel;
 mod check;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
@@ -47,15 +48,17 @@ mod labels;
 mod linalg;
 mod lower;
 mod memory;
+#[doc(hidden)]
+pub mod pool;
 mod report;
 mod solve;
 mod syntax;
 
-#[doc(hidden)]
-pub use api::Shard;
 pub use api::{Check, Clash, Code, Compiler, Diagnostic, Dual, Error, Explanation, Function, Location, Model, Options};
 pub use api::{Derivatives, Sensitivity};
 pub use api::{Method, Oracle, Smoothed, Solution, Timings, Value, function, functions, methods};
+#[doc(hidden)]
+pub use api::{Provenance, Shard};
 pub use check::Class;
 pub use kernel::Backend;
 pub use labels::{Axes, Axis, IndexSet, Label};

@@ -25,7 +25,12 @@ mod _optc {
     #[pymodule_export]
     use crate::shard::{Shard, check_sums, solve_shards};
     #[pymodule_export]
-    use crate::{batch::Batcher, model::Model, solution::Solution, value::Value};
+    use crate::{
+        batch::Batcher,
+        model::{Model, Stop},
+        solution::Solution,
+        value::Value,
+    };
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

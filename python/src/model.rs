@@ -3,11 +3,11 @@
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::Sender;
 use std::time::Duration;
 
-use optc::{Backend, Compiler, Error, Options};
+use optc::{Backend, Compiler, Error, Options, Provenance};
 use pyo3::prelude::*;
 
 use crate::fault::Finding;
@@ -24,6 +24,23 @@ pub struct Model {
     pub model: optc::Model,
     /// The model as it was compiled. A solution draws its page with this, and so keeps no data alive.
     pub blank: Arc<optc::Model>,
+    /// What stops the solves of this model and its copies from another thread.
+    stop: Option<Arc<AtomicBool>>,
+}
+
+/// Interrupts the solves of a model and its copies, for good.
+#[pyclass(module = "optc._optc", frozen)]
+pub struct Stop(Arc<AtomicBool>);
+
+#[pymethods]
+impl Stop {
+    fn set(&self) {
+        self.0.store(true, Ordering::Relaxed);
+    }
+
+    fn is_set(&self) -> bool {
+        self.0.load(Ordering::Relaxed)
+    }
 }
 
 /// What a solve tells the thread that waits for it.
@@ -60,7 +77,41 @@ impl Model {
     }
 
     fn copy(&self) -> Model {
-        Model { model: self.model.clone(), blank: self.blank.clone() }
+        Model { model: self.model.clone(), blank: self.blank.clone(), stop: self.stop.clone() }
+    }
+
+    fn stop(&mut self) -> Stop {
+        Stop(self.stop.get_or_insert_default().clone())
+    }
+
+    #[pyo3(signature = (checksum, only=None))]
+    fn stamp(&self, py: Python<'_>, checksum: &str, only: Option<Vec<String>>) -> PyResult<String> {
+        run_here(py, || py.detach(|| self.model.stamp(checksum, only.as_deref())))
+    }
+
+    /// Whether a stored stamp is the present one's, in the words of `optc._optc.pyi`.
+    #[staticmethod]
+    fn provenance(stored: &str, present: &str) -> &'static str {
+        match Provenance::of(stored, present) {
+            Provenance::Same => "same",
+            Provenance::Unknown => "unknown",
+            Provenance::OtherData => "other data",
+            Provenance::OtherModel => "other model",
+        }
+    }
+
+    fn confirms(
+        &self,
+        py: Python<'_>,
+        choices: Choices,
+        status: &str,
+        objective: f64,
+        values: Vec<(String, Vec<f64>)>,
+    ) -> PyResult<bool> {
+        let stop = Arc::new(AtomicBool::new(false));
+        let options = choices.options().interrupt(stop.clone());
+        let job = |_: &Sender<()>| Ok(self.model.confirms(&options, status, objective, &values));
+        attend(py, choices.threads(), &stop, job, |_, ()| Ok(()))
     }
 
     fn set(&mut self, py: Python<'_>, name: &str, value: &Value) -> PyResult<()> {
@@ -122,12 +173,15 @@ impl Model {
         if is_plain && choices.starts.is_none() && attend_here(py, |_| Ok(self.model.is_ready_and_small()))? {
             return self.solve_here(py, &choices, &warn);
         }
-        let stop = Arc::new(AtomicBool::new(false));
+        let stop = self.stop.clone().unwrap_or_default();
         let (options, model) = (choices.options().interrupt(stop.clone()), &mut self.model);
         let mut due = if watch.is_some() { 0.0 } else { f64::INFINITY };
         // A send fails only when the caller has stopped listening, and has raised the flag.
         let solve = |news: &Sender<News>| {
-            let found = warnings(model)?;
+            let found = match model.within_limit(&options, warnings)? {
+                Ok(found) => found,
+                Err(stopped) => return Ok(*stopped),
+            };
             if !found.is_empty() {
                 let _ = news.send(News::Warnings(found));
             }
@@ -150,7 +204,7 @@ impl Model {
 
 impl Model {
     fn new(model: optc::Model) -> Model {
-        Model { blank: Arc::new(model.clone()), model }
+        Model { blank: Arc::new(model.clone()), model, stop: None }
     }
 
     fn solve_here(&mut self, py: Python<'_>, choices: &Choices, warn: &Py<PyAny>) -> PyResult<Solution> {
@@ -159,7 +213,9 @@ impl Model {
             warn.call1(py, (found,))?;
         }
         let solution = attend_here(py, |listen| {
-            let watch = |_: &_| if listen() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) };
+            let is_stopped = || self.stop.as_ref().is_some_and(|stop| stop.load(Ordering::Relaxed));
+            let watch =
+                |_: &_| if listen() && !is_stopped() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) };
             self.model.solve_watching(&choices.options(), watch)
         });
         Ok(Solution { solution: solution?, model: self.blank.clone() })

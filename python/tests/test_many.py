@@ -4,6 +4,7 @@ import json
 import multiprocessing
 import os
 import pickle
+import re
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
@@ -155,3 +156,29 @@ def test_wrong_arguments_are_refused_before_any_solve():
             optc.solve_many(model, cases, **options)
     with pytest.raises(optc.Error, match="`workers` cannot be 0"):
         optc.solve_many(model, [{}], workers=0)
+
+
+@pytest.mark.parametrize("has_stamps", [True, False])
+def test_results_are_not_resumed_after_a_file_changes(tmp_path, has_stamps):
+    files = {"y.csv": "v\n1\n2\n", "z.csv": "v\n5\n6\n", "lib.opt": "param shift = 0\n"}
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    source = 'import "lib.opt"; param y = load("y.csv", "v"); var x; minimize sum_squares(x - y - shift)'
+    model, cases, path = optc.Model(source, folder=tmp_path), [{}, {"y": tmp_path / "z.csv"}], tmp_path / "r.jsonl"
+    model.solve()
+    optc.solve_many(model, cases, results=path)
+    if not has_stamps:
+        # Version 0.1 wrote `run` and `key` without the parts that cover the files.
+        path.write_text(re.sub(r'("[0-9a-f]{16})-[0-9a-f]{8}"', r'\1"', path.read_text()))
+    stored = path.read_text()
+    for name, text in {"y.csv": "v\n2\n3\n", "z.csv": "v\n6\n7\n", "lib.opt": "param shift = 1\n"}.items():
+        (tmp_path / name).write_text(text)
+        with pytest.raises(optc.Error, match="changed"):
+            optc.solve_many(model, cases, results=path)
+        (tmp_path / name).write_text(files[name])
+    assert [it["x"] for it in optc.solve_many(model, cases, results=path)] == pytest.approx([1.5, 5.5])
+    assert path.read_text() == stored
+
+    # The model has read this file already, but a new store must hold what its stamp says.
+    (tmp_path / "y.csv").write_text("v\n2\n3\n")
+    assert optc.solve_many(model, [{}], results=tmp_path / "new.jsonl")[0]["x"] == pytest.approx(2.5)

@@ -32,6 +32,17 @@ def test_problem_71_of_hock_and_schittkowski(solver):
     assert [model.dual[model.volume], model.dual[model.sphere]] == pytest.approx([0.5522937, -0.1614686], abs=1e-5)
 
 
+def test_bounds_have_their_duals(solver):
+    model = pyo.ConcreteModel()
+    model.ipopt_zL_out, model.ipopt_zU_out = (pyo.Suffix(direction=pyo.Suffix.IMPORT) for _ in range(2))
+    x = model.x = pyo.Var(range(3), bounds=(0, 1))
+    model.cost = pyo.Objective(expr=3 * x[0] - 2 * x[1] + x[2])
+    model.need = pyo.Constraint(expr=sum(x.values()) >= 1.5)
+    assert pyo.check_optimal_termination(solver.solve(model))
+    assert [model.ipopt_zL_out[x[k]] for k in x] == pytest.approx([2, 0, 0], abs=1e-6)
+    assert [model.ipopt_zU_out[x[k]] for k in x] == pytest.approx([0, -3, 0], abs=1e-6)
+
+
 def test_a_maximum_with_named_expressions_has_the_shadow_price_of_its_budget(solver):
     model, weights = with_duals(), [1, 2, 5]
     x = model.x = pyo.Var(range(3), initialize=1)

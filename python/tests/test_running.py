@@ -1,6 +1,7 @@
 """Threads, signals, forks and panics."""
 
 import multiprocessing
+import os
 import signal
 import subprocess
 import sys
@@ -101,3 +102,48 @@ def test_a_model_too_large_for_the_memory_raises_and_python_goes_on():
     ran = subprocess.run([sys.executable, "-c", TOO_LARGE], capture_output=True, text=True, check=True)
     assert "B of memory" in ran.stdout
     assert ran.stdout.endswith("optimal\n")
+
+
+MANY_THREADS = """
+import resource
+resource.setrlimit(resource.RLIMIT_AS, (6 << 30, 6 << 30))
+import optc, threading
+from concurrent.futures import ThreadPoolExecutor
+FIT = "param A = randn(400, 150, seed=1); param B = A' * A; var x[150]; minimize sum_squares(B * x - 1) + norm1(x)"
+together = threading.Barrier(32)
+def solve(_):
+    together.wait()
+    return optc.Model(FIT).solve().status
+with ThreadPoolExecutor(32) as pool:
+    print(*set(pool.map(solve, range(32))))
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the limit is Linux's")
+def test_many_threads_take_turns_in_a_limited_address_space():
+    # The C library and OpenBLAS reserve address space for each core, whatever optc does.
+    env = {**os.environ, "MALLOC_ARENA_MAX": "16", "OPENBLAS_NUM_THREADS": "1"}
+    ran = subprocess.run([sys.executable, "-c", MANY_THREADS], capture_output=True, text=True, check=True, env=env)
+    assert ran.stdout == "optimal\n"
+
+
+# Its products would take minutes.
+SLOW = "param A = randn(3000, 3000, seed=1) / 60; var x; minimize (x - sum(" + " * ".join(["A"] * 200) + "))^2"
+
+
+def test_the_time_limit_reaches_into_compiling():
+    solution = optc.Model(SLOW).solve(time_limit=0)
+    assert (solution.status, solution.variables) == ("time_limit", {})
+
+
+@pytest.mark.parametrize("work", [optc.Model.solve, optc.Model.check, lambda model: optc.solve_many(model, [{}, {}])])
+def test_ctrl_c_reaches_into_compiling(work):
+    model, previous = optc.Model(SLOW), signal.signal(signal.SIGINT, signal.default_int_handler)
+    threading.Timer(0.3, os.kill, [os.getpid(), signal.SIGINT]).start()
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            work(model)
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    # It would solve at once if compiling had been left to finish.
+    assert model.solve(time_limit=0).variables == {}

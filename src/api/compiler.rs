@@ -55,6 +55,7 @@ impl Compiler {
     /// Compiles a file, as [`Model::from_file`] does.
     pub fn compile_file(&self, path: impl AsRef<Path>) -> Result<Model, Error> {
         let (path, started, mut sources) = (path.as_ref(), Instant::now(), Sources::default());
+        let _claim = crate::memory::Claim::open();
         let loaded = || Timings { load: started.elapsed(), ..Timings::default() };
         let name = path.display().to_string();
         let mut files = vec![path.to_owned()];

@@ -28,6 +28,7 @@ impl Solution {
             let multipliers = outcome.solution.multipliers.get(index).filter(|_| outcome.conflict.is_empty());
             dual(constraint, multipliers.map_or(&[], Vec::as_slice), &slots)
         });
+        let bounds = outcome.bound_multipliers.iter().filter(|entry| model.graph.nodes[entry.0].op.input().is_none());
         let (runaway, directions) = outcome.ray.as_ref().map(|ray| runaway(model, ray)).unwrap_or_default();
         Solution {
             status: outcome.status,
@@ -43,6 +44,7 @@ impl Solution {
             engines: outcome.engines.clone(),
             variables: values(&model.variables),
             duals: duals.collect(),
+            bound_duals: bounds.map(|&(_, unknown, multiplier)| (unknown, multiplier)).collect(),
             reports: values(&model.reports),
             residuals: outcome.residuals,
             rounds: outcome.rounds,

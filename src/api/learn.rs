@@ -63,7 +63,7 @@ impl Model {
             self.start = Start::after(outcome, &solution);
 
             let is_late = solution.status == Status::TimeLimit
-                || settings.deadline.is_some_and(|deadline| Instant::now() >= deadline);
+                || settings.limit.deadline.is_some_and(|deadline| Instant::now() >= deadline);
             if is_last || is_late || recorder.is_interrupted() {
                 if is_moving && !is_last {
                     estimate.status = if is_late { Status::TimeLimit } else { Status::Interrupted };
@@ -83,8 +83,8 @@ impl Model {
         options: &Options,
         settings: Settings,
     ) -> Result<Solution, Error> {
-        let Settings { tolerance, deadline, max_rounds, .. } = settings;
-        let settings = Settings { tolerance, deadline, max_rounds, ..Settings::default() };
+        let Settings { tolerance, limit, max_rounds, .. } = settings;
+        let settings = Settings { tolerance, limit, max_rounds, ..Settings::default() };
         let mut observer = Unseen(options.interrupt.as_deref());
         let warm = self.learner_start.as_ref().and_then(|start| start.fit(&learner.model));
         let mut outcome =

@@ -14,6 +14,7 @@ use crate::check::{self, Elaborated, Imported, Override, Overrides, Program, Rep
 use crate::diagnostic::{Diagnostic, Sources};
 use crate::kernel::{Backend, Kernels};
 use crate::lower::{self, Problem};
+use crate::memory::Claim;
 use crate::solve::Memory;
 
 /// With more numbers than this, a solve takes far longer than waking a thread does.
@@ -131,10 +132,15 @@ impl Model {
         }
     }
 
-    /// The files that it has read so far: its own, its imports and its data. Data is read by the first check or solve.
+    /// Its files: its own, its imports, and the data files that it names or is given, even those that a value replaces.
     pub fn files(&self) -> Vec<PathBuf> {
         match &self.origin {
-            Origin::Text(program) => [self.own_files.clone(), program.files_read()].concat(),
+            Origin::Text(program) => {
+                let mut named = program.files_named(&self.overrides);
+                named.sort();
+                named.dedup();
+                [self.own_files.clone(), named].concat()
+            }
             Origin::Problem(_) => self.own_files.clone(),
         }
     }
@@ -261,6 +267,7 @@ impl Model {
             (None, Origin::Text(program)) => program,
             (None, Origin::Problem(_)) => unreachable!("a problem file is checked when it is read"),
         };
+        let _claim = Claim::open();
         let (started, refuse) = (Instant::now(), |faults| Error::of_all(faults, program.sources()));
         let elaborate = || {
             let mut elaborated = program.elaborate(&self.overrides)?;

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
+use crate::cancel::Limit;
 use crate::diagnostic::{Diagnostic, unknown_name};
 use crate::kernel::Backend;
 use crate::solve::{Settings, methods};
@@ -23,7 +24,7 @@ use crate::solve::{Settings, methods};
 pub struct Options {
     method: Option<String>,
     tolerance: Option<f64>,
-    time_limit: Option<Duration>,
+    pub(super) time_limit: Option<Duration>,
     max_rounds: Option<usize>,
     starts: Option<usize>,
     seed: Option<u64>,
@@ -55,6 +56,8 @@ impl Options {
     }
 
     /// The time after which the best point so far is returned. Loading and compiling count towards it.
+    ///
+    /// If it comes before the model is compiled, the solution has no values.
     pub fn time_limit(self, limit: Duration) -> Options {
         Options { time_limit: Some(limit), ..self }
     }
@@ -92,7 +95,7 @@ impl Options {
         Options { backend: Some(backend), ..self }
     }
 
-    /// A flag that another thread or a signal handler can raise, to stop the solve within one inner step.
+    /// A flag that another thread or a signal handler can raise, to stop compiling or solving.
     pub fn interrupt(self, flag: Arc<AtomicBool>) -> Options {
         Options { interrupt: Some(flag), ..self }
     }
@@ -123,12 +126,18 @@ impl Options {
         Ok(Settings {
             method: self.method.clone().unwrap_or(defaults.method),
             tolerance: self.tolerance.unwrap_or(defaults.tolerance),
-            deadline: self.time_limit.and_then(|limit| Instant::now().checked_add(limit.saturating_sub(spent))),
+            limit: self.limit(spent),
             max_rounds: self.max_rounds,
             starts: self.starts.unwrap_or(defaults.starts),
             seed: self.seed.unwrap_or(defaults.seed),
             with: self.with.clone(),
         })
+    }
+
+    /// When to stop work that has already taken `spent`.
+    pub(super) fn limit(&self, spent: Duration) -> Limit {
+        let deadline = self.time_limit.and_then(|limit| Instant::now().checked_add(limit.saturating_sub(spent)));
+        Limit { deadline, interrupt: self.interrupt.clone() }
     }
 
     pub(super) fn validate(&self) -> Result<(), Diagnostic> {

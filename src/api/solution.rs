@@ -29,6 +29,8 @@ pub struct Solution {
     pub(super) engines: Vec<&'static str>,
     pub(super) variables: Vec<(String, Value)>,
     pub(super) duals: Vec<Dual>,
+    /// Each unknown that is held at a bound of its own, with the multiplier, which is positive at an upper bound.
+    pub(crate) bound_duals: Vec<(usize, f64)>,
     pub(super) reports: Vec<(String, Value)>,
     pub(super) residuals: Residuals,
     pub(super) rounds: usize,

@@ -6,16 +6,15 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
 use super::derivatives::Source;
+use super::limiting::status_of;
 use super::model::Checked;
 use super::start::Start;
 use super::{Error, Model, Options, Solution};
-use crate::check;
 use crate::diagnostic::Diagnostic;
 use crate::lower::Problem;
+use crate::memory::Claim;
 use crate::solve::{self, Memory, Observer, Outcome, Progress, Settings, Status};
-
-/// As deep as a main thread's, so that a model which compiles on one thread compiles on any.
-const STACK_BYTES: usize = 8 << 20;
+use crate::{cancel, check, pool};
 
 impl Model {
     /// Solves the model at its present parameters, starting from the last answer if there is one.
@@ -62,17 +61,22 @@ impl Model {
     }
 
     fn solve_on_threads(&mut self, options: &Options, watch: &mut Watch<'_>) -> Result<Solution, Error> {
-        let checked = self.checked()?;
+        if pool::is_shared() && self.limit(options).is_set() {
+            let threads = options.threads.filter(|_| options.validate().is_ok());
+            return on_pool(threads.unwrap_or(rayon::current_num_threads()), || self.solve_on_threads(options, watch));
+        }
+        let checked = match self.within_limit(options, Model::checked)? {
+            Ok(checked) => checked,
+            Err(stopped) => return Ok(*stopped),
+        };
         let options = options.or(&checked.stated.options);
         let settings = options.settings(self.spent.total()).map_err(Error::unplaced)?;
+        let needs_pool = |&threads: &usize| threads != rayon::current_num_threads();
+        let is_exposed = pool::is_shared() && settings.limit.is_set();
         let mut run = || self.solve_here(&checked, &options, &settings, watch);
-        match options.threads.filter(|&threads| threads != rayon::current_num_threads()) {
+        match options.threads.filter(needs_pool).or(is_exposed.then(rayon::current_num_threads)) {
             None => run(),
-            Some(threads) => match rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(STACK_BYTES).build()
-            {
-                Ok(pool) => pool.install(run),
-                Err(fault) => Err(Error::new(format!("cannot start {threads} threads: {fault}"), None)),
-            },
+            Some(threads) => on_pool(threads, run),
         }
     }
 
@@ -83,7 +87,29 @@ impl Model {
         settings: &Settings,
         watch: &mut Watch<'_>,
     ) -> Result<Solution, Error> {
-        let (started, spent_before) = (Instant::now(), self.spent.total());
+        let (started, spent_before, _claim) = (Instant::now(), self.spent.total(), Claim::open());
+        let mut solution = match settings.limit.run(|| self.lower_and_solve(checked, options, settings, watch)) {
+            Ok(solution) => solution?,
+            Err(reason) => {
+                self.memory = Memory::default();
+                self.at_start(checked, status_of(reason)?)
+            }
+        };
+        solution.describe(checked, settings, self.sources());
+        solution.source =
+            solution.status.is_solved().then(|| Source::new(self.uncompiled(), options, settings.tolerance));
+        self.spent.solve = started.elapsed().saturating_sub(self.spent.total() - spent_before);
+        solution.timings = std::mem::take(&mut self.spent);
+        Ok(solution)
+    }
+
+    fn lower_and_solve(
+        &mut self,
+        checked: &Checked,
+        options: &Options,
+        settings: &Settings,
+        watch: &mut Watch<'_>,
+    ) -> Result<Solution, Error> {
         let problem = self.fixed_problem(options)?;
         let mut recorder = Recorder::new(watch, options.interrupt.clone());
         let mut solution = match &checked.elaborated.learner {
@@ -97,14 +123,16 @@ impl Model {
                 solution
             }
         };
-        solution.describe(checked, settings, self.sources());
         (solution.rounds, solution.inner_steps) = (recorder.rounds, recorder.inner_steps);
         solution.history = recorder.history;
-        solution.source =
-            solution.status.is_solved().then(|| Source::new(self.uncompiled(), options, settings.tolerance));
-        self.spent.solve = started.elapsed().saturating_sub(self.spent.total() - spent_before);
-        solution.timings = std::mem::take(&mut self.spent);
         Ok(solution)
+    }
+}
+
+fn on_pool(threads: usize, work: impl FnOnce() -> Result<Solution, Error> + Send) -> Result<Solution, Error> {
+    match pool::builder(Some(threads)).build() {
+        Ok(pool) => pool.install(work),
+        Err(fault) => Err(Error::new(format!("cannot start {threads} threads: {fault}"), None)),
     }
 }
 
@@ -172,6 +200,7 @@ impl<'a, 'w> Recorder<'a, 'w> {
     ) -> Result<Outcome, Diagnostic> {
         let warm = start.and_then(|start| start.fit(model));
         let outcome = solve::solve_remembering(problem, settings, warm.as_deref(), memory, self)?;
+        cancel::commit();
         self.rounds += outcome.rounds;
         self.inner_steps += outcome.inner_steps;
         Ok(outcome)

@@ -1,7 +1,8 @@
 //! `optc STUB -AMPL`: the way in which AMPL, Pyomo and JuMP call a solver. It reads `STUB.nl` and writes `STUB.sol`.
 
 use std::ffi::OsString;
-use std::path::PathBuf;
+use std::io::{BufRead, BufReader};
+use std::path::{Path, PathBuf};
 
 use clap::{CommandFactory, Parser};
 use optc::{Error, Model};
@@ -43,27 +44,42 @@ pub fn serve(words: &[OsString], console: &mut Console) -> Result<Exit, Failure>
         console.print(&if words[0] == "-v" { version() } else { described().join("\n") })?;
         return Ok(Exit::Done);
     };
-    let keywords = keywords(std::env::var_os(VARIABLE).iter().chain(given))?;
-    keywords.solving.check_constants(keywords.method.as_slice())?;
-    setup::join_pool(keywords.solving.threads);
     let mut problem = PathBuf::from(stub);
     if problem.extension().is_none_or(|extension| extension != "nl") {
         problem.add_extension("nl");
     }
-    let mut model = Model::from_file(&problem)?;
-    console.show(&model.warnings()?);
     let answer = problem.with_extension("sol");
-    Inputs::of(&model, None).check_target(&answer)?;
+    // Whatever goes wrong from here on, the caller must not find the answer to an earlier problem.
+    if problem.exists() && answer.is_file() && !files::is_same_file(&problem, &answer) {
+        let removed = files::check_writable(&answer).and_then(|()| std::fs::remove_file(&answer));
+        removed.map_err(|fault| files::cannot_write(&answer, &fault))?;
+    }
+    let keywords = keywords(std::env::var_os(VARIABLE).iter().chain(given))?;
+    keywords.solving.check_constants(keywords.method.as_slice())?;
+    setup::join_pool(keywords.solving.threads);
 
     let options = keywords.solving.options(keywords.method.as_deref()).interrupt(setup::catch_interrupt());
-    let solution = model.solve_with(&options)?;
-    let text = model.to_sol(&solution);
+    let (text, solution) = match options.within_limit(|| Model::from_file(&problem))? {
+        Ok(mut model) => {
+            console.show(&model.warnings()?);
+            Inputs::of(&model, None).check_target(&answer)?;
+            let solution = model.solve_with(&options)?;
+            (model.to_sol(&solution), solution)
+        }
+        Err(stopped) => (header(&problem).and_then(|[first, second]| stopped.to_bare_sol([&first, &second])), *stopped),
+    };
     let text = text.ok_or_else(|| Error::new(format!("{} is not an .nl file", problem.display()), None))?;
     files::write(&answer, text.as_bytes())?;
     let message = text.split("\n\n").next().unwrap_or_default();
     console.print(&if keywords.outlev > 0 { solution.to_string() } else { message.to_owned() })?;
     // Callers take any other code for a crash, and would not read how the solve ended.
     Ok(Exit::Done)
+}
+
+/// The first two lines of an `.nl` file, which are text even in a binary one.
+fn header(problem: &Path) -> Option<[String; 2]> {
+    let mut lines = BufReader::new(std::fs::File::open(problem).ok()?).lines();
+    Some([lines.next()?.ok()?, lines.next()?.ok()?])
 }
 
 /// Reads `name=value` or `name value`, with or without spaces and quotes round the value.

@@ -142,8 +142,8 @@ pub struct Run {
     /// Keep the rows that --out already has, and solve the rest
     #[arg(long, requires = "sweep", requires = "out", help_heading = "Sweeps")]
     pub resume: bool,
-    /// Replace the rows that --out already has
-    #[arg(long, requires = "sweep", requires = "out", conflicts_with = "resume", help_heading = "Sweeps")]
+    /// Replace a sweep's rows, or files in the --out folder that optc did not write
+    #[arg(long, requires = "out", conflicts_with = "resume", help_heading = "Sweeps")]
     pub overwrite: bool,
 }
 

@@ -16,7 +16,8 @@ pub fn compare(compare: &Compare, console: &mut Console) -> Result<Exit, Failure
     console.begin_progress();
     setup::join_pool(compare.solving.threads);
     let mut model = compare.input.open()?;
-    setup::check(&mut model, console)?;
+    // If the model is not compiled in time, each method's row says so.
+    let _ = model.within_limit(&compare.solving.options(None), |model| setup::check(model, console))?;
     compare.output.trace.iter().try_for_each(|path| files::Inputs::of(&model, None).check_target(path))?;
     let mut watcher = Watcher::new(compare.output.trace.as_deref(), true)?;
 

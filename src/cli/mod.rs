@@ -9,6 +9,7 @@ mod console;
 mod exit;
 mod files;
 mod fmt;
+mod folder;
 mod grid;
 mod inspect;
 mod lsp;

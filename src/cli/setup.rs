@@ -12,14 +12,11 @@ use super::arguments::{Backend, Input, Output, Solving};
 use super::console::Console;
 use super::exit::Failure;
 
-/// As deep as the main thread's, so that a model which compiles on one thread compiles on any.
-pub const STACK_BYTES: usize = 8 << 20;
-
 /// Makes this thread one of the pool's, so that a parallel call never has to hand its work over and sleep.
 pub fn join_pool(threads: Option<usize>) {
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0)).stack_size(STACK_BYTES);
+    optc::pool::dedicate();
     // If threads cannot be had here, rayon tries again, or reports it, when it first needs them.
-    let _ = pool.use_current_thread().build_global();
+    let _ = optc::pool::builder(threads).use_current_thread().build_global();
 }
 
 /// A flag that Ctrl-C raises. A second Ctrl-C ends the process at once.

@@ -18,6 +18,7 @@ impl Dense {
     }
 
     pub fn zeros(rows: usize, cols: usize) -> Self {
+        crate::memory::demand(size_of::<f64>() * rows * cols);
         Self::new(rows, cols, vec![0.0; rows * cols])
     }
 
@@ -60,9 +61,19 @@ impl Dense {
 
     /// The matrix product `self · right`.
     pub fn matmul(&self, right: &Dense) -> Dense {
+        /// The multiplications between two checkpoints: about half a second.
+        const STRETCH: usize = 1 << 34;
         let mut result = Dense::zeros(self.rows, right.cols);
         let par = super::parallelism(self.rows * self.cols * right.cols);
-        faer::linalg::matmul::matmul(result.view_mut(), Accum::Replace, self.view(), right.view(), 1.0, par);
+        let step = STRETCH.div_ceil((self.cols * right.cols).max(1));
+        for first in (0..self.rows).step_by(step) {
+            let rows = step.min(self.rows - first);
+            let (out, left) = (result.view_mut().subrows_mut(first, rows), self.view().subrows(first, rows));
+            faer::linalg::matmul::matmul(out, Accum::Replace, left, right.view(), 1.0, par);
+            if first + rows < self.rows {
+                crate::cancel::checkpoint();
+            }
+        }
         result
     }
 

@@ -45,13 +45,3 @@ pub use team::{Lead, parallelism, share, threads};
 
 /// Stands in for a pivot that rounding has destroyed. It is so large that the pivot's unknown comes out as zero.
 const DROPPED_PIVOT: f64 = 1e128;
-
-/// The time after which a long factorisation gives up, and fails.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Deadline(pub Option<std::time::Instant>);
-
-impl Deadline {
-    fn has_passed(self) -> bool {
-        self.0.is_some_and(|deadline| std::time::Instant::now() >= deadline)
-    }
-}

@@ -55,10 +55,8 @@ impl Team {
 
 /// The first tuned product in a process reads the sizes of the caches from a hundred files, which a helper can do ahead.
 fn warm_up() {
-    /// What the product sets aside for itself.
-    const BUFFER: usize = 96 << 20;
     static IS_WARM: AtomicBool = AtomicBool::new(false);
-    if !IS_WARM.swap(true, Ordering::Relaxed) && crate::memory::ask(BUFFER).is_ok() {
+    if !IS_WARM.swap(true, Ordering::Relaxed) && crate::memory::ask(crate::memory::product_buffer()).is_ok() {
         let square = super::Dense::zeros(32, 32);
         square.matmul(&square);
     }

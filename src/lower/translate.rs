@@ -134,6 +134,7 @@ impl<'m> Translation<'m> {
             is_literal,
         };
         for ((index, node), _) in model.graph.nodes.iter().enumerate().zip(live).filter(|entry| entry.1) {
+            crate::cancel::checkpoint();
             let inner = magnitudes(model, node).filter(|_| !is_literal);
             if let Some(input) = inner.unwrap_or(node).op.input() {
                 let input = this.translate(input);

@@ -31,6 +31,18 @@ pub fn bounds(read: Read) -> Vec<Bound> {
     bounds
 }
 
+/// The lesser of the limits on the process's address space, whatever is in use.
+pub fn address_space(read: Read) -> Option<usize> {
+    let limits = read(Path::new("/proc/self/limits"))?;
+    ["Max address space", "Max data size"].into_iter().filter_map(|key| number(&limits, key)).min()
+}
+
+/// The bytes of the processor's third cache.
+pub fn last_cache(read: Read) -> Option<usize> {
+    let size = read(Path::new("/sys/devices/system/cpu/cpu0/cache/index3/size"))?;
+    Some(size.trim().strip_suffix('K')?.parse::<usize>().ok()? << 10)
+}
+
 /// The least that a control group or one above it leaves. Cached files make way, so they do not count.
 fn group(line: &str, read: Read) -> Option<usize> {
     let (controllers, path) = line.split_once(':')?.1.split_once(":/")?;

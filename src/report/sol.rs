@@ -6,7 +6,8 @@ use crate::solve::Status;
 impl Model {
     /// One of this model's solutions as the text of a `.sol` file, if the model is from an `.nl` file.
     ///
-    /// As AMPL has them, the duals are the slopes of the objective in the constraints' bounds.
+    /// As AMPL has them, the duals are the slopes of the objective in the bounds. Those of the variables' own bounds
+    /// are the suffixes `ipopt_zL_out` and `ipopt_zU_out`.
     pub fn to_sol(&self, solution: &Solution) -> Option<String> {
         let (reply, status) = (self.reply.as_ref()?, solution.status());
         let point = solution.variables().next()?.1.entries().into_owned();
@@ -15,25 +16,62 @@ impl Model {
         let duals: Vec<f64> = duals.collect::<Option<_>>()?;
         let sizes = [duals.len(), point.len()];
         // Either list may be left out.
-        let [duals, point] = [(duals, !status.has_no_answer()), (point, true)].map(|(list, has_meaning)| {
-            if has_meaning && list.iter().all(|entry| entry.is_finite()) { list } else { Vec::new() }
-        });
+        let is_finite = |list: &[f64]| list.iter().all(|entry| entry.is_finite());
+        let has_duals = !status.has_no_answer() && is_finite(&duals);
+        let lists = [if has_duals { &duals[..] } else { &[] }, if is_finite(&point) { &point } else { &[] }];
+        let mut text = answer(solution, (&reply.options, reply.bound_tolerance), sizes, lists);
 
-        let (code, meaning) = outcome(status);
-        let mut lines = vec![format!("optc {}: {meaning}", env!("CARGO_PKG_VERSION"))];
-        lines.extend(status.is_solved().then(|| format!("objective {}", solution.objective())));
-        lines.extend(solution.conflict().iter().take(MOST_CLASHES).map(|clash| format!("in conflict: {}", clash.text)));
-        lines.push(String::new());
-        if !reply.options.is_empty() {
-            lines.push("Options".into());
-            let count = reply.options.len() + if reply.bound_tolerance.is_some() { 2 } else { 0 };
-            let counts = [&[count], &reply.options[..], &[sizes[0], duals.len(), sizes[1], point.len()]].concat();
-            lines.extend(counts.iter().map(usize::to_string));
+        // Each variable has both entries, since Pyomo keeps the value of an earlier solve for one that is left out.
+        let mut sides = [vec![0.0; point.len()], vec![0.0; point.len()]];
+        for &(variable, multiplier) in &solution.bound_duals {
+            sides[usize::from(multiplier > 0.0)][variable] += if reply.is_maximized { multiplier } else { -multiplier };
         }
-        lines.extend(reply.bound_tolerance.iter().chain(&duals).chain(&point).map(|number| format!("{number:?}")));
-        lines.push(format!("objno 0 {code}\n"));
-        Some(lines.join("\n"))
+        for (name, slopes) in ["ipopt_zL_out", "ipopt_zU_out"].into_iter().zip(sides) {
+            /// The kind of a suffix of real numbers on the variables.
+            const KIND: u8 = 4;
+            if has_duals && is_finite(&slopes) && !slopes.is_empty() {
+                text += &format!("suffix {KIND} {} {} 0 0\n{name}\n", slopes.len(), name.len() + 1);
+                text.extend(slopes.iter().enumerate().map(|(variable, slope)| format!("{variable} {slope:?}\n")));
+            }
+        }
+        Some(text)
     }
+}
+
+impl Solution {
+    /// The `.sol` file, with no numbers, of a solve that was stopped while it read an `.nl` file with these first lines.
+    #[doc(hidden)]
+    pub fn to_bare_sol(&self, [first, second]: [&str; 2]) -> Option<String> {
+        let (mut words, mut counts) = (first.get(1..)?.split_whitespace(), second.split_whitespace());
+        let count = words.next().and_then(|count| count.parse().ok()).unwrap_or(0);
+        let options: Vec<usize> = words.by_ref().take(count).map(|word| word.parse().ok()).collect::<Option<_>>()?;
+        let tolerance = words.next().and_then(|word| word.parse().ok()).filter(|_| options.get(1) == Some(&3));
+        let (variables, rows) = (counts.next()?.parse().ok()?, counts.next()?.parse().ok()?);
+        Some(answer(self, (&options, tolerance), [rows, variables], [&[], &[]]))
+    }
+}
+
+/// All but the suffixes, from the problem's options, its counts of rows and variables, and the duals and the point.
+fn answer(
+    solution: &Solution,
+    (options, bound_tolerance): (&[usize], Option<f64>),
+    sizes: [usize; 2],
+    [duals, point]: [&[f64]; 2],
+) -> String {
+    let (code, meaning) = outcome(solution.status());
+    let mut lines = vec![format!("optc {}: {meaning}", env!("CARGO_PKG_VERSION"))];
+    lines.extend(solution.status().is_solved().then(|| format!("objective {}", solution.objective())));
+    lines.extend(solution.conflict().iter().take(MOST_CLASHES).map(|clash| format!("in conflict: {}", clash.text)));
+    lines.push(String::new());
+    if !options.is_empty() {
+        lines.push("Options".into());
+        let count = options.len() + if bound_tolerance.is_some() { 2 } else { 0 };
+        let counts = [&[count], options, &[sizes[0], duals.len(), sizes[1], point.len()]].concat();
+        lines.extend(counts.iter().map(usize::to_string));
+    }
+    lines.extend(bound_tolerance.iter().chain(duals).chain(point).map(|number| format!("{number:?}")));
+    lines.push(format!("objno 0 {code}\n"));
+    lines.join("\n")
 }
 
 const MOST_CLASHES: usize = 10;

@@ -20,7 +20,8 @@ const MOST_DUAL_ROWS: usize = 12;
 impl fmt::Display for Solution {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(out, "status     {}", self.status())?;
-        let has_point = !matches!(self.status(), Status::Infeasible | Status::Unbounded);
+        let has_point = !matches!(self.status(), Status::Infeasible | Status::Unbounded)
+            && (self.variables().next().is_some() || !self.objective().is_nan());
         if has_point {
             writeln!(out, "objective  {}", rounded(self.objective(), 8))?;
             self.bound().into_iter().try_for_each(|bound| writeln!(out, "bound      {}", rounded(bound, 8)))?;

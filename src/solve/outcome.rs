@@ -99,6 +99,9 @@ pub struct Outcome {
     pub status: Status,
     /// The best point, its multipliers, and the state to resume from.
     pub solution: Warm,
+    /// Each bound or domain that holds one variable back: the graph's node that sets it, the variable, and the
+    /// multiplier, which is positive at an upper bound.
+    pub bound_multipliers: Vec<(usize, usize, f64)>,
     pub residuals: Residuals,
     /// A value that the objective as written cannot pass.
     pub bound: Option<f64>,
@@ -115,4 +118,25 @@ pub struct Outcome {
     pub starts_at_best: Option<usize>,
     /// Sentences for the user: what the method assumed, or what to try after a stall.
     pub notes: Vec<String>,
+}
+
+impl Outcome {
+    /// That of a solve which was stopped before its first round, at a point that nothing has measured.
+    pub fn unstarted(status: Status, solution: Warm) -> Outcome {
+        Outcome {
+            status,
+            solution,
+            bound_multipliers: Vec::new(),
+            residuals: Residuals { feasibility: f64::INFINITY, stationarity: f64::INFINITY, gap: f64::INFINITY },
+            bound: None,
+            engine: None,
+            engines: Vec::new(),
+            rounds: 0,
+            inner_steps: 0,
+            conflict: Vec::new(),
+            ray: None,
+            starts_at_best: None,
+            notes: vec!["The solve was stopped while it was being prepared, so this is only its start.".into()],
+        }
+    }
 }

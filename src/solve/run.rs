@@ -6,7 +6,8 @@ use super::clock::Clock;
 use super::engines::Estimate;
 use super::verify::{Certificate, Proposal, Verdict};
 use super::{Observer, Outcome, Progress, Settings, Status, Warm};
-use crate::lower::{Kind, Problem};
+use crate::cancel;
+use crate::lower::{Clash, Kind, Problem};
 
 /// Why a solve ended with nothing proved.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -44,7 +45,7 @@ impl<'a> Run<'a> {
             settings,
             observer,
             started: Instant::now(),
-            clock: settings.deadline.map(|deadline| Clock::new(Instant::now(), deadline)),
+            clock: settings.limit.deadline.map(|deadline| Clock::new(Instant::now(), deadline)),
             is_stopped: false,
             rounds: 0,
             steps: 0,
@@ -77,8 +78,18 @@ impl<'a> Run<'a> {
         if self.constant.is_some() { self.limit(self.most_rounds).is_some() } else { self.is_halted() }
     }
 
+    /// Does a step that is dropped if the limit comes before its first round, or if it runs out of memory.
+    pub fn attempt(&mut self, step: impl FnOnce(&mut Self)) {
+        let (settings, before) = (self.settings, (self.constant, self.most_steps, self.most_rounds));
+        if settings.limit.run(|| step(self)).is_err() {
+            (self.constant, self.most_steps, self.most_rounds) = before;
+        }
+        cancel::commit();
+    }
+
     /// Counts a round and shows it to the observer.
     pub fn round(&mut self, problem: &Problem, estimate: &Estimate, smoothing: f64, penalty: f64) {
+        cancel::commit();
         self.clock.iter_mut().for_each(|clock| clock.end_round(Instant::now()));
         let Some(constant) = self.constant else { return };
         self.rounds += 1;
@@ -95,6 +106,7 @@ impl<'a> Run<'a> {
     }
 
     pub fn show(&mut self, progress: Progress) {
+        cancel::commit();
         self.is_stopped |=
             !self.observer.round(&Progress { seconds: self.started.elapsed().as_secs_f64(), ..progress });
     }
@@ -113,8 +125,16 @@ impl<'a> Run<'a> {
             slopes[block.rows.clone()].iter_mut().for_each(|slope| *slope = 0.0 - *slope);
         }
         let multipliers = problem.constraint_rows().map(|rows| slopes[rows].to_vec()).collect();
+        let bounds = problem.requirements.iter().filter_map(|(owner, rows)| match *owner {
+            Clash::Node(node) => Some(rows.clone().map(move |row| (node, row))),
+            Clash::Constraint(_) => None,
+        });
+        let bound_multipliers = bounds.flatten().filter(|&(_, row)| slopes[row] != 0.0).filter_map(|(node, row)| {
+            problem.single(row).map(|(variable, coefficient)| (node, variable, coefficient * slopes[row]))
+        });
         Outcome {
             status,
+            bound_multipliers: bound_multipliers.collect(),
             solution: Warm { point, multipliers, ..Warm::default() },
             residuals: verdict.residuals,
             bound: verdict.bound.filter(|_| !status.has_no_answer()).map(|bound| problem.sign * bound),

@@ -1,7 +1,6 @@
 //! What a caller may ask of a solve.
 
-use std::time::Instant;
-
+use crate::cancel::Limit;
 use crate::diagnostic::Diagnostic;
 
 #[derive(Clone, Debug)]
@@ -9,7 +8,7 @@ pub struct Settings {
     /// A name from the table of methods.
     pub method: String,
     pub tolerance: f64,
-    pub deadline: Option<Instant>,
+    pub limit: Limit,
     /// The most rounds to take. Each method has a default of its own.
     pub max_rounds: Option<usize>,
     /// How many starts a nonconvex model is solved from. The first is the model's own.
@@ -24,7 +23,7 @@ impl Default for Settings {
         Self {
             method: "auto".into(),
             tolerance: 1e-6,
-            deadline: None,
+            limit: Limit::default(),
             max_rounds: None,
             starts: 1,
             seed: 0,

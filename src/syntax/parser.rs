@@ -35,6 +35,7 @@ pub fn parse(file: FileId, source: &str) -> (SourceFile, Vec<Diagnostic>) {
     let mut blocks = Blocks { faults: Vec::from_iter(faults), ..Blocks::default() };
     let mut previous = None;
     for range in split::statements(whole) {
+        crate::cancel::checkpoint();
         let phrase = whole.part(range);
         if blocks.faults.len() >= MAX_FAULTS {
             let message = format!("the file is not read beyond this point, after {MAX_FAULTS} errors");

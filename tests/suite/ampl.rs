@@ -16,7 +16,36 @@ const SQUARES: &str = "o0 o5 v0 n2 o2 v1 v1";
 
 /// The lines of the answer after its message.
 fn answer(folder: &Folder) -> Vec<String> {
-    folder.read("stub.sol").split_once("\n\n").unwrap().1.lines().map(str::to_owned).collect()
+    let text = folder.read("stub.sol");
+    text.split_once("\n\n")
+        .unwrap()
+        .1
+        .lines()
+        .take_while(|line| !line.starts_with("suffix"))
+        .map(str::to_owned)
+        .collect()
+}
+
+#[test]
+fn the_duals_of_the_variables_bounds_are_suffixes() {
+    let folder = Folder::with_model("");
+    for (objective, sign) in [(format!("min {SQUARES}"), 1.0), (format!("max o16 {SQUARES}"), -1.0)] {
+        // The slope of x² in a bound b that holds it is 2b.
+        for (bounds, lower, upper) in [
+            ("2 3\n1 -2", [6.0, 0.0], [0.0, -4.0]),
+            ("0 -1 1\n0 -5 -4", [0.0, 0.0], [0.0, -8.0]),
+            ("4 3\n4 -1", [6.0, 0.0], [0.0, -2.0]),
+        ] {
+            folder.write("stub.nl", nl(&[], &objective).replace("b\n3\n3\n", &format!("b\n{bounds}\n")));
+            folder.run("stub -AMPL").exits(0);
+            let text = folder.read("stub.sol");
+            for (name, wanted) in [("ipopt_zL_out", lower), ("ipopt_zU_out", upper)] {
+                let lines = text.split_once(&format!("suffix 4 2 13 0 0\n{name}\n")).unwrap().1.lines();
+                let slope = |(line, index): (&str, _)| line.strip_prefix(index).unwrap().parse().unwrap();
+                assert_near(&Vec::from_iter(lines.zip(["0 ", "1 "]).map(slope)), &wanted.map(|it| sign * it), 1e-4);
+            }
+        }
+    }
 }
 
 #[test]
@@ -122,7 +151,7 @@ fn each_operator_has_its_value() {
 }
 
 #[test]
-fn a_refusal_writes_no_answer() {
+fn a_refusal_leaves_no_answer() {
     let folder = Folder::with_model("");
     let integer = nl(&[], "min v0").replacen(&"0 0\n".repeat(5), &("0 0\n".repeat(4) + "0 1\n"), 1);
     for (text, part) in [
@@ -132,7 +161,11 @@ fn a_refusal_writes_no_answer() {
         (nl(&[], "min o35 o24 v0 n0 n0 v0"), "equals something"),
     ] {
         folder.write("stub.nl", text);
+        folder.write("stub.sol", "the answer to an earlier problem");
         assert!(folder.run("stub -AMPL").exits(1).stderr.contains(part), "{part}");
         assert!(!folder.path("stub.sol").exists());
     }
+    folder.write("stub.sol", "the answer to an earlier problem");
+    folder.run("stub -AMPL toll=1").exits(2);
+    assert!(!folder.path("stub.sol").exists());
 }

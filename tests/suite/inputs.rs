@@ -67,6 +67,9 @@ fn no_output_replaces_an_input() {
         "run model.opt --sweep k=1,2 --report data.csv",
         "run model.opt --set k=3 --data y=out/variables/x.csv --out out",
         "compare model.opt --methods auto --trace data.csv",
+        "run model.opt --data y=y.json --trace data.csv",
+        "run model.opt --set y=[3,4] --report data.csv",
+        "run model.opt --set y=[3,4] --sweep k=1,2 --out data.csv --overwrite",
     ];
     for command in commands {
         assert!(folder.run(command).exits(2).stderr.contains("is an input"), "{command}");

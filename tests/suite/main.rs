@@ -8,6 +8,7 @@ mod functions;
 mod labels;
 mod learning;
 mod library;
+mod limits;
 mod linear_programmes;
 mod nonconvex_methods;
 mod nonlinear;

@@ -35,6 +35,17 @@ fn a_model_that_does_not_fit_is_refused_with_its_term_and_its_need() {
 }
 
 #[test]
+fn a_model_whose_matrices_fill_in_does_not_abort() {
+    for source in [
+        "var x[30000]; minimize sum_squares(conv(rand(1000, seed=1), x) - 1) + norm1(x)",
+        "var x[20000] >= 0; minimize sum_squares(x - 1); subject to cumsum(x .^ 2) <= sqrt(1:20000)",
+    ] {
+        let (code, _, text) = run_within(1000, &format!("option max_iter = 1; option time_limit = 10; {source}"));
+        assert!(code == Some(4) || code == Some(1) && text.contains("B of memory"), "{source}\n{text}");
+    }
+}
+
+#[test]
 fn a_model_that_fits_is_solved() {
     let (code, result, text) = run_within(500, "var x[30000]; minimize sum_squares(x - 1) + 1");
     assert_eq!((code, result["status"].as_str()), (Some(0), Some("optimal")), "{text}");

@@ -41,6 +41,67 @@ fn a_failed_write_replaces_nothing() {
 }
 
 #[test]
+fn a_folder_holds_the_values_of_its_result_and_no_others() {
+    let folder = Folder::with_model(
+        "param k = 1\nset towns = [\"York, NY\", \"Łódź\"]\nvar x[towns] >= 0\nminimize sum_squares(x - 1 / 3)\n\
+         subject to cap: sum(x) <= k\nreport far = [inf, 1]\n",
+    );
+    folder.write("other.opt", "var y\nminimize (y - 1)^2\n");
+    let listed = || {
+        let files = ["variables", "duals", "reports"].map(|group| folder.path("out").join(group).read_dir().unwrap());
+        let mut names = Vec::from_iter(files.into_iter().flatten().map(|file| file.unwrap().file_name()));
+        names.sort();
+        names
+    };
+    folder.run("run model.opt --out out").exits(0);
+    folder.write("out/variables/notes.csv", "1\n");
+    folder.run("run model.opt --out out --format npy").exits(0);
+    assert_eq!(listed(), ["cap.npy", "far.npy", "notes.csv", "x.npy"]);
+    folder.run("run model.opt --out out --set k=-1").exits(3);
+    assert_eq!(listed(), ["notes.csv"]);
+    folder.run("run model.opt --out out").exits(0);
+    folder.write("out/duals/cap.csv", "12.5\n");
+    folder.run("run other.opt --out out").exits(0);
+    assert_eq!(listed(), ["cap.csv", "notes.csv", "y.csv"]);
+}
+
+#[test]
+fn a_file_that_is_not_optcs_own_stays() {
+    for name in ["out/variables/X.csv", "out/result.json"] {
+        let folder = Folder::with_model(FIT);
+        folder.run("run model.opt --out out").exits(0);
+        folder.write(name, "7\n");
+        assert!(folder.run("run model.opt --out out").exits(1).stderr.contains("--overwrite"));
+        assert_eq!(folder.read(name), "7\n");
+        folder.run("run model.opt --out out --overwrite").exits(0);
+        assert_ne!(folder.read(name), "7\n");
+        folder.run("run model.opt --out out --trace out/duals/cap.csv").exits(2);
+    }
+}
+
+#[test]
+fn a_read_only_file_stays() {
+    for (flags, again, name) in [
+        ("--out out", "", "out/variables/X.csv"),
+        ("--out out", "--format npy", "out/variables/X.csv"),
+        ("--out out", "--overwrite", "out/result.json"),
+        ("--out r.json", "", "r.json"),
+        ("--report r.html", "", "r.html"),
+        ("--trace t.csv", "", "t.csv"),
+        ("--sweep n=2,4 --out s.csv", "--overwrite", "s.csv"),
+    ] {
+        let folder = Folder::with_model(FIT);
+        folder.run(&format!("run model.opt {flags}")).exits(0);
+        let (before, mut permissions) = (folder.read(name), folder.path(name).metadata().unwrap().permissions());
+        permissions.set_readonly(true);
+        std::fs::set_permissions(folder.path(name), permissions).unwrap();
+        folder.write("model.opt", FIT.replace("seed=1", "seed=2"));
+        assert!(folder.run(&format!("run model.opt {flags} {again}")).exits(1).stderr.contains("read-only"), "{flags}");
+        assert_eq!(folder.read(name), before);
+    }
+}
+
+#[test]
 fn a_saved_result_is_a_warm_start() {
     let folder = Folder::with_model(FIT);
     let cold = folder.run("run model.opt --json --tol 1e-9 --out out/result.json").exits(0).json();

@@ -38,10 +38,9 @@ fn the_page_stands_alone_and_keeps_text_as_text() {
 }
 
 #[test]
+#[ignore = "needs Chromium: `tests/run` runs it where there is one"]
 fn a_browser_builds_the_page_of_a_sweep() {
-    let Some(browser) = chromium() else {
-        return eprintln!("skipped: there is no chromium on PATH");
-    };
+    let browser = chromium().expect("there is no chromium on PATH");
     let folder = write_page("--sweep cap=0.5:0.5:3.5");
     let mut command = Command::new(browser);
     command.args(["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync", "--dump-dom"]);

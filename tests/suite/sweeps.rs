@@ -82,6 +82,46 @@ fn earlier_rows_are_never_lost_or_mixed() {
     assert_path(&folder.read("path.csv"), &[0.7, 1.3]);
 }
 
+/// A folder whose model has an import, a file that it names through a parameter, and one that it is given.
+fn with_files() -> Folder {
+    let folder = Folder::with_model(
+        "import \"lib.opt\"\nparam file = \"y.csv\"\nparam y = load(file, \"v\")\nparam cap = load(\"unused.csv\", \"v\")\n\
+         param k = 1\nvar x\nminimize sum_squares(x - k * y - shift)\nsubject to x <= cap\n",
+    );
+    folder.write("lib.opt", "param shift = 0\n");
+    ["y.csv", "cap.csv", "unused.csv"]
+        .into_iter()
+        .zip(["v\n1\n2\n", "v\n9\n", "v\n9\n"])
+        .for_each(|it| folder.write(it.0, it.1));
+    folder
+}
+
+#[test]
+fn a_sweep_is_not_resumed_after_a_file_changes() {
+    let changes = [("y.csv", "v\n2\n3\n"), ("cap.csv", "v\n2\n"), ("lib.opt", "param shift = 1\n")];
+    for (out, has_stamps) in [("s.csv", true), ("s.jsonl", true), ("s.csv", false), ("s.jsonl", false)] {
+        let (folder, sweep) = (with_files(), format!("run model.opt --data cap=cap.csv --out {out} --sweep k=1,2"));
+        folder.run(&sweep).exits(0);
+        let mut rows = folder.read(out);
+        if !has_stamps {
+            // Version 0.1 wrote `run` without the part that covers the files.
+            let start = rows.match_indices('r').map(|it| it.0 + 9).find(|&at| rows[at..].starts_with('-')).unwrap();
+            rows = rows.replace(&rows[start..start + 9], "");
+            folder.write(out, &rows);
+        }
+        for (name, text) in changes {
+            let before = folder.read(name);
+            folder.write(name, text);
+            assert!(folder.run(&format!("{sweep},3 --resume")).exits(1).stderr.contains("changed"), "{name}");
+            assert_eq!(folder.read(out), rows);
+            folder.write(name, before);
+        }
+        folder.write("unused.csv", "v\n1\n");
+        folder.run(&format!("{sweep},3 --resume")).exits(0);
+        assert!(folder.read(out).starts_with(&rows) && folder.read(out).lines().count() == rows.lines().count() + 1);
+    }
+}
+
 #[test]
 fn a_point_with_no_answer_or_another_size_has_its_row() {
     let folder = Folder::with_model("param n = 1\nvar x[n] >= 1\nminimize sum(x)\nsubject to sum(x) <= 2.5\n");

@@ -21,7 +21,7 @@ from .._progress import ProgressLine
 from .._solution import Solution
 from .batch import Batch, Case, Failure, Result
 from .pools import Pool, pool_of
-from .store import Store
+from .store import Store, refreshed
 
 __all__ = ["Failure", "Tally", "solve_many"]
 
@@ -70,7 +70,7 @@ def solve_many(
     if not isinstance(warm_start, bool):
         raise TypeError(f"`warm_start` is True or False here, not {warm_start!r:.60}")
     choose(**options)
-    model, cases, started = model.copy(), _listed(cases), time.perf_counter()
+    model, cases, started = model.copy() if results is None else refreshed(model), _listed(cases), time.perf_counter()
     found: dict[int, Result] = {}
     with ExitStack() as stack:
         store = None if results is None else stack.enter_context(closing(Store(results, model, cases, options)))

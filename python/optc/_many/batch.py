@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Mapping
+from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, NamedTuple
@@ -54,15 +55,15 @@ class Runner:
         self._findings: dict[str, dict[str, Any]] = {}
 
     def run(
-        self, cases: list[Case], options: dict[str, Any], is_warm: bool, watch: Callable[[Any], None] | None = None
+        self, cases: list[Case], options: dict[str, Any], is_warm: bool, is_stopped: Callable[[], bool] = bool
     ) -> Batch:
         started = time.perf_counter()
         results: list[Result] = []
         for case in cases:
-            if watch:
-                watch(None)
+            if is_stopped():
+                raise CancelledError
             try:
-                results.append(self._solve(case, {**options, "progress": watch or False}, is_warm))
+                results.append(self._solve(case, options, is_warm))
             except Exception as error:  # noqa: BLE001
                 results.append(Failure(error))
         findings, self._findings = self._findings, {}

@@ -6,9 +6,8 @@ import operator
 import os
 import pickle
 import sys
-import threading
 import uuid
-from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -70,14 +69,10 @@ class _Threads(Pool):
 
     def __init__(self, model: Model, executor: Executor | None, workers: int | None) -> None:
         super().__init__(executor or ThreadPoolExecutor(workers or cores(), "optc"), workers)
-        self._model, self._is_own, self._stop = model, executor is None, threading.Event()
+        self._model, self._is_own, self._stop = model, executor is None, model._native.stop()
 
     def _submit(self, start: Any, work: tuple[Any, ...], is_first: bool) -> Future[Batch | None]:
-        return self._executor.submit(partial((start or Runner(self._model)).run, watch=self._watch), *work)
-
-    def _watch(self, _: object) -> None:
-        if self._stop.is_set():
-            raise CancelledError
+        return self._executor.submit(partial((start or Runner(self._model)).run, is_stopped=self._stop.is_set), *work)
 
     def close(self) -> None:
         self._stop.set()

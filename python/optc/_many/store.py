@@ -10,6 +10,7 @@ import sys
 from collections.abc import Mapping
 from dataclasses import astuple
 from numbers import Real
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from .. import _optc
 from .._arrays import pack
 from .._errors import Error
 from .._model import Model
+from .._options import choose
 from .._records import Clash, Residuals, Timings
 from .._solution import Solution
 from .batch import Case
@@ -33,21 +35,35 @@ _PLAIN = ("status", "is_solved", "model_class", "method", "engine", "rounds", "i
 _GROUPS = ("reports", "duals", "slacks")
 
 
+def refreshed(model: Model) -> Model:
+    """A copy that reads its files as they are now, which is how their stamp and other processes find them."""
+    copy = model.copy()
+    if copy._native.stamp(""):
+        given = copy._given
+        copy._begin(copy._origin, copy._origin.compile(), {})
+        copy._give(given)
+    return copy
+
+
 class Store:
     """An open file. `known` has the solution of each case that it holds, wherever in the list that case then stood."""
 
     def __init__(self, path: str | os.PathLike[str], model: Model, cases: list[Case], options: dict[str, Any]) -> None:
         chosen = sorted((name, repr(it)) for name, it in options.items() if it is not None and name not in _IDLE)
-        self._path, self._cases = os.fspath(path), cases
-        self._run = _checksum((model.source or model._origin.path.name, chosen), model._given)
+        self._path, self._model, self._cases, self._options = os.fspath(path), model, cases, options
+        self._run = model._native.stamp(_checksum((model.source or model._origin.path.name, chosen), model._given))
         self._keys = [_key(model, case) for case in cases]
-        self._file = open(path, "a+b")  # noqa: SIM115
+        # Nothing is added to a read-only file, but it may have every case.
+        is_read_only = os.path.isfile(path) and not os.stat(path).st_mode & 0o222
+        self._file = open(path, "rb" if is_read_only else "a+b")  # noqa: SIM115
         try:
             rows = self._read()
+            self.known = {index: rows[key] for index, key in enumerate(self._keys) if key in rows}
+            if not self._file.writable() and len(self.known) < len(cases):
+                raise PermissionError(f"{self._path} is read-only, and lacks some of the cases")
         except BaseException:
             self._file.close()
             raise
-        self.known = {index: rows[key] for index, key in enumerate(self._keys) if key in rows}
 
     def _read(self) -> dict[str, Solution]:
         if sys.platform != "win32":
@@ -56,24 +72,36 @@ class Store:
             except BlockingIOError:
                 raise Error(f"{self._path} is being written by another run: wait, or choose another file") from None
         self._file.seek(0)
-        rows, whole, wanted = {}, 0, set(self._keys)
+        rows, whole = {}, 0
+        wanted = {key.partition("-")[0]: (key, case) for key, case in zip(self._keys, self._cases, strict=True) if key}
         for line in self._file:
             # A run that was killed may have left part of a line, which is dropped.
             if not line.endswith(b"\n") and _OPENING.startswith(line[: len(_OPENING)]):
                 break
             try:
                 row = json.loads(line)
-                is_ours = row["run"] == self._run
-                if is_ours and row["key"] in wanted:
-                    rows[row["key"]] = _restored(row)
-            except (ValueError, KeyError, TypeError):
-                is_ours = False
-            if not is_ours:
+                found = {_optc.Model.provenance(row["run"], self._run)}
+                key, case = wanted.get((row["key"] or "").partition("-")[0], (None, {}))
+                if key and "other model" not in found:
+                    found.add(_optc.Model.provenance(row["key"], key))
+                    rows[key] = _restored(row)
+            except (ValueError, KeyError, TypeError, AttributeError):
+                found = {"other model"}
+            if "other model" in found:
                 help = "resume with the model, data and options that began it, or choose another file"
                 raise Error(f"{self._path} holds something other than results of this run: {help}")
+            if "other data" in found or (key and "unknown" in found and not self._confirms(case, rows[key])):
+                help = "put the files back as they were, or choose another file"
+                raise Error(f"{self._path} has results from before a data file or an import changed: {help}")
             whole += len(line)
-        self._file.truncate(whole)
+        if self._file.writable():
+            self._file.truncate(whole)
         return rows
+
+    def _confirms(self, case: Case, stored: Solution) -> bool:
+        values = [(name, np.ravel(it).tolist()) for name, it in [*stored.variables.items(), *stored.reports.items()]]
+        native = self._model.copy().set(case)._native
+        return native.confirms(choose(**self._options), stored.status, stored.objective, values)
 
     def add(self, index: int, solution: Solution) -> None:
         if solution.status == "interrupted":
@@ -93,8 +121,15 @@ class Store:
 
 
 def _key(model: Model, case: Case) -> str | None:
+    """The stamp of a case's own values and files."""
     try:
-        return _checksum((), {name: model._convert(name, value) for name, value in case.items()})
+        given = {name: model._convert(name, value) for name, value in case.items()}
+        paths = {name: it for name, it in given.items() if isinstance(it, Path | str)}
+        if not paths:
+            return _checksum((), given)
+        copy = model.copy()
+        copy._give(paths)
+        return copy._native.stamp(_checksum((), given), list(paths))
     except (ValueError, TypeError):
         # The case will fail when its turn comes.
         return None

@@ -75,6 +75,7 @@ impl Facts {
 
     /// Takes in the next node. If it is a variable, its ranges must be in place.
     pub fn add(&mut self, node: &mut Node, mut note: Note, effort: Effort) {
+        crate::cancel::checkpoint();
         let slots = node.slots.clone();
         self.ranges.resize(self.ranges.len().max(slots.end), Interval::ALL);
         node.ranges = Vec::new();

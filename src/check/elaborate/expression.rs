@@ -38,6 +38,7 @@ impl<'p> Elaborator<'p> {
 
     /// Goes one level deeper, into the expression at `span`. Returns what [`Self::leave`] needs.
     pub(super) fn enter(&mut self, span: Span) -> Outcome<Span> {
+        crate::cancel::checkpoint();
         if self.depth >= limits::DEPTH {
             return Err(too_deep().or_at(span));
         }

@@ -22,10 +22,6 @@ pub(super) struct Files {
 }
 
 impl Files {
-    pub(super) fn paths(&self) -> Vec<PathBuf> {
-        self.loaded.lock().unwrap_or_else(PoisonError::into_inner).keys().map(|(path, _)| path.clone()).collect()
-    }
-
     pub(super) fn forget_changed(&self) {
         self.loaded.lock().unwrap_or_else(PoisonError::into_inner).retain(|(path, _), (then, _)| stamp(path) == *then);
     }

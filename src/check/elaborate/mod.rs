@@ -12,6 +12,7 @@ mod expression;
 mod family;
 mod files;
 mod indexing;
+mod inputs;
 mod keys;
 mod labelled_calls;
 mod library;

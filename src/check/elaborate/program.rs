@@ -12,7 +12,7 @@ use crate::check::algebra::limits;
 use crate::diagnostic::{Diagnostic, FileId, Severity, Sources, Span, closest};
 use crate::labels::{Axes, IndexSet};
 use crate::linalg::Array;
-use crate::syntax::ast::{Expr, Name, Statement, StatementKind};
+use crate::syntax::ast::{Expr, ExprKind, Name, Statement, StatementKind};
 use crate::{data, syntax};
 
 /// Whether a model may read files.
@@ -140,12 +140,13 @@ impl Program {
         self.parsed.folders.iter().map(|(file, _)| *file).filter(|file| *file != Program::MAIN)
     }
 
-    /// The paths of the imported files, and of the data files in the cache.
-    pub fn files_read(&self) -> Vec<PathBuf> {
-        let mut paths = [self.parsed.imported.clone(), self.files.paths()].concat();
-        paths.sort();
-        paths.dedup();
-        paths
+    pub(super) fn imports(&self) -> &[PathBuf] {
+        &self.parsed.imported
+    }
+
+    /// The folder of each of the user's files, if files may be read.
+    pub(super) fn folders(&self) -> &[(FileId, PathBuf)] {
+        &self.parsed.folders
     }
 
     /// This program with another's cache of data files, as when a text has been edited.
@@ -156,6 +157,17 @@ impl Program {
     /// Drops the cached files whose size or time has changed.
     pub fn forget_changed_files(&self) {
         self.files.forget_changed();
+    }
+
+    /// The number in `option name = number`, which is known before anything is elaborated.
+    pub fn plain_option(&self, name: &str) -> Option<f64> {
+        self.statements().iter().find_map(|statement| match &statement.kind {
+            StatementKind::Option(option) if option.name.text == name => match option.value.kind {
+                ExprKind::Number(number) => Some(number),
+                _ => None,
+            },
+            _ => None,
+        })
     }
 
     /// Whether it has a `learn` block.

@@ -25,6 +25,7 @@ pub struct Reply {
     /// For each row of the file, what turns its dual into the objective's slope in its bound. One with no bound has
     /// no dual.
     pub signs: Vec<Option<f64>>,
+    pub is_maximized: bool,
 }
 
 /// Spans point into the listing, which is written on the way.
@@ -77,7 +78,12 @@ pub fn from_nl(nl: &Nl, listing: &mut Listing) -> Result<Imported, Diagnostic> {
         crossed.push(between(name, listing.bounds(index), row, f64::NEG_INFINITY, upper));
     }
     model.constraints.extend(crossed);
-    let reply = Reply { options: nl.options.clone(), bound_tolerance: nl.bound_tolerance, signs };
+    let reply = Reply {
+        options: nl.options.clone(),
+        bound_tolerance: nl.bound_tolerance,
+        signs,
+        is_maximized: nl.is_maximized,
+    };
     Ok(Imported { model, warnings: nl.warnings.clone(), reply: Some(reply) })
 }
 
@@ -110,6 +116,7 @@ impl Evaluator<'_> {
     }
 
     fn statement(&mut self, body: &Body, bounds: Option<(f64, f64)>) -> Result<Row, Placed> {
+        crate::cancel::checkpoint();
         let (symbols, mut form) = (&self.nl.symbols, FxHasher::default());
         bounds.map(|(lower, upper)| (lower.is_finite(), upper.is_finite())).hash(&mut form);
         // Sums of any length count as alike, so the form is the set of the operators that appear.

@@ -31,7 +31,13 @@ pub fn sweep(run: &Run, console: &mut Console) -> Result<Exit, Failure> {
     console.begin_progress();
     setup::join_pool(run.solving.threads);
     let mut model = run.input.open()?;
-    let checks = check_corners(&mut model, &run.sweep, console)?;
+    // The files are summed before they are read, so a row never has the stamp of later data than its own.
+    let (options, stamp) = (run.solving.options(run.method.as_deref()), model.stamp(&checksum(&model, run), None)?);
+    let checks = check_corners(&mut model, &run.sweep, &options, console)?;
+    if checks.is_empty() {
+        console.say("The model could not be compiled within the time limit, so no point was solved.");
+        return Ok(Exit::Limit);
+    }
     if let Some(path) = &run.warm_start {
         model.warm_start_from_file(path)?;
     }
@@ -40,10 +46,10 @@ pub fn sweep(run: &Run, console: &mut Console) -> Result<Exit, Failure> {
     let outputs =
         Vec::from_iter(run.report.as_deref().into_iter().chain(target.as_ref().map(|(path, _)| path.as_path())));
     let inputs = files::Inputs::of(&model, run.warm_start.as_deref());
-    outputs.iter().try_for_each(|path| inputs.check_target(path)).and_then(|()| files::check_distinct(&outputs))?;
+    outputs.iter().try_for_each(|path| inputs.check_target(path))?;
+    files::check_distinct(&outputs).map_err(Failure::Usage)?;
     let is_json = target.as_ref().map_or(console.is_json, |&(_, is_json)| is_json);
-    let schema =
-        Schema::new(is_json, run.sweep.iter().map(|axis| axis.name.clone()).collect(), &checks, checksum(&model, run));
+    let schema = Schema::new(is_json, run.sweep.iter().map(|axis| axis.name.clone()).collect(), &checks, stamp);
     drop(checks);
     if !is_json && !schema.left_out.is_empty() {
         console.say(&format!(
@@ -52,7 +58,13 @@ pub fn sweep(run: &Run, console: &mut Console) -> Result<Exit, Failure> {
         ));
     }
     let (store, rows) = match target {
-        Some((path, _)) => Store::open(path, &schema, run).map(|(store, rows)| (Some(store), rows))?,
+        Some((path, _)) => {
+            let confirms = |row: &Row| {
+                let placed = place(&mut model, &run.sweep, &row.point);
+                placed.is_ok_and(|model| model.confirms(&options, &row.status, row.objective, &schema.values(row)))
+            };
+            Store::open(path, &schema, run, confirms).map(|(store, rows)| (Some(store), rows))?
+        }
         None => {
             schema.header().into_iter().try_for_each(|header| console.print(&header)).map(|()| (None, Vec::new()))?
         }
@@ -69,7 +81,7 @@ pub fn sweep(run: &Run, console: &mut Console) -> Result<Exit, Failure> {
         run,
         schema: &schema,
         console,
-        options: run.solving.options(run.method.as_deref()).interrupt(interrupt.clone()),
+        options: options.interrupt(interrupt.clone()),
         interrupt,
         points: path.len(),
         record: Mutex::new(Record {
@@ -117,8 +129,7 @@ impl Sweep<'_> {
             Error::new(format!("cannot start a thread: {fault}"), Some("try --threads 1"))
         };
         let solve = |stretch| {
-            let pool =
-                rayon::ThreadPoolBuilder::new().num_threads(threads / stretches).stack_size(setup::STACK_BYTES).build();
+            let pool = optc::pool::builder(Some(threads / stretches)).build();
             pool.map_err(|fault| no_threads(&fault))?.install(|| self.solve_stretch(model.clone(), stretch, &options))
         };
         std::thread::scope(|scope| {
@@ -248,8 +259,13 @@ fn check_axes(run: &Run) -> Result<(), Error> {
 
 /// Checks the model where the parameters are greatest, middling and least, to learn the sizes of its values.
 ///
-/// A fault at only some points is theirs alone. The model is left at a point where it has none.
-fn check_corners(model: &mut Model, axes: &[Axis], console: &mut Console) -> Result<Vec<Check>, Error> {
+/// A fault or a time limit at only some points is theirs alone. The model is left at a point where it has none.
+fn check_corners(
+    model: &mut Model,
+    axes: &[Axis],
+    options: &Options,
+    console: &mut Console,
+) -> Result<Vec<Check>, Error> {
     let picks: [fn(&[f64]) -> f64; 3] = [
         |values| values.iter().copied().fold(f64::MIN, f64::max),
         |values| values[values.len() / 2],
@@ -258,8 +274,9 @@ fn check_corners(model: &mut Model, axes: &[Axis], console: &mut Console) -> Res
     let (mut checks, mut fault) = (Vec::new(), None);
     for pick in picks {
         let (mut trial, point) = (model.clone(), axes.iter().map(|axis| pick(&axis.values)).collect::<Vec<_>>());
-        match place(&mut trial, axes, &point)?.check() {
-            Ok(check) => {
+        match place(&mut trial, axes, &point)?.within_limit(options, Model::check) {
+            Ok(Err(_)) => {}
+            Ok(Ok(check)) => {
                 checks.push(check);
                 *model = trial;
             }
@@ -268,6 +285,7 @@ fn check_corners(model: &mut Model, axes: &[Axis], console: &mut Console) -> Res
     }
     match fault.filter(|_| checks.is_empty()) {
         Some(error) => Err(error),
+        None if checks.is_empty() => Ok(checks),
         None => setup::check(model, console).map(|()| checks),
     }
 }

@@ -17,7 +17,7 @@ pub struct Schema {
     pub blocks: Vec<Block>,
     /// The names of the values that are too large for CSV.
     pub left_out: Vec<String>,
-    /// A checksum of the model and flags, on each row, so that a sweep is never resumed as another.
+    /// The stamp of the model, its files and the flags, on each row, so that a sweep is never resumed as another.
     pub run: String,
 }
 
@@ -136,6 +136,13 @@ impl Schema {
 
     pub fn read(&self, line: &str) -> Option<Row> {
         if self.is_json { self.read_json(&serde_json::from_str(line).ok()?) } else { self.read_csv(line) }
+    }
+
+    /// The entries that a row has of each variable and report.
+    pub fn values(&self, row: &Row) -> Vec<(String, Vec<f64>)> {
+        let blocks = self.blocks.iter().zip(&row.blocks).filter(|(block, _)| block.group != "duals");
+        let present = |entries: &[f64]| entries.iter().copied().filter(|entry| !entry.is_nan()).collect();
+        blocks.map(|(block, entries)| (block.name.clone(), present(entries))).collect()
     }
 
     fn read_csv(&self, line: &str) -> Option<Row> {

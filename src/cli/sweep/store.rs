@@ -4,7 +4,7 @@ use std::fs::{self, File, TryLockError};
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
-use optc::Error;
+use optc::{Error, Provenance};
 
 use super::schema::{Row, Schema};
 use crate::cli::arguments::Run;
@@ -26,8 +26,13 @@ impl Store {
         }
     }
 
-    /// Opens the file, and with `--resume` returns the rows that it has.
-    pub fn open(path: PathBuf, schema: &Schema, run: &Run) -> Result<(Store, Vec<Row>), Failure> {
+    /// Opens the file, and with `--resume` returns the rows that it has. `confirms` judges one whose data is not known.
+    pub fn open(
+        path: PathBuf,
+        schema: &Schema,
+        run: &Run,
+        mut confirms: impl FnMut(&Row) -> bool,
+    ) -> Result<(Store, Vec<Row>), Failure> {
         let fault = |fault: io::Error| files::cannot_write(&path, &fault);
         let refuse =
             |reason: &str, help: &str| Failure::Usage(Error::new(format!("{} {reason}", path.display()), Some(help)));
@@ -52,11 +57,21 @@ impl Store {
         let opening = header.as_deref().unwrap_or("{\"parameters\":").as_bytes();
         let is_ours = bytes.iter().zip(opening).all(|(found, wanted)| found == wanted)
             && header.as_deref().is_none_or(|header| lines.next().is_none_or(|first| first == header));
-        let rows: Option<Vec<Row>> = lines.map(|line| schema.read(line).filter(|row| row.run == schema.run)).collect();
+        let provenance = |row: &Row| Provenance::of(&row.run, &schema.run);
+        let is_of_model = |row: &Row| provenance(row) != Provenance::OtherModel;
+        let rows: Option<Vec<Row>> = lines.map(|line| schema.read(line).filter(is_of_model)).collect();
         let Some(rows) = rows.filter(|_| is_ours) else {
-            let help = "resume with the model and flags that began it, or use --overwrite in place of --resume";
+            let help = "resume with the model, data and flags that began it, or use --overwrite in place of --resume";
             return Err(refuse("holds something other than rows of this sweep", help));
         };
+        if !rows
+            .iter()
+            .all(|row| provenance(row) == Provenance::Same || provenance(row) == Provenance::Unknown && confirms(row))
+        {
+            let help = "put the files back as they were, choose another --out, or use --overwrite in place of --resume";
+            let message = format!("{} has rows from before a data file or an import changed", path.display());
+            return Err(Error::new(message, Some(help)).into());
+        }
         file.set_len(whole as u64).and_then(|()| file.seek(SeekFrom::End(0))).map_err(fault)?;
         let mut store = Store { path, file };
         header.filter(|_| whole == 0).into_iter().try_for_each(|header| store.add(header))?;

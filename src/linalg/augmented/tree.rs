@@ -36,6 +36,7 @@ impl Tree {
         let (mut supernodes, mut open, mut marks) = (Vec::<Supernode>::new(), Vec::<usize>::new(), vec![NONE; order]);
         let mut size = 0;
         for (j, &unknown) in (0..).zip(&sequence) {
+            crate::cancel::checkpoint();
             let first = open.iter().rposition(|&child| supernodes[child].below[0] != j).map_or(0, |k| k + 1);
             let passed = open[first..].iter().flat_map(|&child| supernodes[child].below.iter().copied());
             let own = graph.row(unknown as usize).map(|(other, _)| ranks[other]);

@@ -20,6 +20,8 @@ impl Default for Csr {
     }
 }
 
+const ENTRY_BYTES: usize = size_of::<u32>() + size_of::<f64>();
+
 impl Csr {
     /// A matrix with no rows yet.
     pub fn new(cols: usize) -> Self {
@@ -77,17 +79,30 @@ impl Csr {
 
     /// Makes room for this many more entries.
     pub fn reserve(&mut self, entries: usize) {
+        if entries > self.values.capacity() - self.values.len() {
+            crate::memory::demand(ENTRY_BYTES * (self.values.len() + entries));
+        }
         self.indices.reserve(entries);
         self.values.reserve(entries);
     }
 
     /// Appends a row whose columns already rise strictly.
     pub fn push_row(&mut self, entries: impl IntoIterator<Item = (u32, f64)>) {
+        /// Whatever builds a sparse matrix passes a checkpoint after so many entries.
+        const STRETCH: usize = 1 << 16;
+        let (entries, before) = (entries.into_iter(), self.values.len());
+        let most = entries.size_hint().1.unwrap_or(1);
+        if most > self.values.capacity() - before {
+            crate::memory::demand(ENTRY_BYTES * 2 * self.values.capacity());
+        }
         for (col, value) in entries {
             self.indices.push(col);
             self.values.push(value);
         }
         self.starts.push(self.values.len());
+        if before / STRETCH != self.values.len() / STRETCH {
+            crate::cancel::checkpoint();
+        }
     }
 
     /// Appends a row given in any order. Repeats add up, and zeros are left out.

@@ -5,12 +5,10 @@ use std::ops::Range;
 use super::ordering::{NONE, amalgamate, minimum_degree, postorder, thin_first};
 
 use super::thin::Thin;
+use crate::{cancel, memory};
 
 /// The most entries that a factor may have: 2 GB.
 const LARGEST_FACTOR: usize = 250_000_000;
-
-/// What the analysis takes for each entry of the matrix.
-const ENTRY_BYTES: usize = 48;
 
 /// Consecutive columns that share a pattern. Each field is where its part of an array begins, up to the next node's.
 #[derive(Clone, Copy, Debug, Default)]
@@ -86,11 +84,14 @@ impl<T: Copy + Default> Buckets<T> {
 }
 
 impl Analysis {
+    /// What the analysis takes for each entry of the matrix.
+    pub const ENTRY_BYTES: usize = 48;
+
     pub(super) fn new(starts: Vec<usize>, indices: Vec<u32>, leading: &[bool]) -> Option<Self> {
         /// With fewer multiplications, no second ordering is worth trying. It is taken if it saves this factor.
         const CHEAP: f64 = 1e7;
         const SAVING: f64 = 3.0;
-        (indices.len() <= LARGEST_FACTOR && crate::memory::has_room(ENTRY_BYTES * indices.len())).then_some(())?;
+        (indices.len() <= LARGEST_FACTOR && memory::has_room(Self::ENTRY_BYTES * indices.len())).then_some(())?;
         let mut this = Self { starts, indices, ..Self::default() };
         let cost = |tree: &Option<(Vec<u32>, Vec<u32>)>| {
             tree.as_ref().map_or(f64::INFINITY, |tree| tree.1.iter().map(|&count| f64::from(count).powi(2) / 2.0).sum())
@@ -130,7 +131,13 @@ impl Analysis {
         let (touched, mut seen, mut starts, mut indices) =
             (Buckets::new(n, &pairs), vec![NONE; rest.len()], vec![0], Vec::new());
         for (&i, number) in rest.iter().zip(0..) {
+            cancel::checkpoint();
+            let full = indices.len() + number as usize + 1;
+            (indices.len() <= LARGEST_FACTOR && memory::grow(&mut indices, number as usize + 1)).then_some(())?;
             for &j in row(i) {
+                if indices.len() == full {
+                    break;
+                }
                 let others = if leads(j) { touched.of(j as usize) } else { std::slice::from_ref(&numbers[j as usize]) };
                 let earlier = others.iter().take_while(|&&other| other <= number);
                 indices
@@ -161,6 +168,7 @@ impl Analysis {
         let (rows, mut parents, mut counts, mut seen) =
             (Buckets::of_entries(self, n, |_, row, column| (row, column)), vec![NONE; n], vec![0; n], vec![NONE; n]);
         for row in 0..n as u32 {
+            cancel::checkpoint();
             seen[row as usize] = row;
             for mut j in rows.of(row as usize).iter().map(|&j| j as usize) {
                 while seen[j] != row {
@@ -206,6 +214,8 @@ impl Analysis {
         self.destinations = vec![0; self.indices.len()];
         for node in 0..thin + count {
             let (own, (start, values)) = (columns(node), starts[node]);
+            cancel::checkpoint();
+            memory::grow(&mut rows, n - own.end).then_some(())?;
             let rows_of = |child: u32| starts[child as usize].0..starts[child as usize + 1].0;
             let mut note = |rows: &mut Vec<u32>, row: u32| {
                 if row as usize >= own.end && std::mem::replace(&mut seen[row as usize], node as u32) != node as u32 {

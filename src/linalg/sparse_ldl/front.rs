@@ -4,8 +4,9 @@ use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::{Accum, MatMut, MatRef};
 use pulp::Simd;
 
+use crate::cancel::{self, Limit};
+use crate::linalg::parallelism;
 use crate::linalg::tiles::{self, Target, Trapezoid};
-use crate::linalg::{Deadline, parallelism};
 
 /// The columns that are eliminated before the rest of a wide front is brought up to date.
 const BLOCK: usize = 64;
@@ -26,11 +27,14 @@ pub fn factor<S: Simd>(
     (update, stride): (&mut [f64], usize),
     signs: Option<&[i8]>,
     scratch: &mut Vec<f64>,
-    deadline: Deadline,
+    limit: &Limit,
 ) -> Option<usize> {
     let (height, mut negative) = (panel.len() / width, 0);
     for first in (0..width).step_by(BLOCK) {
-        (height < TIMED || !deadline.has_passed()).then_some(())?;
+        if height >= TIMED {
+            cancel::checkpoint();
+            (!limit.is_reached()).then_some(())?;
+        }
         let end = width.min(first + BLOCK);
         let shape = Trapezoid { first, height, stride: height };
         negative += tiles::factor(simd, &mut panel[first * height..end * height], shape, signs, scratch)?;

@@ -16,7 +16,8 @@ use std::sync::Arc;
 use pulp::{Arch, Simd, WithSimd};
 use rayon::prelude::*;
 
-use super::{Csr, Deadline, tiles};
+use super::{Csr, tiles};
+use crate::cancel::Limit;
 pub use analysis::Analysis;
 pub(super) use ordering::minimum_degree;
 
@@ -29,7 +30,8 @@ pub struct SparseLdl {
     /// Room for each subtree's update matrices, and last for those of the rest of the tree.
     stacks: Vec<Stacks>,
     permuted: Vec<f64>,
-    pub deadline: Deadline,
+    /// When a long factorisation gives up, and fails.
+    pub limit: Limit,
 }
 
 /// A node's update matrix goes on one stack, by its depth, so its children's are on top of the other.
@@ -51,8 +53,8 @@ impl SparseLdl {
             };
         // The update matrices may take as much as the factors.
         crate::memory::has_room(2 * size_of::<f64>() * analysis.entries).then_some(())?;
-        let (factors, stacks, permuted, deadline) = Default::default();
-        Some(Self { analysis, values: lower.values, factors, stacks, permuted, deadline })
+        let (factors, stacks, permuted, limit) = Default::default();
+        Some(Self { analysis, values: lower.values, factors, stacks, permuted, limit })
     }
 
     pub fn order(&self) -> usize {
@@ -87,7 +89,7 @@ impl SparseLdl {
 
     /// Factorises and counts the negative pivots. Where their `signs` are known, wrong ones are dropped.
     pub fn factor(&mut self, signs: Option<&[i8]>) -> Option<usize> {
-        let (analysis, deadline) = (&*self.analysis, self.deadline);
+        let (analysis, limit) = (&*self.analysis, &self.limit);
         let signs: Vec<i8> =
             signs.map_or_else(Vec::new, |signs| analysis.order.iter().map(|&j| signs[j as usize]).collect());
         let is_shared = !analysis.subtrees.is_empty() && super::threads(usize::MAX) > 1;
@@ -106,7 +108,7 @@ impl SparseLdl {
         }
         let pass = |nodes, factors: &mut [f64], stacks: &mut Stacks, done: &[Stacks]| {
             let subtrees = &subtrees[..done.len()];
-            Arch::new().dispatch(Pass { analysis, signs: &signs, nodes, factors, stacks, subtrees, done, deadline })
+            Arch::new().dispatch(Pass { analysis, signs: &signs, nodes, factors, stacks, subtrees, done, limit })
         };
         let below: Option<usize> = match subtrees {
             [] => Some(0),
@@ -164,7 +166,7 @@ struct Pass<'a> {
     stacks: &'a mut Stacks,
     subtrees: &'a [std::ops::Range<usize>],
     done: &'a [Stacks],
-    deadline: Deadline,
+    limit: &'a Limit,
 }
 
 impl WithSimd for Pass<'_> {
@@ -236,7 +238,7 @@ impl WithSimd for Pass<'_> {
                 front::extend_add(simd, &theirs[tops[1 - side]..], places, (panel, width), (update, stride), &mut runs);
             }
             let signs = self.signs.get(node.first..next.first);
-            negative += front::factor(simd, panel, width, (update, stride), signs, scratch, self.deadline)?;
+            negative += front::factor(simd, panel, width, (update, stride), signs, scratch, self.limit)?;
             if let Some(parent) = absorber.filter(|_| !is_in_place) {
                 let update = &own[top..tops[side]];
                 front::extend_add(

@@ -25,11 +25,15 @@ pub struct Symmetric {
 impl Symmetric {
     pub fn zeros(order: usize) -> Self {
         let stride = (order.div_ceil(8) | 1) * 8;
+        crate::memory::demand(size_of::<f64>() * order * stride);
         Self { order, stride, data: vec![0.0; order * stride] }
     }
 
     /// Becomes a matrix of zeros, keeping its memory if it can.
     pub fn reset(&mut self, order: usize) {
+        if order * order > self.data.capacity() {
+            crate::memory::demand(size_of::<f64>() * order * order);
+        }
         (self.order, self.stride) = (order, (order.div_ceil(8) | 1) * 8);
         self.data.resize(self.data.len().max(order * self.stride), 0.0);
         (0..order).for_each(|j| self.column_mut(j)[j..].fill(0.0));

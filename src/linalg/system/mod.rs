@@ -15,7 +15,8 @@ pub use matrix::{NewtonMatrix, Operator, QuadraticForm};
 
 use std::sync::Arc;
 
-use super::{Analysis, Basis, Csr, Deadline, axpy, dot, total};
+use super::{Analysis, Basis, Csr, axpy, dot, total};
+use crate::cancel::Limit;
 use dual::Dual;
 use iterative::Iterative;
 use narrow::Narrow;
@@ -128,7 +129,7 @@ pub struct System {
     pub has_refined: bool,
     /// The dense entries that each direct strategy is known to have room for.
     granted: [usize; 3],
-    pub deadline: Deadline,
+    pub limit: Limit,
 }
 
 impl System {
@@ -157,7 +158,7 @@ impl System {
             prefers_direct: false,
             has_refined: false,
             granted: [0; 3],
-            deadline: Deadline::default(),
+            limit: Limit::default(),
         }
     }
 
@@ -207,7 +208,7 @@ impl System {
         self.direct_cost
     }
 
-    /// Prepares to solve with a matrix. Fails if it proves not to be positive definite, or after the deadline.
+    /// Prepares to solve with a matrix. Fails if it proves not to be positive definite, or past the limit.
     pub fn factor(&mut self, matrix: &NewtonMatrix) -> bool {
         let strategy = self.plan(matrix).0;
         let strategy = if self.has_room(strategy, matrix) { strategy } else { Strategy::Iterative };
@@ -245,11 +246,11 @@ impl System {
     fn factor_by(&mut self, strategy: Strategy, matrix: &NewtonMatrix) -> bool {
         self.strategy = strategy;
         match (strategy, &mut self.sparse) {
-            _ if self.deadline.has_passed() => false,
+            _ if self.limit.is_reached() => false,
             (Strategy::Primal, _) => self.primal.factor(&self.layout, matrix),
             (Strategy::Dual, _) => self.dual.factor(&self.layout, matrix),
             (Strategy::Sparse, Some(Some(sparse))) => {
-                sparse.ldl.deadline = self.deadline;
+                sparse.ldl.limit = self.limit.clone();
                 sparse.factor(&self.layout, matrix)
             }
             _ => self.iterative.prepare(&self.layout, matrix),

@@ -99,10 +99,10 @@ fn in_cliques<'a>(layout: &'a Layout, matrix: &'a NewtonMatrix) -> impl Iterator
 }
 
 /// A lower triangle's pattern, joined with the cliques.
-fn with_cliques(lower: Csr, layout: &Layout) -> Csr {
+fn with_cliques(lower: Csr, layout: &Layout) -> Option<Csr> {
     let cliques: Vec<&[u32]> = layout.narrow.cliques().collect();
     if cliques.is_empty() {
-        return lower;
+        return Some(lower);
     }
     let members = (0..).zip(&cliques).flat_map(|(k, clique)| clique.iter().map(move |&j| (j, k, 1.0)));
     let homes = Csr::from_triplets(lower.rows(), cliques.len(), &members.collect::<Vec<_>>());
@@ -112,11 +112,13 @@ fn with_cliques(lower: Csr, layout: &Layout) -> Csr {
         let all = earlier.chain(lower.parts(i).0).copied();
         row.extend(all.filter(|&j| std::mem::replace(&mut seen[j as usize], i) != i));
         row.sort();
+        crate::memory::grow(&mut joined.indices, row.len()).then_some(())?;
         joined.indices.append(&mut row);
         joined.starts.push(joined.indices.len());
     }
+    crate::memory::has_room(size_of::<f64>() * joined.indices.len()).then_some(())?;
     joined.values = vec![0.0; joined.indices.len()];
-    joined
+    Some(joined)
 }
 
 impl Sparse {
@@ -155,13 +157,19 @@ impl Sparse {
         };
         let (short, mut long): (Vec<u32>, Vec<u32>) = layout.sparse.iter().partition(is_short);
         long.extend(spelt(layout).map(|row| row.0));
+        // Each entry of the pattern is listed, sorted, stored and analysed.
+        let lengths =
+            long.iter().map(|&row| layout.narrow.width(row as usize).unwrap_or(matrix.rows.row(row as usize).len()));
+        let squares = short.iter().map(|&row| matrix.rows.row(row as usize).len().pow(2).div_ceil(2));
+        let least: usize = lengths.chain(squares).chain(matrix.explicit().map(|form| form.1.entries() / 2)).sum();
+        crate::memory::has_room(Analysis::ENTRY_BYTES * least).then_some(())?;
         let mut entries = Vec::new();
         let mut note = |i: usize, j: usize, _| entries.push((i as u32, j as u32, 1.0));
         short.iter().for_each(|&row| pairs(matrix, row as usize, &mut note));
         matrix.explicit().for_each(|form| form.1.for_each_lower(&mut note));
         let added = entries.len();
         entries.extend((0..n as u32).map(|j| (j, j, 1.0)));
-        let mut lower = with_cliques(Csr::from_triplets(n, n + long.len(), &entries), layout);
+        let mut lower = with_cliques(Csr::from_triplets(n, n + long.len(), &entries), layout)?;
         for (node, &row) in (n as u32..).zip(&long) {
             lower.push_row(
                 layout

@@ -62,6 +62,7 @@ impl Members {
         let (members, is_kept) = gather(&mut walk);
         let (mut shapes, mut known) = (Vec::<Shape>::new(), FxHashMap::<Vec<u32>, usize>::default());
         for elements in members.iter().rev() {
+            crate::cancel::checkpoint();
             walk.over(elements);
             let number = match known.get(&walk.signature) {
                 Some(&number) => number,

@@ -6,7 +6,6 @@ use super::feasibility::{self, Finding};
 use super::plan::{CROSSOVER, LAGRANGIAN, Plan, Start, Step};
 use super::referee::{Court, Findings};
 use super::{State, advice};
-use crate::linalg::Deadline;
 use crate::lower::{Block, Clash, Problem};
 use crate::solve::Outcome;
 use crate::solve::engines::active_set::ActiveSet;
@@ -38,7 +37,7 @@ impl<'p> Driver<'p> {
     pub fn new(problem: &'p Problem, state: Option<&State>, run: &Run) -> Self {
         let prepared = Prepared::new(problem, state.map(|state| &state.scales));
         let analysis = state.and_then(|state| state.analysis.clone());
-        let workspace = Workspace { analysis, kkt: None, deadline: Deadline(run.settings.deadline) };
+        let workspace = Workspace { analysis, kkt: None, limit: run.settings.limit.clone() };
         let findings = Findings::new(problem, run.settings.tolerance);
         let clash = findings.verifier.empty_row().map(|(row, proof)| {
             (Proposal::at(problem, problem.start.clone()), problem.requirement(row).into_iter().collect(), Some(proof))
@@ -61,13 +60,13 @@ impl<'p> Driver<'p> {
             if self.is_settled() || run.is_over() {
                 break;
             }
-            match *step {
+            run.attempt(|run| match *step {
                 Step::Feasibility => self.look_into_feasibility(run),
                 // With a ray in hand, only a feasible point is wanting.
                 _ if self.findings.ray.is_some() => {}
                 Step::Run(engine, start) => self.run(engine, start, number as u64, run),
                 Step::Recentre => self.recentre(),
-            }
+            });
         }
         if let Some((mut proof, engine)) = self.findings.proof.take() {
             let conflict = feasibility::shrink(self.problem, &mut proof, run);

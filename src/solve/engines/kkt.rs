@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
+use crate::cancel::Limit;
 use crate::linalg::system::{NewtonMatrix, Operator, Solved, System};
-use crate::linalg::{Analysis, Deadline, axpy};
+use crate::linalg::{Analysis, axpy};
 use crate::lower::{Curvature, Problem};
 use crate::solve::prepare::Units;
 
@@ -14,7 +15,7 @@ pub struct Workspace {
     pub analysis: Option<Arc<Analysis>>,
     /// A system for the prepared problem, which the next engine may take.
     pub kkt: Option<Kkt>,
-    pub deadline: Deadline,
+    pub limit: Limit,
 }
 
 pub struct Kkt {
@@ -37,7 +38,7 @@ impl Workspace {
     /// A system for a problem that is derived from the prepared one.
     pub fn fresh(&self, problem: &Problem) -> Kkt {
         let mut kkt = Kkt::new(problem, self.analysis.clone());
-        kkt.system.deadline = self.deadline;
+        kkt.system.limit = self.limit.clone();
         kkt
     }
 

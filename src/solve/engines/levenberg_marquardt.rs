@@ -6,7 +6,7 @@
 use super::monitor::Monitor;
 use super::{Attempt, Ending, Engine, Task};
 use crate::linalg::system::System;
-use crate::linalg::{Deadline, dot, norm};
+use crate::linalg::{dot, norm};
 use crate::lower::{Block, Derivatives, Envelope, Evaluation, Fusion, Order, Problem};
 use crate::solve::run::Run;
 use crate::solve::verify::Proposal;
@@ -141,7 +141,7 @@ impl<'p> Fit<'p> {
     fn damped(&mut self, damping: f64, run: &Run) -> Option<(Vec<f64>, f64)> {
         let diagonal: Vec<f64> = self.metric.iter().map(|metric| damping * metric).collect();
         let system = &mut self.system;
-        system.deadline = Deadline(run.settings.deadline);
+        system.limit = run.settings.limit.clone();
         let (descent, metric): (Vec<f64>, _) = (self.gradient.iter().map(|slope| -slope).collect(), &self.metric);
         self.derivatives.with_matrix(&self.fusion.outer, &diagonal, None, |matrix| {
             system.factor(matrix).then_some(())?;

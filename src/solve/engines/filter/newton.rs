@@ -1,7 +1,7 @@
 //! The Newton matrix of the barrier problem, and the way that it is factorised.
 
 use crate::linalg::system::{Role, Solved, System};
-use crate::linalg::{Augmented, Deadline, Inertia};
+use crate::linalg::{Augmented, Inertia};
 use crate::lower::{Derivatives, Evaluation, Fusion, Problem};
 use crate::solve::run::Run;
 
@@ -51,7 +51,7 @@ impl<'p> Newton<'p> {
         derivatives.with_matrix(problem, diagonal, is_curved.then_some(at), |matrix| match solver {
             Solver::Pivoting(augmented) => augmented.factor(matrix, natural, &|| !run.is_halted()),
             Solver::Condensed(system) => {
-                system.deadline = Deadline(run.settings.deadline);
+                system.limit = run.settings.limit.clone();
                 if system.factor(matrix) { Inertia::Definite } else { Inertia::Indefinite }
             }
         })

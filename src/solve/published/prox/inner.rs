@@ -23,7 +23,7 @@ impl Inner {
         /// The outer method takes the prox as exact, so its error must be well below what that method aims for.
         const MARGIN: f64 = 1e-3;
         let tolerance = (MARGIN * outer.tolerance).clamp(1e-12, 1e-8);
-        let settings = Settings { tolerance, deadline: outer.deadline, ..Settings::default() };
+        let settings = Settings { tolerance, limit: outer.limit.clone(), ..Settings::default() };
         Self { settings, last: None, steps: 0, conflict: None }
     }
 
