@@ -114,6 +114,10 @@ impl Model {
         attend(py, choices.threads(), &stop, job, |_, ()| Ok(()))
     }
 
+    fn mark_folded(&mut self) {
+        self.model.mark_folded();
+    }
+
     fn set(&mut self, py: Python<'_>, name: &str, value: &Value) -> PyResult<()> {
         run_here(py, || self.model.set(name, &value.0).map(drop))
     }

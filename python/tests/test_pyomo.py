@@ -8,6 +8,8 @@ import pyomo.environ as pyo
 import pytest
 from pyomo.common.errors import ApplicationError
 
+import optc
+
 
 @pytest.fixture
 def solver():
@@ -74,6 +76,22 @@ def test_a_formula_in_pieces(solver):
     model.huber = pyo.Objective(expr=sum(pyo.Expr_if(abs(r) <= 1, r**2, 2 * abs(r) - 1) for r in misses))
     assert pyo.check_optimal_termination(solver.solve(model))
     assert model.x.value == pytest.approx(2.5 / 3, abs=1e-4)
+
+
+@pytest.mark.parametrize("suffix", ["nl", "lp", "mps"])
+def test_the_rounding_in_folded_constants_is_no_clash(suffix, tmp_path):
+    for rule in (
+        lambda x: x + 0.1 + 0.2 == 0.3,
+        lambda x: x + 0.1 + 0.2 <= 0.3,
+        lambda x: 3.7 * (x + 1000.1 + 0.2) <= 3.7 * 1000.3,
+        lambda x: 0.1 * (x + 1) + 0.2 * (x + 1) <= 0.3 * (x + 1),
+    ):
+        model = pyo.ConcreteModel()
+        model.x = pyo.Var(bounds=(0, None))
+        model.cost, model.row = pyo.Objective(expr=model.x), pyo.Constraint(expr=rule(model.x))
+        model.write(str(tmp_path / f"p.{suffix}"))
+        solution = optc.Model.from_file(tmp_path / f"p.{suffix}").solve()
+        assert (solution.status, solution.objective) == ("optimal", pytest.approx(0, abs=1e-7))
 
 
 def test_statuses_and_options(solver):

@@ -216,6 +216,14 @@ impl Model {
         self.compiled_kernels.compiled()
     }
 
+    /// Says, before the first check, that another program folded its constants, as in a problem file.
+    #[doc(hidden)]
+    pub fn mark_folded(&mut self) {
+        if let Origin::Text(program) = &mut self.origin {
+            program.is_folded = true;
+        }
+    }
+
     /// Whether an `option` statement turns on a switch of the command, `json` or `quiet`.
     #[doc(hidden)]
     pub fn has_switch(&mut self, name: &str) -> Result<bool, Error> {

@@ -33,6 +33,7 @@ struct Replay {
     zeros: Vec<usize>,
     /// What the recording gave first.
     first: Elaborated,
+    is_folded: bool,
 }
 
 impl Replayer {
@@ -86,6 +87,9 @@ impl Replayer {
         (!recording.traced.is_empty() && !recording.parametric.moves_a_cone()).then_some(())?;
         let instance = recording.instantiate(overrides)?;
         let (zeros, mut model) = (instance.zeros.clone(), recording.parametric.tidy(instance));
+        if program.is_folded {
+            check::drop_rounding(&mut model);
+        }
         let nodes = model.graph.nodes.len();
         let analysis = check::analyse(&mut model);
         (model.class == Class::Convex && model.resembles(&fresh.model)).then_some(())?;
@@ -93,7 +97,7 @@ impl Replayer {
         let analysis = if model.graph.nodes.len() == nodes { analysis } else { check::Analysis::default() };
         let (options, warnings) = (fresh.options.clone(), fresh.warnings.clone());
         let first = Elaborated { model, analysis, learner: None, options, warnings, loading: Duration::ZERO };
-        Some(Replay { recording, zeros, first })
+        Some(Replay { recording, zeros, first, is_folded: program.is_folded })
     }
 }
 
@@ -101,6 +105,9 @@ impl Replay {
     fn run(&self, overrides: &Overrides) -> Option<Elaborated> {
         let instance = self.recording.instantiate(overrides).filter(|instance| instance.zeros == self.zeros)?;
         let mut model = self.recording.parametric.tidy(instance);
+        if self.is_folded {
+            check::drop_rounding(&mut model);
+        }
         let analysis = check::analyse_again(&mut model, (&self.first.model, &self.first.analysis));
         let (options, warnings) = (self.first.options.clone(), self.first.warnings.clone());
         let is_convex = model.class == Class::Convex;

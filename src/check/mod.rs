@@ -17,6 +17,6 @@ pub use elaborate::{Factor, Key, Known, Polynomial, Portion, Separated, StandIn,
 pub use elaborate::{FunctionDoc, Inspection, Subexpression, functions};
 pub use footprint::Footprint;
 pub use graph::{Affine, Graph, Node, Op};
-pub use import::{Imported, Reply, import_problem};
+pub use import::{Imported, Reply, drop_rounding, import_problem};
 pub use model::{Class, Constraint, IndexValues, Indices, Model, Named, Sense, Set};
 pub use parametric::{Instance, Linearised, Perturbation};

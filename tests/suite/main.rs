@@ -12,6 +12,7 @@ mod limits;
 mod linear_programmes;
 mod nonconvex_methods;
 mod nonlinear;
+mod rounding;
 mod solving_again;
 mod statuses;
 mod structure;

@@ -235,6 +235,9 @@ impl<'p> Elaborator<'p> {
         let mut model = Model { graph: self.builder.graph, ..self.model };
         prune::prune(&mut model, &self.domains, &mut frozen);
         crate::check::Footprint::ANALYSIS.check(&model).map_err(|fault| vec![fault])?;
+        if self.program.is_folded {
+            super::drop_rounding(&mut model);
+        }
         let analysis = if frozen.is_empty() { analyse(&mut model) } else { analyse_frozen(&mut model, &frozen) };
         let Elaborator { options, diagnostics: warnings, loading, .. } = self;
         Ok(Elaborated { model, analysis, learner: None, options, warnings, loading })

@@ -56,6 +56,8 @@ impl Override {
 pub struct Program {
     parsed: Arc<Parsed>,
     pub(super) files: Arc<Files>,
+    /// Whether another program wrote it, and folded its constants.
+    pub is_folded: bool,
 }
 
 struct Parsed {
@@ -90,7 +92,7 @@ impl Program {
             parsed.folders.push((Program::MAIN, folder));
         }
         parsed.statements = parsed.read(Program::MAIN, text, &mut chain);
-        Program { parsed: Arc::new(parsed), files: Arc::default() }
+        Program { parsed: Arc::new(parsed), files: Arc::default(), is_folded: false }
     }
 
     /// The texts that every diagnostic of this program points into.
@@ -182,7 +184,7 @@ impl Program {
             (sources.clone(), diagnostics.clone(), folders.clone(), imported.clone());
         let (is_incomplete, settable) = (*is_incomplete, OnceLock::new());
         let parsed = Parsed { sources, statements, diagnostics, folders, imported, is_incomplete, settable };
-        Program { parsed: Arc::new(parsed), files: self.files.clone() }
+        Program { parsed: Arc::new(parsed), ..self.clone() }
     }
 
     pub(super) fn learn_span(&self) -> Option<Span> {

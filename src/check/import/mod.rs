@@ -4,6 +4,7 @@ mod calls;
 mod nl;
 mod operators;
 mod pieces;
+mod rounding;
 
 use std::path::Path;
 use std::sync::Arc;
@@ -16,6 +17,7 @@ use crate::labels::{Axes, IndexSet};
 use crate::linalg::{Array, Csr, Shape};
 
 pub use nl::Reply;
+pub use rounding::drop_rounding;
 
 /// The model in a problem file, not yet analysed.
 pub struct Imported {
@@ -81,6 +83,7 @@ fn from_mps(mut mps: Mps) -> Model {
         }
     }
     model.constraints.extend(crossed);
+    drop_rounding(&mut model);
     model
 }
 

@@ -7,7 +7,7 @@ use rustc_hash::FxHasher;
 use super::calls::Calls;
 use super::operators::{Operator, is_finite, sum, tidy, times};
 use super::pieces::Condition;
-use super::{Imported, between, column_labels, one_row, with_variable};
+use super::{Imported, between, column_labels, drop_rounding, one_row, with_variable};
 use crate::check::analyse::Row;
 use crate::check::{Named, Op, Sense};
 use crate::data::nl::{Body, Listing, Nl, Opcode, Symbol};
@@ -78,6 +78,7 @@ pub fn from_nl(nl: &Nl, listing: &mut Listing) -> Result<Imported, Diagnostic> {
         crossed.push(between(name, listing.bounds(index), row, f64::NEG_INFINITY, upper));
     }
     model.constraints.extend(crossed);
+    drop_rounding(&mut model);
     let reply = Reply {
         options: nl.options.clone(),
         bound_tolerance: nl.bound_tolerance,
