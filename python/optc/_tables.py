@@ -1,6 +1,7 @@
 """Labelled values: pandas and Polars objects and mappings on the way in, and pandas objects on the way out."""
 
 import datetime
+import decimal
 import numbers
 import re
 import sys
@@ -17,7 +18,13 @@ from ._optc import Value
 Label = Any
 
 _LARGEST_EXACT = 2**53
-_DECIMAL = re.compile(r"\s*[-+]?\d*[.,]\d+([eE][-+]?\d+)?\s*")
+_CURRENCY = r"(?:[A-Z]{0,2}[$¢£¤¥\u20a0-\u20c0]|USD|EUR|GBP|JPY|CNY|CHF|CAD|AUD|INR|SEK|NOK|DKK|PLN|BRL|kr\.?|zł|元|円)"
+_DIGITS = r"(?:(?:\d{1,3}(?:[,.'’\s]\d{3})+|\d{1,2}(?:,\d\d)+,\d{3}|\d+)(?:[.,]\d+)?|[.,]\d+)(?:[eE][-+]\d+)?"
+# A number as a report prints it: 1,234.5 or (7.50) or -$3.2M or 8,5 %.
+_AMOUNT = re.compile(
+    rf"[-+−(\s]*(?:{_CURRENCY}[-+−(\s]*{_DIGITS}(?:[kKMB]|bn)?|{_DIGITS}\s*(?:{_CURRENCY}|[%‰])?|\d*\.\d+[eE]\d+)[)\s]*"
+)
+_WHOLE, _DIGIT = re.compile(r"\s*[-+]?\d+\s*"), re.compile(r"\d")
 # Columns are interleaved in blocks of about this many entries, which stay in the cache, but never of very few rows.
 _BLOCK, _LEAST_ROWS = 2**17, 2048
 
@@ -65,10 +72,16 @@ def table_value(name: str, given: Any) -> Value:
 def column_labels(name: str, frame: Any) -> list[Label] | None:
     """The labels of a pandas frame's columns, all of which must hold numbers."""
     for title, kind in frame.dtypes.items():
-        if not sys.modules["pandas"].api.types.is_numeric_dtype(kind):
+        if not _is_numeric(kind):
             raise TypeError(f"`{name}` takes real numbers, but the column {title!r} holds {kind}: drop it")
     titles = _split_pandas(name, frame)[1]
     return None if titles is None else labels(name, titles)
+
+
+def _is_numeric(kind: Any) -> bool:
+    """Of a pandas dtype. pandas does not count Arrow's booleans as numbers."""
+    types = sys.modules["pandas"].api.types
+    return bool(types.is_numeric_dtype(kind) or kind.kind == "b")
 
 
 def _split_pandas(name: str, frame: Any) -> tuple[Any, Any, list[Any]]:
@@ -81,7 +94,17 @@ def _split_pandas(name: str, frame: Any) -> tuple[Any, Any, list[Any]]:
     keys, titles, columns = [], [], []
     for title, column in frame.items():
         is_mixed = column.dtype == object and pandas.api.types.infer_dtype(column) not in ("string", "date")
-        if is_mixed or pandas.api.types.is_numeric_dtype(column.dtype):
+        # Categories, and Arrow's dictionaries, are numbers or not by what they stand for.
+        is_coded = not _is_numeric(column.dtype) and isinstance(
+            column.dtype, pandas.CategoricalDtype | pandas.ArrowDtype
+        )
+        codes = column.dropna().unique().tolist() if is_coded else []
+        if codes and all(isinstance(code, numbers.Real | decimal.Decimal) for code in codes):
+            if is_default(frame.index) and all(type(code) is int for code in codes):
+                hint = "use `astype(float)` if they are numbers, or `astype(str)` if they label the rows"
+                raise Error(f"the column {title!r} given for `{name}` has whole numbers as its categories: {hint}")
+            column = column.astype(object).where(column.notna(), np.nan).astype(float)
+        if is_mixed or _is_numeric(column.dtype):
             is_plain = isinstance(column.dtype, np.dtype)
             columns.append(column.to_numpy() if is_plain else column.to_numpy(float, na_value=np.nan))
             titles.append(title)
@@ -95,17 +118,28 @@ def _split_pandas(name: str, frame: Any) -> tuple[Any, Any, list[Any]]:
 
 
 def _split_polars(name: str, frame: Any) -> tuple[Any, Any, list[Any]]:
-    titles = [title for title, kind in frame.schema.items() if kind.is_numeric() or kind.to_python() is bool]
+    titles = [
+        title for title, kind in frame.schema.items() if kind.is_numeric() or kind == sys.modules["polars"].Boolean
+    ]
     keys = [_key(name, title, frame[title].to_list()) for title in frame.columns if title not in titles]
     return _rows(keys), titles, [frame[title].to_numpy() for title in titles]
 
 
 def _key(name: str, title: object, entries: list[Any]) -> list[Any]:
-    """A column of labels. Numbers that were read as text would otherwise leave the value unnoticed."""
-    if 2 * sum(isinstance(entry, str) and bool(_DECIMAL.fullmatch(entry)) for entry in entries[:100]) > len(
-        entries[:100]
-    ):
-        raise TypeError(f"the column {title!r} given for `{name}` holds numbers as text: convert it, or drop it")
+    """A column of labels. Amounts that are held as text, or as objects, would otherwise leave the value unnoticed."""
+    if not all(isinstance(entry, str | datetime.date | datetime.time) for entry in entries):
+        for entry in entries:
+            parts = entry if isinstance(entry, list | tuple) else [entry]
+            if any(isinstance(part, numbers.Number) and part == part for part in parts):  # noqa: PLR0124
+                hint = "make columns of numbers of it, cast it to text if it labels the rows, or drop it"
+                raise Error(f"the column {title!r} given for `{name}` holds numbers, such as {entry!r:.60}: {hint}")
+    # What has no digit may stand for a missing amount, as `n/a` does.
+    texts = [text for text in dict.fromkeys(each for each in entries if isinstance(each, str)) if _DIGIT.search(text)]
+    amounts = [text for text in texts if _AMOUNT.fullmatch(text)]
+    example = next((text for text in amounts if not _WHOLE.fullmatch(text)), None)
+    if example and 2 * len(amounts) >= len(texts):
+        hint = "convert it, drop it or, if it labels the rows, make it pandas' index or the keys of a dict"
+        raise Error(f"the column {title!r} given for `{name}` holds numbers as text, such as {example!r}: {hint}")
     return entries
 
 

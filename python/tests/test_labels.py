@@ -7,6 +7,7 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 
 import optc
@@ -120,6 +121,47 @@ def test_python_makes_no_copy_of_a_large_frame():
         assert peak < 500_000 and model.solve()["total"] == 1_000_000
 
 
+def width(frame):
+    return optc.Model("param X; report n = cols(X)").set(X=frame).solve()["n"]
+
+
+@pytest.mark.parametrize("library", [pd, pl])
+@pytest.mark.parametrize(
+    "column",
+    [
+        ["$7.50", "$8.10", "$9"],
+        ["7%", "8%", "9 %"],
+        ["7", "8", "9.5"],
+        ["1,200", "n/a", "950"],
+        ["1 234,50 €", "(7,50 €)", "-3 €"],
+        ["-$3.2M", "US$ 4k", "EUR 5"],
+        ["1e-05", "2e-05", "0"],
+    ],
+)
+def test_amounts_in_text_are_no_labels(library, column):
+    with pytest.raises(optc.Error, match="'c'.*numbers as text"):
+        width(library.DataFrame({"a": [1, 2, 3], "b": [4, 5, 6], "c": column}))
+
+
+def test_numbers_of_any_type_are_columns():
+    frame = pd.DataFrame({"a": [1, 2, 3], "b": [4, 5, 6]})
+    flags, prices = [True, False, True], [7.5, 8.5, 9.5]
+    coded = pd.array(pa.array(prices).dictionary_encode(), pd.ArrowDtype(pa.dictionary(pa.int32(), pa.float64())))
+    for column in pd.array(flags, "bool[pyarrow]"), pd.Categorical(flags), pd.Categorical(prices), coded:
+        solution = optc.Model("param X; report last = X[:, 3]").set(X=frame.assign(c=column)).solve()
+        assert solution["last"].tolist() == list(column)
+    with pytest.raises(optc.Error, match=r"astype\(float\)"):
+        width(frame.assign(c=pd.Categorical([2024, 2025, 2026])))
+    for column in pl.Series([[1.5], [2.5], [3.5]]), pl.Series(prices, dtype=pl.Object):
+        with pytest.raises(optc.Error, match="'c'.*holds numbers"):
+            width(pl.DataFrame({"a": [1, 2, 3], "b": [4, 5, 6], "c": column}))
+
+
+def test_texts_with_digits_are_labels():
+    for column in ["31.01.2026", "01.02.2026"], ["2026-01", "2026-02"], ["10.0.0.1", "10.0.0.2"], ["1E5", "A1"]:
+        assert width(pd.DataFrame({"a": [1, 2], "b": [4, 5], "c": column})) == 2
+
+
 def test_a_member_too_many_warns():
     with pytest.warns(optc.ModelWarning, match="Bath"):
         optc.Model(GIVEN_SETS + ECHO).set(cost=WIDE.assign(Bath=1)).solve()
@@ -133,7 +175,7 @@ def test_a_member_too_many_warns():
         (pd.concat([WIDE, WIDE]), optc.Error, "`cost`.*twice"),
         (WIDE.set_axis(["Derby", None]), TypeError, "label of `cost`"),
         (WIDE.assign(note="old"), TypeError, "'note'"),
-        (WIDE.reset_index().astype({"York": str}), TypeError, "numbers as text"),
+        (WIDE.reset_index().astype({"York": str}), optc.Error, "numbers as text"),
         (WIDE.astype("Float64").where(WIDE > 3), optc.Error, "not a number"),
         (pl.DataFrame(LONG | {"cost": [6, None, 5, 3]}), optc.Error, "not a number"),
         (pl.DataFrame({"plant": ["Derby"]}), TypeError, "no column"),
