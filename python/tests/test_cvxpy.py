@@ -1,5 +1,7 @@
 """Whole problems, by the method and by the plain solver, against Clarabel."""
 
+import contextlib
+import copy
 import pickle
 import warnings
 
@@ -11,7 +13,13 @@ import scipy.sparse as sp
 from optc.cvxpy import OPTC, LocalAnswerWarning
 
 pytestmark = pytest.mark.filterwarnings("error::optc.cvxpy.LocalAnswerWarning", "ignore:.*sparse CVXPY expression")
-WAYS = [{"method": "optc"}, {"solver": OPTC()}]
+
+
+class Conic(OPTC):
+    """A subclass is given the conic form."""
+
+
+WAYS = [{"method": "optc"}, {"solver": Conic()}]
 rng = np.random.default_rng(0)
 A, b, G = rng.normal(size=(8, 3)), rng.normal(size=8), rng.normal(size=(3, 3))
 
@@ -66,7 +74,7 @@ def outcome(problem, **options):
     return problem.status, value, [each.toarray() if sp.issparse(each) else each for each in values + duals]
 
 
-@pytest.mark.parametrize("way", WAYS, ids=["method", "solver"])
+@pytest.mark.parametrize("way", WAYS, ids=["method", "conic"])
 @pytest.mark.parametrize("problem", [pytest.param(problem, id=name) for name, problem in problems()])
 def test_the_value_point_and_duals_are_clarabels(problem, way):
     _, value, arrays = outcome(problem, solver="CLARABEL")
@@ -78,7 +86,7 @@ def test_the_value_point_and_duals_are_clarabels(problem, way):
         np.testing.assert_allclose(ours, theirs, atol=3e-3, rtol=3e-3)
 
 
-@pytest.mark.parametrize("way", WAYS, ids=["method", "solver"])
+@pytest.mark.parametrize("way", WAYS, ids=["method", "conic"])
 def test_a_row_of_rounding_is_no_constraint(way):
     H, S = cp.Variable((3, 3), hermitian=True), cp.Variable((3, 3), symmetric=True)
     almost_hermitian, M = G + G.T + 1j * (G - G.T + 1e-16 * np.eye(3)), G @ (G @ S @ G.T) @ G.T
@@ -109,6 +117,112 @@ def test_solving_again_reuses_the_model_and_follows_the_parameters():
         assert sources[0] is sources[2]
 
 
+@pytest.mark.parametrize("way", WAYS, ids=["method", "conic"])
+def test_a_side_of_rounding_is_zero(way):
+    x, side = cp.Variable(nonneg=True), cp.Parameter()
+    for constraint in x <= 0.3 - (0.1 + 0.2), x + 0.1 + 0.2 <= 0.3, x + 0.1 + 0.2 == 0.3, cp.abs(x) + 0.1 + 0.2 <= 0.3:
+        assert cp.Problem(cp.Maximize(x), [constraint]).solve(**way) == pytest.approx(0, abs=1e-7)
+    problem = cp.Problem(cp.Maximize(x), [x <= side])
+    for side.value, value in *[(1.0 + k, 1 + k) for k in range(5)], (0.3 - (0.1 + 0.2), 0), (-1e-12, -np.inf):
+        assert problem.solve(**way) == pytest.approx(value, abs=1e-6)
+
+
+def test_parameters_that_atoms_hold_are_followed():
+    x, half, data = cp.Variable(), cp.Parameter(nonneg=True), np.array([0, 0, 9])
+    for loss in (
+        lambda p: cp.sum(cp.huber(x - data, 2 * p)),
+        lambda p: cp.square(x - cp.huber(3, p + 1)),
+        lambda p: cp.square(x - cp.power(2, p)),
+        lambda p: cp.sum(cp.huber(x - data, cp.sqrt(p))) - cp.harmonic_mean(cp.hstack([9 - cp.huber(x, 2 * p), 1])),
+    ):
+        problem = cp.Problem(cp.Minimize(loss(half)))
+        for half.value in 0.1, 3:
+            cp.Problem(cp.Minimize(loss(float(half.value)))).solve("CLARABEL")
+            wanted = x.value
+            problem.solve(method="optc")
+            assert x.value == pytest.approx(wanted, abs=2e-3)
+    with pytest.raises(cp.error.ParameterError, match="width"):
+        cp.Problem(cp.Minimize(cp.huber(x, 2 * cp.Parameter(nonneg=True, name="width")))).solve(method="optc")
+
+
+@pytest.mark.parametrize("gp", [False, True])
+def test_constraints_that_share_an_id_each_hold_and_have_a_dual(gp):
+    x, y = cp.Variable(pos=True), cp.Variable(pos=True)
+    floor = x >= 1
+    twin = floor.tree_copy({id(x): y})
+    problem = cp.Problem(cp.Minimize(x + 3 * y), [floor, twin, floor])
+    assert problem.solve(method="optc", gp=gp) == pytest.approx(4, rel=1e-5) and twin.id == floor.id
+    assert [floor.dual_value, twin.dual_value] == pytest.approx([0.25, 0.75] if gp else [1, 3], rel=1e-4)
+
+
+def test_variables_that_share_an_id():
+    x = cp.Variable(3, bounds=[1, 2])
+    twin = pickle.loads(pickle.dumps(x))
+    with pytest.raises(ValueError, match="share the id"):
+        cp.Problem(cp.Minimize(cp.sum(x - twin))).solve(method="optc")
+    assert cp.Problem(cp.Minimize(cp.sum(x - copy.deepcopy(twin)))).solve(method="optc") == pytest.approx(-3)
+    # One from another process may have an id that this one has yet to give to a slack.
+    for ahead in range(1, 40):
+        visitor = cp.Variable(3, bounds=[1, 2], var_id=cp.Variable().id + ahead)
+        assert cp.Problem(cp.Maximize(cp.harmonic_mean(visitor))).solve(method="optc") == pytest.approx(2, rel=1e-5)
+
+
+def test_an_entry_of_a_symmetric_variable_has_its_mirrors_bounds():
+    lower = np.array([[[0, 0], [1, 0]], [[0, 2], [0, 0]]])
+    stack = cp.Variable((2, 2, 2), symmetric=True, bounds=[lower, None])
+    assert cp.Problem(cp.Minimize(cp.sum(stack))).solve(method="optc") == pytest.approx(6)
+
+
+@pytest.mark.parametrize("way", [{"method": "optc"}, {"solver": "OPTC"}], ids=["method", "solver"])
+def test_nlp_has_its_own_domains(way):
+    warnings.simplefilter("ignore", LocalAnswerWarning)
+    x = cp.Variable(bounds=[-2, 3])
+    for objective, nlp, least in (x**3, True, -8), (x**3, False, 0), (x**-2, True, 1 / 4), (1 / x, True, 1 / 3):
+        x.value = -1.0 if least != 1 / 3 else 1.0
+        assert cp.Problem(cp.Minimize(objective)).solve(**way, nlp=nlp) == pytest.approx(least, abs=1e-4)
+    wavy = cp.Problem(cp.Minimize(cp.nlp.cos(3 * x) - x / 10))
+    for x.sample_bounds, at in (None, 3), ((-1.5, -0.5), -1.036):
+        x.value = 1.0
+        wavy.solve(**way, nlp=True, best_of=30)
+        assert x.value == pytest.approx(at, abs=1e-2)
+
+
+@pytest.mark.parametrize("way", WAYS, ids=["method", "conic"])
+def test_a_solve_that_is_not_proved_has_no_status(way):
+    x, y, X = cp.Variable(), cp.Variable(), cp.Variable((2, 2), symmetric=True)
+    unbounded = cp.Problem(cp.Minimize(cp.sum(X) - cp.log_det(X)))
+    for problem in unbounded, cp.Problem(cp.Minimize(x), [x**2 + y**2 <= 1, x >= 1, y >= 0.001]):
+        with contextlib.suppress(cp.SolverError):
+            problem.solve(**way)
+        assert problem.status in (None, "solver_error", "infeasible", "unbounded")
+
+
+def test_the_solver_goes_the_way_of_the_method():
+    x, weight = cp.Variable(3), cp.Parameter(nonneg=True)
+    problem, sources = cp.Problem(cp.Minimize(cp.norm1(A @ x - b) + weight * cp.norm(x))), []
+    for weight.value, solver in (0.5, "OPTC"), (1, "optc"), (2, OPTC()):
+        problem.solve(solver)
+        sources.append(problem.solver_stats.extra_stats["source"])
+    assert sources[0] is sources[2] and sources[0].count("var ") == 1 and "OPTC" in cp.installed_solvers()
+    with pytest.raises(cp.DCPError):
+        cp.Problem(cp.Minimize(-cp.norm(x))).solve(solver="OPTC")
+    with pytest.warns(UserWarning, match="DPP") as caught:
+        cp.Problem(cp.Minimize(weight * weight * cp.norm(x))).solve(solver="CLARABEL")
+    assert caught[0].filename == __file__
+
+
+def test_other_solvers_keywords():
+    x = cp.Variable(3)
+    problem = cp.Problem(cp.Minimize(cp.sum(cp.logistic(A @ x - b)) + cp.norm(x)))
+    for keywords, tol in ({"tol_gap_abs": 1e-9, "tol_feas": 1e-8}, 1e-9), ({"eps_abs": 0.5, "eps_rel": 0}, 1e-6):
+        problem.solve(solver="OPTC", warm_start=False, use_quad_obj=False, **keywords)
+        assert problem.solver_stats.extra_stats["solution"].residuals.worst <= tol
+    for keywords in {"max_iters": 1}, {"time_limit_secs": 1e-9}:
+        with pytest.warns(UserWarning, match="inaccurate"):
+            problem.solve(solver="OPTC", warm_start=False, **keywords)
+        assert problem.status == "user_limit"
+
+
 def test_a_parameter_inside_a_rewritten_atom_is_followed():
     x, matrix = cp.Variable(3), cp.Parameter((3, 3), PSD=True)
     problem = cp.Problem(cp.Minimize(cp.matrix_frac(x, matrix)), [x == 1])
@@ -117,7 +231,7 @@ def test_a_parameter_inside_a_rewritten_atom_is_followed():
         assert problem.solve(method="optc") == pytest.approx(3 / scale, rel=1e-5)
 
 
-@pytest.mark.parametrize("way", WAYS, ids=["method", "solver"])
+@pytest.mark.parametrize("way", WAYS, ids=["method", "conic"])
 def test_endings_without_an_answer(way):
     x = cp.Variable(2, value=[1, 1])
     clash = cp.Problem(cp.Maximize(x[0]), [x[0] <= 5, cp.sum(x) >= 3, x <= 1])
@@ -175,6 +289,8 @@ def test_geometric_and_quasiconvex_programmes():
         assert fence.solve(method="optc", gp=True) == pytest.approx(4 * area.value**0.5, rel=1e-5)
     ratio = cp.Problem(cp.Maximize(cp.sqrt(x) / y), [cp.exp(x) <= y])
     assert ratio.solve(method="optc", qcp=True) == pytest.approx((2 * np.e) ** -0.5, rel=1e-3)
+    product = cp.Problem(cp.Maximize((cp.sqrt(x) + 2) * (cp.sqrt(y) + 4)), [x <= 4, y <= 9])
+    assert product.solve(solver="OPTC", qcp=True) == pytest.approx(28, rel=1e-4)
 
 
 def test_infinite_bounds():
@@ -191,8 +307,8 @@ def test_bad_input():
         nearest(x, np.array([1, np.nan])).solve(method="optc")
     with pytest.raises(ValueError, match="leave out"):
         nearest(x, 1).solve(method="optc", solver="SCS")
-    with pytest.raises(TypeError, match="eps_abs"):
-        nearest(x, 1).solve(method="optc", eps_abs=1e-3)
+    with pytest.raises(TypeError, match="time_limt"):
+        nearest(x, 1).solve(method="optc", time_limt=1)
 
 
 def test_a_solved_problem_pickles():

@@ -37,6 +37,18 @@ def test_the_command_needs_no_numpy_and_the_library_nothing_else():
     assert ran.returncode == 0, ran.stderr
 
 
+def test_a_new_process_knows_the_solver_by_name():
+    script = """if True:
+        import sys
+        assert "optc" not in sys.modules
+        import cvxpy as cp
+        assert "OPTC" in cp.installed_solvers()
+        assert cp.Problem(cp.Minimize(cp.Variable(nonneg=True))).solve(solver="OPTC") < 1e-6
+    """
+    ran = python("-c", script)
+    assert ran.returncode == 0, ran.stderr
+
+
 def test_the_stubs_match_the_module(tmp_path):
     (tmp_path / "mypy.ini").write_text("[mypy]\nfollow_imports = silent\n")
     ran = python("-m", "mypy.stubtest", "optc._optc", "--mypy-config-file", "mypy.ini", cwd=tmp_path)

@@ -1,4 +1,4 @@
-"""optc as a solver for CVXPY. Importing this module registers the method.
+"""optc as a solver for CVXPY. Importing this module registers `method="optc"` and `solver="OPTC"`.
 
 >>> import cvxpy as cp
 >>> import optc.cvxpy
@@ -6,18 +6,19 @@
 >>> round(float(cp.Problem(cp.Minimize(cp.abs(x - 3) + x**2)).solve(method="optc")), 4)
 2.75
 
-The method translates CVXPY's expressions to optc's own functions. `solver=OPTC()`, or `solver="OPTC"`, is the slower
-way, through CVXPY's conic form, for code that passes only a solver.
+Both translate CVXPY's expressions to optc's own functions. The solver takes only what follows CVXPY's rules.
 """
 
 import cvxpy
-from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
+from numpy.lib import NumpyVersion
 
-from ._method import solve
+if NumpyVersion(cvxpy.__version__) < "1.9.3":
+    raise ImportError(f"optc needs CVXPY 1.9.3 or later, not {cvxpy.__version__}: run `pip install --upgrade cvxpy`")
+
+from ._register import register
 from ._results import LocalAnswerWarning
 from ._solver import OPTC
 
 __all__ = ["OPTC", "LocalAnswerWarning"]
 
-cvxpy.Problem.register_solve("optc", solve)
-SOLVER_MAP_CONIC["OPTC"] = OPTC()
+register()

@@ -6,6 +6,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.binary_operators import DivExpression
 from cvxpy.atoms.elementwise import hyperbolic, trig
 from cvxpy.atoms.elementwise.normcdf import normcdf
 from cvxpy.atoms.elementwise.power import Power, PowerApprox
@@ -40,10 +41,27 @@ def _require_nonnegative(writer: Writer, expr: Any, arg: Term) -> None:
         writer.require(f"{writer.text(arg)} >= 0")
 
 
+def is_widened(power: Any) -> bool:
+    """Whether `nlp=True` lifts the domain that the DCP rules give a power."""
+    exponent = _constants.whole(power.p).number()
+    return exponent.is_integer() and (exponent % 2 == 0 if exponent <= 0 else not math.log2(exponent).is_integer())
+
+
+def _nlp_power(writer: Writer, expr: Any, arg: Term) -> Term:
+    if not is_widened(expr):
+        return _power(writer, expr, arg)
+    return writer.entrywise(f"({{}} .^ {literal(_constants.whole(expr.p).number())})", arg)
+
+
+def _nlp_quotient(writer: Writer, expr: Any, top: Term, bottom: Term) -> Term:
+    """CVXPY takes a denominator to be positive. One that is declared negative is left so."""
+    if not (bottom.is_constant or expr.args[1].is_nonpos()):
+        writer.require(f"{writer.text(bottom)} >= 0")
+    return writer.entrywise("({} ./ {})", top, bottom)
+
+
 def _power(writer: Writer, expr: Any, arg: Term) -> Term:
-    if expr.p.value is None:
-        raise cp.error.ParameterError(f"the parameter {expr.p.name()!r} has no value")
-    exponent = float(expr.p.value)
+    exponent = _constants.whole(expr.p).number()
     if exponent < 0 and exponent.is_integer() and not expr.args[0].is_affine():
         # The root brings the domain, and with it the sign.
         return writer.entrywise(f"(sqrt({{}}) .^ {literal(2 * exponent)})", arg)
@@ -63,7 +81,7 @@ def _tan(writer: Writer, _: Any, arg: Term) -> Term:
 
 
 def _huber(writer: Writer, expr: Any, arg: Term) -> Term:
-    return writer.entrywise("(2 * huber({}, {}))", arg, _constants.leaf(expr.M))
+    return writer.entrywise("(2 * huber({}, {}))", arg, _constants.whole(expr.M))
 
 
 def _extreme(name: str) -> Rule:
@@ -215,3 +233,4 @@ RULES: dict[type, Rule] = {
     cp.normNuc: _of_matrix("norm_nuc"),
     cp.sigma_max: _of_matrix("norm_op"),
 }
+NLP_RULES: dict[type, Rule] = {Power: _nlp_power, PowerApprox: _nlp_power, DivExpression: _nlp_quotient}

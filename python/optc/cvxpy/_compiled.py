@@ -14,17 +14,18 @@ from .._model import Model
 from .._solution import Solution
 from ._complex import MakeReal
 from ._cones import AtApex
+from ._ids import with_distinct_ids
 from ._results import status_of
-from ._translation import HasComplex, Style, Translation
+from ._translation import HasComplex, NeedsConicForm, Style, Translation, has_wider_domain
 from ._writer import dense
 
 
-class HasInfinity(cp.SolverError):
-    """An infinite constant meets a variable. The language takes one only as a bound."""
+class _Translated(Model):
+    """Python and CVXPY have folded its constants, and its warnings are about a text that the user never wrote."""
 
-
-class _Quiet(Model):
-    """The warnings of a translated model are about a text that the user never wrote."""
+    def __init__(self, source: str) -> None:
+        super().__init__(source, name="cvxpy", allow_files=False)
+        self._native.mark_folded()
 
     @staticmethod
     def _warn(findings: list[dict[str, Any]]) -> None:
@@ -34,15 +35,17 @@ class _Quiet(Model):
 class Compiled:
     """The translation of one problem. It holds no reference to that, so it can sit in the problem's cache."""
 
-    def __init__(self, is_geometric: bool = False) -> None:
+    def __init__(self, is_geometric: bool = False, is_nlp: bool = False) -> None:
         self.is_geometric = is_geometric
-        self._style = Style()
+        # The constraints that shared an id, each with the one under which an answer has its dual.
+        self.renamed: list[tuple[Any, int]] = []
+        self._style = Style(is_nlp=is_nlp)
         self._translation: Translation | None = None
         # The values that the last solve gave the variables. Any other was put there by the user.
         self._answers: dict[int, Any] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Compiled, (self.is_geometric,)
+        return Compiled, (self.is_geometric, self._style.is_nlp)
 
     def solve(self, problem: Any, **options: Any) -> tuple[Answer, Solution]:
         """CVXPY's solution, which the caller unpacks, and optc's."""
@@ -62,6 +65,7 @@ class Compiled:
                 options["time_limit"] = max(0, options["time_limit"] - (time.perf_counter() - started))
             return self.solve(problem, **options | {"warm_start": self._start(translation, solution)})
         clashing = {translation.owners.get(clash.name) for clash in solution.conflict}
+        keys = {id(constraint): key for constraint, key in self.renamed}
         answer.attr = {
             cp.settings.SOLVE_TIME: solution.timings.solve,
             cp.settings.SETUP_TIME: time.perf_counter() - started - solution.timings.solve,
@@ -69,7 +73,7 @@ class Compiled:
             cp.settings.EXTRA_STATS: {
                 "solution": solution,
                 "source": translation.source,
-                "conflict": [constraint for constraint in problem.constraints if constraint.id in clashing],
+                "conflict": [each for each in problem.constraints if keys.get(id(each), each.id) in clashing],
             },
         }
         answer = self._chain.invert(answer, self._inverses)
@@ -84,11 +88,12 @@ class Compiled:
                 reduction.update_parameters(problem)
         else:
             self._translation = None
+            problem, self.renamed = with_distinct_ids(problem)
             try:
                 translation = self._translate(problem, [Dgp2Dcp()] if self.is_geometric else [])
             except HasComplex:
                 translation = self._translate(problem, [MakeReal()])
-            self._model = _Quiet(translation.source, name="cvxpy", allow_files=False).set(translation.writer.fixed)
+            self._model = _Translated(translation.source).set(translation.writer.fixed)
             translation.writer.fixed.clear()
             self._translation = translation
         self._model.set({name: read() for name, read in translation.writer.varying.items()})
@@ -102,7 +107,8 @@ class Compiled:
         return translation
 
     def _prepare_nonconvex(self, problem: Any, translation: Translation, options: dict[str, Any]) -> Translation:
-        if not self._style.is_cautious and (self.is_geometric or problem.is_dcp()):
+        is_dcp = self.is_geometric or problem.is_dcp() and not (self._style.is_nlp and has_wider_domain(problem))
+        if is_dcp and not self._style.is_cautious:
             self._style, self._translation = replace(self._style, is_cautious=True), None
             translation = self._prepare(problem)
         # The variables' values choose among local answers.
@@ -143,5 +149,6 @@ def _refusal(error: Error) -> Exception:
         return ValueError("The problem's data holds NaN, or a constant lies outside the domain of its atom.")
     if fault.line is None:
         return ValueError(str(error))
-    kind: type[Exception] = HasInfinity if "infinite" in fault.message else cp.SolverError
+    # In the conic form, the infinity of `x - bounds <= 0` or `maximum(x, floors)` is a bound.
+    kind: type[Exception] = NeedsConicForm if "infinite" in fault.message else cp.SolverError
     return kind(f"optc cannot take this problem: {fault.message}.")

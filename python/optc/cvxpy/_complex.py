@@ -22,7 +22,9 @@ class MakeReal(Complex2Real):
                 re, im = constraints[first].expr, constraints[second].expr
                 constraints[first], constraints[second] = Zero(re + im, first), Zero(re - im, second)
                 pairs.append((first, second))
-        return cp.Problem(real.objective, list(constraints.values())), (inverse, pairs)
+        paired = {key for pair in pairs for key in pair}
+        mixed = [constraints[each.id] if each.id in paired else each for each in real.constraints]
+        return cp.Problem(real.objective, mixed), (inverse, pairs)
 
     def invert(self, solution: Any, inverse_data: Any) -> Any:
         (inverse, pairs), duals = inverse_data, solution.dual_vars

@@ -31,18 +31,18 @@ _SPARSE: dict[type, Callable[..., Any]] = {
 }
 
 
-def leaf(expr: Any) -> Term:
-    """A `Constant` or a `Parameter`."""
-    if not isinstance(expr, cp.Parameter):
-        return Term(expr.shape, read=lambda: expr.value)
+def whole(expr: Any) -> Term:
+    """A `Constant`, a `Parameter`, or an expression of them that an atom holds beside its arguments."""
+    parameters = expr.parameters()
 
     def read() -> Any:
-        value = expr.value if expr.sparse_idx is None else expr.value_sparse
+        value = expr.value if getattr(expr, "sparse_idx", None) is None else expr.value_sparse
         if value is None:
-            raise cp.error.ParameterError(f"the parameter {expr.name()!r} has no value")
-        return sp.csr_array(value) if is_sparse(value) and value.ndim == 2 else value
+            unset = next(each for each in parameters if each is expr or each.value is None)
+            raise cp.error.ParameterError(f"the parameter {unset.name()!r} has no value")
+        return sp.csr_array(value) if parameters and is_sparse(value) and value.ndim == 2 else value
 
-    return Term(expr.shape, read=read, varies=True)
+    return Term(expr.shape, read=read, varies=bool(parameters))
 
 
 def fold(expr: Any, args: Sequence[Term]) -> Term:
@@ -51,8 +51,8 @@ def fold(expr: Any, args: Sequence[Term]) -> Term:
         return args[0]
     if isinstance(expr, Promote):
         return spread(args[0], expr.shape)
-    data = [each for each in expr.get_data() or () if isinstance(each, cp.Expression)]
-    varies = any(arg.varies for arg in args) or any(each.parameters() for each in data)
+    held = [each for each in vars(expr).values() if isinstance(each, cp.Expression)]
+    varies = any(arg.varies for arg in args) or any(each.parameters() for each in held)
     return Term(expr.shape, read=lambda: _evaluate(expr, args), varies=varies)
 
 

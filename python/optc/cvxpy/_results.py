@@ -7,15 +7,11 @@ import cvxpy as cp
 from .._errors import warn
 from .._solution import Solution
 
-# The residual up to which a stalled solve still gives its point, as inaccurate. Conic solvers draw that line here too.
-_INACCURATE = 1e-4
-
 _STATUSES = {
     "optimal": cp.OPTIMAL,
     "infeasible": cp.INFEASIBLE,
     "unbounded": cp.UNBOUNDED,
     "stationary": cp.OPTIMAL_INACCURATE,
-    "stalled": cp.OPTIMAL_INACCURATE,
     "locally_infeasible": cp.INFEASIBLE_INACCURATE,
     "iteration_limit": cp.settings.USER_LIMIT,
     "time_limit": cp.settings.USER_LIMIT,
@@ -29,8 +25,6 @@ class LocalAnswerWarning(UserWarning):
 
 
 def status_of(solution: Solution) -> str:
-    if solution.status == "stalled" and solution.residuals.worst > _INACCURATE:
-        return str(cp.SOLVER_ERROR)
     return str(_STATUSES.get(solution.status, cp.SOLVER_ERROR))
 
 
@@ -38,7 +32,9 @@ def announce(problem: Any, solution: Solution) -> None:
     """Raises for an ending that has no status, and warns of one that proves less than was asked."""
     ending = f"optc ended as {solution.status}, with a residual of {solution.residuals.worst:.1e}."
     if status_of(solution) == cp.SOLVER_ERROR:
-        raise cp.SolverError(f"{ending} The problem may be unbounded or badly scaled, or its optimum not attained.")
+        problem._status = cp.SOLVER_ERROR
+        cause = "The problem may be infeasible, unbounded or badly scaled, or its optimum not attained."
+        raise cp.SolverError(f"{ending} {cause} A larger `tol` accepts a less exact point.")
     if solution.status == "stationary":
         message = f"The answer is local: {_blame(problem)}. Try `starts=20`, or give the variables other values."
         warn(message, LocalAnswerWarning)
@@ -46,7 +42,7 @@ def announce(problem: Any, solution: Solution) -> None:
         message = f"No feasible point is nearby, but one may lie elsewhere: {_blame(problem)}. Try `starts=20`."
         warn(message, LocalAnswerWarning)
     elif solution.status not in ("optimal", "infeasible", "unbounded"):
-        warn(f"Solution may be inaccurate: {ending}", UserWarning)
+        warn(f"Solution may be inaccurate, or not feasible: {ending}", UserWarning)
 
 
 def _blame(problem: Any) -> str:
@@ -55,4 +51,4 @@ def _blame(problem: Any) -> str:
     for number, constraint in enumerate(problem.constraints):
         if not constraint.is_dcp():
             return f"constraints[{number}] is not DCP, and optc could not prove the problem convex"
-    return "optc could not prove the problem convex, so a matrix or a sign may not be what it is declared to be"
+    return "optc could not prove the problem convex, for a matrix, a sign or a domain is not what the DCP rules assume"

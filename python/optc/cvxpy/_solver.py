@@ -17,26 +17,26 @@ from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from cvxpy.utilities.psd_utils import TriangleKind
 
 from ._compiled import Compiled
+from ._keywords import own_options
 from ._results import announce
 from ._writer import Places
 
-# Keywords that CVXPY reads, and passes on all the same.
-_IGNORED = ("use_quad_obj",)
-# A row is rounding below this share of the largest coefficient. The cap keeps a big-M from hiding rows that are meant.
-_ROUNDING, _LARGEST_TERM = 256 * np.finfo(float).eps, 1e3
+# A row is rounding below this share of the largest coefficient, or of 1 if that is less.
+_ROUNDING = 256 * np.finfo(float).eps
 
 
 class OPTC(ConicSolver):
     """A solver for `problem.solve(solver=OPTC())`, and for libraries that pass one on.
 
-    It is given CVXPY's conic form, slack variables and all, so `method="optc"` is faster. The keywords are those of
-    `optc.Model.solve`, and those given to `problem.solve` take precedence.
+    The keywords are those of `optc.Model.solve`, and those given to `problem.solve` take precedence. That goes the way
+    of `method="optc"`. The conic form serves `get_problem_data`, and the few problems that cannot be translated.
     """
 
     SUPPORTED_CONSTRAINTS = (Zero, NonNeg, cp.SOC, SvecPSD, cp.ExpCone, cp.PowCone3D, cp.PowConeND)
     EXP_CONE_ORDER = (0, 1, 2)
     PSD_TRIANGLE_KIND = TriangleKind.UPPER
     PSD_SQRT2_SCALING = True
+    is_bisecting = False
 
     def __init__(self, **options: Any) -> None:
         super().__init__()
@@ -59,7 +59,7 @@ class OPTC(ConicSolver):
     ) -> dict[str, Any]:
         """States the conic form as a problem of CVXPY's, so that the method's translation serves here too."""
         c, A, b, dims = data[settings.C], sp.csr_array(data[settings.A]), data[settings.B], data[self.DIMS]
-        A, b = _without_rounding(A, b)
+        A = _without_imaginary_rounding(A, b, dims.zero)
         x = cp.Variable(len(c))
 
         def slack(rows: Places) -> Any:
@@ -73,7 +73,7 @@ class OPTC(ConicSolver):
         objective = c @ x + QuadForm(x, psd_wrap(data[settings.P])) / 2 if settings.P in data else c @ x
         problem = cp.Problem(cp.Minimize(objective), [constraint for _, constraint in blocks])
 
-        options = {name: value for name, value in (self.options | solver_opts).items() if name not in _IGNORED}
+        options = own_options(self.options) | own_options(solver_opts)
         answer, solution = Compiled().solve(problem, **{"progress": verbose, **options})
         if solution.model_class != "convex":
             announce(problem, solution)
@@ -97,16 +97,13 @@ class OPTC(ConicSolver):
         return answer
 
 
-def _without_rounding(A: Any, b: Any) -> tuple[Any, Any]:
-    """Zeroes the rows that are only what rounding left of terms that cancel. The conic form no longer has the terms.
-
-    Conic solvers pass such rows by an absolute tolerance. optc judges each row by its own size, and would impose them.
-    """
+def _without_imaginary_rounding(A: Any, b: Any, equalities: int) -> Any:
+    """Zeroes equalities to 0 whose coefficients are all rounding. `MakeReal` has had no chance to see to them."""
     if A.nnz == 0:
-        return A, b
+        return A
     sizes = np.ravel(abs(A).max(axis=1).toarray())
-    is_kept = np.maximum(sizes, np.abs(b)) > _ROUNDING * min(sizes.max(), _LARGEST_TERM)
-    return sp.diags_array(is_kept.astype(float), format="csr") @ A, np.where(is_kept, b, 0.0)
+    is_kept = (np.arange(len(b)) >= equalities) | (b != 0) | (sizes > _ROUNDING * min(sizes.max(), 1))
+    return sp.diags_array(is_kept.astype(float), format="csr") @ A
 
 
 def _cones(dims: Any, slack: Callable[[Places], Any]) -> Iterator[tuple[Places, Any]]:

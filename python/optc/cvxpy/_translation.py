@@ -37,6 +37,10 @@ class HasComplex(Exception):
     """The problem has a complex leaf, so CVXPY must first make it real."""
 
 
+class NeedsConicForm(cp.SolverError):
+    """The language cannot say some part, which CVXPY may still bring to conic form."""
+
+
 @dataclass(frozen=True)
 class Style:
     """Departures from the direct translation, for the few problems that need them.
@@ -44,10 +48,12 @@ class Style:
     Attributes:
         is_cautious: CVXPY rewrites each atom whose curvature optc would have to prove.
         copies_cones: Second-order cones are put on copies too.
+        is_nlp: Powers and quotients have the domains that `nlp=True` gives them.
     """
 
     is_cautious: bool = False
     copies_cones: bool = False
+    is_nlp: bool = False
 
 
 class Translation:
@@ -77,10 +83,9 @@ class Translation:
         self.worst = np.inf if is_minimised else -np.inf
         objective = self.writer.text(self._pressed(problem.objective.expr, is_minimised))
         for constraint in problem.constraints:
-            if constraint.id not in self.duals:
-                first = len(self.writer.constraints)
-                self.duals[constraint.id] = self._constrain(constraint, has_dual=True)
-                self.owners.update((f"c{each}", constraint.id) for each in range(first, len(self.writer.constraints)))
+            first = len(self.writer.constraints)
+            self.duals[constraint.id] = self._constrain(constraint, has_dual=True)
+            self.owners.update((f"c{each}", constraint.id) for each in range(first, len(self.writer.constraints)))
         self.source = self.writer.source(f"{'minimize' if is_minimised else 'maximize'} {objective}")
         self._terms.clear()
 
@@ -114,7 +119,7 @@ class Translation:
         if leaf.is_complex():
             raise HasComplex
         if not isinstance(leaf, cp.Variable):
-            return _constants.leaf(leaf)
+            return _constants.whole(leaf)
         if leaf.size == 0:
             return constant(np.zeros(leaf.shape))
         if leaf.id not in self.unknowns:
@@ -127,6 +132,8 @@ class Translation:
         if all(arg.is_constant for arg in args):
             return _constants.fold(expr, args)
         rule = _affine.RULES.get(type(expr)) or _atoms.RULES[type(expr)]
+        if self.style.is_nlp:
+            rule = _atoms.NLP_RULES.get(type(expr), rule)
         if isinstance(expr, QuadForm) and self.style.is_cautious:
             rule = _atoms.factored_quad_form
             self.is_reusable &= not args[1].varies
@@ -145,8 +152,8 @@ class Translation:
             stand_in = self._pressed(inner.objective.expr, isinstance(inner.objective, cp.Minimize))
             constraints = inner.constraints
         elif type(expr) not in CANON_METHODS:
-            raise cp.SolverError(f"optc has no function for the atom {type(expr).__name__}.")
-        elif not expr.is_dcp():
+            raise NeedsConicForm(f"optc has no function for the atom {type(expr).__name__}.")
+        elif not expr.is_dcp() or self.style.is_nlp and has_wider_domain(expr):
             raise cp.SolverError(_needs_dcp(expr))
         else:
             self.is_reusable &= not _hides_parameters(expr)
@@ -196,7 +203,7 @@ class Translation:
             return _cones.semidefinite_triangles(writer, args[0], constraint.cone_sizes()[0])
         cones = _cones.cones(writer, constraint, args)
         if cones is None:
-            raise cp.SolverError(f"optc cannot take a constraint of the kind {kind.__name__}.")
+            raise NeedsConicForm(f"optc cannot take a constraint of the kind {kind.__name__}.")
         if isinstance(constraint, cp.PowCone3D | cp.PowConeND) and constraint.alpha.parameters():
             self.is_reusable = False
         if not has_dual:
@@ -205,6 +212,13 @@ class Translation:
         if kind is cp.SOC and not self.style.copies_cones:
             return cones.require_second_order(writer)
         return cones.require_of_copies(writer)
+
+
+def has_wider_domain(part: Any) -> bool:
+    """Whether some power in it takes negative numbers under `nlp=True`, and not under the DCP rules."""
+    if isinstance(part, Power) and _atoms.is_widened(part) and not part.args[0].is_nonneg():
+        return True
+    return any(map(has_wider_domain, part if isinstance(part, list) else part.args))
 
 
 def _hides_parameters(expr: Any) -> bool:

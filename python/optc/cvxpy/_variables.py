@@ -48,6 +48,9 @@ def declare(writer: Writer, variable: Any, translate: Callable[[Any], Term]) -> 
     is_symmetric = attributes["symmetric"] or attributes["PSD"] or attributes["NSD"] or attributes["hermitian"]
     owners, sources = _structure(variable, is_symmetric)
     lower, upper, live_bounds = _bounds(variable)
+    if is_symmetric and len(shape) > 1:
+        # An entry has its mirror's bounds too.
+        lower, upper = np.maximum(lower, _mirrored(lower, shape)), np.minimum(upper, _mirrored(upper, shape))
     words = ["psd" if attributes["PSD"] else "symmetric"] if is_symmetric and is_matrix(shape) else []
     bounds = [(relation, bound) for relation, bound in ((">=", lower), ("<=", upper)) if np.any(np.isfinite(bound))]
     # The language refuses bounds that cross, and CVXPY calls them infeasible.
@@ -108,6 +111,10 @@ def _bounds(variable: Any) -> tuple[Any, Any, list[tuple[str, Any]]]:
         else:
             upper = np.minimum(upper, dense(bound))
     return lower, upper, live
+
+
+def _mirrored(bound: Any, shape: Shape) -> Any:
+    return np.broadcast_to(bound, shape).swapaxes(-2, -1) if bound.ndim else bound
 
 
 def _own_entries(value: Any, shape: Shape, sources: Places | None) -> Any:
