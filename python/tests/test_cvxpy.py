@@ -156,11 +156,12 @@ def test_constraints_that_share_an_id_each_hold_and_have_a_dual(gp):
 
 
 def test_variables_that_share_an_id():
-    x = cp.Variable(3, bounds=[1, 2])
-    twin = pickle.loads(pickle.dumps(x))
+    x = cp.Variable(3)
+    alias, stranger = cp.Variable(3, var_id=x.id, bounds=[1, 2]), cp.Variable(3, "other", x.id, bounds=[1, 2])
+    assert cp.Problem(cp.Minimize(cp.sum(2 * x - alias))).solve(method="optc") == pytest.approx(3)
     with pytest.raises(ValueError, match="share the id"):
-        cp.Problem(cp.Minimize(cp.sum(x - twin))).solve(method="optc")
-    assert cp.Problem(cp.Minimize(cp.sum(x - copy.deepcopy(twin)))).solve(method="optc") == pytest.approx(-3)
+        cp.Problem(cp.Minimize(cp.sum(alias - stranger))).solve(method="optc")
+    assert cp.Problem(cp.Minimize(cp.sum(alias - copy.deepcopy(stranger)))).solve(method="optc") == pytest.approx(-3)
     # One from another process may have an id that this one has yet to give to a slack.
     for ahead in range(1, 40):
         visitor = cp.Variable(3, bounds=[1, 2], var_id=cp.Variable().id + ahead)

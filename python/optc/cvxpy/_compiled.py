@@ -88,7 +88,7 @@ class Compiled:
                 reduction.update_parameters(problem)
         else:
             self._translation = None
-            problem, self.renamed = with_distinct_ids(problem)
+            problem, self.renamed = with_distinct_ids(problem, self.is_geometric)
             try:
                 translation = self._translate(problem, [Dgp2Dcp()] if self.is_geometric else [])
             except HasComplex:

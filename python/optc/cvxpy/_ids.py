@@ -7,15 +7,16 @@ import cvxpy as cp
 from cvxpy.lin_ops import lin_utils
 
 
-def with_distinct_ids(problem: Any) -> tuple[Any, list[tuple[Any, int]]]:
+def with_distinct_ids(problem: Any, is_geometric: bool) -> tuple[Any, list[tuple[Any, int]]]:
     """The problem with each constraint once and under an id of its own, and those that got a new one, with that."""
     variables: dict[int, Any] = {}
     for variable in problem.variables():
-        if (first := variables.setdefault(variable.id, variable)) is not variable:
+        first = variables.setdefault(variable.id, variable)
+        # Like variables with one id are one to CVXPY, which is what `var_id` is for. Its reduction for `gp` splits them.
+        if first is not variable and (is_geometric or (first.name(), first.shape) != (variable.name(), variable.shape)):
             raise ValueError(
-                f"The variables {first.name()!r} and {variable.name()!r} share the id {variable.id}, so they may be one "
-                "or two. Use one object if they are one. If they are two, as from different processes, give one of "
-                "them a new id with `copy.deepcopy`."
+                f"The variables {first.name()!r} and {variable.name()!r} share the id {variable.id}. Use one object if "
+                "they are one. If they are two, as from different processes, give one a new id with `copy.deepcopy`."
             )
     constraints = list({id(constraint): constraint for constraint in problem.constraints}.values())
     # What is made from here on must not take the id of something that was unpickled.

@@ -124,6 +124,10 @@ class Translation:
             return constant(np.zeros(leaf.shape))
         if leaf.id not in self.unknowns:
             self.unknowns[leaf.id] = _variables.declare(self.writer, leaf, self.term)
+        elif leaf.num_attributes:
+            # Another object for the same variable brings its own attributes.
+            twins = _variables.declare(self.writer, leaf, self.term).term, self.unknowns[leaf.id].term
+            self.writer.require(self.writer.entrywise("{} == {}", *twins).text)
         return self.unknowns[leaf.id].term
 
     def _atom(self, expr: Any, args: list[Term]) -> Term:
