@@ -1,6 +1,6 @@
 //! Clique trees of sparse symmetric patterns, and the completion of a matrix that is known on one (Vandenberghe and Andersen).
 
-use super::sparse_ldl::minimum_degree;
+use super::symbolic::minimum_degree;
 use super::{Csr, Dense, Symmetric};
 
 #[derive(Clone, Debug, Default)]

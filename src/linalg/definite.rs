@@ -6,7 +6,7 @@ use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_s
 use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::linalg::triangular_inverse::invert_lower_triangular;
 
-use super::{Dense, axpy, dot, norm, parallelism, symmetric_eigen, symmetric_eigenvalues};
+use super::{Dense, axpy, dot, lanczos, parallelism, symmetric_eigenvalues};
 
 /// L⁻¹, for a matrix L Lᵀ.
 #[derive(Clone, Default)]
@@ -52,40 +52,23 @@ impl InverseRoot {
     pub fn longest_step(&self, change: &Dense) -> f64 {
         /// Lanczos's method finds an extreme eigenvalue to a few digits in this many products (Toh).
         const STEPS: usize = 20;
+        const NOISE: f64 = 1e-10;
         let (root, order) = (&self.0, self.0.rows);
         let least = if order <= 2 * STEPS {
             symmetric_eigenvalues(&root.matmul(change).matmul(&root.transpose())).map(|values| values[0])
         } else {
-            least_eigenvalue(order, STEPS, |vector| {
+            let start = (0..order).map(|k| (1.0 + 7.3 * (k * k % 1009) as f64).sin()).collect();
+            let ritz = lanczos(start, STEPS, NOISE, &mut |vector| {
                 let (mut spread, mut changed, mut out) = (vec![0.0; order], vec![0.0; order], vec![0.0; order]);
                 (0..order).for_each(|k| axpy(vector[k], &root.row(k)[..=k], &mut spread[..=k]));
                 change.apply(&spread, &mut changed);
                 (0..order).for_each(|k| out[k] = dot(&root.row(k)[..=k], &changed[..=k]));
                 out
-            })
+            });
+            ritz.values.first().map(|least| least - ritz.residual)
         };
         least.map_or(0.0, |least| (-least).max(0.0).abs().recip())
     }
-}
-
-/// The least Ritz value of a symmetric operator, less its residual.
-fn least_eigenvalue(order: usize, steps: usize, apply: impl Fn(&[f64]) -> Vec<f64>) -> Option<f64> {
-    let mut next: Vec<f64> = (0..order).map(|k| (1.0 + 7.3 * (k * k % 1009) as f64).sin()).collect();
-    let (mut basis, mut small, mut length) = (Vec::<Vec<f64>>::new(), Dense::zeros(steps, steps), norm(&next));
-    for k in 0..steps {
-        basis.push(next.iter().map(|entry| entry / length).collect());
-        next = apply(&basis[k]);
-        let size = norm(&next);
-        small.row_mut(k)[k] = dot(&basis[k], &next);
-        basis.iter().rev().for_each(|earlier| axpy(-dot(earlier, &next), earlier, &mut next));
-        length = norm(&next);
-        if k + 1 == steps || length <= 1e-10 * size {
-            break;
-        }
-        (small.data[k * steps + k + 1], small.data[(k + 1) * steps + k]) = (length, length);
-    }
-    let (values, vectors) = symmetric_eigen(&small)?;
-    Some(values[0] - length * vectors.row(0)[basis.len() - 1].abs())
 }
 
 #[cfg(test)]

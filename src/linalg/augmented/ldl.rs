@@ -1,16 +1,21 @@
 //! A multifrontal LDLᵀ of a symmetric indefinite matrix. A pivot that is not stable is put off to the parent front.
 
 use super::front::Front;
-use super::tree::Tree;
+use crate::linalg::Csr;
+use crate::linalg::symbolic::{AssemblyTree, Buckets, Symbolic};
 
-/// An entry of the matrix: its place in the caller's list, and the ranks of its row and its column.
-type Entry = (u32, u32, u32);
+/// Columns join a front of at most this order, zeros or not: a pivot then has partners to choose from.
+const SMALL_FRONT: usize = 10;
 
 pub struct Ldl {
-    tree: Tree,
-    /// By their columns, and where each column's begin.
-    entries: Vec<Entry>,
-    starts: Vec<usize>,
+    /// The column of each unknown, and the first column of each supernode. One more marks the end.
+    numbers: Vec<u32>,
+    firsts: Vec<usize>,
+    /// Each supernode's children, and its rows below its own columns if no pivot is put off.
+    children: Buckets<u32>,
+    rows: Buckets<u32>,
+    /// Its entries of the matrix: their places in the caller's list, their rows and their columns.
+    entries: Buckets<(u32, u32, u32)>,
     /// The order and the number of pivots of each front, and their unknowns, columns of L and entries of D⁻¹ in turn.
     fronts: Vec<(usize, usize)>,
     unknowns: Vec<u32>,
@@ -29,18 +34,19 @@ struct Stack {
 impl Ldl {
     /// `pattern` may lie in either triangle, and repeat. `None` if the factor would have more than `most` entries.
     pub fn analyse(order: usize, pattern: &[(u32, u32)], most: usize) -> Option<Self> {
-        let tree = Tree::new(order, pattern, most)?;
-        let ranked = || pattern.iter().map(|&(i, j)| (tree.ranks[i as usize], tree.ranks[j as usize]));
-        let mut starts = vec![0; order + 1];
-        ranked().for_each(|(i, j)| starts[i.min(j) as usize + 1] += 1);
-        (0..order).for_each(|j| starts[j + 1] += starts[j]);
-        let (mut next, mut entries) = (starts.clone(), vec![(0, 0, 0); pattern.len()]);
-        for (place, (i, j)) in (0..).zip(ranked()) {
-            entries[next[i.min(j) as usize]] = (place, i.max(j), i.min(j));
-            next[i.min(j) as usize] += 1;
-        }
+        let lower: Vec<_> = pattern.iter().map(|&(i, j)| (i.max(j), i.min(j), 1.0)).collect();
+        let Csr { starts, indices, .. } = Csr::from_triplets(order, order, &lower);
+        let symbolic = Symbolic::new(starts, indices, &[], most)?;
+        // Each front is stored whole, and grows by the pivots that are put off.
+        let size: usize = symbolic.counts.iter().map(|&count| count as usize).sum();
+        crate::memory::has_room(4 * size_of::<f64>() * size).then_some(())?;
+        let (numbers, firsts) = (symbolic.numbers(), supernodes(&symbolic));
+        let AssemblyTree { owners, children, rows, .. } = symbolic.assembly_tree(&firsts)?;
+        let numbered = pattern.iter().map(|&(i, j)| (numbers[i as usize], numbers[j as usize])).zip(0..);
+        let owned = numbered.map(|((i, j), place)| (owners[i.min(j) as usize], (place, i.max(j), i.min(j))));
+        let entries = Buckets::new(firsts.len() - 1, &owned.collect::<Vec<_>>());
         let (fronts, unknowns, lower, inverse) = Default::default();
-        Some(Self { tree, entries, starts, fronts, unknowns, lower, inverse })
+        Some(Self { numbers, firsts, children, rows, entries, fronts, unknowns, lower, inverse })
     }
 
     /// Factorises the matrix with these values of the pattern, and returns its number of negative eigenvalues.
@@ -63,26 +69,26 @@ impl Ldl {
         self.unknowns.clear();
         self.lower.clear();
         self.inverse.clear();
-        let (mut stack, mut places, mut negative) = (Stack::default(), vec![0; self.tree.ranks.len()], 0);
+        let (mut stack, mut places, mut negative) = (Stack::default(), vec![0; self.numbers.len()], 0);
         let (mut entries, mut moved) = (Vec::new(), Vec::new());
-        for node in &self.tree.supernodes {
-            let (first, children) = (self.unknowns.len(), stack.updates.len() - node.children);
+        for (node, ends) in self.firsts.windows(2).enumerate() {
+            let (columns, below) = (ends[0] as u32..ends[1] as u32, self.rows.of(node));
+            let (first, children) = (self.unknowns.len(), stack.updates.len() - self.children.of(node).len());
             let mut end = stack.unknowns.len();
-            self.unknowns.extend(node.columns.clone());
+            self.unknowns.extend(columns.clone());
             for &(order, delayed) in stack.updates[children..].iter().rev() {
                 end -= order;
                 self.unknowns.extend(&stack.unknowns[end..end + delayed]);
             }
             let ready = self.unknowns.len() - first;
-            self.unknowns.extend(&node.below);
+            self.unknowns.extend(below);
             let unknowns = &mut self.unknowns[first..];
             let order = unknowns.len();
             (order < LARGE || keep_going()).then_some(())?;
             unknowns.iter().enumerate().for_each(|(place, &unknown)| places[unknown as usize] = place);
             entries.clear();
             entries.resize(order * order, 0.0);
-            let own = self.starts[node.columns.start as usize]..self.starts[node.columns.end as usize];
-            for &(source, i, j) in &self.entries[own] {
+            for &(source, i, j) in self.entries.of(node) {
                 entries[places[j as usize] * order + places[i as usize]] += values[source as usize];
             }
             for (size, _) in stack.updates.drain(children..).rev() {
@@ -95,12 +101,11 @@ impl Ldl {
                     }
                 }
             }
-            let is_crowded = ready - node.columns.len() > CROWD.max(node.columns.len() + node.below.len());
+            let is_crowded = ready - columns.len() > CROWD.max(columns.len() + below.len());
             let (first, lower, inverse) = (self.lower.len(), &mut self.lower, &mut self.inverse);
             let mut front = Front { entries: &mut entries, unknowns, lower, first, inverse, negative: &mut negative };
             let done = front.eliminate(ready, if is_crowded { 1e-14 } else { THRESHOLD });
-            (done == ready || !node.below.is_empty() && ready - done <= LARGE.max(2 * node.below.len()))
-                .then_some(())?;
+            (done == ready || !below.is_empty() && ready - done <= LARGE.max(2 * below.len())).then_some(())?;
             self.fronts.push((order, done));
             if done < order {
                 stack.updates.push((order - done, ready - done));
@@ -113,7 +118,7 @@ impl Ldl {
 
     pub fn solve(&self, rhs: &mut [f64]) {
         let (mut x, mut local) = (vec![0.0; rhs.len()], Vec::new());
-        self.tree.ranks.iter().zip(&*rhs).for_each(|(&rank, &entry)| x[rank as usize] = entry);
+        self.numbers.iter().zip(&*rhs).for_each(|(&column, &entry)| x[column as usize] = entry);
         let (mut unknowns, mut lower, mut inverse) = (0, 0, 0);
         for &(order, pivots) in &self.fronts {
             let own = &self.unknowns[unknowns..unknowns + order];
@@ -139,7 +144,7 @@ impl Ldl {
                 x[own[k] as usize] = local[k];
             }
         }
-        self.tree.ranks.iter().zip(rhs).for_each(|(&rank, entry)| *entry = x[rank as usize]);
+        self.numbers.iter().zip(rhs).for_each(|(&column, entry)| *entry = x[column as usize]);
     }
 
     /// Takes the product of the matrix with `x` off `out`.
@@ -151,4 +156,18 @@ impl Ldl {
             }
         }
     }
+}
+
+/// Where each supernode begins, and the end. A column joins its last child's if the front stays small, or gains few zeros.
+fn supernodes(Symbolic { parents, counts, .. }: &Symbolic) -> Vec<usize> {
+    let mut firsts = Vec::<usize>::new();
+    for j in 0..parents.len() {
+        let joins = firsts.last().filter(|_| parents[j - 1] as usize == j).is_some_and(|first| {
+            let (width, below, passed) = (j - first, counts[j] as usize, counts[j - 1] as usize);
+            width + below < SMALL_FRONT || 8 * (below + 1).saturating_sub(passed) * width <= passed
+        });
+        firsts.extend((!joins).then_some(j));
+    }
+    firsts.push(parents.len());
+    firsts
 }

@@ -7,7 +7,6 @@ mod front;
 mod ldl;
 #[cfg(test)]
 mod tests;
-mod tree;
 
 use super::system::{NewtonMatrix, Role, Solved};
 use super::{axpy, norm_inf};

@@ -132,7 +132,26 @@ mod tests {
                 let matrix = wavy(rows, cols, scale);
                 let Svd { left, values, right } = svd(&matrix).unwrap();
                 assert!(values.iter().rev().is_sorted());
+                let alone = singular_values(&matrix).unwrap();
+                assert!(alone.iter().zip(&values).all(|(a, b)| (a - b).abs() <= 1e-12 * scale));
                 assert_rebuilds(&matrix, &left, &values, &right);
+            }
+        }
+    }
+
+    #[test]
+    fn the_second_difference_has_its_known_spectrum_on_both_sides_of_the_small_order() {
+        for order in [9, SMALL_ORDER + 1] {
+            let entry = |at: usize| [2.0, -1.0].get((at / order).abs_diff(at % order)).copied().unwrap_or(0.0);
+            let matrix = Dense::new(order, order, (0..order * order).map(entry).collect());
+            let ((values, vectors), alone) =
+                (symmetric_eigen(&matrix).unwrap(), symmetric_eigenvalues(&matrix).unwrap());
+            let images = vectors.matmul(&matrix);
+            for k in 0..order {
+                let wanted = 2.0 - 2.0 * (std::f64::consts::PI * (k + 1) as f64 / (order + 1) as f64).cos();
+                assert!((values[k] - wanted).abs() < 1e-12 && (alone[k] - wanted).abs() < 1e-12);
+                assert!((crate::linalg::norm(vectors.row(k)) - 1.0).abs() < 1e-12);
+                assert!(images.row(k).iter().zip(vectors.row(k)).all(|(image, x)| (image - wanted * x).abs() < 1e-12));
             }
         }
     }

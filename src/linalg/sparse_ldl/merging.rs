@@ -72,6 +72,7 @@ impl Analysis {
             groups.push(group);
         }
         let is_worth_it = groups.iter().map(own).sum::<f64>() < 0.9 * before;
-        is_worth_it.then(|| groups.iter().map(|group| group.first).chain([self.order.len()]).collect())
+        is_worth_it
+            .then(|| groups.iter().map(|group| group.first).chain(self.nodes.last().map(|end| end.first)).collect())
     }
 }

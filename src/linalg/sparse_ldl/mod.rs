@@ -6,7 +6,7 @@
 mod analysis;
 mod front;
 mod merging;
-mod ordering;
+mod supernodes;
 #[cfg(test)]
 mod tests;
 mod thin;
@@ -19,7 +19,6 @@ use rayon::prelude::*;
 use super::{Csr, tiles};
 use crate::cancel::Limit;
 pub use analysis::Analysis;
-pub(super) use ordering::minimum_degree;
 
 pub struct SparseLdl {
     pub analysis: Arc<Analysis>,

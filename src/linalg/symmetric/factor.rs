@@ -107,10 +107,30 @@ impl WithSimd for Update<'_> {
 mod tests {
     use super::*;
 
+    /// The tiles alone, the tiles shared among threads, and faer, which one thread takes at that same order.
+    fn branches() -> impl Iterator<Item = (usize, rayon::ThreadPool)> {
+        let large = [3, 1].map(|threads| (TILED_ORDER + 11, threads));
+        let pool = |threads| rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+        (0..40).map(|order| (order, 1)).chain(large).map(move |(order, threads)| (order, pool(threads)))
+    }
+
+    #[test]
+    fn a_zero_pivot_fails_unless_the_matrix_is_known_to_be_definite() {
+        for (order, pool) in branches().filter(|branch| branch.0 >= 2) {
+            // The identity, but that the first two unknowns cannot be told apart.
+            let mut matrix = Symmetric::zeros(order);
+            (0..order).for_each(|j| matrix.column_mut(j)[j] = 1.0);
+            matrix.column_mut(0)[1] = 1.0;
+            assert_eq!(pool.install(|| (matrix.clone().factor(false), matrix.factor(true))), (None, Some(0)));
+            let mut x = vec![2.0; order];
+            matrix.solve(&mut x);
+            assert!(x.iter().enumerate().all(|(j, &x)| x == if j == 1 { 0.0 } else { 2.0 }), "order {order}");
+        }
+    }
+
     #[test]
     fn factors_solve_at_every_order_and_count_the_negative_pivots() {
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(3).build().unwrap();
-        for order in (0..40).chain([TILED_ORDER + 11]) {
+        for (order, pool) in branches() {
             let entry = |i: usize, j: usize| {
                 ((i * j) as f64).sin()
                     + if i != j {

@@ -3,8 +3,8 @@
 use super::descent::Smooth;
 use super::iterate::exact_envelope;
 use super::oracle::Oracle;
-use super::spectrum::{curvatures, difference, probe, ritz_values};
-use crate::linalg::norm;
+use super::spectrum::{NOISE, curvatures, difference, probe};
+use crate::linalg::{lanczos, norm};
 use crate::lower::Part;
 
 /// One inequality, hᵢ = `sign` · (row − `bound`). A row with two bounds gives two.
@@ -76,6 +76,6 @@ impl<'p> Lagrangian<'p> {
             let slopes = difference(&mut |x| scaled(&self.values(&x).1), (x, &here), &direction, size);
             slopes.into_iter().map(|slope| slope * length).collect()
         };
-        ritz_values(probe(scales.len()), LANCZOS_STEPS / 2, &mut product).last().copied().unwrap_or(0.0)
+        lanczos(probe(scales.len()), LANCZOS_STEPS / 2, NOISE, &mut product).values.last().copied().unwrap_or(0.0)
     }
 }

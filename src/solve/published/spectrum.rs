@@ -1,37 +1,15 @@
-//! The ends of a symmetric operator's spectrum, from its products, by Lanczos's method.
+//! Estimates of the curvatures and operator norms from which the methods take their steps.
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::descent::combine;
-use crate::linalg::{Dense, axpy, dot, norm, symmetric_eigenvalues};
+use crate::linalg::{lanczos, norm};
 use crate::lower::Problem;
 use crate::solve::prepare::Units;
 
-/// Estimates of eigenvalues, rising, from at most `steps` products. They lie inside the spectrum, and its two ends
-/// are the first to be found. There are none if a product is not finite.
-pub fn ritz_values(start: Vec<f64>, steps: usize, apply: &mut dyn FnMut(&[f64]) -> Vec<f64>) -> Vec<f64> {
-    /// A new direction this much shorter than its product is the error of a finite difference.
-    const EXHAUSTED: f64 = 1e-7;
-    let most = steps.min(start.len());
-    let (mut basis, mut columns, mut next, mut least) = (Vec::<Vec<f64>>::new(), Vec::new(), start, 0.0);
-    while basis.len() < most && norm(&next) > least {
-        let direction = combine(norm(&next).recip(), &next, 0.0, &next);
-        next = apply(&direction);
-        basis.push(direction);
-        least = f64::max(least, EXHAUSTED * norm(&next));
-        columns.push(basis.iter().map(|earlier| dot(earlier, &next)).collect::<Vec<f64>>());
-        // One pass leaves errors that grow from step to step.
-        basis.iter().chain(&basis).for_each(|earlier| axpy(-dot(earlier, &next), earlier, &mut next));
-    }
-    let order = columns.len();
-    let entries: Vec<f64> =
-        (0..order * order).map(|k| (k / order, k % order)).map(|(i, j)| columns[i.max(j)][i.min(j)]).collect();
-    if order == 0 || entries.iter().any(|entry| !entry.is_finite()) {
-        return Vec::new();
-    }
-    symmetric_eigenvalues(&Dense::new(order, order, entries)).unwrap_or_default()
-}
+/// The relative error of a product that is a finite difference.
+pub const NOISE: f64 = 1e-7;
 
 /// The same vector every time, with no special direction.
 pub fn probe(len: usize) -> Vec<f64> {
@@ -55,7 +33,9 @@ pub fn difference(
 /// The least and the greatest eigenvalue of the Jacobian of `gradient` at `x`, widened to include zero.
 pub fn curvatures(gradient: &mut dyn FnMut(Vec<f64>) -> Vec<f64>, x: &[f64], size: f64, steps: usize) -> (f64, f64) {
     let here = gradient(x.to_vec());
-    let values = ritz_values(probe(x.len()), steps, &mut |direction| difference(gradient, (x, &here), direction, size));
+    let values =
+        lanczos(probe(x.len()), steps, NOISE, &mut |direction| difference(gradient, (x, &here), direction, size))
+            .values;
     values.into_iter().fold((0.0, 0.0), |(least, greatest), value| (value.min(least), value.max(greatest)))
 }
 
@@ -71,7 +51,7 @@ pub fn gram_range(problem: &Problem) -> Option<(f64, f64)> {
         rows
     };
     let start = times(&probe(problem.variables()));
-    let values = ritz_values(start, STEPS, &mut |y| times(&problem.basis.transposed(&problem.linear, y)));
+    let values = lanczos(start, STEPS, NOISE, &mut |y| times(&problem.basis.transposed(&problem.linear, y))).values;
     let greatest = *values.last()?;
     Some((values.into_iter().find(|&value| value > NULL * greatest)?, greatest))
 }

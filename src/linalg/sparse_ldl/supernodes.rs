@@ -1,25 +1,7 @@
-//! The order of elimination, and its division into supernodes. A tree is given by each column's parent and count of entries.
-
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::sparse::SymbolicSparseColMatRef;
-use faer::sparse::linalg::amd;
+//! The division of the columns into thin ones and supernodes. A tree is given by each column's parent and count of entries.
 
 use super::thin::THIN;
-
-pub const NONE: u32 = u32::MAX;
-
-pub fn minimum_degree(starts: &[usize], indices: &[u32]) -> Option<Vec<u32>> {
-    const DENSE: f64 = 300.0;
-    let (n, starts) = (starts.len() - 1, starts.iter().map(|&at| at as u32).collect::<Vec<_>>());
-    let (mut order, mut inverse) = (vec![0u32; n], vec![0u32; n]);
-    let mut memory = MemBuffer::try_new(amd::order_scratch::<u32>(n, indices.len())).ok()?;
-    let pattern = SymbolicSparseColMatRef::new_checked(n, n, &starts, None, indices);
-    // A row with more than this many times √n entries is put last unread. Keeping such rows up to date is most of the work.
-    let dense = (DENSE / (n as f64).sqrt()).clamp(3.0, 10.0);
-    amd::order(&mut order, &mut inverse, pattern, amd::Control { dense, aggressive: true }, MemStack::new(&mut memory))
-        .ok()?;
-    Some(order)
-}
+use crate::linalg::symbolic::NONE;
 
 /// Where each supernode begins, after the `thin` columns. A run of columns joins the one before it if the zeros that
 /// this adds cost less than passing an update between them (Ashcraft and Grimes).
@@ -43,33 +25,6 @@ pub fn amalgamate(parents: &[u32], counts: &[u32], thin: usize) -> Vec<usize> {
     }
     firsts.extend((start > thin).then_some(start));
     firsts
-}
-
-/// Numbers in which each subtree is a run, with a parent's fullest child just before it.
-pub fn postorder(parents: &[u32], counts: &[u32]) -> Vec<u32> {
-    let n = parents.len();
-    let (mut sizes, mut fullest) = (vec![1u32; n + 1], vec![NONE; n + 1]);
-    let parent = |j: usize| (parents[j] as usize).min(n);
-    for j in 0..n {
-        sizes[parent(j)] += sizes[j];
-        if fullest[parent(j)] == NONE || counts[j] >= counts[fullest[parent(j)] as usize] {
-            fullest[parent(j)] = j as u32;
-        }
-    }
-    // Each node hands out the numbers below its own, from the top.
-    let (mut numbers, mut free) = (vec![n as u32; n + 1], vec![0; n + 1]);
-    let reserved = |j: usize| if fullest[j] == NONE { 0 } else { sizes[fullest[j] as usize] };
-    free[n] = n as u32 - reserved(n);
-    for j in (0..n).rev() {
-        if fullest[parent(j)] == j as u32 {
-            numbers[j] = numbers[parent(j)] - 1;
-        } else {
-            numbers[j] = free[parent(j)] - 1;
-            free[parent(j)] -= sizes[j];
-        }
-        free[j] = numbers[j] - reserved(j);
-    }
-    numbers
 }
 
 /// Numbers that put first the subtrees whose columns are all thin, and how many columns those have.
