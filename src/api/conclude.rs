@@ -2,7 +2,7 @@
 
 use super::model::Checked;
 use super::start::unknowns;
-use super::{Clash, Dual, Location, Solution, Timings, Value};
+use super::{Clash, Dual, Location, Solution, Timings, Value, recheck};
 use crate::check::{Constraint, Model, Named, Node, Op, Sense};
 use crate::diagnostic::Sources;
 use crate::labels::Axes;
@@ -15,8 +15,18 @@ const RUNAWAY_SHARE: f64 = 1e-4;
 const MOST_NAMED: usize = 6;
 
 impl Solution {
-    pub(super) fn new(model: &Model, outcome: &Outcome, sources: &Sources) -> Solution {
+    pub(super) fn new(model: &Model, outcome: &Outcome, tolerance: f64, sources: &Sources) -> Solution {
         let slots = model.graph.evaluate(&outcome.solution.point);
+        if let Some(span) = recheck::failure(model, &slots, outcome, tolerance) {
+            let notes = vec![format!(
+                "The solver accepted this point, but line {} as written does not bear it out. That is a bug in optc: \
+                 please report it, with the model.",
+                sources.position(span).0
+            )];
+            let refused =
+                Outcome { status: Status::Stalled, bound: None, engine: None, ray: None, notes, ..outcome.clone() };
+            return Solution::new(model, &refused, tolerance, sources);
+        }
         let values = |all: &[Named]| {
             all.iter()
                 .map(|named| (named.name.clone(), Value::over(named.all_axes(), named.value.evaluate(&slots))))
@@ -29,7 +39,12 @@ impl Solution {
             dual(constraint, multipliers.map_or(&[], Vec::as_slice), &slots)
         });
         let bounds = outcome.bound_multipliers.iter().filter(|entry| model.graph.nodes[entry.0].op.input().is_none());
-        let (runaway, directions) = outcome.ray.as_ref().map(|ray| runaway(model, ray)).unwrap_or_default();
+        let bounds = bounds.map(|&(_, unknown, multiplier)| (unknown, multiplier));
+        let added = outcome.solution.multipliers.iter().skip(model.as_written().constraints.len()).flatten();
+        let bounds = bounds.chain(model.substituted.bounded.iter().copied().zip(added.copied()));
+        let (runaway, directions) = outcome.ray.as_ref().map_or_else(Default::default, |ray| {
+            runaway(model.as_written(), &written_ray(model, &outcome.solution.point, ray))
+        });
         Solution {
             status: outcome.status,
             class: model.class,
@@ -44,7 +59,7 @@ impl Solution {
             engines: outcome.engines.clone(),
             variables: values(&model.variables),
             duals: duals.collect(),
-            bound_duals: bounds.map(|&(_, unknown, multiplier)| (unknown, multiplier)).collect(),
+            bound_duals: bounds.collect(),
             reports: values(&model.reports),
             residuals: outcome.residuals,
             rounds: outcome.rounds,
@@ -141,7 +156,8 @@ fn conflict(model: &Model, outcome: &Outcome, sources: &Sources) -> Vec<Clash> {
         solve::Clash::Constraint(index) => {
             let constraint = &model.constraints[index];
             let members = clashing_members(constraint, outcome.solution.multipliers.get(index));
-            (constraint.span, constraint.name.clone(), "", members)
+            let opening = if index < model.as_written().constraints.len() { "" } else { "the bounds of " };
+            (constraint.span, constraint.name.clone(), opening, members)
         }
         solve::Clash::Node(index) => match &model.graph.nodes[index] {
             Node { op: Op::Variable { .. }, span, .. } => (*span, None, "the bounds of ", None),
@@ -157,6 +173,25 @@ fn conflict(model: &Model, outcome: &Outcome, sources: &Sources) -> Vec<Clash> {
         Clash { name, text: format!("{opening}{}{}", location.text, members.unwrap_or_default()), location }
     });
     clashes.collect()
+}
+
+/// A ray in the variables as they were declared. One that was substituted has its mean rate over a distant stretch.
+fn written_ray(model: &Model, point: &[f64], ray: &[f64]) -> Vec<f64> {
+    /// How many times the point's size away the stretch begins.
+    const DISTANT: f64 = 1e3;
+    let (mut rates, length) = (ray.to_vec(), DISTANT * norm_inf(point).max(1.0) / norm_inf(ray));
+    if !model.substituted.entries.is_empty() {
+        let [near, far] = [length, 2.0 * length].map(|step| {
+            let moved: Vec<f64> = point.iter().zip(ray).map(|(x, rate)| x + step * rate).collect();
+            model.substituted.values.evaluate(&model.graph.evaluate(&moved))
+        });
+        for ((&entry, near), far) in model.substituted.entries.iter().zip(near).zip(far) {
+            // One that outruns the others must not hide them.
+            let rate = if far.is_infinite() { far } else { (far - near) / length };
+            rates[entry] = if rate.is_nan() { 0.0 } else { rate.abs().min(norm_inf(ray)).copysign(rate) };
+        }
+    }
+    rates
 }
 
 /// The variables that move along a ray, and a sentence on which way their fastest entries go.

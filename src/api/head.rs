@@ -180,7 +180,7 @@ impl Model {
             outcome.notes.push(format!("Reports that are not sums over the rows are left out: `{names}`."));
         }
 
-        let mut solution = Solution::new(model, &outcome, self.sources());
+        let mut solution = Solution::new(model, &outcome, settings.tolerance, self.sources());
         let warnings =
             elaborated.warnings.iter().map(|note| super::Diagnostic::new(note.clone(), self.sources())).collect();
         solution.describe(&Checked { elaborated, stated }, &settings, self.sources());

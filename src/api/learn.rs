@@ -59,8 +59,8 @@ impl Model {
             };
             let outcome = recorder.solve(&problem, &outer.model, &settings, self.start.as_deref(), &mut self.memory);
             let outcome = outcome.map_err(|fault| self.error(fault))?;
-            let mut solution = Solution::new(&outer.model, &outcome, self.sources());
-            self.start = Start::after(outcome, &solution);
+            let mut solution = Solution::new(&outer.model, &outcome, settings.tolerance, self.sources());
+            self.start = Start::after(&outer.model, outcome, &solution);
 
             let is_late = solution.status == Status::TimeLimit
                 || settings.limit.deadline.is_some_and(|deadline| Instant::now() >= deadline);
@@ -94,8 +94,8 @@ impl Model {
             let polished = solve::solve(problem, &finer, Some(&outcome.solution), &mut observer);
             outcome = polished.ok().filter(|polished| polished.status.is_solved()).unwrap_or(outcome);
         }
-        let estimate = Solution::new(&learner.model, &outcome, self.sources());
-        self.learner_start = Start::after(outcome, &estimate);
+        let estimate = Solution::new(&learner.model, &outcome, tolerance, self.sources());
+        self.learner_start = Start::after(&learner.model, outcome, &estimate);
         Ok(estimate)
     }
 

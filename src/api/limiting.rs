@@ -34,7 +34,7 @@ impl Options {
             objective: f64::NAN,
             notes: vec!["The model was still being compiled, so there is no point, and its class is not known.".into()],
             timings,
-            ..Solution::new(&nothing, &outcome, &Sources::default())
+            ..Solution::new(&nothing, &outcome, 0.0, &Sources::default())
         }))
     }
 }
@@ -72,7 +72,7 @@ impl Model {
     /// The result of a solve that never left its start.
     pub(super) fn at_start(&self, checked: &Checked, status: Status) -> Solution {
         let model = &checked.elaborated.model;
-        Solution::new(model, &Outcome::unstarted(status, self.start_of(model)), self.sources())
+        Solution::new(model, &Outcome::unstarted(status, self.start_of(model)), 0.0, self.sources())
     }
 
     /// Where the next solve would begin.

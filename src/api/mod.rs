@@ -13,6 +13,7 @@ mod manual;
 mod model;
 mod options;
 mod oracle;
+mod recheck;
 mod replay;
 mod resume;
 mod shards;

@@ -22,8 +22,16 @@ impl Model {
     /// ```
     pub fn oracle(&mut self) -> Result<Oracle, Error> {
         let checked = self.checked()?;
-        let (model, problem) = self.final_problem(&Options::new().or(&checked.stated.options))?;
-        let graph = &model.as_ref().unwrap_or(&checked.elaborated.model).graph;
+        let options = Options::new().or(&checked.stated.options);
+        let (learnt, mut problem) = self.final_problem(&options)?;
+        let model = learnt.as_ref().unwrap_or(&checked.elaborated.model);
+        if !model.substituted.entries.is_empty() {
+            // The caller's points are in the variables as declared.
+            let mut written = model.as_written().clone();
+            crate::check::analyse_frozen(&mut written, &[]);
+            problem = Arc::new(self.lower(&written, &options)?);
+        }
+        let graph = &model.as_written().graph;
         let column = |read: fn(Unknown) -> f64| DVector::from_vec(unknowns(graph).map(read).collect());
         let (start, lower, upper) =
             (column(|entry| entry.start), column(|entry| entry.lower), column(|entry| entry.upper));

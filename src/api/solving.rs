@@ -118,8 +118,8 @@ impl Model {
                 let model = &checked.elaborated.model;
                 let outcome = recorder.solve(&problem, model, settings, self.start.as_deref(), &mut self.memory);
                 let outcome = outcome.map_err(|fault| self.error(fault))?;
-                let solution = Solution::new(model, &outcome, self.sources());
-                self.start = Start::after(outcome, &solution);
+                let solution = Solution::new(model, &outcome, settings.tolerance, self.sources());
+                self.start = Start::after(model, outcome, &solution);
                 solution
             }
         };

@@ -19,7 +19,7 @@ use crate::solve::{Outcome, Warm};
 pub(crate) const FORMAT_VERSION: u64 = 1;
 
 pub(super) struct Start {
-    /// All that the solver kept. It fits a model whose variables are the same as these.
+    /// All that the solver kept, with its point in the variables as declared. It fits a model whose variables are the same as these.
     warm: Option<Warm>,
     variables: Vec<(String, Value)>,
     duals: FxHashMap<String, Value>,
@@ -27,7 +27,11 @@ pub(super) struct Start {
 
 impl Start {
     /// What a solve leaves for the next, unless it ended somewhere that is no use to begin from.
-    pub fn after(outcome: Outcome, solution: &Solution) -> Option<Arc<Start>> {
+    pub fn after(model: &check::Model, mut outcome: Outcome, solution: &Solution) -> Option<Arc<Start>> {
+        if !model.substituted.entries.is_empty() {
+            let point = &mut outcome.solution.point;
+            *point = model.written_point(point, &model.graph.evaluate(point)).into_owned();
+        }
         let is_useful = !outcome.status.has_no_answer() && outcome.solution.point.iter().all(|entry| entry.is_finite());
         is_useful.then(|| {
             let duals = solution.duals.iter().map(|dual| (dual.name.clone(), dual.value.clone())).collect();
@@ -44,7 +48,9 @@ impl Start {
         if let Some(warm) =
             self.warm.as_ref().filter(|warm| is_same && warm.point.len() == unknowns(&model.graph).count())
         {
-            return Some(Cow::Borrowed(warm));
+            let mut warm = Cow::Borrowed(warm);
+            model.substituted.entries.iter().for_each(|&entry| warm.to_mut().point[entry] = 0.0);
+            return Some(warm);
         }
         let mut slots = vec![0.0; model.graph.slots()];
         unknowns(&model.graph).for_each(|unknown| slots[unknown.slot] = unknown.start);

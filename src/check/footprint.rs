@@ -24,7 +24,7 @@ pub struct Footprint {
 
 impl Footprint {
     pub const ANALYSIS: Self =
-        Self { name: "checking the model", variable: 80, row: 100, coefficient: 24, decomposed: 0, dense: 0 };
+        Self { name: "checking the model", variable: 120, row: 130, coefficient: 40, decomposed: 0, dense: 0 };
 
     /// Large factors are left out: each is asked for by itself, and done without if it must be.
     pub const SOLVE: Self =

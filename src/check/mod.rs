@@ -18,5 +18,5 @@ pub use elaborate::{FunctionDoc, Inspection, Subexpression, functions};
 pub use footprint::Footprint;
 pub use graph::{Affine, Graph, Node, Op};
 pub use import::{Imported, Reply, drop_rounding, import_problem};
-pub use model::{Class, Constraint, IndexValues, Indices, Model, Named, Sense, Set};
+pub use model::{Class, Constraint, IndexValues, Indices, Model, Named, Sense, Set, Substituted};
 pub use parametric::{Instance, Linearised, Perturbation};

@@ -1,5 +1,6 @@
 //! A model with its data put in: what the checker hands to the rest of the compiler.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::{Affine, Graph};
@@ -134,4 +135,33 @@ pub struct Model {
     pub constraints: Vec<Constraint>,
     pub reports: Vec<Named>,
     pub class: Class,
+    /// The model before analysis rewrote it, if it did. Its constraints are the first of these, row for row.
+    pub written: Option<Arc<Model>>,
+    pub substituted: Substituted,
+}
+
+/// The defined variables that analysis has substituted. A point holds how far each is from its definition.
+#[derive(Clone, Debug, Default)]
+pub struct Substituted {
+    /// Their places in a point.
+    pub entries: Vec<usize>,
+    /// A row for each, with its value.
+    pub values: Affine,
+    /// The places of those with bounds, which are the first rows after the written constraints.
+    pub bounded: Vec<usize>,
+}
+
+impl Model {
+    pub fn as_written(&self) -> &Model {
+        self.written.as_deref().unwrap_or(self)
+    }
+
+    /// A point, at which the graph has these slots, in the variables as they were declared.
+    pub fn written_point<'p>(&self, point: &'p [f64], slots: &[f64]) -> Cow<'p, [f64]> {
+        let mut point = Cow::Borrowed(point);
+        for (&entry, value) in self.substituted.entries.iter().zip(self.substituted.values.evaluate(slots)) {
+            point.to_mut()[entry] = value;
+        }
+        point
+    }
 }

@@ -102,6 +102,8 @@ pub struct Outcome {
     /// Each bound or domain that holds one variable back: the graph's node that sets it, the variable, and the
     /// multiplier, which is positive at an upper bound.
     pub bound_multipliers: Vec<(usize, usize, f64)>,
+    /// The objective to minimise at that point, as the verifier found it on the lowered problem.
+    pub objective: f64,
     pub residuals: Residuals,
     /// A value that the objective as written cannot pass.
     pub bound: Option<f64>,
@@ -127,6 +129,7 @@ impl Outcome {
             status,
             solution,
             bound_multipliers: Vec::new(),
+            objective: f64::NAN,
             residuals: Residuals { feasibility: f64::INFINITY, stationarity: f64::INFINITY, gap: f64::INFINITY },
             bound: None,
             engine: None,

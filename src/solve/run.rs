@@ -136,6 +136,7 @@ impl<'a> Run<'a> {
             status,
             bound_multipliers: bound_multipliers.collect(),
             solution: Warm { point, multipliers, ..Warm::default() },
+            objective: verdict.objective,
             residuals: verdict.residuals,
             bound: verdict.bound.filter(|_| !status.has_no_answer()).map(|bound| problem.sign * bound),
             engine: None,

@@ -1,6 +1,7 @@
 //! The tests that use optc from outside, as its users do. They are one binary, because each binary costs a link.
 
 mod convex_methods;
+mod defined_variables;
 mod derivatives;
 mod engines;
 mod examples;

@@ -35,7 +35,7 @@ fn the_filter_takes_hinges_and_other_kinks() {
     let circle = "var x start 0.6; var y start 0.7";
     assert_reaches(&format!("{circle}; minimize 2 * abs(x) + abs(y); s.t. x^2 + y^2 == 1"), FILTER, 1.0);
     assert_reaches(&format!("{circle}; minimize norm_inf([x, y]); s.t. x * y == 4"), FILTER, 2.0);
-    assert_reaches(&format!("{circle}; minimize y - abs(x); s.t. y == x^2"), FILTER, -0.25);
+    assert_reaches(&format!("{circle}; minimize y - abs(x); s.t. y == x^2; y + x <= 9"), FILTER, -0.25);
 }
 
 #[test]

@@ -2,7 +2,8 @@
 //!
 //! One pass applies the composition rules to the graph as written (`facts`). If that leaves something unproved,
 //! `rewrite` spells the same values in ways that the rules can see through, and the pass runs again. The verdict
-//! therefore rests on the composition rules alone, which is what the solvers rely on.
+//! therefore rests on the composition rules alone, which is what the solvers rely on. A nonlinear equality that
+//! defines a variable is then taken out by `substitute`, and the result is analysed in the same way.
 
 mod blame;
 mod bounds;
@@ -15,10 +16,13 @@ mod rewrite;
 mod row;
 mod smoothness;
 mod statements;
+mod substitute;
 mod wording;
 
 pub use findings::{Argument, Blame, Description, Sign, Split, Statement, Term};
 pub(super) use row::{Row, stack};
+
+use std::sync::Arc;
 
 use super::{Affine, Class, Constraint, Model, Op, Sense, Set};
 use crate::atoms::Interval;
@@ -27,10 +31,11 @@ use crate::linalg::Csr;
 use facts::{Effort, Facts, Note};
 use proved::Proved;
 use statements::Reader;
+use substitute::{Definitions, Reach};
 
 /// Rewrites the graph so that what is convex is so by composition, and sets the class and the atoms' ranges.
 pub fn analyse(model: &mut Model) -> Analysis {
-    analyse_frozen(model, &[])
+    prove_substituting(model, vec![Note::default(); model.graph.nodes.len()])
 }
 
 /// As [`analyse`], for a model with the same nodes as an earlier one. A matrix that the two share is not tested again.
@@ -42,7 +47,7 @@ pub fn analyse_again(model: &mut Model, (earlier, analysis): (&Model, &Analysis)
             note.proved = known.proved.filter(|_| matrix.shares_entries_with(tested));
         }
     }
-    prove_from(model, notes, Effort::Quick)
+    prove_substituting(model, notes)
 }
 
 /// Sets the class and the atoms' ranges by the composition rules alone, and leaves the graph as it is.
@@ -53,7 +58,7 @@ pub fn analyse_as_written(model: &mut Model) {
 
 /// As [`analyse`], where the variable nodes with these indices are constants of unknown value within their bounds.
 ///
-/// The class then holds for every such value, but the graph is not fit to be solved.
+/// The class then holds for every such value, but with any of them the graph is not fit to be solved. No variable is substituted.
 pub fn analyse_frozen(model: &mut Model, frozen: &[usize]) -> Analysis {
     prove(model, frozen, Effort::Quick)
 }
@@ -125,27 +130,55 @@ fn prove(model: &mut Model, frozen: &[usize], effort: Effort) -> Analysis {
     prove_from(model, notes.collect(), effort)
 }
 
+/// Substitutes all defined variables if that makes the model convex, and otherwise those that only the objective reads.
+fn prove_substituting(model: &mut Model, notes: Vec<Note>) -> Analysis {
+    let analysis = prove_from(model, notes, Effort::Quick);
+    let equalities = (model.class != Class::Convex).then(|| substitute::equalities(model, &analysis.facts));
+    let Some(equalities) = equalities.flatten() else { return analysis };
+    let [all, few] = [Reach::All, Reach::Objective].map(|it| Definitions::find(model.as_written(), &equalities, it));
+    let all = all.filter(|all| Some(all) != few.as_ref());
+    if all.is_none() && few.is_none() {
+        return analysis;
+    }
+    let written = model.written.clone().unwrap_or_else(|| Arc::new(model.clone()));
+    let attempt = |mut definitions: Definitions| loop {
+        let mut other = definitions.substitute(&written)?;
+        let analysis = prove(&mut other, &[], Effort::Quick);
+        if !definitions.drop_implied_bounds(&other, &analysis.facts) {
+            return Some((other, analysis));
+        }
+    };
+    let convex = all.and_then(attempt).filter(|(other, _)| other.class == Class::Convex);
+    let Some((other, analysis)) = convex.or_else(|| few.and_then(attempt)) else { return analysis };
+    *model = other;
+    analysis
+}
+
 fn prove_from(model: &mut Model, notes: Vec<Note>, effort: Effort) -> Analysis {
     let facts = Facts::of(model, notes, effort);
     model.class = class(model, &facts);
     if model.class == Class::Convex && !facts.has_one_sided_kink && effort == Effort::Quick {
         return Analysis { facts, dropped: Vec::new() };
     }
+    let written = model.written.clone().unwrap_or_else(|| Arc::new(model.clone()));
     // Only the interior-point engine takes a perspective, so they are kept only if they make the model convex.
     let has = |name: &str| model.graph.nodes.iter().any(|node| atom_name(&node.op) == name);
     if model.class != Class::Convex && has("multiply") && has("power") {
         let mut other = model.clone();
-        let analysis = rewrite(&mut other, facts.clone(), true);
+        let analysis = rewrite(&mut other, facts.clone(), &written, true);
         if other.class == Class::Convex {
             *model = other;
             return analysis;
         }
     }
-    rewrite(model, facts, false)
+    rewrite(model, facts, &written, false)
 }
 
-fn rewrite(model: &mut Model, facts: Facts, seeks_perspectives: bool) -> Analysis {
+fn rewrite(model: &mut Model, facts: Facts, written: &Arc<Model>, seeks_perspectives: bool) -> Analysis {
     let rewritten = rewrite::rewrite(model, facts, seeks_perspectives);
+    if rewritten.has_changed {
+        model.written = Some(Arc::clone(written));
+    }
     let facts =
         if rewritten.is_final { rewritten.facts } else { Facts::of(model, rewritten.facts.notes, Effort::Thorough) };
     model.class = class(model, &facts);

@@ -238,7 +238,9 @@ impl<'p> Elaborator<'p> {
         if self.program.is_folded {
             super::drop_rounding(&mut model);
         }
-        let analysis = if frozen.is_empty() { analyse(&mut model) } else { analyse_frozen(&mut model, &frozen) };
+        // A variable that stands for a total is not free to be defined by an equality.
+        let may_substitute = frozen.is_empty() && self.totals.is_none();
+        let analysis = if may_substitute { analyse(&mut model) } else { analyse_frozen(&mut model, &frozen) };
         let Elaborator { options, diagnostics: warnings, loading, .. } = self;
         Ok(Elaborated { model, analysis, learner: None, options, warnings, loading })
     }

@@ -38,6 +38,7 @@ pub struct Rewritten {
     pub facts: Facts,
     /// Whether another pass over the new graph would find the same facts.
     pub is_final: bool,
+    pub has_changed: bool,
     /// The calls that were dropped because their argument never changes sign.
     pub dropped: Vec<Span>,
 }
@@ -64,9 +65,11 @@ pub fn rewrite(model: &mut Model, old: Facts, seeks_perspectives: bool) -> Rewri
         rewriter.mend_rows(rows, span);
     }
     model.variables.iter_mut().chain(&mut model.reports).for_each(|named| rewriter.moves.apply(&mut named.value));
+    rewriter.moves.apply(&mut model.substituted.values);
     let Rewriter { builder, moves, has_mended, dropped, .. } = rewriter;
     model.graph = builder.graph;
-    Rewritten { facts: builder.facts, is_final: !has_mended && !has_later_bounds && moves.images.rows() == 0, dropped }
+    let has_changed = has_mended || moves.images.rows() > 0;
+    Rewritten { facts: builder.facts, is_final: !has_changed && !has_later_bounds, has_changed, dropped }
 }
 
 #[derive(Default)]

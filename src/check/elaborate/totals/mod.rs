@@ -44,7 +44,7 @@ impl Separated {
         is_probe: bool,
     ) -> Result<(Elaborated, Vec<Total>), Vec<Diagnostic>> {
         let mut elaborator = self.run(known, None, is_probe);
-        let totals = elaborator.totals.take().map_or_else(Vec::new, |totals| totals.found);
+        let totals = elaborator.totals.as_mut().map_or_else(Vec::new, |totals| std::mem::take(&mut totals.found));
         Ok((elaborator.finish()?, totals))
     }
 
