@@ -41,10 +41,11 @@ class _Origin(NamedTuple):
     name: str
     path: Path
     allow_files: bool
+    read: tuple[tuple[str, str], ...] = ()
 
     def compile(self) -> _optc.Model:
         if self.source is None:
-            return _optc.Model.from_file(self.path, self.name, self.allow_files)
+            return _optc.Model.from_file(self.path, self.name, self.allow_files, list(self.read))
         return _optc.Model.compile(self.source, self.name, self.path, self.allow_files)
 
 
@@ -77,9 +78,15 @@ class Model:
         self._begin(origin, origin.compile(), {})
 
     @classmethod
-    def from_file(cls, path: str | os.PathLike[str], *, allow_files: bool = True) -> Model:
-        """Compiles an `.opt` file, or reads a problem file such as an `.mps` one."""
-        origin = _Origin(None, os.fspath(path), Path(path).absolute(), allow_files)
+    def from_file(
+        cls, path: str | os.PathLike[str], *, allow_files: bool = True, read: Mapping[str, str | int] | None = None
+    ) -> Model:
+        """Compiles an `.opt` file, or reads a problem file such as an `.mps` one.
+
+        `read` has the command's `--read` options, for a problem file on which solvers disagree.
+        """
+        options = tuple((option, str(value)) for option, value in (read or {}).items())
+        origin = _Origin(None, os.fspath(path), Path(path).absolute(), allow_files, options)
         origin.path.stat()
         model, native = cls.__new__(cls), origin.compile()
         if native.source is not None:

@@ -57,8 +57,16 @@ impl Model {
     }
 
     #[staticmethod]
-    fn from_file(py: Python<'_>, path: PathBuf, name: &str, allow_files: bool) -> PyResult<Model> {
-        run(py, || compiler(allow_files).name(name).compile_file(path)).map(Model::new)
+    fn from_file(
+        py: Python<'_>,
+        path: PathBuf,
+        name: &str,
+        allow_files: bool,
+        read: Vec<(String, String)>,
+    ) -> PyResult<Model> {
+        let compiler =
+            read.into_iter().fold(compiler(allow_files), |compiler, (option, value)| compiler.read(option, value));
+        run(py, || compiler.name(name).compile_file(path)).map(Model::new)
     }
 
     #[getter]

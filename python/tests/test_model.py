@@ -171,3 +171,12 @@ def test_a_solution_pickles_whole(model):
     np.testing.assert_array_equal(again["x"], solution["x"])
     for read in str, optc.Solution.to_json, optc.Solution.to_html, lambda each: (each.dual("cap"), each.history):
         assert read(again) == read(solution)
+
+
+def test_a_problem_file_keeps_its_reading_through_a_pickle(tmp_path):
+    path = tmp_path / "a.lp"
+    path.write_text("Maximize\n x\nBounds\n x <= -2\nEnd\n")
+    with pytest.raises(optc.Error, match="negative_upper"):
+        optc.Model.from_file(path)
+    model = pickle.loads(pickle.dumps(optc.Model.from_file(path, read={"negative_upper": "free"})))
+    assert model.solve().objective == pytest.approx(-2)

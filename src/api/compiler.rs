@@ -24,6 +24,7 @@ pub struct Compiler {
     name: Option<String>,
     folder: Option<PathBuf>,
     refuses_files: bool,
+    reading: Vec<(String, String)>,
 }
 
 impl Compiler {
@@ -47,6 +48,12 @@ impl Compiler {
         Compiler { refuses_files: true, ..self }
     }
 
+    /// Says how to read a problem file on which solvers disagree, as in `read("negative_upper", "free")`.
+    pub fn read(mut self, option: impl Into<String>, value: impl Into<String>) -> Compiler {
+        self.reading.push((option.into(), value.into()));
+        self
+    }
+
     /// Compiles a text, as [`Model::compile`] does.
     pub fn compile(&self, source: &str) -> Result<Model, Error> {
         self.parse(source, "model.opt", Path::new(""), Timings::default())
@@ -59,7 +66,12 @@ impl Compiler {
         let loaded = || Timings { load: started.elapsed(), ..Timings::default() };
         let name = path.display().to_string();
         let mut files = vec![path.to_owned()];
-        let mut model = match data::read_model(path).map_err(Error::unplaced)? {
+        let mut request = data::Request::default();
+        self.reading
+            .iter()
+            .try_for_each(|(key, value)| request.set_for_problem(key, value))
+            .map_err(Error::unplaced)?;
+        let mut model = match data::read_model(path, &request).map_err(Error::unplaced)? {
             ModelFile::Problem(problem) => {
                 files.extend(
                     matches!(problem, ProblemFile::Nl(_))
@@ -68,8 +80,8 @@ impl Compiler {
                         .flatten()
                         .filter(|names| names.is_file()),
                 );
-                let imported =
-                    check::import_problem(path, problem, &mut sources).map_err(|fault| Error::of(fault, &sources))?;
+                let imported = check::import_problem(path, problem, &request, &mut sources)
+                    .map_err(|fault| Error::of(fault, &sources))?;
                 check::Footprint::ANALYSIS.check(&imported.model).map_err(|fault| Error::of(fault, &sources))?;
                 Model::from_problem(self.name.clone().unwrap_or(name), imported, sources, loaded())
             }

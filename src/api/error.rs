@@ -79,12 +79,6 @@ impl Diagnostic {
         self.inner.severity == Severity::Warning
     }
 
-    /// Whether the command's `--quiet` hides it.
-    #[doc(hidden)]
-    pub fn may_be_hidden(&self) -> bool {
-        self.is_warning() && !self.inner.is_insistent
-    }
-
     /// What is wrong.
     pub fn message(&self) -> &str {
         &self.inner.message

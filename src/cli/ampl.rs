@@ -5,7 +5,7 @@ use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
 
 use clap::{CommandFactory, Parser};
-use optc::{Error, Model};
+use optc::{Compiler, Error};
 
 use super::arguments::{Solving, method};
 use super::console::Console;
@@ -28,6 +28,9 @@ struct Keywords {
     /// 1 prints the whole result, and 0 only how the solve ended [default: 0]
     #[arg(long, default_value_t = 0, hide_default_value = true)]
     outlev: u8,
+    /// Which of several objectives to use, from 1
+    #[arg(long)]
+    objno: Option<usize>,
     /// Accepted, as other solvers have it. The .sol file is always written
     #[arg(long)]
     wantsol: Option<u8>,
@@ -59,7 +62,9 @@ pub fn serve(words: &[OsString], console: &mut Console) -> Result<Exit, Failure>
     setup::join_pool(keywords.solving.threads);
 
     let options = keywords.solving.options(keywords.method.as_deref()).interrupt(setup::catch_interrupt());
-    let (text, solution) = match options.within_limit(|| Model::from_file(&problem))? {
+    let compiler =
+        keywords.objno.iter().fold(Compiler::new(), |compiler, number| compiler.read("objno", number.to_string()));
+    let (text, solution) = match options.within_limit(|| compiler.compile_file(&problem))? {
         Ok(mut model) => {
             console.show(&model.warnings()?);
             Inputs::of(&model, None).check_target(&answer)?;

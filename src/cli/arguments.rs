@@ -64,6 +64,9 @@ pub struct Input {
     /// Give a parameter the contents of a data file
     #[arg(long, value_name = "NAME=FILE", value_parser = pair)]
     pub data: Vec<(String, String)>,
+    /// Say how to read a problem file on which solvers disagree, as its error asks
+    #[arg(long, value_name = "OPTION=VALUE", value_parser = pair)]
+    pub read: Vec<(String, String)>,
 }
 
 /// How to solve, whatever the method.

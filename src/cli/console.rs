@@ -48,7 +48,7 @@ impl Console {
     }
 
     pub fn show(&self, diagnostics: &[Diagnostic]) {
-        for diagnostic in diagnostics.iter().filter(|diagnostic| !(self.is_quiet && diagnostic.may_be_hidden())) {
+        for diagnostic in diagnostics.iter().filter(|diagnostic| !(self.is_quiet && diagnostic.is_warning())) {
             self.write_aside(
                 &diagnostic.render(is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|set| set.is_empty())),
             );

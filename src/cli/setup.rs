@@ -4,7 +4,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use optc::{Error, Model, Options};
+use optc::{Compiler, Error, Model, Options};
 use signal_hook::consts::SIGINT;
 use signal_hook::flag;
 
@@ -36,7 +36,8 @@ impl Input {
             let message = format!("`{name}` is given by both --set and --data");
             return Err(Failure::Usage(Error::new(message, Some("leave one of them out"))));
         }
-        let mut model = Model::from_file(&self.file)?;
+        let compiler = self.read.iter().fold(Compiler::new(), |compiler, (option, value)| compiler.read(option, value));
+        let mut model = compiler.compile_file(&self.file)?;
         for (name, expression) in &self.set {
             model.set_expression(name, expression).map_err(|error| match Path::new(expression).is_file() {
                 true => {

@@ -37,7 +37,8 @@ pub fn read(bytes: &[u8], request: &Request, warnings: &mut Vec<Diagnostic>) -> 
     request.allow(&[], "an .npz file")?;
     let index = match &request.columns[..] {
         [name] => find("array", name, &arrays)?,
-        [] if arrays.len() == 1 => 0,
+        [] if arrays == ["arr_0"] => 0,
+        [] if arrays.len() == 1 => request.allow_names().map(|()| 0)?,
         [] if scipy::is_sparse(&arrays) => return scipy::read(bytes, &arrays).map(Contents::Array),
         _ => {
             return Err(Diagnostic::error(format!(

@@ -1,14 +1,14 @@
 //! CSV and its kin: finds the delimiter and cuts the text into cells.
 //!
-//! The cutting is done here because the `csv` crate hides what must be reported (blank lines, a quote left open)
-//! and knows neither runs of spaces nor a quote after a space.
+//! `csv-core` cuts the cells one at a time, so that blank lines, comments and spaces before a quote can be seen.
 
-use std::borrow::Cow;
+use csv_core::{ReadFieldResult, ReaderBuilder, Terminator};
 
+use super::encoding::{GARBLED, NAME_ENCODING};
 use super::file::count;
 use super::limits::{LINES, TABLE_CELLS};
 use super::table::{self, Grid, Origin};
-use super::wording::matching;
+use super::wording::{matching, quoted};
 use super::{Contents, Request, number};
 use crate::diagnostic::Diagnostic;
 
@@ -16,25 +16,35 @@ use crate::diagnostic::Diagnostic;
 const NO_DELIMITER: u8 = 0xff;
 
 pub fn read(text: &str, request: &Request, warnings: &mut Vec<Diagnostic>) -> Result<Contents, Diagnostic> {
-    request.allow(&["header", "decimal", "delimiter", "skip", "footer"], "a text table")?;
-    let mut cutter = Cutter { rest: text, line: 1, delimiter: NO_DELIMITER };
-    while cutter.line <= request.skip && !cutter.rest.is_empty() {
-        cutter.skip_line();
-    }
-    let declared = declared_delimiter(cutter.rest);
-    if declared.is_some() {
-        cutter.skip_line();
-    }
-    cutter.delimiter = request
-        .delimiter
-        .or(declared)
-        .or_else(|| under_header(cutter.rest, request))
-        .unwrap_or_else(|| detect(cutter.rest, request));
-    let cells = most_cells(cutter.rest.as_bytes(), cutter.delimiter)?;
-    let mut grid = Grid::new(Origin::Text { delimiter: cutter.delimiter }, cells).suited_to(request);
+    let options = ["header", "decimal", "delimiter", "skip", "footer", "blank_rows", "totals", "encoding"];
+    request.allow(&options, "a text table")?;
+    let skipped = request.count("skip").unwrap_or(0).min(text.len());
+    let text = text.splitn(skipped + 1, '\n').nth(skipped).unwrap_or("");
+    let declared = declared_delimiter(text);
+    let text = if declared.is_some() { text.split_once('\n').map_or("", |(_, rest)| rest) } else { text };
+    let given = request.option("delimiter").map(|name| match name {
+        "tab" => b'\t',
+        "space" => b' ',
+        mark => mark.as_bytes()[0],
+    });
+    let delimiter = given.or(declared).or_else(|| under_header(text, request)).unwrap_or_else(|| detect(text, request));
+    let mut grid = Grid::new(Origin::Text { delimiter }, most_cells(text.as_bytes(), delimiter)?).suited_to(request);
+    let mut cutter = Cutter { line: 1 + skipped + usize::from(declared.is_some()), ..Cutter::new(text, delimiter) };
+    let is_garbled = text.contains(GARBLED);
     while !cutter.rest.is_empty() {
-        let (line, is_comment) = (cutter.line, cutter.strip_comment_mark());
-        cutter.row(is_comment, |cell| grid.push_text(cell))?;
+        let (line, is_comment, mut spoilt) = (cutter.line, cutter.strip_comment_mark(), None);
+        cutter.row(is_comment, |cell| {
+            // A number whose currency sign or separator is garbled would pass for a word.
+            if is_garbled
+                && !is_comment
+                && cell.contains(GARBLED)
+                && number::is_number(cell.replace(GARBLED, "").trim())
+            {
+                spoilt = Some(format!("row {line} has {}, which is not in the UTF-8 encoding", quoted(cell)));
+            }
+            grid.push_text(cell);
+        })?;
+        spoilt.map_or(Ok(()), |message| Err(Diagnostic::error(message).help(NAME_ENCODING)))?;
         grid.end_row(line, is_comment);
     }
     table::read(grid, request, warnings)
@@ -53,7 +63,7 @@ fn under_header(text: &str, request: &Request) -> Option<u8> {
     const ROWS: usize = 60;
     let names = request.wanted.as_ref().map(|_| request.names())?;
     let has_header = |&delimiter: &u8| {
-        let mut cutter = Cutter { rest: text, line: 1, delimiter };
+        let mut cutter = Cutter::new(text, delimiter);
         (0..ROWS).any(|_| {
             let (mut cells, is_comment) = (Vec::new(), cutter.strip_comment_mark());
             let is_cut = cutter.row(is_comment, |cell| cells.push(cell.to_owned())).is_ok();
@@ -100,7 +110,7 @@ struct Trial {
 fn detect(text: &str, request: &Request) -> u8 {
     const SAMPLE: usize = 1 << 16;
     let sample = &text[..text.floor_char_boundary(SAMPLE)];
-    let commas_are_decimal = request.decimal == Some(b',') && !sample.contains('"');
+    let commas_are_decimal = request.decimal() == Some(b',') && !sample.contains('"');
     let trials = [b'\t', b';', b'|', b','].map(|delimiter| (delimiter, trial(sample, delimiter)));
     let best = (trials.iter())
         .filter(|(delimiter, trial)| trial.rows_cut > 0 && !(*delimiter == b',' && commas_are_decimal))
@@ -113,14 +123,14 @@ fn detect(text: &str, request: &Request) -> u8 {
         Some((delimiter, _)) => *delimiter,
         None if 2 * spaces.rows_cut > spaces.rows => b' ',
         // A stray comma then shows as a row of another length, and is not taken for a decimal mark.
-        None if request.decimal.is_none() => b',',
+        None if request.decimal().is_none() => b',',
         None => NO_DELIMITER,
     }
 }
 
 fn trial(sample: &str, delimiter: u8) -> Trial {
     const ROWS: usize = 60;
-    let (mut cutter, mut trial) = (Cutter { rest: sample, line: 1, delimiter }, Trial::default());
+    let (mut cutter, mut trial) = (Cutter::new(sample, delimiter), Trial::default());
     while !cutter.rest.is_empty() && trial.rows < ROWS {
         let (mut cells, mut words, mut has_digits) = (0, 0, false);
         let is_comment = cutter.strip_comment_mark();
@@ -150,12 +160,15 @@ struct Cutter<'a> {
     rest: &'a str,
     line: usize,
     delimiter: u8,
+    parser: csv_core::Reader,
+    /// The last cell, without its quotes.
+    unquoted: Vec<u8>,
 }
 
 impl<'a> Cutter<'a> {
-    fn skip_line(&mut self) {
-        self.rest = self.rest.split_once('\n').map_or("", |(_, rest)| rest);
-        self.line += 1;
+    fn new(text: &'a str, delimiter: u8) -> Self {
+        let parser = ReaderBuilder::new().delimiter(delimiter).terminator(Terminator::Any(b'\n')).build();
+        Cutter { rest: text, line: 1, delimiter, parser, unquoted: vec![0; 64] }
     }
 
     /// A comment starts with `#` and a space, which `#N/A` and `#1` do not, or is the fence of a block of code.
@@ -172,69 +185,62 @@ impl<'a> Cutter<'a> {
     fn row(&mut self, is_comment: bool, mut take: impl FnMut(&str)) -> Result<(), Diagnostic> {
         self.skip_blanks();
         // A lone `""` is how pandas writes a missing value in a file of one column.
-        if self.rest == "\"\"" || self.rest.starts_with("\"\"\n") {
-            take(self.bare());
+        if is_comment || matches!(self.rest.as_bytes(), [] | [b'\n', ..] | [b'"', b'"'] | [b'"', b'"', b'\n', ..]) {
+            let (line, rest) = self.rest.split_once('\n').unwrap_or((self.rest, ""));
+            let delimiter = self.delimiter;
+            let cells = line.split(|c: char| c.is_ascii() && c as u8 == delimiter).filter(|_| !line.is_empty());
+            cells.for_each(|cell| self.give_bare(cell, &mut take));
+            (self.rest, self.line) = (rest, self.line + 1);
+            return Ok(());
         }
-        let mut has_more = !self.is_at_line_end();
-        while has_more {
-            match if is_comment { None } else { self.quoted()? } {
-                Some(cell) => take(trimmed(&cell)),
-                None => take(without_apostrophes(trimmed(self.bare()))),
+        loop {
+            let (written, len, is_last) = self.cell();
+            let inside = written.strip_prefix('"').and_then(|rest| rest.trim_end().strip_suffix('"'));
+            if inside.is_some_and(|inside| !inside.split("\"\"").any(|part| part.contains('"'))) {
+                self.line += written.matches('\n').count();
+                take(trimmed(&String::from_utf8_lossy(&self.unquoted[..len])));
+            } else if written.starts_with('"') && (written.contains('\n') || !written[1..].contains('"')) {
+                return Err(Diagnostic::error(format!("row {} opens a quote that is never closed", self.line))
+                    .help("close it, and write a quote inside a cell as two"));
+            } else {
+                // Text that only starts with a quoted word, as `"Big" Ben` does, keeps its quotes.
+                self.give_bare(written, &mut take);
+            }
+            if is_last {
+                self.line += 1;
+                return Ok(());
             }
             self.skip_blanks();
-            has_more = !self.is_at_line_end();
-            if has_more && self.delimiter != b' ' {
-                self.rest = &self.rest[1..];
-                self.skip_blanks();
+        }
+    }
+
+    /// The next cell as it is written, its length without quotes, and whether it ends its row.
+    fn cell(&mut self) -> (&'a str, usize, bool) {
+        let (text, mut read, mut len) = (self.rest, 0, 0);
+        loop {
+            let (result, taken, given) = self.parser.read_field(&text.as_bytes()[read..], &mut self.unquoted[len..]);
+            (read, len) = (read + taken, len + given);
+            match result {
+                ReadFieldResult::InputEmpty => {}
+                ReadFieldResult::OutputFull => self.unquoted.resize(2 * len, 0),
+                ended => {
+                    self.rest = &text[read..];
+                    return (&text[..read - taken.min(1)], len, ended != ReadFieldResult::Field { record_end: false });
+                }
             }
         }
-        self.rest = self.rest.get(1..).unwrap_or("");
-        self.line += 1;
-        Ok(())
     }
 
-    fn is_at_line_end(&self) -> bool {
-        self.rest.as_bytes().first().is_none_or(|&byte| byte == b'\n')
-    }
-
-    fn ends_cell(&self, byte: u8) -> bool {
-        byte == self.delimiter || byte == b'\n' || (byte == b'\t' && self.delimiter == b' ')
+    fn give_bare(&self, written: &str, take: &mut impl FnMut(&str)) {
+        match self.delimiter {
+            b' ' => written.split_ascii_whitespace().for_each(|cell| take(without_apostrophes(trimmed(cell)))),
+            _ => take(without_apostrophes(trimmed(written))),
+        }
     }
 
     fn skip_blanks(&mut self) {
         let blanks = self.rest.bytes().take_while(|&byte| byte == b' ' || (byte == b'\t' && self.delimiter != b'\t'));
         self.rest = &self.rest[blanks.count()..];
-    }
-
-    fn bare(&mut self) -> &'a str {
-        let end = self.rest.bytes().position(|byte| self.ends_cell(byte)).unwrap_or(self.rest.len());
-        let cell;
-        (cell, self.rest) = self.rest.split_at(end);
-        cell
-    }
-
-    /// The next cell, if it is in quotes. Text that only starts with a quoted word, as `"Big" Ben` does, is not.
-    fn quoted(&mut self) -> Result<Option<Cow<'a, str>>, Diagnostic> {
-        let Some(inside) = self.rest.strip_prefix('"') else { return Ok(None) };
-        let mut end = 0;
-        loop {
-            end += inside[end..].find('"').ok_or_else(|| {
-                Diagnostic::error(format!("row {} opens a quote that is never closed", self.line))
-                    .help("close it, and write a quote inside a cell as two")
-            })?;
-            if !inside[end + 1..].starts_with('"') {
-                break;
-            }
-            end += 2;
-        }
-        let (cell, after) = (&inside[..end], &inside[end + 1..]);
-        let next = after.bytes().find(|&byte| self.ends_cell(byte) || !matches!(byte, b' ' | b'\t'));
-        if next.is_some_and(|byte| !self.ends_cell(byte)) {
-            return Ok(None);
-        }
-        self.line += cell.matches('\n').count();
-        self.rest = after;
-        Ok(Some(if cell.contains('"') { cell.replace("\"\"", "\"").into() } else { cell.into() }))
     }
 }
 

@@ -61,8 +61,9 @@ pub fn refusal(what: &str, help: &str) -> Diagnostic {
     Diagnostic::error(format!("the file is {what}, which cannot be read")).help(help)
 }
 
-pub fn by_signature(bytes: &[u8]) -> Option<Diagnostic> {
-    BINARY.iter().find(|(signature, ..)| bytes.starts_with(signature)).map(|(_, what, help)| refusal(what, help))
+pub fn refuse_binary(bytes: &[u8]) -> Result<(), Diagnostic> {
+    let known = BINARY.iter().find(|(signature, ..)| bytes.starts_with(signature));
+    known.map_or(Ok(()), |(_, what, help)| Err(refusal(what, help)))
 }
 
 /// Text that was given as data, and is markup.

@@ -25,6 +25,11 @@ enum Node {
 type Field = (Box<str>, Node);
 
 impl Node {
+    /// One that a float cannot hold keeps its digits, as it may be a label.
+    fn integer(value: i128) -> Node {
+        number::exact(value).map_or_else(|| Node::Text(value.to_string().into()), Node::Number)
+    }
+
     fn is_nested(&self) -> bool {
         matches!(self, Node::List(_) | Node::Object(_))
     }
@@ -37,7 +42,7 @@ pub fn is_likely(text: &str) -> bool {
 }
 
 pub fn read(text: &str, request: &Request, warnings: &mut Vec<Diagnostic>) -> Result<Contents, Diagnostic> {
-    request.allow(&["decimal", "orient"], "JSON")?;
+    request.allow(&["decimal", "orient", "encoding"], "JSON")?;
     JSON_VALUES.check(count(text.as_bytes(), |byte| (byte == b',') | (byte == b'[') | (byte == b'{')))?;
     let mut nodes = Vec::new();
     for node in serde_json::Deserializer::from_str(text).into_iter() {
@@ -54,17 +59,17 @@ fn convert(node: &Node, mut request: Request, warnings: &mut Vec<Diagnostic>) ->
     if let Node::Object(fields) = node
         && push_as_rows(&mut grid, fields, &request)?
     {
-        request.header = Some(true);
-        return table::read(grid, &request, warnings);
+        return table::read(grid, &request.with("header", "1"), warnings);
     }
     let has_header = match node {
         Node::Number(value) if request.columns.is_empty() => return Ok(Contents::Array(Array::Scalar(*value))),
         Node::List(items) => match items.first() {
-            Some(Node::List(_)) => push_rows(&mut grid, items)?,
+            Some(Node::List(_)) => push_rows(&mut grid, items, &[])?,
             Some(Node::Object(_)) => push_records(&mut grid, items.iter(), None).map(|()| true)?,
             _ => push_column(&mut grid, items).map(|()| false)?,
         },
         Node::Object(fields) => {
+            request.allow_names()?;
             let names = keys(fields);
             // A table is often wrapped in an object of one field.
             if let [(_, only @ (Node::List(_) | Node::Object(_)))] = &fields[..]
@@ -85,40 +90,51 @@ fn convert(node: &Node, mut request: Request, warnings: &mut Vec<Diagnostic>) ->
                 return convert(only, request, warnings);
             }
             push_columns(&mut grid, &chosen, is_labelled)?;
-            if !is_labelled && request.by_rows.is_none() && request.columns.is_empty() && may_be_rows(fields) {
-                let message =
-                    format!("the outer keys {} are read as columns, so the table may be transposed", shown(fields));
-                let help =
-                    "add orient=\"index\" to `load` if they name rows, or orient=\"columns\" if they name columns";
-                warnings.push(Diagnostic::warning(message).help(help));
+            let by_columns = table::read(grid, &request.clone().with("header", "1"), warnings);
+            if request.option("orient").is_none() && request.columns.is_empty() && may_be_rows(fields) {
+                let by_rows = convert(node, request.with("orient", "index"), &mut Vec::new());
+                if by_rows.is_ok_and(|rows| !by_columns.as_ref().is_ok_and(|columns| columns.agrees_with(&rows))) {
+                    let keys = shown(fields);
+                    return Err(Diagnostic::error(format!(
+                        "the outer keys {keys} may name rows or columns, so the table could be transposed"
+                    ))
+                    .help(
+                        "add orient=\"index\" to `load` if they name rows, or orient=\"columns\" if they name columns",
+                    ));
+                }
             }
-            true
+            return by_columns;
         }
         _ => push_column(&mut grid, std::slice::from_ref(node)).map(|()| false)?,
     };
-    request.header = Some(has_header);
-    table::read(grid, &request, warnings)
+    table::read(grid, &request.with("header", if has_header { "1" } else { "0" }), warnings)
 }
 
 /// Lays out an object that holds its table row by row, and returns whether this one does.
 fn push_as_rows(grid: &mut Grid, fields: &[Field], request: &Request) -> Result<bool, Diagnostic> {
     let field = |key: &str| fields.iter().find(|(name, _)| **name == *key).map(|(_, node)| node);
     let has_key = |fields: &[Field], key: &str| !matching(key, &keys(fields)).is_empty();
-    if request.columns.iter().any(|name| has_key(fields, name)) && request.by_rows != Some(true) {
+    let by_rows = request.option("orient").map(|orient| orient == "index");
+    if request.columns.iter().any(|name| has_key(fields, name)) && by_rows != Some(true) {
         return Ok(false);
     }
     // What pandas calls `split`.
     if let (Some(Node::List(names)), Some(Node::List(rows))) = (field("columns"), field("data"))
         && matches!(rows.first(), Some(Node::List(cells)) if cells.len() == names.len())
     {
+        let index = match field("index") {
+            Some(Node::List(index)) if request.wanted.is_some() && index.len() == rows.len() => &index[..],
+            _ => &[],
+        };
+        index.iter().take(1).for_each(|_| grid.push_text(""));
         push_row(grid, 0, names);
-        return push_rows(grid, rows).map(|_| true);
+        return push_rows(grid, rows, index).map(|_| true);
     }
     let Some(first) = inner(fields).filter(|first| !first.iter().any(|(_, node)| node.is_nested())) else {
         return Ok(false);
     };
     let names_inner = !request.columns.is_empty() && request.columns.iter().all(|name| has_key(first, name));
-    if !request.by_rows.unwrap_or(names_inner && fields.len() > 1) {
+    if !by_rows.unwrap_or(names_inner && fields.len() > 1) {
         return Ok(false);
     }
     let labels = Some(keys(fields)).filter(|_| !is_numbered(fields) || request.wanted.is_some());
@@ -187,8 +203,8 @@ fn push_column(grid: &mut Grid, items: &[Node]) -> Result<(), Diagnostic> {
     Ok(())
 }
 
-/// Returns whether the first row is a header.
-fn push_rows(grid: &mut Grid, rows: &[Node]) -> Result<bool, Diagnostic> {
+/// Returns whether the first row is a header. Any labels make a first column.
+fn push_rows(grid: &mut Grid, rows: &[Node], labels: &[Node]) -> Result<bool, Diagnostic> {
     let mut first: &[Node] = &[];
     for (at, row) in rows.iter().enumerate() {
         let Node::List(cells) = row else { return Err(unlike(at)) };
@@ -204,7 +220,7 @@ fn push_rows(grid: &mut Grid, rows: &[Node]) -> Result<bool, Diagnostic> {
             return Err(Diagnostic::error(format!("row {} holds lists, which makes three dimensions", at + 1))
                 .help("data is a vector or a matrix"));
         }
-        push_row(grid, at + 1, cells);
+        push_row(grid, at + 1, labels.get(at).into_iter().chain(cells));
     }
     let is_name =
         |cell: &Node| matches!(cell, Node::Text(text) if !number::is_number(text) && !number::is_missing(text));
@@ -328,11 +344,11 @@ impl<'de> Visitor<'de> for NodeVisitor {
     }
 
     fn visit_i64<E>(self, value: i64) -> Result<Node, E> {
-        Ok(Node::Number(value as f64))
+        Ok(Node::integer(value.into()))
     }
 
     fn visit_u64<E>(self, value: u64) -> Result<Node, E> {
-        Ok(Node::Number(value as f64))
+        Ok(Node::integer(value.into()))
     }
 
     fn visit_f64<E>(self, value: f64) -> Result<Node, E> {

@@ -21,7 +21,8 @@ pub fn is_likely(text: &str) -> bool {
 
 pub fn read(text: &str, request: &Request, warnings: &mut Vec<Diagnostic>) -> Result<Array, Diagnostic> {
     const CHOOSE: &str = "write load(path, \"features\") for the matrix and load(path, \"labels\") for the vector";
-    request.allow(&["features", "zero_based"], "LIBSVM text")?;
+    request.allow(&["features", "zero_based", "encoding"], "LIBSVM text")?;
+    request.allow_names()?;
     let wants_labels = match &request.columns[..] {
         [] => {
             warnings.push(Diagnostic::warning("the features are read, and the labels left out").help(CHOOSE));
@@ -57,7 +58,10 @@ pub fn read(text: &str, request: &Request, warnings: &mut Vec<Diagnostic>) -> Re
     if wants_labels {
         return Ok(Array::new(Shape::Vector(labels.len()), labels));
     }
-    let (has_zero, stated) = (matrix.indices.contains(&0), request.zero_based.or_else(|| stated_base(text)));
+    let (has_zero, stated) = (
+        matrix.indices.contains(&0),
+        request.option("zero_based").map(|given| given == "1").or_else(|| stated_base(text)),
+    );
     if !stated.unwrap_or(has_zero) {
         if has_zero {
             return Err(Diagnostic::error("a feature is numbered 0, but they are said to count from 1")
@@ -66,12 +70,12 @@ pub fn read(text: &str, request: &Request, warnings: &mut Vec<Diagnostic>) -> Re
         matrix.indices.iter_mut().for_each(|index| *index -= 1);
     }
     let found = matrix.indices.iter().max().map_or(0, |&last| last as usize + 1);
-    if let (None, false, Some(cols)) = (stated, has_zero, request.features.filter(|&cols| cols > found)) {
-        let message = format!("features are taken to count from 1, but neither feature 0 nor feature {cols} appears");
+    if let (None, false, Some(cols)) = (stated, has_zero, request.count("features").filter(|&cols| cols > found)) {
+        let message = format!("features may count from 0 or from 1, as neither feature 0 nor feature {cols} appears");
         let help = "add zero_based=1 to `load` if they count from 0, as scikit-learn writes them, or else zero_based=0";
-        warnings.push(Diagnostic::warning(message).help(help));
+        return Err(Diagnostic::error(message).help(help));
     }
-    matrix.cols = request.features.unwrap_or(found);
+    matrix.cols = request.count("features").unwrap_or(found);
     SPARSE_SIDE.check(matrix.cols)?;
     match matrix.cols {
         cols if cols < found => Err(Diagnostic::error(format!("it has {found} features, but `features` is {cols}"))),

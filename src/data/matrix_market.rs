@@ -1,11 +1,11 @@
 //! Matrix Market text: coordinate or array; real, integer or pattern; general, symmetric or skew-symmetric.
-
-use std::sync::atomic::AtomicUsize;
-use std::sync::atomic::Ordering::Relaxed;
+//!
+//! It is read here because `nalgebra-sparse` takes ten times as long on a file of 100 MB, and `matrix-market-rs` reads
+//! only from a path, so no gzipped file, and knows no skew-symmetric matrix.
 
 use rayon::prelude::*;
 
-use super::file::{Content, PIECE};
+use super::file::{PIECE, count};
 use super::limits::{DENSE_ENTRIES, SPARSE_ENTRIES, SPARSE_SIDE};
 use super::wording::{FILL_IN, ONLY_BOUNDS, quoted};
 use super::{Request, number, shape_of, sparse_array};
@@ -14,44 +14,47 @@ use crate::linalg::{Array, Csr};
 
 pub const SIGNATURE: &str = "%%MatrixMarket";
 
-/// The format allows 1,024 bytes a line. A piece is read with this much more, to finish its last line.
-const LONGEST_LINE: usize = 4096;
-
 /// Row, column and value. In the array format only the value is set.
 type Entry = (u32, u32, f64);
 
-pub fn read(content: &Content, request: &Request, warnings: &mut Vec<Diagnostic>) -> Result<Array, Diagnostic> {
+pub fn read(text: &str, request: &Request, warnings: &mut Vec<Diagnostic>) -> Result<Array, Diagnostic> {
     request.allow_nothing("a Matrix Market file")?;
-    let header = Header::read(content)?;
-    let starts: Vec<usize> = (header.start..content.len()).step_by(PIECE).collect();
-    // A file with more entries than it declares is not read to its end.
-    let seen = AtomicUsize::new(0);
-    let parse = |buffer: &mut Vec<u8>, &start: &usize| {
-        if seen.load(Relaxed) > header.count {
-            return Ok(Vec::new());
+    let mut lines = text.lines().filter(|line| !line.trim().is_empty());
+    let (banner, sizes) = (lines.next().unwrap_or(""), lines.find(|line| !line.trim_start().starts_with('%')));
+    let sizes = sizes.ok_or_else(|| Diagnostic::error("it has no line with the matrix's size"))?;
+    let header = Header::new(banner.trim(), sizes)?;
+    // The header has asked for the room of the entries that it declares, and there may be more.
+    SPARSE_ENTRIES.check(count(text.as_bytes(), |byte| byte == b'\n').saturating_sub(header.count))?;
+    let offset = |line: &str| line.as_ptr().addr() - text.as_ptr().addr();
+    let (mut rest, mut pieces) = (&text[offset(sizes) + sizes.len()..], Vec::new());
+    while !rest.is_empty() {
+        let more = rest.bytes().skip(PIECE).position(|byte| byte == b'\n');
+        let (piece, after) = rest.split_at(more.map_or(rest.len(), |more| PIECE + more));
+        pieces.push(piece);
+        rest = after;
+    }
+    let parse = |piece: &&str| {
+        let mut entries = Vec::new();
+        for line in piece.split('\n') {
+            entries.extend(header.entry(line).map_err(|fault| (offset(line), fault))?);
         }
-        let entries = header.piece(content, start, buffer)?;
-        seen.fetch_add(entries.len(), Relaxed);
         Ok(entries)
     };
-    let pieces: Vec<Result<Vec<Entry>, (usize, Diagnostic)>> = match &starts[..] {
-        [only] => vec![parse(&mut Vec::new(), only)],
-        _ => starts.par_iter().map_init(Vec::new, parse).collect(),
-    };
-    let pieces =
-        pieces.into_iter().collect::<Result<Vec<_>, _>>().map_err(|(at, fault)| at_line(content, at, fault))?;
-    let found = seen.into_inner();
+    let pieces: Vec<Result<Vec<Entry>, (usize, Diagnostic)>> = pieces.par_iter().map(parse).collect();
+    let pieces = pieces.into_iter().collect::<Result<Vec<_>, _>>().map_err(|(at, fault)| {
+        let line = text[..at].matches('\n').count() + 1;
+        Diagnostic { message: format!("line {line}: {}", fault.message), ..fault }
+    })?;
+    let found: usize = pieces.iter().map(Vec::len).sum();
     if found != header.count {
         let found = if found < header.count { format!("only {found}") } else { "more".to_owned() };
         return Err(Diagnostic::error(format!("its size line calls for {} entries, but it has {found}", header.count))
             .help("if the file was cut short, copy it again; if it was edited, correct the size line"));
     }
-    if header.is_sparse { header.sparse(&pieces, warnings).map(sparse_array) } else { Ok(header.dense(&pieces)) }
+    if header.is_sparse { header.sparse(pieces, warnings).map(sparse_array) } else { Ok(header.dense(&pieces)) }
 }
 
 struct Header {
-    /// Where the entries start in the file.
-    start: usize,
     rows: usize,
     cols: usize,
     count: usize,
@@ -62,29 +65,7 @@ struct Header {
 }
 
 impl Header {
-    fn read(content: &Content) -> Result<Self, Diagnostic> {
-        /// Room for the comments at the top.
-        const LONGEST: usize = 4 << 20;
-        let mut top = Vec::new();
-        for len in [LONGEST_LINE, LONGEST] {
-            top.resize(content.len().min(len), 0);
-            content.read_at(0, &mut top)?;
-            let (mut banner, mut end) = (None, 0);
-            for line in top.split_inclusive(|&byte| is_line_end(byte)) {
-                end += line.len();
-                let line = String::from_utf8_lossy(line.trim_ascii());
-                match &banner {
-                    _ if line.is_empty() || (end == top.len() && end < content.len()) => {}
-                    None => banner = Some(line),
-                    Some(_) if line.starts_with('%') => {}
-                    Some(banner) => return Self::new(banner, &line, end),
-                }
-            }
-        }
-        Err(Diagnostic::error("it has no line with the matrix's size"))
-    }
-
-    fn new(banner: &str, sizes: &str, start: usize) -> Result<Self, Diagnostic> {
+    fn new(banner: &str, sizes: &str) -> Result<Self, Diagnostic> {
         let unknown = || {
             Diagnostic::error(format!("its first line, {}, names no kind of Matrix Market file", quoted(banner)))
                 .help("a typical one is `%%MatrixMarket matrix coordinate real general`")
@@ -124,98 +105,42 @@ impl Header {
                 (rows, cols, mirror.map_or(rows * cols, triangle))
             }
             _ => {
-                let form = if is_sparse {
-                    "the numbers of rows, columns and entries"
-                } else {
-                    "the numbers of rows and columns"
-                };
+                let form = if is_sparse { "rows, columns and entries" } else { "rows and columns" };
                 return Err(Diagnostic::error(format!("{} is not the size of a matrix", quoted(sizes)))
-                    .help(format!("the first line after the comments gives {form}")));
+                    .help(format!("the first line after the comments gives the numbers of {form}")));
             }
         };
         if mirror.is_some() && rows != cols {
             return Err(Diagnostic::error(format!("it is called {symmetry}, but it is {rows}×{cols}")));
         }
-        Ok(Self { start, rows, cols, count, is_sparse, has_values, mirror })
+        Ok(Self { rows, cols, count, is_sparse, has_values, mirror })
     }
 
-    /// The entries on the lines that begin in the piece at `start`. A fault comes with its line's offset.
-    fn piece(&self, content: &Content, start: usize, buffer: &mut Vec<u8>) -> Result<Vec<Entry>, (usize, Diagnostic)> {
-        // The byte before the piece shows whether a line begins with it.
-        let base = start - 1;
-        buffer.resize((content.len() - base).min(PIECE + LONGEST_LINE), 0);
-        content.read_at(base, buffer).map_err(|fault| (base, fault))?;
-        if base + buffer.len() == content.len() {
-            buffer.push(b'\n');
-        }
-        let line_at =
-            |at: usize| buffer[at..].iter().position(|&byte| is_line_end(byte)).map(|len| &buffer[at..at + len]);
-        let too_long = |at: usize| (base + at, Diagnostic::error("it is too long to be an entry"));
-        let mut at = line_at(0).ok_or_else(|| too_long(0))?.len() + 1;
-        let mut entries = Vec::with_capacity(self.count.min(self.count * PIECE / (content.len() - self.start) * 9 / 8));
-        while at < buffer.len().min(PIECE + 1) {
-            if let Some((entry, len)) = self.usual_line(&buffer[at..]) {
-                entries.push(entry);
-                at += len;
-            } else {
-                let line = line_at(at).ok_or_else(|| too_long(at))?;
-                entries.extend(self.any_line(line).map_err(|fault| (base + at, fault))?);
-                at += line.len() + 1;
-            }
-        }
-        Ok(entries)
-    }
-
-    /// A sound entry with single spaces, as programs write it, and the length of its line.
     #[inline]
-    fn usual_line(&self, bytes: &[u8]) -> Option<(Entry, usize)> {
-        let (mut entry, mut at) = ((0, 0, 0.0), 0);
-        if self.is_sparse {
-            entry.0 = usual_index(bytes, &mut at, self.rows)?;
-            entry.1 = usual_index(bytes, &mut at, self.cols)?;
-        }
-        // Signs fall at random, so they are taken without a branch.
-        let is_negative = *bytes.get(at)? == b'-';
-        at += usize::from(is_negative);
-        let digits = bytes.get(at..).filter(|digits| digits.first().is_some_and(u8::is_ascii_digit))?;
-        let (value, len) = fast_float2::parse_partial::<f64, _>(digits).ok()?;
-        entry.2 = f64::from_bits(value.to_bits() | u64::from(is_negative) << 63);
-        let is_usual = self.has_values && self.mirror != Some(-1.0) && value.is_finite();
-        (is_usual && is_line_end(*bytes.get(at + len)?)).then_some((entry, at + len + 1))
-    }
-
-    fn any_line(&self, line: &[u8]) -> Result<Option<Entry>, Diagnostic> {
-        if line.trim_ascii().first().is_none_or(|&byte| byte == b'%') {
+    fn entry(&self, line: &str) -> Result<Option<Entry>, Diagnostic> {
+        let mut rest = line.trim_ascii();
+        if rest.is_empty() || rest.starts_with('%') {
             return Ok(None);
         }
-        let line = String::from_utf8_lossy(line);
-        let index = |word: &str, noun: &str, most: usize| match word.parse::<usize>() {
-            Ok(index) if (1..=most).contains(&index) => Ok(index as u32 - 1),
-            _ => Err(Diagnostic::error(format!("{} is not a {noun} of the matrix", quoted(word)))
-                .help(format!("its {noun}s are numbered from 1 to {most}"))),
-        };
-        let mut words = line.split_ascii_whitespace();
-        let (row, col, value) = match ([(); 4].map(|()| words.next()), self.is_sparse, self.has_values) {
-            ([Some(row), Some(col), Some(value), None], true, true) => (row, col, value),
-            ([Some(row), Some(col), None, _], true, false) => (row, col, "1"),
-            ([Some(value), None, ..], false, _) => ("1", "1", value),
-            (_, is_sparse, has_values) => {
-                let form = if !is_sparse {
-                    "one value"
-                } else if has_values {
-                    "a row, a column and a value"
-                } else {
-                    "a row and a column"
-                };
-                return Err(Diagnostic::error(format!("{} is not an entry", quoted(line.trim())))
-                    .help(format!("each line has {form}")));
+        let mut index = |noun: &str, most: usize| {
+            let (word, after) = rest.split_at(rest.bytes().position(|byte| byte <= b' ').unwrap_or(rest.len()));
+            rest = after.trim_ascii_start();
+            match word.parse::<usize>() {
+                Ok(index) if (1..=most).contains(&index) => Ok(index as u32 - 1),
+                _ => Err(Diagnostic::error(format!("{} is not a {noun} of the matrix", quoted(word)))
+                    .help(format!("its {noun}s are numbered from 1 to {most}"))),
             }
         };
-        let entry = (index(row, "row", self.rows)?, index(col, "column", self.cols)?, self.value(value)?);
-        if self.is_sparse && self.mirror == Some(-1.0) && entry.0 == entry.1 && entry.2 != 0.0 {
+        let (row, col) = if self.is_sparse { (index("row", self.rows)?, index("column", self.cols)?) } else { (0, 0) };
+        let value = match self.has_values {
+            true => self.value(rest)?,
+            false if rest.is_empty() => 1.0,
+            false => return Err(Diagnostic::error("an entry of a pattern has only a row and a column")),
+        };
+        if self.is_sparse && self.mirror == Some(-1.0) && row == col && value != 0.0 {
             return Err(Diagnostic::error("a skew-symmetric matrix has zeros on its diagonal"));
         }
-        Ok(Some(entry))
+        Ok(Some((row, col, value)))
     }
 
     fn value(&self, word: &str) -> Result<f64, Diagnostic> {
@@ -242,82 +167,25 @@ impl Header {
         Array::new(shape_of(self.rows, self.cols), entries)
     }
 
-    /// Visits each entry, and its mirror image if it has one.
-    fn each(&self, pieces: &[Vec<Entry>], mut visit: impl FnMut(usize, u32, f64)) {
-        for &(row, col, value) in pieces.iter().flatten() {
-            visit(row as usize, col, value);
-            if let Some(sign) = self.mirror.filter(|_| row != col) {
-                visit(col as usize, row, sign * value);
-            }
+    /// Entries that are repeated add up, as they do for SciPy and MATLAB.
+    fn sparse(&self, pieces: Vec<Vec<Entry>>, warnings: &mut Vec<Diagnostic>) -> Result<Csr, Diagnostic> {
+        let mut entries = Vec::with_capacity(self.count);
+        for (row, col, value) in pieces.into_iter().flatten().filter(|entry| entry.2 != 0.0) {
+            entries.push((row, col, value));
+            entries.extend(self.mirror.filter(|_| row != col).map(|sign| (col, row, sign * value)));
         }
-    }
-
-    fn sparse(&self, pieces: &[Vec<Entry>], warnings: &mut Vec<Diagnostic>) -> Result<Csr, Diagnostic> {
-        // Row `i` is counted at `i + 2` and filled through `i + 1`, which leaves its start at `i`.
-        let mut starts = vec![0; self.rows + 2];
-        self.each(pieces, |row, _, _| starts[row + 2] += 1);
-        (0..self.rows).for_each(|row| starts[row + 2] += starts[row + 1]);
-        let (mut indices, mut values) = (vec![0; starts[self.rows + 1]], vec![0.0; starts[self.rows + 1]]);
-        self.each(pieces, |row, col, value| {
-            let next = &mut starts[row + 1];
-            (indices[*next], values[*next]) = (col, value);
-            *next += 1;
-        });
-        starts.pop();
-        let unsorted = Csr { cols: self.cols, starts, indices, values };
-        if (0..self.rows).all(|row| unsorted.parts(row).0.is_sorted_by(|a, b| a < b)) {
-            return Ok(unsorted);
-        }
-        let (mut matrix, mut entries, mut repeated) = (Csr::new(self.cols), Vec::new(), None);
-        for row in 0..self.rows {
-            entries.clear();
-            entries.extend(unsorted.row(row).map(|(col, value)| (col as u32, value)));
-            matrix.push_unsorted(&mut entries);
-            repeated = repeated
-                .or(entries.windows(2).find(|pair| pair[0].0 == pair[1].0).map(|pair| (row, pair[0].0 as usize)));
-        }
-        if let Some((row, col)) = repeated {
+        let matrix = Csr::from_triplets(self.rows, self.cols, &entries);
+        if matrix.nnz() < entries.len() {
+            entries.sort_unstable_by_key(|&(row, col, _)| (row, col));
+            let repeats = entries.windows(2).find(|pair| (pair[0].0, pair[0].1) == (pair[1].0, pair[1].1));
+            let (row, col, _) = repeats.expect("only repeats are merged")[0];
             let message = format!("row {}, column {} is given more than once", row + 1, col + 1);
             if self.mirror.is_some() || matrix.values.iter().any(|value| !value.is_finite()) {
-                return Err(
-                    Diagnostic::error(message).help("give each entry once; a symmetric file lists only one triangle")
-                );
+                let help = "give each entry once; a symmetric file lists only one triangle";
+                return Err(Diagnostic::error(message).help(help));
             }
             warnings.push(Diagnostic::warning(message + "; repeated entries are added up"));
         }
         Ok(matrix)
     }
-}
-
-fn is_line_end(byte: u8) -> bool {
-    byte == b'\n' || byte == b'\r'
-}
-
-/// An index from 1 to `most`, of up to seven digits, and the space after it. It is returned counted from 0.
-///
-/// The digits are read as one word, by Lemire's method, since a loop would mispredict at every change of length.
-#[inline]
-fn usual_index(bytes: &[u8], at: &mut usize, most: usize) -> Option<u32> {
-    const EACH: u64 = u64::from_le_bytes([1; 8]);
-    let word = u64::from_le_bytes(*bytes.get(*at..)?.first_chunk()?) ^ (EACH * u64::from(b'0'));
-    let not_digits = (word | word.wrapping_add(EACH * (128 - 10))) & (EACH * 128);
-    let len = not_digits.trailing_zeros() as usize / 8;
-    if !(1..8).contains(&len) || bytes[*at + len] != b' ' {
-        return None;
-    }
-    *at += len + 1;
-    let digits = word << (64 - 8 * len);
-    let pairs = (digits.wrapping_mul(10 << 8 | 1) >> 8) & 0x00ff_00ff_00ff_00ff;
-    let fours = (pairs.wrapping_mul(100 << 16 | 1) >> 16) & 0x0000_ffff_0000_ffff;
-    let index = (fours.wrapping_mul(10_000 << 32 | 1) >> 32) as usize;
-    (1..=most).contains(&index).then(|| index as u32 - 1)
-}
-
-fn at_line(content: &Content, offset: usize, fault: Diagnostic) -> Diagnostic {
-    let mut before = vec![0; offset];
-    if content.read_at(0, &mut before).is_err() {
-        return fault;
-    }
-    let count = |end: u8| before.iter().filter(|&&byte| byte == end).count();
-    Diagnostic { message: format!("line {}: {}", count(b'\n').max(count(b'\r')) + 1, fault.message), ..fault }
 }

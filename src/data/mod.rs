@@ -33,7 +33,7 @@ mod write;
 use std::path::Path;
 
 use crate::diagnostic::Diagnostic;
-use crate::labels::IndexSet;
+use crate::labels::{ABSENT, IndexSet};
 use crate::linalg::{Array, Csr, Shape};
 use file::{Content, extension};
 
@@ -70,9 +70,12 @@ pub fn load(path: &Path, request: &Request) -> Result<Loaded, Diagnostic> {
     Ok(Loaded { contents, warnings: warnings.into_iter().map(|warning| in_file(path, warning)).collect() })
 }
 
-/// Reads a text file, gzipped or not, in any usual encoding, with `\n` for every line end.
+/// Reads a model's text, or a saved result's, gzipped or not, with `\n` for every line end.
 pub fn read_text(path: &Path) -> Result<String, Diagnostic> {
-    let text = Content::open(path).and_then(Content::into_bytes).and_then(encoding::decode);
+    let text = Content::open(path).and_then(Content::into_bytes).and_then(|bytes| {
+        let text = encoding::decode(&bytes, &Request::default())?;
+        model_file::refuse_garbled_model(&text).map(|()| text.into_owned())
+    });
     text.map_err(|fault| in_file(path, fault))
 }
 
@@ -87,9 +90,6 @@ fn read(
         request.allow_nothing("a .npy file")?;
         return npy::read(&content).map(Contents::Array);
     }
-    if content.starts_with(matrix_market::SIGNATURE.as_bytes()) {
-        return matrix_market::read(&content, request, warnings).map(Contents::Array);
-    }
     if content.starts_with(archive::SIGNATURE) {
         return archive::read(&content.into_bytes()?, request, warnings);
     }
@@ -99,7 +99,8 @@ fn read(
     if matlab::is_likely(&content, kind) {
         return matlab::read(&content.into_bytes()?, request).map(Contents::Array);
     }
-    let text = encoding::decode(content.into_bytes()?)?;
+    let bytes = content.into_bytes()?;
+    let text = encoding::decode(&bytes, request)?;
     let start = text.trim_start();
     if start.is_empty() {
         return Err(Diagnostic::error("the file is empty"));
@@ -109,14 +110,30 @@ fn read(
     }
     match kind {
         _ if kind == "mtx" || start.starts_with(matrix_market::SIGNATURE) => {
-            matrix_market::read(&Content::Memory(text.into_bytes()), request, warnings).map(Contents::Array)
+            matrix_market::read(&text, request, warnings).map(Contents::Array)
         }
+        _ if matlab::is_octave_text(start) => matlab::read_octave_text(start, request).map(Contents::Array),
         "npy" | "npz" => Err(Diagnostic::error("it is not a NumPy file").help("if it is text, name it .csv or .txt")),
         "json" | "jsonl" | "ndjson" => json::read(&text, request, warnings),
         "svm" | "libsvm" | "svmlight" => libsvm::read(&text, request, warnings).map(Contents::Array),
         _ if json::is_likely(start) => json::read(&text, request, warnings),
         _ if libsvm::is_likely(start) => libsvm::read(&text, request, warnings).map(Contents::Array),
         _ => delimited::read(&text, request, warnings),
+    }
+}
+
+impl Contents {
+    /// Whether two readings of a file come to the same. The members of a set may be in any order.
+    fn agrees_with(&self, other: &Contents) -> bool {
+        match (self, other) {
+            (Contents::Members(a), Contents::Members(b)) => {
+                a.len() == b.len() && a.iter().all(|member| b.find(&member) != ABSENT)
+            }
+            (Contents::Array(a) | Contents::Matched(a), Contents::Array(b) | Contents::Matched(b)) => {
+                a.shape() == b.shape() && a.entries() == b.entries()
+            }
+            _ => false,
+        }
     }
 }
 

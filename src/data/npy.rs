@@ -1,11 +1,15 @@
 //! NumPy's `.npy`, of any real type, byte order and memory order.
+//!
+//! `npyz` reads the header. The numbers are read straight into place, which on 100 MB is over twice as fast as its reader.
 
+use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
 use rayon::prelude::*;
 
+use super::archive::damaged;
 use super::file::{Content, PIECE};
 use super::limits::DENSE_ENTRIES;
 use super::shape_of;
-use super::wording::{check_entry, quoted};
+use super::wording::check_entry;
 use crate::diagnostic::Diagnostic;
 use crate::linalg::{Array, Dense, Shape};
 
@@ -54,43 +58,39 @@ struct Header {
     sides: Vec<usize>,
     by_columns: bool,
     is_big_endian: bool,
-    /// NumPy's letter for the type, and its size in bytes.
-    kind: char,
+    kind: TypeChar,
+    /// The bytes of one number.
     size: usize,
 }
 
 impl Header {
     fn read(content: &Content) -> Result<Self, Diagnostic> {
-        /// NumPy itself refuses headers of a sixth of this.
-        const LONGEST: usize = 1 << 16;
-        let damaged = || Diagnostic::error("its NumPy header is damaged").help("save it again with `numpy.save`");
-        let mut preamble = [0; 12];
-        content.read_at(0, &mut preamble)?;
-        let (offset, len) = match preamble {
-            [.., 1, _, a, b, _, _] => (10, usize::from(u16::from_le_bytes([a, b]))),
-            [.., 2 | 3, _, a, b, c, d] => (12, u32::from_le_bytes([a, b, c, d]) as usize),
-            _ => return Err(damaged()),
-        };
-        if len > LONGEST || !preamble.starts_with(SIGNATURE) {
-            return Err(damaged());
+        /// NumPy's header for an array of numbers is far shorter.
+        const LONGEST: usize = 4096;
+        let mut top = vec![0; content.len().min(LONGEST)];
+        content.read_at(0, &mut top)?;
+        // The crate takes room for as long a header as the file claims.
+        if matches!(top.get(6..12), Some([2..=255, _, _, _, high @ ..]) if high != [0, 0]) {
+            return Err(damaged("its NumPy header is too long"));
         }
-        let mut text = vec![0; len];
-        content.read_at(offset, &mut text)?;
-        let text = String::from_utf8_lossy(&text).replace('"', "'").replace(' ', "");
-        let after = |key: &str| text.split_once(key).map(|(_, rest)| rest).ok_or_else(damaged);
-
-        let description = after("'descr':")?.strip_prefix('\'').and_then(|rest| rest.split('\'').next());
-        let description = description.ok_or_else(|| not_real("records with named fields"))?;
-        let (kind, size) = real_type(description.trim_start_matches(['<', '>', '|', '=']))?;
-        let by_columns = match after("'fortran_order':")? {
-            rest if rest.starts_with("True") => true,
-            rest if rest.starts_with("False") => false,
-            _ => return Err(damaged()),
+        let mut rest = &top[..];
+        let header = NpyHeader::from_reader(&mut rest).map_err(|_| damaged("its NumPy header cannot be read"))?;
+        let DType::Plain(number) = header.dtype() else { return Err(not_real("records with named fields")) };
+        let kind = match number.type_char() {
+            kind @ (TypeChar::Bool | TypeChar::Int | TypeChar::Uint | TypeChar::Float) => kind,
+            TypeChar::Complex => return Err(not_real("complex numbers")),
+            TypeChar::DateTime | TypeChar::TimeDelta => return Err(not_real("dates or times")),
+            TypeChar::Object => return Err(not_real("Python objects")),
+            _ => return Err(not_real("text")),
         };
-        let sides = after("'shape':(")?.split_once(')').ok_or_else(damaged)?.0.split_terminator(',');
-        let sides = sides.map(|side| side.trim_end_matches('L').parse().map_err(|_| damaged()));
-        let sides = sides.collect::<Result<_, _>>()?;
-        Ok(Self { start: offset + len, sides, by_columns, is_big_endian: description.starts_with('>'), kind, size })
+        Ok(Self {
+            start: top.len() - rest.len(),
+            sides: header.shape().iter().map(|&side| side as usize).collect(),
+            by_columns: header.order() == Order::Fortran,
+            is_big_endian: number.endianness() == Endianness::Big,
+            kind,
+            size: number.size_field() as usize,
+        })
     }
 
     /// The number of entries, once it is known that the file holds just those.
@@ -108,44 +108,44 @@ impl Header {
 
     /// Reads the numbers at an offset. Doubles in this machine's byte order go straight to their place.
     fn fill(&self, content: &Content, offset: usize, out: &mut [f64]) -> Result<(), Diagnostic> {
-        if (self.kind, self.size, self.is_big_endian) == ('f', 8, cfg!(target_endian = "big")) {
+        if (self.kind, self.size, self.is_big_endian) == (TypeChar::Float, 8, cfg!(target_endian = "big")) {
             return content.read_at(offset, bytemuck::cast_slice_mut(out));
         }
         let mut bytes = vec![0; out.len() * self.size];
         content.read_at(offset, &mut bytes)?;
-        if self.is_big_endian {
-            bytes.chunks_exact_mut(self.size).for_each(<[u8]>::reverse);
-        }
-        match (self.kind, self.size) {
-            ('b', _) => convert(&bytes, out, |[byte]| f64::from(byte != 0)),
-            ('i', 1) => convert(&bytes, out, |bytes| i8::from_le_bytes(bytes).into()),
-            ('i', 2) => convert(&bytes, out, |bytes| i16::from_le_bytes(bytes).into()),
-            ('i', 4) => convert(&bytes, out, |bytes| i32::from_le_bytes(bytes).into()),
-            ('i', _) => convert(&bytes, out, |bytes| i64::from_le_bytes(bytes) as f64),
-            ('u', 1) => convert(&bytes, out, |[byte]| byte.into()),
-            ('u', 2) => convert(&bytes, out, |bytes| u16::from_le_bytes(bytes).into()),
-            ('u', 4) => convert(&bytes, out, |bytes| u32::from_le_bytes(bytes).into()),
-            ('u', _) => convert(&bytes, out, |bytes| u64::from_le_bytes(bytes) as f64),
-            (_, 2) => convert(&bytes, out, |bytes| binary_float(u16::from_le_bytes(bytes).into(), 5, 10)),
-            (_, 4) => convert(&bytes, out, |bytes| f32::from_le_bytes(bytes).into()),
-            (_, 8) => convert(&bytes, out, f64::from_le_bytes),
-            _ => convert(&bytes, out, |bytes| long_double(u128::from_le_bytes(bytes))),
-        }
+        convert(&bytes, (self.kind, self.size), self.is_big_endian, out);
         Ok(())
     }
 }
 
-fn real_type(name: &str) -> Result<(char, usize), Diagnostic> {
-    let mut letters = name.chars();
-    match (letters.next(), letters.as_str().parse()) {
-        (Some(kind @ 'b'), Ok(size @ 1))
-        | (Some(kind @ ('i' | 'u')), Ok(size @ (1 | 2 | 4 | 8)))
-        | (Some(kind @ 'f'), Ok(size @ (2 | 4 | 8 | 16))) => Ok((kind, size)),
-        (Some('c'), _) => Err(not_real("complex numbers")),
-        (Some('O'), _) => Err(not_real("Python objects")),
-        (Some('U' | 'S'), _) => Err(not_real("text")),
-        (Some('M' | 'm'), _) => Err(not_real("dates or times")),
-        _ => Err(not_real(&format!("values of type {}", quoted(name)))),
+/// Fills `out` from bytes that hold numbers of one type and size.
+pub fn convert(bytes: &[u8], number: (TypeChar, usize), is_big_endian: bool, out: &mut [f64]) {
+    fn each<const SIZE: usize>(
+        (bytes, is_big_endian, out): (&[u8], bool, &mut [f64]),
+        value: impl Fn([u8; SIZE]) -> f64,
+    ) {
+        for (out, &(mut bytes)) in out.iter_mut().zip(bytes.as_chunks().0) {
+            if is_big_endian {
+                bytes.reverse();
+            }
+            *out = value(bytes);
+        }
+    }
+    let all = (bytes, is_big_endian, out);
+    match number {
+        (TypeChar::Bool, _) => each(all, |[byte]| f64::from(byte != 0)),
+        (TypeChar::Int, 1) => each(all, |bytes| i8::from_le_bytes(bytes).into()),
+        (TypeChar::Int, 2) => each(all, |bytes| i16::from_le_bytes(bytes).into()),
+        (TypeChar::Int, 4) => each(all, |bytes| i32::from_le_bytes(bytes).into()),
+        (TypeChar::Int, _) => each(all, |bytes| i64::from_le_bytes(bytes) as f64),
+        (TypeChar::Uint, 1) => each(all, |[byte]| byte.into()),
+        (TypeChar::Uint, 2) => each(all, |bytes| u16::from_le_bytes(bytes).into()),
+        (TypeChar::Uint, 4) => each(all, |bytes| u32::from_le_bytes(bytes).into()),
+        (TypeChar::Uint, _) => each(all, |bytes| u64::from_le_bytes(bytes) as f64),
+        (_, 2) => each(all, |bytes| binary_float(u16::from_le_bytes(bytes).into(), 5, 10)),
+        (_, 4) => each(all, |bytes| f32::from_le_bytes(bytes).into()),
+        (_, 8) => each(all, f64::from_le_bytes),
+        _ => each(all, |bytes| long_double(u128::from_le_bytes(bytes))),
     }
 }
 
@@ -170,10 +170,6 @@ pub fn squeezed(sides: &[usize]) -> Result<Shape, Diagnostic> {
         ))
         .help("stack its matrices before saving, as `a.reshape(-1, a.shape[-1])` does")),
     }
-}
-
-pub fn convert<const SIZE: usize>(bytes: &[u8], out: &mut [f64], value: impl Fn([u8; SIZE]) -> f64) {
-    out.iter_mut().zip(bytes.as_chunks().0).for_each(|(out, &bytes)| *out = value(bytes));
 }
 
 /// The file does not say which long double it holds, so it is this machine's, as in NumPy.

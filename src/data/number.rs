@@ -12,6 +12,11 @@ pub fn finite(token: &[u8]) -> Option<f64> {
     value.filter(|value| value.is_finite())
 }
 
+/// An integer as a float, if it is small enough that no other integer gives the same one.
+pub fn exact(integer: i128) -> Option<f64> {
+    (integer.unsigned_abs() < 1 << f64::MANTISSA_DIGITS).then_some(integer as i64 as f64)
+}
+
 /// An infinity that is spelled out.
 pub fn infinite(text: &str) -> Option<f64> {
     let word = text.strip_prefix(['+', '-']).unwrap_or(text);

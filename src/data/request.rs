@@ -1,96 +1,150 @@
-//! What a model asks of a data file: which columns, and the choices that settle a file that reads two ways.
+//! What is asked of a file: which columns, and the options that settle a file that reads two ways.
+
+use std::collections::BTreeMap;
+
+use encoding_rs::Encoding;
 
 use super::Wanted;
 use crate::diagnostic::{Diagnostic, closest};
 
-/// The arguments of `load` after the path. The default takes the whole file and detects its form.
+/// The values that an option takes.
+enum Values {
+    Words(&'static [&'static str]),
+    /// A count, and what it counts.
+    Count(&'static str),
+    /// 1 or 0, and what 1 says.
+    Truth(&'static str),
+    Encoding,
+    Any,
+}
+
+const FOR_DATA: [(&str, Values); 16] = [
+    ("header", Values::Truth("the first row names the columns")),
+    ("skip", Values::Count("the number of lines above the table")),
+    ("footer", Values::Count("the number of rows below the table")),
+    ("blank_rows", Values::Words(&["skip"])),
+    ("totals", Values::Words(&["skip", "keep"])),
+    ("decimal", Values::Words(&[".", ","])),
+    ("delimiter", Values::Words(&[",", ";", "|", "tab", "space"])),
+    ("encoding", Values::Encoding),
+    ("sheet", Values::Any),
+    ("formulas", Values::Words(&["saved"])),
+    ("features", Values::Count("the number of features")),
+    ("zero_based", Values::Truth("features count from 0")),
+    ("orient", Values::Words(&["index", "columns"])),
+    ("others", Values::Words(&["skip"])),
+    ("case", Values::Words(&["exact"])),
+    ("order", Values::Words(&["file"])),
+];
+
+const FOR_PROBLEMS: [(&str, Values); 6] = [
+    ("negative_upper", Values::Words(&["free", "zero"])),
+    ("repeated_bounds", Values::Words(&["first", "last"])),
+    ("triangles", Values::Words(&["mirror", "add"])),
+    ("dialect", Values::Words(&["gurobi", "cplex"])),
+    ("objno", Values::Count("the number of an objective, from 1")),
+    ("encoding", Values::Encoding),
+];
+
+/// These are about labels, and so apply to a data file of any kind.
+const FOR_LABELS: [&str; 3] = ["others", "case", "order"];
+
+/// The arguments of `load` after the path, or the options of a problem file. The default takes the whole file.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Request {
     /// Columns by header name, in the order wanted. Empty for all of them.
     pub columns: Vec<String>,
-    pub(super) header: Option<bool>,
-    pub(super) decimal: Option<u8>,
-    pub(super) delimiter: Option<u8>,
-    pub(super) sheet: Option<String>,
-    pub(super) skip: usize,
-    pub(super) footer: Option<usize>,
-    pub(super) features: Option<usize>,
-    pub(super) zero_based: Option<bool>,
-    /// Whether the outer keys of a JSON object of objects name rows, and not columns.
-    pub(super) by_rows: Option<bool>,
+    /// Whether it was written for another file, so that an option which does not apply to this one is passed over.
+    pub is_inherited: bool,
+    /// The number of columns that were asked for by name, where a file with no names may stand for them.
+    pub(super) unnamed: Option<usize>,
     pub(super) wanted: Option<Wanted>,
+    options: BTreeMap<&'static str, String>,
 }
 
 impl Request {
-    /// The keyword arguments of `load`.
-    pub const KEYS: [&str; 9] =
-        ["header", "decimal", "delimiter", "sheet", "skip", "footer", "features", "zero_based", "orient"];
-
-    /// Applies a keyword argument. A number or a truth value is given as it prints.
+    /// Applies a keyword argument of `load`. A number or a truth value is given as it prints.
     pub fn set(&mut self, key: &str, value: &str) -> Result<(), Diagnostic> {
-        let refuse = |wanted: &str| {
-            Diagnostic::error(format!("`{key}` cannot be `{value}`")).help(format!("`{key}` is {wanted}"))
-        };
-        let truth = |wanted: &str| match value.to_lowercase().as_str() {
-            "1" | "true" | "yes" => Ok(true),
-            "0" | "false" | "no" | "none" => Ok(false),
-            _ => Err(refuse(wanted)),
-        };
-        match key {
-            "header" => self.header = Some(truth("1 if the first row names the columns, and 0 if it holds data")?),
-            "zero_based" => self.zero_based = Some(truth("1 if features count from 0, and 0 if they count from 1")?),
-            "orient" => {
-                self.by_rows = Some(match value {
-                    "index" | "rows" => true,
-                    "columns" => false,
-                    _ => return Err(refuse("\"index\" if the outer keys name rows, and \"columns\" otherwise")),
-                });
-            }
-            "decimal" => {
-                self.decimal = Some(match value {
-                    "." => b'.',
-                    "," => b',',
-                    _ => return Err(refuse("\".\" or \",\"")),
-                });
-            }
-            "delimiter" => {
-                self.delimiter = Some(match value {
-                    "," | ";" | "|" | "\t" | " " => value.as_bytes()[0],
-                    "tab" | "\\t" => b'\t',
-                    "space" => b' ',
-                    _ => return Err(refuse("\",\", \";\", \"|\", \"tab\" or \"space\"")),
-                });
-            }
-            "sheet" => self.sheet = Some(value.to_owned()),
-            "skip" => self.skip = value.parse().map_err(|_| refuse("the number of lines above the table"))?,
-            "footer" => self.footer = Some(value.parse().map_err(|_| refuse("the number of rows below the table"))?),
-            "features" => self.features = Some(value.parse().map_err(|_| refuse("the number of features"))?),
-            _ => {
-                let help = match closest(key, Self::KEYS.into_iter().chain(["by", "missing"])) {
-                    Some(meant) => format!("did you mean `{meant}`?"),
-                    None => format!("its options are by, missing, {}", Self::KEYS.join(", ")),
-                };
-                return Err(Diagnostic::error(format!("`load` has no option `{key}`")).help(help));
-            }
-        }
-        Ok(())
+        self.choose("`load`", &FOR_DATA, &["by", "missing"], key, value)
     }
 
-    /// Refuses a keyword argument that means nothing for this kind of file.
-    pub(super) fn allow(&self, keys: &[&str], kind: &str) -> Result<(), Diagnostic> {
-        let given = [
-            self.header.is_some(),
-            self.decimal.is_some(),
-            self.delimiter.is_some(),
-            self.sheet.is_some(),
-            self.skip > 0,
-            self.footer.is_some(),
-            self.features.is_some(),
-            self.zero_based.is_some(),
-            self.by_rows.is_some(),
-        ];
-        match Self::KEYS.iter().zip(given).find(|(key, given)| *given && !keys.contains(key)) {
-            Some((key, _)) => Err(Diagnostic::error(format!("`{key}` does not apply to {kind}")).help("leave it out")),
+    /// Applies an option of a problem file.
+    pub fn set_for_problem(&mut self, key: &str, value: &str) -> Result<(), Diagnostic> {
+        self.choose("a problem file", &FOR_PROBLEMS, &[], key, value)
+    }
+
+    fn choose(
+        &mut self,
+        owner: &str,
+        options: &[(&'static str, Values)],
+        others: &[&'static str],
+        key: &str,
+        given: &str,
+    ) -> Result<(), Diagnostic> {
+        let Some((key, values)) = options.iter().find(|option| option.0 == key) else {
+            let keys: Vec<&str> = others.iter().copied().chain(options.iter().map(|option| option.0)).collect();
+            return Err(Diagnostic::error(format!("{owner} has no option `{key}`")).help(
+                match closest(key, keys.iter().copied()) {
+                    Some(meant) => format!("did you mean `{meant}`?"),
+                    None => format!("its options are {}", keys.join(", ")),
+                },
+            ));
+        };
+        let value = match (values, given.to_lowercase().as_str()) {
+            (Values::Truth(_), "true" | "yes") => "1",
+            (Values::Truth(_), "false" | "no" | "none") => "0",
+            (Values::Words(_), "\t" | "\\t") => "tab",
+            (Values::Words(_), " ") => "space",
+            (Values::Words(_), "rows") => "index",
+            _ => given,
+        };
+        let wanted = match values {
+            Values::Words(words) if !words.contains(&value) => format!("\"{}\"", words.join("\" or \"")),
+            Values::Count(what) if value.parse::<usize>().is_err() => (*what).into(),
+            Values::Truth(what) if !matches!(value, "0" | "1") => format!("1 if {what}, and 0 if not"),
+            Values::Encoding if Encoding::for_label(value.as_bytes()).is_none() => {
+                "a name such as \"windows-1252\", \"shift_jis\" or \"utf-16le\"".into()
+            }
+            _ => {
+                self.options.insert(key, value.to_owned());
+                return Ok(());
+            }
+        };
+        Err(Diagnostic::error(format!("`{key}` cannot be `{given}`")).help(format!("`{key}` is {wanted}")))
+    }
+
+    /// This request with an option that the file's format decides.
+    pub(super) fn with(mut self, key: &'static str, value: &str) -> Request {
+        self.options.insert(key, value.to_owned());
+        self
+    }
+
+    /// This request, for a file that names nothing and holds just the columns asked for.
+    pub fn unnamed(self) -> Request {
+        Request { unnamed: Some(self.columns.len()), columns: Vec::new(), ..self }
+    }
+
+    /// The value of an option, if it was given.
+    pub fn option(&self, key: &str) -> Option<&str> {
+        self.options.get(key).map(String::as_str)
+    }
+
+    pub(super) fn count(&self, key: &str) -> Option<usize> {
+        self.option(key)?.parse().ok()
+    }
+
+    pub(super) fn header(&self) -> Option<bool> {
+        self.option("header").map(|value| value == "1")
+    }
+
+    pub(super) fn decimal(&self) -> Option<u8> {
+        self.option("decimal")?.bytes().next()
+    }
+
+    /// Refuses an option that means nothing for this kind of file.
+    pub fn allow(&self, keys: &[&str], kind: &str) -> Result<(), Diagnostic> {
+        match self.options.keys().find(|key| !self.is_inherited && !keys.contains(key) && !FOR_LABELS.contains(key)) {
+            Some(key) => Err(Diagnostic::error(format!("`{key}` does not apply to {kind}")).help("leave it out")),
             None => Ok(()),
         }
     }
@@ -102,5 +156,10 @@ impl Request {
                 .help("load the whole file and index it, as in `A[:, 2]`")),
             None => self.allow(&[], kind),
         }
+    }
+
+    /// Refuses a file that names its contents, where only one that does not may serve.
+    pub(super) fn allow_names(&self) -> Result<(), Diagnostic> {
+        self.unnamed.map_or(Ok(()), |_| Err(Diagnostic::error("it has other names than those asked for")))
     }
 }

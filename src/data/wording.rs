@@ -1,5 +1,6 @@
 //! Pieces of the messages about files.
 
+use super::encoding::{GARBLED, NAME_ENCODING};
 use crate::diagnostic::{Diagnostic, closest};
 use crate::labels::{folded, normal_form};
 use crate::linalg::Shape;
@@ -70,10 +71,8 @@ pub fn find(noun: &str, wanted: &str, names: &[impl AsRef<str>]) -> Result<usize
         [] => {
             let all = listed(names.iter().filter(|name| !name.is_empty()).map(|name| quoted(name)));
             let help = match closest(wanted, names.iter().copied()) {
+                _ if all.contains(GARBLED) => format!("its {noun}s are {all}; {NAME_ENCODING}"),
                 Some(meant) => format!("did you mean {}?", quoted(meant)),
-                None if !wanted.is_ascii() && !all.is_ascii() => {
-                    format!("its {noun}s are {all}; if those look garbled, save the file with the UTF-8 encoding")
-                }
                 None => format!("its {noun}s are {all}"),
             };
             Err(Diagnostic::error(format!("there is no {noun} named {}", quoted(wanted))).help(help))

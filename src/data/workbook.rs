@@ -13,11 +13,12 @@ use crate::diagnostic::Diagnostic;
 
 type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
 
-/// Reads the sheet asked for, or else the first visible one that has numbers and the columns asked for.
+/// Reads the sheet asked for, or else the one visible sheet that has numbers and the columns asked for.
 pub fn read(bytes: &[u8], request: &Request, warnings: &mut Vec<Diagnostic>) -> Result<Contents, Diagnostic> {
-    request.allow(&["header", "decimal", "sheet", "skip", "footer"], "a workbook")?;
+    request
+        .allow(&["header", "decimal", "sheet", "skip", "footer", "blank_rows", "totals", "formulas"], "a workbook")?;
     let mut workbook: Workbook = Xlsx::new(Cursor::new(bytes)).map_err(damaged)?;
-    let sheets = match &request.sheet {
+    let sheets = match request.option("sheet") {
         Some(wanted) => {
             let names = workbook.sheet_names();
             let numbered = wanted.parse::<usize>().ok().filter(|number| (1..=names.len()).contains(number));
@@ -31,36 +32,45 @@ pub fn read(bytes: &[u8], request: &Request, warnings: &mut Vec<Diagnostic>) -> 
             .collect(),
     };
     let is_from_a_program = asks_to_recalculate(bytes);
-    let mut likeliest: Option<(Promise, Diagnostic)> = None;
+    let mut readings = Vec::new();
     for sheet in &sheets {
         let in_sheet =
             |told: Diagnostic| Diagnostic { message: format!("sheet {}: {}", quoted(sheet), told.message), ..told };
-        let mut told = Vec::new();
-        let mut cells = cells(&mut workbook, sheet, request, is_from_a_program).map_err(in_sheet)?;
-        if is_from_a_program {
-            doubt_zeros(&mut cells, &mut told);
-        }
-        let grid = lay_out(cells, request).map_err(in_sheet)?;
-        let promise = table::promise(&grid, request);
-        match table::read(grid, request, &mut told).map_err(in_sheet) {
-            Ok(contents) => {
-                warnings.extend(told.into_iter().map(in_sheet));
-                let others = sheets.iter().filter(|other| *other != sheet).map(|other| quoted(other));
-                if sheets.len() > 1 {
-                    let message = format!("sheet {} is read, and not {}", quoted(sheet), listed(others));
-                    warnings
-                        .push(Diagnostic::warning(message).help(format!("to choose, add sheet={sheet:?} to `load`")));
-                }
-                return Ok(contents);
-            }
-            Err(fault) if promise == Promise::AllAskedFor => return Err(fault),
-            Err(fault) if likeliest.as_ref().is_none_or(|(best, _)| promise > *best) => {
-                likeliest = Some((promise, fault))
-            }
-            Err(_) => {}
-        }
+        let grid = cells(&mut workbook, sheet, request, is_from_a_program).and_then(|cells| lay_out(cells, request));
+        let (promise, mut told) =
+            (grid.as_ref().map_or(Promise::Numbers, |grid| table::promise(grid, request)), Vec::new());
+        let contents = grid.and_then(|grid| table::read(grid, request, &mut told)).map_err(in_sheet);
+        readings.push(Sheet { name: sheet, promise, contents, told: told.into_iter().map(in_sheet).collect() });
     }
-    Err(likeliest.map_or_else(|| Diagnostic::error("the workbook has no visible sheet"), |(_, fault)| fault))
+    let merit = |sheet: &Sheet| (sheet.promise == Promise::AllAskedFor, sheet.contents.is_ok(), sheet.promise);
+    readings.sort_by_key(|sheet| std::cmp::Reverse(merit(sheet)));
+    let mut readings = readings.into_iter();
+    let best = readings.next().ok_or_else(|| Diagnostic::error("the workbook has no visible sheet"))?;
+    let contents = best.contents?;
+    let choose = format!("to choose, add sheet={:?} or the like to `load`", best.name);
+    let is_rival = |other: &Sheet| match &other.contents {
+        Ok(theirs) => other.promise >= best.promise && !theirs.agrees_with(&contents),
+        Err(_) => other.promise == Promise::AllAskedFor,
+    };
+    if let Some(rival) = readings.find(is_rival) {
+        let message = format!("the sheets {} and {} could both be meant", quoted(best.name), quoted(rival.name));
+        return Err(Diagnostic::error(message).help(choose));
+    }
+    warnings.extend(best.told);
+    if sheets.len() > 1 {
+        let others = listed(sheets.iter().filter(|other| *other != best.name).map(|other| quoted(other)));
+        warnings
+            .push(Diagnostic::warning(format!("sheet {} is read, and not {others}", quoted(best.name))).help(choose));
+    }
+    Ok(contents)
+}
+
+/// What one sheet gives.
+struct Sheet<'a> {
+    name: &'a str,
+    promise: Promise,
+    contents: Result<Contents, Diagnostic>,
+    told: Vec<Diagnostic>,
 }
 
 /// A cell's row and column, from 0, and its value.
@@ -68,8 +78,6 @@ type Placed = ((u32, u32), CellValue);
 
 enum CellValue {
     Number(f64),
-    /// The number that was saved with a formula.
-    Result(f64),
     Text(Box<str>),
 }
 
@@ -82,10 +90,12 @@ fn cells(
 ) -> Result<Vec<Placed>, Diagnostic> {
     let text = |text: &str| CellValue::Text(text[..text.floor_char_boundary(LONGEST_TEXT)].trim().into());
     let (mut reader, mut cells) = (workbook.worksheet_cells_reader(sheet).map_err(damaged)?, Vec::new());
-    let mut letters = 0;
+    let (mut letters, skipped) = (0, request.count("skip").unwrap_or(0));
+    let doubts_zeros = is_from_a_program && request.option("formulas").is_none();
     while let Some(cell) = reader.next_cell_with_formula_metadata().map_err(damaged)? {
         let value = match &cell.value {
-            DataRef::Float(value) if cell.formula.is_some() && !value.is_nan() => CellValue::Result(*value),
+            // A program that cannot work formulas out may save 0 for each.
+            DataRef::Float(0.0) if cell.formula.is_some() && doubts_zeros => text(table::UNEVALUATED),
             DataRef::Int(value) => CellValue::Number(*value as f64),
             DataRef::Float(value) if value.is_nan() => text("NaN"),
             DataRef::Float(value) => CellValue::Number(*value),
@@ -101,7 +111,7 @@ fn cells(
             DataRef::Empty if is_from_a_program => text(""),
             DataRef::Empty => continue,
         };
-        if cell.pos.0 as usize >= request.skip {
+        if cell.pos.0 as usize >= skipped {
             letters += if let CellValue::Text(text) = &value { text.len() } else { 0 };
             cells.push((cell.pos, value));
             INFLATED_BYTES.check(letters)?;
@@ -123,24 +133,6 @@ fn iso_date(when: &ExcelDateTime) -> String {
         (true, _) => time,
         (false, true) => date,
         (false, false) => format!("{date} {time}"),
-    }
-}
-
-/// A program that cannot work formulas out may save 0 for each.
-fn doubt_zeros(cells: &mut [Placed], warnings: &mut Vec<Diagnostic>) {
-    let is_zero = |cell: &Placed| matches!(cell.1, CellValue::Result(0.0));
-    let Some(((row, _), _)) = cells.iter().find(|cell| is_zero(cell)) else {
-        return;
-    };
-    if cells.iter().any(|cell| matches!(cell.1, CellValue::Result(_)) && !is_zero(cell)) {
-        let message =
-            format!("a formula in row {} is saved as 0, and may never have been worked out", u64::from(*row) + 1);
-        warnings.push(Diagnostic::warning(message).help("open the file in a spreadsheet and save it again"));
-    } else {
-        cells
-            .iter_mut()
-            .filter(|cell| is_zero(cell))
-            .for_each(|cell| cell.1 = CellValue::Text(table::UNEVALUATED.into()));
     }
 }
 
@@ -169,7 +161,7 @@ fn lay_out(cells: Vec<Placed>, request: &Request) -> Result<Grid, Diagnostic> {
         let mut row = row.iter().filter(is_filled).peekable();
         for column in first_column..=last_column {
             match row.next_if(|cell| cell.0.1 as usize == column) {
-                Some((_, CellValue::Number(value) | CellValue::Result(value))) => grid.push_number(*value),
+                Some((_, CellValue::Number(value))) => grid.push_number(*value),
                 Some((_, CellValue::Text(text))) => grid.push_text(text),
                 None => grid.push_text(""),
             }

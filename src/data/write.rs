@@ -2,6 +2,8 @@
 
 use std::io::Write;
 
+use npyz::{WriteOptions, WriterBuilder};
+
 use super::table::guarded;
 use crate::labels::{Axes, Label};
 use crate::linalg::Shape;
@@ -10,19 +12,23 @@ use crate::linalg::Shape;
 pub fn csv_bytes(shape: Shape, entries: &[f64]) -> Vec<u8> {
     let mut bytes = Vec::with_capacity(entries.len() * 20);
     let width = shape.dims().1.max(1);
-    // A first row of `0,1,2` could be the header that pandas writes, which never has a point.
-    let mut needs_point = entries.len() > width && (0..width).all(|column| entries[column] == column as f64);
+    // A first row of rising whole numbers could be a header, which never has a point.
+    let could_name = |row: &[f64]| {
+        row.is_sorted_by(|a, b| a < b) && row.iter().all(|entry| entry.fract() == 0.0 && entry.abs() < 1e16)
+    };
+    let mut needs_point = entries.len() > width && could_name(&entries[..width]) && (width > 1 || entries[0] == 0.0);
     for row in entries.chunks(width) {
         for (column, &entry) in row.iter().enumerate() {
             if column > 0 {
                 bytes.push(b',');
             }
             push_number(&mut bytes, entry);
-            if std::mem::take(&mut needs_point) {
+            if needs_point {
                 bytes.extend(b".0");
             }
         }
         bytes.push(b'\n');
+        needs_point = false;
     }
     bytes
 }
@@ -80,18 +86,10 @@ fn push_number(bytes: &mut Vec<u8>, value: f64) {
 
 /// A NumPy file of the entries, given row by row.
 pub fn npy_bytes(axes: &Axes, entries: &[f64]) -> Vec<u8> {
-    const PREAMBLE: &[u8] = b"\x93NUMPY\x01\x00";
-    const ALIGNMENT: usize = 64;
-    let sizes: Vec<String> = axes.iter().map(|axis| axis.size().to_string()).collect();
-    let shape = sizes.join(", ") + if axes.len() == 1 { "," } else { "" };
-    let header = format!("{{'descr': '<f8', 'fortran_order': False, 'shape': ({shape}), }}");
-    let start = (PREAMBLE.len() + 2 + header.len() + 1).next_multiple_of(ALIGNMENT);
-    let mut bytes = Vec::with_capacity(start + entries.len() * 8);
-    bytes.extend(PREAMBLE);
-    bytes.extend(((start - PREAMBLE.len() - 2) as u16).to_le_bytes());
-    bytes.extend(header.bytes());
-    bytes.resize(start - 1, b' ');
-    bytes.push(b'\n');
-    bytes.extend(entries.iter().flat_map(|entry| entry.to_le_bytes()));
+    let shape: Vec<u64> = axes.iter().map(|axis| axis.size() as u64).collect();
+    let mut bytes = Vec::with_capacity(size_of_val(entries) + 256);
+    let writer = WriteOptions::new().default_dtype().shape(&shape).writer(&mut bytes).begin_nd();
+    let written = writer.and_then(|mut writer| writer.extend(entries.iter().copied()).and_then(|()| writer.finish()));
+    written.expect("the entries fill their axes");
     bytes
 }

@@ -101,28 +101,15 @@ pub struct Diagnostic {
     pub span: Option<Span>,
     /// Other places that explain the fault, such as the calls that led to it.
     pub labels: Vec<(Span, String)>,
-    /// Whether it is a warning that the user's own request was not met, which no switch may hide.
-    pub is_insistent: bool,
 }
 
 impl Diagnostic {
     pub fn error(message: impl Into<String>) -> Self {
-        Self {
-            severity: Severity::Error,
-            message: message.into(),
-            help: None,
-            span: None,
-            labels: Vec::new(),
-            is_insistent: false,
-        }
+        Self { severity: Severity::Error, message: message.into(), help: None, span: None, labels: Vec::new() }
     }
 
     pub fn warning(message: impl Into<String>) -> Self {
         Self { severity: Severity::Warning, ..Self::error(message) }
-    }
-
-    pub fn insistent(self) -> Self {
-        Self { is_insistent: true, ..self }
     }
 
     pub fn at(mut self, span: Span) -> Self {

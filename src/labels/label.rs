@@ -61,8 +61,35 @@ pub(super) fn rounded(number: f64) -> f64 {
     if number.fract() == 0.0 { number + 0.0 } else { format!("{number:.13e}").parse().unwrap_or(number) }
 }
 
+/// The date, the time and the offset from UTC of a text such as `2025-01-31 08:30:00+01:00`.
+fn moment(text: &str) -> Option<(&str, &str, &str)> {
+    const FORM: &[u8] = b"0000-00-00 00:00";
+    let fits =
+        |(byte, wanted): (&u8, &u8)| byte == wanted || matches!((byte, wanted), (b'0'..=b'9', b'0') | (b'T', b' '));
+    text.as_bytes().get(..FORM.len())?.iter().zip(FORM).all(fits).then_some(())?;
+    let end = text.bytes().skip(FORM.len()).position(|byte| !matches!(byte, b'0'..=b'9' | b':' | b'.'));
+    let (time, offset) = text[11..].split_at(end.map_or(text.len(), |end| FORM.len() + end) - 11);
+    matches!(offset.as_bytes(), [] | [b'Z'] | [b'+' | b'-', _, _, b':', _, _]).then_some((&text[..10], time, offset))
+}
+
+/// A moment without its offset from UTC, if it has one.
+pub fn local_time(text: &str) -> Option<&str> {
+    moment(text).filter(|(.., offset)| !offset.is_empty()).map(|(.., offset)| &text[..text.len() - offset.len()])
+}
+
 /// A text as it is compared: in Unicode's composed form, without invisible marks, and with single spaces between words.
+/// A moment loses the zeros at the end of its time, so that midnight is its date.
 pub fn normal_form(text: &str) -> Cow<'_, str> {
+    let text = plain_form(text);
+    let Some((date, time, offset)) = moment(&text) else { return text };
+    let time = if time.contains('.') { time.trim_end_matches('0').trim_end_matches('.') } else { time };
+    format!("{date} {}{}", time.trim_end_matches(":00"), if offset == "Z" { "+00:00" } else { offset })
+        .trim_end_matches(" 00")
+        .to_owned()
+        .into()
+}
+
+fn plain_form(text: &str) -> Cow<'_, str> {
     if text.bytes().all(|byte| byte.is_ascii_graphic()) {
         return text.into();
     }
@@ -129,5 +156,18 @@ mod tests {
         assert_ne!(normal_form("são paulo"), "São Paulo");
         assert_ne!(normal_form("m²"), "m2");
         assert_eq!(folded("GIESSEN "), folded("Gießen"));
+    }
+
+    #[test]
+    fn a_moment_is_one_label_however_many_zeros_it_has() {
+        let same = [
+            ["2025-01-31", "2025-01-31 00:00:00"],
+            ["2025-01-31 08:30", "2025-01-31T08:30:00.000"],
+            ["2025-01-31 08:30:10.5Z", "2025-01-31 08:30:10.500000+00:00"],
+        ];
+        same.iter().for_each(|[one, other]| assert_eq!(normal_form(one), normal_form(other)));
+        let times = ["00:00", "00:00:10", "00:10", "10:00", "10:00:00.1", "10:00+01:00", "10:00 late"];
+        let forms = times.map(|time| normal_form(&format!("2025-01-31 {time}")).into_owned());
+        assert_eq!(std::collections::BTreeSet::from(forms).len(), times.len());
     }
 }

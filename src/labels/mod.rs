@@ -8,7 +8,7 @@ mod singles;
 mod tuples;
 
 pub use axes::{Axes, Axis};
-pub use label::{Label, folded, normal_form};
+pub use label::{Label, folded, local_time, normal_form};
 pub use matching::{Placement, align, sources};
 pub use set::IndexSet;
 pub use singles::Singles;

@@ -53,7 +53,7 @@ pub fn comma_in_number(phrase: Phrase<'_>, comma: usize) -> Diagnostic {
         .help("write decimals with a point, as in `1.5`, and thousands as `1000` or `1_000`")
 }
 
-/// Warns where a line that starts with a sign is indented against the way it is read.
+/// Refuses a line that starts with a sign and is indented against the way it is read.
 pub fn check_layout(previous: Option<Phrase<'_>>, phrase: Phrase<'_>) -> Option<Diagnostic> {
     if phrase.declaring_word().is_some() {
         return None;
@@ -67,7 +67,7 @@ pub fn check_layout(previous: Option<Phrase<'_>>, phrase: Phrase<'_>) -> Option<
                 && phrase.column(at) <= column
         })?;
         return Some(
-            Diagnostic::warning("this line is read as part of the constraint above")
+            Diagnostic::error("this line is read as part of the constraint above")
                 .at(phrase.span(joined))
                 .help("indent it further if that is meant; to start a new constraint, end the line above with `;`"),
         );
@@ -79,7 +79,7 @@ pub fn check_layout(previous: Option<Phrase<'_>>, phrase: Phrase<'_>) -> Option<
         && !previous.is(relation, TokenKind::Equal)
         && !previous.rest(previous.len() - 1)[previous.text(previous.len() - 1).len()..].trim_start().starts_with(';');
     (could_chain && phrase.column(0) > previous.column(relation)).then(|| {
-        Diagnostic::warning("this line is read as a new constraint").at(phrase.span(0)).help(
+        Diagnostic::error("this line is read as a new constraint").at(phrase.span(0)).help(
             "to continue the constraint above, move the `-` to the end of that line; otherwise indent this one less",
         )
     })

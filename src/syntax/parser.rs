@@ -20,7 +20,7 @@ const MAX_TOKENS: usize = 3_000_000;
 const MAX_FAULTS: usize = 50;
 
 /// Parses a file. A statement with a fault is reported and stays in the tree as `Broken`.
-/// The diagnostics are in the order of the text, and may be warnings alone.
+/// The diagnostics are in the order of the text.
 pub fn parse(file: FileId, source: &str) -> (SourceFile, Vec<Diagnostic>) {
     if let Err(fault) = check_length(file, source) {
         return (SourceFile::default(), vec![fault]);
@@ -44,7 +44,7 @@ pub fn parse(file: FileId, source: &str) -> (SourceFile, Vec<Diagnostic>) {
         }
         match read(Rule::whole_statement, phrase, &mut builder, Builder::item) {
             Ok(item) => {
-                builder.warnings.extend(ambiguity::check_layout(previous, phrase));
+                blocks.faults.extend(ambiguity::check_layout(previous, phrase));
                 blocks.add(item, phrase.whole());
             }
             Err(fault) => {
@@ -56,24 +56,17 @@ pub fn parse(file: FileId, source: &str) -> (SourceFile, Vec<Diagnostic>) {
         previous = Some(phrase);
     }
     let (program, mut diagnostics) = blocks.finish();
-    diagnostics.extend(builder.warnings.into_iter().take(MAX_FAULTS));
     diagnostics.sort_by_key(|diagnostic| diagnostic.span.map(|span| span.start));
     (program, diagnostics)
 }
 
-/// Parses a text that is one expression, such as the value of `--set`. Having no way to warn, it refuses
-/// what [`parse`] would warn of.
+/// Parses a text that is one expression, such as the value of `--set`.
 pub fn parse_expression(file: FileId, source: &str) -> Result<Expr, Diagnostic> {
     check_length(file, source)?;
     let is_code = |token: &Token| !token.kind.is_trivia() || token.kind == TokenKind::ForeignComment;
     let tokens: Vec<Token> = tokenize(source).into_iter().filter(is_code).collect();
     let mut builder = Builder::new(file, source);
-    let value =
-        read(Rule::whole_expression, Phrase { file, source, tokens: &tokens }, &mut builder, Builder::expression)?;
-    match builder.warnings.pop() {
-        Some(warning) => Err(Diagnostic { severity: crate::diagnostic::Severity::Error, ..warning }),
-        None => Ok(value),
-    }
+    read(Rule::whole_expression, Phrase { file, source, tokens: &tokens }, &mut builder, Builder::expression)
 }
 
 fn read<'a, T>(

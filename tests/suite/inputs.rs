@@ -16,9 +16,9 @@ fn a_problem_file_is_told_by_its_content() {
         assert_near(&numbers(&result["duals"]["ball"]), &[0.5], 1e-4);
     }
     folder.write("afiro", MPS);
-    let ran = folder.run("run afiro --json").exits(0);
+    assert!(folder.run("run afiro").exits(1).stderr.contains("--read negative_upper=free"));
+    let ran = folder.run("run afiro --read negative_upper=free --json").exits(0);
     assert_near(&numbers(&ran.json()["objective"]), &[2.0], 1e-5);
-    assert!(ran.stderr.contains("negative upper bound"), "{ran:?}");
     for name in ["own.lp", "own.nl", "own.mod", "own.csv"] {
         folder.write(name, "var x\nminimize (x - 1)^2\n");
         folder.run(&format!("run {name}")).exits(0);
@@ -81,9 +81,9 @@ fn no_output_replaces_an_input() {
 }
 
 #[test]
-fn a_replacement_that_lacks_the_named_column_is_never_quiet() {
+fn a_replacement_that_lacks_the_named_column_is_refused() {
     let folder = Folder::with_model("param y = load(\"data.csv\", \"price\")\nvar x\nminimize sum_squares(x - y)\n");
     folder.write("other.csv", "Prices\n\ncost\n1\n2\n");
-    let ran = folder.run("run model.opt --data y=other.csv -q").exits(0);
+    let ran = folder.run("run model.opt --data y=other.csv -q").exits(1);
     assert!(ran.stderr.contains("no column named `price`") && !ran.stderr.contains("left out"), "{ran:?}");
 }

@@ -58,10 +58,11 @@ fn a_load_within_arithmetic_is_matched_and_an_undeclared_one_is_questioned() {
                   maximize sum(x)\nreport half = k\nreport bare = load(\"t.csv\", \"n\")";
     let folder = Folder::with_model(source);
     folder.write("t.csv", "name,n\nb,4\na,2\n");
+    assert_eq!(folder.run("run model.opt").exits(1).stderr.matches("in another order").count(), 1);
+    folder.write("model.opt", format!("{}, order=\"file\")", source.trim_end_matches(')')));
     let ran = folder.run("run model.opt --json").exits(0);
     assert_eq!(ran.json()["reports"], json!({"half": [1.0, 2.0], "bare": [4.0, 2.0]}));
     assert_near(&numbers(&ran.json()["variables"]["x"]), &[6.0, 12.0], 1e-5);
-    assert_eq!(ran.stderr.matches("in another order").count(), 1, "{ran:?}");
 }
 
 #[test]

@@ -1,11 +1,12 @@
 //! The `if` of a family: whether it holds, and which members of a set are worth asking about.
 
 use super::keys::Keys;
+use super::names::Meaning;
 use super::{Elaborator, walk};
 use crate::check::algebra::{Fault, Outcome, fail_with};
 use crate::diagnostic::{Diagnostic, Span};
-use crate::labels::{ABSENT, IndexSet};
-use crate::syntax::ast::{Comparison, Condition, Expr, ExprKind, Loop};
+use crate::labels::{ABSENT, IndexSet, Label};
+use crate::syntax::ast::{Comparison, Condition, Expr, ExprKind, Loop, StatementKind};
 
 const SIDE: &str = "each side of a condition";
 
@@ -90,24 +91,65 @@ impl<'p> Elaborator<'p> {
         Ok((0..count).map(|member| places[member.min(places.len() - 1)] != ABSENT).collect())
     }
 
-    /// Warns, once for each comparison, of a label that can equal nothing on the other side and looks like a slip.
+    /// Refuses, once for each comparison, a label that looks like a slip: it can equal nothing on the other side, and
+    /// no set of the model vouches for it.
     fn question_labels(&mut self, left: &Keys, right: &Keys, span: Span) {
         let Some((a, b)) = left.set.as_ref().zip(right.set.as_ref()) else { return };
         if a.shares_members_with(b) || a.arity() != b.arity() || !self.questioned.insert(span) {
             return;
         }
-        for (keys, other) in [(left, b), (right, a)] {
-            let stray = keys.literal().filter(|label| other.len() > 1 && other.find(label) == ABSENT);
-            if let Some(label) = stray.filter(|label| other.name().is_some() || other.suggestion(label).is_some()) {
-                let Diagnostic { message, help, .. } = other.lacks(&label);
-                return self.report(Diagnostic { help, ..Diagnostic::warning(message).at(span) });
+        for (written, other) in
+            [(a, b), (b, a)].into_iter().filter(|(own, _)| own.heading().is_empty() && !own.is_numeric())
+        {
+            let is_declared =
+                other.name().is_some() || self.declared_labels().any(|set| set.shares_members_with(other));
+            for (own, other) in (0..a.arity()).map(|part| (written.part(part), other.part(part))) {
+                let is_slip = |label: &Label| {
+                    matches!(label, Label::Text(_))
+                        && other.find(label) == ABSENT
+                        && !self.is_declared(label)
+                        && (is_declared || own.len() == 1 && other.len() > 1 && other.suggestion(label).is_some())
+                };
+                if let Some(label) = own.iter().find(is_slip) {
+                    let Diagnostic { message, help, .. } = other.lacks(&label);
+                    let settle = format!("If it is meant, put it in some set: `set others = [{}]`", label.written());
+                    let help = help.unwrap_or_default();
+                    let stop = if help.ends_with('?') { "" } else { "." };
+                    return self.report(Diagnostic::error(message).at(span).help(format!("{help}{stop} {settle}")));
+                }
             }
         }
-        if let Some((one, other)) = (0..a.arity()).find_map(|part| a.part(part).case_twins_with(b.part(part))) {
-            let message =
-                format!("{} and {} differ only in letter case, so they are not equal", one.written(), other.written());
-            self.report(Diagnostic::warning(message).at(span).help("if they are one thing, spell them alike"));
+        let are_two = |(one, other): &(Label, Label)| {
+            self.declared_labels().any(|set| set.find(one) != ABSENT && set.find(other) != ABSENT)
+        };
+        let twins =
+            (0..a.arity()).filter_map(|part| a.part(part).case_twins_with(b.part(part))).find(|twins| !are_two(twins));
+        if let Some((one, other)) = twins.map(|(one, other)| (one.written(), other.written())) {
+            let help =
+                format!("if they are one thing, spell them alike; if not, say so: `set others = [{one}, {other}]`");
+            self.report(Diagnostic::error(format!("{one} and {other} differ only in letter case")).at(span).help(help));
         }
+    }
+
+    /// The labels of each set so far, and of each part of a set of tuples.
+    fn declared_labels(&self) -> impl Iterator<Item = &IndexSet> {
+        let sets = self.globals.values().filter_map(|global| match &global.meaning {
+            Meaning::Labels(keys) => keys.whole().filter(|set| set.name().is_some()),
+            _ => None,
+        });
+        sets.flat_map(|set| (0..set.arity()).map(|part| set.part(part)))
+    }
+
+    /// Whether a label is in a set, or is written in the default of one, which this run may have replaced.
+    fn is_declared(&self, label: &Label) -> bool {
+        let defaults = self.program.all_statements().filter_map(|statement| match &statement.kind {
+            StatementKind::Set(set) => {
+                set.members.as_ref().filter(|members| matches!(members.kind, ExprKind::Vector(_)))
+            }
+            _ => None,
+        });
+        let spells = |expr: &Expr| matches!(&expr.kind, ExprKind::Text(text) if *label == text.as_str().into());
+        self.declared_labels().any(|set| set.find(label) != ABSENT) || defaults.flat_map(walk::descendants).any(spells)
     }
 
     /// Probes whose hits include every member of `set` that can pass a condition, if its equalities give any.

@@ -61,7 +61,7 @@ impl<'p> Elaborator<'p> {
     fn given_value(&mut self, param: &'p Param, given: &'p Override, declared: &Axes) -> Outcome<Quantity> {
         let (name, span) = (&param.name.text, param.name.span);
         match given {
-            Override::File(path) => self.load_instead(path, param.value.as_ref(), declared, span),
+            Override::File(path) => self.load_instead(path, param.value.as_ref(), declared, &param.name),
             Override::Value(array) => {
                 let stored =
                     if let Array::Sparse(matrix) = array { matrix.values.as_slice().into() } else { array.entries() };

@@ -9,7 +9,7 @@ use crate::data::{Contents, Matching, Request, Wanted};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::labels::{Axes, Axis, IndexSet, Label};
 use crate::linalg::Shape;
-use crate::syntax::ast::{Call, Expr, ExprKind, ProductOperator};
+use crate::syntax::ast::{Call, Expr, ExprKind, Name, ProductOperator};
 
 /// A call of `load` within a value whose axes are declared.
 pub(super) struct Target {
@@ -20,7 +20,7 @@ pub(super) struct Target {
 }
 
 /// The arguments of `load` after the path.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Reading {
     pub request: Request,
     /// The set that names the columns.
@@ -81,34 +81,42 @@ impl<'p> Elaborator<'p> {
             Some((axes, true)) => self.read_for(&path, &reading, &axes, span),
             Some((axes, false)) => match self.read_matched(&path, &reading, &axes, span) {
                 Ok(Some(value)) => Ok(value),
+                Err(fault) if self.names_members(&path, &reading, &axes, span) => Err(fault),
                 _ => self.read_alone(&path, &reading, span),
             },
             None => self.read_alone(&path, &reading, span),
         }
     }
 
-    /// Reads the file that replaces a `param`. If the default is a `load`, its columns and options are tried first.
+    /// Whether some of a file's labels are those of these axes, so that it must not be read by position.
+    fn names_members(&mut self, path: &Path, reading: &Reading, axes: &Axes, span: Span) -> bool {
+        let (known, mut lenient) = (self.diagnostics.len(), Reading { missing: Some(0.0), ..reading.clone() });
+        let is_matched = lenient.request.set("others", "skip").is_ok()
+            && matches!(self.read_matched(path, &lenient, axes, span), Ok(Some(_)));
+        self.diagnostics.truncate(known);
+        is_matched
+    }
+
+    /// Reads the file that replaces a `param`, with the columns and options of its default if that is a `load`.
+    /// A file that names nothing stands for those columns.
     pub(super) fn load_instead(
         &mut self,
         path: &Path,
         default: Option<&'p Expr>,
         axes: &Axes,
-        span: Span,
+        name: &Name,
     ) -> Outcome<Quantity> {
-        let reading = self.default_reading(path, default, span)?;
+        let reading = self.default_reading(path, default, name.span)?;
         let read = |this: &mut Self, reading: &Reading| match axes.is_plain() {
-            true => this.read_alone(path, reading, span),
-            false => this.read_for(path, reading, axes, span),
+            true => this.read_alone(path, reading, name.span),
+            false => this.read_for(path, reading, axes, name.span),
         };
-        let as_declared = read(self, &reading);
-        let Err(Fault::Error(why)) = &as_declared else { return as_declared };
-        if reading.request == Request::default() && reading.by.is_empty() {
-            return as_declared;
-        }
-        let Ok(whole) = read(self, &Reading::default()) else { return as_declared };
-        let message = format!("all of {} is used, without the columns and options of this `load`", path.display());
-        self.report(Diagnostic::warning(message).insistent().at(span).help(why.message.clone()));
-        Ok(whole)
+        read(self, &reading).or_else(|fault| {
+            let has_names = !reading.request.columns.is_empty();
+            let unnamed = Reading { request: reading.request.clone().unnamed(), by: Vec::new(), ..reading.clone() };
+            let whole = has_names.then(|| read(self, &unnamed).ok()).flatten();
+            whole.ok_or_else(|| with_own_load(fault, path, name))
+        })
     }
 
     /// Evaluates the `load` of a `set`.
@@ -125,18 +133,20 @@ impl<'p> Elaborator<'p> {
         &mut self,
         path: &Path,
         default: Option<&'p Expr>,
-        span: Span,
+        name: &Name,
     ) -> Outcome<IndexSet> {
-        let reading = self.default_reading(path, default, span)?;
-        self.read_members(path, reading.request, span)
+        let reading = self.default_reading(path, default, name.span)?;
+        self.read_members(path, reading.request, name.span).map_err(|fault| with_own_load(fault, path, name))
     }
 
     fn default_reading(&mut self, path: &Path, default: Option<&'p Expr>, span: Span) -> Outcome<Reading> {
         self.program.folder(span.file, &path.to_string_lossy())?;
-        Ok(match default.map(|default| &default.kind) {
-            Some(ExprKind::Call(call)) if call.name.text == "load" => self.reading(call).unwrap_or_default(),
+        let mut reading = match default.map(|default| &default.kind) {
+            Some(ExprKind::Call(call)) if call.name.text == "load" => self.reading(call)?,
             _ => Reading::default(),
-        })
+        };
+        reading.request.is_inherited = true;
+        Ok(reading)
     }
 
     fn path(&self, call: &Call, span: Span) -> Outcome<PathBuf> {
@@ -248,15 +258,17 @@ impl<'p> Elaborator<'p> {
         let value = Quantity::from(array);
         let axes = columns.map(|columns| Axes::from_iter([(value.size() / columns.size()).into(), columns]));
         let value = value.labelled(axes)?;
-        self.question_order(path, reading, &value, span);
-        Ok(value)
+        self.question_order(path, reading, &value, span).map(|()| value)
     }
 
-    /// Warns if a file is read by position although its rows name the members of a set in another order.
-    fn question_order(&mut self, path: &Path, reading: &Reading, value: &Quantity, span: Span) {
+    /// Refuses to read a file by position if its rows name the members of a set in another order.
+    fn question_order(&mut self, path: &Path, reading: &Reading, value: &Quantity, span: Span) -> Outcome<()> {
         let (rows, cols) = value.shape.dims();
+        // Where all the columns are loaded, those of numbers are data.
+        let may_label =
+            |set: &&IndexSet| set.len() == rows && !(set.is_numeric() && reading.request.columns.is_empty());
         let sets = self.globals.values().filter_map(|global| match &global.meaning {
-            Meaning::Labels(keys) => keys.whole().filter(|set| set.len() == rows && !set.is_numeric()).cloned(),
+            Meaning::Labels(keys) => keys.whole().filter(may_label).cloned(),
             _ => None,
         });
         let mut sets: Vec<IndexSet> = sets.collect();
@@ -273,13 +285,29 @@ impl<'p> Elaborator<'p> {
             }
         }
         self.diagnostics.truncate(known);
-        if let Some((set, axes)) = doubtful {
-            let message =
-                format!("{} is read by position, but its rows name {} in another order", path.display(), set.title());
-            let help = format!("to match them by label, declare the axes: `param name{} = load(...)`", axes.written());
-            self.report(Diagnostic::warning(message).at(span).help(help));
-        }
+        let Some((set, axes)) = doubtful else { return Ok(()) };
+        fail_with(
+            format!("{} would be read by position, but its rows name {} in another order", path.display(), set.title()),
+            format!(
+                "to match them by label, declare the axes: `param name{} = load(...)`; \
+                 to take the rows as they come, add order=\"file\" to `load`",
+                axes.written()
+            ),
+        )
     }
+}
+
+/// Adds how to give columns and options to a file that comes from `--data`.
+fn with_own_load(fault: Fault, path: &Path, name: &Name) -> Fault {
+    let Ok(path) = path.canonicalize() else { return fault };
+    let advice =
+        format!("to choose columns and options for this file, write `--set '{}=load({path:?}, ...)'`", name.text);
+    fault.map(|error| Diagnostic {
+        help: Some(error.help.iter().fold(advice, |advice, help| {
+            format!("{help}{} Or, {advice}", if help.ends_with(['?', '.']) { "" } else { "." })
+        })),
+        ..error
+    })
 }
 
 fn matched(reading: &Reading, axes: &Axes) -> Outcome<Request> {

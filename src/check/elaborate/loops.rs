@@ -94,14 +94,17 @@ impl<'p> Elaborator<'p> {
         Ok(())
     }
 
-    /// Warns of `for (t, b) in roads` where `t` is an index already, which in AMPL keeps the tuples that match it.
+    /// Refuses `for (t, b) in roads` where `t` is an index already, which in AMPL keeps the tuples that match it.
     pub(super) fn question_hiding(&mut self, family: &Family) {
         let parts = family.loops.iter().filter(|each| each.names.len() > 1).flat_map(|each| &each.names);
         if let Some(name) = parts.filter(|name| name.text != "_").find(|name| self.local(&name.text).is_some()) {
             let message =
                 format!("this `{}` is a new index, which hides the one outside and runs over every tuple", name.text);
-            let help = format!("to keep the tuples that match, give it another name and add `if a == {}`", name.text);
-            self.report(Diagnostic::warning(message).at(name.span).help(help));
+            let help = format!(
+                "give it another name, such as `a`; to keep the tuples that match, add `if a == {}`",
+                name.text
+            );
+            self.report(Diagnostic::error(message).at(name.span).help(help));
         }
     }
 

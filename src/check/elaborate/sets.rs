@@ -15,7 +15,7 @@ impl<'p> Elaborator<'p> {
         let SetDeclaration { name, members } = declaration;
         let set = match (self.overrides.get(&name.text), members) {
             (Some(Override::Members(set)), _) => set.clone(),
-            (Some(Override::File(path)), _) => self.load_members_instead(path, members.as_ref(), name.span)?,
+            (Some(Override::File(path)), _) => self.load_members_instead(path, members.as_ref(), name)?,
             (Some(Override::Value(array) | Override::Labelled(array, _)), _) => {
                 IndexSet::distinct(array.entries().iter().map(|&number| Label::Number(number)))?
             }

@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 use super::{Affine, Constraint, Graph, Model, Named, Op, Sense, Set};
 use crate::atoms::Square;
-use crate::data::{self, Mps, ProblemFile, Sdpa, SdpaBlock};
+use crate::data::{self, Mps, ProblemFile, Request, Sdpa, SdpaBlock};
 use crate::diagnostic::{Diagnostic, FileId, Sources, Span};
 use crate::labels::{Axes, IndexSet};
 use crate::linalg::{Array, Csr, Shape};
@@ -27,15 +27,23 @@ pub struct Imported {
 }
 
 /// Puts the text that spans point into in `sources`, which are empty until then.
-pub fn import_problem(path: &Path, problem: ProblemFile, sources: &mut Sources) -> Result<Imported, Diagnostic> {
+pub fn import_problem(
+    path: &Path,
+    problem: ProblemFile,
+    request: &Request,
+    sources: &mut Sources,
+) -> Result<Imported, Diagnostic> {
     let (name, file) = (path.display().to_string(), FileId(0));
     let with_warnings = |mut mps: Mps| (std::mem::take(&mut mps.warnings), from_mps(mps));
     let (imported, text) = match problem {
-        ProblemFile::Mps(text) => (data::parse_mps(file, &text).map(with_warnings), text),
-        ProblemFile::Lp(text) => (data::parse_lp(file, &text).map(with_warnings), text),
-        ProblemFile::Sdpa(text) => (data::parse_sdpa(file, &text).map(|sdpa| (Vec::new(), from_sdpa(sdpa))), text),
+        ProblemFile::Mps(text) => (data::parse_mps(file, &text, request).map(with_warnings), text),
+        ProblemFile::Lp(text) => (data::parse_lp(file, &text, request).map(with_warnings), text),
+        ProblemFile::Sdpa(text) => {
+            request.allow(&["encoding"], "an SDPA file")?;
+            (data::parse_sdpa(file, &text).map(|sdpa| (Vec::new(), from_sdpa(sdpa))), text)
+        }
         ProblemFile::Nl(bytes) => {
-            let nl = data::nl::parse(path, &bytes)?;
+            let nl = data::nl::parse(path, &bytes, request)?;
             let mut listing = data::nl::Listing::new(&nl, file);
             let imported = nl::from_nl(&nl, &mut listing);
             sources.add(format!("{name} in algebra"), listing.text);
@@ -167,8 +175,10 @@ mod tests {
         let (folder, mut sources) = (tempfile::tempdir().unwrap(), Sources::default());
         std::fs::write(folder.path().join(name), text).unwrap();
         let path = folder.path().join(name);
-        let Ok(data::ModelFile::Problem(problem)) = data::read_model(&path) else { panic!("{name} is no problem") };
-        (import_problem(&path, problem, &mut sources).unwrap().model, sources)
+        let Ok(data::ModelFile::Problem(problem)) = data::read_model(&path, &Request::default()) else {
+            panic!("{name} is no problem")
+        };
+        (import_problem(&path, problem, &Request::default(), &mut sources).unwrap().model, sources)
     }
 
     #[test]

@@ -85,7 +85,7 @@ pub fn from_nl(nl: &Nl, listing: &mut Listing) -> Result<Imported, Diagnostic> {
         signs,
         is_maximized: nl.is_maximized,
     };
-    Ok(Imported { model, warnings: nl.warnings.clone(), reply: Some(reply) })
+    Ok(Imported { model, warnings: Vec::new(), reply: Some(reply) })
 }
 
 /// Works expressions out as rows over the variables and the results of calls.

@@ -4,7 +4,7 @@ use super::tokens::{Comparison, Lexeme, LpToken, LpTokens};
 use crate::data::mps::as_bound;
 use crate::data::number;
 use crate::data::wording::quoted;
-use crate::diagnostic::{Diagnostic, FileId, Span};
+use crate::diagnostic::{Diagnostic, Span};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Heading {
@@ -25,7 +25,7 @@ const HEADINGS: [(Heading, &[&str]); 11] = [
     (Heading::Discrete("general constraints"), &["general constraints", "gencons", "pwlobj", "pwl"]),
     (Heading::Discrete("integer variables"), &["general", "generals", "gen", "integer", "integers", "int"]),
     (Heading::Discrete("integer variables"), &["binary", "binaries", "bin"]),
-    (Heading::Discrete("semicontinuous variables"), &["semi - continuous", "semis", "semi"]),
+    (Heading::Discrete("semicontinuous variables"), &["semi - continuous", "semi-continuous", "semis", "semi"]),
     (Heading::Discrete("special ordered sets"), &["sos"]),
     (Heading::Discrete("cuts for integer variables"), &["user cuts"]),
     (Heading::End, &["end"]),
@@ -40,8 +40,7 @@ pub struct LpCursor<'a> {
 }
 
 impl<'a> LpCursor<'a> {
-    pub fn new(file: FileId, text: &'a str) -> Self {
-        let mut rest = LpTokens::new(file, text);
+    pub fn new(mut rest: LpTokens<'a>) -> Self {
         let token = rest.read();
         Self { token, last: token.span, rest }
     }

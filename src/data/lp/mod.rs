@@ -3,30 +3,42 @@
 mod cursor;
 mod tokens;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
+use super::Request;
 use super::file::count;
 use super::limits::LINES;
-use super::mps::{Mps, MpsColumn, MpsRow};
-use super::wording::{CONTINUOUS_ONLY, listed, quoted};
+use super::mps::columns::{Bounds, Columns, FREE};
+use super::mps::{Mps, MpsRow};
+use super::wording::{CONTINUOUS_ONLY, quoted};
 use crate::diagnostic::{Diagnostic, FileId, Span};
 use crate::linalg::Csr;
 use cursor::{Heading, LpCursor};
-use tokens::Comparison;
 use tokens::Lexeme::{self, Mark};
+use tokens::{Comparison, LpTokens};
 
 /// Whether text under any name opens and closes as an LP file does.
 pub fn is_likely(text: &str) -> bool {
     let ends = text.trim_end().lines().next_back().is_some_and(|line| line.trim().eq_ignore_ascii_case("end"));
-    ends && matches!(LpCursor::new(FileId(0), text).heading(), Some((Heading::Minimize | Heading::Maximize, _)))
+    ends && matches!(
+        LpCursor::new(LpTokens::new(FileId(0), text, false)).heading(),
+        Some((Heading::Minimize | Heading::Maximize, _))
+    )
 }
 
 /// The columns are in the order in which the file first names them.
-pub fn parse_lp(file: FileId, text: &str) -> Result<Mps, Diagnostic> {
+pub fn parse_lp(file: FileId, text: &str, request: &Request) -> Result<Mps, Diagnostic> {
+    request.allow(&["negative_upper", "repeated_bounds", "dialect", "encoding"], "an LP file")?;
     LINES.check(count(text.as_bytes(), |byte| byte == b'\n'))?;
-    let (columns, column_numbers, has_lower, rows, row_names, matrix, bounds_span) = Default::default();
-    let at = LpCursor::new(file, text);
-    let mut reader = LpReader { at, columns, column_numbers, has_lower, rows, row_names, matrix, bounds_span };
+    let mut comments = text.lines().take_while(|line| line.starts_with('\\'));
+    let is_gurobis = match request.option("dialect") {
+        Some(dialect) => dialect == "gurobi",
+        None if comments.any(|line| line.contains("LP format - for model browsing")) => true,
+        None => LpTokens::new(file, text, false).refuse_doubtful_names().map(|()| false)?,
+    };
+    let (columns, rows, row_names, matrix, bounds_span) = Default::default();
+    let at = LpCursor::new(LpTokens::new(file, text, is_gurobis));
+    let mut reader = LpReader { at, request, is_gurobis, columns, rows, row_names, matrix, bounds_span };
     let Some((sense @ (Heading::Minimize | Heading::Maximize), after)) = reader.at.heading() else {
         return Err(reader.at.expected("`Minimize` or `Maximize`").help("an LP file opens with its objective"));
     };
@@ -51,9 +63,9 @@ struct Terms {
 
 struct LpReader<'a> {
     at: LpCursor<'a>,
-    columns: Vec<MpsColumn>,
-    column_numbers: FxHashMap<&'a str, u32>,
-    has_lower: FxHashSet<u32>,
+    request: &'a Request,
+    is_gurobis: bool,
+    columns: Columns<'a>,
     rows: Vec<MpsRow>,
     row_names: FxHashMap<&'a str, Span>,
     matrix: Csr,
@@ -93,11 +105,7 @@ impl LpReader<'_> {
             return Err(self.at.expected("a variable"));
         }
         let token = self.at.advance();
-        Ok(*self.column_numbers.entry(token.text).or_insert_with(|| {
-            let name = token.text.to_owned();
-            self.columns.push(MpsColumn { name, span: token.span, lower: 0.0, upper: f64::INFINITY });
-            self.columns.len() as u32 - 1
-        }))
+        Ok(self.columns.number(token.text, token.span))
     }
 
     fn coefficient(&mut self) -> Result<Option<f64>, Diagnostic> {
@@ -177,7 +185,14 @@ impl LpReader<'_> {
         if !(self.at.token.starts_line || self.at.token.lexeme == Lexeme::End || self.at.is_at_label()) {
             return Err(self.at.expected("the end of the line").help(FORM));
         }
-        let (lower, upper) = interval(left, Some(right), span)?;
+        if self.is_gurobis && terms.constant != 0.0 {
+            let fault =
+                Diagnostic::error("Gurobi writes no constant on the left, so a variable here is named by a number");
+            return Err(fault
+                .at(span)
+                .help("write the problem as an MPS file; if it is a constant, add `--read dialect=cplex`"));
+        }
+        let [lower, upper] = interval(left, Some(right), span)?;
         let (lower, upper) = (lower.unwrap_or(f64::NEG_INFINITY), upper.unwrap_or(f64::INFINITY));
         if lower > upper {
             return Err(Diagnostic::error("the lower side of this range is above its upper side").at(span));
@@ -202,8 +217,8 @@ impl LpReader<'_> {
         const FORM: &str = "a bound is written `x <= 4`, `x >= -inf`, `1 <= x <= 4`, `x = 2` or `x free`";
         let (start, left) = (self.at.token.span, self.at.left_side());
         let number = self.column().map_err(|fault| fault.help(FORM))?;
-        let (lower, upper) = if left.is_none() && self.at.eat_word("free") {
-            (Some(f64::NEG_INFINITY), Some(f64::INFINITY))
+        let bounds = if left.is_none() && self.at.eat_word("free") {
+            FREE
         } else {
             let right = match self.at.comparison() {
                 Some(comparison) => {
@@ -214,15 +229,12 @@ impl LpReader<'_> {
             };
             interval(left, right, start.to(self.at.last))?
         };
-        let column = &mut self.columns[number as usize];
-        column.span = start.to(self.at.last);
-        (column.lower, column.upper) = (lower.unwrap_or(column.lower), upper.unwrap_or(column.upper));
-        self.has_lower.extend(lower.map(|_| number));
-        Ok(())
+        self.columns.bound(number, bounds, start.to(self.at.last), self.request)
     }
 
     fn finish(mut self, is_maximized: bool, objective: Terms, span: Span) -> Result<Mps, Diagnostic> {
-        let size = self.columns.len();
+        let columns = self.columns.finish(self.request)?;
+        let size = columns.len();
         if size == 0 {
             return Err(Diagnostic::error("the problem has no variables").at(span));
         }
@@ -248,28 +260,19 @@ impl LpReader<'_> {
             constant: objective.constant,
             quadratic,
             quadratic_span: Some(span),
-            warnings: self.lone_negative_bounds().into_iter().collect(),
+            warnings: Vec::new(),
             rows: self.rows,
             matrix: self.matrix,
             columns_span: self.bounds_span.unwrap_or(span),
-            columns: self.columns,
+            columns,
         })
-    }
-
-    fn lone_negative_bounds(&self) -> Option<Diagnostic> {
-        let lone = (0..).zip(&self.columns).filter(|(at, column)| column.upper < 0.0 && !self.has_lower.contains(at));
-        let lone: Vec<&MpsColumn> = lone.map(|(_, column)| column).collect();
-        let names = listed(lone.iter().map(|column| quoted(&column.name)));
-        let message = format!("a negative upper bound stands alone, and the lower bound stays 0, on {names}");
-        let help = "to lift the lower bound, write both, as in `-inf <= x <= -1`";
-        lone.first().map(|column| Diagnostic::warning(message).at(column.span).help(help))
     }
 }
 
 type Limiting = Option<(Comparison, f64)>;
 
 /// The lower and the upper bound that one or two sides give.
-fn interval(left: Limiting, right: Limiting, span: Span) -> Result<(Option<f64>, Option<f64>), Diagnostic> {
+fn interval(left: Limiting, right: Limiting, span: Span) -> Result<Bounds, Diagnostic> {
     let (mut lower, mut upper) = (None, None);
     for (comparison, value) in left.into_iter().chain(right) {
         let is_second = (comparison != Comparison::AtMost && lower.replace(value).is_some())
@@ -282,5 +285,5 @@ fn interval(left: Limiting, right: Limiting, span: Span) -> Result<(Option<f64>,
         let fault = Diagnostic::error("only an infinite value meets this");
         return Err(fault.at(span).help("a value of 1e20 or more stands for infinity"));
     }
-    Ok((lower, upper))
+    Ok([lower, upper])
 }

@@ -1,5 +1,7 @@
 //! Takes words, numbers and tagged elements off the front of a MATLAB file.
 
+use npyz::TypeChar::{Float, Int, Uint};
+
 use crate::data::archive::damaged;
 use crate::data::limits::DENSE_ENTRIES;
 use crate::data::npy::convert;
@@ -59,30 +61,22 @@ impl<'a> Bytes<'a> {
 
     /// All the bytes, as numbers of a type.
     pub fn numbers(self, kind: u32) -> Result<Vec<f64>, Diagnostic> {
-        match kind {
-            tag::INT8 => self.each(|bytes| i8::from_le_bytes(bytes).into()),
-            tag::UINT8 => self.each(|[byte]| byte.into()),
-            tag::INT16 => self.each(|bytes| i16::from_le_bytes(bytes).into()),
-            tag::UINT16 => self.each(|bytes| u16::from_le_bytes(bytes).into()),
-            tag::INT32 => self.each(|bytes| i32::from_le_bytes(bytes).into()),
-            tag::UINT32 => self.each(|bytes| u32::from_le_bytes(bytes).into()),
-            tag::INT64 => self.each(|bytes| i64::from_le_bytes(bytes) as f64),
-            tag::UINT64 => self.each(|bytes| u64::from_le_bytes(bytes) as f64),
-            tag::SINGLE => self.each(|bytes| f32::from_le_bytes(bytes).into()),
-            tag::DOUBLE => self.each(f64::from_le_bytes),
-            _ => Err(damaged("a part that should hold numbers does not")),
-        }
-    }
-
-    fn each<const SIZE: usize>(self, value: impl Fn([u8; SIZE]) -> f64) -> Result<Vec<f64>, Diagnostic> {
-        DENSE_ENTRIES.check(self.rest.len() / SIZE)?;
-        let mut numbers = vec![0.0; self.rest.len() / SIZE];
-        convert(self.rest, &mut numbers, |mut bytes: [u8; SIZE]| {
-            if self.is_big_endian {
-                bytes.reverse();
-            }
-            value(bytes)
-        });
+        let (number, size) = match kind {
+            tag::INT8 => (Int, 1),
+            tag::UINT8 => (Uint, 1),
+            tag::INT16 => (Int, 2),
+            tag::UINT16 => (Uint, 2),
+            tag::INT32 => (Int, 4),
+            tag::UINT32 => (Uint, 4),
+            tag::INT64 => (Int, 8),
+            tag::UINT64 => (Uint, 8),
+            tag::SINGLE => (Float, 4),
+            tag::DOUBLE => (Float, 8),
+            _ => return Err(damaged("a part that should hold numbers does not")),
+        };
+        DENSE_ENTRIES.check(self.rest.len() / size)?;
+        let mut numbers = vec![0.0; self.rest.len() / size];
+        convert(self.rest, (number, size), self.is_big_endian, &mut numbers);
         Ok(numbers)
     }
 

@@ -29,7 +29,7 @@ const IS_COMPLEX: u32 = 0x800;
 const IS_LOGICAL: u32 = 0x200;
 
 /// Fields are followed this far into structs.
-const DEEPEST: usize = 8;
+pub const DEEPEST: usize = 8;
 
 /// Whether the file is big-endian, if these bytes are its header.
 pub fn byte_order(header: &[u8]) -> Option<bool> {

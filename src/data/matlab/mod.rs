@@ -5,6 +5,7 @@
 mod bytes;
 mod level4;
 mod level5;
+mod octave;
 
 use self::bytes::Bytes;
 use super::archive::damaged;
@@ -13,6 +14,8 @@ use super::wording::{check_entry, find, listed, quoted};
 use super::{Request, npy};
 use crate::diagnostic::Diagnostic;
 use crate::linalg::{Array, Dense, Shape};
+
+pub use octave::{is_octave_text, read_octave_text};
 
 const COMPLEX: &str = "complex numbers";
 
@@ -42,7 +45,7 @@ fn choose<T>(
     let index = match (&request.columns[..], &names[..]) {
         (_, []) => return Err(Diagnostic::error("it holds no variables")),
         ([name], _) => find("variable", name, &names)?,
-        ([], [_]) => 0,
+        ([], [_]) => request.allow_names().map(|()| 0)?,
         _ => {
             let message = format!("it holds the variables {}", listed(names.iter().map(|name| quoted(name))));
             let help = format!("load one at a time, as in load(\"data.mat\", {:?})", names[0]);
@@ -61,7 +64,7 @@ fn dense(sides: &[usize], mut entries: Vec<f64>) -> Result<Array, Diagnostic> {
         Some(_) => fault.help("join its matrices before saving, as `reshape(a, size(a, 1), [])` does"),
         None => fault,
     })?;
-    if shape.size() != entries.len() {
+    if sides.iter().try_fold(1, |size: usize, &side| size.checked_mul(side)) != Some(entries.len()) {
         return Err(damaged("an array has not as many entries as its size says"));
     }
     if let Shape::Matrix(rows, cols) = shape {

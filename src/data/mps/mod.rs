@@ -1,9 +1,11 @@
 //! MPS and QPS files, fixed or free: a linear or quadratic objective under such rows, and bounds.
 
+pub(super) mod columns;
 mod fields;
 mod products;
 mod reader;
 
+use super::Request;
 use super::file::count;
 use super::limits::LINES;
 use super::lines::lines;
@@ -63,13 +65,13 @@ pub(super) fn as_bound(value: f64) -> f64 {
 }
 
 /// Reads the text as free format and, failing that, by the fixed columns, in which names may have spaces.
-pub fn parse_mps(file: FileId, text: &str) -> Result<Mps, Diagnostic> {
+pub fn parse_mps(file: FileId, text: &str, request: &Request) -> Result<Mps, Diagnostic> {
+    request.allow(&["negative_upper", "repeated_bounds", "triangles", "encoding"], "an MPS file")?;
     LINES.check(count(text.as_bytes(), |byte| byte == b'\n'))?;
-    reader::read(lines(file, text), Format::Free).or_else(|free| {
-        reader::read(lines(file, text), Format::Fixed).map_err(|fixed| {
+    reader::read(lines(file, text), Format::Free, request).or_else(|free| {
+        reader::read(lines(file, text), Format::Fixed, request).map_err(|fixed| {
             // The reading that got further is the one that the file is written for.
-            let reach = |fault: &Diagnostic| fault.span.map_or(u32::MAX, |span| span.start);
-            if reach(&fixed) > reach(&free) { fixed } else { free }
+            if fixed.0 > free.0 { fixed.1 } else { free.1 }
         })
     })
 }

@@ -25,21 +25,31 @@ impl Products {
         self.entries.insert(place, (value, line)).map(|(_, earlier)| earlier)
     }
 
-    /// Both triangles of the Q for which the term is xᵀQx, in order.
-    pub fn symmetric(&self) -> Result<Vec<(u32, u32, f64)>, Diagnostic> {
+    /// Both triangles of the Q for which the term is xᵀQx, in order. `both` is the option `triangles`.
+    pub fn symmetric(&self, both: Option<&str>) -> Result<Vec<(u32, u32, f64)>, Diagnostic> {
         let mirror = |row: u32, column: u32| self.entries.get(&(column, row)).map(|entry| entry.0);
-        // Some writers list both triangles in the section that is meant for one.
-        let has_both = self.entries.keys().any(|&(row, column)| row != column && mirror(row, column).is_some());
-        let is_whole = has_both || self.section != Section::Triangle;
+        let mirrored =
+            self.entries.iter().filter(|((row, column), _)| row != column && mirror(*row, *column).is_some());
+        let first = mirrored.map(|(_, (_, span))| *span).min_by_key(|span| span.start);
+        let is_whole = match (first, both) {
+            _ if self.section != Section::Triangle => true,
+            (Some(span), None) => {
+                return Err(Diagnostic::error("this product is given twice, in both triangles of a section that lists one")
+                    .at(span)
+                    .help("solvers differ over this: add `--read triangles=mirror` if the whole matrix is listed, or `=add` if the two add up"));
+            }
+            (first, both) => first.is_some() && both == Some("mirror"),
+        };
         let scale = if self.section == Section::RowMatrix { 1.0 } else { 0.5 };
         let (mut triplets, mut lopsided) = (Vec::with_capacity(self.entries.len()), Vec::new());
         for (&(row, column), &(value, span)) in &self.entries {
-            let other = mirror(row, column).unwrap_or(if is_whole { 0.0 } else { value });
-            if (value - other).abs() > ROUNDING * value.abs().max(other.abs()) {
+            let other = mirror(row, column).unwrap_or(0.0);
+            if is_whole && (value - other).abs() > ROUNDING * value.abs().max(other.abs()) {
                 lopsided.push(span);
             }
-            triplets.push((row, column, scale * value.midpoint(other)));
-            triplets.extend(mirror(row, column).is_none().then_some((column, row, scale * value)));
+            let entry = scale * if is_whole || row == column { value.midpoint(other) } else { value + other };
+            triplets.push((row, column, entry));
+            triplets.extend(mirror(row, column).is_none().then_some((column, row, entry)));
         }
         if let Some(span) = lopsided.into_iter().min_by_key(|span| span.start) {
             let help = match self.section {

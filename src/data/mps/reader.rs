@@ -4,26 +4,38 @@ use std::collections::BTreeMap;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::columns::{Columns, FREE};
 use super::fields::{Format, Section, heading, is_continuation};
 use super::products::Products;
-use super::{Mps, MpsColumn, MpsRow, as_bound};
+use super::{Mps, MpsRow, as_bound};
 use crate::data::lines::Line;
-use crate::data::number;
-use crate::data::wording::{CONTINUOUS_ONLY, listed, quoted};
+use crate::data::wording::{CONTINUOUS_ONLY, quoted};
+use crate::data::{Request, number};
 use crate::diagnostic::{Diagnostic, Span, closest};
 use crate::linalg::Csr;
 
 /// How the comments start that open a file from GLPK.
 const GLPK_COMMENTS: [&str; 3] = [" Problem:", " Class:", " Rows:"];
 
-pub fn read<'a>(lines: impl Iterator<Item = Line<'a>>, format: Format) -> Result<Mps, Diagnostic> {
-    let (mut reader, mut section, mut fields) = (Reader::default(), Section::Name, Vec::new());
-    let mut last = None;
+/// A fault comes with how far the reading got.
+pub fn read<'a>(
+    lines: impl Iterator<Item = Line<'a>>,
+    format: Format,
+    request: &Request,
+) -> Result<Mps, (u32, Diagnostic)> {
+    let mut reach = 0;
+    read_lines(lines.inspect(|line| reach = line.span.start), format, request).map_err(|fault| (reach, fault))
+}
+
+fn read_lines<'a>(lines: impl Iterator<Item = Line<'a>>, format: Format, request: &Request) -> Result<Mps, Diagnostic> {
+    let mut reader = Reader { request: request.clone(), ..Reader::default() };
+    let (mut section, mut fields, mut last) = (Section::Name, Vec::new(), None);
     for (count, line) in lines.enumerate() {
         last = Some(line.span);
         if let Some(comment) = line.text.strip_prefix('*') {
             // PuLP gives the sense nowhere else.
             reader.is_maximized |= count == 0 && comment == "SENSE:Maximize";
+            reader.is_from_pyomo |= count == 0 && comment.ends_with("Pyomo MPS Writer");
             reader.glpk_comments +=
                 usize::from(GLPK_COMMENTS.get(count).is_some_and(|start| comment.starts_with(start)));
         } else if let Some((next, rest)) = heading(&line, section)? {
@@ -54,14 +66,14 @@ struct Row<'a> {
 
 #[derive(Default)]
 struct Reader<'a> {
+    request: Request,
     is_maximized: bool,
     objective_name: Option<&'a str>,
     rows: Vec<Row<'a>>,
     row_numbers: FxHashMap<&'a str, u32>,
-    columns: Vec<MpsColumn>,
-    column_numbers: FxHashMap<&'a str, u32>,
+    /// Writers leave a column that is in no row out of COLUMNS, so it may first appear under BOUNDS or in the quadratic.
+    columns: Columns<'a>,
     columns_span: Span,
-    has_lower: FxHashSet<u32>,
     entries: Vec<(u32, u32, f64)>,
     places: FxHashSet<(u32, u32)>,
     /// The name of the one set of right-hand sides, of ranges and of bounds.
@@ -72,6 +84,7 @@ struct Reader<'a> {
     /// The column that the line above began with.
     last_name: Option<&'a str>,
     glpk_comments: usize,
+    is_from_pyomo: bool,
 }
 
 impl<'a> Reader<'a> {
@@ -101,7 +114,7 @@ impl<'a> Reader<'a> {
 
     fn data(&mut self, section: Section, line: &Line, fields: &mut Vec<&'a str>) -> Result<(), Diagnostic> {
         // A later field that starts with `$`, and is not a name, opens a comment.
-        let is_name = |field: &str| self.row_numbers.contains_key(field) || self.column_numbers.contains_key(field);
+        let is_name = |field: &str| self.row_numbers.contains_key(field) || self.columns.has(field);
         if let Some(at) = fields.iter().skip(2).position(|field| field.starts_with('$') && !is_name(field)) {
             fields.truncate(at + 2);
         }
@@ -153,17 +166,8 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
-    /// The number of a column, which is added if it is new. Writers leave a column that is in no row out of
-    /// COLUMNS, so it may first appear under BOUNDS or in the quadratic.
-    fn column(&mut self, line: &Line, name: &'a str) -> u32 {
-        *self.column_numbers.entry(name).or_insert_with(|| {
-            self.columns.push(MpsColumn { name: name.to_owned(), span: line.span, lower: 0.0, upper: f64::INFINITY });
-            self.columns.len() as u32 - 1
-        })
-    }
-
     fn coefficients(&mut self, line: &Line, name: &'a str, pairs: &[&str]) -> Result<(), Diagnostic> {
-        let column = self.column(line, name);
+        let column = self.columns.number(name, line.span);
         for pair in pairs.chunks(2) {
             let row = find_row(line, &self.row_numbers, pair[0])?;
             if !self.places.insert((row, column)) {
@@ -209,7 +213,7 @@ impl<'a> Reader<'a> {
                 return Err(line.fault(message).help("the types are LO, UP, FX, FR, MI and PL"));
             }
         };
-        let is_column = |name: &str| self.column_numbers.contains_key(name);
+        let is_column = |name: &str| self.columns.has(name);
         let is_value = |word: &str| side(line, word).is_ok();
         let (set, name, value) = match *fields {
             [set, name, value] if needs_value || is_value(value) => (Some(set), name, value),
@@ -221,26 +225,21 @@ impl<'a> Reader<'a> {
             _ if needs_value => return Err(line.fault(format!("a bound of type {kind} needs a column and a value"))),
             _ => return Err(line.fault(format!("a bound of type {kind} has only a set's name and a column"))),
         };
-        let number = self.column(line, name);
+        let number = self.columns.number(name, line.span);
         self.keep_to_one_set(2, line, set)?;
         let value = if needs_value { side(line, value)? } else { 0.0 };
-        let column = &mut self.columns[number as usize];
-        column.span = line.span;
-        match kind.as_str() {
-            "UP" => column.upper = value,
-            "PL" => column.upper = f64::INFINITY,
-            "LO" => column.lower = value,
-            "MI" => column.lower = f64::NEG_INFINITY,
-            "FX" => (column.lower, column.upper) = (value, value),
-            _ => (column.lower, column.upper) = (f64::NEG_INFINITY, f64::INFINITY),
-        }
-        if !matches!(kind.as_str(), "UP" | "PL") {
-            self.has_lower.insert(number);
-        }
-        if column.lower == f64::INFINITY || column.upper == f64::NEG_INFINITY {
+        let bounds = match kind.as_str() {
+            "UP" => [None, Some(value)],
+            "PL" => [None, FREE[1]],
+            "LO" => [Some(value), None],
+            "MI" => [FREE[0], None],
+            "FX" => [Some(value); 2],
+            _ => FREE,
+        };
+        if bounds[0] == FREE[1] || bounds[1] == FREE[0] {
             return Err(line.fault(format!("this bound makes {} infinite", quoted(name))));
         }
-        Ok(())
+        self.columns.bound(number, bounds, line.span, &self.request)
     }
 
     /// Readers differ over a second set: some pass over it and some merge it.
@@ -254,9 +253,9 @@ impl<'a> Reader<'a> {
     }
 
     fn products(&mut self, line: &Line, name: &'a str, pairs: &[&'a str]) -> Result<(), Diagnostic> {
-        let first = self.column(line, name);
+        let first = self.columns.number(name, line.span);
         for pair in pairs.chunks(2) {
-            let (second, value) = (self.column(line, pair[0]), line.number(pair[1])?);
+            let (second, value) = (self.columns.number(pair[0], line.span), line.number(pair[1])?);
             let products = self.products.get_mut(&self.quadratic_row).expect("the section has been opened");
             if let Some(earlier) = products.insert((first, second), value, line.span) {
                 let message = format!("the product of {} and {} is given twice", quoted(name), quoted(pair[0]));
@@ -272,7 +271,8 @@ impl<'a> Reader<'a> {
     }
 
     fn finish(mut self, end: &Line) -> Result<Mps, Diagnostic> {
-        let (objective, size) = (self.objective(), self.columns.len());
+        let columns = std::mem::take(&mut self.columns).finish(&self.request)?;
+        let (objective, size) = (self.objective(), columns.len());
         if let (Some(name), None) = (self.objective_name, objective) {
             return Err(end.fault(format!("OBJNAME names {}, which is not an N row", quoted(name))));
         }
@@ -285,8 +285,11 @@ impl<'a> Reader<'a> {
             self.entries.retain(|entry| entry.0 != objective);
             self.entries.iter_mut().for_each(|entry| entry.0 -= u32::from(entry.0 > objective));
         }
-        let mut warnings = Vec::from_iter(self.lift_lower_bounds());
-        let quadratic = |row: Option<usize>| self.products.get(&row).map_or(Ok(Vec::new()), Products::symmetric);
+        let mut warnings = Vec::new();
+        // Pyomo lists the whole matrix in the section that is meant for one triangle.
+        let both = self.request.option("triangles").or(self.is_from_pyomo.then_some("mirror"));
+        let quadratic =
+            |row: Option<usize>| self.products.get(&row).map_or(Ok(Vec::new()), |products| products.symmetric(both));
         let others = self.rows.iter().enumerate().filter(|(at, _)| Some(*at) != objective);
         let rows = others.map(|(at, row)| row.bounded(quadratic(Some(at))?)).collect::<Result<Vec<_>, _>>()?;
         let mut hessian = Csr::from_triplets(size, size, &quadratic(None)?);
@@ -301,7 +304,7 @@ impl<'a> Reader<'a> {
             quadratic_span: self.products.get(&None).map(|products| products.span),
             matrix: Csr::from_triplets(rows.len(), size, &self.entries),
             rows,
-            columns: self.columns,
+            columns,
             columns_span: self.columns_span,
             warnings,
         })
@@ -319,18 +322,6 @@ impl<'a> Reader<'a> {
         let help = format!("other programs read it as {}; for that, remove the comments that open the file", -rhs);
         warnings.push(Diagnostic::warning(message).at(row.span).help(help));
         rhs
-    }
-
-    /// By the format's old rule, a negative upper bound lifts the default lower bound of zero.
-    fn lift_lower_bounds(&mut self) -> Option<Diagnostic> {
-        let lone =
-            (0..).zip(&mut self.columns).filter(|(at, column)| column.upper < 0.0 && !self.has_lower.contains(at));
-        let mut lone: Vec<&mut MpsColumn> = lone.map(|(_, column)| column).collect();
-        lone.iter_mut().for_each(|column| column.lower = f64::NEG_INFINITY);
-        let names = listed(lone.iter().map(|column| quoted(&column.name)));
-        let message = format!("a negative upper bound stands alone, so there is taken to be no lower bound on {names}");
-        let help = "some programs keep the bound 0 and find no solution; say which is meant, with a line MI or LO";
-        lone.first().map(|column| Diagnostic::warning(message).at(column.span).help(help))
     }
 }
 

@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 
 use rustc_hash::FxHashSet;
 
-use super::{in_file, read_text};
+use super::{Request, in_file, read_text};
 use crate::diagnostic::Diagnostic;
 
 pub use expression::{Logic, Opcode, Relation, Symbol};
@@ -45,20 +45,15 @@ pub struct Nl {
     pub is_maximized: bool,
     pub variable_names: Option<Vec<String>>,
     pub row_names: Vec<String>,
-    pub warnings: Vec<Diagnostic>,
 }
 
 /// Reads a file's content, and the names that its writer may have put beside it. Diagnostics name the file.
-pub fn parse(path: &Path, bytes: &[u8]) -> Result<Nl, Diagnostic> {
-    let (mut nl, objectives) = segments::read(bytes).map_err(|fault| in_file(path, fault))?;
+pub fn parse(path: &Path, bytes: &[u8], request: &Request) -> Result<Nl, Diagnostic> {
+    let (mut nl, objectives) = segments::read(bytes, request).map_err(|fault| in_file(path, fault))?;
     let [columns, rows] = name_files(path);
     nl.variable_names = names(&columns, nl.variable_bounds.len());
     let numbered = || (1..=nl.rows.len()).map(|number| format!("c{number}")).collect();
     nl.row_names = names(&rows, nl.rows.len() + objectives).unwrap_or_else(numbered);
-    if objectives > 1 {
-        nl.warnings
-            .push(in_file(path, Diagnostic::warning(format!("it has {objectives} objectives, and the first is used"))));
-    }
     Ok(nl)
 }
 

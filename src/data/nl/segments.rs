@@ -5,25 +5,33 @@ use rustc_hash::FxHashSet;
 use super::header::{self, Counts, NOT_DISCRETE};
 use super::scanner::Scanner;
 use super::{Body, Nl, expression};
+use crate::data::Request;
 use crate::data::mps::as_bound;
+use crate::data::wording::counted;
 use crate::diagnostic::Diagnostic;
 
 /// The suffixes by which a writer puts variables in special ordered sets.
 const ORDERED_SETS: [&str; 2] = ["sos", "sosno"];
 
 /// The problem, and how many objectives the file has.
-pub fn read(bytes: &[u8]) -> Result<(Nl, usize), Diagnostic> {
+pub fn read(bytes: &[u8], request: &Request) -> Result<(Nl, usize), Diagnostic> {
+    request.allow(&["objno"], "an .nl file")?;
     let mut scanner = Scanner::new(bytes);
     let counts = header::read(&mut scanner, bytes.len())?;
+    let chosen = request.count("objno").or((counts.objectives <= 1).then_some(counts.objectives));
+    let Some(chosen) = chosen.filter(|&chosen| chosen <= counts.objectives) else {
+        return Err(Diagnostic::error(format!("it has {}", counted(counts.objectives, "objective")))
+            .help("choose by number, as in `--read objno=1`, or give the solver's option `objno=1`"));
+    };
     let nl = Nl {
         options: counts.options.clone(),
         bound_tolerance: counts.bound_tolerance,
         rows: vec![Body::default(); counts.rows],
-        objective: (counts.objectives > 0).then(Body::default),
+        objective: (chosen > 0).then(Body::default),
         ..Nl::default()
     };
     let is_known = (0..counts.variables + counts.defined).map(|index| index < counts.variables).collect();
-    let mut segments = Segments { scanner, counts, nl, is_known, seen: FxHashSet::default(), entries: [0; 2] };
+    let mut segments = Segments { scanner, counts, nl, chosen, is_known, seen: FxHashSet::default(), entries: [0; 2] };
     while !segments.scanner.is_at_end() {
         segments.segment()?;
     }
@@ -34,6 +42,8 @@ struct Segments<'a> {
     scanner: Scanner<'a>,
     counts: Counts,
     nl: Nl,
+    /// The number of the objective that is used, from 1.
+    chosen: usize,
     /// For each variable and each defined one, whether it may be used yet.
     is_known: Vec<bool>,
     /// The letter and the number of each segment that belongs to a row or an objective.
@@ -54,7 +64,7 @@ impl Segments<'_> {
                 let (number, is_maximized) = (self.owner(b'O', objectives)?, self.scanner.index(2)? == 1);
                 self.scanner.end_record()?;
                 let expression = self.expression()?;
-                if let Some(objective) = self.nl.objective.as_mut().filter(|_| number == 0) {
+                if let Some(objective) = self.nl.objective.as_mut().filter(|_| number + 1 == self.chosen) {
                     (objective.expression, self.nl.is_maximized) = (expression, is_maximized);
                 }
             }
@@ -67,7 +77,7 @@ impl Segments<'_> {
             Some(b'G') => {
                 let (number, count) = (self.owner(b'G', objectives)?, self.scanner.count()?);
                 let linear = self.pairs(count, variables)?;
-                if let Some(objective) = self.nl.objective.as_mut().filter(|_| number == 0) {
+                if let Some(objective) = self.nl.objective.as_mut().filter(|_| number + 1 == self.chosen) {
                     objective.linear = linear;
                 }
                 self.entries[1] += count;

@@ -1,30 +1,27 @@
 //! The values of one column of a Parquet file, as the cells of a table.
 
-use chrono::{DateTime, NaiveTime};
-use parquet::basic::{ConvertedType, LogicalType, TimeUnit};
+use std::borrow::Cow;
+
+use parquet::basic::{ConvertedType, LogicalType};
 use parquet::column::page::Page;
 use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
 use parquet::data_type::{ByteArray, DataType};
 use parquet::file::reader::RowGroupReader;
 use parquet::schema::types::ColumnDescriptor;
 
+use super::time::Clock;
 use crate::data::archive::damaged;
 use crate::data::npy::binary_float;
-use crate::data::table::{Grid, LONGEST_TEXT};
+use crate::data::number;
+use crate::data::table::{LONGEST_TEXT, OPAQUE};
 use crate::diagnostic::Diagnostic;
 
 #[derive(Clone)]
 pub enum Decoded {
     Number(f64),
-    Text(ByteArray),
-    /// Seconds since 1970.
-    Moment(i64),
-    /// What stands for a value that is neither.
-    Mark(&'static str),
+    /// Never empty, so that no row passes for a blank one.
+    Text(Cow<'static, str>),
 }
-
-const TIME: &str = "(a time)";
-const SECONDS_A_DAY: i64 = 86_400;
 
 /// A column's reader, once its dictionary, which is the first page, is known to hold as many values as it says.
 pub fn reader(group: &dyn RowGroupReader, column: usize) -> Result<ColumnReader, Diagnostic> {
@@ -35,69 +32,52 @@ pub fn reader(group: &dyn RowGroupReader, column: usize) -> Result<ColumnReader,
     group.get_column_reader(column).map_err(damaged)
 }
 
-/// Appends a cell that is never empty, so that no row passes for a blank one. Returns the length of its text.
-pub fn push(grid: &mut Grid, value: &Decoded) -> usize {
-    match value {
-        Decoded::Number(value) if value.is_nan() => grid.push_text("NaN"),
-        Decoded::Number(value) => grid.push_number(*value),
-        Decoded::Mark(mark) => grid.push_text(mark),
-        Decoded::Moment(seconds) => match DateTime::from_timestamp(*seconds, 0).map(|moment| moment.naive_utc()) {
-            Some(moment) if moment.time() == NaiveTime::MIN => grid.push_text(&moment.date().to_string()),
-            Some(moment) => grid.push_text(&moment.to_string()),
-            None => grid.push_text(TIME),
-        },
-        Decoded::Text(bytes) => {
-            let text = String::from_utf8_lossy(&bytes.data()[..bytes.len().min(LONGEST_TEXT)]);
-            grid.push_text(Some(text.trim()).filter(|text| !text.is_empty()).unwrap_or("\"\""));
-            return text.len();
-        }
-    }
-    0
-}
-
-/// The next `count` entries of a column.
-pub fn decode(reader: &mut ColumnReader, column: &ColumnDescriptor, count: usize) -> Result<Vec<Decoded>, Diagnostic> {
+/// The next `count` entries of a column. With a clock, its integers are times.
+pub fn decode(
+    reader: &mut ColumnReader,
+    column: &ColumnDescriptor,
+    clock: Option<&Clock>,
+    count: usize,
+) -> Result<Vec<Decoded>, Diagnostic> {
     use ConvertedType as Old;
     let (old, new) = (column.converted_type(), column.logical_type_ref());
-    let is_time =
-        matches!(new, Some(LogicalType::Time(_))) || matches!(old, Old::TIME_MILLIS | Old::TIME_MICROS | Old::INTERVAL);
-    if is_time || column.max_rep_level() > 0 {
-        return Ok(vec![Decoded::Mark(if is_time { TIME } else { "(a list)" }); count]);
+    if old == Old::INTERVAL || column.max_rep_level() > 0 {
+        return Ok(vec![Decoded::Text(OPAQUE.into()); count]);
     }
-    let ticks_a_second = match (old, new) {
-        (Old::TIMESTAMP_MILLIS, _) => Some(1_000),
-        (Old::TIMESTAMP_MICROS, _) => Some(1_000_000),
-        (_, Some(LogicalType::Timestamp(stamp))) => Some(match stamp.unit {
-            TimeUnit::MILLIS => 1_000,
-            TimeUnit::MICROS => 1_000_000,
-            TimeUnit::NANOS => 1_000_000_000,
-        }),
-        _ => None,
-    };
     let is_unsigned = matches!(old, Old::UINT_8 | Old::UINT_16 | Old::UINT_32 | Old::UINT_64);
     let divisor = if old == Old::DECIMAL { 10f64.powi(column.type_scale()) } else { 1.0 };
-    let integer = |signed: f64, unsigned: f64| Decoded::Number(if is_unsigned { unsigned } else { signed } / divisor);
+    // An integer that a float cannot hold keeps its digits, as it may be a label.
+    let scaled = |value: i128| match number::exact(value) {
+        None if divisor == 1.0 => Decoded::Text(value.to_string().into()),
+        exact => Decoded::Number(exact.unwrap_or_else(|| value as f64) / divisor),
+    };
+    let integer = |signed: i64, unsigned: u64| match clock {
+        Some(clock) => Decoded::Text(clock.spell(signed).map_or(OPAQUE.into(), Cow::Owned)),
+        None => scaled(if is_unsigned { unsigned.into() } else { signed.into() }),
+    };
     let bytes = |bytes: ByteArray| match (bytes.data(), new) {
         (&[low, high], Some(LogicalType::Float16)) => {
             Decoded::Number(binary_float(u16::from_le_bytes([low, high]).into(), 5, 10))
         }
-        (digits, _) if old == Old::DECIMAL => Decoded::Number(twos_complement(digits) / divisor),
-        _ => Decoded::Text(bytes),
+        (digits, _) if old == Old::DECIMAL => match twos_complement(digits) {
+            rough if rough.abs() < 1e38 => {
+                scaled(digits.iter().fold(-i128::from(rough < 0.0), |all, &byte| all << 8 | i128::from(byte)))
+            }
+            rough => Decoded::Number(rough / divisor),
+        },
+        (letters, _) => match String::from_utf8_lossy(&letters[..letters.len().min(LONGEST_TEXT)]).trim() {
+            "" => Decoded::Text("\"\"".into()),
+            text => Decoded::Text(text.to_owned().into()),
+        },
     };
     let batch = Batch { count, level: column.max_def_level() };
     match reader {
         ColumnReader::BoolColumnReader(reader) => batch.read(reader, |value| Decoded::Number(value.into())),
-        ColumnReader::Int32ColumnReader(reader) if old == Old::DATE => {
-            batch.read(reader, |days| Decoded::Moment(i64::from(days) * SECONDS_A_DAY))
-        }
         ColumnReader::Int32ColumnReader(reader) => {
             batch.read(reader, |value| integer(value.into(), (value as u32).into()))
         }
-        ColumnReader::Int64ColumnReader(reader) => batch.read(reader, |value| match ticks_a_second {
-            Some(ticks) => Decoded::Moment(value.div_euclid(ticks)),
-            None => integer(value as f64, value as u64 as f64),
-        }),
-        ColumnReader::Int96ColumnReader(reader) => batch.read(reader, |stamp| Decoded::Moment(stamp.to_seconds())),
+        ColumnReader::Int64ColumnReader(reader) => batch.read(reader, |value| integer(value, value as u64)),
+        ColumnReader::Int96ColumnReader(reader) => batch.read(reader, |stamp| integer(stamp.to_micros(), 0)),
         ColumnReader::FloatColumnReader(reader) => batch.read(reader, |value| Decoded::Number(value.into())),
         ColumnReader::DoubleColumnReader(reader) => batch.read(reader, Decoded::Number),
         ColumnReader::ByteArrayColumnReader(reader) => batch.read(reader, bytes),
@@ -124,7 +104,8 @@ impl Batch {
         // A column that cannot have gaps has no levels.
         levels.resize(self.count, self.level);
         let mut values = values.into_iter().map(decode);
-        let next = |level: i16| (level == self.level).then(|| values.next()).flatten().unwrap_or(Decoded::Mark("null"));
+        let next =
+            |level: i16| (level == self.level).then(|| values.next()).flatten().unwrap_or(Decoded::Text("null".into()));
         Ok(levels.into_iter().map(next).collect())
     }
 }

@@ -1,23 +1,28 @@
 //! Parquet: lays out a file's columns as a table with a header.
 
 mod column;
+mod time;
 
 use std::cell::Cell;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::Once;
 
+use bytes::Bytes;
 use parquet::basic::{Compression, ConvertedType};
 use parquet::file::metadata::{FileMetaData, ParquetMetaData};
 use parquet::file::reader::{FileReader, SerializedFileReader};
+use rustc_hash::FxHashMap;
+use serde_json::Value;
 
 use super::archive::damaged;
 use super::file::Content;
 use super::limits::{FILE_BYTES, INFLATED_BYTES, LINES, TABLE_CELLS};
 use super::table::{self, Grid, Origin};
 use super::wording::quoted;
-use super::{Contents, Request};
+use super::{Contents, Request, number};
 use crate::diagnostic::Diagnostic;
-use column::{decode, push, reader};
+use column::{Decoded, decode, reader};
+use time::Clock;
 
 /// A text table may start with the signature too, but neither ends with it nor follows it with a page.
 pub fn is_likely(content: &Content) -> bool {
@@ -28,9 +33,25 @@ pub fn is_likely(content: &Content) -> bool {
 
 pub fn read(bytes: Vec<u8>, request: &Request, warnings: &mut Vec<Diagnostic>) -> Result<Contents, Diagnostic> {
     request.allow(&["decimal"], "a Parquet file")?;
-    let grid =
-        without_panics(|| lay_out(bytes, request, warnings)).ok_or_else(|| damaged("a page cannot be decoded"))??;
-    table::read(grid, &Request { header: Some(true), ..request.clone() }, warnings)
+    let bytes = Bytes::from(bytes);
+    let read = |request: &Request, warnings: &mut Vec<Diagnostic>| {
+        let grid = without_panics(|| lay_out(bytes.clone(), request, warnings));
+        table::read(
+            grid.ok_or_else(|| damaged("a page cannot be decoded"))??,
+            &request.clone().with("header", "1"),
+            warnings,
+        )
+    };
+    match read(request, warnings)? {
+        // What was laid out as labels matched nothing, and is no data either.
+        Contents::Array(_) if request.wanted.is_some() && request.columns.is_empty() => {
+            let mut plain = request.clone();
+            plain.wanted = None;
+            warnings.clear();
+            read(&plain, warnings)
+        }
+        contents => Ok(contents),
+    }
 }
 
 /// The crate's decoders assert what a sound file guarantees. Such a panic is the file's fault, so it is caught, and is
@@ -52,31 +73,56 @@ fn without_panics<T>(work: impl FnOnce() -> T) -> Option<T> {
     result.ok()
 }
 
-fn lay_out(bytes: Vec<u8>, request: &Request, warnings: &mut Vec<Diagnostic>) -> Result<Grid, Diagnostic> {
+fn lay_out(bytes: Bytes, request: &Request, warnings: &mut Vec<Diagnostic>) -> Result<Grid, Diagnostic> {
     /// The entries that are decoded at a time.
     const BATCH: usize = 1 << 16;
-    let file = SerializedFileReader::new(bytes::Bytes::from(bytes)).map_err(damaged)?;
+    let file = SerializedFileReader::new(bytes).map_err(damaged)?;
     let (metadata, rows) = (file.metadata().file_metadata(), count_rows(file.metadata())?);
-    let columns = choose(metadata, request, warnings);
-    TABLE_CELLS.check(rows.saturating_mul(columns.len()))?;
+    let (range, columns) = choose(metadata, rows, request, warnings)?;
+    let width = columns.len() + range.iter().len();
+    TABLE_CELLS.check(rows.saturating_mul(width))?;
 
-    let (mut grid, mut line, mut letters) = (Grid::new(Origin::Parquet, (rows + 1) * columns.len()), 0, 0);
-    columns.iter().for_each(|(_, name)| grid.push_text(name));
+    let (mut grid, mut line, mut letters) = (Grid::new(Origin::Parquet, (rows + 1) * width).suited_to(request), 0, 0);
+    range
+        .iter()
+        .map(|range| &range.name)
+        .chain(columns.iter().map(|column| &column.name))
+        .for_each(|name| grid.push_text(name));
     grid.end_row(0, false);
+    // Where the whole table is loaded, a column that is not of numbers is left out, whatever it looks like.
+    let is_whole = request.columns.is_empty() && request.wanted.is_none();
+    let mut looks_numeric = vec![None; columns.len()];
     for group in 0..file.num_row_groups() {
         let group = file.get_row_group(group).map_err(damaged)?;
         let mut left = group.metadata().num_rows() as usize;
-        let readers = columns.iter().filter(|_| left > 0).map(|&(at, _)| reader(&*group, at));
+        let readers = columns.iter().filter(|_| left > 0).map(|column| reader(&*group, column.at));
         let mut readers = readers.collect::<Result<Vec<_>, _>>()?;
         while left > 0 {
             let count = left.min(BATCH.div_ceil(columns.len().max(1)));
-            let batch = columns
-                .iter()
-                .zip(&mut readers)
-                .map(|((at, _), reader)| decode(reader, &metadata.schema_descr().column(*at), count));
+            let batch = columns.iter().zip(&mut readers).map(|(column, reader)| {
+                decode(reader, &metadata.schema_descr().column(column.at), column.clock.as_ref(), count)
+            });
             let batch = batch.collect::<Result<Vec<_>, _>>()?;
             for row in 0..count {
-                batch.iter().for_each(|column| letters += push(&mut grid, &column[row]));
+                range.iter().for_each(|range| grid.push_number(range.start + range.step * line as f64));
+                for ((column, cells), looks_numeric) in columns.iter().zip(&batch).zip(&mut looks_numeric) {
+                    match &cells[row] {
+                        Decoded::Number(value) if value.is_nan() => grid.push_text("NaN"),
+                        Decoded::Number(value) => grid.push_number(*value),
+                        Decoded::Text(text) if is_whole && (column.is_text || column.clock.is_some()) => {
+                            if column.is_text && *looks_numeric != Some(false) && !number::is_missing(text) {
+                                *looks_numeric = Some(
+                                    number::is_number(text) && !matches!(text.as_bytes(), [b'0', b'0'..=b'9', ..]),
+                                );
+                            }
+                            grid.push_text("text");
+                        }
+                        Decoded::Text(text) => {
+                            letters += text.len();
+                            grid.push_text(text);
+                        }
+                    }
+                }
                 line += 1;
                 grid.end_row(line, false);
             }
@@ -84,7 +130,14 @@ fn lay_out(bytes: Vec<u8>, request: &Request, warnings: &mut Vec<Diagnostic>) ->
             left -= count;
         }
     }
-    Ok(grid)
+    match looks_numeric.iter().position(|&looks| looks == Some(true)) {
+        Some(at) => Err(Diagnostic::error(format!(
+            "column {} holds texts, which may be codes or numbers",
+            quoted(&columns[at].name)
+        ))
+        .help("name the columns that are data, as in load(path, [\"a\", \"b\"])")),
+        None => Ok(grid),
+    }
 }
 
 /// The number of rows, once the file is known to be within the limits and its compression to be one that is read.
@@ -107,21 +160,59 @@ fn count_rows(metadata: &ParquetMetaData) -> Result<usize, Diagnostic> {
     LINES.check(rows).map(|()| rows)
 }
 
-/// The position and the name of each column. pandas' index comes first, as in its CSV files, and is no part of the data.
-fn choose(metadata: &FileMetaData, request: &Request, warnings: &mut Vec<Diagnostic>) -> Vec<(usize, String)> {
-    let notes = metadata.key_value_metadata().into_iter().flatten().find(|note| note.key == "pandas");
-    let notes: Option<serde_json::Value> = notes.and_then(|note| serde_json::from_str(note.value.as_ref()?).ok());
-    let index = notes.as_ref().and_then(|notes| notes["index_columns"].as_array());
+struct Column {
+    at: usize,
+    name: String,
+    is_text: bool,
+    clock: Option<Clock>,
+}
+
+/// An index of evenly spaced integers, which pandas describes and does not store.
+struct RangeIndex {
+    name: String,
+    start: f64,
+    step: f64,
+}
+
+/// The columns to lay out. pandas' index comes first, as in its CSV files, and is no part of the data.
+fn choose(
+    metadata: &FileMetaData,
+    rows: usize,
+    request: &Request,
+    warnings: &mut Vec<Diagnostic>,
+) -> Result<(Option<RangeIndex>, Vec<Column>), Diagnostic> {
+    let note = |key: &str| metadata.key_value_metadata()?.iter().find(|note| note.key == key)?.value.as_deref();
+    let pandas: Value = note("pandas").and_then(|note| serde_json::from_str(note).ok()).unwrap_or_default();
+    let arrow = note("ARROW:schema").and_then(time::arrow_fields).unwrap_or_default();
+    let arrow: FxHashMap<_, _> =
+        arrow.iter().filter_map(|field| field.name.as_deref().zip(field.type_.as_ref())).collect();
+    let listed = |key: &str| pandas[key].as_array().into_iter().flatten();
+    let noted: FxHashMap<_, _> = listed("columns").filter_map(|own| Some((own["field_name"].as_str()?, own))).collect();
+    let is_whole = request.columns.is_empty() && request.wanted.is_none();
     let (mut labels, mut others) = (Vec::new(), Vec::new());
     for (at, column) in metadata.schema_descr().columns().iter().enumerate() {
-        let (name, is_text) = (column.path().string(), column.converted_type() == ConvertedType::UTF8);
-        if !index.is_some_and(|index| index.iter().any(|key| *key == name)) {
-            others.push((at, name));
-        } else if request.columns.is_empty() && request.wanted.is_none() && !is_text {
-            warnings.push(Diagnostic::warning(format!("the index {} is left out", quoted(&name))));
+        let name = column.path().string();
+        let clock = Clock::of(column, arrow.get(&*name).copied(), noted.get(&*name).unwrap_or(&&Value::Null))?;
+        let column = Column { at, name, is_text: column.converted_type() == ConvertedType::UTF8, clock };
+        if !listed("index_columns").any(|key| *key == column.name) {
+            others.push(column);
+        } else if is_whole {
+            warnings.push(Diagnostic::warning(format!("the index {} is left out", quoted(&column.name))));
         } else {
-            labels.push((at, if name == "__index_level_0__" { String::new() } else { name }));
+            labels.push(if column.name == "__index_level_0__" {
+                Column { name: String::new(), ..column }
+            } else {
+                column
+            });
         }
     }
-    [labels, others].concat()
+    let range = listed("index_columns").filter(|_| !is_whole).find_map(|index| {
+        let (start, stop, step) = (index["start"].as_f64()?, index["stop"].as_f64()?, index["step"].as_f64()?);
+        // A program that drops rows leaves the description as it was, and pandas then ignores it.
+        let is_labels =
+            ((stop - start) / step).ceil() == rows as f64 && (index["name"].is_string() || (start, step) != (0.0, 1.0));
+        is_labels.then(|| RangeIndex { name: index["name"].as_str().unwrap_or("").to_owned(), start, step })
+    });
+    labels.append(&mut others);
+    Ok((range, labels))
 }

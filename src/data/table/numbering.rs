@@ -3,15 +3,6 @@
 use super::doubts::counts_from;
 use super::grid::{Cell, CellKind, Grid, Origin, SPELLED_ROWS};
 
-/// What a first row of numbers may be other than data.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Numbering {
-    /// Years that follow one another, over values that are no years.
-    Years,
-    /// Positions or periods.
-    Columns,
-}
-
 /// Whether the first of the rows is the header of a table with row labels, as `,0,1,2` is. The empty corner shows it.
 pub fn is_cornered_header(grid: &Grid, rows: &[usize]) -> bool {
     let [first, below @ ..] = rows else { return false };
@@ -25,16 +16,16 @@ pub fn is_cornered_header(grid: &Grid, rows: &[usize]) -> bool {
     if counts { below.iter().all(is_index) } else { names().count() > 1 && below.iter().all(is_word) }
 }
 
-/// What the first of a table's rows of data may be instead.
-pub fn numbering(grid: &Grid, body: &[usize]) -> Option<Numbering> {
-    let (&first, &second) = (body.first()?, body.get(1)?);
-    let start =
-        grid.row(first).position(|cell| cell.kind() == CellKind::Number).filter(|&at| rises(grid, first, at))?;
+/// Whether the first of a table's rows of data may be positions, periods or years that name the columns.
+pub fn may_name_columns(grid: &Grid, body: &[usize]) -> bool {
+    let &[first, second, ..] = body else { return false };
+    let start = grid.row(first).position(|cell| cell.kind() == CellKind::Number);
+    let Some(start) = start.filter(|&at| rises(grid, first, at)) else { return false };
     let names: Vec<f64> = grid.row(first).skip(start).filter_map(value).collect();
     let (lead, counts) = (names[0], counts_from(names[0], grid.row(first).skip(start)));
     let is_year = |number: f64| (1800.0..2200.0).contains(&number);
     if names.len() > 1 && is_year(lead) && !grid.row(second).filter_map(value).any(is_year) {
-        return Some(if counts { Numbering::Years } else { Numbering::Columns });
+        return true;
     }
     let columns = || start..start + names.len();
     let sample = || body[1..].iter().copied().take_while(|&row| row < SPELLED_ROWS);
@@ -51,7 +42,7 @@ pub fn numbering(grid: &Grid, body: &[usize]) -> Option<Numbering> {
     } else {
         names.len() > 2 && is_named && (is_even(&names) || columns().all(|column| !has_integers(column)))
     };
-    (may_be_names && !continues(grid, body, start, &names)).then_some(Numbering::Columns)
+    may_be_names && !continues(grid, body, start, &names)
 }
 
 /// Whether the rows below go on as the first began: they count on from it, or every column takes equal steps.

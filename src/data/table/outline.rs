@@ -1,6 +1,6 @@
 //! Finds a table's header and its rows of data, among titles, comments, totals and notes.
 
-use super::doubts::{counts_from, holds_a_value, is_dashes, question_the_top, tell, tell_of_gaps, trim_the_foot};
+use super::doubts::{counts_from, holds_a_value, is_dashes, question_gaps, question_the_top, tell, trim};
 use super::grid::{Cell, CellKind, Grid, Origin};
 use super::numbering::is_cornered_header;
 use crate::data::Request;
@@ -50,10 +50,10 @@ fn letters(column: usize) -> String {
 pub fn find(grid: &Grid, request: &Request, warnings: &mut Vec<Diagnostic>) -> Result<Outline, Diagnostic> {
     let (comments, mut rows): (Vec<usize>, Vec<usize>) =
         (0..grid.rows()).filter(|&row| !grid.is_blank(row)).partition(|&row| grid.is_comment(row));
-    rows.truncate(rows.len().saturating_sub(request.footer.unwrap_or(0)));
+    rows.truncate(rows.len().saturating_sub(request.count("footer").unwrap_or(0)));
     TABLE_COLUMNS.check(rows.iter().map(|&row| grid.width(row)).max().unwrap_or(0))?;
     let form = Form::of(grid, &rows);
-    let start = match request.header {
+    let start = match request.header() {
         Some(has_header) => usize::from(has_header),
         None => form.first_data(grid, &rows, request),
     };
@@ -64,7 +64,7 @@ pub fn find(grid: &Grid, request: &Request, warnings: &mut Vec<Diagnostic>) -> R
         }));
     }
     let body = rows.split_off(start);
-    let header = match request.header {
+    let header = match request.header() {
         Some(_) => rows.first().copied(),
         None => {
             // NumPy writes its header as a comment.
@@ -81,22 +81,20 @@ pub fn find(grid: &Grid, request: &Request, warnings: &mut Vec<Diagnostic>) -> R
         }
         outline.width = outline.names.len();
     }
-    if request.header.is_none() {
+    if request.header().is_none() {
         question_the_top(grid, &outline, rows.last().copied(), request, warnings)?;
     }
     rows.retain(|&row| Some(row) != header);
     tell(grid, &rows, "as text above the data", warnings);
     let comments: Vec<usize> = comments.into_iter().filter(|&row| Some(row) != header).collect();
     tell(grid, &comments, "as a comment", warnings);
-    if request.footer.is_none() && grid.origin.is_laid_out() {
-        trim_the_foot(grid, &mut outline, warnings)?;
-    }
-    tell_of_gaps(grid, &outline, request, warnings);
+    trim(grid, &mut outline, request, warnings)?;
+    question_gaps(grid, &outline, request, warnings)?;
     Ok(outline)
 }
 
 /// How much of what is asked for a grid seems to hold, by which a workbook's sheet is chosen.
-#[derive(Clone, Copy, PartialEq, PartialOrd)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Promise {
     OnlyText,
     Numbers,

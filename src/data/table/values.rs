@@ -20,7 +20,7 @@ pub fn read(grid: &Grid, outline: &Outline, columns: &[usize], request: &Request
 
 /// The decimal mark of some columns.
 pub fn decimal(grid: &Grid, outline: &Outline, columns: &[usize], request: &Request) -> Result<u8, Diagnostic> {
-    request.decimal.map_or_else(|| decimal_mark(grid, outline, columns), Ok)
+    request.decimal().map_or_else(|| decimal_mark(grid, outline, columns), Ok)
 }
 
 /// The value of one cell, which may be infinite.
@@ -117,7 +117,8 @@ fn not_a_number(grid: &Grid, outline: &Outline, (row, column): Place, decimal: u
     let (cause, help) = if text.is_empty() {
         ("is empty".to_owned(), FILL_IN)
     } else if text == super::UNEVALUATED || text.starts_with('=') {
-        ("has a formula that was never worked out".to_owned(), "open the file in a spreadsheet and save it again")
+        let help = "open the file in a spreadsheet and save it again; if a result saved as 0 is right, add formulas=\"saved\" to `load`";
+        ("has a formula that may never have been worked out".to_owned(), help)
     } else if number::is_missing(&text) {
         (format!("has {shown} for a missing value"), FILL_IN)
     } else if number::written(&text, decimal).is_some() {

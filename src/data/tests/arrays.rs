@@ -170,12 +170,12 @@ fn json_in_each_arrangement() {
 fn json_keyed_by_row_is_never_transposed_in_silence() {
     let (rows, turned) = ([1.0, 2.0, 3.0, 4.0], [1.0, 3.0, 2.0, 4.0]);
     let numbered = r#"{"0": {"a": 1, "b": 2}, "1": {"b": 4, "a": 3}}"#;
-    read("a.json", numbered, "").gives(Matrix(2, 2), &turned, &["transposed | add orient"]);
+    read("a.json", numbered, "").fails(&["transposed | add orient"]);
     read("a.json", numbered, "orient=columns").gives(Matrix(2, 2), &turned, &[]);
     read("a.json", numbered, "orient=index").gives(Matrix(2, 2), &rows, &["order of the keys"]);
     read("a.json", numbered, "a b").gives(Matrix(2, 2), &rows, &[]);
     let named = r#"{"Leeds": {"a": 1, "b": 2}, "Derby": {"a": 3, "b": 4}}"#;
-    read("a.json", named, "").gives(Matrix(2, 2), &turned, &["transposed", "order of the keys"]);
+    read("a.json", named, "").fails(&["transposed"]);
     read("a.json", named, "orient=index").gives(Matrix(2, 2), &rows, &["row labels", "order of the keys"]);
     read("a.json", named, "b").gives(Vector(2), &[2.0, 4.0], &[]);
     let split = r#"{"columns": ["a", "b"], "index": [0, 1], "data": [[1, 2], [3, 4]]}"#;
@@ -224,7 +224,7 @@ fn libsvm_features_count_from_where_they_are_said_to() {
         ("1 1:7\n1 2:8\n", [0.0, 7.0, 0.0, 0.0, 0.0, 8.0], [7.0, 0.0, 0.0, 0.0, 8.0, 0.0]);
     read("a.svm", text, "features zero_based=1").gives(Matrix(2, 3), &from_zero, &[]);
     read("a.svm", format!("# Column indices are zero-based\n{text}"), "features").gives(Matrix(2, 3), &from_zero, &[]);
-    read("a.svm", text, "features features=3").gives(Matrix(2, 3), &from_one, &["zero_based=1"]);
+    read("a.svm", text, "features features=3").fails(&["zero_based=1"]);
     read("a.svm", text, "features features=3 zero_based=0").gives(Matrix(2, 3), &from_one, &[]);
     read("a.svm", "1 0:7\n", "features zero_based=0").fails(&["numbered 0"]);
 }

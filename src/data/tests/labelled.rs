@@ -7,7 +7,7 @@ use crate::linalg::Shape;
 
 const COST: [f64; 6] = [4.0, 6.5, 9.0, 7.0, 3.0, 4.0];
 
-fn set(name: &str, members: &[impl Into<Label> + Clone]) -> Axis {
+pub fn set(name: &str, members: &[impl Into<Label> + Clone]) -> Axis {
     IndexSet::new(members.iter().cloned()).unwrap().named(name).into()
 }
 
@@ -20,7 +20,7 @@ fn routes() -> Axes {
 }
 
 /// Reads with words as [`request`] takes them, and also `by=a+b` and `missing=1`.
-fn matched(name: &str, text: &str, words: &str, axes: &Axes) -> Reading {
+pub fn matched(name: &str, text: impl AsRef<[u8]>, words: &str, axes: &Axes) -> Reading {
     let option = |key: &str| words.split_whitespace().find_map(|word| word.strip_prefix(key));
     let others: Vec<&str> =
         words.split_whitespace().filter(|word| !word.starts_with("by=") && !word.starts_with("missing=")).collect();
@@ -31,13 +31,16 @@ fn matched(name: &str, text: &str, words: &str, axes: &Axes) -> Reading {
     let missing = option("missing=").map(|number| number.parse::<f64>().unwrap().to_bits());
     let matching = Matching { axes: axes.clone(), by, missing, is_listed: request.columns.len() > 1 };
     let request = request.wanting(Wanted::Entries(matching));
-    Reading { input: text.to_owned(), result: with_file(name, text.as_bytes(), |path| load(path, &request)) }
+    Reading {
+        input: String::from_utf8_lossy(text.as_ref()).into(),
+        result: with_file(name, text.as_ref(), |path| load(path, &request)),
+    }
 }
 
-fn members(text: &str, words: &str) -> String {
-    match with_file("t.csv", text.as_bytes(), |path| load(path, &request(words).wanting(Wanted::Members))) {
+pub fn members(text: impl AsRef<[u8]>, words: &str) -> String {
+    match with_file("t.csv", text.as_ref(), |path| load(path, &request(words).wanting(Wanted::Members))) {
         Ok(loaded) => {
-            let Contents::Members(set) = &loaded.contents else { panic!("{text} gave no set") };
+            let Contents::Members(set) = &loaded.contents else { panic!("it gave no set") };
             loaded.warnings.iter().map(told).fold(set.sample(9), |all, warning| all + " " + &warning)
         }
         Err(fault) => told(&fault),
@@ -88,17 +91,51 @@ fn vectors_and_sets_of_numbers_are_matched() {
     for (name, text, words) in cases {
         matched(name, text, words, &by_plant).gives(Shape::Vector(2), &[1.0, 2.0], &[]);
     }
+    matched("t.csv", "Derby,0\nSão Paulo,1\n", "", &by_plant).gives(Shape::Vector(2), &[1.0, 0.0], &[]);
+    matched("t.csv", "p,n\nDerby,2\nSubtotal,2\nSão Paulo,1\n", "", &by_plant).gives(
+        Shape::Vector(2),
+        &[1.0, 2.0],
+        &["row 3"],
+    );
     let by_year = Axes::from_iter([years.clone()]);
     for (text, words) in [("need,year\n2,2024.0\n1,2025.0\n", "need"), ("t,need\n2024,2\n2025,1\n", "")] {
         matched("t.csv", text, words, &by_year).gives(Shape::Vector(2), &[1.0, 2.0], &[]);
     }
-    matched("t.csv", "t,need\n2024,1\n2026,2\n", "need", &by_year).gives(
-        Shape::Vector(2),
-        &[1.0, 2.0],
-        &["taken in order"],
-    );
+    for text in ["t,need\n2024,1\n2026,2\n", "t,need\n2010,1\n2011,2\n"] {
+        matched("t.csv", text, "need", &by_year).fails(&["lacks members of `years`", "order="]);
+        matched("t.csv", text, "need order=file", &by_year).gives(Shape::Vector(2), &[1.0, 2.0], &[]);
+    }
+    matched("t.csv", "price,need\n7.5,1\n9,2\n", "need", &by_year).gives(Shape::Vector(2), &[1.0, 2.0], &[]);
+    let split = r#"{"columns": ["need"], "index": [2024, 2025], "data": [[2], [1]]}"#;
+    matched("t.json", split, "need", &by_year).gives(Shape::Vector(2), &[1.0, 2.0], &[]);
     let wide = matched("t.csv", "plant,2024,2025\nDerby,4,3\nSão Paulo,2,1\n", "", &Axes::from_iter([plants(), years]));
     wide.gives(Shape::Matrix(2, 2), &[1.0, 2.0, 3.0, 4.0], &[]);
+}
+
+#[test]
+fn missing_does_not_hide_a_misspelt_label() {
+    let by_plant = Axes::from_iter([plants()]);
+    for text in ["p,n\nSão Paulo,1\nDarby,2\n", "São Paulo,Darby\n1,2\n"] {
+        matched("t.csv", text, "missing=0", &by_plant).fails(&["did you mean \"Derby\"", "others="]);
+        matched("t.csv", text, "missing=0 others=skip", &by_plant).gives(Shape::Vector(2), &[1.0, 0.0], &[]);
+    }
+    matched("t.csv", "p,n\nDerby,2\nTotal,2\n", "missing=0", &by_plant).gives(
+        Shape::Vector(2),
+        &[0.0, 2.0],
+        &["row 3"],
+    );
+    let latin = b"p,n\nS\xe3o Paulo,1\nDerby,2\n";
+    matched("t.csv", latin, "n", &by_plant).fails(&["encoding="]);
+    matched("t.csv", latin, "n encoding=latin1", &by_plant).gives(Shape::Vector(2), &[1.0, 2.0], &[]);
+    assert!(members(latin, "p").contains("encoding="));
+}
+
+#[test]
+fn json_over_one_set_twice_is_not_transposed() {
+    let square = Axes::from_iter([set("s", &["a", "b"]), set("s", &["a", "b"])]);
+    let text = r#"{"a": {"a": 1, "b": 2}, "b": {"a": 3, "b": 4}}"#;
+    matched("t.json", text, "", &square).fails(&["orient="]);
+    matched("t.json", text, "orient=index", &square).gives(Shape::Matrix(2, 2), &[1.0, 2.0, 3.0, 4.0], &[]);
 }
 
 #[test]
@@ -143,7 +180,9 @@ fn members_keep_their_spelling() {
     assert_eq!(members("a,b\nx,p\n,q\n", "a"), r#"["x"]"#);
     assert_eq!(members("New York\nRome\n", "header=0"), r#"["New York", "Rome"]"#);
     assert!(members("p,n\na,1\nb,2\nTotal,3\n", "p").starts_with(r#"["a", "b"] "#));
-    assert!(members("p\nLeeds\nleeds\n", "p").contains("differ only in letter case"));
+    assert!(members("p\nLeeds\nleeds\n", "p").contains("case=\"exact\""));
+    assert_eq!(members("p\nLeeds\nleeds\n", "p case=exact"), r#"["Leeds", "leeds"]"#);
+    assert_eq!(members(r#"[{"p": 9007199254740993}]"#, "p"), r#"["9007199254740993"]"#);
     assert!(members("p\nLeeds\n", "").contains("name the column"));
 }
 

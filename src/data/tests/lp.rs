@@ -1,7 +1,7 @@
 //! LP text.
 
 use super::problems::{assert_fault, bounds};
-use super::told;
+use super::{options, told};
 use crate::data::{Mps, parse_lp};
 use crate::diagnostic::FileId;
 
@@ -23,7 +23,7 @@ End
 ";
 
 fn lp(text: &str) -> Mps {
-    parse_lp(FileId(0), text).unwrap_or_else(|fault| panic!("{text}: {}", told(&fault)))
+    parse_lp(FileId(0), text, &options("")).unwrap_or_else(|fault| panic!("{text}: {}", told(&fault)))
 }
 
 #[test]
@@ -47,7 +47,7 @@ fn other_spellings_of_the_same_problem() {
     let renamed = |name: &str| LP.replace(" z", &format!(" {name}")).replace(" y", " bin");
     let spellings = [
         LP.replace("Maximize\n profit:", "MAX").replace("Subject To", "s.t.").replace("End", "bin\ngen\nsemi\nend"),
-        LP.replace(r"\ A comment", "\\* Two\nlines *\\").replace("<= 8", r"=< 8 \ a remark").replace(">=", ">"),
+        LP.replace(r"\ A comment", "\\* A remark *\\ and more").replace("<= 8", r"=< 8 \ a remark").replace(">=", ">"),
         LP.replace(" + ", "\n+").replace(" - ", "\n-").replace(": ", ":\n"),
         LP.replace(" + ", "+").replace(" ^ ", "^").replace(" * ", "*").replace(" ] / ", "]/").replace("3 x", "3x"),
         LP.replace("3 x - y", "x + 20e-1 * x + - y").replace(" x <= 4", " 4 >= x").replace("y free", "y >= -1e+30"),
@@ -62,12 +62,31 @@ fn other_spellings_of_the_same_problem() {
 }
 
 #[test]
-fn empty_parts_and_a_lone_negative_bound() {
-    let lp = lp("min\n obj:\nst\n none: >= -1\n 0 <= 5\n c2: x >= -inf\nbounds\n x <= -1\nend");
+fn empty_parts() {
+    let lp = lp("min\n obj:\nst\n none: >= -1\n 0 <= 5\n c2: x >= -inf\nend");
     let rows: Vec<_> = lp.rows.iter().map(|row| (&*row.name, row.lower, row.upper, row.free_constant)).collect();
     assert_eq!(rows, [("none", -1.0, INF, None), ("c2_", -INF, 5.0, None), ("c2", -INF, INF, Some(0.0))]);
-    assert_eq!(bounds(&lp), [(0.0, -1.0)]);
-    assert!(lp.warnings[0].message.contains("stays 0, on `x`"));
+}
+
+#[test]
+fn a_comment_runs_to_the_end_of_its_line_and_no_further() {
+    let lp = lp("min\n x\nst\n\\* old *\\ a: x >= 2\n\\* open\n b: x >= 1\n\\* closed *\\\nend");
+    assert_eq!(Vec::from_iter(lp.rows.iter().map(|row| &*row.name)), ["b"]);
+}
+
+#[test]
+fn gurobis_names_end_only_at_a_space() {
+    let text =
+        "Maximize\n 3 x_2024-01 + 2 2nd - a+b\nSubject To\n cap-1: x_2024-01 + 2nd <= 4\nBounds\n 2nd <= 1e+01\nEnd";
+    let stated = parse_lp(FileId(0), text, &options("dialect=gurobi")).unwrap();
+    for lp in [lp(&format!("\\ Model m\n\\ LP format - for model browsing.\n{text}")), stated] {
+        assert_eq!(Vec::from_iter(lp.columns.iter().map(|column| &*column.name)), ["x_2024-01", "2nd", "a+b"]);
+        assert_eq!((&lp.cost[..], &*lp.rows[0].name, lp.columns[1].upper), (&[3.0, 2.0, -1.0][..], "cap-1", 10.0));
+    }
+    let unmarked = "min\n 2 a-b + c\nend";
+    assert_fault(unmarked, &parse_lp(FileId(0), unmarked, &options("")).unwrap_err(), "a-b", "dialect=");
+    assert_eq!(parse_lp(FileId(0), unmarked, &options("dialect=cplex")).unwrap().cost, [2.0, -1.0, 1.0]);
+    assert_eq!(lp("min\n 2a-b+c\nend").cost, [2.0, -1.0, 1.0]);
 }
 
 #[test]
@@ -87,10 +106,12 @@ fn a_fault_is_refused_at_its_place() {
         ("[ x ^ 2", "[ x ^ 3", "3", "`^ 2`"),
         ("need", "cap", "cap: 2 x + 1 >= 2", "two constraints"),
         ("z <= 2", "z >= 2", "-3 <= y - z >= 2", "same way"),
+        ("x <= 4", "x <= -1", "x <= -1", "negative_upper="),
+        ("x <= 4", "x <= 4\n x <= 5", "x <= 5", "repeated_bounds="),
         ("x <= 4", "x >= inf", "x >= inf", "infinite"),
     ];
     for (right, wrong, place, part) in faults {
         let text = LP.replacen(right, wrong, 1);
-        assert_fault(&text, &parse_lp(FileId(0), &text).unwrap_err(), place, part);
+        assert_fault(&text, &parse_lp(FileId(0), &text, &options("")).unwrap_err(), place, part);
     }
 }

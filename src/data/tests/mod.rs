@@ -42,6 +42,14 @@ fn request(words: &str) -> Request {
     request
 }
 
+/// The options of a problem file, from words such as `objno=2`.
+fn options(words: &str) -> Request {
+    let mut request = Request::default();
+    let pairs = words.split_whitespace().map(|word| word.split_once('=').unwrap());
+    pairs.for_each(|(key, value)| request.set_for_problem(key, value).unwrap());
+    request
+}
+
 fn told(diagnostic: &Diagnostic) -> String {
     format!("{} | {}", diagnostic.message, diagnostic.help.as_deref().unwrap_or(""))
 }

@@ -10,7 +10,7 @@ use super::nl::{NL, binary};
 use super::problems::{FIXED_MPS, MPS, SDPA};
 use super::saved::csr_parts;
 use super::workbooks::{sheet, workbook};
-use super::{gzipped, request, sample, zipped};
+use super::{gzipped, options, request, sample, zipped};
 use crate::check::import_problem;
 use crate::data::ProblemFile;
 use crate::data::file::Content;
@@ -156,7 +156,16 @@ proptest! {
     }
 
     #[test]
-    fn parquet(bytes in mutated(["pandas.parquet", "types.parquet"].map(sample).into())) {
+    fn octave(bytes in texts(&[
+        "# name: A\n# type: matrix\n# rows: 2\n# columns: 2\n1 2\n3 4\n",
+        "# name: A\n# type: sparse matrix\n# nnz: 1\n# rows: 2\n# columns: 2\n1 2 3\n",
+        "# name: A\n# type: int8 matrix\n# ndims: 2\n2 2\n1\n2\n3\n4\n",
+    ])) {
+        assert_sound("mat", bytes, "");
+    }
+
+    #[test]
+    fn parquet(bytes in mutated(["pandas.parquet", "types.parquet", "times.parquet"].map(sample).into())) {
         assert_sound("parquet", bytes, "");
     }
 
@@ -176,7 +185,7 @@ proptest! {
     #[test]
     fn mps(bytes in texts(&[MPS, FIXED_MPS])) {
         let text = String::from_utf8_lossy(&bytes);
-        match parse_mps(FileId(0), &text) {
+        match parse_mps(FileId(0), &text, &options("")) {
             Ok(mps) => {
                 assert_sound_matrix(&mps.matrix);
                 assert_sound_matrix(&mps.quadratic);
@@ -189,7 +198,7 @@ proptest! {
     #[test]
     fn lp(bytes in texts(&[LP])) {
         let text = String::from_utf8_lossy(&bytes);
-        match parse_lp(FileId(0), &text) {
+        match parse_lp(FileId(0), &text, &options("")) {
             Ok(lp) => {
                 assert_sound_matrix(&lp.matrix);
                 assert_sound_matrix(&lp.quadratic);
@@ -201,7 +210,7 @@ proptest! {
 
     #[test]
     fn nl(bytes in mutated(vec![NL.into(), binary(false)])) {
-        match import_problem("a.nl".as_ref(), ProblemFile::Nl(bytes), &mut Sources::default()) {
+        match import_problem("a.nl".as_ref(), ProblemFile::Nl(bytes), &options(""), &mut Sources::default()) {
             Ok(imported) => imported.model.constraints.iter().for_each(|row| assert_sound_matrix(&row.rows.map)),
             Err(fault) => assert!(!fault.message.is_empty()),
         }

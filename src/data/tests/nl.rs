@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::{told, with_file};
+use super::{options, told, with_file};
 use crate::data::nl::{self, Listing, Nl};
 use crate::diagnostic::FileId;
 
@@ -102,7 +102,7 @@ fn text_and_bytes_of_either_order_give_one_problem() {
                   c2: -2 * x[2] == 2\nx[1] >= 0\nexp(x[1])\n";
     for bytes in [NL.into(), NL.replace('\n', "\r\n").into(), binary(false), binary(true)] {
         assert!(nl::is_likely(&bytes));
-        let nl = nl::parse(Path::new("a.nl"), &bytes).unwrap();
+        let nl = nl::parse(Path::new("a.nl"), &bytes, &options("")).unwrap();
         assert_eq!(listed(&nl), wanted);
         assert_eq!(
             (nl.options, nl.start, &nl.defined[0].1.linear),
@@ -114,7 +114,7 @@ fn text_and_bytes_of_either_order_give_one_problem() {
 #[test]
 fn a_file_that_is_cut_short_anywhere_is_refused() {
     for bytes in [NL.into(), binary(false)] {
-        assert!((0..bytes.len()).all(|len| nl::parse(Path::new("a.nl"), &bytes[..len]).is_err()));
+        assert!((0..bytes.len()).all(|len| nl::parse(Path::new("a.nl"), &bytes[..len], &options("")).is_err()));
     }
 }
 
@@ -122,7 +122,7 @@ fn a_file_that_is_cut_short_anywhere_is_refused() {
 fn names_come_from_the_files_beside_it_if_they_fit() {
     with_file("a.col", b"speed\nangle\n", |path| {
         std::fs::write(path.with_extension("row"), "one too few\nobjective\n").unwrap();
-        let nl = nl::parse(&path.with_extension("nl"), NL.as_bytes()).unwrap();
+        let nl = nl::parse(&path.with_extension("nl"), NL.as_bytes(), &options("")).unwrap();
         assert!(listed(&nl).contains("c2: -2 * angle == 2"));
     });
 }
@@ -145,7 +145,17 @@ fn what_is_not_continuous_or_not_sound_is_refused() {
         (" 2 2 1 1 1", " 2 2000000000 1 1 1", "promises"),
     ];
     for (right, wrong, part) in faults {
-        let fault = told(&nl::parse(Path::new("a.nl"), NL.replacen(right, wrong, 1).as_bytes()).unwrap_err());
+        let fault =
+            told(&nl::parse(Path::new("a.nl"), NL.replacen(right, wrong, 1).as_bytes(), &options("")).unwrap_err());
         assert!(fault.contains(part), "{fault}");
     }
+}
+
+#[test]
+fn one_of_several_objectives_must_be_chosen() {
+    let two = NL.replacen(" 2 2 1 1 1", " 2 2 2 1 1", 1) + "O1 0\nn7\n";
+    let read = |words: &str| nl::parse(Path::new("a.nl"), two.as_bytes(), &options(words));
+    assert!(["", "objno=3"].iter().all(|words| told(&read(words).unwrap_err()).contains("2 objectives | choose")));
+    assert!(listed(&read("objno=1").unwrap()).starts_with("maximize (x[1] - 1)^2"));
+    assert!(listed(&read("objno=2").unwrap()).starts_with("minimize 7\n"));
 }

@@ -1,6 +1,6 @@
 //! MPS, QPS and SDPA text.
 
-use super::told;
+use super::{options, told};
 use crate::data::{Mps, parse_mps, parse_sdpa};
 use crate::diagnostic::{Diagnostic, FileId};
 
@@ -33,6 +33,7 @@ RANGES
  rng up 5 down -5
 BOUNDS
  UP bnd x -1
+ MI bnd x
  MI bnd y
  UP bnd y 1e30
  LO z -4
@@ -74,7 +75,7 @@ pub const SDPA: &str = "\
 ";
 
 fn mps(text: &str) -> Mps {
-    parse_mps(FileId(0), text).unwrap()
+    parse_mps(FileId(0), text, &options("")).unwrap()
 }
 
 pub fn bounds(mps: &Mps) -> Vec<(f64, f64)> {
@@ -111,7 +112,8 @@ fn other_spellings_of_the_same_problem() {
         MPS.replace("OBJSENSE\n    MAX\n", "").replace("* A comment", "*SENSE:Maximize"),
         MPS.replace("QUADOBJ", "QSECTION profit").replace("x z 1", "z x 1"),
         MPS.replace("QUADOBJ", "QMATRIX\n z x 1"),
-        MPS.replace("QUADOBJ", "QUADOBJ\n z x 1"),
+        MPS.replace("QUADOBJ", "QUADOBJ\n z x 1").replace("* A comment", "* Source:     Pyomo MPS Writer"),
+        MPS.replace(" MI bnd x", "").replace(" UP bnd x -1", " FR bnd x\n UP bnd x -1\n UP bnd x -1"),
         MPS.replace("NAME demo\n", "").replace("ROWS", "NAME demo\nROWS"),
         MPS.replace(" E up\n", "LAZYCONS\n E up\n"),
         MPS.replace(" y down 1", "              down 1").replace(" x z 1", "              z 1"),
@@ -147,14 +149,25 @@ fn a_quadratic_row_has_a_half_only_under_qsection() {
 }
 
 #[test]
-fn what_programs_read_differently_draws_a_warning() {
-    let warnings = |text: &str| mps(text).warnings.iter().map(told).collect::<Vec<_>>();
-    assert!(matches!(&warnings(MPS)[..], [only] if only.contains("no lower bound on `x` |")));
-    let settled = MPS.replace(" MI bnd y", " MI bnd y\n LO bnd x 0");
-    assert_eq!((warnings(&settled), bounds(&mps(&settled))[0]), (vec![], (0.0, -1.0)));
-    let from_glpk = settled.replace("* A comment", "* Problem:    demo\n* Class:      LP\n* Rows:       6");
-    assert_eq!(mps(&from_glpk).constant, -10.0);
-    assert!(matches!(&warnings(&from_glpk)[..], [only] if only.contains("constant is read as -10")));
+fn what_solvers_read_differently_needs_an_option() {
+    let settled = |text: &str, line: &str, key: &str, values: [&str; 2]| {
+        assert_fault(text, &parse_mps(FileId(0), text, &options("")).unwrap_err(), line, key);
+        values.map(|value| parse_mps(FileId(0), text, &options(&format!("{key}={value}"))).unwrap())
+    };
+    let lone = settled(&MPS.replace(" MI bnd x\n", ""), "UP bnd x -1", "negative_upper", ["free", "zero"]);
+    assert_eq!(lone.map(|mps| bounds(&mps)[0]), [(-INF, -1.0), (0.0, -1.0)]);
+    let twice =
+        settled(&MPS.replace(" UP z -2", " UP z -2\n FX z -3"), "FX z -3", "repeated_bounds", ["first", "last"]);
+    assert_eq!(twice.map(|mps| bounds(&mps)[2]), [(-4.0, -2.0), (-3.0, -3.0)]);
+    let both = settled(&MPS.replace("ENDATA", " z x 1\nENDATA"), "x z 1", "triangles", ["mirror", "add"]);
+    assert_eq!(both.map(|mps| mps.quadratic.values), [[-2.0, 1.0, 1.0], [-2.0, 2.0, 2.0]]);
+}
+
+#[test]
+fn glpks_constant_has_the_other_sign() {
+    let mps = mps(&MPS.replace("* A comment", "* Problem:    demo\n* Class:      LP\n* Rows:       6"));
+    assert_eq!(mps.constant, -10.0);
+    assert!(matches!(&mps.warnings[..], [only] if only.message.contains("constant is read as -10")));
 }
 
 #[test]
@@ -177,14 +190,14 @@ fn faulty_mps_is_refused_at_its_line() {
     ];
     for (line, wrong, part) in faults {
         let text = MPS.replace(line, wrong);
-        assert_fault(&text, &parse_mps(FileId(0), &text).unwrap_err(), wrong.trim(), part);
+        assert_fault(&text, &parse_mps(FileId(0), &text, &options("")).unwrap_err(), wrong.trim(), part);
     }
     for (text, part) in [
         (MPS.replace("ENDATA", ""), "without ENDATA"),
         (MPS.replace("QUADOBJ", "QMATRIX"), "both triangles"),
-        (MPS.replace("ENDATA", " z x 2\nENDATA"), "each product once"),
+        (MPS.replace("ENDATA", " z x 2\nENDATA"), "given twice"),
     ] {
-        assert_fault(&text, &parse_mps(FileId(0), &text).unwrap_err(), "x z 1", part);
+        assert_fault(&text, &parse_mps(FileId(0), &text, &options("")).unwrap_err(), "x z 1", part);
     }
 }
 

@@ -72,6 +72,34 @@ fn a_big_endian_matlab_file_that_stores_doubles_as_bytes() {
 }
 
 #[test]
+fn octaves_text_is_read_by_variable() {
+    let variables = [
+        ("A", "matrix\n# rows: 2\n# columns: 4\n 1.5 0 0 -2\n 0 3 0 0"),
+        ("S", "sparse matrix\n# nnz: 3\n# rows: 2\n# columns: 4\n1 1 1.5\n2 2 3\n1 4 -2"),
+        ("P", "scalar struct\n# ndims: 2\n 1 1\n# length: 1"),
+        ("n", "int32 matrix\n# ndims: 2\n 2 2\n  1\n  2\n  3\n  4"),
+        ("n", "scalar\n7"),
+        ("D", "diagonal matrix\n# rows: 2\n# columns: 2\n5\n6"),
+        ("r", "double_range\n# base, limit, increment\n1 6 2"),
+        ("z", "complex scalar\n(1,2)"),
+        ("gap", "matrix\n# rows: 1\n# columns: 2\n 1 NA"),
+        ("short", "matrix\n# rows: 2\n# columns: 2\n 1 2"),
+    ];
+    let text = variables.map(|(name, rest)| format!("# name: {name}\n# type: {rest}\n\n\n")).concat();
+    let variable = |name: &str| read("a.mat", format!("# Created by Octave\n{text}"), name);
+    variable("A").gives(Matrix(2, 4), &A, &[]);
+    variable("S").gives(Matrix(2, 4), &A, &[]);
+    variable("P.n").gives(Matrix(2, 2), &[1.0, 3.0, 2.0, 4.0], &[]);
+    variable("n").gives(Scalar, &[7.0], &[]);
+    variable("D").gives(Matrix(2, 2), &[5.0, 0.0, 0.0, 6.0], &[]);
+    variable("r").gives(Vector(3), &[1.0, 3.0, 5.0], &[]);
+    variable("z").fails(&["complex"]);
+    variable("gap").fails(&["entry 2 is NaN"]);
+    variable("short").fails(&["cut short"]);
+    variable("").fails(&["one at a time"]);
+}
+
+#[test]
 fn a_known_format_that_is_not_read_is_named() {
     let files: [(&[u8], &str); 5] = [
         (b"MATLAB 7.3 MAT-file", "-v7"),

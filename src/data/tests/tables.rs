@@ -1,6 +1,6 @@
 //! Text tables, their encodings, and the CSV writer.
 
-use super::{Reading, gzipped, read, with_file};
+use super::{Reading, gzipped, read, told, with_file};
 use crate::data::{Request, csv_bytes, load, read_text};
 use crate::linalg::Shape::{Matrix, Vector};
 
@@ -40,19 +40,16 @@ fn forms_of_one_table_give_one_matrix() {
 
 #[test]
 fn what_is_left_out_is_told() {
-    let forms: [(&str, &[&str]); 27] = [
+    let forms: [(&str, &[&str]); 24] = [
         ("Sales\n\na,b\n1210.5,2\n-3.25,4\n5,6\n", &["row 1 (`Sales`) is left out"]),
         ("Sales,\n1210.5,2\n-3.25,4\n5,6\n", &["row 1"]),
         ("Sales of 2024\na b\n1210.5 2\n-3.25 4\n5 6\n", &["row 1"]),
         ("Made,today\nRows,3\n\na,b\n1210.5,2\n-3.25,4\n5,6\n", &["1 more row"]),
         ("a,b\nkg,m2\n1210.5,2\n-3.25,4\n5,6\n", &["row 2 (`kg, m2`)"]),
         ("a,b\n1210.5,2\n# checked\n-3.25,4\n5,6\n", &["row 3 (`checked`) is left out as a comment"]),
-        ("a,b\n1210.5,2\n,\n-3.25,4\n5,6\n", &["blank rows of the table are left out: 3"]),
-        ("a,b\n,\n1210.5,2\n-3.25,4\n5,6\n", &["blank rows of the table are left out: 2"]),
-        (",\n1210.5,2\n-3.25,4\n5,6\n", &["blank rows of the table are left out: 1"]),
-        ("a;b\n1210,5;2\n-3,25;4\n5;6\n;\n;\n", &["blank rows of the table are left out: 5, 6"]),
         ("Sales,\n,\na,b\n1210.5,2\n-3.25,4\n5,6\n,\nSource,\n", &["row 1", "row 8"]),
-        ("a,b\n-,-\n1210.5,2\n-3.25,4\n5,6\n", &["row 2 (`-, -`) is left out"]),
+        ("a,b\n---,---\n1210.5,2\n-3.25,4\n5,6\n", &["row 2 (`---, ---`) is left out"]),
+        ("n,a,b\nx,1210.5,2\n,,\ny,-3.25,4\nz,5,6\n,,\n", &["blank rows of the table are left out: 3, 6", "column 1"]),
         ("n,a,b\nunit,–,--\nx,1210.5,2\ny,-3.25,4\nz,5,6\n", &["row 2", "column 1"]),
         (",0,1\n2,1210.5,2\n0,-3.25,4\n0,5,6\n", &["row labels"]),
         (",0,1\nx,1210.5,2\ny,-3.25,4\nz,5,6\n", &["row labels"]),
@@ -77,8 +74,7 @@ fn what_is_left_out_is_told() {
 #[test]
 fn a_first_row_that_may_number_the_columns_is_questioned() {
     let doubts = |text: &str, words: &str| {
-        let warnings = csv(text, words).result.unwrap().warnings;
-        warnings.iter().filter(|warning| warning.message.contains("may be a header of numbers")).count()
+        usize::from(csv(text, words).result.err().inspect(|fault| assert!(told(fault).contains("header=1"))).is_some())
     };
     let doubtful = [
         "0\n2.5\n3.5\n4.25\n",
@@ -126,12 +122,43 @@ fn one_row_or_one_column_is_a_vector() {
     csv("1;2;3;", "").gives(Vector(3), &[1.0, 2.0, 3.0], &["column 4: empty"]);
     csv("Sales\n\"\"\ny\n1\n2\n", "").gives(Vector(2), &[1.0, 2.0], &["as text above the data"]);
     csv("y\n\"\"\n1\n2\n", "").fails(&["row 2", "missing"]);
-    csv("y\n1\n\n3\n", "").gives(Vector(2), &[1.0, 3.0], &["blank rows"]);
-    csv("y\n\n1\n3\n\n", "").gives(Vector(2), &[1.0, 3.0], &["left out: 2 |"]);
     csv("n,y\n-,kg\na,1\nb,3\n", "y").gives(Vector(2), &[1.0, 3.0], &["row 2"]);
     csv("top\n1\ninf\n", "").gives(Vector(2), &[1.0, f64::INFINITY], &[]);
     csv("5%\nTRUE\n", "").gives(Vector(2), &[0.05, 1.0], &[]);
-    csv("1O.5\n2\n", "").gives(Vector(1), &[2.0], &["is read as the header"]);
+    csv("1O.5\n2\n", "").fails(&["spoilt number", "header=1"]);
+    csv("1m,3m\n2,4\n", "").gives(Vector(2), &[2.0, 4.0], &["is read as the header"]);
+}
+
+#[test]
+fn a_blank_row_may_be_a_missing_value() {
+    let forms = [
+        ("y\n1\n\n3\n", "row 3"),
+        ("y\n\n1\n3\n\n", "row 2 |"),
+        ("a,y\n,\n5,1\n6,3\n", "row 2"),
+        ("a,y\n5,1\n,\n6,3\n", "row 3"),
+        ("a;y\n5.5;1.0\n6.0;3.0\n;\n;\n", "row 4, 5"),
+    ];
+    for (form, rows) in forms {
+        csv(form, "y").fails(&["missing", rows, "blank_rows"]);
+        csv(form, "y blank_rows=skip").gives(Vector(2), &[1.0, 3.0], &[]);
+    }
+    csv("a,y\n5.5,1\n6,3\n,\n", "y").gives(Vector(2), &[1.0, 3.0], &["left out: 4"]);
+    csv(",\n1,2\n3,4\n", "").fails(&["row 1", "blank_rows"]);
+    csv("y\n-\n1\n3\n", "").fails(&["row 2", "blank_rows"]);
+    csv("y\n-\n1\n3\n", "blank_rows=skip").gives(Vector(2), &[1.0, 3.0], &["row 2"]);
+}
+
+#[test]
+fn a_subtotal_is_never_taken_for_data() {
+    for label in ["Subtotal", "North Total"] {
+        let form = format!("n,a\nw,1\nx,2\n{label},3\ny,4\nz,5\n{label},9\nGrand Total,12\n");
+        csv(&form, "a").fails(&["row 4", "totals="]);
+        csv(&form, "a footer=1").fails(&["row 4", "totals="]);
+        csv(&form, "a totals=skip").gives(Vector(4), &[1.0, 2.0, 4.0, 5.0], &[]);
+        csv(&form, "a totals=keep").gives(Vector(7), &[1.0, 2.0, 3.0, 4.0, 5.0, 9.0, 12.0], &[]);
+    }
+    csv("r,n,a\nN,x,1\nN,Total,1\nS,y,2\n", "a").fails(&["row 3", "totals="]);
+    csv("n,a\nCash,1\nTotal assets,7\nDebt,2\n", "a").gives(Vector(3), &[1.0, 7.0, 2.0], &[]);
 }
 
 #[test]
@@ -165,6 +192,7 @@ fn a_bad_cell_is_placed_and_never_guessed() {
         ("a,b\n1,5,2,5\n3,5,4,5\n", "has 4 cells, but the header in row 1 has 2"),
         ("a;b\n1,5;2.5\n", "has a decimal point"),
         ("a,b\n\"1,2\n3,4\n", "row 2 opens a quote"),
+        ("n,a\n\"x,1\ny,2\n\"z\",3\n", "row 2 opens a quote"),
         ("a,b\n", "no rows of numbers"),
         (" \n", "empty"),
     ];
@@ -205,25 +233,34 @@ fn every_encoding_gives_the_same_text() {
         marked.clone().into_bytes(),
         wide(&marked, u16::to_le_bytes),
         wide(&marked, u16::to_be_bytes),
-        wide(text, u16::to_le_bytes),
-        wide(text, u16::to_be_bytes),
-        marked.chars().flat_map(|c| u32::from(c).to_le_bytes()).collect(),
-        b"gr\xf6\xdfe,b\r\r\n1,2\r".to_vec(),
-        b"gr\xc3\xb6\xdfe,b\n1,2\n".to_vec(),
+        "größe,b\r\r\n1,2\r".into(),
         gzipped(text.as_bytes()),
     ];
     for bytes in encodings {
         assert_eq!(with_file("m.opt", &bytes, read_text).unwrap(), text);
         csv(bytes, "GRÖßE").gives(Vector(1), &[1.0], &[]);
     }
-    assert_eq!(with_file("m.opt", b"x\x92 * y", read_text).unwrap(), "x’ * y");
+    csv(wide(text, u16::to_le_bytes), "").fails(&["UTF-8"]);
+    csv(wide(text, u16::to_le_bytes), "b encoding=utf-16le").gives(Vector(1), &[2.0], &[]);
+}
+
+#[test]
+fn another_code_page_is_refused_only_where_it_matters() {
+    let table = b"gr\xf6\xdfe,b\n1,2\n";
+    csv(table, "b").gives(Vector(1), &[2.0], &[]);
+    csv(table, "größe").fails(&["encoding="]);
+    csv(table, "größe encoding=windows-1252").gives(Vector(1), &[1.0], &[]);
+    csv(b"a,b\n\xa35,2\n", "").fails(&["row 2", "encoding="]);
+    csv(b"a,b\n\xa35,2\n", "encoding=latin1").gives(Vector(2), &[5.0, 2.0], &[]);
+    assert!(with_file("m.opt", b"var x # gr\xf6\xdfe", read_text).is_ok());
+    assert!(told(&with_file("m.opt", b"\nset s = [\"#\xf6\"]", read_text).unwrap_err()).contains("line 2"));
 }
 
 #[test]
 fn a_file_that_cannot_be_read_says_why() {
     csv([0, 0, 0, 1, 2, 3, 4, 5, 0, 0, 0, 0], "").fails(&["not text"]);
     csv(b"\xd0\xcf\x11\xe0\xa1\xb1", "").fails(&["Excel", ".xlsx"]);
-    csv(b"\xff\xfe1\x00,", "").fails(&["cut short"]);
+    csv(b"\xff\xfe1\x00,", "").fails(&["UTF-8"]);
     csv(&gzipped(b"1,2\n3,4\n")[..15], "").fails(&["gzip", "cut short"]);
     let fault = with_file("prices.csv", b"1", |path| load(&path.with_file_name("price.csv"), &Request::default()));
     assert_eq!(fault.unwrap_err().help.unwrap(), "did you mean `prices.csv`?");
@@ -239,7 +276,10 @@ fn written_csv_reads_back_exactly() {
     let entries = [0.1, -1.0 / 3.0, 1e300, 5e-324, 123_456_789.0, 1.234];
     for shape in [Matrix(2, 3), Vector(6)] {
         csv(csv_bytes(shape, &entries), "").gives(shape, &entries, &[]);
-        let counting = [0.0, 1.0, 2.0, 7.0, 4.0, 9.0];
-        csv(csv_bytes(shape, &counting), "").gives(shape, &counting, &[]);
+        for counting in
+            [[0.0, 1.0, 2.0, 7.0, 4.0, 9.0], [1.0, 2.0, 3.0, 0.5, 4.0, 9.0], [2024.0, 2025.0, 2026.0, 1.0, 1.0, 1.0]]
+        {
+            csv(csv_bytes(shape, &counting), "").gives(shape, &counting, &[]);
+        }
     }
 }

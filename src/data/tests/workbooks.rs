@@ -85,21 +85,22 @@ fn a_formula_saved_as_zero_is_believed_only_if_it_was_worked_out() {
     let stale = |table: &str| workbook_with(&[("Data", sheet(table).into())], RECALCULATE);
     read("a.xlsx", stale("a,b\n1,~0\n3,~0"), "b").fails(&["row 2, column B", "formula", "save it again"]);
     read("a.xlsx", stale("a,b\n1,~0\n3,~0"), "a").gives(Vector(2), &[1.0, 3.0], &[]);
-    read("a.xlsx", stale("a,b\n1,~5\n3,~0"), "b").gives(Vector(2), &[5.0, 0.0], &["a formula in row 3"]);
+    read("a.xlsx", stale("a,b\n1,~5\n3,~0"), "b").fails(&["row 3, column B", "formulas="]);
+    read("a.xlsx", stale("a,b\n1,~5\n3,~0"), "b formulas=saved").gives(Vector(2), &[5.0, 0.0], &[]);
     read("a.xlsx", stale("a,b\n1,~5\n0,~6"), "").gives(Matrix(2, 2), &[1.0, 5.0, 0.0, 6.0], &[]);
     read("a.xlsx", one_sheet("a,b\n1,~0\n3,~0"), "b").gives(Vector(2), &[0.0, 0.0], &[]);
 }
 
 #[test]
-fn a_blank_row_of_a_table_is_told_and_one_above_it_is_not() {
-    read("a.xlsx", one_sheet("\n\na,b\n\n1,2\n3,4"), "a").gives(Vector(2), &[1.0, 3.0], &["left out: 4 |"]);
-    read("a.xlsx", one_sheet("a,b\n1,2\n3,4\n , "), "a").gives(Vector(2), &[1.0, 3.0], &["left out: 4 |"]);
+fn a_blank_row_of_a_table_is_questioned_and_one_above_it_is_not() {
+    read("a.xlsx", one_sheet("\n\na,b\n\n1,2\n3,4"), "a").fails(&["row 4 |", "blank_rows"]);
+    read("a.xlsx", one_sheet("a,b\n1,2\n3,4\n , "), "a").fails(&["row 4 |", "blank_rows"]);
     let xml =
         sheet("a,b\n1,2\n3,4").replace("</sheetData>", r#"<row r="4"><c r="A4" t="inlineStr"/></row></sheetData>"#);
     let sheets = [("Data", xml.into_bytes())];
-    read("a.xlsx", workbook_with(&sheets, RECALCULATE), "a").gives(Vector(2), &[1.0, 3.0], &["left out: 4 |"]);
+    read("a.xlsx", workbook_with(&sheets, RECALCULATE), "a").fails(&["row 4 |", "blank_rows"]);
     read("a.xlsx", workbook(&sheets), "a").gives(Vector(2), &[1.0, 3.0], &[]);
-    read("a.xlsx", one_sheet("0,1\n5,2.5"), "").gives(Matrix(2, 2), &[0.0, 1.0, 5.0, 2.5], &["header=1"]);
+    read("a.xlsx", one_sheet("0,1\n5,2.5"), "").fails(&["header=1"]);
 }
 
 #[test]
@@ -109,8 +110,8 @@ fn sheets_are_chosen_by_name_number_or_content() {
         ("Old", sheet("a\n1\n2").into()),
         ("New", sheet("b\n3\n4").into()),
     ]);
-    read("a.xlsx", &bytes, "").gives(Vector(2), &[1.0, 2.0], &["sheet `Old` is read, and not `Notes`, `New`"]);
-    read("a.xlsx", &bytes, "b").gives(Vector(2), &[3.0, 4.0], &["sheet `New` is read"]);
+    read("a.xlsx", &bytes, "").fails(&["`Old` and `New`", "sheet="]);
+    read("a.xlsx", &bytes, "b").gives(Vector(2), &[3.0, 4.0], &["sheet `New` is read, and not `Notes`, `Old`"]);
     read("a.xlsx", &bytes, "sheet=new").gives(Vector(2), &[3.0, 4.0], &[]);
     read("a.xlsx", &bytes, "sheet=2").gives(Vector(2), &[1.0, 2.0], &[]);
     read("a.xlsx", &bytes, "sheet=Plan").fails(&["`Notes`, `Old`, `New`"]);

@@ -212,8 +212,7 @@ impl Builder<'_> {
             }
         }
         if rows.is_empty() {
-            self.warnings.extend(nested_lists(&row, span));
-            return Ok(ExprKind::Vector(row));
+            return nested_lists(&row, span).map_or(Ok(ExprKind::Vector(row)), Err);
         }
         rows.extend((!row.is_empty()).then_some(row));
         Ok(ExprKind::Matrix(rows))
@@ -239,12 +238,12 @@ fn check_arguments(call: &Call) -> Built<()> {
     distinct(call.keywords.iter().map(|keyword| &keyword.name), "argument")
 }
 
-/// Warns of `[[1, 2], [3, 4]]`, which is a matrix in Python and a vector here.
+/// Refuses `[[1, 2], [3, 4]]`, which is a matrix in Python and would be a vector here.
 fn nested_lists(entries: &[Expr], span: Span) -> Option<Diagnostic> {
     let length = |entry: &Expr| if let ExprKind::Vector(inner) = &entry.kind { Some(inner.len()) } else { None };
     let first = length(entries.first()?)?;
     entries.iter().all(|entry| length(entry) == Some(first)).then(|| {
-        Diagnostic::warning("these lists are joined into one vector, and do not make a matrix")
+        Diagnostic::error("these lists would be joined into one vector, and do not make a matrix")
             .at(span)
             .help("write a matrix as `[1, 2; 3, 4]`; if a vector is meant, drop the inner brackets")
     })

@@ -26,12 +26,11 @@ pub struct Builder<'a> {
     depth: usize,
     /// Whether the model has given a meaning of its own to `end`, which otherwise has none in an index.
     declares_end: bool,
-    pub warnings: Vec<Diagnostic>,
 }
 
 impl<'a> Builder<'a> {
     pub fn new(file: FileId, source: &'a str) -> Self {
-        Self { file, source, offset: 0, depth: 0, declares_end: false, warnings: Vec::new() }
+        Self { file, source, offset: 0, depth: 0, declares_end: false }
     }
 
     /// Readies the builder for a match whose text starts where `phrase` does.

@@ -100,8 +100,8 @@ pub(super) const TABLE: &[Builtin] = &[
         formula: "the numbers in a file",
         manual: "Reads a table, an array or a sparse matrix, relative to the model's file. Columns are chosen by their \
             names in the header. One row or one column is a vector, unless the `param` is declared as a matrix. \
-            Where a file can be read in two ways, `header=`, `decimal=`, `delimiter=`, `sheet=`, `skip=` and \
-            `features=` settle it. Into a shape of sets the file is matched by label: `by=` names the columns of \
+            Where a file can be read in two ways, the error names the option that settles it, such as `header=`, \
+            `decimal=` or `sheet=`. Into a shape of sets the file is matched by label: `by=` names the columns of \
             labels, and `missing=` gives the members that it lacks a value.",
         example: "param X = load(\"homes.csv\", [\"area\", \"rooms\"])\nparam y = load(\"homes.csv\", \"price\")\n\
             var w[2]\nminimize sum_squares(X * w - y)",

@@ -59,12 +59,38 @@ fn a_file_is_read_once_until_it_is_forgotten() {
 
 #[test]
 fn a_replacement_file_gives_the_declared_column_if_it_has_it() {
-    let folder = folder(&[("table.csv", "area,price\n1,10\n2,20\n"), ("plain.csv", "7\n8\n")]);
-    let program = open(folder.path(), "param y = load(\"absent.csv\", \"price\")\nreport r = y");
-    for (file, entries, warnings) in [("table.csv", [10.0, 20.0], 0), ("plain.csv", [7.0, 8.0], 1)] {
-        let overrides = Overrides::from([("y".into(), Override::File(folder.path().join(file)))]);
-        assert_eq!(results(&program, &overrides), entries);
-        assert_eq!(program.elaborate(&overrides).unwrap().warnings.len(), warnings);
+    let files = [
+        ("table.csv", "area,price\n1,10\n2,20\n"),
+        ("plain.csv", "10\n20\n"),
+        ("plain.json", "[10, 20]"),
+        ("other.csv", "cost\n10\n20\n"),
+        ("other.json", r#"{"cost": [10, 20]}"#),
+        ("two.csv", "1,10\n2,20\n"),
+    ];
+    let folder = folder(&files);
+    let program = open(folder.path(), "param y = load(\"absent.xlsx\", \"price\", sheet=2)\nreport r = y");
+    let given = |file: &str| Overrides::from([("y".into(), Override::File(folder.path().join(file)))]);
+    files[..3].iter().for_each(|(file, _)| assert_eq!(results(&program, &given(file)), [10.0, 20.0]));
+    for (file, _) in &files[3..] {
+        let fault = program.elaborate(&given(file)).unwrap_err().remove(0);
+        assert!(fault.message.contains("`price`") && fault.help.unwrap().contains("--set 'y=load("), "{file}");
+    }
+    let own = Override::expression(r#"load("other.csv", "cost")"#).unwrap();
+    assert_eq!(results(&program, &Overrides::from([("y".into(), own)])), [10.0, 20.0]);
+}
+
+#[test]
+fn rows_that_are_out_of_order_are_not_read_by_position() {
+    let folder = folder(&[("t.csv", "year,town,n\n2025,York,2\n2024,Hull,1\n")]);
+    for (set, value, said) in [
+        ("[2024, 2025]", "n = load(\"t.csv\", \"n\"@)", "another order"),
+        ("[\"Hull\", \"York\"]", "n = load(\"t.csv\", \"n\"@)", "another order"),
+        ("[\"Hul\", \"York\"]", "n[s] = abs(load(\"t.csv\", \"n\"@))", "no row for \"Hul\""),
+    ] {
+        let program =
+            |option| open(folder.path(), &format!("set s = {set}\nparam {}\nreport r = n", value.replace('@', option)));
+        assert!(program("").elaborate(&Overrides::new()).unwrap_err()[0].message.contains(said), "{set}");
+        assert_eq!(results(&program(", order=\"file\""), &Overrides::new()), [2.0, 1.0]);
     }
 }
 

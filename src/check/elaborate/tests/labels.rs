@@ -144,14 +144,26 @@ fn mistakes_name_their_sets_and_labels() {
         (r#"set mixed = ["a", ("a", "b")]"#, "as many parts"),
         ("set given", "has no members"),
         ("var y[plants] >= s, <= 15", "no value of `y[Derby]`"),
-        (r#"report r = sum(1 for p in plants if p != "Leds")"#, r#"Warning: "Leds" is not a member of `plants`"#),
+        (r#"report r = sum(1 for p in plants if p != "Leds")"#, r#"Error: "Leds" is not a member of `plants`"#),
+        (r#"report r = sum(1 for p in plants if p in ["Derby", "Rome"])"#, r#"Error: "Rome" is not a member"#),
+        (r#"report r = sum(1 for (a, b) in roads if a == "Rome")"#, r#"Error: "Rome" is not a member"#),
+        ("var y[markets]\nsubject to y[t] >= miles[t, b] for t in markets, (t, b) in roads", "Error: "),
         ("set low = [\"hull\"]\nreport r = sum(1 for t in low, (a, b) in roads if a == t)", "only in letter case"),
-        ("report r = sum(sum(miles[t, b] for (t, b) in roads) for t in markets)", "Warning: this `t` is a new index"),
+        ("report r = sum(sum(miles[t, b] for (t, b) in roads) for t in markets)", "Error: this `t` is a new index"),
     ];
     for (statements, wanted) in cases {
         let found = said(statements);
         assert!(found.contains(wanted) && found.lines().count() == 1, "{statements}\n{found}");
     }
+}
+
+#[test]
+fn a_label_that_some_set_has_is_no_slip() {
+    assert_eq!(said("set others = [\"Leds\"]\nreport r = sum(1 for p in plants if p != \"Leds\")"), "");
+    assert_eq!(said("param mode = \"slow\"\nreport r = (mode == \"fast\")"), "");
+    let program = program("set s = [\"a\", \"b\"]\nreport r = sum(1 for p in s if p != \"a\")");
+    let fewer = crate::check::Override::expression("[\"b\"]").unwrap();
+    assert_eq!(reports(&program.elaborate(&Overrides::from([("s".into(), fewer)])).unwrap().model), [[1.0]]);
 }
 
 #[test]

@@ -4,12 +4,14 @@ use std::borrow::Cow;
 
 use rustc_hash::FxHashMap;
 
+use crate::data::encoding::{GARBLED, NAME_ENCODING};
 use crate::data::number;
+use crate::data::table::OPAQUE;
 use crate::data::table::grid::{Cell, Grid, LONGEST_TEXT, Origin};
 use crate::data::table::outline::Outline;
 use crate::data::wording::quoted;
 use crate::diagnostic::Diagnostic;
-use crate::labels::{ABSENT, IndexSet, Label, folded};
+use crate::labels::{ABSENT, IndexSet, Label, folded, local_time};
 
 /// Whether a spreadsheet would take a text for a formula, but for any apostrophes before it.
 fn is_risky(text: &str) -> bool {
@@ -56,14 +58,12 @@ pub fn place(grid: &Grid, cell: Cell, set: &IndexSet) -> u32 {
     let Some(singles) = set.singles() else { return ABSENT };
     let found = match cell {
         Cell::Number(value) => singles.find_number(value),
-        Cell::Text(text) => singles.find_text(&spelling(grid, cell)).or_else(|| {
-            {
-                // A spreadsheet may have formatted a year as `2,024`.
-                let readings = [as_number(grid, cell), number::written(text, b'.'), number::written(text, b',')];
-                readings.into_iter().flatten().find_map(|value| singles.find_number(value))
-            }
-            .filter(|_| set.is_numeric())
+        Cell::Text(text) if set.is_numeric() => singles.find_text(&spelling(grid, cell)).or_else(|| {
+            // A spreadsheet may have formatted a year as `2,024`.
+            let readings = [as_number(grid, cell), number::written(text, b'.'), number::written(text, b',')];
+            readings.into_iter().flatten().find_map(|value| singles.find_number(value))
         }),
+        Cell::Text(text) => singles.find_text(&spelling(grid, cell)).or_else(|| singles.find_text(local_time(text)?)),
     };
     found.unwrap_or(ABSENT)
 }
@@ -76,6 +76,10 @@ pub fn check(grid: &Grid, outline: &Outline, row: usize, column: usize) -> Resul
         let help =
             "every row needs its labels, also where cells are merged; add footer=1 to `load` for a row of totals";
         ("is empty".to_owned(), help)
+    } else if text.contains(GARBLED) {
+        (format!("has {}, which is not in the UTF-8 encoding", quoted(&text)), NAME_ENCODING)
+    } else if text == OPAQUE {
+        ("has a list or the like".to_owned(), "save the column as text")
     } else if is_error(&text) {
         (format!("has {}", quoted(&text)), "mend the formula, and save the file from a spreadsheet")
     } else if text.len() + char::MAX.len_utf8() > LONGEST_TEXT {

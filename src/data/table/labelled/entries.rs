@@ -4,8 +4,9 @@ use super::Matching;
 use super::cells::{self, Caseless};
 use super::roles::{Key, Roles, Source};
 use crate::data::Request;
+use crate::data::encoding::{GARBLED, NAME_ENCODING};
 use crate::data::table::columns::check_widths;
-use crate::data::table::doubts::{tell, trim_the_foot};
+use crate::data::table::doubts::{is_total, tell, trim};
 use crate::data::table::grid::{Cell, CellKind, Grid};
 use crate::data::table::outline::Outline;
 use crate::data::table::values;
@@ -23,11 +24,11 @@ pub fn read(
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Array, Diagnostic> {
     let ordered = roles.keys.iter().position(|key| key.source == Source::RowOrder);
-    if ordered.is_some() && request.footer.is_none() && grid.origin.is_laid_out() {
-        trim_the_foot(grid, &mut outline, warnings)?;
+    if ordered.is_some() {
+        trim(grid, &mut outline, request, warnings)?;
     }
-    let mut reader =
-        Reader { grid, outline: &outline, roles, wanted, placement: Placement::new(&wanted.axes), strays: Vec::new() };
+    let (placement, skips_others) = (Placement::new(&wanted.axes), request.option("others").is_some());
+    let mut reader = Reader { grid, outline: &outline, roles, wanted, skips_others, placement, strays: Vec::new() };
     let across = reader.places_across(warnings)?;
     let matched = reader.place_rows(&across, warnings)?;
     let used = Outline { header: outline.header, names: outline.names.clone(), width: outline.width, body: matched };
@@ -72,6 +73,8 @@ struct Reader<'a> {
     outline: &'a Outline,
     roles: &'a Roles,
     wanted: &'a Matching,
+    /// Whether labels that are no members are said to be meant so.
+    skips_others: bool,
     /// The source of an entry counts through the columns of numbers, row by row.
     placement: Placement<'a>,
     /// The rows whose labels name no entry.
@@ -126,19 +129,22 @@ impl Reader<'_> {
             .filter(is_considered)
             .collect();
         let names = listed(others.iter().map(|&column| outline.column(grid, column)));
-        if let Some(absent) = owners.iter().position(Option::is_none).filter(|_| self.wanted.missing.is_none()) {
+        let hint = garbled(others.iter().map(|&column| outline.name(column)));
+        let absent = owners.iter().position(Option::is_none);
+        if let Some(absent) = absent.filter(|_| self.wanted.missing.is_none()) {
             let message =
                 format!("no column is headed {}, which is a member of {}", set.label(absent).written(), set.title());
             let help =
                 if others.is_empty() { ADD_OR_FILL.to_owned() } else { format!("the header has {names} instead") };
-            return Err(Diagnostic::error(message)
-                .help(help + garbled(set, absent, others.iter().map(|&column| outline.name(column)))));
+            return Err(Diagnostic::error(message).help(hint.unwrap_or(help)));
         }
-        if !others.is_empty() {
-            let hint = others.iter().find_map(|&column| set.suggestion(&outline.name(column).into()));
-            let warning =
-                Diagnostic::warning(format!("what is not headed by a member of {} is left out: {names}", set.title()));
-            warnings.push(Diagnostic { help: hint, is_insistent: self.wanted.missing.is_some(), ..warning });
+        if !others.is_empty() && !self.skips_others {
+            let hint = hint.or_else(|| others.iter().find_map(|&column| set.suggestion(&outline.name(column).into())));
+            let message = format!("what is not headed by a member of {}", set.title());
+            if absent.is_some() && !others.iter().all(|&column| is_total(outline.name(column))) {
+                return Err(slip(format!("{message} may be misspelt: {names}"), hint));
+            }
+            warnings.push(Diagnostic { help: hint, ..Diagnostic::warning(format!("{message} is left out: {names}")) });
         }
         Ok(places)
     }
@@ -208,7 +214,7 @@ impl Reader<'_> {
         Label::of_parts(self.key_columns().map(label).collect()).written()
     }
 
-    /// Refuses gaps, and labels that miss a member only by their letter case. Other rows that name no entry are told of.
+    /// Refuses gaps, and labels that may have been meant for one. Other rows that name no entry are told of.
     fn account_for_strays(&self, across: &[u32], warnings: &mut Vec<Diagnostic>) -> Result<(), Diagnostic> {
         /// Looking for a near spelling takes a pass over the set.
         const MOST_GUESSES: usize = 20;
@@ -236,12 +242,14 @@ impl Reader<'_> {
                 return Err(case_fault(&cell, set, place));
             }
         }
-        let hint = strays.iter().take(MOST_GUESSES).find_map(|&row| {
+        let guess = |&row: &usize| {
             let guess = |(set, column): (&IndexSet, usize)| {
                 set.suggestion(&Label::from(&*cells::spelling(grid, grid.cell(row, column))))
             };
             Some(format!("row {} has {}: {}", grid.line(row), self.labels(row), self.key_columns().find_map(guess)?))
-        });
+        };
+        let hint = garbled(strays.iter().map(|&row| self.labels(row)));
+        let hint = hint.or_else(|| strays.iter().take(MOST_GUESSES).find_map(guess));
         if let Some(&first) = strays.first().filter(|_| self.placement.sources.iter().all(|&source| source == ABSENT)) {
             let message = format!(
                 "no row names an entry over {}: the first has {}",
@@ -257,20 +265,10 @@ impl Reader<'_> {
             let own: Vec<Label> =
                 labels.filter(|(_, key)| matches!(key.source, Source::Column(_))).map(|(label, _)| label).collect();
             let gaps = if own.len() < self.roles.keys.len() { Label::of_parts(own).written() } else { gaps };
-            let instead = strays.first().map(|&row| {
-                let (set, column) = self.key_columns().next().expect("a stray has labels");
-                let member = self
-                    .wanted
-                    .axes
-                    .labels_at(gap)
-                    .iter()
-                    .map(|label| set.find(label))
-                    .min()
-                    .filter(|&place| place != ABSENT);
-                let texts: Vec<_> = strays.iter().map(|&row| grid.cell(row, column).text()).collect();
-                let more = member.map_or("", |member| garbled(set, member as usize, texts.iter().map(|text| &**text)));
-                format!("{ADD_OR_FILL}; row {} has {}, which is not one{more}", grid.line(row), self.labels(row))
-            });
+            let instead = |&row: &usize| {
+                format!("{ADD_OR_FILL}; row {} has {}, which is not one", grid.line(row), self.labels(row))
+            };
+            let instead = strays.first().map(instead);
             let help = hint.or(instead).unwrap_or_else(|| ADD_OR_FILL.to_owned());
             return Err(Diagnostic::error(format!(
                 "there is no row for {gaps}, which a value over {} needs",
@@ -278,23 +276,25 @@ impl Reader<'_> {
             ))
             .help(help));
         }
-        if let Some(&first) = strays.first() {
-            let others = if strays.len() > 1 {
-                format!(" and {} are", counted(strays.len() - 1, "more row"))
-            } else {
-                " is".into()
-            };
-            let message =
-                format!("{}{others} left out, being outside {}", grid.show(first), self.wanted.axes.written());
-            // With `missing`, nothing else would show that a misspelt label had lost its number.
-            warnings.push(Diagnostic {
-                help: hint,
-                is_insistent: self.wanted.missing.is_some(),
-                ..Diagnostic::warning(message)
-            });
+        if self.skips_others {
+            return Ok(());
         }
+        let is_data = |&&row: &&usize| !self.key_columns().any(|(_, column)| is_total(&grid.cell(row, column).text()));
+        if let Some(&row) = strays.iter().find(is_data).filter(|_| self.placement.sources.contains(&ABSENT)) {
+            return Err(slip(
+                format!("{} is outside {}, and may be misspelt", grid.show(row), self.wanted.axes.written()),
+                hint,
+            ));
+        }
+        tell(grid, strays, &format!("for being outside {}", self.wanted.axes.written()), warnings);
         Ok(())
     }
+}
+
+/// Where `missing` fills the gaps, nothing else would show that a misspelt label had lost its number.
+fn slip(message: String, hint: Option<String>) -> Diagnostic {
+    const SETTLE: &str = "if the file holds more than the sets do, add others=\"skip\" to `load`";
+    Diagnostic::error(message).help(hint.map_or_else(|| SETTLE.to_owned(), |hint| format!("{hint} Or, {SETTLE}")))
 }
 
 const ADD_OR_FILL: &str = "add it, or give absent members a value by adding missing=0 or the like to `load`";
@@ -305,9 +305,8 @@ fn case_fault(found: &str, set: &IndexSet, twin: u32) -> Diagnostic {
         .help("labels must have the same case: spell the two alike")
 }
 
-/// Advice for a member with letters beyond ASCII that is absent beside texts which have them too, or have lost them.
-fn garbled<'a>(set: &IndexSet, absent: usize, mut found: impl Iterator<Item = &'a str>) -> &'static str {
-    let is_doubtful =
-        !set.label(absent).to_string().is_ascii() && found.any(|text| !text.is_ascii() || text.contains('?'));
-    if is_doubtful { "; if that looks garbled, save the file with the UTF-8 encoding" } else { "" }
+/// Advice, if some of the labels that match nothing are garbled.
+fn garbled(mut labels: impl Iterator<Item = impl AsRef<str>>) -> Option<String> {
+    let label = labels.find(|label| label.as_ref().contains(GARBLED))?;
+    Some(format!("{} is not in the UTF-8 encoding: {NAME_ENCODING}.", quoted(label.as_ref())))
 }

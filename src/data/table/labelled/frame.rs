@@ -14,14 +14,14 @@ use crate::labels::{ABSENT, IndexSet};
 /// The header and the rows below it. With nothing to know a header by, the table is laid out as one of numbers
 /// would be, and `None` means that it cannot be.
 pub fn find(grid: &Grid, request: &Request, warnings: &mut Vec<Diagnostic>) -> Result<Option<Outline>, Diagnostic> {
-    let header = match request.header {
+    let header = match request.header() {
         Some(true) => (0..grid.rows()).find(|&row| !grid.is_blank(row) && !grid.is_comment(row)),
         Some(false) => None,
         None => header(grid, request).map(|(row, _)| row),
     };
     let mut outline = match header {
         Some(header) => below(grid, header, request, warnings)?,
-        None => match (outline::find(grid, request, warnings), request.names().first()) {
+        None => match (unguided(grid, request, warnings), request.names().first()) {
             (Ok(outline), None) => outline,
             (Err(_), None) => return Ok(None),
             (Ok(outline @ Outline { header: Some(_), .. }), Some(_)) => outline,
@@ -36,6 +36,25 @@ pub fn find(grid: &Grid, request: &Request, warnings: &mut Vec<Diagnostic>) -> R
     };
     outline.names.iter_mut().for_each(|name| *name = cells::spelling(grid, Cell::Text(name)).into_owned());
     Ok(Some(outline))
+}
+
+/// The table as one of numbers would be laid out, but with the doubts that labels settle left to them.
+fn unguided(grid: &Grid, request: &Request, warnings: &mut Vec<Diagnostic>) -> Result<Outline, Diagnostic> {
+    let lenient = request.clone().with("totals", "keep").with("blank_rows", "skip");
+    outline::find(grid, &lenient, warnings).or_else(|fault| {
+        let first = (0..grid.rows()).find(|&row| !grid.is_blank(row)).map(|row| grid.cell(row, 0));
+        let (Some(first), Some(Wanted::Entries(matching))) = (first, &request.wanted) else { return Err(fault) };
+        let is_member = matching
+            .axes
+            .iter()
+            .filter_map(|axis| axis.labels())
+            .any(|set| cells::place(grid, first, set.part(0)) != ABSENT);
+        if is_member && first.kind() == CellKind::Word {
+            outline::find(grid, &lenient.with("header", "0"), warnings)
+        } else {
+            Err(fault)
+        }
+    })
 }
 
 /// Whether some row has all the names asked for or, if there are none, the labels of an axis.
@@ -101,7 +120,7 @@ fn below(grid: &Grid, header: usize, request: &Request, warnings: &mut Vec<Diagn
     let (comments, mut above): (Vec<usize>, Vec<usize>) =
         (0..grid.rows()).filter(|&row| row != header && !grid.is_blank(row)).partition(|&row| grid.is_comment(row));
     let mut body = above.split_off(above.partition_point(|&row| row < header));
-    body.truncate(body.len().saturating_sub(request.footer.unwrap_or(0)));
+    body.truncate(body.len().saturating_sub(request.count("footer").unwrap_or(0)));
     TABLE_COLUMNS.check(grid.width(header))?;
     if body.is_empty() {
         return Err(Diagnostic::error(format!("there are no rows below the header, {}", grid.show(header))));
@@ -111,7 +130,7 @@ fn below(grid: &Grid, header: usize, request: &Request, warnings: &mut Vec<Diagn
         outline.names.insert(0, String::new());
     }
     outline.width = outline.names.len();
-    let is_guessing = request.header.is_none() && grid.origin.is_laid_out();
+    let is_guessing = request.header().is_none() && grid.origin.is_laid_out();
     above.extend((is_guessing && starts_with_units(grid, &outline)).then(|| outline.body.remove(0)));
     tell(grid, &above, "as text above the data", warnings);
     tell(grid, &comments, "as a comment", warnings);

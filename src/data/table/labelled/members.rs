@@ -3,7 +3,7 @@
 use super::{cells, frame};
 use crate::data::Request;
 use crate::data::table::columns::check_widths;
-use crate::data::table::doubts::{tell_of_gaps, trim_the_foot};
+use crate::data::table::doubts::{question_gaps, trim};
 use crate::data::table::grid::{Cell, Grid};
 use crate::data::table::outline::Outline;
 use crate::data::wording::find;
@@ -12,7 +12,7 @@ use crate::labels::{IndexSet, Part, Singles};
 
 /// The distinct rows of the columns asked for, in order of first appearance.
 pub fn read(grid: &Grid, request: &Request, warnings: &mut Vec<Diagnostic>) -> Result<IndexSet, Diagnostic> {
-    let mut outline = match (request.header, request.columns.is_empty()) {
+    let mut outline = match (request.header(), request.columns.is_empty()) {
         (None, true) => {
             return Err(Diagnostic::error("it is unclear which cells are the members").help(
                 "name the column, as in load(path, \"plant\"); or add header=0 or header=1 to take every column",
@@ -26,10 +26,8 @@ pub fn read(grid: &Grid, request: &Request, warnings: &mut Vec<Diagnostic>) -> R
         [] => (0..outline.width).collect(),
         names => names.iter().map(|name| find("column", name, &outline.names)).collect::<Result<_, _>>()?,
     };
-    if request.footer.is_none() && grid.origin.is_laid_out() {
-        trim_the_foot(grid, &mut outline, warnings)?;
-    }
-    tell_of_gaps(grid, &outline, request, warnings);
+    trim(grid, &mut outline, request, warnings)?;
+    question_gaps(grid, &outline, request, warnings)?;
     check_widths(grid, &outline)?;
     // Lists of different lengths often stand side by side, so a column may end before the table does.
     let is_spent = |row: usize| columns.iter().all(|&column| grid.cell(row, column).is_empty());
@@ -37,11 +35,11 @@ pub fn read(grid: &Grid, request: &Request, warnings: &mut Vec<Diagnostic>) -> R
     outline.body.truncate(len);
     let parts = columns.iter().map(|&column| part(grid, &outline, column)).collect::<Result<Vec<Part>, _>>()?;
     for (Part { set, .. }, &column) in parts.iter().zip(&columns) {
-        if let Some((one, other)) = set.case_twins_with(set) {
+        if let Some((one, other)) = set.case_twins_with(set).filter(|_| request.option("case").is_none()) {
             let (place, one, other) = (outline.column(grid, column), one.written(), other.written());
-            let message =
-                format!("{place} has {other} and {one}, which differ only in letter case and are two members");
-            warnings.push(Diagnostic::warning(message).help("if they are one, spell them alike"));
+            let message = format!("{place} has {other} and {one}, which differ only in letter case");
+            let help = "if they are one member, spell them alike; if they are two, add case=\"exact\" to `load`";
+            return Err(Diagnostic::error(message).help(help));
         }
     }
     Ok(IndexSet::of_rows(parts).0)
@@ -49,7 +47,7 @@ pub fn read(grid: &Grid, request: &Request, warnings: &mut Vec<Diagnostic>) -> R
 
 fn headless(grid: &Grid, request: &Request) -> Option<Outline> {
     let mut body: Vec<usize> = (0..grid.rows()).filter(|&row| !grid.is_blank(row) && !grid.is_comment(row)).collect();
-    body.truncate(body.len().saturating_sub(request.footer.unwrap_or(0)));
+    body.truncate(body.len().saturating_sub(request.count("footer").unwrap_or(0)));
     Some(Outline { header: None, names: Vec::new(), width: grid.width(*body.first()?), body })
 }
 

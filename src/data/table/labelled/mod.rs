@@ -52,19 +52,17 @@ pub fn read(grid: &Grid, request: &Request, warnings: &mut Vec<Diagnostic>) -> R
     let mut told = Vec::new();
     let contents = match &request.wanted {
         None => return Ok(None),
-        Some(Wanted::Members) => Some(Contents::Members(members::read(grid, request, &mut told)?)),
-        Some(Wanted::Entries(matching)) => match frame::find(grid, request, &mut told)? {
-            Some(outline) => match roles::assign(grid, &outline, request, matching, warnings)? {
-                Some(roles) => {
-                    Some(Contents::Matched(entries::read(grid, outline, &roles, request, matching, &mut told)?))
-                }
-                None => None,
-            },
-            None => None,
-        },
+        Some(Wanted::Entries(_)) if request.option("order").is_some() => return Ok(None),
+        Some(Wanted::Members) => Contents::Members(members::read(grid, request, &mut told)?),
+        Some(Wanted::Entries(matching)) => {
+            let Some(outline) = frame::find(grid, request, &mut told)? else { return Ok(None) };
+            outline.header.map_or(Ok(()), |_| request.allow_names())?;
+            let Some(roles) = roles::assign(grid, &outline, request, matching)? else { return Ok(None) };
+            Contents::Matched(entries::read(grid, outline, &roles, request, matching, &mut told)?)
+        }
     };
-    warnings.extend(told.into_iter().filter(|_| contents.is_some()));
-    Ok(contents)
+    warnings.extend(told);
+    Ok(Some(contents))
 }
 
 /// How likely a sheet is to be the one that is meant, if labels are wanted and its header tells.

@@ -48,7 +48,6 @@ pub fn assign(
     outline: &Outline,
     request: &Request,
     wanted: &Matching,
-    warnings: &mut Vec<Diagnostic>,
 ) -> Result<Option<Roles>, Diagnostic> {
     let mut table = Table { grid, outline, wanted, keys: keys(wanted), values: Vec::new() };
     table.values = request.columns.iter().map(|name| table.named(name)).collect::<Result<_, _>>()?;
@@ -63,7 +62,7 @@ pub fn assign(
     } else {
         table.find_keys(table.values.is_empty().into())?;
     }
-    table.complete(is_one_column, warnings)
+    table.complete(is_one_column)
 }
 
 fn keys(wanted: &Matching) -> Vec<Key> {
@@ -120,9 +119,12 @@ impl Table<'_> {
 
     /// The free columns of numbers, but for the row numbers that pandas and R write.
     fn free_numbers(&self) -> Vec<usize> {
-        let is_numbering =
-            |column| column == 0 && self.outline.header.is_some() && matches!(self.outline.name(0), "" | "Unnamed: 0");
+        let is_numbering = |column| column == 0 && self.has_row_numbers();
         self.free().into_iter().filter(|&column| self.has_numbers(column) && !is_numbering(column)).collect()
+    }
+
+    fn has_row_numbers(&self) -> bool {
+        self.outline.header.is_some() && matches!(self.outline.name(0), "" | "Unnamed: 0")
     }
 
     fn unfound(&self) -> Vec<usize> {
@@ -287,6 +289,20 @@ impl Table<'_> {
         }
     }
 
+    /// Whether a column has distinct whole numbers that are most of a key's labels, or that lead the table and count on.
+    fn may_label(&self, key: usize, column: usize) -> bool {
+        let set = &self.keys[key].set;
+        let whole = |cell| cells::as_number(self.grid, cell).filter(|number| number.fract() == 0.0);
+        let Some(mut numbers) = self.cells(column).map(whole).collect::<Option<Vec<f64>>>() else { return false };
+        numbers.sort_by(f64::total_cmp);
+        let counts_on = numbers.len() > 1 && numbers.windows(2).all(|pair| pair[1] == pair[0] + 1.0);
+        // The row numbers that pandas writes are no labels for a set of positions.
+        let is_position = column == 0 && self.has_row_numbers() && (set.find(&1.into()) != ABSENT || numbers[0] <= 1.0);
+        !is_position
+            && numbers.is_sorted_by(|a, b| a < b)
+            && (2 * self.hits(key, column) >= set.len() || column == 0 && counts_on)
+    }
+
     fn either(&self, key: usize, first: usize, second: usize) -> Diagnostic {
         let [first, second] = [first, second].map(|column| self.outline.column(self.grid, column));
         let message = format!("{first} and {second} both hold members of {}", self.keys[key].set.title());
@@ -294,7 +310,7 @@ impl Table<'_> {
     }
 
     /// Settles what is still open: the columns of numbers, and the keys that go by position.
-    fn complete(mut self, is_one_column: bool, warnings: &mut Vec<Diagnostic>) -> Result<Option<Roles>, Diagnostic> {
+    fn complete(mut self, is_one_column: bool) -> Result<Option<Roles>, Diagnostic> {
         let (axes, last) = (&self.wanted.axes, self.keys.len() - 1);
         let has_columns = self.keys.iter().any(|key| matches!(key.source, Source::Column(_)));
         let is_across = self.keys.iter().any(|key| key.source == Source::Header);
@@ -321,12 +337,11 @@ impl Table<'_> {
                 };
                 return Err(Diagnostic::error(format!("no column holds {owner}")).help(NAME_THEM));
             }
-            if *is_labelled && set.reads_numbers() && !self.values.is_empty() && !self.free_numbers().is_empty() {
-                let message =
-                    format!("no column holds every member of {}, so the rows are taken in order", set.title());
-                warnings.push(
-                    Diagnostic::warning(message).help("if a column holds their labels, name it, as in by=\"year\""),
-                );
+            let is_open = *is_labelled && set.reads_numbers() && !self.values.is_empty();
+            if let Some(column) = self.free().into_iter().find(|&column| is_open && self.may_label(key, column)) {
+                let column = self.outline.column(self.grid, column);
+                return Err(Diagnostic::error(format!("{column} may label the rows, but lacks members of {}", set.title()))
+                    .help("if it does, name it, as in by=\"year\"; to take the rows as they come, add order=\"file\" to `load`"));
             }
             if !is_across {
                 return Ok(None);

@@ -39,3 +39,17 @@ types = {
 codecs = dict(zip(types, ["snappy", "zstd", "gzip", "lz4", "none"] * 2, strict=False))
 options = {"row_group_size": 1, "data_page_version": "2.0", "store_schema": False, "write_statistics": False}
 pq.write_table(pa.table(types), "types.parquet", compression=codecs, **options)
+
+moments = pd.to_datetime(["2024-10-27 00:00", "2024-10-27 01:00"])
+times = {
+    "v": [1.0, 2.0],
+    "naive": moments,
+    "zoned": moments.tz_localize("UTC").tz_convert("Europe/Berlin"),
+    "summer": (moments - pd.Timedelta(days=1)).tz_localize("Europe/Berlin"),
+    "fine": moments[:1].repeat(2) + pd.to_timedelta([250, 500], unit="ms"),
+    "wait": pd.to_timedelta([1, 25], unit="h"),
+    "zip": ["01234", "99501"],
+    "id": [2**53 + 1, 2**53],
+} | {unit: pd.period_range("2024-01-01", periods=2, freq=unit) for unit in ["Y", "Q", "M", "W", "D", "h"]}
+pd.DataFrame(times, index=pd.RangeIndex(2024, 2022, -1, name="year")).to_parquet("times.parquet", write_statistics=False)
+pd.DataFrame({"v": [1.0, 2.0], "price": ["$7.50", "$8"]}).to_parquet("prices.parquet", write_statistics=False)
