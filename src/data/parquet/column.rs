@@ -49,7 +49,8 @@ pub fn decode(
     // An integer that a float cannot hold keeps its digits, as it may be a label.
     let scaled = |value: i128| match number::exact(value) {
         None if divisor == 1.0 => Decoded::Text(value.to_string().into()),
-        exact => Decoded::Number(exact.unwrap_or_else(|| value as f64) / divisor),
+        None => Decoded::Number(value as f64 / divisor),
+        Some(exact) => Decoded::Number(exact / divisor),
     };
     let integer = |signed: i64, unsigned: u64| match clock {
         Some(clock) => Decoded::Text(clock.spell(signed).map_or(OPAQUE.into(), Cow::Owned)),
