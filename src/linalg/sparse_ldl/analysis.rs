@@ -47,8 +47,10 @@ pub struct Analysis {
 }
 
 impl Analysis {
-    /// What the analysis takes for each entry of the matrix.
-    pub const ENTRY_BYTES: usize = Symbolic::ENTRY_BYTES;
+    /// Whether a matrix of so many entries can be analysed.
+    pub fn has_room(entries: usize) -> bool {
+        entries <= LARGEST_FACTOR && crate::memory::has_room(Symbolic::ENTRY_BYTES * entries)
+    }
 
     pub(super) fn new(starts: Vec<usize>, indices: Vec<u32>, leading: &[bool]) -> Option<Self> {
         let mut symbolic = Symbolic::new(starts, indices, leading, LARGEST_FACTOR)?;

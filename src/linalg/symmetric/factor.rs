@@ -4,16 +4,25 @@ use std::ops::Range;
 
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::ldlt::factor::{LdltRegularization, cholesky_in_place, cholesky_in_place_scratch};
+use faer::linalg::matmul::triangular::{BlockStructure, matmul};
+use faer::linalg::triangular_solve::solve_unit_lower_triangular_in_place;
+use faer::reborrow::{Reborrow, ReborrowMut};
+use faer::{Accum, MatMut, Par};
 use pulp::{Arch, Simd, WithSimd};
 use rayon::prelude::*;
 
 use super::Symmetric;
+use crate::cancel;
 use crate::linalg::tiles::{self, Target, Trapezoid};
 use crate::linalg::{DROPPED_PIVOT, parallelism, threads};
 
 /// Up to the first order tiles factorise faster than faer does, and up to the second if threads can share them.
 const TILED_ORDER: usize = 450;
 const SHARED_ORDER: usize = 1200;
+
+/// A larger matrix takes long enough to need checkpoints, so it is factorised in panels of so many columns.
+const WHOLE_ORDER: usize = 3000;
+const PANEL: usize = 512;
 
 impl Symmetric {
     /// Replaces the matrix by its LDLᵀ factors, without pivoting, and counts the negative pivots.
@@ -26,14 +35,12 @@ impl Symmetric {
             return self.factor_in_tiles(is_definite.then_some(&signs));
         }
         let par = parallelism(order * order * order / 24);
-        let repair = LdltRegularization {
-            dynamic_regularization_signs: Some(&signs[..]),
-            dynamic_regularization_delta: DROPPED_PIVOT,
-            dynamic_regularization_epsilon: f64::MIN_POSITIVE,
-        };
-        let repair = if is_definite { repair } else { LdltRegularization::default() };
-        let mut memory = MemBuffer::new(cholesky_in_place_scratch::<f64>(order, par, Default::default()));
-        cholesky_in_place(self.view_mut(), repair, par, MemStack::new(&mut memory), Default::default()).ok()?;
+        let mut rest = self.view_mut();
+        while rest.nrows() > 0 {
+            let width = if rest.nrows() <= WHOLE_ORDER { rest.nrows() } else { PANEL };
+            rest = eliminate(rest, width, is_definite.then_some(&signs[..width]), par)?;
+            cancel::checkpoint();
+        }
         let pivots = (0..order).map(|j| self.column(j)[j]);
         pivots.clone().all(f64::is_finite).then(|| pivots.filter(|&pivot| pivot < 0.0).count())
     }
@@ -66,6 +73,26 @@ impl Symmetric {
     pub fn solve(&self, x: &mut [f64]) {
         Arch::new().dispatch(Substitution(self, &mut x[..self.order]));
     }
+}
+
+/// Factorises the first `width` columns, and returns their Schur complement.
+fn eliminate<'a>(matrix: MatMut<'a, f64>, width: usize, signs: Option<&[i8]>, par: Par) -> Option<MatMut<'a, f64>> {
+    let repair = signs.map_or_else(LdltRegularization::default, |signs| LdltRegularization {
+        dynamic_regularization_signs: Some(signs),
+        dynamic_regularization_delta: DROPPED_PIVOT,
+        dynamic_regularization_epsilon: f64::MIN_POSITIVE,
+    });
+    let (mut top, _, mut below, mut rest) = matrix.split_at_mut(width, width);
+    let mut memory = MemBuffer::new(cholesky_in_place_scratch::<f64>(width, par, Default::default()));
+    cholesky_in_place(top.rb_mut(), repair, par, MemStack::new(&mut memory), Default::default()).ok()?;
+    if rest.nrows() > 0 {
+        solve_unit_lower_triangular_in_place(top.rb(), below.rb_mut().transpose_mut(), par);
+        let scaled = below.to_owned();
+        (0..width).for_each(|j| below.rb_mut().col_mut(j).iter_mut().for_each(|entry| *entry /= top[(j, j)]));
+        let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
+        matmul(rest.rb_mut(), lower, Accum::Add, below.rb(), full, scaled.transpose(), full, -1.0, par);
+    }
+    Some(rest)
 }
 
 struct Substitution<'a>(&'a Symmetric, &'a mut [f64]);
@@ -107,9 +134,9 @@ impl WithSimd for Update<'_> {
 mod tests {
     use super::*;
 
-    /// The tiles alone, the tiles shared among threads, and faer, which one thread takes at that same order.
+    /// The tiles alone, the tiles shared among threads, and faer, which one thread takes at that same order, whole and in panels.
     fn branches() -> impl Iterator<Item = (usize, rayon::ThreadPool)> {
-        let large = [3, 1].map(|threads| (TILED_ORDER + 11, threads));
+        let large = [(TILED_ORDER + 11, 3), (TILED_ORDER + 11, 1), (WHOLE_ORDER + 11, 1)];
         let pool = |threads| rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
         (0..40).map(|order| (order, 1)).chain(large).map(move |(order, threads)| (order, pool(threads)))
     }

@@ -86,7 +86,17 @@ impl Symmetric {
 
     /// Adds `sign · V Vᵀ`, where `V` has one row for each of this matrix's.
     pub fn add_gram(&mut self, sign: f64, factor: MatRef<'_, f64>) {
+        /// The columns between two checkpoints: about half a second's work, and enough for the product's full speed.
+        fn stretch(order: usize) -> usize {
+            ((1 << 35) / (order * order).max(1)).max(256)
+        }
         let (order, depth) = (self.order, factor.ncols());
+        if depth > stretch(order) {
+            let (first, rest) = factor.split_at_col(depth / 2);
+            self.add_gram(sign, first);
+            return self.add_gram(sign, rest);
+        }
+        crate::cancel::checkpoint();
         match threads(order * order * depth) {
             1 => add_strip(self.view_mut(), sign, factor),
             threads if order <= PRIVATE_ORDER => self.add_shares(depth, threads, &|share, sum| {
@@ -136,6 +146,7 @@ impl Symmetric {
         for sign in [1.0, -1.0] {
             let terms: Vec<_> = terms.iter().filter(|term| term.1 * sign > 0.0).collect();
             for batch in terms.chunks(BATCH) {
+                crate::cancel::checkpoint();
                 buffer.clear();
                 buffer.resize(batch.len() * stride, 0.0);
                 for (term, out) in batch.iter().zip(buffer.chunks_mut(stride)) {

@@ -112,11 +112,14 @@ fn with_cliques(lower: Csr, layout: &Layout) -> Option<Csr> {
         let all = earlier.chain(lower.parts(i).0).copied();
         row.extend(all.filter(|&j| std::mem::replace(&mut seen[j as usize], i) != i));
         row.sort();
-        crate::memory::grow(&mut joined.indices, row.len()).then_some(())?;
+        crate::cancel::checkpoint();
+        // Each time that it doubles, the whole analysis must still fit.
+        let entries = joined.indices.len() + row.len();
+        (entries <= joined.indices.capacity() || Analysis::has_room(entries)).then_some(())?;
         joined.indices.append(&mut row);
         joined.starts.push(joined.indices.len());
     }
-    crate::memory::has_room(size_of::<f64>() * joined.indices.len()).then_some(())?;
+    Analysis::has_room(joined.indices.len()).then_some(())?;
     joined.values = vec![0.0; joined.indices.len()];
     Some(joined)
 }
@@ -162,7 +165,7 @@ impl Sparse {
             long.iter().map(|&row| layout.narrow.width(row as usize).unwrap_or(matrix.rows.row(row as usize).len()));
         let squares = short.iter().map(|&row| matrix.rows.row(row as usize).len().pow(2).div_ceil(2));
         let least: usize = lengths.chain(squares).chain(matrix.explicit().map(|form| form.1.entries() / 2)).sum();
-        crate::memory::has_room(Analysis::ENTRY_BYTES * least).then_some(())?;
+        Analysis::has_room(least).then_some(())?;
         let mut entries = Vec::new();
         let mut note = |i: usize, j: usize, _| entries.push((i as u32, j as u32, 1.0));
         short.iter().for_each(|&row| pairs(matrix, row as usize, &mut note));

@@ -62,6 +62,7 @@ impl Curves {
         }
         let (mut groups, mut places) = (Vec::<Vec<(u32, f64)>>::new(), FxHashMap::default());
         for term in fusible {
+            crate::cancel::checkpoint();
             let Some((_, base)) = self.trace(builder, &Row::slot(term.0)) else {
                 rest.push(kind(&[term]).is_known().then_some(term)?);
                 continue;

@@ -183,6 +183,7 @@ impl Rewriter {
 
     /// Another expression for a row, which is one of `siblings` that are likely to be alike.
     fn mend(&mut self, row: Row, siblings: usize) -> Option<Expression> {
+        crate::cancel::checkpoint();
         let builder = &self.builder;
         if builder.kind(&row).is_known() {
             return Some(row.into());
