@@ -20,8 +20,7 @@ const MOST_DUAL_ROWS: usize = 12;
 impl fmt::Display for Solution {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(out, "status     {}", self.status())?;
-        let has_point = !matches!(self.status(), Status::Infeasible | Status::Unbounded)
-            && (self.variables().next().is_some() || !self.objective().is_nan());
+        let has_point = !matches!(self.status(), Status::Infeasible | Status::Unbounded) && is_compiled(self);
         if has_point {
             writeln!(out, "objective  {}", rounded(self.objective(), 8))?;
             self.bound().into_iter().try_for_each(|bound| writeln!(out, "bound      {}", rounded(bound, 8)))?;
@@ -77,10 +76,16 @@ pub(super) fn residuals(solution: &Solution) -> String {
 }
 
 pub(super) fn effort(solution: &Solution) -> String {
-    let (class, method, timings) = (solution.class(), solution.method(), solution.timings());
+    let class = if is_compiled(solution) { solution.class().to_string() } else { "uncompiled".into() };
+    let (method, timings) = (solution.method(), solution.timings());
     let (rounds, steps) = (count(solution.rounds(), "round"), count(solution.inner_steps(), "inner step"));
     let engine = solution.engine().map_or_else(String::new, |engine| format!(", by {engine}"));
     format!("{class} model, method {method}: {rounds}, {steps}, {}{engine}", duration(timings.total()))
+}
+
+/// Whether compiling ended before any limit did.
+fn is_compiled(solution: &Solution) -> bool {
+    solution.variables().next().is_some() || !solution.objective().is_nan()
 }
 
 /// A number, or zero if it is too small to be told from zero.

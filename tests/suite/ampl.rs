@@ -85,6 +85,16 @@ fn the_answer_and_not_the_exit_code_says_how_the_solve_ended() {
 }
 
 #[test]
+fn a_problem_that_is_not_read_in_time_still_has_an_answer() {
+    let (folder, rows) = (Folder::with_model(""), vec![(SQUARES, "1 1"); 400_000]);
+    folder.write("stub.nl", nl(&rows, "min v0"));
+    folder.run("stub -AMPL time_limit=0").exits(0);
+    let lines = answer(&folder);
+    // A fast machine may get as far as the start.
+    assert_eq!([&lines[5], &lines[7], lines.last().unwrap()], ["400000", "2", "objno 0 401"]);
+}
+
+#[test]
 fn options_come_from_the_environment_and_then_the_command_line() {
     let folder = Folder::with_model("");
     folder.write("stub.nl", nl(&[("o0 o44 v0 o44 v1", "1 1")], "max o0 v0 o2 n3 v1"));

@@ -91,6 +91,7 @@ impl LpReader<'_> {
                 _ => {}
             }
             while !self.at.is_at_section_end() {
+                crate::cancel::checkpoint();
                 match heading {
                     Heading::Discrete(what) => return refuse(&format!("{what} are not supported"), CONTINUOUS_ONLY),
                     Heading::Bounds => self.bound()?,

@@ -31,6 +31,7 @@ fn read_lines<'a>(lines: impl Iterator<Item = Line<'a>>, format: Format, request
     let mut reader = Reader { request: request.clone(), ..Reader::default() };
     let (mut section, mut fields, mut last) = (Section::Name, Vec::new(), None);
     for (count, line) in lines.enumerate() {
+        crate::cancel::checkpoint();
         last = Some(line.span);
         if let Some(comment) = line.text.strip_prefix('*') {
             // PuLP gives the sense nowhere else.

@@ -38,6 +38,7 @@ impl<'a> Listing<'a> {
     }
 
     pub fn row(&mut self, row: usize) -> Span {
+        crate::cancel::checkpoint();
         let nl = self.nl;
         self.between(&format!("{}: ", nl.row_names[row]), nl.row_bounds[row], |this| this.body(&nl.rows[row]))
     }

@@ -33,6 +33,7 @@ pub fn read(bytes: &[u8], request: &Request) -> Result<(Nl, usize), Diagnostic> 
     let is_known = (0..counts.variables + counts.defined).map(|index| index < counts.variables).collect();
     let mut segments = Segments { scanner, counts, nl, chosen, is_known, seen: FxHashSet::default(), entries: [0; 2] };
     while !segments.scanner.is_at_end() {
+        crate::cancel::checkpoint();
         segments.segment()?;
     }
     segments.finish()
