@@ -124,7 +124,7 @@ def _key(model: Model, case: Case) -> str | None:
     """The stamp of a case's own values and files."""
     try:
         given = {name: model._convert(name, value) for name, value in case.items()}
-        paths = {name: it for name, it in given.items() if isinstance(it, Path | str)}
+        paths: dict[str, Any] = {name: it for name, it in given.items() if isinstance(it, Path | str)}
         if not paths:
             return _checksum((), given)
         copy = model.copy()
