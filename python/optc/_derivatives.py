@@ -17,7 +17,7 @@ class Derivatives(dict[str, Any]):
 
     Attributes:
         objective: From `forward`, the change of the objective.
-        notes: Where the derivative is not unique, or was not found exactly.
+        notes: Where the solution is not unique, a difference stands in, or a parameter is left out.
     """
 
     objective: float | None

@@ -77,3 +77,10 @@ pub fn support(list: &[f64]) -> Vec<u32> {
     places.truncate(count);
     places
 }
+
+/// An entry of a probe: a number of either sign and of about unit size, which follows no pattern of a model's.
+pub fn uneven(index: usize) -> f64 {
+    const GOLDEN: f64 = 0.618_033_988_749_895;
+    let spread = (GOLDEN * ((index + 1) as f64).powf(1.5)).fract() - 0.5;
+    spread + 0.5f64.copysign(spread)
+}

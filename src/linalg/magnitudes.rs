@@ -3,7 +3,8 @@
 use pulp::{Arch, Simd, WithSimd};
 use rayon::prelude::*;
 
-use super::{Basis, Csr, Dense, axpy, share, stage};
+use super::basis::Panel;
+use super::{Basis, Csr, Dense, axpy, share, stage, total};
 
 /// Sums, each with the sum of its terms' magnitudes.
 #[derive(Clone, Default, serde::Serialize, serde::Deserialize)]
@@ -15,6 +16,13 @@ pub struct Summed {
 impl Summed {
     pub fn zeros(len: usize) -> Self {
         Self { values: vec![0.0; len], magnitudes: vec![0.0; len] }
+    }
+}
+
+impl Csr {
+    /// The sum of the magnitudes of the terms of one row's product.
+    pub fn row_terms(&self, row: usize, x: &[f64]) -> f64 {
+        self.row(row).map(|(column, value)| (value * x[column]).abs()).sum()
     }
 }
 
@@ -52,6 +60,35 @@ impl Basis {
         }
         slots.values.truncate(self.variables);
         slots.magnitudes.truncate(self.variables);
+        slots
+    }
+
+    /// `rows · x` with every coefficient squared: the rows' variances, if all terms are independent.
+    pub fn apply_squared(&self, rows: &Csr, x: &[f64]) -> Vec<f64> {
+        let mut slots = x.to_vec();
+        for Panel { matrix, columns, .. } in &self.panels {
+            let picked: Vec<f64> = columns.iter().map(|&j| x[j as usize]).collect();
+            slots.extend((0..matrix.rows).map(|row| total([matrix.row(row), &picked], |[entry, x]| entry * entry * x)));
+        }
+        self.extend_squares(&mut slots);
+        (0..rows.rows()).map(|row| rows.row(row).map(|(slot, value)| value * value * slots[slot]).sum()).collect()
+    }
+
+    /// The transpose of [`Basis::apply_squared`].
+    pub fn transposed_squared(&self, rows: &Csr, y: &[f64]) -> Vec<f64> {
+        let mut slots = vec![0.0; self.slots()];
+        for (row, &y) in y.iter().enumerate().filter(|(_, y)| **y != 0.0) {
+            rows.row(row).for_each(|(slot, value)| slots[slot] += value * value * y);
+        }
+        stage::pull_back(&stage::map(&self.stages, |value| value * value), &mut slots);
+        for panel in &self.panels {
+            let mut sums = vec![0.0; panel.columns.len()];
+            for (row, &y) in slots[panel.slots()].iter().enumerate().filter(|(_, y)| **y != 0.0) {
+                sums.iter_mut().zip(panel.matrix.row(row)).for_each(|(sum, entry)| *sum += entry * entry * y);
+            }
+            panel.scatter(1.0, &sums, &mut slots);
+        }
+        slots.truncate(self.variables);
         slots
     }
 }

@@ -33,7 +33,7 @@ pub use definite::InverseRoot;
 pub use dense::Dense;
 pub use eigen::{Svd, singular_values, svd, symmetric_eigen, symmetric_eigenvalues};
 pub use lanczos::lanczos;
-pub use loops::{largest, nonzeros, support, total, unrolled, vectorised};
+pub use loops::{largest, nonzeros, support, total, uneven, unrolled, vectorised};
 pub use magnitudes::Summed;
 pub use products::{axpy, dot, norm, norm_inf};
 pub use qr::upper_factor;

@@ -14,9 +14,8 @@ mod verify;
 
 pub use crate::lower::Clash;
 pub use auto::{Memory, State, fused_programs};
-pub use engines::active_set::Response;
 pub use outcome::{Observer, Outcome, Progress, Residuals, Status, Warm};
-pub use sensitivity::linearise;
+pub use sensitivity::{Failure, Response, linearise};
 pub use settings::Settings;
 
 use crate::diagnostic::{Diagnostic, unknown_name};

@@ -127,20 +127,70 @@ fn a_solution_keeps_its_derivatives_while_the_model_moves_on() {
     }
 }
 
+/// The change of `x` for each unit that all of `a` rises, by `forward` and by `backward`, or their messages.
+fn both_ways(body: &str) -> [Result<f64, String>; 2] {
+    let solution = compile(body).solve().unwrap();
+    let sum = |found: Result<optc::Derivatives, optc::Error>, name: &str| {
+        found.map(|found| found.value(name).unwrap().entries().iter().sum()).map_err(|error| error.to_string())
+    };
+    [sum(solution.forward([("a", 1.0)]), "x"), sum(solution.backward([("x", 1.0)]), "a")]
+}
+
 #[test]
-fn an_edge_or_a_flat_direction_gets_a_sensible_element_and_a_note() {
-    let edge =
-        compile("param y = 1; var x; minimize (x - y)^2 / 2 + abs(x)").solve().unwrap().forward([("y", 1.0)]).unwrap();
-    assert!((-1e-6..=1.0 + 1e-6).contains(&edge.value("x").unwrap().to_scalar().unwrap()), "{edge:?}");
-    assert!(edge.notes()[0].contains("edge"), "{edge:?}");
+fn small_shares_mixed_units_and_far_bounds_change_nothing() {
+    for (body, wanted) in [
+        (
+            "param a = -30; var p[2]; maximize a * p[1] + sum(entr(p)); subject to sum(p) == 1; report x = log(p[1])",
+            1.0,
+        ),
+        ("param a = 1e-3; var x; minimize x; subject to vcat(hcat(a, 1), hcat(1, x)) >> 0", -1e6),
+        ("param a = 0.9; var x >= -1e10, <= 1e10; var y; minimize abs(x); subject to y == a; a * y == x", 1.8),
+        ("param a = 120005; var x; minimize (x - mod(a, 24))^2", 1.0),
+        ("param a = 0; var x; minimize (x - a)^4", 1.0),
+        ("param a = 0; var x; minimize (x - abs(a)^2 - a)^2", 1.0),
+        ("param a = 1; var x[2]; maximize x[1] + 2 * x[2]; subject to x <= a; sum(x) <= 2 * a", 2.0),
+    ] {
+        assert_near(&both_ways(body).map(|found| found.expect(body) / wanted), &[1.0; 2], 1e-6);
+    }
+}
 
-    let flat =
-        compile("param y = 1; var x[2]; minimize (sum(x) - y)^2").solve().unwrap().forward([("y", 1.0)]).unwrap();
-    assert_near(&flat.value("x").unwrap().entries(), &[0.5, 0.5], 1e-4);
-    assert!(flat.notes()[0].contains("not unique"), "{flat:?}");
+#[test]
+fn where_there_is_no_derivative_there_is_an_error() {
+    for (body, reason) in [
+        ("param a = 1; var x; minimize (x - a)^2 / 2 + abs(x)", "corner"),
+        ("param a = 0; var x >= 0; minimize (x - a)^2", "corner"),
+        ("param a = 0; var x; minimize (x - abs(a))^2", "corner"),
+        ("param a = 0; var y; minimize (y - a)^2; report x = abs(y)", "corner"),
+        ("param a = 3; var x; minimize (x - (if a > 3 then 2 * a - 3 else a))^2", "corner"),
+        ("param a = 0; var x; minimize (x - sqrt(a))^2", "steep"),
+        ("param a = 48; var x; minimize (x - mod(a, 24))^2", "jumps"),
+        ("param a = 2; var x[2] >= 0, <= 1; maximize sum(x); subject to sum(x) <= a", "jump"),
+        ("param a = 1; var x[2] >= 0; maximize a * x[1] + x[2]; subject to sum(x) <= 1", "jump"),
+        ("param a = 2; var x[2] >= 0, <= 2; maximize x[1] - x[2]; subject to sum(x) <= a", "jump"),
+        ("param a = 0; var x[4]; minimize sum_squares(x - [2, a, 0, 1]) / 2 + tv(x) + 3 * x[1]", "corner"),
+        ("param a = 0; var x; minimize x^4 - a * x", "no curvature"),
+    ] {
+        for found in both_ways(body) {
+            assert!(found.as_ref().is_err_and(|message| message.contains(reason)), "{body}: {found:?}");
+        }
+    }
+}
 
-    let steep = compile("param y = 0; var x; minimize (x - sqrt(y))^2").solve().unwrap().forward([("y", 1.0)]).unwrap();
-    assert!(steep.value("x").unwrap().to_scalar().unwrap().is_finite() && !steep.notes().is_empty(), "{steep:?}");
+#[test]
+fn a_corner_spoils_only_what_depends_on_it() {
+    let solution = compile("param y = [1, 3]; var x[2]; minimize sum_squares(x - y) / 2 + norm1(x)").solve().unwrap();
+    assert_near(&solution.forward([("y", [0.0, 1.0])]).unwrap().value("x").unwrap().entries(), &[0.0, 1.0], 1e-9);
+    assert_near(&solution.backward([("x", [0.0, 1.0])]).unwrap().value("y").unwrap().entries(), &[0.0, 1.0], 1e-9);
+    assert_near(&solution.backward([("objective", 1.0)]).unwrap().value("y").unwrap().entries(), &[1.0, 1.0], 1e-9);
+}
+
+#[test]
+fn a_solution_that_is_not_unique_moves_least() {
+    let solution = compile("param y = 1; var x[2]; minimize (sum(x) - y)^2").solve().unwrap();
+    let moves = solution.forward([("y", 1.0)]).unwrap();
+    assert_near(&moves.value("x").unwrap().entries(), &[0.5, 0.5], 1e-4);
+    assert!(moves.notes()[0].contains("not unique"), "{moves:?}");
+    assert_near(&solution.backward([("x", [1.0, 0.0])]).unwrap().value("y").unwrap().entries(), &[0.5], 1e-4);
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 mod differences;
 mod implicit;
+mod refusal;
 mod source;
 
 pub(super) use source::{Recordings, Source};
@@ -12,8 +13,9 @@ use crate::diagnostic::unknown_name;
 use crate::labels::{self, Axes};
 use crate::linalg::{Shape, axpy, dot};
 use implicit::Implicit;
+use refusal::Refusal;
 
-/// A gradient in a parameter that cannot be traced takes two solves for each entry, and is given up beyond this many.
+/// A gradient in a parameter that cannot be traced takes four solves for each entry, and is given up beyond this many.
 const MOST_DIFFERENCES: usize = 100;
 
 /// What [`Solution::forward`] or [`Solution::backward`] finds. No entry is NaN or infinite.
@@ -22,8 +24,6 @@ pub struct Derivatives {
     values: Vec<(String, Value)>,
     objective: Option<f64>,
     notes: Vec<String>,
-    /// Whether a parameter could not be moved at all.
-    is_stuck: bool,
 }
 
 impl Derivatives {
@@ -45,25 +45,20 @@ impl Derivatives {
         self.objective
     }
 
-    /// Sentences for a person: where the derivative is not unique, or was not found exactly.
+    /// Sentences for a person: where the solution is not unique, a difference stands in, or a parameter is left out.
     pub fn notes(&self) -> &[String] {
         &self.notes
     }
 
-    fn new(values: Vec<(String, Axes, Vec<f64>)>, objective: Option<f64>, mut notes: Vec<String>) -> Derivatives {
-        let mut is_any_lost = false;
-        let mut finite = |entry: f64| {
-            is_any_lost |= !entry.is_finite();
-            if entry.is_finite() { entry + 0.0 } else { 0.0 }
-        };
-        let objective = objective.map(&mut finite);
+    fn new(values: Vec<(String, Axes, Vec<f64>)>, objective: Option<f64>, notes: Vec<String>) -> Derivatives {
         let value = |(name, axes, entries): (_, _, Vec<f64>)| {
-            (name, Value::over(axes, entries.into_iter().map(&mut finite).collect()))
+            (name, Value::over(axes, entries.into_iter().map(|entry| entry + 0.0).collect()))
         };
-        let values = values.into_iter().map(value).collect();
-        let lost = "A function is infinitely steep here, and the derivatives through it are given as 0.";
-        notes.extend(is_any_lost.then(|| lost.into()));
-        Derivatives { values, objective, notes, is_stuck: false }
+        Derivatives {
+            values: values.into_iter().map(value).collect(),
+            objective: objective.map(|own| own + 0.0),
+            notes,
+        }
     }
 }
 
@@ -83,7 +78,8 @@ impl Solution {
     /// How the variables, the reports and the objective move as parameters change at these rates.
     ///
     /// A change has its parameter's shape, or is one number for every entry. The first call factorises a Newton matrix,
-    /// which later ones on the same parameters reuse. It is an error if the model was not solved.
+    /// which later ones on the same parameters reuse. It is an error if the model was not solved, or if any of these
+    /// values has no derivative in this direction, as at a corner.
     ///
     /// ```
     /// let mut model = optc::Model::compile("param y = [3, 0.5]\nparam weight = 1\nvar x[2]
@@ -98,13 +94,14 @@ impl Solution {
         changes: impl IntoIterator<Item = (N, V)>,
     ) -> Result<Derivatives, Error> {
         let changes = named(changes);
-        self.forward_among(&changes.iter().map(|(name, _)| name.as_str()).collect::<Vec<_>>(), &changes)
+        let names: Vec<&str> = changes.iter().map(|(name, _)| name.as_str()).collect();
+        self.forward_among(&names, &changes)?.map_err(|refusal| refusal.error(&names))
     }
 
     /// The gradient of Σ ⟨weight, value⟩ over these variables and reports, in every parameter that holds numbers.
     ///
     /// A weight has its value's shape, or is one number for every entry. The name `objective` stands for the objective,
-    /// unless the model uses it.
+    /// unless the model uses it. Sizes and indices are left out. It is an error if the sum has no gradient in another.
     ///
     /// ```
     /// let mut model = optc::Model::compile("param y = [3, 0.5]\nvar x[2]\nminimize sum_squares(x - y) / 2 + norm1(x)")?;
@@ -131,17 +128,28 @@ impl Solution {
     }
 
     /// Finds how the solution moves with each scalar parameter that is not a size or an index. From then on its text,
-    /// its JSON and its [`Page`](crate::Page) show that too.
+    /// its JSON and its [`Page`](crate::Page) show that too. A note names each other parameter in which there is no
+    /// derivative, and it is an error if there is none in any.
     pub fn measure_sensitivity(&mut self) -> Result<&[Sensitivity], Error> {
         let (recording, _) = self.source()?.record(self, &[])?;
         let scalars = recording.others.iter().filter(|(_, axes, _)| axes.size() == 1);
         let scalars: Vec<(&str, f64)> =
             scalars.filter_map(|(name, _, value)| Some((name.as_str(), value.as_ref()?.entries()[0]))).collect();
         let (names, mut all): (Vec<&str>, _) = (scalars.iter().map(|scalar| scalar.0).collect(), Vec::new());
+        let mut refused = Vec::new();
         for (name, value) in scalars {
-            let derivatives = self.forward_among(&names, &named([(name, 1.0)]))?;
-            all.extend((!derivatives.is_stuck).then(|| Sensitivity { parameter: name.to_owned(), value, derivatives }));
+            match self.forward_among(&names, &named([(name, 1.0)]))? {
+                Ok(derivatives) => all.push(Sensitivity { parameter: name.to_owned(), value, derivatives }),
+                Err(Refusal::Count) => {}
+                Err(refusal) => refused.push((name, refusal)),
+            }
         }
+        if let (Some((name, refusal)), true) = (refused.first(), all.is_empty()) {
+            return Err(refusal.error(&[name]));
+        }
+        let notes: Vec<_> = refused.into_iter().map(|(name, refusal)| left_out(name, refusal)).collect();
+        self.notes.retain(|note| !notes.contains(note));
+        self.notes.extend(notes);
         Ok(self.sensitivity.insert(all))
     }
 
@@ -173,11 +181,15 @@ impl Solution {
     }
 
     /// `names` are the parameters to prepare for, which include those that change.
-    fn forward_among(&self, names: &[&str], changes: &[(String, Value)]) -> Result<Derivatives, Error> {
+    fn forward_among(
+        &self,
+        names: &[&str],
+        changes: &[(String, Value)],
+    ) -> Result<Result<Derivatives, Refusal>, Error> {
         let source = self.source()?;
         let mut moves: Vec<Vec<f64>> = self.results().map(|(_, axes)| vec![0.0; axes.size()]).collect();
         let mut add = |more: Vec<Vec<f64>>| moves.iter_mut().zip(more).for_each(|(sum, more)| axpy(1.0, &more, sum));
-        let (mut notes, mut is_stuck) = (Vec::new(), false);
+        let (mut notes, mut outcome) = (Vec::new(), Ok(()));
         source.with_conditions(self, names, |recording, implicit| {
             let mut traced = vec![Vec::new(); recording.traced.len()];
             for (name, change) in changes {
@@ -197,23 +209,23 @@ impl Solution {
                 let (axes, array) = source.untraced(self, recording, name)?.ok_or_else(|| holds_no_numbers(name))?;
                 let direction = fitted("change", name, change, &axes)?;
                 if direction.iter().any(|&entry| entry != 0.0) {
-                    let found = source.difference(self, (name, &axes, &array.entries()), &direction);
-                    notes.push(by_differences(name, found.is_some()));
-                    is_stuck |= found.map(&mut add).is_none();
+                    let found = |()| source.difference(self, (name, &axes, &array.entries()), &direction);
+                    outcome = outcome.and_then(found).map(&mut add);
+                    notes.push(by_differences(name));
                 }
             }
-            if let Some(implicit) = implicit {
-                add(implicit.forward(recording, &traced));
-                notes.extend(doubts(implicit));
+            if let Some(implicit) = implicit.filter(|_| traced.iter().any(|own| !own.is_empty())) {
+                outcome = outcome.and_then(|()| implicit.forward(recording, &traced)).map(add);
+                notes.extend(flatness(implicit));
             }
             Ok(())
         })?;
         let objective = moves[0][0];
         let values = self.results().zip(moves).skip(1).map(|((name, axes), moves)| (name.to_owned(), axes, moves));
-        Ok(Derivatives { is_stuck, ..Derivatives::new(values.collect(), Some(objective), notes) })
+        Ok(outcome.map(|()| Derivatives::new(values.collect(), Some(objective), notes)))
     }
 
-    /// With `is_strict`, a parameter that has no gradient is an error. Otherwise it is left out.
+    /// With `is_strict`, even a size or an index is an error. Otherwise it is left out.
     fn gradient(&self, names: &[&str], given: &[(String, Value)], is_strict: bool) -> Result<Derivatives, Error> {
         let (source, results): (_, Vec<_>) = (self.source()?, self.results().collect());
         let mut weights = vec![Vec::new(); results.len()];
@@ -228,8 +240,10 @@ impl Solution {
         source.with_conditions(self, names, |recording, implicit| {
             let mut gradients = Vec::new();
             if let Some(implicit) = implicit {
-                gradients = implicit.backward(recording, &weights);
-                notes.extend(doubts(implicit));
+                gradients = implicit
+                    .backward(recording, &weights)
+                    .map_err(|(at, refusal)| refusal.error(&[&recording.traced[at].name]))?;
+                notes.extend(flatness(implicit));
             }
             for &name in names {
                 if let Some((traced, own)) = recording.traced.iter().zip(&gradients).find(|it| it.0.name == name) {
@@ -242,22 +256,22 @@ impl Solution {
                     (!is_strict).then_some(()).ok_or_else(|| holds_no_numbers(name))?;
                     continue;
                 };
-                if axes.size() > MOST_DIFFERENCES {
-                    let reason = "it is too large, or it enters a condition, an index or a function's own constant";
-                    let message = format!("there is no gradient in `{name}`: {reason}");
-                    let help = "`forward` still gives its effect along one direction";
-                    (!is_strict).then_some(()).ok_or_else(|| Error::new(message, Some(help)))?;
-                    notes.push(format!("There is no gradient in `{name}`: {reason}."));
-                    continue;
-                }
                 let slope = |entry: usize| {
+                    (axes.size() <= MOST_DIFFERENCES).then_some(()).ok_or(Refusal::TooLarge)?;
                     let direction: Vec<f64> = (0..axes.size()).map(|at| f64::from(at == entry)).collect();
                     let moves = source.difference(self, (name, &axes, &array.entries()), &direction)?;
-                    Some(weights.iter().zip(moves).map(|(weights, moves)| dot(weights, &moves[..weights.len()])).sum())
+                    Ok(weights.iter().zip(moves).map(|(weights, moves)| dot(weights, &moves[..weights.len()])).sum())
                 };
-                let slopes: Vec<Option<f64>> = (0..axes.size()).map(slope).collect();
-                notes.extend((!slopes.is_empty()).then(|| by_differences(name, slopes.iter().any(Option::is_some))));
-                values.push((name.to_owned(), axes, slopes.into_iter().map(Option::unwrap_or_default).collect()));
+                match (0..axes.size()).map(slope).collect::<Result<Vec<f64>, Refusal>>() {
+                    Ok(slopes) => {
+                        notes.extend((!slopes.is_empty()).then(|| by_differences(name)));
+                        values.push((name.to_owned(), axes, slopes));
+                    }
+                    Err(refusal @ (Refusal::Count | Refusal::TooLarge)) if !is_strict => {
+                        notes.push(left_out(name, refusal))
+                    }
+                    Err(refusal) => return Err(refusal.error(&[name])),
+                }
             }
             Ok(())
         })?;
@@ -293,17 +307,15 @@ fn holds_no_numbers(name: &str) -> Error {
     Error::new(format!("`{name}` holds no numbers, so nothing has a derivative in it"), None)
 }
 
-fn by_differences(name: &str, is_found: bool) -> String {
-    match is_found {
-        true => format!("The derivative in `{name}` is a difference of two further solves."),
-        false => format!("The solution does not vary smoothly with `{name}`, whose derivative is given as 0."),
-    }
+fn by_differences(name: &str) -> String {
+    format!("The derivative in `{name}` is a difference of further solves.")
 }
 
-fn doubts(implicit: &Implicit) -> impl Iterator<Item = String> {
-    let flat = "The solution is not unique. These are the derivatives of the one that moves least.";
-    let edge = "The solution is on the edge of a change in which constraints and kinks hold, so its derivative \
-                depends on the side. These lie on or between the sides.";
-    let all = [(implicit.response.is_flat, flat), (implicit.response.is_on_an_edge, edge)];
-    all.into_iter().filter(|doubt| doubt.0).map(|doubt| doubt.1.to_owned())
+fn left_out(name: &str, refusal: Refusal) -> String {
+    format!("There is no derivative in `{name}`: {}.", refusal.reason())
+}
+
+fn flatness(implicit: &Implicit) -> Option<String> {
+    let note = "The solution is not unique. These are the derivatives of the one that moves least.";
+    implicit.response.is_flat.then(|| note.to_owned())
 }

@@ -53,8 +53,11 @@ impl Source {
             None => {
                 let (recording, instance) = self.record(solution, &names)?;
                 let failure = || {
-                    let help = "solve to a finer tolerance, or in units that bring the data nearer to 1";
-                    Error::new("the optimality conditions cannot be linearised at this point", Some(help))
+                    let help = "the optimum may be degenerate or not attained; a small quadratic term in the objective often cures that";
+                    Error::new(
+                        "there are no derivatives: no exact solution of the optimality conditions is found near this point",
+                        Some(help),
+                    )
                 };
                 let implicit =
                     instance.map(|instance| Implicit::new(self, instance).ok_or_else(failure)).transpose()?;

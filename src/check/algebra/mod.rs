@@ -25,5 +25,5 @@ pub use index::Pick;
 pub use matmul::{LARGE, Operand};
 pub use matrices::Matrices;
 pub use nodes::Builder;
-pub use trace::{Side, Tag, untraceable};
+pub use trace::{Side, Staircase, Tag, remainder, untraceable};
 pub use value::{Data, Quantity, describe, is_column, whole};

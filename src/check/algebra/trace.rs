@@ -3,7 +3,7 @@
 //! Sums, indexing and atoms treat such slots as they treat any other. What is not linear in both sides together becomes
 //! a tagged node, which only `check::parametric` can read. Whatever needs a true constant fails, as it does on a variable.
 
-use super::{Builder, Outcome, Quantity, fail, limits, rows};
+use super::{Builder, Outcome, Quantity, common_shape, fail, limits, rows};
 use crate::check::Affine;
 use crate::linalg::Shape;
 
@@ -16,6 +16,10 @@ pub enum Tag {
     Scale,
     /// Its input's first half to the power of the second. Both are known.
     Power,
+    /// A staircase of each entry of its input, which is known.
+    Stairs(Staircase),
+    /// What is left of its input's first half on division by the second. Both are known.
+    Remainder,
     /// A known matrix of this size, row by row, times each of the vectors that follow it.
     Product { height: usize, inner: usize },
     /// The quadratic form of a known matrix of this order, in the vector that follows it.
@@ -30,7 +34,50 @@ pub enum Side {
     Upper,
 }
 
+/// A function that is constant between its jumps.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Staircase {
+    Floor,
+    Ceil,
+    Round,
+    Sign,
+}
+
+impl Staircase {
+    pub fn value(self, number: f64) -> f64 {
+        match self {
+            Self::Floor => number.floor(),
+            Self::Ceil => number.ceil(),
+            Self::Round => number.round(),
+            Self::Sign if number == 0.0 => 0.0,
+            Self::Sign => number.signum(),
+        }
+    }
+}
+
+/// What is left of `a` on division by `b`, with the sign of `b`.
+pub fn remainder(a: f64, b: f64) -> f64 {
+    if a % b * b < 0.0 { a % b + b } else { a % b + 0.0 }
+}
+
 impl Builder {
+    /// A staircase of a constant or of a traced value. `name` is the user's word.
+    pub fn staircase(&mut self, name: &str, staircase: Staircase, value: Quantity) -> Outcome<Quantity> {
+        if !self.is_traced(&value) {
+            return Self::map_constant(&value, name, |entry| staircase.value(entry));
+        }
+        Ok(Quantity::affine(value.shape, value.members, self.tagged(Tag::Stairs(staircase), &[&value], value.total())?))
+    }
+
+    /// The remainder of constants or of traced values, entry by entry.
+    pub fn remainder(&mut self, a: Quantity, b: Quantity) -> Outcome<Quantity> {
+        if a.is_constant() && b.is_constant() || !(self.is_known(&a) && self.is_known(&b)) {
+            return Self::zip_constants(&a, "mod", &b, remainder);
+        }
+        let shape = common_shape(a.shape, "mod", b.shape)?;
+        self.paired(Tag::Remainder, a, b, shape)
+    }
+
     /// Whether a value depends on traced parameters, and on no variable.
     pub fn is_traced(&self, value: &Quantity) -> bool {
         self.is_tracing && !value.is_constant() && self.is_frozen(value)

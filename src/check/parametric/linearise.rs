@@ -19,8 +19,13 @@ pub struct Linearised {
     constants: Vec<f64>,
     values: Vec<f64>,
     /// For each row of a nonlinear node, the slope of its result.
-    pub slopes: Vec<f64>,
-    /// The Lagrangian's slope in each cell.
+    slopes: Vec<f64>,
+    /// For each cell, whether its slope is the solution's own. Any other has been found from the inputs alone.
+    is_given: Vec<bool>,
+    /// The nodes with one of those others at a corner.
+    corners: Vec<usize>,
+    /// The multiplier of each cell that is constrained, and the Lagrangian's slope in each cell.
+    multipliers: Vec<f64>,
     adjoints: Vec<f64>,
 }
 
@@ -30,7 +35,7 @@ pub struct Perturbation {
     pub shifts: Vec<f64>,
     /// To the Lagrangian's slope in each cell.
     pub forces: Vec<f64>,
-    /// To the bound on each cell that is nearest its value.
+    /// To the bound on each cell that is active, or else nearest its value.
     pub bounds: Vec<f64>,
 }
 
@@ -55,7 +60,8 @@ impl Linearised {
                 _ => {}
             }
         }
-        Self { model, firsts, constants, values, slopes, adjoints: Vec::new() }
+        let (is_given, (corners, multipliers, adjoints)) = (vec![false; values.len()], Default::default());
+        Self { model, firsts, constants, values, slopes, is_given, corners, multipliers, adjoints }
     }
 
     /// The cells of a part's rows.
@@ -87,15 +93,55 @@ impl Linearised {
         vec![0.0; self.values.len()]
     }
 
-    /// Takes the multiplier of each cell that is constrained, once the slopes are final.
-    pub fn set_multipliers(&mut self, mut multipliers: Vec<f64>) {
-        let sign = if self.model.sense == Sense::Maximize { -1.0 } else { 1.0 };
-        multipliers[self.cells(self.objective_part())].fill(sign);
-        self.pull(&mut multipliers);
-        self.adjoints = multipliers;
+    /// The value of each cell.
+    pub fn values(&self) -> &[f64] {
+        &self.values
     }
 
-    /// Adds to each cell's change what follows from those of the cells that it reads.
+    /// Takes the slope that the solution has in a row of an atom.
+    pub fn set_slope(&mut self, cell: usize, slope: f64) {
+        (self.slopes[cell], self.is_given[cell]) = (slope, true);
+    }
+
+    /// Takes the multiplier of each cell that is constrained, once the slopes are final.
+    pub fn set_multipliers(&mut self, multipliers: Vec<f64>) {
+        let mut adjoints = multipliers.clone();
+        adjoints[self.cells(self.objective_part())].fill(self.sign());
+        self.pull(&mut adjoints);
+        (self.multipliers, self.adjoints) = (multipliers, adjoints);
+        let is_at_corner = |&part: &usize| {
+            let (Op::Atom { atom, width, .. }, cells) = (&self.model.graph.nodes[part].op, self.cells(part)) else {
+                return false;
+            };
+            let is_given = &self.is_given[cells.clone()];
+            let corners = || atoms::corners(atom.as_ref(), *width, [&self.values[cells], &self.sizes(part)]);
+            is_given.contains(&false)
+                && corners().into_iter().zip(is_given).any(|(is_corner, is_given)| is_corner && !is_given)
+        };
+        self.corners = (0..self.model.graph.nodes.len()).filter(is_at_corner).collect();
+    }
+
+    fn sign(&self) -> f64 {
+        if self.model.sense == Sense::Maximize { -1.0 } else { 1.0 }
+    }
+
+    /// The size of the terms of each input of a node.
+    fn sizes(&self, part: usize) -> Vec<f64> {
+        let Some(rows) = self.model.graph.nodes[part].op.input() else { return Vec::new() };
+        (0..rows.rows()).map(|row| rows.offset[row].abs() + rows.map.row_terms(row, &self.values)).collect()
+    }
+
+    /// The optimal value's slope in each cell's shift and in its bound. By the envelope theorem, those are the Lagrangian's.
+    pub fn envelope(&self) -> impl Iterator<Item = (f64, f64)> {
+        let sign = self.sign();
+        self.adjoints
+            .iter()
+            .zip(&self.multipliers)
+            .map(move |(adjoint, multiplier)| (sign * adjoint, -sign * multiplier))
+    }
+
+    /// Adds to each cell's change what follows from those of the cells that it reads. At a corner, it takes the
+    /// side that they move to.
     pub fn push(&self, changes: &mut [f64]) {
         let (slots, all_rows) = changes.split_at_mut(self.firsts[0]);
         for (part, rows) in self.model.parts().enumerate().filter_map(|(part, rows)| Some((part, rows?))) {
@@ -108,6 +154,17 @@ impl Linearised {
                 Op::Shared { .. } => axpy(1.0, moves, out),
                 Op::Product { matrix, .. } => {
                     out.iter_mut().enumerate().for_each(|(row, out)| *out += dot(matrix.row(row), moves));
+                }
+                Op::Atom { atom, width, .. } if self.corners.contains(&part) => {
+                    let ahead = atoms::slopes_ahead(
+                        atom.as_ref(),
+                        *width,
+                        [&self.values[cells.clone()], &self.sizes(part), moves],
+                    );
+                    for (row, cell) in cells.enumerate() {
+                        out[row / width] +=
+                            chain(moves[row], if self.is_given[cell] { self.slopes[cell] } else { ahead[row] });
+                    }
                 }
                 _ => {
                     let width = moves.len() / out.len();
@@ -152,7 +209,7 @@ impl Linearised {
         }
     }
 
-    /// Visits each site with its cell, and with the slot that it multiplies. A bound that is not the nearer is passed over.
+    /// Visits each site with its cell, and with the slot that it multiplies. Of two bounds, one is passed over.
     fn visit(&self, sites: &[Site], mut visit: impl FnMut(usize, Field, usize, usize)) {
         let parts: Vec<_> = self.model.parts().collect();
         for (at, &Site { part, row, field }) in sites.iter().enumerate() {
@@ -162,13 +219,14 @@ impl Linearised {
                 (Field::Coefficient(place), Some(rows)) => {
                     visit(at, field, cell, rows.map.indices[place as usize] as usize);
                 }
-                (Field::Bound(side), _) if side != self.nearer_side(part, row, self.values[cell]) => {}
+                (Field::Bound(side), _) if side != self.active_side(part, row, cell) => {}
                 _ => visit(at, field, cell, 0),
             }
         }
     }
 
-    fn nearer_side(&self, part: usize, row: usize, value: f64) -> Side {
+    /// The side that a cell's multiplier presses on, or else the nearer.
+    fn active_side(&self, part: usize, row: usize, cell: usize) -> Side {
         let nodes = &self.model.graph.nodes;
         let (lower, upper) = match nodes.get(part).map(|node| &node.op) {
             Some(Op::Variable { lower, upper, .. }) => (lower[row], upper[row]),
@@ -177,11 +235,17 @@ impl Linearised {
                 _ => unreachable!("a matrix inequality has no bounds"),
             },
         };
-        if value - lower <= upper - value { Side::Lower } else { Side::Upper }
+        let (value, multiplier) = (self.values[cell], self.multipliers[cell]);
+        if multiplier < 0.0 || multiplier == 0.0 && value - lower <= upper - value { Side::Lower } else { Side::Upper }
     }
 }
 
 impl Parametric {
+    /// Whether a function of the parameters, or one of the variables that the solution gives no slope, is at a corner.
+    pub fn has_corner(&self, at: &Linearised) -> bool {
+        !at.corners.is_empty() || self.tape.has_corner(&at.constants)
+    }
+
     /// What changes of the parameters do. One whose change is empty stays as it is.
     pub fn perturb(&self, at: &Linearised, changes: &[Vec<f64>]) -> Perturbation {
         let mut moves = self.tape.blank();
@@ -195,7 +259,7 @@ impl Parametric {
             match field {
                 Field::Coefficient(_) => {
                     shifts[cell] += chain(change, at.values[slot]);
-                    forces[slot] += change * at.adjoints[cell];
+                    forces[slot] += chain(at.adjoints[cell], change);
                 }
                 Field::Offset => shifts[cell] += change,
                 Field::Bound(_) => bounds[cell] += change,

@@ -126,6 +126,8 @@ impl Specialiser {
         let (len, all, mut terms) = (slots.len(), 0..input.len(), Vec::new());
         match (tag, &op) {
             (Some(Tag::Power), _) => self.compute(Function::Power, &input, all, len),
+            (Some(Tag::Stairs(staircase)), _) => self.compute(Function::Stairs(staircase), &input, all, len),
+            (Some(Tag::Remainder), _) => self.compute(Function::Remainder, &input, all, len),
             (Some(Tag::Scale), _) if input.are_known(all.clone()) => self.compute(Function::Times, &input, all, len),
             (Some(Tag::Scale), _) => {
                 for row in 0..len {

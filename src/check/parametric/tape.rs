@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use crate::atoms::{self, Atom};
+use crate::check::algebra::{Staircase, remainder};
 use crate::linalg::{Csr, Dense, axpy};
 
 /// The place on a tape that always holds 1.
@@ -12,9 +13,11 @@ pub const ONE: u32 = 0;
 #[derive(Clone, Debug)]
 pub enum Function {
     Copy,
-    /// The first half of the inputs times, or to the power of, the second.
+    /// The first half of the inputs times, to the power of, or modulo the second.
     Times,
     Power,
+    Remainder,
+    Stairs(Staircase),
     Atom(Arc<dyn Atom>, usize),
     /// A matrix that does not change, times the inputs.
     Fixed(Arc<Dense>),
@@ -71,6 +74,22 @@ impl Tape {
         inputs.extend(step.rows.clone().map(|row| self.inputs.row_dot(row, places)));
     }
 
+    /// The size of the terms of each input of a step.
+    fn sizes(&self, step: &Step, values: &[f64]) -> Vec<f64> {
+        step.rows.clone().map(|row| self.inputs.row_terms(row, values)).collect()
+    }
+
+    /// Whether a step is at a corner, where its slope depends on the way that its inputs move.
+    pub fn has_corner(&self, values: &[f64]) -> bool {
+        self.steps.iter().any(|step| self.is_at_corner(step, values))
+    }
+
+    fn is_at_corner(&self, step: &Step, values: &[f64]) -> bool {
+        let (Function::Atom(atom, width), mut inputs) = (&step.function, Vec::new()) else { return false };
+        self.gather(step, values, &mut inputs);
+        atoms::corners(atom.as_ref(), *width, [&inputs, &self.sizes(step, values)]).contains(&true)
+    }
+
     /// Fills in all that follows from the parameters. `None` if a function has no finite value.
     pub fn evaluate(&self, values: &mut [f64]) -> Option<()> {
         values[ONE as usize] = 1.0;
@@ -83,6 +102,10 @@ impl Tape {
                 Function::Copy => out.copy_from_slice(&inputs),
                 Function::Times => out.iter_mut().zip(pairs).for_each(|(out, (a, b))| *out = a * b),
                 Function::Power => out.iter_mut().zip(pairs).for_each(|(out, (a, b))| *out = a.powf(*b)),
+                Function::Remainder => out.iter_mut().zip(pairs).for_each(|(out, (a, b))| *out = remainder(*a, *b)),
+                Function::Stairs(staircase) => {
+                    out.iter_mut().zip(&inputs).for_each(|(out, a)| *out = staircase.value(*a))
+                }
                 Function::Atom(atom, width) => {
                     out.iter_mut().zip(inputs.chunks(*width)).for_each(|(out, group)| *out = atom.value(group));
                 }
@@ -97,7 +120,7 @@ impl Tape {
         Some(())
     }
 
-    /// Carries changes of the parameters to every place.
+    /// Carries changes of the parameters to every place. At a corner, it takes the side that they move to.
     pub fn forward(&self, values: &[f64], changes: &mut [f64]) {
         let (mut inputs, mut moves) = (Vec::new(), Vec::new());
         for step in &self.steps {
@@ -114,6 +137,14 @@ impl Tape {
                         [&inputs, &moves].map(|all| operands(all, height, inner));
                     out.copy_from_slice(&vectors.matmul(&matrix_moves.transpose()).data);
                     axpy(1.0, &vector_moves.matmul(&matrix.transpose()).data, out);
+                }
+                Function::Atom(atom, width) if self.is_at_corner(step, values) => {
+                    let slopes =
+                        atoms::slopes_ahead(atom.as_ref(), *width, [&inputs, &self.sizes(step, values), &moves]);
+                    slopes
+                        .into_iter()
+                        .enumerate()
+                        .for_each(|(row, slope)| out[row / width] += chain(moves[row], slope));
                 }
                 _ => step.slopes(&inputs, |row, result, slope| out[result] += chain(moves[row], slope)),
             }
@@ -149,6 +180,7 @@ impl Tape {
 
 impl Step {
     /// For a function in which each input feeds one result, visits (that input, that result, the slope).
+    /// The slope at a jump is NaN.
     fn slopes(&self, inputs: &[f64], mut visit: impl FnMut(usize, usize, f64)) {
         let len = self.results.len();
         match &self.function {
@@ -156,10 +188,15 @@ impl Step {
                 let slopes = atoms::slopes(atom.as_ref(), *width, inputs);
                 slopes.into_iter().enumerate().for_each(|(row, slope)| visit(row, row / width, slope));
             }
-            Function::Times | Function::Power => {
+            &Function::Stairs(staircase) => (0..len).for_each(|k| visit(k, k, level(staircase, inputs[k]))),
+            Function::Times | Function::Power | Function::Remainder => {
                 for (k, (&a, &b)) in inputs.iter().zip(&inputs[len..]).enumerate() {
                     let (first, second) = match self.function {
                         Function::Times => (b, a),
+                        Function::Remainder => {
+                            let level = level(Staircase::Floor, a / b);
+                            (level + 1.0, level - (a / b).floor())
+                        }
                         _ => (chain(b, a.powf(b - 1.0)), chain(a.powf(b), a.ln())),
                     };
                     visit(k, k, first);
@@ -169,6 +206,12 @@ impl Step {
             _ => (0..len).for_each(|k| visit(k, k, 1.0)),
         }
     }
+}
+
+/// The slope of a staircase: 0, or NaN within rounding of a jump.
+fn level(staircase: Staircase, input: f64) -> f64 {
+    let rounding = (4.0 * f64::EPSILON * input.abs()).max(f64::MIN_POSITIVE);
+    if staircase.value(input - rounding) == staircase.value(input + rounding) { 0.0 } else { f64::NAN }
 }
 
 /// A change times a slope. No change has no effect, even where the slope is infinite.

@@ -5,7 +5,7 @@ use rand_chacha::ChaCha8Rng;
 use rand_distr::{Distribution, StandardNormal};
 
 use super::{Arguments, Builtin, labelling};
-use crate::check::algebra::{Builder, Outcome, Quantity, fail, fail_with, limits, rows};
+use crate::check::algebra::{Builder, Outcome, Quantity, Staircase, fail, fail_with, limits, rows};
 use crate::linalg::{Csr, Shape};
 
 pub(super) const TABLE: &[Builtin] = &[
@@ -141,7 +141,7 @@ pub(super) const TABLE: &[Builtin] = &[
         arguments: 1..=1,
         keywords: &[],
         axes: labelling::entrywise,
-        evaluate: |_, arguments| Builder::map_constant(&arguments.first(), "floor", f64::floor),
+        evaluate: |builder, arguments| builder.staircase("floor", Staircase::Floor, arguments.first()),
     },
     Builtin {
         name: "ceil",
@@ -152,7 +152,7 @@ pub(super) const TABLE: &[Builtin] = &[
         arguments: 1..=1,
         keywords: &[],
         axes: labelling::entrywise,
-        evaluate: |_, arguments| Builder::map_constant(&arguments.first(), "ceil", f64::ceil),
+        evaluate: |builder, arguments| builder.staircase("ceil", Staircase::Ceil, arguments.first()),
     },
     Builtin {
         name: "round",
@@ -163,7 +163,7 @@ pub(super) const TABLE: &[Builtin] = &[
         arguments: 1..=1,
         keywords: &[],
         axes: labelling::entrywise,
-        evaluate: |_, arguments| Builder::map_constant(&arguments.first(), "round", f64::round),
+        evaluate: |builder, arguments| builder.staircase("round", Staircase::Round, arguments.first()),
     },
     Builtin {
         name: "sign",
@@ -174,9 +174,7 @@ pub(super) const TABLE: &[Builtin] = &[
         arguments: 1..=1,
         keywords: &[],
         axes: labelling::entrywise,
-        evaluate: |_, arguments| {
-            Builder::map_constant(&arguments.first(), "sign", |c| if c == 0.0 { 0.0 } else { c.signum() })
-        },
+        evaluate: |builder, arguments| builder.staircase("sign", Staircase::Sign, arguments.first()),
     },
     Builtin {
         name: "mod",
@@ -187,10 +185,7 @@ pub(super) const TABLE: &[Builtin] = &[
         arguments: 2..=2,
         keywords: &[],
         axes: labelling::entrywise,
-        evaluate: |_, arguments| {
-            let remainder = |a: f64, b: f64| if a % b * b < 0.0 { a % b + b } else { a % b + 0.0 };
-            Builder::zip_constants(&arguments.values[0], "mod", &arguments.values[1], remainder)
-        },
+        evaluate: |builder, arguments| builder.remainder(arguments.values[0].clone(), arguments.values[1].clone()),
     },
 ];
 

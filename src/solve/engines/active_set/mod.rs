@@ -5,10 +5,6 @@
 //! A held row has an infinite weight, and one solve then puts it exactly in its place. This converges only from nearby,
 //! where it gives the last digits and exact zeros, and it solves a changed model again in a step or two.
 
-mod response;
-
-pub use response::Response;
-
 use super::kkt::{Kkt, Rest};
 use super::monitor::{Monitor, Patience};
 use super::snap::propose;
