@@ -167,7 +167,7 @@ fn where_there_is_no_derivative_there_is_an_error() {
         ("param a = 2; var x[2] >= 0, <= 1; maximize sum(x); subject to sum(x) <= a", "no derivative"),
         ("param a = 1; var x[2] >= 0; maximize a * x[1] + x[2]; subject to sum(x) <= 1", "no derivative"),
         ("param a = 2; var x[2] >= 0, <= 2; maximize x[1] - x[2]; subject to sum(x) <= a", "no derivative"),
-        ("param a = 0; var x[4]; minimize sum_squares(x - [2, a, 0, 1]) / 2 + tv(x) + 3 * x[1]", "corner"),
+        ("param a = 0; var y[4]; minimize sum_squares(y - [-1, a, 0, 1]) / 2 + tv(y); report x = y[1]", "corner"),
         ("param a = 0; var x; minimize x^4 - a * x", "no curvature"),
     ] {
         for found in both_ways(body) {
