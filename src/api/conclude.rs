@@ -153,13 +153,13 @@ fn clashing_members(constraint: &Constraint, weights: Option<&Vec<f64>>) -> Opti
 
 fn conflict(model: &Model, outcome: &Outcome, sources: &Sources) -> Vec<Clash> {
     let places = outcome.conflict.iter().map(|clash| match *clash {
-        solve::Clash::Constraint(index) => {
+        solve::Requirement::Constraint(index) => {
             let constraint = &model.constraints[index];
             let members = clashing_members(constraint, outcome.solution.multipliers.get(index));
             let opening = if index < model.as_written().constraints.len() { "" } else { "the bounds of " };
             (constraint.span, constraint.name.clone(), opening, members)
         }
-        solve::Clash::Node(index) => match &model.graph.nodes[index] {
+        solve::Requirement::Node(index) => match &model.graph.nodes[index] {
             Node { op: Op::Variable { .. }, span, .. } => (*span, None, "the bounds of ", None),
             Node { span, .. } => (*span, None, "the domain of ", None),
         },

@@ -57,7 +57,7 @@ impl Model {
                 true => Settings { max_rounds: Some(1), starts: 1, ..settings.clone() },
                 false => Settings { max_rounds: rounds_left, ..settings.clone() },
             };
-            let outcome = recorder.solve(&problem, &outer.model, &settings, self.start.as_deref(), &mut self.memory);
+            let outcome = recorder.solve(&problem, &outer.model, &settings, self.start.as_deref(), &mut self.solver);
             let outcome = outcome.map_err(|fault| self.error(fault))?;
             let mut solution = Solution::new(&outer.model, &outcome, settings.tolerance, self.sources());
             self.start = Start::after(&outer.model, outcome, &solution);

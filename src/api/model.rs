@@ -15,7 +15,7 @@ use crate::diagnostic::{Diagnostic, Sources};
 use crate::kernel::{Backend, Kernels};
 use crate::lower::{self, Problem};
 use crate::memory::Claim;
-use crate::solve::Memory;
+use crate::solve::Solver;
 
 /// With more numbers than this, a solve takes far longer than waking a thread does.
 pub(super) const SMALL: usize = 50_000;
@@ -53,7 +53,7 @@ pub struct Model {
     /// What compiles the model again or, if it has a `learn` block, the outer model at each estimate.
     pub(super) replayer: Replayer,
     pub(super) recordings: Recordings,
-    pub(super) memory: Memory,
+    pub(super) solver: Solver,
     pub(super) start: Option<Arc<Start>>,
     pub(super) learner_start: Option<Arc<Start>>,
     /// Time that no solution has reported yet.
@@ -99,7 +99,7 @@ impl Model {
             lowered: None,
             replayer: Replayer::default(),
             recordings: Recordings::default(),
-            memory: Memory::default(),
+            solver: Solver::default(),
             start: None,
             learner_start: None,
             spent,
@@ -207,7 +207,7 @@ impl Model {
 
     /// Makes the next solve begin from the model's own start, and not from the last answer.
     pub fn cold_start(&mut self) -> &mut Model {
-        (self.start, self.learner_start, self.memory) = Default::default();
+        (self.start, self.learner_start, self.solver) = Default::default();
         self
     }
 

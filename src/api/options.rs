@@ -131,6 +131,7 @@ impl Options {
             starts: self.starts.unwrap_or(defaults.starts),
             seed: self.seed.unwrap_or(defaults.seed),
             with: self.with.clone(),
+            cutoff: defaults.cutoff,
         })
     }
 

@@ -9,7 +9,7 @@ use super::{Error, Model};
 use crate::check::{Key, Known, Portion, Separated, Summary, Total};
 use crate::diagnostic::Diagnostic;
 use crate::kernel::{Backend, Kernels};
-use crate::lower::{self, Clash, Problem};
+use crate::lower::{self, Problem, Requirement};
 use crate::solve::distributed::{self, Query};
 
 pub(super) type Knowledge = BTreeMap<Key, Known>;
@@ -66,7 +66,7 @@ struct Prepared {
     count: usize,
     /// The places in its point of the declared variables, and the owners of their bounds.
     declared: Vec<usize>,
-    bounds: Vec<Clash>,
+    bounds: Vec<Requirement>,
     description: Description,
 }
 
@@ -151,7 +151,8 @@ impl Prepared {
         let declared = Total::declared(&portion.totals, &portion.model);
         let (model, proved) = portion.into_analysed(&chosen);
         let nodes = model.graph.nodes.iter().enumerate();
-        let bounds: Vec<_> = nodes.filter(|(_, node)| node.op.input().is_none()).map(|(k, _)| Clash::Node(k)).collect();
+        let bounds: Vec<_> =
+            nodes.filter(|(_, node)| node.op.input().is_none()).map(|(k, _)| Requirement::Node(k)).collect();
         let problem = lower::lower_unstaged(&model, kernels)?;
         let (read, reach) = distributed::Shard::survey(&problem, &bounds);
         let columns = read.iter().filter_map(|&j| Some(declared.binary_search(&(j as usize)).ok()? as u32)).collect();

@@ -13,7 +13,7 @@ use super::{Error, Model, Options, Solution};
 use crate::diagnostic::Diagnostic;
 use crate::lower::Problem;
 use crate::memory::Claim;
-use crate::solve::{self, Memory, Observer, Outcome, Progress, Settings, Status};
+use crate::solve::{self, Observer, Outcome, Progress, Settings, Solver};
 use crate::{cancel, check, pool};
 
 impl Model {
@@ -38,7 +38,7 @@ impl Model {
     }
 
     /// As [`solve_with`](Model::solve_with), and calls `watch` after each round. If that breaks, the solve ends as
-    /// [`Status::Interrupted`] with the best point so far.
+    /// [`Status::Interrupted`](crate::Status::Interrupted) with the best point so far.
     ///
     /// ```
     /// use std::ops::ControlFlow;
@@ -91,7 +91,7 @@ impl Model {
         let mut solution = match settings.limit.run(|| self.lower_and_solve(checked, options, settings, watch)) {
             Ok(solution) => solution?,
             Err(reason) => {
-                self.memory = Memory::default();
+                self.solver = Solver::default();
                 self.at_start(checked, status_of(reason)?)
             }
         };
@@ -116,7 +116,7 @@ impl Model {
             Some(learner) => self.solve_while_learning(checked, learner, &problem, options, settings, &mut recorder)?,
             None => {
                 let model = &checked.elaborated.model;
-                let outcome = recorder.solve(&problem, model, settings, self.start.as_deref(), &mut self.memory);
+                let outcome = recorder.solve(&problem, model, settings, self.start.as_deref(), &mut self.solver);
                 let outcome = outcome.map_err(|fault| self.error(fault))?;
                 let solution = Solution::new(model, &outcome, settings.tolerance, self.sources());
                 self.start = Start::after(model, outcome, &solution);
@@ -169,37 +169,16 @@ impl<'a, 'w> Recorder<'a, 'w> {
         }
     }
 
-    /// Solves from a start. If that goes astray, the model's own start is tried, so a start never costs the answer.
     pub fn solve(
         &mut self,
         problem: &Problem,
         model: &check::Model,
         settings: &Settings,
         start: Option<&Start>,
-        memory: &mut Memory,
-    ) -> Result<Outcome, Diagnostic> {
-        let outcome = self.solve_once(problem, model, settings, start, memory)?;
-        let rounds_left = settings.max_rounds.map(|most| most.saturating_sub(outcome.rounds.max(1)));
-        let is_astray = matches!(outcome.status, Status::Diverged | Status::LocallyInfeasible);
-        if start.is_none() || !is_astray || rounds_left == Some(0) {
-            return Ok(outcome);
-        }
-        let again =
-            self.solve_once(problem, model, &Settings { max_rounds: rounds_left, ..settings.clone() }, None, memory)?;
-        let is_settled = again.status.is_solved() || matches!(again.status, Status::Infeasible | Status::Unbounded);
-        Ok(if is_settled { again } else { outcome })
-    }
-
-    fn solve_once(
-        &mut self,
-        problem: &Problem,
-        model: &check::Model,
-        settings: &Settings,
-        start: Option<&Start>,
-        memory: &mut Memory,
+        solver: &mut Solver,
     ) -> Result<Outcome, Diagnostic> {
         let warm = start.and_then(|start| start.fit(model));
-        let outcome = solve::solve_remembering(problem, settings, warm.as_deref(), memory, self)?;
+        let outcome = solve::solve_with(solver, problem, settings, warm.as_deref(), self)?;
         cancel::commit();
         self.rounds += outcome.rounds;
         self.inner_steps += outcome.inner_steps;

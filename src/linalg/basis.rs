@@ -223,6 +223,25 @@ impl Basis {
         }
     }
 
+    /// Some of the rows, spelt out over the variables and without their zeros.
+    pub fn spell_out(&self, rows: &Csr, wanted: &[usize]) -> Csr {
+        let (mut spelt, mut whole) =
+            (Csr::new(self.variables), vec![0.0; if self.is_plain() { 0 } else { self.variables }]);
+        for &row in wanted {
+            if self.is_dense(rows, row) {
+                self.add_row(rows, row, 1.0, &mut whole);
+                spelt.push_row(
+                    self.span(rows, row)
+                        .map(|j| (j as u32, std::mem::take(&mut whole[j])))
+                        .filter(|entry| entry.1 != 0.0),
+                );
+            } else {
+                spelt.push_row(rows.row(row).map(|(j, value)| (j as u32, value)).filter(|entry| entry.1 != 0.0));
+            }
+        }
+        spelt
+    }
+
     /// A run of variables outside which a row that reads some is zero.
     pub fn span(&self, rows: &Csr, row: usize) -> Range<usize> {
         let of = |&slot: &u32| match slot as usize {

@@ -40,7 +40,7 @@ pub use qr::upper_factor;
 pub use running::RunningProduct;
 pub use scattered::Scattered;
 pub use sparse::Csr;
-pub use sparse_ldl::{Analysis, SparseLdl};
+pub use sparse_ldl::{LdlPattern, SparseLdl};
 pub use sparse_lu::{Member, SparseLu};
 pub use stage::Stage;
 pub use symmetric::Symmetric;

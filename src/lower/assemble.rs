@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::problem::{Block, Clash, Kind, Network, Problem};
+use super::problem::{Block, Kind, Network, Problem, Requirement};
 use super::programs::Compiled;
 use super::translate::{Function, OUTPUT, Pending, Translation, is_nested, selection};
 use crate::atoms::{Atom, Curvature, Form, Interval, Monotonicity, Smoothness};
@@ -13,7 +13,7 @@ use crate::diagnostic::Diagnostic;
 use crate::kernel::Kernels;
 use crate::linalg::Csr;
 
-/// A row's floor and ceiling, and whether it bends there: see [`Network::floor`].
+/// A row's lower and upper bound, and whether it bends there: see [`Network::lower`].
 type Limit = (Interval, bool);
 
 const UNLIMITED: Limit = (Interval::ALL, false);
@@ -30,7 +30,7 @@ struct Assembly<'k> {
 
 /// Rows that must lie within bounds.
 struct Bounded {
-    owner: Clash,
+    owner: Requirement,
     rows: Affine,
     bounds: Vec<Interval>,
     is_strict: bool,
@@ -43,13 +43,13 @@ pub(super) fn assemble(
     kernels: &Kernels,
 ) -> Result<(Problem, Vec<u32>), Diagnostic> {
     let sign = if model.sense == Sense::Maximize { -1.0 } else { 1.0 };
-    let (floor, ceiling, bend, strict) = Default::default();
+    let (low, high, bend, strict) = Default::default();
     let (nested, blocks, requirements) = (Csr::default(), Vec::new(), Vec::new());
     let network = Network {
         nested,
         blocks,
-        floor,
-        ceiling,
+        lower: low,
+        upper: high,
         bend,
         requirements,
         strict,
@@ -85,7 +85,7 @@ pub(super) fn assemble(
     let (start, declared, mut bounded) = variable_bounds(model);
     bounded.extend(translation.pending.iter().flat_map(|node| domains(node, &declared)));
     for (index, constraint) in model.constraints.iter().enumerate() {
-        let (owner, rows) = (Clash::Constraint(index), translation.translate(&constraint.rows));
+        let (owner, rows) = (Requirement::Constraint(index), translation.translate(&constraint.rows));
         match &constraint.set {
             Set::Semidefinite { orders } => assembly.add_matrices(owner, &rows, orders)?,
             Set::Interval { lower, upper } => {
@@ -136,8 +136,8 @@ impl Assembly<'_> {
         self.entries.extend(outputs.zip(values[split..].iter().copied()));
         self.network.nested.push_unsorted(&mut self.entries);
         self.offset.push(rows.offset[row]);
-        self.network.floor.push(limit.lo);
-        self.network.ceiling.push(limit.hi);
+        self.network.lower.push(limit.lo);
+        self.network.upper.push(limit.hi);
         self.network.bend.push(f64::from(u8::from(bends)));
     }
 
@@ -172,7 +172,7 @@ impl Assembly<'_> {
         Ok(())
     }
 
-    fn add_matrices(&mut self, owner: Clash, rows: &Affine, orders: &[usize]) -> Result<(), Diagnostic> {
+    fn add_matrices(&mut self, owner: Requirement, rows: &Affine, orders: &[usize]) -> Result<(), Diagnostic> {
         let (first, mut next) = (self.offset.len(), 0..rows.rows());
         for order in orders.iter().filter(|&&order| order > 0) {
             self.open(Kind::Semidefinite, 1, order * order, is_nested(rows))?;
@@ -199,11 +199,11 @@ impl Assembly<'_> {
 
 /// The start, the lower bounds, and a row for each variable that has a bound.
 fn variable_bounds(model: &Model) -> (Vec<f64>, Vec<f64>, Vec<Bounded>) {
-    let (mut point, mut floors, mut bounded) = (Vec::new(), Vec::new(), Vec::new());
+    let (mut point, mut declared, mut bounded) = (Vec::new(), Vec::new(), Vec::new());
     for (index, node) in model.graph.nodes.iter().enumerate() {
         let Op::Variable { lower, upper, start } = &node.op else { continue };
         let mut entry =
-            Bounded { owner: Clash::Node(index), rows: Affine::default(), bounds: Vec::new(), is_strict: false };
+            Bounded { owner: Requirement::Node(index), rows: Affine::default(), bounds: Vec::new(), is_strict: false };
         for (k, (&lo, &hi)) in lower.iter().zip(upper).enumerate() {
             if (Interval { lo, hi }) != Interval::ALL {
                 entry.rows.map.push_row([(point.len() as u32, 1.0)]);
@@ -213,16 +213,16 @@ fn variable_bounds(model: &Model) -> (Vec<f64>, Vec<f64>, Vec<Bounded>) {
             let inside = start.as_ref().map_or(0.0, |start| start[k]).max(lo).min(hi);
             point.push(if inside.is_finite() { inside } else { 0.0 });
         }
-        floors.extend(lower);
+        declared.extend(lower);
         bounded.extend((!entry.bounds.is_empty()).then_some(entry));
     }
-    (point, floors, bounded)
+    (point, declared, bounded)
 }
 
 /// The rows that keep an atom's inputs in its domain: those that may touch its edge, and those that may not.
 fn domains(node: &Pending, declared: &[f64]) -> Vec<Bounded> {
     let Function::Atom(atom) = &node.function else { return Vec::new() };
-    let owner = Clash::Node(node.node);
+    let owner = Requirement::Node(node.node);
     let mut lists =
         [false, true].map(|is_strict| Bounded { owner, rows: Affine::default(), bounds: Vec::new(), is_strict });
     let domains: Vec<Interval> = (0..node.width).map(|index| atom.domain(index, node.width)).collect();

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::{Block, Kind, Problem, Terms};
 use crate::atoms::{Atom, Curvature, Form, Interval, Monotonicity, Smoothness};
-use crate::linalg::system::{NewtonMatrix, QuadraticForm, Strategy, System};
+use crate::linalg::system::{Factoring, NewtonMatrix, QuadraticForm, System};
 use crate::linalg::{Basis, Csr};
 
 /// What is proved of one output's curvature.
@@ -45,7 +45,7 @@ pub struct Convexity {
 
 impl Convexity {
     pub fn of(problem: &Problem) -> Self {
-        let (lower, upper) = problem.bounds(&problem.floor, &problem.ceiling);
+        let (lower, upper) = problem.bounds(&problem.lower, &problem.upper);
         let variable = |j: usize| lower.get(j).map_or(Interval::ALL, |&lo| Interval::between(lo, upper[j]));
         let (mut this, mut ranges) = (Self { bends: Vec::new(), roughness: Vec::new() }, Vec::<Interval>::new());
         for block in problem.blocks.iter().filter(|block| !block.is_constraint()) {
@@ -60,7 +60,7 @@ impl Convexity {
                     let own = problem.linear.row(row).map(|(j, value)| variable(j).scale(value));
                     let inner = problem.nested.row(row).map(|(inner, weight)| ranges[inner].scale(weight));
                     let range = own.chain(inner).fold(Interval::point(problem.offset[row]), |sum, term| sum + term);
-                    let limit = Interval::between(problem.floor[row], problem.ceiling[row]);
+                    let limit = Interval::between(problem.lower[row], problem.upper[row]);
                     if block.is_kinked() { range } else { range.within(limit) }
                 };
                 let inputs: Vec<Interval> = block.group(group).map(range).collect();
@@ -188,5 +188,5 @@ fn is_semidefinite(form: &QuadraticForm, sign: f64) -> bool {
     };
     let mut system = System::new(&basis, &rows, Vec::new());
     system.prefers_direct = true;
-    system.factor(&matrix) && system.strategy() != Strategy::Iterative
+    system.factor(&matrix) && system.strategy() != Factoring::Iterative
 }

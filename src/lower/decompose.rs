@@ -90,10 +90,10 @@ impl Problem {
         let mut is_strict = vec![false; self.rows()];
         self.strict.iter().for_each(|&row| is_strict[row] = true);
         let strict = (0..rows.len()).filter(|&row| is_strict[rows[row]]).collect();
-        let (floor, ceiling, bend) = (pick(&self.floor), pick(&self.ceiling), pick(&self.bend));
+        let (lower, upper, bend) = (pick(&self.lower), pick(&self.upper), pick(&self.bend));
         let (requirements, kernels) = (Vec::new(), self.kernels.clone());
         let network =
-            Arc::new(Network { nested, blocks, floor, ceiling, bend, requirements, strict, kernels, ..*self.network });
+            Arc::new(Network { nested, blocks, lower, upper, bend, requirements, strict, kernels, ..*self.network });
         let (basis, mut start) = (Basis::new(self.variables() + variables.len()), self.start.clone());
         start.resize(basis.variables, 0.0);
         let linear = Csr::from_triplets(rows.len(), basis.variables, &triplets);

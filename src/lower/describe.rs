@@ -89,7 +89,7 @@ impl Problem {
         const MARGIN: f64 = 1e-12;
         let mut envelope = Envelope::uniform(self, eta, MARGIN);
         for row in self.blocks.iter().filter(|block| block.is_constraint()).flat_map(|block| block.rows.clone()) {
-            (envelope.floor[row], envelope.ceiling[row]) = (f64::NEG_INFINITY, f64::INFINITY);
+            (envelope.lower[row], envelope.upper[row]) = (f64::NEG_INFINITY, f64::INFINITY);
         }
         envelope.objective = self.sign;
         let mut at = Evaluation::new(self, self.affine(point));

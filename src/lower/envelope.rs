@@ -9,10 +9,10 @@ pub struct Envelope {
     pub centre: Vec<f64>,
     /// 1/η for an atom and ρ for a constraint. The rows of one group share theirs.
     pub penalty: Vec<f64>,
-    /// The problem's floors and ceilings, moved inside where it bends or is strict.
-    /// A constraint whose floor and ceiling are both infinite is switched off.
-    pub floor: Vec<f64>,
-    pub ceiling: Vec<f64>,
+    /// The problem's lower and upper bounds, moved inside where it bends or is strict.
+    /// A constraint whose lower and upper bound are both infinite is switched off.
+    pub lower: Vec<f64>,
+    pub upper: Vec<f64>,
     /// The weight of the objective: 0 when only a feasible point is sought.
     pub objective: f64,
 }
@@ -22,7 +22,7 @@ impl Envelope {
     pub fn uniform(problem: &Problem, eta: f64, margin: f64) -> Self {
         let (centre, penalty) = (vec![0.0; problem.rows()], vec![eta.recip(); problem.rows()]);
         let mut envelope =
-            Self { centre, penalty, floor: problem.floor.clone(), ceiling: problem.ceiling.clone(), objective: 1.0 };
+            Self { centre, penalty, lower: problem.lower.clone(), upper: problem.upper.clone(), objective: 1.0 };
         bent_rows(problem).for_each(|row| envelope.set_margin(problem, row, margin));
         envelope
     }
@@ -35,7 +35,7 @@ impl Envelope {
         const STRICT: f64 = 1e-3;
         let mut envelope = Self { penalty, ..Self::uniform(problem, 1.0, 0.0) };
         bent_rows(problem).for_each(|row| envelope.set_margin(problem, row, BEND * sizes[row]));
-        problem.strict.iter().for_each(|&row| envelope.floor[row] += STRICT * tolerance * sizes[row]);
+        problem.strict.iter().for_each(|&row| envelope.lower[row] += STRICT * tolerance * sizes[row]);
         envelope
     }
 
@@ -51,9 +51,9 @@ impl Envelope {
 
     /// How far from its edge a row bends, and how far inside that edge its input is.
     fn margin_and_depth(&self, problem: &Problem, row: usize, input: f64) -> (f64, f64) {
-        match problem.floor[row] {
-            edge if edge.is_finite() => (self.floor[row] - edge, input - edge),
-            _ => (problem.ceiling[row] - self.ceiling[row], problem.ceiling[row] - input),
+        match problem.lower[row] {
+            edge if edge.is_finite() => (self.lower[row] - edge, input - edge),
+            _ => (problem.upper[row] - self.upper[row], problem.upper[row] - input),
         }
     }
 
@@ -71,18 +71,18 @@ impl Envelope {
             return tangents;
         }
         let (exact, mut trial) = (Self::exact(problem), Evaluation::new(problem, Vec::new()));
-        rows.iter().for_each(|&row| tangents[row] = tangents[row].clamp(self.floor[row], self.ceiling[row]));
+        rows.iter().for_each(|&row| tangents[row] = tangents[row].clamp(self.lower[row], self.upper[row]));
         for _ in 0..MOST_STEPS {
             trial.input.clone_from(&tangents);
             let open = problem.blocks.iter().filter(|block| rows.iter().any(|row| block.rows.contains(row)));
             open.for_each(|block| problem.evaluate_block(block, &exact, &mut trial));
             rows.retain(|&row| {
-                let edge = if problem.floor[row].is_finite() { problem.floor[row] } else { problem.ceiling[row] };
+                let edge = if problem.lower[row].is_finite() { problem.lower[row] } else { problem.upper[row] };
                 let (depth, slope, wanted) = (tangents[row] - edge, trial.gradient[row], at.gradient[row]);
                 // Near a pole it is the slope's logarithm that is linear in the depth's.
                 let miss = if wanted / slope > 2.0 { slope * (wanted / slope).ln() } else { wanted - slope };
                 let step = miss / (trial.diagonal[row] * depth);
-                let next = (edge + depth * step.min(1.0).exp()).clamp(exact.floor[row], exact.ceiling[row]);
+                let next = (edge + depth * step.min(1.0).exp()).clamp(exact.lower[row], exact.upper[row]);
                 step.is_finite() && std::mem::replace(&mut tangents[row], next) != next && step.abs() > 1e-8
             });
         }
@@ -95,10 +95,10 @@ impl Envelope {
     }
 
     pub fn set_margin(&mut self, problem: &Problem, row: usize, margin: f64) {
-        if problem.floor[row].is_finite() {
-            self.floor[row] = problem.floor[row] + margin.min(0.5 * (problem.ceiling[row] - problem.floor[row]));
+        if problem.lower[row].is_finite() {
+            self.lower[row] = problem.lower[row] + margin.min(0.5 * (problem.upper[row] - problem.lower[row]));
         } else {
-            self.ceiling[row] = problem.ceiling[row] - margin;
+            self.upper[row] = problem.upper[row] - margin;
         }
     }
 
@@ -125,7 +125,7 @@ impl Envelope {
 fn is_close_enough(problem: &Problem, row: usize, margin: f64, unit: f64, tolerance: f64) -> bool {
     let block = &problem.blocks[problem.blocks.partition_point(|block| block.rows.end <= row)];
     block.atom().is_some_and(|atom| {
-        let rise = |depth: f64| (atom.value(&[problem.floor[row] + depth]) - atom.value(&[problem.floor[row]])).abs();
+        let rise = |depth: f64| (atom.value(&[problem.lower[row] + depth]) - atom.value(&[problem.lower[row]])).abs();
         rise(margin) < 1e-2 * tolerance * rise(0.1 * unit)
     })
 }

@@ -49,6 +49,15 @@ impl Evaluation {
         }
     }
 
+    /// The atoms' values and gradients at a point, and the adjoints under some multipliers and subgradients.
+    pub fn exact(problem: &Problem, point: &[f64], slopes: &[f64], objective: f64) -> Self {
+        let envelope = Envelope { centre: slopes.to_vec(), ..Envelope::exact(problem) };
+        let mut at = Self { gradient: slopes.to_vec(), ..Self::new(problem, problem.affine(point)) };
+        problem.evaluate_atoms(&envelope, &mut at);
+        problem.backward(objective, &mut at);
+        at
+    }
+
     /// The objective to minimise.
     pub fn objective(&self) -> f64 {
         self.input[self.input.len() - 1]
@@ -64,7 +73,7 @@ pub(super) fn settings<'a>(problem: &'a Problem, block: &Block, envelope: &'a En
         arrays.extend(split(&envelope.centre).chain(split(&envelope.penalty).take(1)));
     }
     if !matches!(block.kind, Kind::Atom { is_limited: false, .. }) {
-        arrays.extend(split(&envelope.floor).chain(split(&envelope.ceiling)));
+        arrays.extend(split(&envelope.lower).chain(split(&envelope.upper)));
         arrays.extend(split(&problem.bend).filter(|_| !is_smoothed));
     }
     arrays
@@ -194,7 +203,7 @@ impl Problem {
                     let hessian = DiagonalPlusRankOne { diagonal, vector, weight: &mut at.weight[output] };
                     function.evaluate(&at.input[rows.clone()], &mut at.gradient[rows], hessian)
                 }
-                (Kind::Semidefinite, _) if envelope.floor[first].is_infinite() => {
+                (Kind::Semidefinite, _) if envelope.lower[first].is_infinite() => {
                     at.gradient[rows].fill(0.0);
                     0.0
                 }
@@ -231,7 +240,7 @@ impl Problem {
                 self.evaluate_block(block, envelope, at);
                 let Kind::Atom { atom, is_limited: true, .. } = &block.kind else { continue };
                 for (row, output) in block.rows.clone().zip(block.outputs.clone()) {
-                    if !(envelope.floor[row]..=envelope.ceiling[row]).contains(&at.input[row]) {
+                    if !(envelope.lower[row]..=envelope.upper[row]).contains(&at.input[row]) {
                         let value = atom.value(&[at.input[row]]);
                         hidden[output] = settle(&mut at.output[output], value, None);
                     }
@@ -304,7 +313,7 @@ fn vector_prox(
     let mut clamped = Vec::new();
     if matches!(block.kind, Kind::Atom { is_limited: true, .. }) {
         clamped.extend(
-            rows.clone().filter(|&row| !(envelope.floor[row]..=envelope.ceiling[row]).contains(&point[row - first])),
+            rows.clone().filter(|&row| !(envelope.lower[row]..=envelope.upper[row]).contains(&point[row - first])),
         );
         clamped.iter().for_each(|row| point[row - first] = 0.0);
     }

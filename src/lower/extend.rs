@@ -76,8 +76,8 @@ impl Problem {
         let network = Network {
             nested,
             blocks,
-            floor: splice(&self.floor, |bounds| bounds.lo),
-            ceiling: splice(&self.ceiling, |bounds| bounds.hi),
+            lower: splice(&self.lower, |bounds| bounds.lo),
+            upper: splice(&self.upper, |bounds| bounds.hi),
             bend: splice(&self.bend, |_| 0.0),
             requirements: self.requirements.clone(),
             strict: self.strict.clone(),
@@ -88,19 +88,57 @@ impl Problem {
         Some(Problem { basis, linear, offset, forms: self.forms.clone(), start, network: Arc::new(network) })
     }
 
-    /// The floors and the ceilings, to be changed in this problem alone.
-    pub fn limits_mut(&mut self) -> (&mut [f64], &mut [f64]) {
+    /// Drops or repeats rows between bounds. `sources` has the row that each new one stands for, and does not fall.
+    /// `linear` is the new A.
+    pub fn with_rows(self, sources: &[usize], linear: Csr) -> Problem {
+        let place = |row: usize| sources.partition_point(|&source| source < row);
+        let pick = |entries: &[f64]| Vec::from_iter(sources.iter().map(|&row| entries[row]));
+        let mut blocks = Vec::<Block>::new();
+        for block in &self.blocks {
+            let (rows, first) =
+                (place(block.rows.start)..place(block.rows.end), blocks.last().map_or(0, |last| last.outputs.end));
+            let outputs = if matches!(block.kind, Kind::Interval) { rows.len() } else { block.outputs.len() };
+            blocks.extend((outputs > 0 || !block.is_constraint()).then(|| Block {
+                rows,
+                outputs: first..first + outputs,
+                ..block.clone()
+            }));
+        }
+        let mut nested = Csr::new(blocks.last().map_or(0, |last| last.outputs.end));
+        sources
+            .iter()
+            .for_each(|&row| nested.push_row(self.nested.row(row).map(|(output, weight)| (output as u32, weight))));
+        let network = Network {
+            nested,
+            blocks,
+            lower: pick(&self.lower),
+            upper: pick(&self.upper),
+            bend: pick(&self.bend),
+            requirements: self
+                .requirements
+                .iter()
+                .map(|(owner, rows)| (*owner, place(rows.start)..place(rows.end)))
+                .collect(),
+            strict: self.strict.iter().map(|&row| place(row)).collect(),
+            kernels: self.kernels.clone(),
+            ..*self.network
+        };
+        Problem { linear, offset: pick(&self.offset), network: Arc::new(network), ..self }
+    }
+
+    /// The lower and upper bounds, to be changed in this problem alone.
+    pub fn bounds_mut(&mut self) -> (&mut [f64], &mut [f64]) {
         let network = Arc::make_mut(&mut self.network);
-        (&mut network.floor, &mut network.ceiling)
+        (&mut network.lower, &mut network.upper)
     }
 
     /// Makes a row of a constraint hold everywhere.
     pub fn switch_off(&mut self, row: usize) {
-        let (floor, ceiling) = self.limits_mut();
-        (floor[row], ceiling[row]) = (f64::NEG_INFINITY, f64::INFINITY);
+        let (lower, upper) = self.bounds_mut();
+        (lower[row], upper[row]) = (f64::NEG_INFINITY, f64::INFINITY);
     }
 
     pub fn is_off(&self, row: usize) -> bool {
-        self.floor[row] == f64::NEG_INFINITY && self.ceiling[row] == f64::INFINITY
+        self.lower[row] == f64::NEG_INFINITY && self.upper[row] == f64::INFINITY
     }
 }

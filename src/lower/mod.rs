@@ -1,10 +1,12 @@
 //! From the typed graph to the numerical problem that the methods see.
 
 mod assemble;
+mod change;
 mod convexity;
 mod curvature;
 
 mod decompose;
+mod dependence;
 mod describe;
 mod envelope;
 mod evaluate;
@@ -21,6 +23,7 @@ mod split;
 mod totals;
 mod translate;
 
+pub use change::Change;
 pub use curvature::Curvature;
 
 pub use decompose::Decomposed;
@@ -31,7 +34,7 @@ pub use fused::{Derivatives, Fusion, Inspector, Order};
 pub use line::Line;
 pub use part::{Part, Penalised, Selection, Terms};
 pub use ports::{Port, lower_literally};
-pub use problem::{Block, Clash, Kind, Problem};
+pub use problem::{Block, Kind, Problem, Requirement};
 pub use split::{Shape, Split};
 pub use totals::{Addition, Subproblem, check_width, summarise};
 

@@ -184,8 +184,8 @@ impl Problem {
         let network = Network {
             nested,
             blocks,
-            floor: gather(&self.floor, f64::NEG_INFINITY),
-            ceiling: gather(&self.ceiling, f64::INFINITY),
+            lower: gather(&self.lower, f64::NEG_INFINITY),
+            upper: gather(&self.upper, f64::INFINITY),
             bend: gather(&self.bend, 0.0),
             requirements: self.requirements.iter().filter_map(|(owner, rows)| Some((*owner, moved(rows)?))).collect(),
             strict: self.strict.iter().filter_map(|row| Some(added + kept.binary_search(row).ok()?)).collect(),

@@ -1,7 +1,7 @@
 //! Which rows of a problem stand for which rows of its model.
 
 use super::translate::{Function, Translation};
-use super::{Clash, Problem, assemble};
+use super::{Problem, Requirement, assemble};
 use crate::check::{Model, Op};
 use crate::diagnostic::Diagnostic;
 use crate::kernel::Kernels;
@@ -42,15 +42,15 @@ pub fn lower_literally(model: &Model, kernels: &Kernels) -> Result<(Problem, Vec
     });
     let content = |row: usize| (problem.linear.parts(row), problem.nested.parts(row), problem.offset[row]);
     for (owner, rows) in &problem.requirements {
-        let mut copied = if let Clash::Node(node) = *owner { inputs[node].clone() } else { 0..0 };
+        let mut copied = if let Requirement::Node(node) = *owner { inputs[node].clone() } else { 0..0 };
         for row in rows.clone() {
             let (part, entry) = match *owner {
-                Clash::Constraint(index) => (nodes.len() + index, Some(row - rows.start)),
-                Clash::Node(node) if matches!(nodes[node].op, Op::Variable { .. }) => {
+                Requirement::Constraint(index) => (nodes.len() + index, Some(row - rows.start)),
+                Requirement::Node(node) if matches!(nodes[node].op, Op::Variable { .. }) => {
                     (node, problem.single(row).map(|(j, _)| j - first_variables[node]))
                 }
                 // The rows of a domain are copies of some of the atom's inputs, in their order.
-                Clash::Node(node) => {
+                Requirement::Node(node) => {
                     (node, copied.find(|&at| content(ports[at].row) == content(row)).map(|at| ports[at].entry))
                 }
             };

@@ -19,7 +19,7 @@ use crate::linalg::{Basis, Csr};
 
 /// One member of a set of requirements that cannot all hold.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub enum Clash {
+pub enum Requirement {
     /// A constraint, by its place in the model.
     Constraint(usize),
     /// The bounds of a variable node or the domain of an atom node, by its place in the graph.
@@ -28,11 +28,11 @@ pub enum Clash {
 
 #[derive(Clone)]
 pub enum Kind {
-    /// `is_limited` says that the rows' floors and ceilings matter: see [`Network::floor`].
+    /// `is_limited` says that the rows' lower and upper bounds matter: see [`Network::lower`].
     Atom { atom: Arc<dyn Atom>, parameters: Vec<f64>, is_limited: bool },
     /// uᵀQu, as one group whose first half is u and whose second is Qu. The index is into [`Problem::forms`].
     Quadratic(usize),
-    /// Each row lies between its floor and its ceiling.
+    /// Each row lies between its lower and upper bound.
     Interval,
     /// The rows are one positive semidefinite matrix.
     Semidefinite,
@@ -125,14 +125,14 @@ pub struct Network {
     pub blocks: Vec<Block>,
     /// For a constraint, its bounds. For a limited smooth atom, the range outside which it is continued
     /// by its tangent. For a limited kinked atom, the sign that its subgradient keeps.
-    pub floor: Vec<f64>,
-    pub ceiling: Vec<f64>,
-    /// 1 where a smooth atom's derivatives blow up at its floor or ceiling. It is then continued by a
+    pub lower: Vec<f64>,
+    pub upper: Vec<f64>,
+    /// 1 where a smooth atom's derivatives blow up at its lower or upper bound. It is then continued by a
     /// parabola from a point inside, which moves to the edge as far as the solution needs.
     pub bend: Vec<f64>,
     /// The rows of each constraint of the model, then of each variable's bounds and each atom's domain.
-    pub requirements: Vec<(Clash, Range<usize>)>,
-    /// Domain rows that must end strictly above their floor for the model to have a value.
+    pub requirements: Vec<(Requirement, Range<usize>)>,
+    /// Domain rows that must end strictly above their lower bound for the model to have a value, rising.
     pub strict: Vec<usize>,
     pub class: Class,
     /// −1 if the model maximises, so that the objective as written is this times the last row.
@@ -235,23 +235,38 @@ impl Problem {
         self.blocks.iter().filter(|block| matches!(block.kind, Kind::Interval)).flat_map(|block| block.rows.clone())
     }
 
-    /// The rows of each constraint of the model, in its order.
-    pub fn constraint_rows(&self) -> impl Iterator<Item = Range<usize>> + '_ {
-        self.requirements.iter().filter(|entry| matches!(entry.0, Clash::Constraint(_))).map(|entry| entry.1.clone())
+    /// The constraints and bounds that are linear in the variables themselves, but for the domains that are strict, which
+    /// engines hold a little inside their edge.
+    pub fn sparse_constraints(&self) -> Vec<usize> {
+        let is_plain = |&row: &usize| {
+            self.nested.row(row).len() == 0
+                && !self.basis.is_dense(&self.linear, row)
+                && self.lower[row] <= self.upper[row]
+                && self.strict.binary_search(&row).is_err()
+        };
+        self.interval_rows().filter(is_plain).collect()
     }
 
-    /// The values of its variable at which a single row lies between a floor and a ceiling.
-    pub fn preimage(&self, row: usize, coefficient: f64, floor: f64, ceiling: f64) -> (f64, f64) {
-        let ends = [floor, ceiling].map(|end| (end - self.offset[row]) / coefficient + 0.0);
+    /// The rows of each constraint of the model, in its order.
+    pub fn constraint_rows(&self) -> impl Iterator<Item = Range<usize>> + '_ {
+        self.requirements
+            .iter()
+            .filter(|entry| matches!(entry.0, Requirement::Constraint(_)))
+            .map(|entry| entry.1.clone())
+    }
+
+    /// The values of its variable at which a single row lies between a lower and upper bound.
+    pub fn preimage(&self, row: usize, coefficient: f64, lower: f64, upper: f64) -> (f64, f64) {
+        let ends = [lower, upper].map(|end| (end - self.offset[row]) / coefficient + 0.0);
         (ends[usize::from(coefficient < 0.0)], ends[usize::from(coefficient > 0.0)])
     }
 
     /// The bounds on each variable that follow from the rows that read it alone, given the rows' bounds.
-    pub fn bounds(&self, floor: &[f64], ceiling: &[f64]) -> (Vec<f64>, Vec<f64>) {
+    pub fn bounds(&self, row_lower: &[f64], row_upper: &[f64]) -> (Vec<f64>, Vec<f64>) {
         let (mut lower, mut upper) = (vec![f64::NEG_INFINITY; self.variables()], vec![f64::INFINITY; self.variables()]);
         for row in self.interval_rows() {
             if let Some((j, value)) = self.single(row) {
-                let (low, high) = self.preimage(row, value, floor[row], ceiling[row]);
+                let (low, high) = self.preimage(row, value, row_lower[row], row_upper[row]);
                 (lower[j], upper[j]) = (lower[j].max(low), upper[j].min(high));
             }
         }

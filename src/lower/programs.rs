@@ -1,7 +1,7 @@
 //! The kernels of the entrywise blocks: each atom's formula, smoothed and differentiated on the tape.
 //!
 //! A kernel's arrays are the block's inputs, then its settings: the centres and the penalty 1/η if it is
-//! smoothed, the floors and ceilings if it is limited, and the bends if it is a limited smooth atom.
+//! smoothed, the lower and upper bounds if it is limited, and the bends if it is a limited smooth atom.
 
 use super::problem::{Block, Kind};
 use crate::atoms::{Form, Formula, Projection};
@@ -123,7 +123,7 @@ fn smooth<'t>(formula: &dyn Formula, inputs: &[Traced<'t>], parameters: &[Traced
     Local { value, hessian: hessian(&gradient, inputs), gradient }
 }
 
-/// A smooth function between its floor and ceiling, continued by its tangent or, where it bends, by its
+/// A smooth function between its lower and upper bound, continued by its tangent or, where it bends, by its
 /// parabola. The parabola stops at its vertex, so that a monotone function stays so.
 fn continued<'t>(
     formula: &dyn Formula,
@@ -131,8 +131,8 @@ fn continued<'t>(
     parameters: &[Traced<'t>],
     arrays: &mut Arrays<'t>,
 ) -> Local<'t> {
-    let (floor, ceiling, bend) = (arrays.next(), arrays.next(), arrays.next());
-    let inside = input.max(floor).min(ceiling);
+    let (lower, upper, bend) = (arrays.next(), arrays.next(), arrays.next());
+    let inside = input.max(lower).min(upper);
     let edge = smooth(formula, &[inside], parameters);
     let (slope, zero, beyond) = (edge.gradient[0], input.constant(0.0), input - inside);
     let outer = zero.if_less(bend, edge.hessian[0], zero);
@@ -157,8 +157,8 @@ fn envelope<'t>(
     let (centres, penalty) = (arrays.take(inputs.len()), arrays.next());
     let mut point: Vec<_> = centres.iter().zip(inputs).map(|(&centre, &input)| centre + penalty * input).collect();
     if is_limited {
-        let (floors, ceilings) = (arrays.take(inputs.len()), arrays.take(inputs.len()));
-        point = (0..inputs.len()).map(|k| point[k].max(floors[k]).min(ceilings[k])).collect();
+        let (lower, upper) = (arrays.take(inputs.len()), arrays.take(inputs.len()));
+        point = (0..inputs.len()).map(|k| point[k].max(lower[k]).min(upper[k])).collect();
     }
     let gradient = projection.project(&point, parameters);
     let moves: Vec<_> = gradient.iter().zip(&centres).map(|(&y, &centre)| y - centre).collect();
@@ -166,10 +166,10 @@ fn envelope<'t>(
     Local { value, hessian: hessian(&gradient, inputs), gradient }
 }
 
-/// The augmented Lagrangian of floor ≤ u ≤ ceiling, with the multiplier as its centre.
+/// The augmented Lagrangian of lower ≤ u ≤ upper, with the multiplier as its centre.
 fn interval<'t>(input: Traced<'t>, arrays: &mut Arrays<'t>) -> Local<'t> {
-    let (centre, penalty, floor, ceiling) = (arrays.next(), arrays.next(), arrays.next(), arrays.next());
-    let (above, below) = (centre + penalty * (input - ceiling), centre + penalty * (input - floor));
+    let (centre, penalty, lower, upper) = (arrays.next(), arrays.next(), arrays.next(), arrays.next());
+    let (above, below) = (centre + penalty * (input - upper), centre + penalty * (input - lower));
     let (multiplier, zero) = (above.max(0.0) + below.min(0.0), input.constant(0.0));
     Local {
         value: 0.5 * (multiplier - centre) * (multiplier + centre) / penalty,

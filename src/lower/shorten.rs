@@ -32,9 +32,9 @@ impl Block {
 impl Envelope {
     /// The entries of some rows.
     pub fn select(&self, rows: &[usize]) -> Self {
-        let [centre, penalty, floor, ceiling] =
-            [&self.centre, &self.penalty, &self.floor, &self.ceiling].map(|entries| select(entries, rows));
-        Self { centre, penalty, floor, ceiling, objective: self.objective }
+        let [centre, penalty, lower, upper] =
+            [&self.centre, &self.penalty, &self.lower, &self.upper].map(|entries| select(entries, rows));
+        Self { centre, penalty, lower, upper, objective: self.objective }
     }
 }
 
@@ -71,13 +71,13 @@ impl Problem {
             );
             *offset += crate::linalg::dot(weights, &self.offset);
         }
-        let [floor, ceiling, bend] = [&self.floor, &self.ceiling, &self.bend].map(|entries| select(entries, kept));
+        let [lower, upper, bend] = [&self.lower, &self.upper, &self.bend].map(|entries| select(entries, kept));
         let (requirements, strict, class, sign) = (Vec::new(), Vec::new(), self.class, self.sign);
         let network = Arc::new(Network {
             nested,
             blocks,
-            floor,
-            ceiling,
+            lower,
+            upper,
             bend,
             requirements,
             strict,

@@ -1,7 +1,7 @@
 //! A problem as min f + h − g subject to A x = b and convex constraints, which is what the published methods ask for.
 
 use super::convexity::{Convexity, Sorted};
-use super::{Clash, Kind, Problem, Selection, Terms};
+use super::{Kind, Problem, Requirement, Selection, Terms};
 
 /// One constraint row, or one semidefinite constraint by its first row.
 #[derive(Clone, Copy, Debug)]
@@ -136,12 +136,12 @@ fn conditions(problem: &Problem, convexity: &Convexity) -> Vec<Condition> {
         found.push(Condition { row: block.rows.start, shape });
     }
     for row in problem.interval_rows() {
-        let (has_floor, has_ceiling) = (problem.floor[row].is_finite(), problem.ceiling[row].is_finite());
+        let (has_floor, has_ceiling) = (problem.lower[row].is_finite(), problem.upper[row].is_finite());
         let terms = problem.nested.row(row);
         let shape = match (terms.len(), problem.linear.row(row).len()) {
             _ if !has_floor && !has_ceiling => continue,
             (0, 0) => continue,
-            (0, _) if problem.floor[row] == problem.ceiling[row] => Shape::Equality,
+            (0, _) if problem.lower[row] == problem.upper[row] => Shape::Equality,
             (0, _) if problem.single(row).is_some() => Shape::Bound,
             _ => {
                 let sorted = convexity.sort(terms.clone());
@@ -160,7 +160,7 @@ fn conditions(problem: &Problem, convexity: &Convexity) -> Vec<Condition> {
 
 impl Problem {
     /// The constraint, the variable's bounds or the function's domain that a row states.
-    pub fn requirement(&self, row: usize) -> Option<Clash> {
+    pub fn requirement(&self, row: usize) -> Option<Requirement> {
         self.requirements.iter().find(|entry| entry.1.contains(&row)).map(|entry| entry.0)
     }
 }

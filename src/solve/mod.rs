@@ -5,15 +5,18 @@ mod clock;
 pub mod distributed;
 mod engines;
 mod outcome;
-mod prepare;
 mod published;
 mod run;
+mod scaling;
 mod sensitivity;
 mod settings;
+#[cfg(test)]
+mod testing;
+mod transforms;
 mod verify;
 
-pub use crate::lower::Clash;
-pub use auto::{Memory, State, fused_programs};
+pub use crate::lower::Requirement;
+pub use auto::{Solver, State, fused_programs};
 pub use outcome::{Observer, Outcome, Progress, Residuals, Status, Warm};
 pub use sensitivity::{Failure, Response, linearise};
 pub use settings::Settings;
@@ -45,28 +48,52 @@ pub fn solve(
     warm: Option<&Warm>,
     observer: &mut dyn Observer,
 ) -> Result<Outcome, Diagnostic> {
+    solve_with(&mut Solver::default(), problem, settings, warm, observer)
+}
+
+/// As [`solve`], for a model that may be solved many times. A start never costs the answer: if it leads to no verdict, or
+/// to a coarse one, the model's own is tried.
+pub fn solve_with(
+    solver: &mut Solver,
+    problem: &Problem,
+    settings: &Settings,
+    warm: Option<&Warm>,
+    observer: &mut dyn Observer,
+) -> Result<Outcome, Diagnostic> {
     let warm = warm.filter(|warm| warm.point.len() == problem.variables() && warm.point.iter().all(|x| x.is_finite()));
+    let (method, _lead) = (method(settings)?, crate::linalg::Lead::take());
     memory::take_refusal();
-    let _lead = crate::linalg::Lead::take();
-    let mut outcome = (method(settings)?.solve)(problem, warm, &mut Run::new(settings, observer))?;
+    let mut once = |settings: &Settings, warm: Option<&Warm>, earlier: (usize, usize)| {
+        let run = &mut Run::new(settings, observer);
+        (run.earlier, run.constant) = (earlier, Some((problem.sign, 0.0)));
+        if method.name == auto::METHOD.name {
+            solver.solve(problem, warm, run)
+        } else {
+            (method.solve)(problem, warm, run)
+        }
+    };
+    let mut outcome = once(settings, warm, (0, 0))?;
+    let is_astray = |outcome: &Outcome| match outcome.status {
+        Status::Stalled => outcome.bound.is_none_or(|bound| problem.sign * bound < settings.cutoff),
+        status => matches!(status, Status::Diverged | Status::LocallyInfeasible | Status::IterationLimit),
+    };
+    let max_rounds = settings.max_rounds.map(|most| most.saturating_sub(outcome.rounds));
+    if warm.is_some() && (is_astray(&outcome) || outcome.is_coarse && problem.is_convex()) && max_rounds != Some(0) {
+        let (rounds, steps) = (outcome.rounds, outcome.inner_steps);
+        let mut fresh = once(&Settings { max_rounds, ..settings.clone() }, None, (rounds, steps))?;
+        let counts = (rounds + fresh.rounds, steps + fresh.inner_steps);
+        if problem.is_convex() || !is_astray(&fresh) {
+            fresh.engines.splice(..0, outcome.engines);
+            fresh.engines.dedup();
+            outcome = fresh;
+        }
+        (outcome.rounds, outcome.inner_steps) = counts;
+    }
     let is_unfinished = matches!(outcome.status, Status::Stalled | Status::TimeLimit | Status::IterationLimit);
     if let Some(shortage) = memory::take_refusal().filter(|_| is_unfinished) {
         outcome.notes.insert(0, shortage.sentence("More memory may help: a factorisation that was left out") + ".");
     }
     Ok(outcome)
-}
-
-/// As [`solve`], for a model that may be solved many times. What is in `memory` only saves work.
-pub fn solve_remembering(
-    problem: &Problem,
-    settings: &Settings,
-    warm: Option<&Warm>,
-    memory: &mut Memory,
-    observer: &mut dyn Observer,
-) -> Result<Outcome, Diagnostic> {
-    let is_default = settings.method == auto::METHOD.name && settings.with.is_empty();
-    let again = |warm| auto::solve_again(problem, warm, memory, &mut Run::new(settings, observer));
-    warm.filter(|_| is_default).and_then(again).map_or_else(|| solve(problem, settings, warm, observer), Ok)
 }
 
 /// The method and why, in sentences. It is an error if the method cannot take the problem.

@@ -1,6 +1,6 @@
 //! What a solve reports, as it goes and at its end.
 
-use crate::lower::Clash;
+use crate::lower::Requirement;
 
 /// How a solve ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -107,13 +107,15 @@ pub struct Outcome {
     pub residuals: Residuals,
     /// A value that the objective as written cannot pass.
     pub bound: Option<f64>,
+    /// Whether the answer is no more exact than the size of its point allows, which a fresh start may not share.
+    pub is_coarse: bool,
     /// The engine whose proposal the verifier accepted, and all that ran.
     pub engine: Option<&'static str>,
     pub engines: Vec<&'static str>,
     pub rounds: usize,
     pub inner_steps: usize,
     /// For an infeasible model, the smallest clashing set found.
-    pub conflict: Vec<Clash>,
+    pub conflict: Vec<Requirement>,
     /// For an unbounded or diverging model, the direction in which the point runs away.
     pub ray: Option<Vec<f64>>,
     /// With several starts, how many reached the best objective.
@@ -132,6 +134,7 @@ impl Outcome {
             objective: f64::NAN,
             residuals: Residuals { feasibility: f64::INFINITY, stationarity: f64::INFINITY, gap: f64::INFINITY },
             bound: None,
+            is_coarse: false,
             engine: None,
             engines: Vec::new(),
             rounds: 0,

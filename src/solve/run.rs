@@ -7,7 +7,7 @@ use super::engines::Estimate;
 use super::verify::{Certificate, Proposal, Verdict};
 use super::{Observer, Outcome, Progress, Settings, Status, Warm};
 use crate::cancel;
-use crate::lower::{Clash, Kind, Problem};
+use crate::lower::{Kind, Problem, Requirement};
 
 /// Why a solve ended with nothing proved.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,9 +32,11 @@ pub struct Run<'a> {
     pub most_rounds: usize,
     /// The steps after which an auxiliary solve gives up.
     pub most_steps: usize,
-    /// What the objective that is being solved lacks of the model's. `None` for an auxiliary problem, whose rounds are
-    /// neither counted nor shown.
-    pub constant: Option<f64>,
+    /// The sign of the model's objective, and what the one being solved lacks of it. `None` for an auxiliary problem,
+    /// whose rounds are neither counted nor shown.
+    pub constant: Option<(f64, f64)>,
+    /// The rounds and steps of an earlier try, which the observer has seen.
+    pub earlier: (usize, usize),
     /// Sentences for the user.
     pub notes: Vec<String>,
 }
@@ -51,7 +53,8 @@ impl<'a> Run<'a> {
             steps: 0,
             most_rounds: usize::MAX,
             most_steps: usize::MAX,
-            constant: Some(0.0),
+            constant: Some((1.0, 0.0)),
+            earlier: (0, 0),
             notes: Vec::new(),
         }
     }
@@ -79,24 +82,26 @@ impl<'a> Run<'a> {
     }
 
     /// Does a step that is dropped if the limit comes before its first round, or if it runs out of memory.
-    pub fn attempt(&mut self, step: impl FnOnce(&mut Self)) {
+    pub fn attempt<T>(&mut self, step: impl FnOnce(&mut Self) -> T) -> Option<T> {
         let (settings, before) = (self.settings, (self.constant, self.most_steps, self.most_rounds));
-        if settings.limit.run(|| step(self)).is_err() {
+        let result = settings.limit.run(|| step(self)).ok();
+        if result.is_none() {
             (self.constant, self.most_steps, self.most_rounds) = before;
         }
         cancel::commit();
+        result
     }
 
     /// Counts a round and shows it to the observer.
-    pub fn round(&mut self, problem: &Problem, estimate: &Estimate, smoothing: f64, penalty: f64) {
+    pub fn round(&mut self, estimate: &Estimate, smoothing: f64, penalty: f64) {
         cancel::commit();
         self.clock.iter_mut().for_each(|clock| clock.end_round(Instant::now()));
-        let Some(constant) = self.constant else { return };
+        let Some((sign, constant)) = self.constant else { return };
         self.rounds += 1;
         self.show(Progress {
             round: self.rounds,
             inner_steps: self.steps,
-            objective: problem.sign * (estimate.objective + constant),
+            objective: sign * (estimate.objective + constant),
             violation: estimate.violation,
             residuals: estimate.residuals,
             smoothing,
@@ -107,8 +112,13 @@ impl<'a> Run<'a> {
 
     pub fn show(&mut self, progress: Progress) {
         cancel::commit();
-        self.is_stopped |=
-            !self.observer.round(&Progress { seconds: self.started.elapsed().as_secs_f64(), ..progress });
+        let (round, inner_steps) = (self.earlier.0 + progress.round, self.earlier.1 + progress.inner_steps);
+        self.is_stopped |= !self.observer.round(&Progress {
+            round,
+            inner_steps,
+            seconds: self.started.elapsed().as_secs_f64(),
+            ..progress
+        });
     }
 
     /// The outcome at a proposal that the verifier has seen. Only its certificate can claim anything.
@@ -120,17 +130,17 @@ impl<'a> Run<'a> {
         verdict: &Verdict,
     ) -> Outcome {
         let status = result.map_or_else(Status::from, Certificate::status);
-        let (point, mut slopes) = (proposal.point.clone(), proposal.slopes.clone());
+        let (point, mut duals) = (proposal.point.clone(), proposal.duals.clone());
         for block in problem.blocks.iter().filter(|block| matches!(block.kind, Kind::Semidefinite)) {
-            slopes[block.rows.clone()].iter_mut().for_each(|slope| *slope = 0.0 - *slope);
+            duals[block.rows.clone()].iter_mut().for_each(|slope| *slope = 0.0 - *slope);
         }
-        let multipliers = problem.constraint_rows().map(|rows| slopes[rows].to_vec()).collect();
+        let multipliers = problem.constraint_rows().map(|rows| duals[rows].to_vec()).collect();
         let bounds = problem.requirements.iter().filter_map(|(owner, rows)| match *owner {
-            Clash::Node(node) => Some(rows.clone().map(move |row| (node, row))),
-            Clash::Constraint(_) => None,
+            Requirement::Node(node) => Some(rows.clone().map(move |row| (node, row))),
+            Requirement::Constraint(_) => None,
         });
-        let bound_multipliers = bounds.flatten().filter(|&(_, row)| slopes[row] != 0.0).filter_map(|(node, row)| {
-            problem.single(row).map(|(variable, coefficient)| (node, variable, coefficient * slopes[row]))
+        let bound_multipliers = bounds.flatten().filter(|&(_, row)| duals[row] != 0.0).filter_map(|(node, row)| {
+            problem.single(row).map(|(variable, coefficient)| (node, variable, coefficient * duals[row]))
         });
         Outcome {
             status,
@@ -139,6 +149,7 @@ impl<'a> Run<'a> {
             objective: verdict.objective,
             residuals: verdict.residuals,
             bound: verdict.bound.filter(|_| !status.has_no_answer()).map(|bound| problem.sign * bound),
+            is_coarse: verdict.is_coarse,
             engine: None,
             engines: Vec::new(),
             rounds: self.rounds,
@@ -152,13 +163,13 @@ impl<'a> Run<'a> {
 }
 
 impl Warm {
-    /// Writes the multipliers to their rows, as the slopes that [`Run::outcome`] took them from.
-    pub fn write_multipliers(&self, problem: &Problem, slopes: &mut [f64]) {
+    /// Writes the multipliers to their rows, as the duals that [`Run::outcome`] took them from.
+    pub fn write_multipliers(&self, problem: &Problem, duals: &mut [f64]) {
         for (rows, multipliers) in problem.constraint_rows().zip(&self.multipliers) {
             if rows.len() == multipliers.len() && multipliers.iter().all(|y| y.is_finite()) {
                 let block = problem.blocks.iter().find(|block| block.rows.contains(&rows.start));
                 let sign = if block.is_some_and(|block| matches!(block.kind, Kind::Semidefinite)) { -1.0 } else { 1.0 };
-                slopes[rows].iter_mut().zip(multipliers).for_each(|(slope, y)| *slope = sign * y);
+                duals[rows].iter_mut().zip(multipliers).for_each(|(slope, y)| *slope = sign * y);
             }
         }
     }

@@ -14,6 +14,8 @@ pub struct Settings {
     /// How many starts a nonconvex model is solved from. The first is the model's own.
     pub starts: usize,
     pub seed: u64,
+    /// A convex solve may end `stalled` once its bound on the objective to minimise has reached this.
+    pub cutoff: f64,
     /// The method's own constants and choices, by name.
     pub with: Vec<(String, String)>,
 }
@@ -27,6 +29,7 @@ impl Default for Settings {
             max_rounds: None,
             starts: 1,
             seed: 0,
+            cutoff: f64::INFINITY,
             with: Vec::new(),
         }
     }

@@ -30,6 +30,56 @@ fn corners(kind: &str) -> Options {
     Options::new().with("corners", kind)
 }
 
+/// Small models with closed forms, and the engines that must each solve them with no help from presolve or another.
+#[test]
+fn each_engine_alone_solves_the_models_that_it_fits() {
+    let (simplex, dual, filter) = ("simplex", "dual-active-set", "filter-interior-point");
+    let table: [(&str, f64, &[&str]); 10] = [
+        (
+            "var x[2] >= 0; maximize 3 * x[1] + 2 * x[2]; s.t. sum(x) <= 4; x[1] - 2 * x[2] <= 1; 2 * x[1] + x[2] <= 9",
+            11.0,
+            &[simplex, dual, INTERIOR, LAGRANGIAN],
+        ),
+        (
+            "var f[2, 2] >= 0; minimize sum([1, 4;3, 2] .* f); s.t. sum(f, dims=2) <= [3, 5]; sum(f, dims=1) >= [4, 2]",
+            10.0,
+            &["network-simplex", simplex, INTERIOR, LAGRANGIAN],
+        ),
+        (
+            "var x[3] <= 1.5; minimize sum_squares(x - [3, -0.5, 2]) / 2 + norm1(x)",
+            4.25,
+            &[dual, "active-set", "coordinate-ascent", INTERIOR, LAGRANGIAN],
+        ),
+        ("var x[2]; minimize sum_squares(x); s.t. sum(x) == 2", 2.0, &[dual, "active-set", INTERIOR, LAGRANGIAN]),
+        ("var x[2]; minimize dot([3, 4], x); s.t. norm2(x) <= 2", -10.0, &[INTERIOR, LAGRANGIAN]),
+        ("var p[4]; maximize sum(entr(p)); s.t. sum(p) == 1", 4f64.ln(), &[INTERIOR, LAGRANGIAN]),
+        ("var X[2, 2] psd; minimize sum_squares(X - [1, 2;2, 1])", 1.0, &["admm", INTERIOR, LAGRANGIAN]),
+        ("var x[2] start 1; minimize sum(x); s.t. x[1] * x[2] == 4; x >= 0", 4.0, &[filter, LAGRANGIAN]),
+        ("var x start 2; minimize (x^2 - 2)^2 + (x^2 - 4)^2", 2.0, &["levenberg-marquardt", filter, LAGRANGIAN]),
+        ("var x[2] >= 0; minimize x[1]; s.t. x[1] - x[2] >= 1; x[2] - x[1] >= 1", f64::INFINITY, &[simplex, INTERIOR]),
+    ];
+    for (source, objective, engines) in table {
+        for engine in engines {
+            let options = Options::new().with("engine", engine).with("presolve", "off");
+            let solution = Model::compile(&source.replace("; ", "\n")).unwrap().solve_with(&options).unwrap();
+            assert_eq!(
+                (solution.engine(), solution.engines()),
+                (Some(*engine), &[*engine][..]),
+                "{source}\n{solution}"
+            );
+            let error = if solution.objective() == objective { 0.0 } else { solution.objective() / objective - 1.0 };
+            assert!(error.abs() < 2e-6, "{engine}: {source}\n{solution}");
+        }
+    }
+}
+
+#[test]
+fn an_engine_that_does_not_fit_says_what_it_takes() {
+    let mut model = Model::compile("var x\nminimize abs(x - 1)").unwrap();
+    let error = model.solve_with(&Options::new().with("engine", "simplex")).unwrap_err().to_string();
+    assert!(error.contains("linear programmes") && error.contains("interior-point"), "{error}");
+}
+
 #[test]
 fn sharp_and_rounded_corners_agree_on_both_back_ends() {
     let atoms = [

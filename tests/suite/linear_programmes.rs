@@ -24,8 +24,9 @@ fn solve(source: &str, options: &Options) -> Solution {
 fn pivots_and_interior_points_agree_on_every_verdict() {
     let mut seen = Vec::new();
     for source in (0..120).map(programme) {
-        let (pivoted, rounded) =
-            (solve(&source, &Options::new()), solve(&source, &Options::new().with("corners", "rounded")));
+        let whole = Options::new().with("presolve", "off");
+        let (pivoted, rounded) = (solve(&source, &whole), solve(&source, &whole.with("corners", "rounded")));
+        assert_eq!(solve(&source, &Options::new()).status(), pivoted.status(), "{source}");
         assert_eq!(pivoted.status(), rounded.status(), "{source}");
         assert_eq!(pivoted.engines(), ["simplex"], "{source}");
         if pivoted.status() == Status::Optimal {

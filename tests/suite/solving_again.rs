@@ -111,7 +111,7 @@ fn a_weight_that_turns_negative_is_noticed() {
 }
 
 #[test]
-fn the_dual_active_set_engine_follows_each_kind_of_loop_by_itself() {
+fn an_incremental_engine_follows_each_kind_of_loop_by_itself() {
     for body in [
         MODELS[15],
         "var x[30] >= 0, <= 0.1; minimize sum_squares(G[1:5, :] * x) + sum_squares(x) / 20 - t * dot(G[6, :], x) \
@@ -132,7 +132,8 @@ fn the_dual_active_set_engine_follows_each_kind_of_loop_by_itself() {
                 }
             }
             let (again, cold) = (model.solve().unwrap(), model.clone().cold_start().solve().unwrap());
-            assert!(step == 0 || again.engines() == ["dual-active-set"], "{body}, step {step}: {:?}", again.engines());
+            let engine = if body.contains("minimize dot") { "simplex" } else { "dual-active-set" };
+            assert!(step == 0 || again.engines() == [engine], "{body}, step {step}: {:?}", again.engines());
             for ((_, found), (_, wanted)) in again.variables().zip(cold.variables()) {
                 assert_near(&found.entries(), &wanted.entries(), 1e-6);
             }

@@ -173,3 +173,70 @@ fn a_tiny_sum_of_exponentials_keeps_its_digits() {
     let solution = solve("var x[3] >= 0; minimize sum(exp(-x)); s.t. sum(x) <= 138");
     assert!((solution.objective() / (3.0 * (-46f64).exp()) - 1.0).abs() < 1e-5, "{solution}");
 }
+
+#[test]
+fn cancelling_multipliers_and_constants_move_no_answer() {
+    assert_optimal(&[
+        ("var x[2] >= 1; maximize sum(log(x)); s.t. x[2] >= x[1]; x[2] <= x[1]; sum(x) <= 6e11", 2.0 * 3e11f64.ln()),
+        ("var x[3] >= 1, <= 1e10; maximize sum(log(x)); s.t. diff(x) >= 0; x[3] <= x[1]", 3.0 * 1e10f64.ln()),
+        ("var x[2] >= 0; var y >= 1; minimize y + 1e14 * sum(x); s.t. x[1] + 4 * x[2] >= 2e-13", 6.0),
+    ]);
+    for constant in [1e7, -1e13, 1e20] {
+        let solution = solve(&format!("var x[2] >= 0, <= 1; minimize {constant} + sum_squares(x - [0.8, 0.3])"));
+        assert_near(solution.vector("x").unwrap().as_slice(), &[0.8, 0.3], 1e-7);
+    }
+}
+
+/// Each model has its optimum, which is infinite if it has none, or else a status that claims nothing.
+#[test]
+fn what_the_verifier_cannot_tell_it_does_not_claim() {
+    let (infeasible, unbounded) = (f64::INFINITY, f64::NEG_INFINITY);
+    for (source, optimum) in [
+        ("var t; var s >= -1e10; minimize s; s.t. max([s, 3e-7 + abs(t)]) <= 0", infeasible),
+        ("var a; var b; var c; var y >= 2; minimize y; s.t. a >= 1e-14; b >= a; c >= b; c <= 0.7 * b", infeasible),
+        ("var c[2]; var T >= 300; minimize T; s.t. norm2(c - 1e-11) <= 1e-12; c[1] >= 3 * c[2]", infeasible),
+        (
+            "var x[41]; var u[40] >= 0; minimize sum(u); s.t. x[1] == 9; x[2:41] == x[1:40] / 2 + u; x[41] == 0",
+            infeasible,
+        ),
+        ("var w[29]; minimize w[29]^2; s.t. w[1] >= 3; w[2:15] >= w[1:14] / 10; w[16:29] >= 10 * w[15:28]", 9.0),
+        ("var w[70]; minimize 2^69 * w[70]; s.t. w[1] >= 1; w[2:70] >= 0.5 * w[1:69]", 1.0),
+        ("var x[2]; minimize -sum(log(x)); s.t. x[2] >= x[1]; x[2] <= x[1]", unbounded),
+        ("var x; var y; minimize x - y - log(x); s.t. y <= x", unbounded),
+        ("var x >= 1; var y; minimize 50 + (y - 1)^2 - 1e-8 * log(x)", unbounded),
+        ("var x >= 1; var t; var y; minimize (y - 1)^2 - 1e-7 * t; s.t. t <= log(x); y >= 9", unbounded),
+        ("var t >= 0, <= 1e9; var a; minimize t; s.t. a >= t + 2^-20; a <= (1 + 2^-42) * t", 2f64.powi(22)),
+        ("var x; var y; minimize -x; s.t. norm2([x, 2^-20 * y]) <= x + 1; y >= x", -(2f64.powi(41))),
+    ] {
+        let solution = solve(source);
+        let is_claimed = !matches!(solution.status(), Status::Stalled | Status::IterationLimit);
+        let is_right = solution.objective() == optimum || (solution.objective() / optimum - 1.0).abs() < 1e-4;
+        assert!(!is_claimed || is_right, "{source}\n{solution}");
+        assert!(solution.bound().is_none_or(|bound| bound <= optimum), "{source}\n{solution}");
+    }
+}
+
+#[test]
+fn a_warm_solve_inherits_no_excuse_and_no_failure() {
+    let mut model =
+        Model::compile("param y\nparam d\nvar t[2]\ns.t. t[1] >= y\n1 <= t[2] - t[1]\nt[2] - t[1] <= d").unwrap();
+    assert_eq!(model.set("y", 2e12).unwrap().set("d", 1.0).unwrap().solve().unwrap().status(), Status::Optimal);
+    assert_eq!(model.set("y", 0.0).unwrap().set("d", 0.995).unwrap().solve().unwrap().status(), Status::Infeasible);
+    let mut model = Model::compile("param b\nvar x\nminimize x\ns.t. [0.5, b; b, x] >> 0").unwrap();
+    model.set("b", -2e9).unwrap().solve().unwrap();
+    assert_near(&[model.set("b", 0.5).unwrap().solve().unwrap().objective()], &[0.5], 1e-6);
+}
+
+#[test]
+fn ordinary_models_do_not_stall() {
+    assert_optimal(&[
+        ("var x[4]; maximize sum(x); s.t. logsumexp(x + [7, 4, 2, -3]) <= 2", 4.0 * (2.0 - 4f64.ln()) - 10.0),
+        ("var p[4]; minimize sum(rel_entr(p, [0.1, 0, 0.2, 0.2])); s.t. sum(p) == 1", 2f64.ln()),
+    ]);
+    for source in [
+        "var x >= 0; minimize 2 / x - x",
+        "var K[2, 2] symmetric; minimize dot([9, 1;1, -4], K) - logdet(K) + norm1(K)",
+    ] {
+        assert_eq!(solve(source).status(), Status::Unbounded, "{source}");
+    }
+}

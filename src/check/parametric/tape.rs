@@ -26,7 +26,7 @@ pub enum Function {
 }
 
 #[derive(Clone, Debug)]
-struct Step {
+struct Instruction {
     function: Function,
     rows: Range<usize>,
     results: Range<usize>,
@@ -36,7 +36,7 @@ struct Step {
 #[derive(Clone, Debug)]
 pub struct Tape {
     inputs: Csr,
-    steps: Vec<Step>,
+    steps: Vec<Instruction>,
     len: usize,
 }
 
@@ -60,7 +60,7 @@ impl Tape {
     pub fn step(&mut self, function: Function, len: usize) -> Range<usize> {
         let (rows, results) =
             (self.steps.last().map_or(0, |last| last.rows.end)..self.inputs.rows(), self.reserve(len));
-        self.steps.push(Step { function, rows, results: results.clone() });
+        self.steps.push(Instruction { function, rows, results: results.clone() });
         results
     }
 
@@ -69,13 +69,13 @@ impl Tape {
         vec![0.0; self.len]
     }
 
-    fn gather(&self, step: &Step, places: &[f64], inputs: &mut Vec<f64>) {
+    fn gather(&self, step: &Instruction, places: &[f64], inputs: &mut Vec<f64>) {
         inputs.clear();
         inputs.extend(step.rows.clone().map(|row| self.inputs.row_dot(row, places)));
     }
 
     /// The size of the terms of each input of a step.
-    fn sizes(&self, step: &Step, values: &[f64]) -> Vec<f64> {
+    fn sizes(&self, step: &Instruction, values: &[f64]) -> Vec<f64> {
         step.rows.clone().map(|row| self.inputs.row_terms(row, values)).collect()
     }
 
@@ -84,7 +84,7 @@ impl Tape {
         self.steps.iter().any(|step| self.is_at_corner(step, values))
     }
 
-    fn is_at_corner(&self, step: &Step, values: &[f64]) -> bool {
+    fn is_at_corner(&self, step: &Instruction, values: &[f64]) -> bool {
         let (Function::Atom(atom, width), mut inputs) = (&step.function, Vec::new()) else { return false };
         self.gather(step, values, &mut inputs);
         atoms::corners(atom.as_ref(), *width, [&inputs, &self.sizes(step, values)]).contains(&true)
@@ -178,7 +178,7 @@ impl Tape {
     }
 }
 
-impl Step {
+impl Instruction {
     /// For a function in which each input feeds one result, visits (that input, that result, the slope).
     /// The slope at a jump is NaN.
     fn slopes(&self, inputs: &[f64], mut visit: impl FnMut(usize, usize, f64)) {

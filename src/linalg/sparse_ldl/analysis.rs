@@ -24,7 +24,7 @@ pub(super) struct Supernode {
 
 /// A pattern, with its ordering and the pattern of its factors.
 #[derive(Debug, Default)]
-pub struct Analysis {
+pub struct LdlPattern {
     /// The lower triangle, row by row.
     pub(super) starts: Vec<usize>,
     pub(super) indices: Vec<u32>,
@@ -46,7 +46,7 @@ pub struct Analysis {
     pub multiplications: f64,
 }
 
-impl Analysis {
+impl LdlPattern {
     /// Whether a matrix of so many entries can be analysed.
     pub fn has_room(entries: usize) -> bool {
         entries <= LARGEST_FACTOR && crate::memory::has_room(Symbolic::ENTRY_BYTES * entries)

@@ -5,7 +5,7 @@
 
 use std::borrow::Cow;
 
-use super::Analysis;
+use super::LdlPattern;
 
 /// A run of supernodes that has been joined.
 struct Group<'a> {
@@ -39,7 +39,7 @@ fn union(mut a: &[u32], mut b: &[u32], out: &mut Vec<u32>) {
     out.extend(a.iter().chain(b));
 }
 
-impl Analysis {
+impl LdlPattern {
     /// Where each joined supernode begins, if that saves enough to repay making the maps again.
     pub(super) fn merged(&self) -> Option<Vec<usize>> {
         let (mut groups, mut rows, mut before) = (Vec::<Group>::new(), Vec::new(), 0.0);

@@ -18,10 +18,10 @@ use rayon::prelude::*;
 
 use super::{Csr, tiles};
 use crate::cancel::Limit;
-pub use analysis::Analysis;
+pub use analysis::LdlPattern;
 
 pub struct SparseLdl {
-    pub analysis: Arc<Analysis>,
+    pub analysis: Arc<LdlPattern>,
     /// The matrix's entries, to be filled in before each factorisation.
     pub values: Vec<f64>,
     /// The thin columns. Then each supernode's columns, whole and one after another, with the pivots on their diagonal.
@@ -44,11 +44,11 @@ struct Stacks {
 impl SparseLdl {
     /// Analyses the pattern of a lower triangle, given row by row with its diagonal, unless it is the `earlier` one.
     /// The `leading` unknowns, which must not touch one another or any earlier one, are eliminated first if that is not dear.
-    pub fn analyse(lower: Csr, leading: &[bool], earlier: Option<Arc<Analysis>>) -> Option<Self> {
+    pub fn analyse(lower: Csr, leading: &[bool], earlier: Option<Arc<LdlPattern>>) -> Option<Self> {
         let analysis =
             match earlier.filter(|earlier| earlier.starts == lower.starts && earlier.indices == lower.indices) {
                 Some(earlier) => earlier,
-                None => Arc::new(Analysis::new(lower.starts, lower.indices, leading)?),
+                None => Arc::new(LdlPattern::new(lower.starts, lower.indices, leading)?),
             };
         // The update matrices may take as much as the factors.
         crate::memory::has_room(2 * size_of::<f64>() * analysis.entries).then_some(())?;
@@ -141,7 +141,7 @@ impl SparseLdl {
     }
 }
 
-impl Analysis {
+impl LdlPattern {
     #[inline]
     fn places_of(&self, node: usize) -> &[u32] {
         &self.places[self.nodes[node].rows..self.nodes[node + 1].rows]
@@ -157,7 +157,7 @@ impl Analysis {
 
 /// Factorises a run of supernodes, but for the `subtrees`, whose roots' updates are in `done`.
 struct Pass<'a> {
-    analysis: &'a Analysis,
+    analysis: &'a LdlPattern,
 
     signs: &'a [i8],
     nodes: std::ops::Range<usize>,
@@ -256,7 +256,7 @@ impl WithSimd for Pass<'_> {
 }
 
 struct Substitution<'a> {
-    analysis: &'a Analysis,
+    analysis: &'a LdlPattern,
     factors: &'a [f64],
     x: &'a mut [f64],
 }

@@ -4,6 +4,7 @@
 
 mod dual;
 mod iterative;
+mod least_norm;
 mod matrix;
 mod narrow;
 mod primal;
@@ -11,11 +12,12 @@ mod sparse;
 #[cfg(test)]
 mod tests;
 
+pub use least_norm::least_norm;
 pub use matrix::{NewtonMatrix, Operator, QuadraticForm};
 
 use std::sync::Arc;
 
-use super::{Analysis, Basis, Csr, axpy, dot, total};
+use super::{Basis, Csr, LdlPattern, axpy, dot, total};
 use crate::cancel::Limit;
 use dual::Dual;
 use iterative::Iterative;
@@ -43,7 +45,7 @@ pub enum Role {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Strategy {
+pub enum Factoring {
     /// A dense factorisation over the variables.
     Primal,
     /// A dense factorisation over the weighted rows, by Woodbury's identity.
@@ -111,13 +113,13 @@ impl Solved {
 /// Solves a sequence of systems that share one pattern.
 pub struct System {
     layout: Layout,
-    strategy: Strategy,
+    strategy: Factoring,
     primal: Primal,
     dual: Dual,
     /// Analysed when it first might be the cheapest. The inner `None` is a factor too large to hold.
     sparse: Option<Option<Sparse>>,
     /// The sparse analysis. One that is put here from an earlier system is reused if it fits.
-    pub analysis: Option<Arc<Analysis>>,
+    pub analysis: Option<Arc<LdlPattern>>,
     iterative: Iterative,
     /// The cost of the cheapest factorisation of the current matrix.
     direct_cost: f64,
@@ -147,7 +149,7 @@ impl System {
         layout.wide = layout.dense.iter().copied().filter(|&row| layout.narrow.width(row as usize).is_none()).collect();
         Self {
             layout,
-            strategy: Strategy::Primal,
+            strategy: Factoring::Primal,
             primal: Primal::default(),
             dual: Dual::default(),
             sparse: None,
@@ -163,16 +165,16 @@ impl System {
     }
 
     /// The cheapest way to solve with this matrix, and its cost.
-    fn plan(&mut self, matrix: &NewtonMatrix) -> (Strategy, f64) {
+    fn plan(&mut self, matrix: &NewtonMatrix) -> (Factoring, f64) {
         /// A factorisation this cheap is always taken: it is exact, and the alternatives have overheads.
         const TRIFLE: f64 = 100_000.0;
-        let cheaper = |a: (Strategy, f64), b: (Strategy, f64)| if b.1 < a.1 { b } else { a };
+        let cheaper = |a: (Factoring, f64), b: (Factoring, f64)| if b.1 < a.1 { b } else { a };
         if self.is_settled && self.prefers_direct && matrix.operators.is_empty() {
-            return (Strategy::Sparse, self.direct_cost);
+            return (Factoring::Sparse, self.direct_cost);
         }
-        let mut best = (Strategy::Primal, self.primal.cost(&self.layout, matrix));
+        let mut best = (Factoring::Primal, self.primal.cost(&self.layout, matrix));
         if best.1 > TRIFLE / 10.0 {
-            best = cheaper(best, (Strategy::Dual, Dual::cost(&self.layout, matrix)));
+            best = cheaper(best, (Factoring::Dual, Dual::cost(&self.layout, matrix)));
         }
         let iterative = if self.prefers_direct { f64::MAX } else { self.iterative.cost(matrix) };
         if best.1 > TRIFLE && matrix.implicit().next().is_none() {
@@ -182,7 +184,7 @@ impl System {
                 self.sparse = Some(sparse);
             }
             if let Some(Some(sparse)) = &self.sparse {
-                best = cheaper(best, (Strategy::Sparse, sparse.cost(&self.layout, matrix)));
+                best = cheaper(best, (Factoring::Sparse, sparse.cost(&self.layout, matrix)));
             }
         }
         if !matrix.basis.stages.is_empty() {
@@ -194,10 +196,10 @@ impl System {
         }
         self.direct_cost = best.1;
         self.is_settled = self.prefers_direct
-            && best.0 == Strategy::Sparse
+            && best.0 == Factoring::Sparse
             && self.layout.dense.is_empty()
             && matrix.operators.is_empty();
-        if best.1 > 3.0 * TRIFLE { cheaper(best, (Strategy::Iterative, iterative)) } else { best }
+        if best.1 > 3.0 * TRIFLE { cheaper(best, (Factoring::Iterative, iterative)) } else { best }
     }
 
     /// The cost of the cheapest factorisation of this matrix.
@@ -211,30 +213,30 @@ impl System {
     /// Prepares to solve with a matrix. Fails if it proves not to be positive definite, or past the limit.
     pub fn factor(&mut self, matrix: &NewtonMatrix) -> bool {
         let strategy = self.plan(matrix).0;
-        let strategy = if self.has_room(strategy, matrix) { strategy } else { Strategy::Iterative };
+        let strategy = if self.has_room(strategy, matrix) { strategy } else { Factoring::Iterative };
         self.factor_by(strategy, matrix)
     }
 
     /// As [`System::factor`], for a matrix that will be solved with many times. Returns the cost, if it is factorised.
     pub fn factor_directly(&mut self, matrix: &NewtonMatrix) -> Option<f64> {
         self.prefers_direct = true;
-        let (planned, dual) = (self.plan(matrix), (Strategy::Dual, Dual::cost(&self.layout, matrix)));
+        let (planned, dual) = (self.plan(matrix), (Factoring::Dual, Dual::cost(&self.layout, matrix)));
         let (strategy, cost) = if dual.1 < planned.1 { dual } else { planned };
-        (strategy != Strategy::Iterative && self.has_room(strategy, matrix) && self.factor_by(strategy, matrix))
+        (strategy != Factoring::Iterative && self.has_room(strategy, matrix) && self.factor_by(strategy, matrix))
             .then_some(cost)
     }
 
     /// Whether the memory allows a strategy's dense matrices.
-    fn has_room(&mut self, strategy: Strategy, matrix: &NewtonMatrix) -> bool {
+    fn has_room(&mut self, strategy: Factoring, matrix: &NewtonMatrix) -> bool {
         let (n, count) = (matrix.basis.variables, |rows| weighted(rows, matrix).count());
         let entries = match strategy {
-            Strategy::Primal => 2 * n * n,
-            Strategy::Dual => {
+            Factoring::Primal => 2 * n * n,
+            Factoring::Dual => {
                 let (dense, sparse) = (count(&self.layout.dense), count(&self.layout.sparse));
                 (dense + sparse) * (dense + sparse + if dense > 0 { n } else { 0 })
             }
-            Strategy::Sparse => 4 * count(&self.layout.wide) * (n + self.layout.sparse.len()),
-            Strategy::Iterative => return true,
+            Factoring::Sparse => 4 * count(&self.layout.wide) * (n + self.layout.sparse.len()),
+            Factoring::Iterative => return true,
         };
         let granted = &mut self.granted[strategy as usize];
         if entries > *granted && crate::memory::has_room(size_of::<f64>() * entries) {
@@ -243,13 +245,13 @@ impl System {
         entries <= *granted
     }
 
-    fn factor_by(&mut self, strategy: Strategy, matrix: &NewtonMatrix) -> bool {
+    fn factor_by(&mut self, strategy: Factoring, matrix: &NewtonMatrix) -> bool {
         self.strategy = strategy;
         match (strategy, &mut self.sparse) {
             _ if self.limit.is_reached() => false,
-            (Strategy::Primal, _) => self.primal.factor(&self.layout, matrix),
-            (Strategy::Dual, _) => self.dual.factor(&self.layout, matrix),
-            (Strategy::Sparse, Some(Some(sparse))) => {
+            (Factoring::Primal, _) => self.primal.factor(&self.layout, matrix),
+            (Factoring::Dual, _) => self.dual.factor(&self.layout, matrix),
+            (Factoring::Sparse, Some(Some(sparse))) => {
                 sparse.ldl.limit = self.limit.clone();
                 sparse.factor(&self.layout, matrix)
             }
@@ -262,7 +264,7 @@ impl System {
         self.primal.assemble(&self.layout, matrix)
     }
 
-    pub fn strategy(&self) -> Strategy {
+    pub fn strategy(&self) -> Factoring {
         self.strategy
     }
 
@@ -277,14 +279,14 @@ impl System {
         accuracy: f64,
         keep_going: &dyn Fn() -> bool,
     ) -> Solved {
-        if self.strategy == Strategy::Iterative {
+        if self.strategy == Factoring::Iterative {
             let folded = fold(matrix, rhs, targets, &[]);
             let step = self.iterative.solve(matrix, &folded, accuracy, self.direct_cost, keep_going);
             return complete(matrix, step, targets, Vec::new());
         }
         let solved = self.solve_once(matrix, rhs, targets);
         // Cholesky's method is backward stable, so only cancellation against the targets is left to refine there.
-        if accuracy >= if self.strategy == Strategy::Primal { 1e-6 } else { 1e-2 } {
+        if accuracy >= if self.strategy == Factoring::Primal { 1e-6 } else { 1e-2 } {
             return solved;
         }
         self.refine(matrix, rhs, targets, accuracy, solved)
@@ -292,8 +294,8 @@ impl System {
 
     fn solve_once(&mut self, matrix: &NewtonMatrix, rhs: &[f64], targets: &[f64]) -> Solved {
         let (step, forces) = match (self.strategy, &mut self.sparse) {
-            (Strategy::Dual, _) => self.dual.solve(matrix, rhs, targets),
-            (Strategy::Sparse, Some(Some(sparse))) => sparse.solve(matrix, rhs, targets),
+            (Factoring::Dual, _) => self.dual.solve(matrix, rhs, targets),
+            (Factoring::Sparse, Some(Some(sparse))) => sparse.solve(matrix, rhs, targets),
             _ => (self.primal.solve(fold(matrix, rhs, targets, &[])), Vec::new()),
         };
         complete(matrix, step, targets, forces)

@@ -5,7 +5,7 @@
 use std::sync::Arc;
 
 use super::{BLOCKED, Layout, NewtonMatrix, SCATTERED, dense_factor_cost, fold, weighted};
-use crate::linalg::{Analysis, Csr, Dense, SparseLdl, Symmetric, dot, unrolled};
+use crate::linalg::{Csr, Dense, LdlPattern, SparseLdl, Symmetric, dot, unrolled};
 
 /// Multiplying out a row of at most this many entries fills no more than eliminating it would.
 const SHORT: usize = 4;
@@ -115,11 +115,11 @@ fn with_cliques(lower: Csr, layout: &Layout) -> Option<Csr> {
         crate::cancel::checkpoint();
         // Each time that it doubles, the whole analysis must still fit.
         let entries = joined.indices.len() + row.len();
-        (entries <= joined.indices.capacity() || Analysis::has_room(entries)).then_some(())?;
+        (entries <= joined.indices.capacity() || LdlPattern::has_room(entries)).then_some(())?;
         joined.indices.append(&mut row);
         joined.starts.push(joined.indices.len());
     }
-    Analysis::has_room(joined.indices.len()).then_some(())?;
+    LdlPattern::has_room(joined.indices.len()).then_some(())?;
     joined.values = vec![0.0; joined.indices.len()];
     Some(joined)
 }
@@ -149,7 +149,7 @@ impl Sparse {
             + Self::border_cost(layout, matrix, entries)
     }
 
-    pub fn analyse(layout: &Layout, matrix: &NewtonMatrix, earlier: Option<Arc<Analysis>>) -> Option<Self> {
+    pub fn analyse(layout: &Layout, matrix: &NewtonMatrix, earlier: Option<Arc<LdlPattern>>) -> Option<Self> {
         let n = matrix.basis.variables;
         let leading = leading(layout, matrix);
         let is_bare = if leading.is_empty() { bare(layout, matrix) } else { Vec::new() };
@@ -165,7 +165,7 @@ impl Sparse {
             long.iter().map(|&row| layout.narrow.width(row as usize).unwrap_or(matrix.rows.row(row as usize).len()));
         let squares = short.iter().map(|&row| matrix.rows.row(row as usize).len().pow(2).div_ceil(2));
         let least: usize = lengths.chain(squares).chain(matrix.explicit().map(|form| form.1.entries() / 2)).sum();
-        Analysis::has_room(least).then_some(())?;
+        LdlPattern::has_room(least).then_some(())?;
         let mut entries = Vec::new();
         let mut note = |i: usize, j: usize, _| entries.push((i as u32, j as u32, 1.0));
         short.iter().for_each(|&row| pairs(matrix, row as usize, &mut note));

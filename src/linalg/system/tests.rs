@@ -9,7 +9,7 @@ use super::*;
 use crate::linalg::{Dense, dot};
 
 const ORDER: usize = 30;
-const STRATEGIES: [Strategy; 4] = [Strategy::Primal, Strategy::Dual, Strategy::Sparse, Strategy::Iterative];
+const STRATEGIES: [Factoring; 4] = [Factoring::Primal, Factoring::Dual, Factoring::Sparse, Factoring::Iterative];
 
 fn random_rows(random: &mut ChaCha8Rng, with_panel: bool) -> (Basis, Csr) {
     let mut basis = Basis::new(ORDER);

@@ -29,7 +29,7 @@ pub struct Shape {
     pub names: Vec<&'static str>,
     pub members: usize,
     pub variables: Vec<u32>,
-    /// For each atom: its rows' offsets and coefficients, its parameters, and its floor, ceiling and bend if continued.
+    /// For each atom: its rows' offsets and coefficients, its parameters, and its limits and bend if continued.
     pub numbers: Vec<f64>,
     pub outputs: Vec<u32>,
 }
@@ -217,14 +217,14 @@ impl<'p> Walk<'p> {
         // The engines keep inside the variables' bounds, so only the edge of a domain or a pole needs a continuation.
         let first = rows.clone().next().unwrap_or(block.rows.start);
         let reaches_edge = problem.bend[first] != 0.0
-            || domain.lo.is_finite() && problem.floor[first] <= domain.lo
-            || domain.hi.is_finite() && problem.ceiling[first] >= domain.hi;
+            || domain.lo.is_finite() && problem.lower[first] <= domain.lo
+            || domain.hi.is_finite() && problem.upper[first] >= domain.hi;
         let is_continued = reaches_edge && matches!(block.kind, Kind::Atom { is_limited: true, .. });
         self.signature.extend([owner, u32::from(is_continued)]);
         rows.for_each(|row| self.note(row));
         self.numbers.extend(parameters);
         if is_continued {
-            self.numbers.extend([self.exact.floor[first], self.exact.ceiling[first], problem.bend[first]]);
+            self.numbers.extend([self.exact.lower[first], self.exact.upper[first], problem.bend[first]]);
         }
         self.atom_numbers[output] = self.atoms.len() as u32;
         self.atoms.push(output as u32);

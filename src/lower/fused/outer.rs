@@ -66,8 +66,8 @@ pub fn cut(problem: &Problem, is_kept: &[bool], elements: usize, mut numbers: Ve
     let network = Network {
         nested,
         blocks,
-        floor: select(&problem.floor),
-        ceiling: select(&problem.ceiling),
+        lower: select(&problem.lower),
+        upper: select(&problem.upper),
         bend: select(&problem.bend),
         requirements: Vec::new(),
         strict: problem.strict.iter().filter_map(|row| rows.binary_search(row).ok()).collect(),

@@ -1,11 +1,11 @@
 //! What to tell someone whose solve has stalled.
 
-use crate::lower::{Clash, Problem};
+use crate::lower::{Problem, Requirement};
 use crate::solve::verify::Verdict;
 
 pub fn after_stall(problem: &Problem, verdict: &Verdict, has_run_away: bool, is_feasible: bool) -> String {
     let reached = 10f64.powf(verdict.worst().log10().ceil());
-    let is_constrained = problem.requirements.iter().any(|entry| matches!(entry.0, Clash::Constraint(_)));
+    let is_constrained = problem.requirements.iter().any(|entry| matches!(entry.0, Requirement::Constraint(_)));
     if has_run_away {
         return "The point runs away while the objective creeps down, so there may be no minimum. Bound the variables."
             .into();

@@ -1,299 +1,316 @@
-//! Runs a plan.
+//! Runs a strategy: the opening, the finish and the fallback.
 
-use std::sync::Arc;
-
-use super::feasibility::{self, Finding};
-use super::plan::{CROSSOVER, LAGRANGIAN, Plan, Start, Step};
-use super::referee::{Court, Findings};
-use super::{State, advice};
-use crate::lower::{Block, Clash, Problem};
+use super::advice;
+use super::feasibility::{self, Feasibility};
+use super::incumbent::{Candidate, Incumbent, Verified};
+use super::strategy::Strategy;
+use crate::lower::{Block, Problem, Requirement};
 use crate::solve::Outcome;
-use crate::solve::engines::active_set::ActiveSet;
-use crate::solve::engines::augmented_lagrangian::Restoration;
-use crate::solve::engines::interior_point::InteriorPoint;
-use crate::solve::engines::simplex::NetworkSimplex;
-use crate::solve::engines::{Attempt, Ending, Engine, Task, Workspace};
-use crate::solve::prepare::Prepared;
+use crate::solve::engines::{Attempt, Ending, Engine, EngineKind, Persistence, RESTORATION, Task, Workspace};
 use crate::solve::run::{Run, Stop};
+use crate::solve::transforms::{Reductions, Stack};
 use crate::solve::verify::{Certificate, Proposal, Verdict};
 
 pub struct Driver<'p> {
     pub problem: &'p Problem,
-    pub prepared: Prepared<'p>,
-    pub workspace: Workspace,
-    pub findings: Findings<'p>,
-    /// The attempt to go on from, on the prepared problem.
+    pub incumbent: Incumbent<'p>,
+    /// The attempt to go on from, on the model as written.
     pub best: Option<Attempt>,
     /// The engines that have run, in order.
     engines: Vec<&'static str>,
-    /// Whether the last step looked into feasibility.
-    has_looked: bool,
-    /// The point of least violation, and the requirements that clash there. A certificate makes that a proof.
-    clash: Option<(Proposal, Vec<Clash>, Option<Certificate>)>,
-    runaway: Option<Vec<f64>>,
+    /// The point of least violation, and the requirements that conflict there. A certificate makes that a proof.
+    conflict: Option<(Proposal, Vec<Requirement>, Option<Certificate>)>,
+    pub runaway: Option<Vec<f64>>,
+}
+
+/// The problem that the engines see, with the factorisation that they share.
+pub struct Bench<'p> {
+    pub stack: Stack<'p>,
+    pub workspace: Workspace,
 }
 
 impl<'p> Driver<'p> {
-    pub fn new(problem: &'p Problem, state: Option<&State>, run: &Run) -> Self {
-        let prepared = Prepared::new(problem, state.map(|state| &state.scales));
-        let analysis = state.and_then(|state| state.analysis.clone());
-        let workspace = Workspace { analysis, kkt: None, limit: run.settings.limit.clone() };
-        let findings = Findings::new(problem, run.settings.tolerance);
-        let clash = findings.verifier.empty_row().map(|(row, proof)| {
+    pub fn new(problem: &'p Problem, run: &Run) -> Self {
+        let incumbent = Incumbent::new(problem, run.settings.tolerance, run.settings.cutoff);
+        let conflict = incumbent.verifier.empty_row().map(|(row, proof)| {
             (Proposal::at(problem, problem.start.clone()), problem.requirement(row).into_iter().collect(), Some(proof))
         });
-        Self {
-            problem,
-            prepared,
-            workspace,
-            findings,
-            best: None,
-            engines: Vec::new(),
-            has_looked: false,
-            clash,
-            runaway: None,
-        }
+        Self { problem, incumbent, best: None, engines: Vec::new(), conflict, runaway: None }
     }
 
-    pub fn follow(&mut self, plan: &Plan, run: &mut Run) {
-        for (number, step) in plan.steps.iter().enumerate() {
-            if self.is_settled() || run.is_over() {
-                break;
-            }
-            run.attempt(|run| match *step {
-                Step::Feasibility => self.look_into_feasibility(run),
-                // With a ray in hand, only a feasible point is wanting.
-                _ if self.findings.ray.is_some() => {}
-                Step::Run(engine, start) => self.run(engine, start, number as u64, run),
-                Step::Recentre => self.recentre(),
-            });
-        }
-        if let Some((mut proof, engine)) = self.findings.proof.take() {
-            let conflict = feasibility::shrink(self.problem, &mut proof, run);
-            (self.clash, self.findings.first_accepted) =
-                (Some((proof.proposal, conflict, Some(proof.certificate))), Some(engine));
-        }
-        self.zoom(run);
-        self.polish(run);
-    }
-
-    /// A linear programme should end on a vertex, and on a small model the last digits cost nothing.
-    fn polish(&mut self, run: &mut Run) {
-        const SMALL: usize = 20_000;
-        let (is_linear, last) = (self.problem.is_linear(), self.engines.last().copied());
-        let is_on_a_vertex = last.is_none_or(|last| last == CROSSOVER.name() || last == NetworkSimplex.name());
-        if !self.findings.has_optimum() || is_on_a_vertex || run.is_over() {
-            return;
-        }
-        if is_linear {
-            let inner = self.findings.best.take();
-            self.run(CROSSOVER, Start::Best, 0, run);
-            if self.findings.has_optimum() {
-                return;
-            }
-            self.findings.best = inner;
-        }
-        let weight = self.problem.rows_of(Block::is_spectral).count().max(1);
-        if last != Some(ActiveSet.name()) && (is_linear || self.problem.entries() * weight < SMALL) {
-            self.run(&ActiveSet, Start::Best, 0, run);
-        }
-    }
-
-    /// An objective of steep terms may pass merely by being tiny beside the model's other numbers. It is then sought again
-    /// in the units that the model shows there.
-    fn zoom(&mut self, run: &mut Run) {
-        const MOST_ZOOMS: usize = 4;
-        let problem = self.problem;
-        let is_steep =
-            |(output, _): (usize, f64)| problem.owner(output).0.is_smooth() && !problem.owner(output).0.is_quadratic();
-        if !problem.is_convex() || self.engines.is_empty() || !problem.nested.row(problem.objective_row()).any(is_steep)
-        {
-            return;
-        }
-        let mut before = f64::INFINITY;
-        for _ in 0..MOST_ZOOMS {
-            let Some(best) = self.findings.best.as_ref().filter(|best| best.verdict.passes()) else { return };
-            let Verdict { objective, scale, residuals, .. } = best.verdict;
-            let is_resolved = residuals.gap * scale <= run.settings.tolerance * objective.abs();
-            if is_resolved
-                || objective == 0.0
-                || objective.abs() > 0.1 * scale
-                || objective.abs() > 0.5 * before
-                || run.is_over()
-            {
-                return;
-            }
-            (self.prepared, self.workspace.kkt, before) =
-                (self.prepared.about(&best.proposal.point), None, objective.abs());
-            self.best = None;
-            self.run(
-                if InteriorPoint::fits(&self.prepared.problem) { &InteriorPoint } else { LAGRANGIAN },
-                Start::Cold,
-                0,
-                run,
-            );
-        }
-    }
-
-    fn is_settled(&self) -> bool {
-        let is_unbounded = self.findings.ray.is_some() && self.findings.feasible.is_some();
-        let is_infeasible = self.findings.proof.is_some() || self.clash.as_ref().is_some_and(|clash| clash.2.is_some());
-        self.findings.has_optimum()
-            || is_unbounded
-            || is_infeasible
+    pub fn is_settled(&self) -> bool {
+        self.incumbent.is_settled()
+            || self.conflict.as_ref().is_some_and(|conflict| conflict.2.is_some())
             || self.runaway.is_some() && !self.problem.is_convex()
     }
 
-    fn run(&mut self, engine: &dyn Engine, start: Start, seed: u64, run: &mut Run) {
-        /// An attempt with a smaller error has found the neighbourhood of a solution.
+    fn is_over(&self, run: &Run) -> bool {
+        self.is_settled() || run.is_over()
+    }
+
+    /// Solves from the model's own start.
+    pub fn follow(&mut self, strategy: &Strategy, bench: &mut Bench<'p>, run: &mut Run) {
+        if let Some(contradiction) = bench.stack.contradiction.take().filter(|_| !strategy.is_alone()) {
+            self.incumbent.engine = "presolve";
+            let proof = super::certificates::examine(&mut self.incumbent.verifier, self.problem, contradiction);
+            self.engines.extend(self.incumbent.refute(proof).then_some("presolve"));
+        }
+        let is_slow = self.pursue((strategy.opening, strategy.persistence), None, strategy, bench, run);
+        let Some(fallback) = strategy.fallback.filter(|_| !self.is_over(run)) else { return };
+        if !is_slow && !bench.stack.is_empty() && self.problem.is_convex() {
+            // Presolve's rounding, or an origin far astray, may be what failed.
+            let stack = Stack::prepared(self.problem, bench.stack.reductions.min(Reductions::Exact), None);
+            *bench = Bench { stack, workspace: bench.workspace.beside() };
+        }
+        let from = self.near().filter(|_| self.problem.is_convex());
+        self.pursue((fallback, Persistence::Ordinary), from, strategy, bench, run);
+    }
+
+    /// Goes on from an earlier answer. A convex model that this does not solve is better solved afresh.
+    pub fn resume(
+        &mut self,
+        kind: &'static EngineKind,
+        from: Attempt,
+        strategy: &Strategy,
+        bench: &mut Bench<'p>,
+        run: &mut Run,
+    ) {
+        if self.problem.is_convex() {
+            self.run(kind, &mut *(kind.new)(Persistence::Ordinary), Some(from), false, bench, run);
+            return self.finish(kind, strategy, bench, run);
+        }
+        for kind in [kind].into_iter().chain(strategy.fallback) {
+            self.pursue((kind, Persistence::Ordinary), Some(from.clone()), strategy, bench, run);
+        }
+    }
+
+    /// Runs an engine and the finish. On a convex model they run again about their best point, in the units that it shows,
+    /// which resolves six more digits of a far or tiny answer. Says whether the engine was too slow.
+    pub fn pursue(
+        &mut self,
+        (kind, persistence): (&'static EngineKind, Persistence),
+        mut from: Option<Attempt>,
+        strategy: &Strategy,
+        bench: &mut Bench<'p>,
+        run: &mut Run,
+    ) -> bool {
+        const RESCALINGS: usize = 3;
+        if self.is_over(run) {
+            return false;
+        }
+        let mut size = f64::INFINITY;
+        for rescalings in 0..=RESCALINGS {
+            let mut ending = self.run(kind, &mut *(kind.new)(persistence), from.take(), false, bench, run);
+            if ending == Some(Ending::TooSlow) || ending.is_none() && self.best.is_none() {
+                return true;
+            }
+            self.finish(kind, strategy, bench, run);
+            for _ in 0..if self.problem.is_convex() { 1 } else { 2 } {
+                if self.is_over(run)
+                    || strategy.is_alone()
+                    || !self.look_into_feasibility(ending == Some(Ending::Blocked), bench, run)
+                {
+                    break;
+                }
+                ending = self.run(kind, &mut *(kind.new)(persistence), self.best.clone(), true, bench, run);
+                self.finish(kind, strategy, bench, run);
+            }
+            let point = match self.incumbent.optimum() {
+                Some(best) if is_unresolved(self.problem, &best.verdict, run) && best.verdict.size < 0.5 * size => {
+                    size = best.verdict.size;
+                    Some(best.proposal.point.clone())
+                }
+                _ if self.is_settled() || self.incumbent.ray.is_some() || persistence == Persistence::Brief => None,
+                _ => self.best.as_ref().map(|best| best.proposal.point.clone()),
+            };
+            let may_go_on = self.problem.is_convex() && rescalings < RESCALINGS && !run.is_over();
+            let Some(mut point) = point.filter(|point| may_go_on && point.iter().all(|x| x.is_finite())) else { break };
+            self.incumbent.verifier.clip(&mut point);
+            (bench.stack, bench.workspace.kkt, self.best) = (bench.stack.about(&point), None, None);
+        }
+        false
+    }
+
+    /// The best attempt, if it has found the neighbourhood of a solution.
+    fn near(&self) -> Option<Attempt> {
         const NEAR: f64 = 1e-2;
-        let Prepared { problem, units, .. } = &self.prepared;
-        let from = match start {
-            Start::Cold => None,
-            Start::Scattered { radius, level } => {
-                Some(Attempt::at(problem, inside(problem, units.scatter(&problem.start, radius, 2 * seed)), level))
-            }
-            _ => {
-                let fits = |best: &&Attempt| match start {
-                    Start::Near => best.error < NEAR,
-                    Start::Paused => best.ending == Ending::Blocked && self.has_looked,
-                    _ => true,
-                };
-                let Some(best) = self.best.as_ref().filter(fits) else { return };
-                Some(best.clone())
-            }
-        };
-        let is_settled =
-            self.has_looked && start == Start::Paused || problem.is_convex() && self.findings.feasible.is_some();
-        let court =
-            &mut Court { prepared: &self.prepared, findings: &mut self.findings, engine: engine.name(), is_settled };
-        run.constant = run.constant.and(Some(self.prepared.constant));
-        let Some(attempt) =
-            engine.solve(Task { problem, units, from, workspace: &mut self.workspace, referee: court }, run)
+        self.best.clone().filter(|best| best.error < NEAR)
+    }
+
+    /// Completes what an engine has `left` near a solution. A linear programme should also end on a vertex, and on a small
+    /// convex model the last digits cost nothing.
+    fn finish(&mut self, left: &EngineKind, strategy: &Strategy, bench: &mut Bench, run: &mut Run) {
+        const SMALL: usize = 20_000;
+        let problem = self.problem;
+        let Some(finish) = strategy.finish.filter(|finish| !run.is_over() && (finish.fits)(&bench.stack.problem))
         else {
             return;
         };
-        if attempt.ending != Ending::Accepted && engine.name() != ActiveSet.name() {
-            court.offer(attempt.proposal.clone());
+        if self.incumbent.optimum().is_none() {
+            // Pivots get there from anywhere.
+            let (from, persistence) = if finish.is_incremental {
+                (self.best.clone(), Persistence::Utmost)
+            } else {
+                (self.near(), Persistence::Ordinary)
+            };
+            let is_open = !self.is_settled() && self.incumbent.ray.is_none() && finish.name != left.name;
+            if let Some(from) = from.filter(|from| is_open && (finish.is_incremental || from.ending != Ending::Blocked))
+            {
+                let from = Some(from).filter(|from| from.error.is_finite());
+                self.run(finish, &mut *(finish.new)(persistence), from, false, bench, run);
+            }
+            return;
         }
-        if let (Ending::RanAway(step), Start::Cold | Start::Best | Start::Paused) = (&attempt.ending, start) {
-            self.runaway = Some(self.prepared.direction(step.clone()));
+        let is_small = problem.entries() * problem.rows_of(Block::is_spectral).count().max(1) < SMALL;
+        let from = self
+            .best
+            .clone()
+            .filter(|best| best.error > 0.0 && problem.is_convex() && (is_small || finish.is_incremental));
+        if from.is_some() {
+            // A vertex is better than any other optimum.
+            let inner = self.incumbent.best.take_if(|_| finish.is_incremental);
+            self.run(finish, &mut *(finish.new)(Persistence::Ordinary), from, false, bench, run);
+            if self.incumbent.optimum().is_none() {
+                self.incumbent.best = inner;
+            }
         }
-        self.engines.push(engine.name());
-        self.has_looked = false;
-        if attempt.ending != Ending::Spent || self.best.as_ref().is_none_or(|best| attempt.error <= best.error) {
+    }
+
+    /// Runs an engine once. `is_resumed` says that it was blocked, and that its feasibility has been looked into.
+    pub fn run(
+        &mut self,
+        kind: &EngineKind,
+        engine: &mut dyn Engine,
+        from: Option<Attempt>,
+        is_resumed: bool,
+        Bench { stack, workspace }: &mut Bench,
+        run: &mut Run,
+    ) -> Option<Ending> {
+        let Stack { problem, units, .. } = &*stack;
+        (kind.fits)(problem).then_some(())?;
+        let from = from.map(|from| Attempt { proposal: stack.apply(from.proposal), ..from });
+        let is_feasibility_settled = is_resumed || self.problem.is_convex() && self.incumbent.feasible.is_some();
+        (self.incumbent.engine, run.constant) =
+            (kind.name, run.constant.and(Some((self.problem.sign, stack.constant))));
+        self.engines.push(kind.name);
+        let callback = &mut Verified { stack, incumbent: &mut self.incumbent, is_feasibility_settled };
+        let attempt = run
+            .attempt(|run| kind.solve(engine, Task { problem, units, from, workspace, callback }, run))??
+            .undo(stack);
+        if attempt.ending != Ending::Accepted || !self.incumbent.is_settled() {
+            self.incumbent.consider(attempt.proposal.clone());
+        }
+        if let Ending::RanAway(step) = &attempt.ending {
+            self.runaway = Some(step.clone());
+        }
+        let (ending, is_idle) = (attempt.ending.clone(), matches!(attempt.ending, Ending::Stalled | Ending::TooSlow));
+        if !is_idle || self.best.as_ref().is_none_or(|best| attempt.error <= best.error) {
             self.best = Some(attempt);
         }
+        Some(ending)
     }
 
-    fn look_into_feasibility(&mut self, run: &mut Run) {
-        self.has_looked = true;
+    /// Runs phase one on a convex model that has no feasible point yet, and restoration on another whose search
+    /// `is_blocked`. Says whether that search should go on.
+    fn look_into_feasibility(&mut self, is_blocked: bool, bench: &mut Bench, run: &mut Run) -> bool {
         if !self.problem.is_convex() {
-            return self.restore(run);
+            return is_blocked && self.restore(bench, run);
         }
-        if self.findings.feasible.is_none() {
+        if self.incumbent.feasible.is_none() {
             self.engines.push("phase-one");
-            match feasibility::phase_one(&self.prepared, run) {
-                Finding::Feasible(point) => self.findings.feasible = Some(point),
-                Finding::Infeasible(proof) => self.findings.proof = Some((proof, "phase-one")),
-                Finding::Unknown(nearest) if self.best.as_ref().is_none_or(|best| !best.error.is_finite()) => {
-                    self.best = nearest.or(self.best.take());
+            self.incumbent.engine = "phase-one";
+            match run.attempt(|run| feasibility::phase_one(&bench.stack, run)).unwrap_or(Feasibility::Unknown(None)) {
+                Feasibility::Feasible(point) => self.incumbent.feasible = Some(point),
+                Feasibility::Infeasible(proof) => _ = self.incumbent.refute(Some(proof)),
+                Feasibility::Unknown(Some(nearest))
+                    if self.best.as_ref().is_none_or(|best| !best.error.is_finite()) =>
+                {
+                    self.best = Some(nearest);
                 }
-                Finding::Unknown(_) => {}
+                Feasibility::Unknown(_) => {}
             }
         }
+        is_blocked && !self.is_settled() && self.incumbent.ray.is_none()
     }
 
-    /// Takes a blocked search on a nonconvex model to a feasible point, or to where the violation has no way down.
-    fn restore(&mut self, run: &mut Run) {
-        let Some(from) = self.best.clone().filter(|best| best.ending == Ending::Blocked) else { return };
-        let Prepared { problem, units, .. } = &self.prepared;
-        let court = &mut Court { prepared: &self.prepared, findings: &mut self.findings, engine: "", is_settled: true };
-        let task = Task { problem, units, from: Some(from), workspace: &mut self.workspace, referee: court };
-        self.engines.push(Restoration.name());
-        match Restoration.solve(task, run) {
+    /// Takes a blocked search to a feasible point, or to where the violation has no way down.
+    fn restore(&mut self, Bench { stack, workspace }: &mut Bench, run: &mut Run) -> bool {
+        let from = self.best.clone().map(|from| Attempt { proposal: stack.apply(from.proposal), ..from });
+        let callback = &mut Verified { stack, incumbent: &mut self.incumbent, is_feasibility_settled: true };
+        let task = Task { problem: &stack.problem, units: &stack.units, from, workspace, callback };
+        self.engines.push(RESTORATION.name);
+        match (RESTORATION.new)(Persistence::Ordinary).solve(task, run) {
             Some(restored) if restored.ending == Ending::Accepted => {
-                self.best = Some(Attempt { ending: Ending::Blocked, ..restored })
+                let restored = Attempt::at(self.problem, stack.undo(restored.proposal, 0.0).point, restored.level);
+                self.best = Some(Attempt { ending: Ending::Blocked, ..restored });
             }
             Some(least) if least.ending == Ending::Blocked => {
-                let least = self.prepared.undo(least.proposal, 0.0);
-                let conflict = feasibility::support(self.problem, &least.slopes);
-                (self.best, _) = (None, self.clash.get_or_insert((least, conflict, None)));
+                let least = stack.undo(least.proposal, 0.0);
+                let members = feasibility::support(self.problem, &least.duals);
+                (self.best, _) = (None, self.conflict.get_or_insert((least, members, None)));
             }
             _ => {}
         }
+        self.best.is_some()
     }
 
-    fn recentre(&mut self) {
-        let point = self.best.take().map(|best| self.prepared.undo(best.proposal, 1.0).point);
-        if let Some(mut point) = point.filter(|point| point.iter().all(|x| x.is_finite())) {
-            self.findings.verifier.clip(&mut point);
-            (self.prepared, self.workspace.kkt) = (self.prepared.about(&point), None);
+    /// The outcome, with its proposal and the verdict on that.
+    pub fn conclude(mut self, run: &mut Run) -> (Outcome, Candidate) {
+        if let Some(mut proof) = self.incumbent.proof.take() {
+            let members = feasibility::shrink(self.problem, &mut proof, run);
+            self.conflict = Some((proof.proposal, members, Some(proof.certificate)));
         }
-    }
-
-    /// The outcome, with the verdict on its point.
-    pub fn conclude(mut self, plan: &Plan, run: &mut Run) -> (Outcome, Verdict) {
-        let limit = run.limit(run.most_rounds).filter(|_| !self.is_settled());
-        let Findings { verifier, best, feasible, ray, .. } = &mut self.findings;
-        let unbounded = ray.as_ref().zip(feasible.as_mut()).and_then(|(ray, from)| verifier.ray(from, &ray.0));
-        let (mut conflict, mut engine) = (Vec::new(), None);
-        let (result, mut proposal) = match (self.clash.take(), best.take()) {
+        let (limit, is_convex) = (run.limit(run.most_rounds).filter(|_| !self.is_settled()), self.problem.is_convex());
+        let Incumbent { verifier, best, feasible, ray, prover, .. } = &mut self.incumbent;
+        if let Some(best) = best.as_ref().filter(|best| best.verdict.passes() && ray.is_some()) {
+            *feasible = Some(Proposal { tangents: Vec::new(), ..best.proposal.clone() });
+        }
+        let unbounded = ray.as_ref().zip(feasible.as_mut()).and_then(|(ray, from)| verifier.ray(from, ray));
+        let (mut conflict, mut known) = (Vec::new(), None);
+        let (result, proposal) = match (self.conflict.take(), best.take()) {
             _ if unbounded.is_some() => {
-                (engine, self.runaway) = (ray.as_ref().map(|ray| ray.1), ray.take().map(|ray| ray.0));
+                self.runaway = ray.take();
                 (unbounded.ok_or(Stop::Stalled), feasible.take())
             }
-            (_, Some(best)) if best.verdict.passes() && (self.runaway.is_none() || self.problem.is_convex()) => {
-                let outcome = run.outcome(
-                    self.problem,
-                    best.verdict.certificate.ok_or(Stop::Stalled),
-                    &best.proposal,
-                    &best.verdict,
-                );
-                let engine = self.findings.first_accepted;
-                return (self.finish(Outcome { engine, ..outcome }, best.proposal, plan), best.verdict);
+            (_, Some(best)) if best.verdict.passes() && (self.runaway.is_none() || is_convex) => {
+                // A search for a way down from a stationary point is part of its test.
+                let cut = run.halt().filter(|_| !is_convex);
+                (known, self.runaway) = (Some(best.verdict), None);
+                (cut.map_or(best.verdict.certificate.ok_or(Stop::Stalled), Err), Some(best.proposal))
             }
             (Some((least, members, proof)), _) if proof.is_some() || feasible.is_none() && limit.is_none() => {
-                (conflict, engine) = (members, proof.and(self.findings.first_accepted));
+                conflict = members;
                 (proof.ok_or(Stop::LocallyInfeasible), Some(least))
             }
             (_, best) => {
-                let is_diverged = self.runaway.is_some() && !self.problem.is_convex();
-                let stop = limit.unwrap_or(if is_diverged { Stop::Diverged } else { Stop::Stalled });
+                let stop =
+                    limit.unwrap_or(if self.runaway.is_some() && !is_convex { Stop::Diverged } else { Stop::Stalled });
                 // A limit on the rounds returns the last point, so that a further round goes on from it.
-                let last = self.best.clone().filter(|_| matches!(stop, Stop::IterationLimit | Stop::Diverged));
-                (Err(stop), last.map(|last| self.prepared.undo(last.proposal, 1.0)).or(best.map(|best| best.proposal)))
+                let last = self.best.take().filter(|_| matches!(stop, Stop::IterationLimit | Stop::Diverged));
+                (Err(stop), last.map(|last| last.proposal).or(best.map(|best| best.proposal)))
             }
         };
-        let proposal = proposal.get_or_insert_with(|| Proposal::at(self.problem, self.problem.start.clone()));
-        self.findings.verifier.clip(&mut proposal.point);
-        let verdict = self.findings.verifier.optimum(&mut proposal.clone());
+        let mut proposal = proposal.unwrap_or_else(|| Proposal::at(self.problem, self.problem.start.clone()));
+        let verdict = known.unwrap_or_else(|| {
+            verifier.clip(&mut proposal.point);
+            verifier.optimum(&mut proposal.clone())
+        });
         if matches!(result, Err(Stop::Stalled)) {
-            run.notes.push(advice::after_stall(
-                self.problem,
-                &verdict,
-                self.runaway.is_some(),
-                self.findings.feasible.is_some(),
-            ));
+            run.notes.push(advice::after_stall(self.problem, &verdict, self.runaway.is_some(), feasible.is_some()));
         }
-        let ray = self.runaway.take().filter(|_| conflict.is_empty());
-        let outcome = Outcome { conflict, ray, engine, ..run.outcome(self.problem, result, proposal, &verdict) };
-        (self.finish(outcome, std::mem::take(proposal), plan), verdict)
-    }
-
-    fn finish(mut self, mut outcome: Outcome, proposal: Proposal, plan: &Plan) -> Outcome {
         self.engines.dedup();
-        outcome.solution.state = Some(Arc::new(State::after(&self, plan, proposal, outcome.status.is_solved())));
-        Outcome { engines: self.engines, ..outcome }
+        let (ray, engine) = (self.runaway.filter(|_| conflict.is_empty()), prover.filter(|_| result.is_ok()));
+        let outcome = run.outcome(self.problem, result, &proposal, &verdict);
+        (Outcome { conflict, ray, engine, engines: self.engines, ..outcome }, Candidate { proposal, verdict })
     }
 }
 
-/// A point reflected into the variables' bounds, about the start.
-fn inside(problem: &Problem, mut x: Vec<f64>) -> Vec<f64> {
-    let (lower, upper) = problem.bounds(&problem.floor, &problem.ceiling);
-    for (j, x) in x.iter_mut().enumerate() {
-        let inward = if (lower[j]..=upper[j]).contains(x) { *x } else { 2.0 * problem.start[j] - *x };
-        *x = inward.max(lower[j]).min(upper[j]);
-    }
-    x
+/// Whether an objective of steep terms has passed merely by being tiny beside the model's other numbers.
+pub fn is_unresolved(problem: &Problem, &Verdict { size, scale, residuals, .. }: &Verdict, run: &Run) -> bool {
+    let is_steep =
+        |(output, _): (usize, f64)| problem.owner(output).0.is_smooth() && !problem.owner(output).0.is_quadratic();
+    residuals.gap * scale > run.settings.tolerance * size
+        && (f64::MIN_POSITIVE..0.1 * scale).contains(&size)
+        && problem.is_convex()
+        && problem.nested.row(problem.objective_row()).any(is_steep)
 }

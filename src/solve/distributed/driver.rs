@@ -40,7 +40,7 @@ pub fn solve(
     let mut outcome = run.outcome(head.problem, certificate.ok_or(stop), &proposal, &verdict);
     (outcome.engine, outcome.engines, outcome.ray) = (certificate.map(|_| ENGINE), vec![ENGINE], ray);
     if outcome.status == Status::Infeasible {
-        let is_weighted = |rows: &std::ops::Range<usize>| proposal.slopes[rows.clone()].iter().any(|&y| y != 0.0);
+        let is_weighted = |rows: &std::ops::Range<usize>| proposal.duals[rows.clone()].iter().any(|&y| y != 0.0);
         outcome.conflict = head.problem.requirements.iter().filter(|it| is_weighted(&it.1)).map(|it| it.0).collect();
     }
     Ok(outcome)
@@ -145,7 +145,7 @@ impl<'a> Driver<'a> {
             }
             let estimate @ Estimate { residuals, scale, .. } = self.estimate(&at);
             run.steps += 1;
-            run.round(head.problem, &estimate, self.level, self.damping);
+            run.round(&estimate, self.level, self.damping);
 
             let (hidden, is_still) = (residuals.gap, self.gain <= 1e-6 * tolerance * scale);
             if self.prices.is_some() {

@@ -2,7 +2,7 @@
 
 use super::step::Target;
 use super::{Head, Lost, Query, Shards, gather, plus};
-use crate::solve::verify::{Absent, Certificate, Link, Proposal, Testimony, Verdict, Verifier};
+use crate::solve::verify::{Absent, Certificate, Link, Proposal, ShardSums, Verdict, Verifier};
 
 /// What the verifier saw, and what it made of that.
 pub struct Finding {
@@ -35,7 +35,7 @@ impl<'a> Judge<'a> {
         if problem.linear.row(last).len() + problem.nested.row(last).len() == 0 {
             multipliers.fill(0.0);
         }
-        self.summon(shards, point, multipliers)?;
+        self.gather_sums(shards, point, multipliers)?;
         let mut proposal = Proposal { point: point.to_vec(), ..target.proposal.clone() };
         let verdict = self.verifier.optimum(&mut proposal);
         Ok(Finding { proposal, certificate: verdict.certificate, verdict, ray: None })
@@ -43,7 +43,7 @@ impl<'a> Judge<'a> {
 
     /// The proof of infeasibility that a subproblem's multipliers make with the shards' slopes at a point, if they do.
     pub fn farkas(&mut self, shards: &mut dyn Shards, point: &[f64], target: &Target) -> Result<Option<Finding>, Lost> {
-        self.summon(shards, point, target.multipliers.clone())?;
+        self.gather_sums(shards, point, target.multipliers.clone())?;
         let mut proposal = Proposal { point: point.to_vec(), ..target.proposal.clone() };
         Ok(self.verifier.farkas(&mut proposal).ok().map(|certificate| {
             let verdict = self.verifier.optimum(&mut proposal.clone());
@@ -69,13 +69,13 @@ impl<'a> Judge<'a> {
         Ok(finding.certificate.is_some().then_some(Finding { ray: Some(direction), ..finding }))
     }
 
-    fn summon(&mut self, shards: &mut dyn Shards, point: &[f64], multipliers: Vec<f64>) -> Result<(), Lost> {
+    fn gather_sums(&mut self, shards: &mut dyn Shards, point: &[f64], multipliers: Vec<f64>) -> Result<(), Lost> {
         let head = self.head;
         let link = |(&(variable, sign), &multiplier): (&(usize, f64), &f64)| Link { variable, sign, multiplier };
         let links = head.totals.iter().zip(&multipliers).map(link).collect();
-        let query = Query::Testify { point: head.shared(point), weights: multipliers, reach: head.reach };
-        let testimony = gather(shards, query, Testimony::plus)?;
-        self.verifier.absent = Some(Absent { columns: head.columns.clone(), links, testimony });
+        let query = Query::PartialSums { point: head.shared(point), weights: multipliers, reach: head.reach };
+        let sums = gather(shards, query, ShardSums::plus)?;
+        self.verifier.absent = Some(Absent { columns: head.columns.clone(), links, sums });
         Ok(())
     }
 }

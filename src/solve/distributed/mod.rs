@@ -59,7 +59,7 @@ pub enum Query {
         level: f64,
         weight: f64,
     },
-    Testify {
+    PartialSums {
         point: Vec<f64>,
         weights: Vec<f64>,
         reach: f64,

@@ -5,9 +5,9 @@ use serde::Serialize;
 use super::{Expansion, Query};
 use crate::linalg::system::{NewtonMatrix, Role, System};
 use crate::linalg::{Summed, axpy};
-use crate::lower::{Block, Clash, Curvature, Envelope, Evaluation, Kind, Problem};
+use crate::lower::{Block, Curvature, Envelope, Evaluation, Kind, Problem, Requirement};
 use crate::solve::engines::SecantCurvature;
-use crate::solve::prepare::Units;
+use crate::solve::scaling::Units;
 use crate::solve::verify::{self, Proposal, Verifier};
 
 pub struct Shard {
@@ -34,19 +34,22 @@ pub struct Shard {
 
 impl Shard {
     /// The variables that a problem's rows read, but for their own bounds, and the verifier's reach there.
-    pub fn survey(problem: &Problem, bounds: &[Clash]) -> (Vec<u32>, f64) {
+    pub fn survey(problem: &Problem, bounds: &[Requirement]) -> (Vec<u32>, f64) {
         let mut is_bound = vec![false; problem.rows()];
         problem
             .requirements
             .iter()
             .filter(|entry| bounds.contains(&entry.0))
             .for_each(|entry| is_bound[entry.1.clone()].fill(true));
-        (problem.variables_read((0..problem.rows()).filter(|&row| !is_bound[row])), verify::farthest_constant(problem))
+        (
+            problem.variables_read((0..problem.rows()).filter(|&row| !is_bound[row])),
+            verify::farthest_constant(problem, 1.0),
+        )
     }
 
     /// Keeps the variables in `columns` of a problem whose first `count` constraints are totals.
     /// The head sees to the `bounds` of the variables.
-    pub fn new(whole: &Problem, columns: &[u32], count: usize, bounds: &[Clash], tolerance: f64) -> Self {
+    pub fn new(whole: &Problem, columns: &[u32], count: usize, bounds: &[Requirement], tolerance: f64) -> Self {
         let problem = whole.restrict(columns, &whole.start);
         let totals: Vec<usize> = problem.constraint_rows().take(count).flatten().collect();
         let rows_of = |is_bound: bool| {
@@ -55,7 +58,7 @@ impl Shard {
         };
         let (units, domains) = (Units::estimate(&problem), rows_of(false).collect());
         let mut envelope = units.envelope(&problem, tolerance);
-        rows_of(true).for_each(|row| (envelope.floor[row], envelope.ceiling[row]) = (f64::NEG_INFINITY, f64::INFINITY));
+        rows_of(true).for_each(|row| (envelope.lower[row], envelope.upper[row]) = (f64::NEG_INFINITY, f64::INFINITY));
         let (curvature, mut roles) = Curvature::new(&problem);
         totals.iter().for_each(|&row| roles[row] = Role::Unweighted);
         let system = System::new(&problem.basis, &curvature.rows, roles);
@@ -94,12 +97,12 @@ impl Shard {
                 self.sharpen(&point, level, weight);
                 Vec::new()
             }
-            Query::Testify { point, weights, reach } => {
+            Query::PartialSums { point, weights, reach } => {
                 self.evaluate(&point);
                 let tangents = self.envelope.find_tangents(&self.problem, &self.at);
-                let mut proposal = Proposal { point, slopes: self.at.gradient.clone(), tangents };
+                let mut proposal = Proposal { point, duals: self.at.gradient.clone(), tangents };
                 let verifier = Verifier::new(&self.problem, self.tolerance).with_reach(reach);
-                bytes(verifier.testify(&mut proposal, &self.totals, &weights))
+                bytes(verifier.partial_sums(&mut proposal, &self.totals, &weights))
             }
             Query::Recede(direction) => {
                 let rates = Verifier::new(&self.problem, self.tolerance).rates(&direction, &self.totals);
@@ -240,7 +243,7 @@ impl Shard {
         exact.output.clone_from(&at.output);
         let is_defined = !self.problem.evaluate_exactly(&self.envelope, exact).iter().any(|hidden| hidden.is_nan());
         let work = self.domains.iter().filter(|&&row| at.gradient[row] != 0.0).map(|&row| {
-            let side = if at.gradient[row] > 0.0 { self.envelope.ceiling[row] } else { self.envelope.floor[row] };
+            let side = if at.gradient[row] > 0.0 { self.envelope.upper[row] } else { self.envelope.lower[row] };
             (at.gradient[row] * (at.input[row] - side)).abs()
         });
         let work = if is_defined { work.sum() } else { f64::INFINITY };

@@ -106,8 +106,8 @@ impl Head<'_> {
             }
             constraints.push((Draft { linear, offset: at.values[k], ..Draft::default() }, bounds));
         }
-        let floor = |j: usize| (Draft { linear: vec![(j as u32, 1.0)], ..Draft::default() }, Interval::NONNEGATIVE);
-        constraints.extend((n..n + count).map(floor).filter(|_| prices.is_some()));
+        let lower = |j: usize| (Draft { linear: vec![(j as u32, 1.0)], ..Draft::default() }, Interval::NONNEGATIVE);
+        constraints.extend((n..n + count).map(lower).filter(|_| prices.is_some()));
         let addition = Addition {
             origin: &origin,
             columns: &self.columns,
@@ -146,14 +146,14 @@ impl Head<'_> {
         let is_sound = outcome.status != Status::Infeasible && outcome.residuals.worst() <= ROUGH;
         let proposal = Proposal {
             point,
-            slopes: own.iter().map(|&row| found.slopes[row]).collect(),
+            duals: own.iter().map(|&row| found.duals[row]).collect(),
             tangents: own
                 .iter()
                 .map(|&row| found.tangents.get(row).copied().unwrap_or_else(|| at_point(row)))
                 .collect(),
         };
         let admitted = |(row, &(_, sign)): (usize, &(usize, f64))| {
-            Some(found.slopes[row]).filter(|y| sign * y >= 0.0).unwrap_or(0.0)
+            Some(found.duals[row]).filter(|y| sign * y >= 0.0).unwrap_or(0.0)
         };
         let mut multipliers: Vec<f64> = added.zip(&self.totals).map(admitted).collect();
         let mut excess = found.point[n..].to_vec();

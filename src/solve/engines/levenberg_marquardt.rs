@@ -4,31 +4,42 @@
 //! start itself, so that the first step cannot jump onto a plateau. A step that leaves the bounds is cut back to them.
 
 use super::monitor::Monitor;
-use super::{Attempt, Ending, Engine, Task};
+use super::{Attempt, Ending, Engine, EngineKind, Task};
 use crate::linalg::system::System;
 use crate::linalg::{dot, norm};
 use crate::lower::{Block, Derivatives, Envelope, Evaluation, Fusion, Order, Problem};
 use crate::solve::run::Run;
 use crate::solve::verify::Proposal;
 
-pub struct LevenbergMarquardt;
+pub const LEVENBERG_MARQUARDT: EngineKind = EngineKind {
+    name: "levenberg-marquardt",
+    takes: "a smooth sum of squares that is not convex, with no constraints but bounds",
+    fits: fits,
+    restate: |_| Some(()),
+    is_incremental: false,
+    new: |_| Box::new(LevenbergMarquardt { most_steps: 1000, most_cuts: 10 }),
+};
+
+struct LevenbergMarquardt {
+    most_steps: usize,
+    /// Steps in a row that the bounds may cut, before an engine that knows them takes over.
+    most_cuts: usize,
+}
 
 /// Whether a block's outputs are squares that the objective may read.
 fn is_square(block: &Block) -> bool {
     block.width == 1 && (block.is_quadratic() || block.name() == "square")
 }
 
-impl LevenbergMarquardt {
-    /// Whether the model is a fit by least squares, with no constraints but bounds and domains.
-    pub fn suits(problem: &Problem) -> bool {
-        let objective = problem.objective_row();
-        !problem.is_convex()
-            && super::is_cheap_to_multiply_out(problem)
-            && problem.linear.row(objective).len() == 0
-            && problem.blocks.iter().all(|block| !block.is_kinked() && !block.is_spectral())
-            && problem.constraint_rows().flatten().all(|row| problem.single(row).is_some())
-            && problem.nested.row(objective).all(|(output, weight)| weight > 0.0 && is_square(problem.owner(output).0))
-    }
+/// Whether the model is a fit by least squares, with no constraints but bounds and domains.
+fn fits(problem: &Problem) -> bool {
+    let objective = problem.objective_row();
+    !problem.is_convex()
+        && super::is_cheap_to_multiply_out(problem)
+        && problem.linear.row(objective).len() == 0
+        && problem.blocks.iter().all(|block| !block.is_kinked() && !block.is_spectral())
+        && problem.constraint_rows().flatten().all(|row| problem.single(row).is_some())
+        && problem.nested.row(objective).all(|(output, weight)| weight > 0.0 && is_square(problem.owner(output).0))
 }
 
 /// The fusion that leaves the squares outside, so that its rows are the residuals.
@@ -37,28 +48,21 @@ pub fn fusion(problem: &Problem) -> Fusion {
 }
 
 impl Engine for LevenbergMarquardt {
-    fn name(&self) -> &'static str {
-        "levenberg-marquardt"
-    }
-
-    fn solve(&self, Task { problem, units, from, referee, .. }: Task, run: &mut Run) -> Option<Attempt> {
-        const MOST_STEPS: usize = 1000;
-        /// Steps in a row that the bounds may cut, before an engine that knows them takes over.
-        const MOST_CUTS: usize = 10;
+    fn solve(&mut self, Task { problem, units, from, callback, .. }: Task, run: &mut Run) -> Option<Attempt> {
         let x = from.map_or_else(|| problem.start.clone(), |from| from.proposal.point);
-        let fusion = &Self::suits(problem).then(|| fusion(problem))?;
+        let fusion = &fusion(problem);
         let (mut fit, outer_units) = (Fit::new(fusion, x)?, units.outer(fusion));
         let (monitor, mut cuts, mut ending) =
-            (Monitor::new(&fusion.outer, &outer_units, run.settings.tolerance), 0, Ending::Spent);
-        for _ in 0..MOST_STEPS {
+            (Monitor::new(&fusion.outer, &outer_units, run.settings.tolerance), 0, Ending::Stalled);
+        for _ in 0..self.most_steps {
             if run.is_over() {
                 ending = Ending::Stopped;
                 break;
             }
-            run.round(problem, &monitor.measure(&fit.at, 0.0, &fit.x, &fit.gradient, &|_| 0.0), 0.0, fit.damping);
+            run.round(&monitor.measure(&fit.at, 0.0, &fit.x, &fit.gradient, &|_| 0.0), 0.0, fit.damping);
             let Some(is_cut) = fit.advance(run) else { break };
             cuts = if is_cut { cuts + 1 } else { 0 };
-            if cuts > MOST_CUTS {
+            if cuts > self.most_cuts {
                 break;
             }
         }
@@ -67,7 +71,7 @@ impl Engine for LevenbergMarquardt {
         if !is_minimum {
             return Some(Attempt::beside_saddle(problem, units, &x));
         }
-        if ending == Ending::Spent && referee.point(&Proposal::at(problem, x.clone())).is_ok() {
+        if ending == Ending::Stalled && callback.point(Proposal::at(problem, x.clone())).is_ok() {
             ending = Ending::Accepted;
         }
         Some(Attempt { ending, error: 0.0, ..Attempt::at(problem, x, super::FIRM_LEVEL) })
@@ -99,7 +103,7 @@ impl<'p> Fit<'p> {
         let mut system = System::new(&problem.basis, &derivatives.curvature.rows, roles);
         system.prefers_direct = true;
         let (bounds, metric, gradient) =
-            (problem.bounds(&problem.floor, &problem.ceiling), vec![0.0; x.len()], Vec::new());
+            (problem.bounds(&problem.lower, &problem.upper), vec![0.0; x.len()], Vec::new());
         let mut this =
             Self { fusion, envelope, bounds, derivatives, system, x, at, gradient, metric, radius: 0.0, damping: 0.0 };
         this.linearise();
@@ -231,5 +235,5 @@ impl<'p> Fit<'p> {
 /// Whether every atom's input lies in its domain.
 fn is_inside(problem: &Problem, at: &Evaluation) -> bool {
     let mut domains = problem.interval_rows().filter(|&row| problem.single(row).is_none());
-    domains.all(|row| (problem.floor[row]..=problem.ceiling[row]).contains(&at.input[row]))
+    domains.all(|row| (problem.lower[row]..=problem.upper[row]).contains(&at.input[row]))
 }

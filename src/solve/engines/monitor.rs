@@ -1,17 +1,20 @@
 //! An engine's own cheap measure of its progress, which tells it when a proposal is worth making.
 //!
-//! It measures in the prepared problem's units, and proves nothing. When the referee refuses a proposal, the measures
+//! It measures in the prepared problem's units, and proves nothing. When the callback refuses a proposal, the measures
 //! that flattered it are scaled up, so that the engine works on what was lacking.
 
-use super::{Attempt, Ending, Referee};
+use super::{Attempt, Callback, Ending};
 use crate::linalg::{Dense, dot, largest, norm, symmetric_eigenvalues, total};
 use crate::lower::{Block, Envelope, Evaluation, Kind, Problem};
 use crate::solve::Residuals;
-use crate::solve::prepare::Units;
+use crate::solve::scaling::Units;
 use crate::solve::verify::Proposal;
 
 /// The share of the natural cost below which an objective or a slope counts as vanished.
 const VANISHED: f64 = 1e-2;
+
+/// A move to a bound of at most this many units spoils no other row.
+pub const ON_BOUND: f64 = 1e-8;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Estimate {
@@ -110,7 +113,8 @@ impl<'p> Monitor<'p> {
         let forces = total([&at.adjoint[..problem.objective_row()], &units.row], |[y, unit]| y.abs() * unit);
         let force = (forces + self.inner_forces) / count + VANISHED * units.cost;
         let steepest = largest(gradient, &units.variable, |slope, unit| (slope * unit).abs());
-        estimate.scale = estimate.objective.abs() + (VANISHED * units.cost * count).min(1.0);
+        let size = estimate.objective.abs().min((estimate.objective - problem.offset[problem.objective_row()]).abs());
+        estimate.scale = size + (VANISHED * units.cost * count).min(1.0);
         estimate.complementarity = self.calibration.gap * gap / estimate.scale;
         estimate.residuals.feasibility *= self.calibration.feasibility;
         estimate.residuals.stationarity = self.calibration.stationarity * steepest / force;
@@ -148,15 +152,17 @@ impl<'p> Monitor<'p> {
         }
         let mut sum = 0.0;
         for row in rows {
-            let (input, y, floor, ceiling) =
-                (at.input[row], at.gradient[row], problem.floor[row], problem.ceiling[row]);
-            if input > ceiling {
-                note(row, input - ceiling, ceiling);
-            } else if input < floor {
-                note(row, floor - input, floor);
+            let (input, y, lower, upper) = (at.input[row], at.gradient[row], problem.lower[row], problem.upper[row]);
+            if input > upper {
+                note(row, input - upper, upper);
+            } else if input < lower {
+                note(row, lower - input, lower);
             }
-            let side = if y > 0.0 { ceiling } else { floor };
-            sum += if side.is_finite() { (y * (input - side)).abs() } else { 0.0 };
+            let side = if y > 0.0 { upper } else { lower };
+            // A variable that is past its bound, or all but on it, is put there, however large the multiplier.
+            let is_clipped =
+                (side - input) * y.signum() < ON_BOUND * self.units.row[row] && problem.single(row).is_some();
+            sum += if side.is_finite() && !is_clipped { (y * (input - side)).abs() } else { 0.0 };
         }
         sum
     }
@@ -166,7 +172,7 @@ impl<'p> Monitor<'p> {
     pub fn is_done(
         &mut self,
         estimate: &Estimate,
-        referee: &mut dyn Referee,
+        callback: &mut dyn Callback,
         propose: &mut dyn FnMut(bool) -> Proposal,
     ) -> bool {
         /// Rounds allowed within the tolerance to reach the goal, and refusals borne.
@@ -174,11 +180,16 @@ impl<'p> Monitor<'p> {
         /// A point with a larger error is not worth going back to.
         const NEAR: f64 = 1e-2;
         let error = estimate.residuals.worst();
+        let excess = estimate.objective - callback.cutoff();
+        if excess > error * estimate.scale && error < 1.0 && callback.bound(propose(false)) {
+            (self.is_accepted, self.best) = (true, Some((error, propose(false))));
+            return true;
+        }
         let is_improving = self.best.as_ref().is_none_or(|best| error < best.0);
         // The way to the goal may be spoilt by rounding, so the proposals that already meet the tolerance are kept.
         if !self.reserves.is_empty()
             && (!is_improving || self.reserves.len() == MOST_TRIES)
-            && self.offer_reserves(referee)
+            && self.offer_reserves(callback)
         {
             return true;
         }
@@ -190,17 +201,20 @@ impl<'p> Monitor<'p> {
             return false;
         }
         let snapped = propose(true);
-        let (mut proposal, mut answer) = (snapped.clone(), referee.point(&snapped));
+        let (mut proposal, mut answer) = (snapped.clone(), callback.point(snapped.clone()));
         if answer.is_err() {
             proposal = propose(false);
             if proposal.point != snapped.point {
-                answer = referee.point(&proposal);
+                answer = callback.point(proposal.clone());
             }
         }
         self.is_accepted = answer.is_ok();
-        self.best = Some((answer.map_or_else(|found| found.worst().min(0.5 * NEAR), |()| error), proposal));
+        self.best = Some((
+            answer.map_or_else(|found| found.worst().min(0.5 * NEAR), |_| error.max(f64::MIN_POSITIVE)),
+            proposal,
+        ));
         let Err(found) = answer else { return true };
-        if self.offer_reserves(referee) {
+        if self.offer_reserves(callback) {
             return true;
         }
         let raise = |factor: &mut f64, found: f64, seen: f64| {
@@ -215,8 +229,8 @@ impl<'p> Monitor<'p> {
         self.refusals >= MOST_TRIES
     }
 
-    fn offer_reserves(&mut self, referee: &mut dyn Referee) -> bool {
-        let accepted = self.reserves.drain(..).rev().find(|reserve| referee.point(&reserve.1).is_ok());
+    fn offer_reserves(&mut self, callback: &mut dyn Callback) -> bool {
+        let accepted = self.reserves.drain(..).rev().find(|reserve| callback.point(reserve.1.clone()).is_ok());
         self.is_accepted = accepted.is_some();
         self.best = accepted.or(self.best.take());
         self.is_accepted
@@ -225,7 +239,7 @@ impl<'p> Monitor<'p> {
     /// The attempt, with the best proposal. After a stop it has the `last`, so that a further run goes on from there.
     pub fn finish(&mut self, ending: Ending, level: f64, last: impl FnOnce() -> Proposal) -> Attempt {
         let ending = if self.is_accepted { Ending::Accepted } else { ending };
-        let best = self.best.take().filter(|_| self.is_accepted || ending == Ending::Spent);
+        let best = self.best.take().filter(|_| self.is_accepted || matches!(ending, Ending::Stalled | Ending::TooSlow));
         let (error, proposal) = best.unwrap_or_else(|| (f64::INFINITY, last()));
         Attempt { proposal, error, level, ending }
     }

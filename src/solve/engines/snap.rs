@@ -6,7 +6,7 @@ use crate::solve::verify::Proposal;
 /// With `snap`, a variable whose row is at a kink or an active bound is put exactly there.
 pub fn propose(problem: &Problem, envelope: &Envelope, at: &Evaluation, x: &[f64], snap: bool) -> Proposal {
     let (point, tangents) = (snapped(problem, envelope, at, x, snap), envelope.find_tangents(problem, at));
-    Proposal { point, slopes: at.gradient.clone(), tangents }
+    Proposal { point, duals: at.gradient.clone(), tangents }
 }
 
 pub fn snapped(problem: &Problem, envelope: &Envelope, at: &Evaluation, x: &[f64], snap: bool) -> Vec<f64> {
@@ -17,9 +17,22 @@ pub fn snapped(problem: &Problem, envelope: &Envelope, at: &Evaluation, x: &[f64
     // The verifier clips to the bounds as written, and these keep a little inside a domain.
     for &row in &problem.strict {
         if let Some((j, coefficient)) = problem.single(row) {
-            let (lower, upper) = problem.preimage(row, coefficient, envelope.floor[row], envelope.ceiling[row]);
-            let is_outside = coefficient * point[j] + problem.offset[row] <= problem.floor[row];
+            let (lower, upper) = problem.preimage(row, coefficient, envelope.lower[row], envelope.upper[row]);
+            let is_outside = coefficient * point[j] + problem.offset[row] <= problem.lower[row];
             point[j] = if is_outside { point[j].max(lower).min(upper) } else { point[j] };
+        }
+    }
+    // A perspective whose last input is a constant zero has a value only where its others are zero too.
+    for block in problem.blocks.iter().filter(|block| block.atom().is_some_and(|atom| atom.is_perspective())) {
+        let is_zero = |row: usize| {
+            problem.offset[row] == 0.0 && problem.linear.row(row).len() + problem.nested.row(row).len() == 0
+        };
+        let groups = (0..block.outputs.len()).map(|group| block.group(group));
+        for row in groups.filter(|rows| rows.clone().next_back().is_some_and(is_zero)).flatten() {
+            problem
+                .single(row)
+                .into_iter()
+                .for_each(|(j, coefficient)| point[j] = -problem.offset[row] / coefficient + 0.0);
         }
     }
     point
@@ -33,7 +46,7 @@ fn snap_block(problem: &Problem, block: &Block, envelope: &Envelope, at: &Evalua
     };
     if matches!(block.kind, Kind::Interval) {
         for row in block.rows.clone().filter(|&row| at.diagonal[row] > 0.0 && at.gradient[row] != 0.0) {
-            fix(row, if at.gradient[row] > 0.0 { envelope.ceiling[row] } else { envelope.floor[row] });
+            fix(row, if at.gradient[row] > 0.0 { envelope.upper[row] } else { envelope.lower[row] });
         }
     } else if block.is_kinked() && !block.is_spectral() && !block.is_nested {
         // Where the projection is the identity, the subgradient is inside its set and the input belongs at zero.

@@ -18,7 +18,7 @@ pub enum Momentum {
 }
 
 /// One step, as a stopping test sees it.
-pub struct Step<'a> {
+pub struct ProxStep<'a> {
     /// Steps so far, with this one.
     pub count: usize,
     pub from: &'a Tangent,
@@ -26,7 +26,7 @@ pub struct Step<'a> {
     pub lipschitz: f64,
 }
 
-impl Step<'_> {
+impl ProxStep<'_> {
     /// 2L‖to − from‖, which bounds the distance from zero to the subdifferential of φ + h at `to` if L is true.
     pub fn residual(&self) -> f64 {
         2.0 * self.lipschitz * distance(self.to, &self.from.point)
@@ -53,7 +53,7 @@ pub fn accelerate(
     lipschitz: &mut Lipschitz,
     momentum: Momentum,
     run: &mut Run,
-    is_done: &mut dyn FnMut(&Step) -> bool,
+    is_done: &mut dyn FnMut(&ProxStep) -> bool,
 ) -> Vec<f64> {
     let (mut ahead, mut last, mut t) = (start.clone(), start, 1.0_f64);
     lipschitz.relax();
@@ -68,7 +68,7 @@ pub fn accelerate(
         }
         let to = lipschitz.step(smooth, simple, &from);
         run.steps += 1;
-        let step = Step { count, from: &from, to: &to, lipschitz: lipschitz.value };
+        let step = ProxStep { count, from: &from, to: &to, lipschitz: lipschitz.value };
         if is_done(&step) || step.is_negligible() || run.halt().is_some() {
             return to;
         }
@@ -118,7 +118,7 @@ pub mod tests {
         let (mut smooth, mut lipschitz) = (Parabola(vec![(1.0, 0.0), (1e4, 0.0)]), Lipschitz::new(None, 4.0));
         let from = smooth.tangent(vec![1.0, 1e-6]);
         let to = lipschitz.step(&mut smooth, &mut unit_box(2), &from);
-        let step = Step { count: 1, from: &from, to: &to, lipschitz: lipschitz.value };
+        let step = ProxStep { count: 1, from: &from, to: &to, lipschitz: lipschitz.value };
         let slope = to[0].hypot(1e4 * to[1]);
         assert!(step.residual() < 0.1 * slope);
         assert!((step.subgradient(&mut smooth) - slope).abs() < 1e-12 * slope);
@@ -141,7 +141,7 @@ pub mod tests {
         let (least, reach) = (exact.value(&solution), norm(&solution).powi(2));
         let at_start = exact.value(&[0.0; 20]) - least + 0.5 * MODULUS * reach;
         for momentum in [Momentum::Plain, Momentum::Strong(MODULUS)] {
-            let mut is_done = |step: &Step| {
+            let mut is_done = |step: &ProxStep| {
                 let bound = match momentum {
                     Momentum::Plain => 2.0 * step.lipschitz * reach / (step.count as f64 + 1.0).powi(2),
                     _ => at_start * (1.0 - (MODULUS / step.lipschitz).sqrt()).powi(step.count as i32),

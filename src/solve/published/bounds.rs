@@ -14,18 +14,18 @@ pub struct Bounds {
 impl Bounds {
     /// Reads the box from the envelope, and switches its rows off there.
     pub fn take(problem: &Problem, envelope: &mut Envelope) -> Self {
-        let (lower, upper) = problem.bounds(&envelope.floor, &envelope.ceiling);
+        let (lower, upper) = problem.bounds(&envelope.lower, &envelope.upper);
         let mut owners = vec![[None; 2]; problem.variables()];
         for row in problem.interval_rows() {
             let Some((j, coefficient)) = problem.single(row) else { continue };
-            let mut ends = [envelope.floor[row], envelope.ceiling[row]];
+            let mut ends = [envelope.lower[row], envelope.upper[row]];
             ends.rotate_left(usize::from(coefficient < 0.0));
             for (side, bound) in [lower[j], upper[j]].into_iter().enumerate() {
                 if bound.is_finite() && (ends[side] - problem.offset[row]) / coefficient == bound {
                     owners[j][side] = Some(row);
                 }
             }
-            (envelope.floor[row], envelope.ceiling[row]) = (f64::NEG_INFINITY, f64::INFINITY);
+            (envelope.lower[row], envelope.upper[row]) = (f64::NEG_INFINITY, f64::INFINITY);
             envelope.centre[row] = 0.0;
         }
         Self { lower, upper, owners }

@@ -10,7 +10,7 @@ pub struct Cone {
     /// The constraint's row and its output.
     row: usize,
     output: usize,
-    /// The norm's rows, and its weight in the constraint: negative if that has a floor and not a ceiling.
+    /// The norm's rows, and its weight in the constraint: negative if that has a lower bound and no upper.
     inputs: Vec<usize>,
     weight: f64,
 }
@@ -25,7 +25,7 @@ impl Cone {
                 for (count, (norm, weight)) in kinks.enumerate() {
                     let (owner, group) = problem.owner(norm);
                     let is_norm = matches!(owner.name(), "norm2" | "abs") && !owner.is_nested;
-                    let other_side = if weight > 0.0 { problem.floor[row] } else { problem.ceiling[row] };
+                    let other_side = if weight > 0.0 { problem.lower[row] } else { problem.upper[row] };
                     let is_alone = count == 0 && !std::mem::replace(&mut is_taken[norm], true);
                     if !(matches!(block.kind, Kind::Interval) && is_norm && is_alone && other_side.is_infinite()) {
                         return Err(norm);
@@ -46,7 +46,7 @@ impl Cone {
     /// Projects (z + ρ w u, m + ρ s) on the cone. The row's input must have been gathered without the norm.
     pub fn evaluate(&self, envelope: &Envelope, at: &mut Evaluation) {
         let (sign, penalty) = (self.weight.signum(), envelope.penalty[self.row]);
-        let bound = if sign > 0.0 { envelope.ceiling[self.row] } else { envelope.floor[self.row] };
+        let bound = if sign > 0.0 { envelope.upper[self.row] } else { envelope.lower[self.row] };
         let earlier = sign * envelope.centre[self.row];
         let (mut squares, mut earlier_squares) = (0.0, earlier * earlier);
         for row in self.inputs.iter().copied() {

@@ -10,9 +10,9 @@ use super::prox::Prox;
 use super::scope::Obstacle;
 use crate::diagnostic::Diagnostic;
 use crate::linalg::norm;
-use crate::lower::{Block, Clash, Envelope, Kind, Part, Problem, Selection, Shape, Split};
+use crate::lower::{Block, Envelope, Kind, Part, Problem, Requirement, Selection, Shape, Split};
 use crate::solve::Settings;
-use crate::solve::prepare::Units;
+use crate::solve::scaling::Units;
 
 pub struct Conic<'p> {
     pub problem: &'p Problem,
@@ -52,7 +52,7 @@ impl<'p> Conic<'p> {
 
     fn split(problem: &'p Problem, settings: &Settings) -> Self {
         let Split { smooth, rough, .. } = Split::of(problem);
-        let domains = problem.requirements.iter().filter(|entry| matches!(entry.0, Clash::Node(_)));
+        let domains = problem.requirements.iter().filter(|entry| matches!(entry.0, Requirement::Node(_)));
         let domains = domains.flat_map(|entry| entry.1.clone()).filter(|&row| problem.single(row).is_none());
         let constraints = problem.interval_rows().filter(|&row| problem.single(row).is_some()).chain(domains).collect();
         Self::new(problem, settings, smooth.smooth, (!rough.is_empty()).then_some(Selection { constraints, ..rough }))

@@ -9,7 +9,7 @@ use super::spectrum::{curvatures, natural_scale};
 use crate::diagnostic::Diagnostic;
 use crate::linalg::{dot, norm};
 use crate::lower::{Evaluation, Part, Problem, Selection, Shape, Split};
-use crate::solve::prepare::Units;
+use crate::solve::scaling::Units;
 use crate::solve::{Settings, Warm};
 
 pub struct Difference<'p> {
@@ -67,7 +67,7 @@ impl<'p> Difference<'p> {
     /// ‖A x − b‖.
     pub fn infeasibility(&self, x: &[f64]) -> f64 {
         let (rows, count) = (&self.affine.problem, self.affine.rows.len());
-        distance(&rows.affine(x)[..count], &rows.floor[..count])
+        distance(&rows.affine(x)[..count], &rows.lower[..count])
     }
 
     /// The slopes of the whole problem at `x`, from the last prox of h, the slopes of g by row, and λ.
@@ -141,7 +141,7 @@ impl<'p> Iterates<'p> {
     ) -> Result<Self, Diagnostic> {
         let (lipschitz, step) = (settings.positive("lipschitz")?, settings.positive("mu")?);
         let (problem, mut oracle) = (parts.problem, parts.oracle(&parts.smooth));
-        let (lower, upper) = problem.bounds(&problem.floor, &problem.ceiling);
+        let (lower, upper) = problem.bounds(&problem.lower, &problem.upper);
         let start = warm.map_or(&problem.start, |warm| &warm.point);
         let centre: Vec<f64> = (0..start.len()).map(|j| start[j].max(lower[j]).min(upper[j])).collect();
         let here = oracle.tangent(centre.clone());

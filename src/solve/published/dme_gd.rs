@@ -13,7 +13,7 @@ use super::scope::Scope;
 use super::starts;
 use crate::diagnostic::Diagnostic;
 use crate::linalg::{axpy, norm};
-use crate::lower::{Clash, Problem};
+use crate::lower::{Problem, Requirement};
 use crate::solve::run::Run;
 use crate::solve::{Method, Outcome, Settings, Warm};
 
@@ -76,7 +76,7 @@ impl Iteration for Descent<'_> {
         vec![("mu", self.iterates.step), ("alpha", self.rate()), ("concavity", self.concavity())]
     }
 
-    fn conflict(&self) -> Option<&[Clash]> {
+    fn conflict(&self) -> Option<&[Requirement]> {
         self.convex.conflict()
     }
 }

@@ -12,7 +12,7 @@ use super::scope::Scope;
 use super::starts;
 use crate::diagnostic::Diagnostic;
 use crate::linalg::{axpy, norm};
-use crate::lower::{Clash, Problem};
+use crate::lower::{Problem, Requirement};
 use crate::solve::run::Run;
 use crate::solve::{Method, Outcome, Settings, Warm};
 
@@ -71,7 +71,7 @@ impl Iteration for InexactDescent<'_> {
         vec![("mu", self.iterates.step), ("beta", self.relaxation), ("lipschitz", self.iterates.lipschitz)]
     }
 
-    fn conflict(&self) -> Option<&[Clash]> {
+    fn conflict(&self) -> Option<&[Requirement]> {
         self.convex.conflict()
     }
 }

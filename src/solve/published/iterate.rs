@@ -2,10 +2,10 @@
 
 use crate::diagnostic::Diagnostic;
 use crate::linalg::norm_inf;
-use crate::lower::{Clash, Envelope, Evaluation, Problem};
+use crate::lower::{Envelope, Evaluation, Problem, Requirement};
 use crate::solve::engines::propose;
-use crate::solve::prepare::Units;
 use crate::solve::run::{Run, Stop};
+use crate::solve::scaling::Units;
 use crate::solve::verify::{Proposal, Verdict, Verifier};
 use crate::solve::{Outcome, Settings};
 
@@ -27,7 +27,7 @@ pub trait Iteration {
     }
 
     /// Constraints that have been proved to clash.
-    fn conflict(&self) -> Option<&[Clash]> {
+    fn conflict(&self) -> Option<&[Requirement]> {
         None
     }
 }
@@ -156,7 +156,7 @@ pub fn iterate(
         if round >= next_shown || is_met && round >= next_checked {
             let (judged, constants) = (judge(problem, units, verifier, method), method.constants());
             let constant = |name: &str| constants.iter().find(|entry| entry.0 == name).map_or(0.0, |entry| entry.1);
-            run.round(problem, &(&judged.verdict).into(), constant("mu"), constant("rho"));
+            run.round(&(&judged.verdict).into(), constant("mu"), constant("rho"));
             patience.note_verdict(&judged, tolerance, round);
             next_shown = round + 1 + round / 8;
             if is_met {

@@ -32,7 +32,7 @@ impl<'p> Lagrangian<'p> {
         let problem = &part.problem;
         let sides = problem.interval_rows().flat_map(|row| {
             let side = |sign, bound| Side { row, origin: part.rows[row].1, sign, bound };
-            [side(1.0, problem.ceiling[row]), side(-1.0, problem.floor[row])]
+            [side(1.0, problem.upper[row]), side(-1.0, problem.lower[row])]
         });
         let sides = sides.filter(|side| side.bound.is_finite()).collect();
         Self { oracle: Oracle::new(problem, exact_envelope(problem, std::iter::empty())), sides, gradients: 0 }

@@ -116,7 +116,7 @@ impl<'p> Lagrangian<'p> {
         let (rows, penalty) = (&self.parts.affine.problem, self.penalty());
         self.system.take_if(|system| system.0 != penalty);
         let (_, ridge) = self.system.get_or_insert_with(|| (penalty, Ridge::of_rows(rows, penalty)));
-        let target = |(row, multiplier): (usize, &f64)| rows.floor[row] - rows.offset[row] - multiplier / penalty;
+        let target = |(row, multiplier): (usize, &f64)| rows.lower[row] - rows.offset[row] - multiplier / penalty;
         let targets: Vec<f64> = self.multipliers.iter().enumerate().map(target).collect();
         let solved = ridge.apply(rows, &self.iterates.forward(), self.iterates.step, &targets);
         (solved.step, solved.forces)

@@ -16,7 +16,7 @@ use super::spectrum::gram_range;
 use super::starts;
 use crate::diagnostic::Diagnostic;
 use crate::linalg::{axpy, norm};
-use crate::lower::{Clash, Envelope, Part, Penalised, Problem, Selection};
+use crate::lower::{Envelope, Part, Penalised, Problem, Requirement, Selection};
 use crate::solve::run::Run;
 use crate::solve::{Method, Outcome, Settings, Warm};
 
@@ -110,7 +110,7 @@ impl Iteration for Composite<'_> {
         may_rise
     }
 
-    fn conflict(&self) -> Option<&[Clash]> {
+    fn conflict(&self) -> Option<&[Requirement]> {
         self.convex.conflict().or(self.feasible.conflict())
     }
 }

@@ -4,7 +4,7 @@
 //! λ ← Π₊(λ + ρ h(x; θₖ)) with a constant ρ. The caller changes θ between solves of one round each, and the
 //! multipliers, ρ and k carry over.
 
-use super::accelerated::{Momentum, Step, accelerate};
+use super::accelerated::{Momentum, ProxStep, accelerate};
 use super::conic::Conic;
 use super::outer::{Common, Outer};
 use super::sequences::read_shrink;
@@ -35,7 +35,7 @@ fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcom
         let residual = state.residual(accuracy / state.diameter());
         state.begin(penalty, None);
 
-        let mut is_done = |step: &Step| step.residual() <= residual || step.count >= plan.common.most_steps;
+        let mut is_done = |step: &ProxStep| step.residual() <= residual || step.count >= plan.common.most_steps;
         let point = accelerate(
             (&mut state.oracle, &mut state.simple),
             start,

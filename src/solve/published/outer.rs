@@ -74,7 +74,7 @@ pub struct Outer<'p> {
     /// The verdict on the point last reported.
     pub verdict: Verdict,
     verifier: Verifier<'p>,
-    /// The whole problem's floors and ceilings, as the rounds have moved them.
+    /// The whole problem's lower and upper bounds, as the rounds have moved them.
     envelope: Envelope,
     smoothing: f64,
     /// The least residual that a subproblem is asked for at first, and whether this round's was.
@@ -90,11 +90,11 @@ impl<'p> Outer<'p> {
     pub fn new(conic: &'p Conic, common: Common, warm: Option<&Warm>, settings: &Settings) -> Result<Self, Diagnostic> {
         let (problem, part) = (conic.problem, &conic.smooth.problem);
         let earlier = warm.and_then(|warm| warm.schedule.as_deref());
-        let earlier = earlier.filter(|it| it.method == settings.method && it.last.slopes.len() == problem.rows());
+        let earlier = earlier.filter(|it| it.method == settings.method && it.last.duals.len() == problem.rows());
         let mut schedule = earlier.cloned().unwrap_or_else(|| {
             let point = warm.map_or(&problem.start, |warm| &warm.point).clone();
-            let mut last = Iterate { point, slopes: vec![0.0; problem.rows()] };
-            warm.inspect(|warm| warm.write_multipliers(problem, &mut last.slopes));
+            let mut last = Iterate { point, duals: vec![0.0; problem.rows()] };
+            warm.inspect(|warm| warm.write_multipliers(problem, &mut last.duals));
             Schedule { method: settings.method.clone(), last, ..Schedule::default() }
         });
         if !(schedule.is_open || common.is_continuous) {
@@ -148,8 +148,8 @@ impl<'p> Outer<'p> {
         for block in &self.oracle.problem.blocks {
             let has_multiplier = block.is_constraint() || matches!(self.oracle.kinks, Kinks::Cones(_));
             for &(here, there) in &self.conic.smooth.rows[block.rows.clone()] {
-                (own.floor[here], own.ceiling[here]) = (self.envelope.floor[there], self.envelope.ceiling[there]);
-                own.centre[here] = if has_multiplier { self.schedule.last.slopes[there] } else { 0.0 };
+                (own.lower[here], own.upper[here]) = (self.envelope.lower[there], self.envelope.upper[there]);
+                own.centre[here] = if has_multiplier { self.schedule.last.duals[there] } else { 0.0 };
                 own.penalty[here] = smoothing.filter(|_| !block.is_constraint()).map_or(penalty, f64::recip);
             }
         }
@@ -162,12 +162,12 @@ impl<'p> Outer<'p> {
     pub fn advance(&mut self, point: Vec<f64>) -> f64 {
         let tangent = self.oracle.tangent(point);
         let (Oracle { problem: part, envelope, at, kinks }, last) = (&self.oracle, &mut self.schedule.last);
-        last.slopes.fill(0.0);
-        self.conic.smooth.rows.iter().for_each(|&(here, there)| last.slopes[there] = at.gradient[here]);
+        last.duals.fill(0.0);
+        self.conic.smooth.rows.iter().for_each(|&(here, there)| last.duals[there] = at.gradient[here]);
         match &self.simple {
-            Composite::Terms(both) => both.0.write_slopes(&mut last.slopes),
+            Composite::Terms(both) => both.0.write_slopes(&mut last.duals),
             Composite::Box(bounds) => {
-                bounds.write_multipliers(self.conic.problem, &tangent.point, &tangent.gradient, &mut last.slopes)
+                bounds.write_multipliers(self.conic.problem, &tangent.point, &tangent.gradient, &mut last.duals)
             }
         }
         last.point = tangent.point;
@@ -189,11 +189,11 @@ impl<'p> Outer<'p> {
             let (last, share) = (&self.schedule.last, 1.0 / self.schedule.rounds as f64);
             let mean = self.schedule.mean.get_or_insert_with(|| last.clone());
             mean.point = combine(1.0 - share, &mean.point, share, &last.point);
-            mean.slopes = combine(1.0 - share, &mean.slopes, share, &last.slopes);
+            mean.duals = combine(1.0 - share, &mean.duals, share, &last.duals);
         }
         let (judged, input) = self.check();
         self.verdict = judged.1;
-        run.round(problem, &(&self.verdict).into(), self.smoothing, self.schedule.penalty);
+        run.round(&(&self.verdict).into(), self.smoothing, self.schedule.penalty);
         self.envelope.follow(problem, &self.conic.units.row, &input, tolerance);
         let unsolved =
             self.verdict.residuals.stationarity.max(self.verdict.residuals.gap - self.verdict.complementarity);
@@ -206,7 +206,7 @@ impl<'p> Outer<'p> {
             || run.steps > (2 * self.improved.1).saturating_add(self.common.most_steps.saturating_mul(PATIENCE.1));
         let status = match () {
             _ if self.verdict.passes() => self.verdict.certificate.map(Ok),
-            _ if self.schedule.last.point.iter().chain(&self.schedule.last.slopes).any(|x| !x.is_finite()) => {
+            _ if self.schedule.last.point.iter().chain(&self.schedule.last.duals).any(|x| !x.is_finite()) => {
                 Some(Err(Stop::Diverged))
             }
             _ if is_idle && now >= before && run.settings.max_rounds.is_none() => Some(Err(Stop::Stalled)),
@@ -226,11 +226,11 @@ impl<'p> Outer<'p> {
         /// At this share of the natural penalties, an evaluation leaves each slope where it is, if that is in its set.
         const FAINT: f64 = 1e-13;
         let (problem, iterate) = (self.conic.problem, self.schedule.mean.as_ref().unwrap_or(&self.schedule.last));
-        self.envelope.centre.clone_from(&iterate.slopes);
+        self.envelope.centre.clone_from(&iterate.duals);
         self.envelope.penalty = self.conic.units.penalty.iter().map(|penalty| FAINT * penalty).collect();
         let mut at = Evaluation::new(problem, problem.affine(&iterate.point));
         problem.evaluate(&self.envelope, &mut at);
-        for row in problem.interval_rows().filter(|&row| iterate.slopes[row] == 0.0) {
+        for row in problem.interval_rows().filter(|&row| iterate.duals[row] == 0.0) {
             at.gradient[row] = 0.0;
         }
         let mut proposal = propose(problem, &self.envelope, &at, &iterate.point, false);

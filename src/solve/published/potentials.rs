@@ -6,8 +6,8 @@ use super::prox::tests::{Unwatched, lowered};
 use super::{dme_gd, dme_igd, lcdc_alm, lcdc_alm_composite, splm};
 use crate::linalg::{dot, norm};
 use crate::solve::Settings;
-use crate::solve::prepare::Units;
 use crate::solve::run::Run;
+use crate::solve::scaling::Units;
 
 const MATRIX: [[f64; 4]; 3] = [[1.0, 2.0, 0.0, -1.0], [0.5, -1.0, 1.5, 0.0], [0.0, 1.0, 1.0, 2.0]];
 const OBSERVED: [f64; 3] = [3.0, -1.0, 2.0];
@@ -60,16 +60,16 @@ fn the_difference_of_envelopes_lies_between_two_values_of_the_objective_and_fall
     let (step, rate) = (method.iterates.step, method.rate());
     let states = follow(method, &settings, |method| (method.point().to_vec(), method.iterates.centre.clone()));
     let objective = |x: &[f64]| loss(x) + norm1(x) - norm(x);
-    let mut ceiling = f64::INFINITY;
+    let mut upper = f64::INFINITY;
     for pair in states.windows(2) {
         let (z, x) = (&pair[0].1, &pair[1].0);
         let y: Vec<f64> = z.iter().map(|entry| entry * (1.0 - step / norm(z)).max(0.0)).collect();
         let smoothed = loss(x) + norm1(x) + 0.5 * distance(x, z).powi(2) / step - envelope(z, step);
         assert!(objective(x) <= smoothed + ROUNDING && smoothed <= objective(&y) + ROUNDING);
-        assert!(smoothed <= ceiling + ROUNDING, "{smoothed} is above {ceiling}");
-        ceiling = smoothed - 0.5 * rate * (distance(x, &y) / step).powi(2);
+        assert!(smoothed <= upper + ROUNDING, "{smoothed} is above {upper}");
+        upper = smoothed - 0.5 * rate * (distance(x, &y) / step).powi(2);
     }
-    assert!(ceiling < objective(&states[0].0) - 1.0);
+    assert!(upper < objective(&states[0].0) - 1.0);
 }
 
 /// Lemma 2 of Sun and Sun.

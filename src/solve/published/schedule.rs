@@ -24,5 +24,5 @@ pub struct Schedule {
 #[derive(Clone, Debug, Default)]
 pub struct Iterate {
     pub point: Vec<f64>,
-    pub slopes: Vec<f64>,
+    pub duals: Vec<f64>,
 }

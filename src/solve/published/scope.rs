@@ -3,7 +3,7 @@
 use super::conic::convex_methods;
 use super::prox::Prox;
 use crate::diagnostic::{Diagnostic, Span};
-use crate::lower::{Clash, Problem, Selection, Shape, Split};
+use crate::lower::{Problem, Requirement, Selection, Shape, Split};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Scope {
@@ -101,7 +101,7 @@ impl Scope {
             _ => "an inequality",
         };
         let fault = match problem.requirement(condition.row) {
-            Some(Clash::Constraint(index)) => format!("constraint number {} is {kind}", index + 1),
+            Some(Requirement::Constraint(index)) => format!("constraint number {} is {kind}", index + 1),
             _ => "a variable has bounds, or a function has a domain".to_string(),
         };
         let span = problem.nested.row(condition.row).next().and_then(|term| problem.origin(term.0));

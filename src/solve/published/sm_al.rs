@@ -3,7 +3,7 @@
 //! Round k smooths f and g with ηₖ, minimises the augmented Lagrangian over X to within εₖ by accelerated
 //! gradient steps, and sets λ ← Π₊(λ + ρₖ g_η(x)). It takes Mₖ steps, or fewer if T1 holds.
 
-use super::accelerated::{Momentum, Step, accelerate};
+use super::accelerated::{Momentum, ProxStep, accelerate};
 use super::conic::Conic;
 use super::descent::Smooth;
 use super::modulus::strong_convexity;
@@ -61,7 +61,7 @@ fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcom
         let slack = stopping.slack.unwrap_or(map.gamma * state.residual(accuracy / diameter));
         state.begin(penalty, Some(smoothing));
 
-        let mut is_done = |step: &Step| {
+        let mut is_done = |step: &ProxStep| {
             step.count as f64 >= plan.budget(k, step.lipschitz, diameter)
                 || stopping.tests != Tests::None && map.vanishes(step.from, accuracy, slack)
         };

@@ -6,7 +6,7 @@ use rand_chacha::ChaCha8Rng;
 use super::descent::combine;
 use crate::linalg::{lanczos, norm};
 use crate::lower::Problem;
-use crate::solve::prepare::Units;
+use crate::solve::scaling::Units;
 
 /// The relative error of a product that is a finite difference.
 pub const NOISE: f64 = 1e-7;

@@ -17,8 +17,8 @@ use super::starts;
 use crate::diagnostic::Diagnostic;
 use crate::linalg::{axpy, dot, norm};
 use crate::lower::{Part, Problem, Selection, Shape, Split};
-use crate::solve::prepare::Units;
 use crate::solve::run::Run;
+use crate::solve::scaling::Units;
 use crate::solve::{Method, Outcome, Settings, Warm};
 
 pub const METHOD: Method = Method {

@@ -6,8 +6,8 @@ use rand_chacha::ChaCha8Rng;
 use super::iterate::{Iteration, iterate};
 use crate::diagnostic::Diagnostic;
 use crate::lower::Problem;
-use crate::solve::prepare::Units;
 use crate::solve::run::Run;
+use crate::solve::scaling::Units;
 use crate::solve::verify::Verdict;
 use crate::solve::{Outcome, Status, Warm};
 
@@ -31,7 +31,7 @@ pub fn solve<M: Iteration>(
     let is_solved = |outcome: &Outcome| outcome.status == Status::Stationary;
     let is_stuck = warm.is_none() && is_solved(&best.0) && run.rounds == 1;
     let (mut objectives, mut random) = (Vec::new(), ChaCha8Rng::seed_from_u64(settings.seed));
-    let (lower, upper) = problem.bounds(&problem.floor, &problem.ceiling);
+    let (lower, upper) = problem.bounds(&problem.lower, &problem.upper);
     for start in 0..settings.starts {
         if (start > 0 || is_stuck) && run.halt().is_none() {
             let draw = |j: usize| {

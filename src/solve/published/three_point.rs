@@ -5,7 +5,7 @@
 //! Algorithm 3 has a = θ = 2/(k + 2) and c = z. Algorithm 4, for a modulus μ, has θ = √(μ/L), a = θ/(1 + θ)
 //! and c = θ y + (1 − θ) z. Both end with a plain proximal gradient step, whose length bounds ∂Ψ.
 
-use super::accelerated::Step;
+use super::accelerated::ProxStep;
 use super::composite::Composite;
 use super::descent::{Lipschitz, Simple, Smooth, Tangent, combine, distance};
 use super::outer::Common;
@@ -49,7 +49,7 @@ pub fn minimise(
         });
         let to = lipschitz.step(smooth, simple, &here);
         run.steps += 1;
-        let step = Step { count: run.steps - first, from: &here, to: &to, lipschitz: lipschitz.value };
+        let step = ProxStep { count: run.steps - first, from: &here, to: &to, lipschitz: lipschitz.value };
         let residual = step.residual();
         let is_stuck = step.is_negligible() || !residual.is_finite() || step.count >= common.most_steps;
         let must_end = is_within_gap || is_stuck || run.halt().is_some();

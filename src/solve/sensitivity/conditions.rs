@@ -21,7 +21,7 @@ const VANISHING: f64 = 1e-13;
 #[derive(Clone)]
 pub struct Iterate {
     pub point: Vec<f64>,
-    pub slopes: Vec<f64>,
+    pub duals: Vec<f64>,
     pub tangents: Vec<f64>,
 }
 
@@ -68,7 +68,7 @@ impl Conditions {
     ) -> Self {
         let mut this = Self {
             at: Evaluation::new(problem, affine),
-            envelope: Envelope { centre: iterate.slopes.clone(), ..Envelope::exact(problem) },
+            envelope: Envelope { centre: iterate.duals.clone(), ..Envelope::exact(problem) },
             misses: vec![0.0; problem.rows()],
             slope_sizes: vec![0.0; problem.rows()],
             is_curved: vec![false; problem.outputs()],
@@ -76,8 +76,8 @@ impl Conditions {
         // A pole that repels leaves the bounds of its domain idle, however near it lets its input come.
         for &(row, is_floor) in poles.iter().filter(|pole| pole.repels(outer)).flat_map(|pole| &pole.restated) {
             match is_floor {
-                true => this.envelope.floor[row] = f64::NEG_INFINITY,
-                false => this.envelope.ceiling[row] = f64::INFINITY,
+                true => this.envelope.lower[row] = f64::NEG_INFINITY,
+                false => this.envelope.upper[row] = f64::INFINITY,
             }
         }
         for block in problem.blocks.iter().filter(|block| !block.rows.is_empty()) {
@@ -86,7 +86,7 @@ impl Conditions {
             match guide {
                 _ if block.is_smooth() => this.evaluate(problem, block, &poles[own[0]..own[1]], iterate, outer, guide),
                 Some(guide) => this.project(problem, block, outer, guide),
-                None => this.accept(block, &iterate.slopes),
+                None => this.accept(block, &iterate.duals),
             }
         }
         problem.backward(1.0, &mut this.at);
@@ -124,7 +124,7 @@ impl Conditions {
                 (at.output[output], at.diagonal[row], misses[row]) = (value.unwrap_or(at.output[output]), 0.0, 0.0);
             } else if pole.repels(outer) && tangent == pole.at_depth(0.0) {
                 // No tangent is nearer, so the slope is an unknown of its own, as a bound's multiplier is.
-                at.gradient[row] = Some(iterate.slopes[row]).filter(|&slope| slope != 0.0).unwrap_or(at.gradient[row]);
+                at.gradient[row] = Some(iterate.duals[row]).filter(|&slope| slope != 0.0).unwrap_or(at.gradient[row]);
                 misses[row] = if miss.abs() <= pole.depth(tangent) { 0.0 } else { miss };
             }
             // Where terms cancel, the input cannot follow the tangent below their rounding.
@@ -137,9 +137,9 @@ impl Conditions {
     }
 
     /// Gives a block of kinks or constraints its exact values, and these slopes.
-    fn accept(&mut self, block: &Block, slopes: &[f64]) {
+    fn accept(&mut self, block: &Block, duals: &[f64]) {
         let (at, mut inputs) = (&mut self.at, Vec::new());
-        at.gradient[block.rows.clone()].copy_from_slice(&slopes[block.rows.clone()]);
+        at.gradient[block.rows.clone()].copy_from_slice(&duals[block.rows.clone()]);
         let Some(atom) = block.atom() else { return };
         for (group, output) in block.outputs.clone().enumerate() {
             inputs.clear();
@@ -176,14 +176,14 @@ impl Conditions {
         for (rows, group, output) in groups() {
             for row in rows.clone() {
                 let (input, slope, is_held) = (at.input[row], at.gradient[row], at.diagonal[row] != 0.0);
-                let (floor, ceiling) = (envelope.floor[row], envelope.ceiling[row]);
+                let (lower, upper) = (envelope.lower[row], envelope.upper[row]);
                 at.input[row] = match () {
                     _ if outer[output] <= 0.0 => input,
                     _ if is_interval && is_held && slope != 0.0 => {
                         if slope < 0.0 {
-                            floor
+                            lower
                         } else {
-                            ceiling
+                            upper
                         }
                     }
                     _ if is_hinge && is_held && block.is_compiled() => 0.0,

@@ -22,7 +22,7 @@ pub fn smoothed(problem: &Problem, start: &Iterate) -> Option<(Problem, Iterate)
         let Kind::Atom { atom, is_limited, .. } = &mut block.kind else { continue };
         for (k, row) in block.rows.clone().enumerate() {
             let Interval { lo, hi } = atom.domain(k % block.width, block.width);
-            (network.floor[row], network.ceiling[row], network.bend[row]) = (lo, hi, f64::from(lo.is_finite()));
+            (network.lower[row], network.upper[row], network.bend[row]) = (lo, hi, f64::from(lo.is_finite()));
             start.tangents.get_mut(row).into_iter().for_each(|tangent| *tangent = f64::NAN);
         }
         (*atom, *is_limited) = (Arc::new(Inside(atom.clone())), false);

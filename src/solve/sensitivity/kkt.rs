@@ -12,7 +12,7 @@ use super::equilibrate::equilibrate;
 use super::jacobian::Jacobian;
 use super::sizes::Sizes;
 use super::{kinks, largest};
-use crate::linalg::system::{NewtonMatrix, Operator, Strategy, System};
+use crate::linalg::system::{Factoring, NewtonMatrix, Operator, System};
 use crate::linalg::{axpy, dot, norm, norm_inf, uneven};
 use crate::lower::{Block, Curvature, Envelope, Evaluation, Problem};
 
@@ -148,7 +148,7 @@ impl Kkt {
             }
         };
         // A factorisation is refined by the caller.
-        let accuracy = if system.strategy() == Strategy::Iterative { 1e-6 } else { 1.0 };
+        let accuracy = if system.strategy() == Factoring::Iterative { 1e-6 } else { 1.0 };
         let solved = matrix.with_newton(problem, curvature, |newton| {
             add_products(newton.operators, -1.0, &targets, &mut known);
             let mut rhs = force.to_vec();

@@ -36,7 +36,7 @@ pub fn linearise(problem: &Problem, answer: &Warm, tolerance: f64) -> Option<Res
     let mut verified = |proposal: Option<Proposal>| {
         let mut proposal = proposal?;
         verifier.optimum(&mut proposal).passes().then_some(())?;
-        Some(Iterate { point: proposal.point, slopes: proposal.slopes, tangents: proposal.tangents })
+        Some(Iterate { point: proposal.point, duals: proposal.duals, tangents: proposal.tangents })
     };
     let first = verified(proposal(answer)).or_else(|| verified(solved(tolerance, Some(answer))));
     let respond = |start: Option<Iterate>| {

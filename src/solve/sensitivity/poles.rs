@@ -16,7 +16,7 @@ pub struct Pole {
     /// The second derivative has this sign, and falls as the distance from the edge to this power.
     sign: f64,
     order: f64,
-    /// The constrained rows that hold strictly while it is off its edge, each with whether that is by its floor.
+    /// The constrained rows that hold strictly while it is off its edge, each with whether that is by its lower bound.
     pub restated: Vec<(usize, bool)>,
 }
 
@@ -27,7 +27,7 @@ impl Pole {
         const NEAR: f64 = 1e-8;
         let is_bent = |&row: &usize| problem.bend[row] != 0.0;
         let edge = |row: usize| {
-            if problem.floor[row].is_finite() { (problem.floor[row], 1.0) } else { (problem.ceiling[row], -1.0) }
+            if problem.lower[row].is_finite() { (problem.lower[row], 1.0) } else { (problem.upper[row], -1.0) }
         };
         let mut poles = Vec::new();
         for block in problem.blocks.iter().filter(|block| block.rows.clone().any(|row| is_bent(&row))) {
@@ -95,9 +95,9 @@ impl Pole {
     }
 }
 
-/// Each finite end of an inequality or an equality, as (its row, that end, 1 for a floor or −1 for a ceiling).
+/// Each finite end of an inequality or an equality, as (its row, that end, 1 for a lower bound or −1 for an upper).
 fn ends(problem: &Problem) -> impl Iterator<Item = (usize, f64, f64)> {
-    let both = |row: usize| [(row, problem.floor[row], 1.0), (row, problem.ceiling[row], -1.0)];
+    let both = |row: usize| [(row, problem.lower[row], 1.0), (row, problem.upper[row], -1.0)];
     problem.interval_rows().flat_map(both).filter(|end| end.1.is_finite())
 }
 
@@ -107,7 +107,7 @@ fn find_restated(problem: &Problem, poles: &mut [Pole]) {
     for (k, pole) in poles.iter().enumerate() {
         by_edge.entry(half_space(problem, pole.row, pole.edge, pole.side)).or_default().push(k);
     }
-    for (row, end, side) in ends(problem).filter(|end| problem.floor[end.0] < problem.ceiling[end.0]) {
+    for (row, end, side) in ends(problem).filter(|end| problem.lower[end.0] < problem.upper[end.0]) {
         let same = by_edge.get(&half_space(problem, row, end, side));
         same.into_iter().flatten().for_each(|&k| poles[k].restated.push((row, side > 0.0)));
     }
@@ -136,7 +136,7 @@ fn find_implied(problem: &Problem, poles: &mut [Pole]) {
             }
         }
     }
-    for (row, end, side) in ends(problem).filter(|end| problem.floor[end.0] < problem.ceiling[end.0]) {
+    for (row, end, side) in ends(problem).filter(|end| problem.lower[end.0] < problem.upper[end.0]) {
         if let Some((j, weight)) = problem.single(row).filter(|own| own.1 * side < 0.0)
             && (end - problem.offset[row]) / weight >= caps[j].0
         {

@@ -25,9 +25,9 @@ pub struct Linearisation {
 
 impl Linearisation {
     /// With the slopes as they are given, and this share as the least size.
-    pub fn rough(problem: &Problem, poles: &[Pole], kkt: &mut Kkt, iterate: Iterate, floor: f64) -> Self {
+    pub fn rough(problem: &Problem, poles: &[Pole], kkt: &mut Kkt, iterate: Iterate, lower: f64) -> Self {
         let conditions = Conditions::new(problem, poles, &iterate, &vec![0.0; problem.outputs()], None);
-        let floors = Floors::new(problem, &conditions.at, &iterate.point, floor);
+        let floors = Floors::new(problem, &conditions.at, &iterate.point, lower);
         Self::measure(problem, kkt, iterate, conditions, floors)
     }
 
@@ -61,11 +61,10 @@ impl Linearisation {
             return Some((pivot, true));
         }
         let Answer { step, moves, forces } = exact.or(estimate)?;
-        let mut next =
-            Iterate { point: iterate.point.clone(), slopes: at.gradient.clone(), tangents: at.input.clone() };
+        let mut next = Iterate { point: iterate.point.clone(), duals: at.gradient.clone(), tangents: at.input.clone() };
         axpy(1.0, &step, &mut next.point);
         for (block, group, output) in kinks(problem, at) {
-            block.group(group).for_each(|row| next.slopes[row] += forces[row] / at.output_adjoint[output]);
+            block.group(group).for_each(|row| next.duals[row] += forces[row] / at.output_adjoint[output]);
         }
         let mut bends = vec![0.0; moves.len()];
         if !poles.is_empty() {
@@ -73,7 +72,7 @@ impl Linearisation {
         }
         for pole @ &Pole { row, output, .. } in poles.iter().filter(|pole| pole.repels(&at.output_adjoint)) {
             let (tangent, mut step) = (at.input[row], moves[row]);
-            next.slopes[row] += bends[row] / at.output_adjoint[output];
+            next.duals[row] += bends[row] / at.output_adjoint[output];
             if tangent == pole.at_depth(0.0) {
                 step += (at.gradient[row] - conditions.envelope.centre[row]) / second(at, row, output);
             }
@@ -99,7 +98,7 @@ impl Linearisation {
         for (block, group, output) in kinks(problem, at) {
             for row in block.group(group) {
                 let change = forces[row] / at.output_adjoint[output];
-                changes[row] = at.gradient[row] + change - iterate.slopes[row];
+                changes[row] = at.gradient[row] + change - iterate.duals[row];
                 rates[row] = (change + conditions.envelope.penalty[row] * moves[row]) / conditions.slope_sizes[row];
             }
         }
@@ -115,7 +114,7 @@ impl Linearisation {
         });
         let mut next = Iterate { tangents: at.input.clone(), ..iterate.clone() };
         axpy(length, step, &mut next.point);
-        axpy(length, &changes, &mut next.slopes);
+        axpy(length, &changes, &mut next.duals);
         Some(next)
     }
 
@@ -144,7 +143,7 @@ fn iterate(
     poles: &[Pole],
     kkt: &mut Kkt,
     start: &Iterate,
-    (floor, boost): (f64, f64),
+    (lower, boost): (f64, f64),
 ) -> Option<Linearisation> {
     /// An error that is only rounding, and the most that is accepted if the steps cease to gain.
     const EXACT: f64 = 1e-14;
@@ -154,7 +153,7 @@ fn iterate(
     /// The most steps running that gain less than a tenth, and the most pivots.
     const PATIENCE: usize = 8;
     const MOST_PIVOTS: usize = 24;
-    let mut last = Linearisation::rough(problem, poles, kkt, start.clone(), floor);
+    let mut last = Linearisation::rough(problem, poles, kkt, start.clone(), lower);
 
     let floors = Floors::new(problem, &last.conditions.at, &start.point, FLOOR);
     let (mut iterate, mut least, mut waited, mut pivots) = (start.clone(), f64::INFINITY, 0, 0);

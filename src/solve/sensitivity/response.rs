@@ -44,14 +44,14 @@ pub struct Response {
 impl Response {
     pub(super) fn new(mut problem: Problem, mut start: Iterate) -> Option<Self> {
         let (poles, mut kkt, mut factors) = (Pole::all(&problem), Kkt::new(&problem), vec![1.0; problem.rows()]);
-        poles.iter().for_each(|pole| start.slopes[pole.row] = 0.0);
+        poles.iter().for_each(|pole| start.duals[pole.row] = 0.0);
         if problem.blocks.iter().any(congruence::is_definite) {
             let rough = Linearisation::rough(&problem, &poles, &mut kkt, start.clone(), f64::EPSILON.sqrt());
             // The diagonal of a matrix that must be strictly definite is its own measure.
             let mut sizes = rough.sizes.row;
             problem.rows_of(Block::is_kinked).for_each(|row| sizes[row] = rough.conditions.at.input[row]);
             factors = congruence::scale(&mut problem, &sizes);
-            start.slopes.iter_mut().zip(&factors).for_each(|(slope, factor)| *slope /= factor);
+            start.duals.iter_mut().zip(&factors).for_each(|(slope, factor)| *slope /= factor);
             kkt = Kkt::new(&problem);
         }
         let solution = polish(&problem, &poles, &mut kkt, &start)?;

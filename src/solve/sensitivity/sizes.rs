@@ -111,11 +111,11 @@ impl Sizes {
 
     /// The size of a group's inputs, and of its slopes. An entry that has no slope, as one far below a maximum, has no say.
     /// `outer` is the Lagrangian's slope in its output.
-    pub fn of_group(&self, block: &Block, group: usize, slopes: &[f64], outer: f64) -> (f64, f64) {
+    pub fn of_group(&self, block: &Block, group: usize, duals: &[f64], outer: f64) -> (f64, f64) {
         /// A kink's slopes are of unit size, and are known the less well the lighter it is. This is the most that is allowed for.
         const LIGHTEST: f64 = 1e9;
         let rows = || block.group(group);
-        let input = usable(largest(&self.row, rows().filter(|&row| slopes[row] != 0.0)));
+        let input = usable(largest(&self.row, rows().filter(|&row| duals[row] != 0.0)));
         let input = input.or_else(|| usable(largest(&self.row, rows()))).unwrap_or(1.0);
         let least = rows().map(|row| self.multiplier[row]).fold(f64::INFINITY, f64::min);
         let slope = if block.is_constraint() {
@@ -123,7 +123,7 @@ impl Sizes {
         } else {
             usable(least / outer).map(|slope| slope.clamp(1.0, LIGHTEST))
         };
-        (input, slope.unwrap_or(1.0).max(largest(slopes, rows())))
+        (input, slope.unwrap_or(1.0).max(largest(duals, rows())))
     }
 }
 

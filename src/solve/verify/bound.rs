@@ -22,8 +22,8 @@ impl Verifier<'_> {
             for row in block.rows.clone() {
                 let from = match block.kind {
                     Kind::Interval if self.is_total(row) => 0.0,
-                    Kind::Interval if at.adjoint[row] > 0.0 => problem.ceiling[row],
-                    Kind::Interval => problem.floor[row],
+                    Kind::Interval if at.adjoint[row] > 0.0 => problem.upper[row],
+                    Kind::Interval => problem.lower[row],
                     Kind::Semidefinite => 0.0,
                     _ => at.input[row],
                 };
@@ -38,7 +38,7 @@ impl Verifier<'_> {
         (value + lost, terms)
     }
 
-    pub(super) fn bound(&self, x: &[f64], Tally { slopes, lagrangian, .. }: &Tally) -> Option<f64> {
+    pub(super) fn bound(&self, x: &[f64], Tally { gradient: slopes, lagrangian, .. }: &Tally) -> Option<f64> {
         self.problem.is_convex().then_some(())?;
         let charge = |(lower, upper): (&[f64], &[f64])| -> f64 {
             let each = (0..x.len()).map(|j| {
@@ -68,7 +68,7 @@ impl Verifier<'_> {
         let is_sparse =
             |&row: &usize| problem.nested.row(row).len() == 0 && !problem.basis.is_dense(&problem.linear, row);
         for row in problem.interval_rows().filter(is_sparse).filter(|&row| problem.linear.row(row).len() > 1) {
-            for (sign, limit) in [(1.0, problem.ceiling[row]), (-1.0, problem.floor[row])] {
+            for (sign, limit) in [(1.0, problem.upper[row]), (-1.0, problem.lower[row])] {
                 let least =
                     |(j, a): (usize, f64)| sign * a * if sign * a > 0.0 { self.lower[j] } else { self.upper[j] };
                 let terms = problem.linear.row(row).map(least).chain([sign * (problem.offset[row] - limit)]);

@@ -1,70 +1,107 @@
 //! Whether a point meets the constraints.
 //!
-//! A row may miss its bound by the tolerance times its size, which is that of its terms but never more than 1, and by
-//! the rounding of those terms. So large terms that cancel excuse a few units of rounding and no more.
+//! A row may miss its bound by the tolerance times its size, which is that of its own terms but never more than 1, and by
+//! the rounding of those terms. So large terms that cancel excuse a few units of rounding, and other rows excuse nothing.
 
 use super::reading::{Entry, Reading};
 use super::{Absent, ROUNDING, Verifier, semidefinite};
-use crate::lower::Kind;
+use crate::lower::{Block, Kind};
 
-/// The share of [`Entry::floor`] that counts as a row's size, for a row without a constant and for one with.
-const VANISHING: [f64; 2] = [1e-3, 1e-9];
+/// Terms below this share of what they could be have vanished, and may be no more than an engine's noise.
+pub const VANISHED: f64 = 1e-3;
+
+/// A row without a constant may always miss by this, since a chain that decays ends in underflow.
+const UNDERFLOW: f64 = 1e-100;
 
 /// Rounding excuses at most this share of a row's constant. With more, the row cannot be told to hold.
 const MOST_EXCUSED: f64 = 0.1;
 
-impl Verifier<'_> {
+/// How a point fails the constraints.
+#[derive(Default)]
+pub struct Breach {
     /// The largest violation, and the largest as a share of its row's size.
-    pub(super) fn feasibility(&self, reading: &Reading) -> (f64, f64) {
-        let (problem, mut worst) = (self.problem, self.absent.as_ref().map_or((0.0, 0.0), Absent::feasibility));
-        let mut note = |violation: f64, share: f64| {
-            worst = (worst.0.max(violation), worst.1.max(if share.is_nan() { f64::INFINITY } else { share }));
+    pub violation: f64,
+    pub share: f64,
+    /// Whether some rows fail, and all by so little that noise in variables near zero may be the cause.
+    pub is_noise: bool,
+    /// Those rows, if so.
+    pub rows: Vec<usize>,
+    /// Whether a row at its bound has a constant that its rounding blurs by more than the tolerance.
+    pub is_coarse: bool,
+}
+
+impl Verifier<'_> {
+    pub(super) fn feasibility(&self, reading: &Reading) -> Breach {
+        let (problem, (violation, share)) =
+            (self.problem, self.absent.as_ref().map_or((0.0, 0.0), Absent::feasibility));
+        let mut breach = Breach { violation, share, is_noise: self.absent.is_none(), ..Breach::default() };
+        let mut note = |rows: std::ops::Range<usize>, violation: f64, share: f64| {
+            let share = if share.is_nan() { f64::INFINITY } else { share };
+            (breach.violation, breach.share) = (breach.violation.max(violation), breach.share.max(share));
+            if share > self.tolerance && breach.is_noise {
+                let bulk = reading.rows[rows.clone()].iter().map(|entry| entry.bulk).fold(0.0, f64::max);
+                breach.is_noise = violation <= self.tolerance * (VANISHED * bulk).min(1.0);
+                breach.rows.extend(rows);
+            }
         };
         for block in problem.blocks.iter().filter(|block| block.is_constraint()) {
             if matches!(block.kind, Kind::Semidefinite) {
                 if !problem.is_off(block.rows.start) {
-                    let (violation, share) = self.matrix(&reading.rows[block.rows.clone()], block.rows.start);
-                    note(violation, share);
+                    let (violation, share) = self.matrix(block, &reading.rows[block.rows.clone()]);
+                    note(block.rows.clone(), violation, share);
                 }
                 continue;
             }
-            for row in block.rows.clone().filter(|&row| !problem.is_off(row)) {
-                let (entry, floor, ceiling) = (reading.rows[row], problem.floor[row], problem.ceiling[row]);
-                let bound = if entry.value - ceiling > floor - entry.value { ceiling } else { floor };
-                let violation = (entry.value - ceiling).max(floor - entry.value);
-                if !bound.is_finite() || entry.value.is_nan() {
-                    let holds = floor <= entry.value && entry.value <= ceiling && entry.value.is_finite();
-                    note(violation, if holds { 0.0 } else { f64::INFINITY });
+            for row in block.rows.clone() {
+                let (entry, lower, upper) = (reading.rows[row], problem.lower[row], problem.upper[row]);
+                let bound = if entry.value - upper > lower - entry.value { upper } else { lower };
+                let violation = (entry.value - upper).max(lower - entry.value);
+                if violation < -ROUNDING * (entry.carried + bound.abs()) || problem.is_off(row) {
                     continue;
                 }
-                let (size, doubt) = self.allowance(entry, bound, bound - problem.offset[row]);
-                note(violation, if violation + doubt > 0.0 { (violation + doubt) / size } else { 0.0 });
+                if !bound.is_finite() || entry.value.is_nan() {
+                    let holds = lower <= entry.value && entry.value <= upper && entry.value.is_finite();
+                    note(row..row + 1, violation, if holds { 0.0 } else { f64::INFINITY });
+                    continue;
+                }
+                let constant = bound - problem.offset[row];
+                breach.is_coarse |=
+                    constant != 0.0 && ROUNDING * entry.carried > self.tolerance * constant.abs().max(1.0);
+                // An atom that vanishes, as in `abs(x - 1) <= 0`, still has the terms of its input.
+                let (size, doubt) = self.allowance(entry, entry.carried, bound, constant);
+                note(row..row + 1, violation, if violation + doubt > 0.0 { (violation + doubt) / size } else { 0.0 });
             }
         }
-        worst
+        breach.is_noise &= !breach.rows.is_empty();
+        breach
     }
 
     /// What a row's violation is measured against, and the margin by which rounding obliges it to hold.
-    fn allowance(&self, entry: Entry, bound: f64, constant: f64) -> (f64, f64) {
-        let has_constant = constant != 0.0;
-        let floor = if entry.is_small { 0.0 } else { VANISHING[usize::from(has_constant)] * entry.floor };
-        let size = (entry.terms + bound.abs() + floor).min(1.0);
+    /// If it has no constant, a little of some `kindred` terms counts too.
+    fn allowance(&self, entry: Entry, kindred: f64, bound: f64, constant: f64) -> (f64, f64) {
         let rounding = ROUNDING * (entry.carried + bound.abs());
-        let most = MOST_EXCUSED * constant.abs().max(bound.abs()).max(1.0);
-        let excused = if has_constant { rounding.min(most) } else { rounding };
-        (size + excused / self.tolerance, rounding - excused)
+        let (borrowed, excused) = match constant == 0.0 {
+            true => (VANISHED * kindred.min(1.0), rounding + UNDERFLOW),
+            false => (0.0, rounding.min(MOST_EXCUSED * constant.abs().max(bound.abs()).max(1.0))),
+        };
+        ((entry.terms + bound.abs() + borrowed).min(1.0) + excused / self.tolerance, (rounding - excused).max(0.0))
     }
 
-    /// Each diagonal entry gets a row's allowance, so that a large one cannot hide a negative one.
-    fn matrix(&self, entries: &[Entry], first: usize) -> (f64, f64) {
-        let order = entries.len().isqrt();
+    /// Each diagonal entry gets a row's allowance, so that a large one cannot hide a negative one. One that vanishes
+    /// borrows from the largest, unless a constant in its row keeps it from zero.
+    fn matrix(&self, block: &Block, entries: &[Entry]) -> (f64, f64) {
+        let (problem, order, first) = (self.problem, entries.len().isqrt(), block.rows.start);
         let mut values: Vec<f64> = entries.iter().map(|entry| entry.value).collect();
+        let largest = entries.iter().map(|entry| entry.terms).fold(0.0, f64::max);
+        let is_constant = |row: usize| {
+            problem.offset[row] != 0.0 && problem.linear.row(row).len() + problem.nested.row(row).len() == 0
+        };
         let mut sizes = Vec::with_capacity(order);
         for (k, row) in entries.chunks(order).enumerate() {
             let carried = row.iter().map(|entry| entry.carried).sum();
-            let floor = row.iter().map(|entry| entry.floor).fold(0.0, f64::max);
-            let constant = self.problem.offset[first + k * (order + 1)];
-            let (size, doubt) = self.allowance(Entry { carried, floor, ..row[k] }, 0.0, constant);
+            let kindred = if (first + k * order..).take(order).any(is_constant) { 0.0 } else { largest };
+            let constant = problem.offset[first + k * (order + 1)];
+            let (size, doubt) = self.allowance(Entry { carried, ..row[k] }, kindred, 0.0, constant);
             values[k * (order + 1)] -= doubt;
             sizes.push(size);
         }

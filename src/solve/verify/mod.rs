@@ -12,28 +12,31 @@ mod semidefinite;
 mod tally;
 #[cfg(test)]
 mod tests;
+mod vanishing;
 
 pub use farkas::Imbalance;
 pub use reading::farthest_constant;
-pub use tally::{Absent, Link, Testimony};
+pub use tally::{Absent, Link, ShardSums};
 
 use std::cell::OnceCell;
 
 use super::{Residuals, Status};
 use crate::lower::{Envelope, Evaluation, Problem};
+use feasibility::Breach;
 
 /// The error allowed in a sum, as a share of its terms' magnitudes.
 const ROUNDING: f64 = 16.0 * f64::EPSILON;
 
-/// A Farkas vector or a ray is exact for coefficients that each differ from the model's by this share.
-const BACKWARD_ERROR: f64 = 1e-11;
+/// A tangent or a matrix multiplier comes out of a function or a decomposition, so in a Farkas vector or a ray its terms
+/// need cancel only to this share.
+const COMPUTED: f64 = 1e-13;
 
 /// A point, and a linear function below each convex term: together a primal and a dual solution.
 #[derive(Clone, Debug, Default)]
 pub struct Proposal {
     pub point: Vec<f64>,
     /// For each row of a constraint its multiplier, and for each row of a kinked atom its subgradient.
-    pub slopes: Vec<f64>,
+    pub duals: Vec<f64>,
     /// For each row of a smooth atom, the input at which its tangent is taken, or NaN for the level tangent at its
     /// extreme. Left empty, the tangents are those at the point.
     pub tangents: Vec<f64>,
@@ -42,7 +45,7 @@ pub struct Proposal {
 impl Proposal {
     /// A point with no multipliers.
     pub fn at(problem: &Problem, point: Vec<f64>) -> Self {
-        Self { point, slopes: vec![0.0; problem.rows()], tangents: Vec::new() }
+        Self { point, duals: vec![0.0; problem.rows()], tangents: Vec::new() }
     }
 }
 
@@ -66,10 +69,14 @@ pub struct Verdict {
     pub residuals: Residuals,
     /// The part of the gap that is not owed to a leftover slope.
     pub complementarity: f64,
+    /// The objective's magnitude with or without its constant, whichever is less.
+    pub size: f64,
     /// The size against which changes of the objective are measured.
     pub scale: f64,
     /// Whether every atom's input lies in its domain.
     pub is_defined: bool,
+    /// Whether the point is so large that its rounding blurs a constant or the objective by more than the tolerance.
+    pub is_coarse: bool,
     /// No feasible point has a lower objective.
     pub bound: Option<f64>,
     pub certificate: Option<Certificate>,
@@ -107,7 +114,7 @@ pub struct Verifier<'p> {
 
 impl<'p> Verifier<'p> {
     pub fn new(problem: &'p Problem, tolerance: f64) -> Self {
-        let (lower, upper) = problem.bounds(&problem.floor, &problem.ceiling);
+        let (lower, upper) = problem.bounds(&problem.lower, &problem.upper);
         let (envelope, minorant) = (Envelope::exact(problem), Evaluation::new(problem, Vec::new()));
         Self {
             problem,
@@ -115,7 +122,7 @@ impl<'p> Verifier<'p> {
             lower,
             upper,
             implied: OnceCell::new(),
-            reach: Some(farthest_constant(problem)).filter(|&reach| reach > 0.0).unwrap_or(1.0),
+            reach: Some(farthest_constant(problem, 1.0)).filter(|&reach| reach > 0.0).unwrap_or(1.0),
             envelope,
             minorant,
             absent: None,
@@ -136,27 +143,44 @@ impl<'p> Verifier<'p> {
         }
     }
 
-    /// Judges a proposed optimum, and leaves in it the slopes that were used.
+    /// Judges a proposed optimum, and leaves in it the point and the duals that were used.
     pub fn optimum(&mut self, proposal: &mut Proposal) -> Verdict {
+        /// Noise ends within a few links. Each round follows a slight fall of the objective back by one.
+        const MOST_RELEASES: usize = 8;
         let problem = self.problem;
         if problem.linear.row(problem.objective_row()).len() + problem.nested.row(problem.objective_row()).len() == 0 {
             // With a constant objective, multipliers of zero prove every feasible point optimal.
-            problem.rows_of(|block| block.is_constraint()).for_each(|row| proposal.slopes[row] = 0.0);
+            problem.rows_of(|block| block.is_constraint()).for_each(|row| proposal.duals[row] = 0.0);
         }
-        let reading = self.read(proposal, 1.0);
-        let (violation, feasibility) = self.feasibility(&reading);
-        let tally = self.tally(&proposal.point, &reading);
-        let mut verdict = self.optimality(&proposal.point, &tally, &reading);
-        self.absorb(tally.slopes, proposal);
-        (verdict.violation, verdict.residuals.feasibility) = (violation, feasibility);
-        let status = if problem.is_convex() { Status::Optimal } else { Status::Stationary };
-        verdict.certificate = (verdict.worst() <= self.tolerance).then_some(Certificate(status));
-        verdict
+        let (mut verdict, mut unopposed, mut breach) = self.judge(proposal);
+        let Residuals { stationarity, gap, .. } = verdict.residuals;
+        if breach.is_noise && verdict.is_defined && stationarity.max(gap) <= self.tolerance && self.mend(proposal) {
+            (verdict, unopposed, breach) = self.judge(proposal);
+        }
+        for _ in 0..MOST_RELEASES {
+            if !verdict.passes() || unopposed.is_empty() || !self.release(&unopposed, &mut proposal.duals) {
+                break;
+            }
+            (verdict, unopposed, breach) = self.judge(proposal);
+        }
+        Verdict { violation: breach.violation, ..verdict }
     }
 
-    /// Whether a proposal's point meets the constraints.
+    fn judge(&mut self, proposal: &mut Proposal) -> (Verdict, Vec<usize>, Breach) {
+        let reading = self.read(proposal, 1.0);
+        let (breach, tally) = (self.feasibility(&reading), self.tally(&proposal.point, &reading));
+        let (mut verdict, unopposed) = self.optimality(&proposal.point, &tally, &reading);
+        self.absorb(tally.gradient, proposal);
+        (verdict.residuals.feasibility, verdict.is_coarse) = (breach.share, verdict.is_coarse || breach.is_coarse);
+        let status = if self.problem.is_convex() { Status::Optimal } else { Status::Stationary };
+        verdict.certificate = (verdict.worst() <= self.tolerance).then_some(Certificate(status));
+        (verdict, unopposed, breach)
+    }
+
+    /// Whether a proposal's point meets the constraints, once any noise is taken out of it.
     pub fn is_feasible(&mut self, proposal: &mut Proposal) -> bool {
         let reading = self.read(proposal, 0.0);
-        self.feasibility(&reading).1 <= self.tolerance
+        let breach = self.feasibility(&reading);
+        reading.is_defined() && (breach.share <= self.tolerance || breach.is_noise && self.mend(proposal))
     }
 }

@@ -1,9 +1,9 @@
-//! Proofs that the objective has no floor.
+//! Proofs that the objective is unbounded below.
 //!
 //! Along a ray, a convex function never rises faster than its recession function says. If no constraint's rate is
 //! towards a bound that it has, however far away, and the objective's is negative, a feasible point falls for ever.
 
-use super::{BACKWARD_ERROR, Certificate, Proposal, ROUNDING, Verifier, semidefinite};
+use super::{COMPUTED, Certificate, Proposal, ROUNDING, Verifier, semidefinite};
 
 use crate::lower::Kind;
 use crate::solve::Status;
@@ -12,7 +12,7 @@ impl Verifier<'_> {
     /// Judges a ray from a proposal's point.
     pub fn ray(&mut self, from: &mut Proposal, direction: &[f64]) -> Option<Certificate> {
         let reading = self.read(from, 0.0);
-        (reading.is_defined() && self.feasibility(&reading).1 <= self.tolerance && self.recedes(direction))
+        (reading.is_defined() && self.feasibility(&reading).share <= self.tolerance && self.recedes(direction))
             .then_some(Certificate(Status::Unbounded))
     }
 
@@ -31,7 +31,7 @@ impl Verifier<'_> {
             let own = problem.linear.row(row).map(|(k, a)| (a * slots.values[k], a.abs() * slots.magnitudes[k]));
             let inner = problem.nested.row(row).map(|(k, a)| (a * outputs[k], (a * outputs[k]).abs()));
             let (sum, size) = own.chain(inner).fold((0.0, 0.0), |sums, term| (sums.0 + term.0, sums.1 + term.1));
-            (if sum.abs() <= BACKWARD_ERROR * size && size.is_finite() { 0.0 } else { sum }, size)
+            (if sum.abs() <= ROUNDING * size && size.is_finite() { 0.0 } else { sum }, size)
         };
         for block in &problem.blocks {
             for (group, output) in block.outputs.clone().enumerate() {
@@ -41,12 +41,12 @@ impl Verifier<'_> {
                     Kind::Fused => false,
                     Kind::Interval | Kind::Semidefinite if problem.is_off(row) => true,
                     Kind::Interval => {
-                        (rates[0] <= 0.0 || problem.ceiling[row] == f64::INFINITY)
-                            && (rates[0] >= 0.0 || problem.floor[row] == f64::NEG_INFINITY)
+                        (rates[0] <= 0.0 || problem.upper[row] == f64::INFINITY)
+                            && (rates[0] >= 0.0 || problem.lower[row] == f64::NEG_INFINITY)
                     }
                     Kind::Semidefinite => {
                         let diagonal: Vec<f64> = sizes.into_iter().step_by(block.width.isqrt() + 1).collect();
-                        semidefinite::shortfall(&rates, &diagonal).1 <= BACKWARD_ERROR
+                        semidefinite::shortfall(&rates, &diagonal).1 <= COMPUTED
                     }
                     Kind::Quadratic(_) => {
                         // An error in the direction enters dᵀQd squared, so only rounding is excused there.

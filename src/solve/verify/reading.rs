@@ -14,12 +14,8 @@ pub struct Entry {
     /// The sum of its terms' magnitudes, and that sum with the inner terms carried through their atoms.
     pub terms: f64,
     pub carried: f64,
-    /// What its terms would come to with every variable at the model's least size. It stands in where they vanish.
-    pub floor: f64,
-    /// How large it would be if nothing in it cancelled.
+    /// How large it would be if nothing in it cancelled, and no variable were below the model's least size.
     pub bulk: f64,
-    /// Whether it reads a variable that is small by the model's own demand. It then needs no floor.
-    pub is_small: bool,
 }
 
 impl Entry {
@@ -27,13 +23,12 @@ impl Entry {
         self.value += weight * other.value;
         self.terms += weight.abs() * other.terms;
         self.carried += weight.abs() * other.carried;
-        self.floor += weight.abs() * other.floor;
         self.bulk += weight.abs() * other.bulk;
-        self.is_small |= other.is_small;
     }
 }
 
 pub struct Reading {
+    /// The objective's is without its constant.
     pub rows: Vec<Entry>,
     pub outputs: Vec<Entry>,
     /// For each row, A x + b.
@@ -42,17 +37,17 @@ pub struct Reading {
     pub is_sound: bool,
 }
 
-/// The farthest that a row's constant moves its zero from the origin. Only whether it is below 1 matters.
-pub fn farthest_constant(problem: &Problem) -> f64 {
+/// The farthest that a row's constant moves its zero from the origin, or `most` if that is less.
+pub fn farthest_constant(problem: &Problem, most: f64) -> f64 {
     let mut reach = 0.0f64;
     for block in &problem.blocks {
         for row in block.rows.clone() {
-            let ends = if block.is_constraint() { [problem.floor[row], problem.ceiling[row]] } else { [0.0; 2] };
+            let ends = if block.is_constraint() { [problem.lower[row], problem.upper[row]] } else { [0.0; 2] };
             let length = norm_inf(problem.linear.parts(row).1);
             let distances = ends.map(|end| (end - problem.offset[row]).abs() / length);
             reach = distances.into_iter().filter(|distance| distance.is_finite()).fold(reach, f64::max);
-            if reach >= 1.0 {
-                return 1.0;
+            if reach >= most {
+                return most;
             }
         }
     }
@@ -68,75 +63,55 @@ impl Verifier<'_> {
         let mut reading = self.read_affine(&proposal.point);
         totals().for_each(|(j, total)| proposal.point[j] = total.value);
         reading.add_totals(self.problem, totals().collect());
-        self.envelope.centre.clone_from(&proposal.slopes);
+        self.envelope.centre.clone_from(&proposal.duals);
         self.minorant.jacobians.clear();
         for block in self.problem.blocks.iter().filter(|block| !block.rows.is_empty()) {
             block.rows.clone().filter(|_| block.is_nested).for_each(|row| reading.gather(self.problem, row));
             match block.kind {
-                Kind::Interval | Kind::Semidefinite => self.admit_multipliers(block, &proposal.slopes),
+                Kind::Interval | Kind::Semidefinite => self.admit_multipliers(block, &proposal.duals),
                 _ if block.is_kinked() => self.read_kinks(block, &mut reading),
                 _ => self.read_smooth(block, &proposal.tangents, &mut reading),
             }
         }
         reading.gather(self.problem, self.problem.objective_row());
         self.problem.backward(objective, &mut self.minorant);
-        proposal.slopes.clone_from(&self.minorant.gradient);
+        proposal.duals.clone_from(&self.minorant.gradient);
         reading
     }
 
+    /// The size below which a variable may be noise: the model's own, or 1 if that is less.
+    pub(super) fn least_size(&self, x: &[f64]) -> f64 {
+        self.reach.max(norm_inf(x)).min(1.0)
+    }
+
     fn read_affine(&self, x: &[f64]) -> Reading {
-        let (problem, least) = (self.problem, self.reach.max(norm_inf(x)).min(1.0));
+        let (problem, least) = (self.problem, self.least_size(x));
         let (slots, mut affine) = (problem.basis.expand_summed(x), Summed::zeros(problem.rows()));
         let mut sizes: Vec<f64> = self.lower.iter().zip(&self.upper).map(|(l, u)| least.min(u.max(-l))).collect();
         sizes.resize(problem.basis.slots(), least);
         self.absent.iter().flat_map(Absent::entries).for_each(|(j, _)| sizes[j] = 0.0);
-        let mut small = self.held_small(x, least);
-        self.absent
-            .iter()
-            .flat_map(Absent::entries)
-            .for_each(|(j, _)| small.get_mut(j).into_iter().for_each(|is| *is = false));
         let read = |row: usize| {
-            let (mut value, mut terms, mut floor) = (0.0, problem.offset[row].abs(), 0.0);
+            let (mut value, mut terms, mut spare) = (0.0, 0.0, 0.0);
             for (slot, weight) in problem.linear.row(row) {
                 value += weight * slots.values[slot];
                 terms += weight.abs() * slots.magnitudes[slot];
-                floor += weight.abs() * sizes[slot];
+                spare += weight.abs() * sizes[slot];
             }
             // The rounding of a plain sum of this many terms may be more than is excused.
             const LONG: usize = 256;
             if problem.linear.row(row).len() > LONG {
                 value = problem.linear.row_dot_closely(row, &slots.values);
             }
-            value += problem.offset[row];
-            (affine.values[row], affine.magnitudes[row]) = (value, terms);
-            let is_small = !small.is_empty() && problem.linear.row(row).any(|(slot, _)| small.get(slot) == Some(&true));
-            Entry { value, terms, carried: terms, floor, bulk: terms + floor, is_small }
+            let offset = problem.offset[row];
+            (affine.values[row], affine.magnitudes[row]) = (value + offset, terms + offset.abs());
+            if row < problem.objective_row() {
+                (value, terms) = (value + offset, terms + offset.abs());
+            }
+            Entry { value, terms, carried: terms, bulk: terms + spare }
         };
         let rows = (0..problem.rows()).map(read).collect();
         let is_sound = self.absent.as_ref().is_none_or(Absent::is_sound);
         Reading { rows, outputs: vec![Entry::default(); problem.outputs()], affine, is_sound }
-    }
-
-    /// For each variable, whether it is far below the model's `least` size and yet keeps a linear constraint from failing,
-    /// as p does in p ≥ 10⁻¹². It is empty if none is.
-    fn held_small(&self, x: &[f64], least: f64) -> Vec<bool> {
-        const FAR_BELOW: f64 = 1e-3;
-        /// The share of a row's constant that a variable must supply.
-        const NOTABLE: f64 = 0.1;
-        let (problem, mut small) = (self.problem, Vec::new());
-        for row in problem.interval_rows().filter(|&row| problem.nested.row(row).len() == 0) {
-            let need = (problem.floor[row] - problem.offset[row]).max(problem.offset[row] - problem.ceiling[row]);
-            let is_bound = problem.linear.row(row).len() == 1;
-            for (j, weight) in problem.linear.row(row).filter(|entry| need > 0.0 && entry.0 < x.len()) {
-                // In a longer row, a constant at the level of rounding is a zero that arithmetic has spoilt.
-                let is_meant = is_bound || need > ROUNDING * weight.abs() * least;
-                if is_meant && x[j].abs() < FAR_BELOW * least && (weight * x[j]).abs() >= NOTABLE * need {
-                    small.resize(x.len(), false);
-                    small[j] = true;
-                }
-            }
-        }
-        small
     }
 
     /// A multiplier pushes only against a side that its row has.
@@ -144,7 +119,7 @@ impl Verifier<'_> {
         let (problem, rows) = (self.problem, block.rows.clone());
         let admitted = &mut self.minorant.gradient[rows.clone()];
         for (admitted, row) in admitted.iter_mut().zip(rows.clone()) {
-            let side = if slopes[row] > 0.0 { problem.ceiling[row] } else { problem.floor[row] };
+            let side = if slopes[row] > 0.0 { problem.upper[row] } else { problem.lower[row] };
             let has_side = if matches!(block.kind, Kind::Interval) { side.is_finite() } else { !problem.is_off(row) };
             *admitted = if has_side && slopes[row].is_finite() { slopes[row] } else { 0.0 };
         }
@@ -159,6 +134,7 @@ impl Verifier<'_> {
         at.input[block.rows.clone()].fill(0.0);
         self.problem.evaluate_block(block, &self.envelope, at);
         let mut inputs = Vec::new();
+        let may_be_bounded = !block.is_spectral() && self.problem.blocks.last().is_some_and(|last| last.is_nested);
         for (group, output) in block.outputs.clone().enumerate() {
             if atom.needs_positive_definite() {
                 // Eigenvalues lose a small row beside a large one, so −logdet's conjugate −n − logdet(−Y) is taken from its value.
@@ -174,7 +150,11 @@ impl Verifier<'_> {
             let bulk = block.group(group).map(|row| reading.rows[row].bulk).fold(0.0, f64::max);
             reading.set_output(block, group, (atom.value(&inputs), bulk), &at.gradient);
             // At a kink the subgradient may be zero, while the value still feels its inputs' rounding.
-            let carried = block.group(group).map(|row| reading.rows[row].carried).fold(0.0, f64::max);
+            let entries = block.group(group).map(|row| reading.rows[row]);
+            let mut carried = entries.clone().map(|entry| entry.carried).fold(0.0, f64::max);
+            if may_be_bounded {
+                carried = carried.min(felt(atom, entries, reading.outputs[output].value, &mut inputs));
+            }
             reading.outputs[output].carried = reading.outputs[output].carried.max(carried);
             at.output[output] = -at.conjugate[output];
         }
@@ -193,7 +173,7 @@ impl Verifier<'_> {
                 let (left, right) = inputs.split_at(block.width / 2);
                 block.atom().map_or_else(|| crate::linalg::dot(left, right), |atom| atom.value(&inputs))
             };
-            let is_inside = |row: usize| (envelope.floor[row]..=envelope.ceiling[row]).contains(&at.input[row]);
+            let is_inside = |row: usize| (envelope.lower[row]..=envelope.upper[row]).contains(&at.input[row]);
             let is_exact = is_quadratic || block.is_compiled() && block.group(group).all(is_inside);
             let value = if is_exact { at.output[output] } else { value_at(&|row| row.value) };
             let bulk = value_at(&|row| row.bulk).abs();
@@ -208,7 +188,7 @@ impl Verifier<'_> {
             let room = if is_free { f64::INFINITY } else { ROUNDING * carried };
             let wanted = wanted.filter(|wanted| wanted.is_finite()).copied().unwrap_or(value);
             let near = if (wanted - value).abs() > room { value + room.copysign(wanted - value) } else { wanted };
-            at.input[row] = near.max(envelope.floor[row]).min(envelope.ceiling[row]);
+            at.input[row] = near.max(envelope.lower[row]).min(envelope.upper[row]);
             has_moved |= at.input[row] != value;
         }
         if has_moved {
@@ -217,7 +197,7 @@ impl Verifier<'_> {
         let Some(atom) = block.atom().filter(|_| block.width == 1 && problem.is_convex()) else { return };
         for (row, output) in block.rows.clone().zip(block.outputs.clone()) {
             if tangents.get(row).is_some_and(|tangent| tangent.is_nan()) {
-                let extreme = extreme(atom, Interval { lo: problem.floor[row], hi: problem.ceiling[row] });
+                let extreme = extreme(atom, &[Interval { lo: problem.lower[row], hi: problem.upper[row] }]);
                 if extreme.is_finite() {
                     (at.input[row], at.gradient[row], at.output[output]) = (0.0, 0.0, extreme);
                 }
@@ -226,11 +206,22 @@ impl Verifier<'_> {
     }
 }
 
-/// The least value of a convex atom on a range, or the greatest of a concave one.
-fn extreme(atom: &dyn Atom, range: Interval) -> f64 {
-    match atom.curvature(&[range]) {
-        Curvature::Convex => atom.range(&[range]).lo,
-        Curvature::Concave => atom.range(&[range]).hi,
+/// The terms whose rounding reaches an atom's `value`. Those of an input that loses a maximum by far do not.
+fn felt(atom: &dyn Atom, entries: impl Iterator<Item = Entry> + Clone, value: f64, inputs: &mut Vec<f64>) -> f64 {
+    const NUDGE: f64 = 1e3 * ROUNDING;
+    let change = |sign: fn(f64) -> f64| {
+        inputs.clear();
+        inputs.extend(entries.clone().map(|entry| entry.value + sign(entry.value) * NUDGE * entry.carried));
+        Some((atom.value(inputs) - value).abs() / NUDGE).filter(|change| !change.is_nan()).unwrap_or(f64::INFINITY)
+    };
+    [|_| 1.0, f64::signum].map(change).into_iter().fold(0.0, f64::max)
+}
+
+/// The least value of a convex atom on some ranges, or the greatest of a concave one.
+pub fn extreme(atom: &dyn Atom, ranges: &[Interval]) -> f64 {
+    match atom.curvature(ranges) {
+        Curvature::Convex => atom.range(ranges).lo,
+        Curvature::Concave => atom.range(ranges).hi,
         _ => f64::NAN,
     }
 }
@@ -264,11 +255,9 @@ impl Reading {
 
     fn set_output(&mut self, block: &Block, group: usize, (value, bulk): (f64, f64), slopes: &[f64]) {
         let terms = value.abs();
-        let is_small = block.group(group).any(|row| self.rows[row].is_small);
-        let mut entry = Entry { value, terms, carried: terms, floor: 0.0, bulk: terms.max(bulk), is_small };
+        let mut entry = Entry { value, terms, carried: terms, bulk: terms.max(bulk) };
         for row in block.group(group).filter(|&row| slopes[row].is_finite()) {
             entry.carried += slopes[row].abs() * self.rows[row].carried;
-            entry.floor += slopes[row].abs() * self.rows[row].floor;
         }
         self.outputs[block.outputs.start + group] = entry;
     }

@@ -12,7 +12,7 @@ use crate::linalg::Summed;
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Tally {
     /// For each variable, the linear Lagrangian's slope, and the part of it that the variable's rows carry.
-    pub(super) slopes: Summed,
+    pub(super) gradient: Summed,
     pub(super) loads: Vec<f64>,
     /// That Lagrangian's value, and the sum of its terms' magnitudes.
     pub(super) lagrangian: (f64, f64),
@@ -23,7 +23,7 @@ pub struct Tally {
 
 /// What shards find of a proposal.
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub struct Testimony {
+pub struct ShardSums {
     tally: Tally,
     /// Their part of each total.
     entries: Vec<Entry>,
@@ -42,17 +42,17 @@ pub struct Link {
 
 /// The rows that lie elsewhere, at one point.
 pub struct Absent {
-    /// The variables that the testimony speaks of.
+    /// The variables that the sums speaks of.
     pub columns: Vec<usize>,
     pub links: Vec<Link>,
-    pub testimony: Testimony,
+    pub sums: ShardSums,
 }
 
 impl Tally {
     fn add(&mut self, other: &Tally, columns: impl Iterator<Item = usize>) {
         for (k, j) in columns.enumerate() {
-            self.slopes.values[j] += other.slopes.values[k];
-            self.slopes.magnitudes[j] += other.slopes.magnitudes[k];
+            self.gradient.values[j] += other.gradient.values[k];
+            self.gradient.magnitudes[j] += other.gradient.magnitudes[k];
             self.loads[j] += other.loads[k];
         }
         self.lagrangian = (self.lagrangian.0 + other.lagrangian.0, self.lagrangian.1 + other.lagrangian.1);
@@ -60,28 +60,28 @@ impl Tally {
     }
 }
 
-impl Testimony {
-    pub fn plus(mut self, other: Testimony) -> Testimony {
+impl ShardSums {
+    pub fn plus(mut self, other: ShardSums) -> ShardSums {
         self.tally.add(&other.tally, 0..other.tally.loads.len());
         self.entries.iter_mut().zip(&other.entries).for_each(|(sum, part)| sum.add(1.0, part));
         self.feasibility = (self.feasibility.0.max(other.feasibility.0), self.feasibility.1.max(other.feasibility.1));
-        Testimony { is_undefined: self.is_undefined || other.is_undefined, ..self }
+        ShardSums { is_undefined: self.is_undefined || other.is_undefined, ..self }
     }
 }
 
 impl Absent {
     /// Each total's variable and what the shards read of it.
     pub(super) fn entries(&self) -> impl Iterator<Item = (usize, &Entry)> {
-        self.links.iter().map(|link| link.variable).zip(&self.testimony.entries)
+        self.links.iter().map(|link| link.variable).zip(&self.sums.entries)
     }
 
     pub(super) fn feasibility(&self) -> (f64, f64) {
-        self.testimony.feasibility
+        self.sums.feasibility
     }
 
     /// Whether the totals have values, and their multipliers the signs under which a minorant is one.
     pub(super) fn is_sound(&self) -> bool {
-        !self.testimony.is_undefined && self.links.iter().all(|link| link.sign * link.multiplier >= 0.0)
+        !self.sums.is_undefined && self.links.iter().all(|link| link.sign * link.multiplier >= 0.0)
     }
 }
 
@@ -90,17 +90,17 @@ impl Verifier<'_> {
         let (problem, adjoint) = (self.problem, &self.minorant.adjoint);
         let weighed = (0..problem.rows()).filter(|&row| adjoint[row] != 0.0 && !self.is_total(row));
         let mut tally = Tally {
-            slopes: problem.basis.transposed_summed(&problem.linear, adjoint),
+            gradient: problem.basis.transposed_summed(&problem.linear, adjoint),
             loads: self.loads(reading),
             lagrangian: self.lagrangian(reading),
             terms: weighed.map(|row| adjoint[row].abs() * reading.rows[row].terms).sum(),
             slackness: self.slackness(reading),
         };
-        if let Some(Absent { columns, links, testimony }) = &self.absent {
-            tally.add(&testimony.tally, columns.iter().copied());
+        if let Some(Absent { columns, links, sums }) = &self.absent {
+            tally.add(&sums.tally, columns.iter().copied());
             for &Link { variable, multiplier, .. } in links {
-                tally.slopes.values[variable] -= multiplier;
-                tally.slopes.magnitudes[variable] += multiplier.abs();
+                tally.gradient.values[variable] -= multiplier;
+                tally.gradient.magnitudes[variable] += multiplier.abs();
                 tally.lagrangian.0 -= multiplier * x[variable];
             }
         }
@@ -113,16 +113,17 @@ impl Verifier<'_> {
     }
 
     /// For a shard, what it finds of a proposal. Its totals are these rows, which have no bounds, with these multipliers.
-    pub fn testify(mut self, proposal: &mut Proposal, rows: &[usize], multipliers: &[f64]) -> Testimony {
+    pub fn partial_sums(mut self, proposal: &mut Proposal, rows: &[usize], multipliers: &[f64]) -> ShardSums {
         let reading = self.read(proposal, 0.0);
         rows.iter().zip(multipliers).for_each(|(&row, &multiplier)| self.minorant.gradient[row] = multiplier);
         self.problem.backward(0.0, &mut self.minorant);
         self.totals = rows.to_vec();
         self.totals.sort_unstable();
-        Testimony {
+        let breach = self.feasibility(&reading);
+        ShardSums {
             tally: self.tally(&proposal.point, &reading),
             entries: rows.iter().map(|&row| reading.rows[row]).collect(),
-            feasibility: self.feasibility(&reading),
+            feasibility: (breach.violation, breach.share),
             is_undefined: !reading.is_defined(),
         }
     }

@@ -1,37 +1,30 @@
 //! Right proposals are worked out by hand, and then spoilt in one way at a time.
 
 use super::{Proposal, Verdict, Verifier};
-use crate::check::{FileAccess, Program};
-use crate::kernel::{Backend, Kernels};
-use crate::lower::{Problem, lower};
+use crate::lower::Problem;
 use crate::solve::Status;
+use crate::solve::testing::problem;
 
 const TOLERANCE: f64 = 1e-6;
 
-fn problem(source: &str) -> Problem {
-    let program = Program::parse("model.opt", &source.replace("; ", "\n"), FileAccess::Refused);
-    let elaborated = program.elaborate(&Default::default()).unwrap_or_else(|faults| panic!("{faults:?}"));
-    lower(&elaborated.model, &Kernels::new(Backend::Interpreter)).unwrap()
-}
-
 /// A proposal with the slopes of the kinked atoms' rows, and then of the model's constraints, in order.
-fn proposal(problem: &Problem, point: &[f64], slopes: &[f64]) -> Proposal {
+fn proposal(problem: &Problem, point: &[f64], duals: &[f64]) -> Proposal {
     let mut proposal = Proposal::at(problem, point.to_vec());
     let rows: Vec<usize> =
         problem.rows_of(|block| block.is_kinked()).chain(problem.constraint_rows().flatten()).collect();
-    assert_eq!(rows.len(), slopes.len());
-    rows.into_iter().zip(slopes).for_each(|(row, &slope)| proposal.slopes[row] = slope);
+    assert_eq!(rows.len(), duals.len());
+    rows.into_iter().zip(duals).for_each(|(row, &slope)| proposal.duals[row] = slope);
     proposal
 }
 
-fn optimum(source: &str, point: &[f64], slopes: &[f64]) -> Verdict {
+fn optimum(source: &str, point: &[f64], duals: &[f64]) -> Verdict {
     let problem = problem(source);
-    Verifier::new(&problem, TOLERANCE).optimum(&mut proposal(&problem, point, slopes))
+    Verifier::new(&problem, TOLERANCE).optimum(&mut proposal(&problem, point, duals))
 }
 
-fn is_farkas(source: &str, point: &[f64], slopes: &[f64]) -> bool {
+fn is_farkas(source: &str, point: &[f64], duals: &[f64]) -> bool {
     let problem = problem(source);
-    let found = Verifier::new(&problem, TOLERANCE).farkas(&mut proposal(&problem, point, slopes));
+    let found = Verifier::new(&problem, TOLERANCE).farkas(&mut proposal(&problem, point, duals));
     found.is_ok_and(|certificate| certificate.status() == Status::Infeasible)
 }
 
@@ -63,22 +56,22 @@ fn an_optimum_fails_once_any_of_its_numbers_is_spoilt() {
         ("var x; minimize x; s.t. exp(-x) <= 1", &[0.0], &[1.0]),
         ("var x[2]; minimize x[1] + x[2]; s.t. x[1] * x[2] == 4", &[2.0, 2.0], &[-0.5]),
     ];
-    for (source, point, slopes) in table {
-        let right = optimum(source, point, slopes);
+    for (source, point, duals) in table {
+        let right = optimum(source, point, duals);
         let status = if source.contains("* x[2] ==") { Status::Stationary } else { Status::Optimal };
         assert_eq!(right.certificate.map(|certificate| certificate.status()), Some(status), "{source}: {right:?}");
         spoilt(point, 1e-3)
-            .for_each(|point| assert!(!optimum(source, &point, slopes).passes(), "{source} at {point:?}"));
+            .for_each(|point| assert!(!optimum(source, &point, duals).passes(), "{source} at {point:?}"));
         // A subgradient that leaves its set is put back, and a bound's multiplier is made up, which may undo the damage.
         let problem = problem(source);
-        let intact = proposal(&problem, point, slopes).slopes;
-        for slopes in spoilt(slopes, 1e-3) {
-            let mut proposal = proposal(&problem, point, &slopes);
+        let intact = proposal(&problem, point, duals).duals;
+        for duals in spoilt(duals, 1e-3) {
+            let mut proposal = proposal(&problem, point, &duals);
             let passes = Verifier::new(&problem, TOLERANCE).optimum(&mut proposal).passes();
             let is_mended =
-                || problem.constraint_rows().flatten().all(|row| (proposal.slopes[row] - intact[row]).abs() < 1e-12);
+                || problem.constraint_rows().flatten().all(|row| (proposal.duals[row] - intact[row]).abs() < 1e-12);
             let is_on_bound = source.contains("x[1] <= 1");
-            assert!(!passes || is_on_bound && (is_mended() || slopes[0] < 1.0), "{source} with {slopes:?}");
+            assert!(!passes || is_on_bound && (is_mended() || duals[0] < 1.0), "{source} with {duals:?}");
         }
     }
 }
@@ -105,6 +98,36 @@ fn large_terms_excuse_only_their_rounding() {
 fn a_small_cap_that_is_broken_shows_in_the_residual() {
     let verdict = optimum("var x[2]; s.t. sum_squares(x) <= 1e-12", &[3e-6, 3e-6], &[0.0]);
     assert!(verdict.residuals.feasibility > 0.5, "{verdict:?}");
+}
+
+#[test]
+fn multipliers_that_cancel_hide_no_slope() {
+    let twins = "var x[2] >= 1; maximize sum(log(x)); s.t. x[2] - x[1] >= 0; x[2] - x[1] <= 0; sum(x) <= 2e12";
+    for size in [0.0, 1.0, 1e7] {
+        let verdict = optimum(twins, &[1e9, 1e9], &[-size, size, 0.0]);
+        assert!(!verdict.passes() && verdict.bound.is_none_or(|bound| bound <= -2.0 * 1e12f64.ln()), "{verdict:?}");
+    }
+    assert!(optimum(twins, &[1e12, 1e12], &[0.0, 0.0, 1e-12]).passes());
+}
+
+#[test]
+fn a_light_multiplier_that_nothing_opposes_is_traced_to_its_source() {
+    let source = "var x; var t; var y; minimize (y - 1)^2 - 1e-9 * t; s.t. t - x <= 0; y >= 11";
+    assert!(!optimum(source, &[1.0, 1.0, 11.0], &[1e-9, -20.0]).passes());
+    let noise = "var x; var y; minimize (y - 1)^2; s.t. y - x <= 0; y >= 11";
+    assert!(optimum(noise, &[20.0, 11.0], &[1e-12, -20.0]).passes());
+}
+
+#[test]
+fn noise_in_a_vanished_row_is_taken_out_but_a_conflict_is_not() {
+    let chain = |end: &str| format!("var w[60]; s.t. w[1] == 1; w[2:60] - 0.5 * w[1:59] == 0{end}");
+    let noisy: Vec<f64> = (0..60).map(|k| 0.5f64.powi(k) + 1e-14 * f64::from(k).sin()).collect();
+    let problem = problem(&chain(""));
+    let mut proposal = Proposal::at(&problem, noisy.clone());
+    assert!(Verifier::new(&problem, TOLERANCE).optimum(&mut proposal).passes());
+    assert!((proposal.point[59] / 0.5f64.powi(59) - 1.0).abs() < 1e-4, "{}", proposal.point[59]);
+    assert!(!optimum(&chain("; w[60] + w[59] <= 0"), &noisy, &[0.0; 61]).passes());
+    assert!(optimum("var x[2]; var y; s.t. norm2(x) + x[1] <= 0; y == 1", &[1e-12, -1e-12, 1.0], &[0.0; 4]).passes());
 }
 
 #[test]
@@ -145,20 +168,20 @@ fn a_farkas_vector_fails_once_any_component_is_spoilt() {
         ("var x[2]; s.t. sum_squares(x) <= 1; x[1] + x[2] >= 2", &[1.0, 1.0], &[1.0, -2.0]),
         ("var x[2]; s.t. norm1(x) <= 1; x[1] + 0.5 * x[2] >= 2", &[0.0, 0.0], &[1.0, 0.5, 1.0, -1.0]),
     ];
-    for (source, point, slopes) in table {
-        assert!(is_farkas(source, point, slopes), "{source}");
-        let inside = spoilt(slopes, 1e-7).filter(|spoilt| !source.contains("norm1") || spoilt[0] <= 1.0);
-        inside.for_each(|slopes| assert!(!is_farkas(source, point, &slopes), "{source} with {slopes:?}"));
+    for (source, point, duals) in table {
+        assert!(is_farkas(source, point, duals), "{source}");
+        let inside = spoilt(duals, 1e-7).filter(|spoilt| !source.contains("norm1") || spoilt[0] <= 1.0);
+        inside.for_each(|duals| assert!(!is_farkas(source, point, &duals), "{source} with {duals:?}"));
     }
     assert!(!is_farkas("var x[2]; s.t. x[1] - x[2] <= 0; x[2] - x[1] <= 0", &[0.0; 2], &[1.0, 1.0]));
 }
 
 #[test]
 fn the_near_certificate_of_a_doubling_chain_fails_in_its_last_column() {
-    let slopes: Vec<f64> = (0..60).map(|k| -(0.5f64.powi(k))).collect();
-    assert!(!is_farkas("var x[60]; s.t. x[1] == 1; x[2:60] - 2 * x[1:59] == 0", &[0.0; 60], &slopes));
+    let duals: Vec<f64> = (0..60).map(|k| -(0.5f64.powi(k))).collect();
+    assert!(!is_farkas("var x[60]; s.t. x[1] == 1; x[2:60] - 2 * x[1:59] == 0", &[0.0; 60], &duals));
     let capped = "var x[60]; s.t. x[1] == 1; x[2:60] - 2 * x[1:59] == 0; x[60] <= 1";
-    assert!(is_farkas(capped, &[0.0; 60], &[&slopes[..], &[-slopes[59]]].concat()));
+    assert!(is_farkas(capped, &[0.0; 60], &[&duals[..], &[-duals[59]]].concat()));
 }
 
 #[test]

@@ -11,11 +11,11 @@ use std::ops::Range;
 use super::kkt::{Kkt, Rest};
 use super::monitor::{Monitor, Patience};
 use super::snap::propose;
-use super::{Attempt, Ending, Engine, Referee, Task};
+use super::{Attempt, Callback, Ending, Engine, EngineKind, Task};
 use crate::linalg::axpy;
 use crate::linalg::system::NewtonMatrix;
 use crate::lower::{Block, Envelope, Evaluation, Kind, Problem};
-use crate::solve::prepare::Units;
+use crate::solve::scaling::Units;
 use anderson::Anderson;
 
 use crate::solve::run::Run;
@@ -29,9 +29,23 @@ const EQUALITY_PENALTY: f64 = 100.0;
 /// The proximal weight in natural units, which only has to make the matrix definite.
 const PROXIMAL: f64 = 1e-7;
 
-pub struct Admm;
+pub const ADMM: EngineKind = EngineKind {
+    name: "admm",
+    takes: "convex models of quadratics, kinks and a matrix function or inequality, with none inside another",
+    fits: fits,
+    restate: |_| Some(()),
+    is_incremental: false,
+    new: |_| Box::new(Admm { steps: 8, patience: 12 }),
+};
 
-struct State<'p> {
+struct Admm {
+    /// Steps in a round, at whose end the point is measured and the penalties balanced.
+    steps: usize,
+    /// Rounds in which the residual must halve, or Newton's method is the better hope.
+    patience: usize,
+}
+
+struct Splitting<'p> {
     problem: &'p Problem,
     units: &'p Units,
     envelope: Envelope,
@@ -53,30 +67,26 @@ fn smoothed(problem: &Problem) -> impl Iterator<Item = (Range<usize>, Range<usiz
     })
 }
 
-impl Admm {
-    pub fn fits(problem: &Problem) -> bool {
-        let is_plain = |block: &Block| {
-            !block.is_nested
-                && (block.is_kinked()
-                    || block.is_constraint()
-                    || block.is_quadratic() && (block.width == 1 || block.atom().is_none()))
-        };
-        problem.is_convex() && problem.blocks.iter().any(Block::is_spectral) && problem.blocks.iter().all(is_plain)
-    }
+fn fits(problem: &Problem) -> bool {
+    let is_plain = |block: &Block| {
+        !block.is_nested
+            && (block.is_kinked()
+                || block.is_constraint()
+                || block.is_quadratic() && (block.width == 1 || block.atom().is_none()))
+    };
+    problem.is_convex() && problem.blocks.iter().any(Block::is_spectral) && problem.blocks.iter().all(is_plain)
 }
 
 impl Engine for Admm {
-    fn name(&self) -> &'static str {
-        "admm"
-    }
-
-    fn solve(&self, Task { problem, units, workspace, referee, .. }: Task, run: &mut Run) -> Option<Attempt> {
-        Self::fits(problem)
-            .then(|| State::new(problem, units, run.settings.tolerance, workspace.take(problem)).iterate(referee, run))
+    fn solve(&mut self, Task { problem, units, workspace, callback, .. }: Task, run: &mut Run) -> Option<Attempt> {
+        Some(
+            Splitting::new(problem, units, run.settings.tolerance, workspace.take(problem))
+                .iterate(self, callback, run),
+        )
     }
 }
 
-impl<'p> State<'p> {
+impl<'p> Splitting<'p> {
     fn new(problem: &'p Problem, units: &'p Units, tolerance: f64, kkt: Kkt) -> Self {
         let (envelope, x) = (units.envelope(problem, tolerance), problem.start.clone());
         let (rows, proximal) = (smoothed(problem).flat_map(|block| block.0).collect(), units.proximal(&x, PROXIMAL));
@@ -84,11 +94,7 @@ impl<'p> State<'p> {
         Self { problem, units, envelope, x, at, kkt, rows, proximal, scales: Vec::new(), level: 1.0 }
     }
 
-    fn iterate(&mut self, referee: &mut dyn Referee, run: &mut Run) -> Attempt {
-        /// Steps in a round, at whose end the point is measured and the penalties balanced.
-        const STEPS: usize = 8;
-        /// Rounds in which the residual must halve, or Newton's method is the better hope.
-        const HOPELESS: usize = 12;
+    fn iterate(&mut self, settings: &Admm, callback: &mut dyn Callback, run: &mut Run) -> Attempt {
         let problem = self.problem;
         let mut monitor = Monitor::new(problem, self.units, run.settings.tolerance);
         let (mut patience, mut anderson) = (Patience::new(), Anderson::default());
@@ -101,7 +107,7 @@ impl<'p> State<'p> {
                 break Ending::Stopped;
             }
             let mut next = Vec::new();
-            for step in 0..STEPS {
+            for step in 0..settings.steps {
                 if step > 0 {
                     state = anderson.extrapolate(state, next);
                 }
@@ -112,12 +118,14 @@ impl<'p> State<'p> {
                 }
             }
             let estimate = monitor.estimate(&self.envelope, &self.at, &self.x, &problem.gradient(&self.at));
-            run.round(problem, &estimate, self.level, self.level.recip());
+            run.round(&estimate, self.level, self.level.recip());
             if monitor
-                .is_done(&estimate, referee, &mut |snap| propose(problem, &self.envelope, &self.at, &self.x, snap))
-                || patience.note(estimate.residuals.worst(), 0.5) >= HOPELESS
+                .is_done(&estimate, callback, &mut |snap| propose(problem, &self.envelope, &self.at, &self.x, snap))
             {
-                break Ending::Spent;
+                break Ending::Stalled;
+            }
+            if patience.note(estimate.residuals.worst(), 0.5) >= settings.patience {
+                break Ending::TooSlow;
             }
             state = match self.rebalance(&state) {
                 Some(rescaled) => {
@@ -137,8 +145,7 @@ impl<'p> State<'p> {
             let is_quadratic = block.is_quadratic();
             for (group, output) in block.outputs.clone().enumerate() {
                 for row in block.group(group) {
-                    let is_equality =
-                        matches!(block.kind, Kind::Interval) && problem.floor[row] == problem.ceiling[row];
+                    let is_equality = matches!(block.kind, Kind::Interval) && problem.lower[row] == problem.upper[row];
                     self.envelope.penalty[row] =
                         self.units.penalty[row] / level * if is_equality { EQUALITY_PENALTY } else { 1.0 };
                     let curvature = if is_quadratic { self.at.diagonal[row] } else { self.envelope.penalty[row] };
@@ -206,7 +213,7 @@ impl<'p> State<'p> {
     fn rebalance(&mut self, state: &[f64]) -> Option<Vec<f64>> {
         let slopes: Vec<f64> = self.rows.iter().map(|&row| self.at.gradient[row]).collect();
         let points: Vec<f64> = (0..state.len()).map(|k| state[k] / self.scales[k] - slopes[k]).collect();
-        let is_counted = |k: &usize| self.problem.floor[self.rows[*k]] < self.problem.ceiling[self.rows[*k]];
+        let is_counted = |k: &usize| self.problem.lower[self.rows[*k]] < self.problem.upper[self.rows[*k]];
         let length = |values: &[f64]| {
             (0..values.len()).filter(is_counted).map(|k| (values[k] * self.scales[k]).powi(2)).sum::<f64>().sqrt()
         };

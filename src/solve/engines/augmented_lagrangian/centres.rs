@@ -10,7 +10,7 @@ use super::working_set::WorkingSet;
 use crate::lower::{Envelope, Evaluation, Problem};
 use crate::solve::engines::Estimate;
 use crate::solve::engines::monitor::Monitor;
-use crate::solve::prepare::Units;
+use crate::solve::scaling::Units;
 
 use crate::solve::run::Run;
 

@@ -65,12 +65,12 @@ impl Fixings {
                 single.extend(rows.filter_map(|(row, output)| fixing(row, output, 0.0, slopes)));
             } else if matches!(block.kind, Kind::Interval) {
                 for (row, output) in rows {
-                    let (floor, ceiling) = (problem.floor[row], problem.ceiling[row]);
-                    if floor == ceiling {
-                        single.extend(fixing(row, output, floor, (f64::NEG_INFINITY, f64::INFINITY)));
+                    let (lower, upper) = (problem.lower[row], problem.upper[row]);
+                    if lower == upper {
+                        single.extend(fixing(row, output, lower, (f64::NEG_INFINITY, f64::INFINITY)));
                     } else {
-                        single.extend(fixing(row, output, floor, (f64::NEG_INFINITY, 0.0)));
-                        single.extend(fixing(row, output, ceiling, (0.0, f64::INFINITY)));
+                        single.extend(fixing(row, output, lower, (f64::NEG_INFINITY, 0.0)));
+                        single.extend(fixing(row, output, upper, (0.0, f64::INFINITY)));
                     }
                 }
             } else if is_small_norm(block) {

@@ -2,11 +2,11 @@
 
 use super::centres::Centres;
 use super::rounds::{Finish, iterate};
-use crate::linalg::system::{NewtonMatrix, Strategy};
+use crate::linalg::system::{Factoring, NewtonMatrix};
 use crate::lower::{Envelope, Evaluation, Problem};
-use crate::solve::engines::{Ending, NUDGE, Referee};
-use crate::solve::prepare::Units;
+use crate::solve::engines::{Callback, Ending, NUDGE};
 use crate::solve::run::Run;
+use crate::solve::scaling::Units;
 
 /// The start, or a point near it if the model has a pole or overflows there.
 pub fn usable_start(problem: &Problem, units: &Units, envelope: &Envelope, x: Vec<f64>) -> Vec<f64> {
@@ -23,7 +23,7 @@ pub fn usable_start(problem: &Problem, units: &Units, envelope: &Envelope, x: Ve
 }
 
 /// Leaves any stationary point from which a nudge finds a way down.
-pub fn leave_saddles(centres: &mut Centres, mut best: Finish, referee: &mut dyn Referee, run: &mut Run) -> Finish {
+pub fn leave_saddles(centres: &mut Centres, mut best: Finish, callback: &mut dyn Callback, run: &mut Run) -> Finish {
     const MOST_ESCAPES: u64 = 20;
 
     let (problem, units, tolerance) = (centres.problem, centres.units, run.settings.tolerance);
@@ -36,7 +36,7 @@ pub fn leave_saddles(centres: &mut Centres, mut best: Finish, referee: &mut dyn 
             let (envelope, x) =
                 (from.envelope(problem, units, tolerance), units.scatter(&from.proposal.point, NUDGE, seed));
             *centres = Centres::new(problem, units, envelope, x, from.level.max(1e-3), tolerance);
-            iterate(centres, referee, run)
+            iterate(centres, callback, run)
         });
         let is_better = |other: &Finish| match other.attempt.ending {
             Ending::RanAway(_) | Ending::Accepted => other.objective < worse,
@@ -59,7 +59,7 @@ fn is_strict_minimum(centres: &mut Centres) -> bool {
     // A bound that is met with no force behind it stiffens the matrix without holding the point.
     let is_idle = |row: usize| {
         let force = at.gradient[row].abs() * centres.units.row[row];
-        at.diagonal[row] > 0.0 && problem.floor[row] < problem.ceiling[row] && force < FLAT * centres.units.cost
+        at.diagonal[row] > 0.0 && problem.lower[row] < problem.upper[row] && force < FLAT * centres.units.cost
     };
     if problem.is_on_a_ridge(envelope, at) || problem.interval_rows().any(is_idle) {
         return false;
@@ -78,5 +78,5 @@ fn is_strict_minimum(centres: &mut Centres) -> bool {
         drops_pivots: false,
         slack: 0.0,
     };
-    newton.kkt.system.factor(&matrix) && newton.kkt.system.strategy() != Strategy::Iterative
+    newton.kkt.system.factor(&matrix) && newton.kkt.system.strategy() != Factoring::Iterative
 }

@@ -10,30 +10,37 @@ mod rounds;
 mod screening;
 mod working_set;
 
-pub use restoration::Restoration;
+pub use restoration::RESTORATION;
 pub use working_set::WorkingSet;
 
-use super::{Attempt, Ending, Engine, FIRM_LEVEL, Referee, Task};
+use super::{Attempt, Callback, Ending, Engine, EngineKind, FIRM_LEVEL, Persistence, Task};
 use crate::lower::{Envelope, Problem};
-use crate::solve::prepare::Units;
 use crate::solve::run::Run;
+use crate::solve::scaling::Units;
 use centres::Centres;
 use rounds::Finish;
 
-#[derive(Clone, Copy)]
-pub struct AugmentedLagrangian {
+pub const AUGMENTED_LAGRANGIAN: EngineKind = EngineKind {
+    name: "augmented-lagrangian",
+    takes: "every model",
+    fits: |_| true,
+    restate: |_| Some(()),
+    is_incremental: false,
+    new: |persistence| {
+        Box::new(AugmentedLagrangian { is_impatient: persistence == Persistence::Brief, most_restarts: 8 })
+    },
+};
+
+struct AugmentedLagrangian {
     /// Whether to give up as soon as the subproblems prove hard.
-    pub is_impatient: bool,
+    is_impatient: bool,
+    /// How often it may start again in new units.
+    most_restarts: usize,
 }
 
 impl Engine for AugmentedLagrangian {
-    fn name(&self) -> &'static str {
-        "augmented-lagrangian"
-    }
-
     /// It starts again in new units whenever a steep function carries the point out of the old.
-    fn solve(&self, Task { problem, units, from, workspace, referee }: Task, run: &mut Run) -> Option<Attempt> {
-        const MOST_RESTARTS: usize = 8;
+    fn solve(&mut self, Task { problem, units, from, workspace, callback }: Task, run: &mut Run) -> Option<Attempt> {
         let tolerance = run.settings.tolerance;
         let (envelope, x, level) = match from {
             Some(from) => (from.envelope(problem, units, tolerance), from.proposal.point, from.level),
@@ -43,24 +50,24 @@ impl Engine for AugmentedLagrangian {
             let mut centres = begin(problem, units, envelope, x, level, tolerance);
             (centres.may_outgrow, centres.may_give_up) = (may_outgrow && is_steep(problem), self.is_impatient);
             centres.newton = workspace.kkt.take().map(|kkt| newton::Newton::with(problem, kkt));
-            let finish = descend(&mut centres, referee, run);
+            let finish = descend(&mut centres, callback, run);
             centres.newton.into_iter().for_each(|newton| workspace.keep(newton.kkt));
             finish
         };
         let mut finish = search(units, envelope, x, level, true, run);
-        for restarts in 1..=MOST_RESTARTS {
+        for restarts in 1..=self.most_restarts {
             let Some(units) = finish.outgrown.take() else { break };
             let (envelope, x) = (units.envelope(problem, tolerance), finish.attempt.proposal.point);
-            finish = search(&units, envelope, x, FIRM_LEVEL, restarts < MOST_RESTARTS, run);
+            finish = search(&units, envelope, x, FIRM_LEVEL, restarts < self.most_restarts, run);
         }
         Some(finish.attempt)
     }
 }
 
-fn descend(centres: &mut Centres, referee: &mut dyn Referee, run: &mut Run) -> Finish {
-    let finish = rounds::iterate(centres, referee, run);
+fn descend(centres: &mut Centres, callback: &mut dyn Callback, run: &mut Run) -> Finish {
+    let finish = rounds::iterate(centres, callback, run);
     let is_local = !centres.problem.is_convex() && finish.attempt.ending == Ending::Accepted;
-    if is_local { local::leave_saddles(centres, finish, referee, run) } else { finish }
+    if is_local { local::leave_saddles(centres, finish, callback, run) } else { finish }
 }
 
 /// A nonconvex model needs firmer penalties, the more so if it was given a start whose basin is meant.

@@ -1,12 +1,13 @@
 //! Semismooth Newton on one subproblem: the smoothed augmented Lagrangian plus ½ Σ ρⱼ (xⱼ − x̄ⱼ)².
 
 use super::line_search::search;
-use crate::linalg::system::{NewtonMatrix, Solved, Strategy};
+use crate::linalg::system::{Factoring, NewtonMatrix, Solved};
 use crate::linalg::{RunningProduct, axpy, dot, total};
 use crate::lower::{Block, Envelope, Evaluation, Line, Problem};
-use crate::solve::prepare::Units;
+use crate::solve::scaling::Units;
 
-use crate::solve::engines::{Kkt, SecantCurvature};
+use crate::solve::engines::SecantCurvature;
+use crate::solve::engines::kkt::Kkt;
 use crate::solve::run::Run;
 
 /// A subproblem is solved when its squared error is this share of the centres' squared move (Solodov and Svaiter).
@@ -183,7 +184,7 @@ impl Newton {
                 is_convex: problem.is_convex(),
             };
             if self.kkt.system.factor(&matrix) {
-                let accuracy = if self.kkt.system.strategy() == Strategy::Iterative { accuracy } else { 1e-4 };
+                let accuracy = if self.kkt.system.strategy() == Factoring::Iterative { accuracy } else { 1e-4 };
                 let solved = self.kkt.system.solve(&matrix, descent, &[], accuracy, &|| !run.is_halted());
                 if dot(descent, &solved.step) > 0.0 && solved.slots.iter().all(|slot| slot.is_finite()) {
                     self.shift = shift;

@@ -4,19 +4,24 @@ use super::centres::Centres;
 use super::newton::Exit;
 use crate::lower::{Envelope, Problem};
 use crate::solve::engines::snap::propose;
-use crate::solve::engines::{Attempt, Ending, Engine, Task};
-use crate::solve::prepare::Units;
+use crate::solve::engines::{Attempt, Ending, Engine, EngineKind, Task};
 use crate::solve::run::Run;
+use crate::solve::scaling::Units;
+
+pub const RESTORATION: EngineKind = EngineKind {
+    name: "restoration",
+    takes: "every model",
+    fits: |_| true,
+    restate: |_| Some(()),
+    is_incremental: false,
+    new: |_| Box::new(Restoration),
+};
 
 /// It ends `Accepted` at a feasible point, and `Blocked` where the violation has no way down.
-pub struct Restoration;
+struct Restoration;
 
 impl Engine for Restoration {
-    fn name(&self) -> &'static str {
-        "restoration"
-    }
-
-    fn solve(&self, Task { problem, units, from, .. }: Task, run: &mut Run) -> Option<Attempt> {
+    fn solve(&mut self, Task { problem, units, from, .. }: Task, run: &mut Run) -> Option<Attempt> {
         /// A stationary point of the violation may be a saddle, so points this many units away get their turn.
         const RADII: [f64; 6] = [1e-2, 1e-2, 1.0, 1.0, 1.0, 1.0];
         let near = from.map(|from| from.proposal.point).filter(|x| units.length(x) < 1e3);
@@ -41,7 +46,7 @@ fn least_violation(problem: &Problem, units: &Units, x: Vec<f64>, run: &mut Run)
     let tolerance = run.settings.tolerance;
     let envelope = Envelope { objective: 0.0, ..units.envelope(problem, tolerance) };
     let (mut centres, mut ending, mut error) =
-        (Centres::new(problem, units, envelope, x, 0.1, tolerance), Ending::Spent, f64::INFINITY);
+        (Centres::new(problem, units, envelope, x, 0.1, tolerance), Ending::Stalled, f64::INFINITY);
     for _ in 0..MOST_ROUNDS {
         let estimate = centres.minimise(run);
         let squares: f64 = problem
@@ -55,16 +60,16 @@ fn least_violation(problem: &Problem, units: &Units, x: Vec<f64>, run: &mut Run)
             _ if centres.exit == Exit::Lost || run.is_halted() => break,
             true if estimate.is_defined => Ending::Accepted,
             false if RADIUS * fall < squares => Ending::Blocked,
-            _ => Ending::Spent,
+            _ => Ending::Stalled,
         };
-        if ending != Ending::Spent {
+        if ending != Ending::Stalled {
             break;
         }
         centres.recentre(&estimate);
     }
     let mut proposal = propose(problem, &centres.envelope, &centres.at, &centres.x, false);
     if ending == Ending::Accepted {
-        proposal.slopes.fill(0.0);
+        proposal.duals.fill(0.0);
     }
     Attempt { proposal, error, level: super::FIRM_LEVEL, ending }
 }

@@ -4,9 +4,9 @@ use super::centres::Centres;
 use super::newton::Exit;
 use crate::solve::engines::monitor::{Patience, far_step};
 use crate::solve::engines::snap::propose;
-use crate::solve::engines::{Attempt, Ending, Referee};
-use crate::solve::prepare::Units;
+use crate::solve::engines::{Attempt, Callback, Ending};
 use crate::solve::run::Run;
+use crate::solve::scaling::Units;
 
 pub struct Finish {
     pub attempt: Attempt,
@@ -17,7 +17,7 @@ pub struct Finish {
     pub outgrown: Option<Units>,
 }
 
-pub fn iterate(centres: &mut Centres, referee: &mut dyn Referee, run: &mut Run) -> Finish {
+pub fn iterate(centres: &mut Centres, callback: &mut dyn Callback, run: &mut Run) -> Finish {
     /// Rounds without a gain in feasibility before that is put in question, and without any gain before giving up.
     const SUSPICIOUS: usize = 5;
     const HOPELESS: usize = 25;
@@ -42,18 +42,18 @@ pub fn iterate(centres: &mut Centres, referee: &mut dyn Referee, run: &mut Run) 
         if is_lost {
             estimate.residuals.stationarity = f64::INFINITY;
         }
-        run.round(problem, &estimate, smoothing, penalty);
+        run.round(&estimate, smoothing, penalty);
         (rounds, objective, scale) = (rounds + 1, estimate.objective, estimate.scale);
         let Centres { monitor, envelope, at, x, .. } = centres;
-        if monitor.is_done(&estimate, referee, &mut |snap| propose(problem, envelope, at, x, snap)) {
-            break Ending::Spent;
+        if monitor.is_done(&estimate, callback, &mut |snap| propose(problem, envelope, at, x, snap)) {
+            break Ending::Stalled;
         }
-        if problem.is_convex() && far.as_ref().is_some_and(|step| referee.ray(step)) {
+        if problem.is_convex() && far.as_ref().is_some_and(|step| callback.ray(step.clone())) {
             break Ending::Accepted;
         }
         unfinished += usize::from(centres.exit == Exit::Unfinished);
         if centres.may_give_up && unfinished > 1 {
-            break Ending::Spent;
+            break Ending::TooSlow;
         }
         if (rounds.is_multiple_of(REVIEW) || centres.exit == Exit::Unfinished) && centres.may_outgrow && !is_lost {
             outgrown = units.around(problem, &centres.x);
@@ -66,7 +66,7 @@ pub fn iterate(centres: &mut Centres, referee: &mut dyn Referee, run: &mut Run) 
         let is_stuck = !has_been_feasible && feasibility.note(estimate.violation, 0.7) >= SUSPICIOUS;
         // Mild penalties may leave a convex model's violation alone for a while.
         let is_firm = !problem.is_convex() || centres.level < super::FIRM_LEVEL * super::FIRM_LEVEL || rounds >= REVIEW;
-        if is_stuck && is_firm && !has_escaped && !referee.is_feasibility_settled() {
+        if is_stuck && is_firm && !has_escaped && !callback.is_feasibility_settled() {
             break Ending::Blocked;
         }
         let (distance, step) =
@@ -86,7 +86,7 @@ pub fn iterate(centres: &mut Centres, referee: &mut dyn Referee, run: &mut Run) 
             // A point that is merely far out has not run away: it must still be going, and gaining by it.
             let is_going =
                 problem.is_convex() || is_feasible && distance > 2.0 * at_last_gain.0 && objective < at_last_gain.1;
-            break if distance > 1e6 && is_going { Ending::RanAway(step()) } else { Ending::Spent };
+            break if distance > 1e6 && is_going { Ending::RanAway(step()) } else { Ending::Stalled };
         }
         if is_lost {
             // The penalties were too weak to hold the objective's descent.

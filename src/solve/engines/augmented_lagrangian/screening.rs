@@ -6,8 +6,8 @@
 use super::newton::{Exit, Newton, Subproblem};
 use crate::atoms::Epigraph;
 use crate::lower::{Block, Envelope, Evaluation, Kind, Problem};
-use crate::solve::prepare::Units;
 use crate::solve::run::Run;
+use crate::solve::scaling::Units;
 
 pub struct Screening {
     rows: Vec<usize>,
@@ -41,7 +41,7 @@ fn margins(block: &Block, envelope: &Envelope, affine: &[f64], out: &mut [f64]) 
         let side = |row: usize| f64::from(i8::from(centre[row] == high) - i8::from(centre[row] == low));
         rows.for_each(|row| out[row] = side(row) * affine[row]);
     } else if matches!(block.kind, Kind::Interval) {
-        let room = |row: usize| (affine[row] - envelope.floor[row]).min(envelope.ceiling[row] - affine[row]);
+        let room = |row: usize| (affine[row] - envelope.lower[row]).min(envelope.upper[row] - affine[row]);
         rows.filter(|&row| centre[row] == 0.0).for_each(|row| out[row] = room(row));
     } else {
         let is_magnitude = block.atom().and_then(|atom| atom.epigraph()) == Some(Epigraph::Magnitude);

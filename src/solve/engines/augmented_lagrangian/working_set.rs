@@ -3,7 +3,7 @@
 use super::fixing::Fixings;
 use super::newton::Newton;
 use crate::lower::{Envelope, Evaluation, Problem};
-use crate::solve::prepare::Units;
+use crate::solve::scaling::Units;
 
 pub struct WorkingSet {
     fixings: Fixings,

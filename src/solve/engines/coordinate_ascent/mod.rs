@@ -9,52 +9,58 @@ use rand_chacha::ChaCha8Rng;
 
 use super::monitor::Monitor;
 use super::snap::propose;
-use super::{Attempt, Ending, Engine, Referee, Task};
+use super::{Attempt, Callback, Ending, Engine, EngineKind, Task};
 use crate::lower::{Block, Envelope, Evaluation, Kind, Problem};
-use crate::solve::prepare::Units;
+use crate::solve::scaling::Units;
 
 use crate::solve::run::Run;
 
-pub struct CoordinateAscent;
+pub const COORDINATE_ASCENT: EngineKind = EngineKind {
+    name: "coordinate-ascent",
+    takes: "hinges and linear constraints on sparse data, under a sum of squares of nearly all the variables",
+    fits: fits,
+    restate: |_| Some(()),
+    is_incremental: false,
+    new: |_| Box::new(CoordinateAscent),
+};
 
-impl CoordinateAscent {
-    /// Whether the model has this form, with rows long enough to fill a factor.
-    pub fn suits(problem: &Problem) -> bool {
-        /// Short rows carry news slowly from one to the next, and their Newton matrix factorises cheaply.
-        const LEAST_MEAN_ENTRIES: usize = 5;
-        const LEAST_VARIABLES: usize = 200;
-        let is_separable = |block: &Block| {
-            block.is_quadratic() && block.width == 1 && block.rows.clone().all(|row| problem.single(row).is_some())
-        };
-        let is_plain = |block: &Block| {
-            !block.is_nested && (block.hinge().is_some() || matches!(block.kind, Kind::Interval) || is_separable(block))
-        };
-        let equalities = || problem.interval_rows().filter(|&row| problem.floor[row] == problem.ceiling[row]).count();
-        problem.is_convex()
-            && problem.basis.is_plain()
-            && problem.variables() >= LEAST_VARIABLES
-            && problem.linear.nnz() >= LEAST_MEAN_ENTRIES * problem.rows()
-            && problem.blocks.iter().all(is_plain)
-            && problem.rows_of(Block::is_quadratic).count() + MOST_ANCHORS >= problem.variables()
-            && equalities() <= MOST_ANCHORS
-    }
+struct CoordinateAscent;
+
+/// Whether it fits, with rows long enough to fill a factor.
+pub fn suits_coordinates(problem: &Problem) -> bool {
+    /// Short rows carry news slowly from one to the next, and their Newton matrix factorises cheaply.
+    const LEAST_MEAN_ENTRIES: usize = 5;
+    const LEAST_VARIABLES: usize = 200;
+    problem.variables() >= LEAST_VARIABLES
+        && problem.linear.nnz() >= LEAST_MEAN_ENTRIES * problem.rows()
+        && fits(problem)
+}
+
+fn fits(problem: &Problem) -> bool {
+    let is_separable = |block: &Block| {
+        block.is_quadratic() && block.width == 1 && block.rows.clone().all(|row| problem.single(row).is_some())
+    };
+    let is_plain = |block: &Block| {
+        !block.is_nested && (block.hinge().is_some() || matches!(block.kind, Kind::Interval) || is_separable(block))
+    };
+    let equalities = || problem.interval_rows().filter(|&row| problem.lower[row] == problem.upper[row]).count();
+    problem.is_convex()
+        && problem.basis.is_plain()
+        && problem.blocks.iter().all(is_plain)
+        && problem.rows_of(Block::is_quadratic).count() + MOST_ANCHORS >= problem.variables()
+        && equalities() <= MOST_ANCHORS
 }
 
 impl Engine for CoordinateAscent {
-    fn name(&self) -> &'static str {
-        "coordinate-ascent"
-    }
-
-    fn solve(&self, Task { problem, units, referee, .. }: Task, run: &mut Run) -> Option<Attempt> {
-        Self::suits(problem).then_some(())?;
-        Some(State::new(problem, units, run.settings.tolerance)?.iterate(referee, run))
+    fn solve(&mut self, Task { problem, units, callback, .. }: Task, run: &mut Run) -> Option<Attempt> {
+        Some(Sweeps::new(problem, units, run.settings.tolerance)?.iterate(callback, run))
     }
 }
 
 /// A few variables, such as an intercept, may do without the quadratic, and a few rows may be equalities.
 const MOST_ANCHORS: usize = 4;
 
-/// A row whose adjoint is free between two limits. Its input belongs at `ceiling` while that is positive, else at `floor`.
+/// A row whose adjoint is free between two limits. Its input belongs at `upper` while that is positive, else at `lower`.
 #[derive(Clone, Copy)]
 struct Coordinate {
     row: u32,
@@ -62,13 +68,13 @@ struct Coordinate {
     entries: (usize, usize),
     adjoint: f64,
     limits: (f64, f64),
-    floor: f64,
-    ceiling: f64,
+    lower: f64,
+    upper: f64,
     /// How far the row's input falls when its adjoint rises by one.
     give: f64,
 }
 
-struct State<'p> {
+struct Sweeps<'p> {
     problem: &'p Problem,
     units: &'p Units,
     envelope: Envelope,
@@ -81,7 +87,7 @@ struct State<'p> {
     coordinates: Vec<Coordinate>,
 }
 
-impl<'p> State<'p> {
+impl<'p> Sweeps<'p> {
     /// `None` unless nearly every variable has a quadratic term.
     fn new(problem: &'p Problem, units: &'p Units, tolerance: f64) -> Option<Self> {
         let (envelope, mut x) = (units.envelope(problem, tolerance), problem.start.clone());
@@ -124,9 +130,9 @@ impl<'p> State<'p> {
             let hinge = block.hinge();
             for (row, output) in block.rows.clone().zip(block.outputs.clone()) {
                 let (outer, offset) = (at.output_adjoint[output], problem.offset[row]);
-                let (limits, floor, ceiling) = match hinge {
+                let (limits, lower, upper) = match hinge {
                     Some((low, high)) => ((outer * low, outer * high), 0.0, 0.0),
-                    None => ((f64::NEG_INFINITY, f64::INFINITY), problem.floor[row], problem.ceiling[row]),
+                    None => ((f64::NEG_INFINITY, f64::INFINITY), problem.lower[row], problem.upper[row]),
                 };
                 let give =
                     problem.linear.row(row).map(|(j, value)| value * value * softness[j]).sum::<f64>().max(1e-150);
@@ -135,8 +141,8 @@ impl<'p> State<'p> {
                     entries: (problem.linear.starts[row], problem.linear.starts[row + 1]),
                     adjoint: 0.0,
                     limits,
-                    floor: floor - offset,
-                    ceiling: ceiling - offset,
+                    lower: lower - offset,
+                    upper: upper - offset,
                     give,
                 });
             }
@@ -145,7 +151,7 @@ impl<'p> State<'p> {
     }
 
     /// Goes on while its rate of progress promises the tolerance for less than Newton's method would cost.
-    fn iterate(&mut self, referee: &mut dyn Referee, run: &mut Run) -> Attempt {
+    fn iterate(&mut self, callback: &mut dyn Callback, run: &mut Run) -> Attempt {
         /// That cost, in passes over the rows.
         const PASSES: f64 = 300.0;
         let (problem, budget) = (self.problem, PASSES * self.problem.linear.nnz() as f64);
@@ -169,17 +175,17 @@ impl<'p> State<'p> {
             }
             self.publish();
             let estimate = monitor.estimate(&self.envelope, &self.at, &self.x, &problem.gradient(&self.at));
-            run.round(problem, &estimate, 0.0, 0.0);
+            run.round(&estimate, 0.0, 0.0);
             let worst = estimate.residuals.worst();
             let rounds_left = (worst / run.settings.tolerance).ln() / (earlier / worst).ln().max(0.05);
             (spent, earlier) = (spent + read as f64, worst);
             if monitor
-                .is_done(&estimate, referee, &mut |snap| propose(problem, &self.envelope, &self.at, &self.x, snap))
+                .is_done(&estimate, callback, &mut |snap| propose(problem, &self.envelope, &self.at, &self.x, snap))
                 || !worst.is_finite()
                 || spent > budget
                 || spent > 0.1 * budget && rounds_left * read as f64 > budget
             {
-                break Ending::Spent;
+                break Ending::TooSlow;
             }
         };
         monitor.finish(ending, 1e-2, || propose(problem, &self.envelope, &self.at, &self.x, false))
@@ -201,17 +207,17 @@ impl<'p> State<'p> {
                 }
             }
             let coordinate = &mut self.coordinates[k];
-            let Coordinate { entries: (start, end), adjoint, limits, floor, ceiling, give, .. } = *coordinate;
+            let Coordinate { entries: (start, end), adjoint, limits, lower, upper, give, .. } = *coordinate;
             let row = indices[start..end].iter().map(|&j| j as usize).zip(&values[start..end]);
             let input = row.clone().fold(0.0, |sum, (j, value)| sum + value * x[j]);
             *read += end - start + 1;
-            let (above, below) = (adjoint + (input - ceiling) / give, adjoint + (input - floor) / give);
+            let (above, below) = (adjoint + (input - upper) / give, adjoint + (input - lower) / give);
             coordinate.adjoint = (above.max(0.0) + below.min(0.0)).clamp(limits.0, limits.1);
             let change = coordinate.adjoint - adjoint;
             if change != 0.0 {
                 row.for_each(|(j, value)| x[j] -= change * value * softness[j]);
                 largest = largest.max(change * change * give);
-            } else if (input - ceiling).abs().min((input - floor).abs()).powi(2) > margin * give {
+            } else if (input - upper).abs().min((input - lower).abs()).powi(2) > margin * give {
                 live -= 1;
                 self.coordinates.swap(k, live);
                 continue;

@@ -2,12 +2,12 @@
 //!
 //! The smooth terms, the equalities and a slight pull towards the present point make one matrix K. With C the lines that
 //! have kinks or bounds, changes Δ of their forces move those lines by −MΔ, where M = C K⁻¹ Cᵀ. A *pass* solves once with
-//! K from the present residuals, and pivots on M until every corner is on its right side. It is a Newton step, and the next
+//! K from the present residuals, and pivots on M until every breakpoint is on its right side. It is a Newton step, and the next
 //! one removes what the pull and rounding have left (Arnström, Bemporad and Axehill).
 //!
 //! While only the problem's vectors change, the factors of K, the columns of M and the factors of its held part all stay.
 
-mod corners;
+mod breakpoints;
 mod factor;
 mod pivots;
 mod regularise;
@@ -15,146 +15,159 @@ mod regularise;
 use std::sync::Arc;
 
 use super::kkt::{Kkt, Rest};
-use crate::linalg::system::QuadraticForm;
-use crate::linalg::{Basis, axpy};
-use crate::lower::{Envelope, Evaluation, Kind, Problem};
-use crate::solve::prepare::Units;
+use super::{Attempt, Callback, Engine, EngineKind, Persistence, Task};
+use crate::linalg::{LdlPattern, axpy};
+use crate::lower::{Change, Envelope, Evaluation, Kind, Problem};
+use crate::solve::run::Run;
+use crate::solve::scaling::Units;
 use crate::solve::verify::Proposal;
-use corners::{Corners, Line};
+use breakpoints::{Breakpoints, Line};
 use pivots::{Budget, Pivots};
 use regularise::regularise;
 
-/// The engine, with all that it keeps from one solve to the next.
-pub struct DualActiveSet {
-    units: Units,
+pub const DUAL_ACTIVE_SET: EngineKind = EngineKind {
+    name: "dual-active-set",
+    takes: "convex models of smooth entrywise terms, hinges and linear constraints",
+    fits: |problem| problem.variables() > 0 && Breakpoints::describe(problem),
+    restate: |_| Some(()),
+    is_incremental: true,
+    new: |persistence| {
+        Box::new(DualActiveSet {
+            most_passes: 10,
+            has_budget: persistence != Persistence::Utmost,
+            kept: None,
+            change: Change::Vectors,
+        })
+    },
+};
+
+struct DualActiveSet {
+    most_passes: usize,
+    /// Whether it gives up once an interior-point solve would have been cheaper.
+    has_budget: bool,
+    kept: Option<Factors>,
+    change: Change,
+}
+
+/// All that one solve leaves for the next.
+struct Factors {
     kkt: Kkt,
     diagonal: Vec<f64>,
-    /// What K was made of, besides the rows that `kkt` has.
-    basis: Basis,
-    forms: Vec<QuadraticForm>,
     /// The weight of each smooth row, then of each form.
     curvatures: Vec<f64>,
     /// The cost of factorising K, once that has been done.
     factorised: Option<f64>,
     /// Whether the matrices have outlasted a solve, so that work on them is likely to serve later ones too.
     is_lasting: bool,
-    corners: Corners,
+    breakpoints: Breakpoints,
     pivots: Pivots,
     at: Evaluation,
-    /// How many the last solve took.
-    pub passes: usize,
 }
 
-impl DualActiveSet {
-    pub const NAME: &str = "dual-active-set";
-
-    pub fn fits(problem: &Problem) -> bool {
-        problem.variables() > 0 && Corners::describe(problem)
+impl Engine for DualActiveSet {
+    fn update(&mut self, change: Change) {
+        self.change = self.change.max(change);
     }
 
-    /// The engine for a problem whose answer is `near` a point, with whatever of an `earlier` one still holds.
-    pub fn new(problem: &Problem, near: &[f64], earlier: Option<Box<Self>>) -> Box<Self> {
-        let sizes = (problem.variables(), problem.rows(), problem.outputs());
-        let fits = |own: &Self| (own.units.variable.len(), own.at.input.len(), own.at.output.len()) == sizes;
-        let (units, analysis) = match earlier.filter(|earlier| fits(earlier)) {
-            Some(mut earlier) if earlier.has_the_matrices_of(problem) => {
-                earlier.is_lasting = true;
-                return earlier;
+    fn solve(&mut self, Task { problem, units, from, workspace, callback }: Task, run: &mut Run) -> Option<Attempt> {
+        let mut factors = match (self.kept.take(), std::mem::replace(&mut self.change, Change::Vectors)) {
+            (Some(kept), Change::Vectors) => Factors { is_lasting: true, ..kept },
+            (kept, _) => {
+                Factors::new(problem, kept.and_then(|kept| kept.kkt.system.analysis).or(workspace.analysis.clone()))
             }
-            // Units need only be roughly right, and cost more to find than a pass does.
-            Some(earlier) => (earlier.units, earlier.kkt.system.analysis),
-            None => (Units::estimate(problem).stretched_to(problem, near), None),
         };
-        Box::new(Self {
+        let from = from.map_or_else(|| Proposal::at(problem, problem.start.clone()), |from| from.proposal);
+        let found = factors.iterate(self, (problem, units), from, callback, run);
+        if found.is_none() {
+            // Rounding may have spoilt them.
+            factors.pivots = Pivots::default();
+        }
+        self.kept = Some(factors);
+        found.map(Attempt::exact)
+    }
+}
+
+impl Factors {
+    fn new(problem: &Problem, analysis: Option<Arc<LdlPattern>>) -> Self {
+        Self {
             diagonal: Vec::new(),
-            units,
             kkt: Kkt::new(problem, analysis),
-            basis: problem.basis.clone(),
-            forms: problem.forms.clone(),
             curvatures: Vec::new(),
             factorised: None,
             is_lasting: false,
-            passes: 0,
-            corners: Corners::default(),
+            breakpoints: Breakpoints::default(),
             pivots: Pivots::default(),
             at: Evaluation::new(problem, Vec::new()),
-        })
+        }
     }
 
-    fn has_the_matrices_of(&self, problem: &Problem) -> bool {
-        let (own, rows) = (&self.kkt.curvature.rows, &problem.linear);
-        let is_same_form = |(a, b): (&QuadraticForm, &QuadraticForm)| {
-            a.columns == b.columns && (a.matrix.shares_entries_with(&b.matrix) || a.matrix == b.matrix)
-        };
-        // The objective's row is last, and no part of K.
-        rows.starts.starts_with(&own.starts)
-            && rows.indices.starts_with(&own.indices)
-            && bytemuck::cast_slice::<_, u64>(&rows.values).starts_with(bytemuck::cast_slice(&own.values))
-            && self.basis.panels.len() == problem.basis.panels.len()
-            && self
-                .basis
-                .panels
-                .iter()
-                .zip(&problem.basis.panels)
-                .all(|(a, b)| a.columns == b.columns && (Arc::ptr_eq(&a.matrix, &b.matrix) || a.matrix == b.matrix))
-            && self.forms.len() == problem.forms.len()
-            && self.forms.iter().zip(&problem.forms).all(is_same_form)
-    }
-
-    /// Goes on from a proposal for earlier data until `judge` takes one. `None` if another engine would do better.
-    pub fn solve<T>(
+    /// Goes on from a proposal until the callback takes one. `None` if another engine would do better.
+    fn iterate(
         &mut self,
-        problem: &Problem,
-        Proposal { point: mut x, slopes, .. }: Proposal,
-        is_halted: &dyn Fn() -> bool,
-        judge: &mut dyn FnMut(Proposal) -> Option<T>,
-    ) -> Option<T> {
-        const MOST_PASSES: usize = 10;
+        settings: &DualActiveSet,
+        (problem, units): (&Problem, &Units),
+        Proposal { point: mut x, duals, .. }: Proposal,
+        callback: &mut dyn Callback,
+        run: &mut Run,
+    ) -> Option<Proposal> {
         /// After a pass that moves the point by less than this many units, the next would change nothing.
         const SETTLED: f64 = 1e-4;
+        /// A force of this many units may be part of a Farkas vector.
+        const HUGE: f64 = 1e7;
         problem.backward(1.0, &mut self.at);
-        let corners = Corners::of(problem, &self.units, &slopes, &self.at.output_adjoint)?;
-        if !corners.has_the_lines_of(&self.corners) || self.pivots.is_crowded() {
+        let breakpoints = Breakpoints::of(problem, units, &duals, &self.at.output_adjoint)?;
+        if !breakpoints.has_the_lines_of(&self.breakpoints) || self.pivots.is_crowded() {
             self.pivots = Pivots::default();
         }
-        self.factorised = self.factorised.filter(|_| corners.equalities == self.corners.equalities);
-        (self.corners, self.at.gradient) = (corners, slopes);
-        let mut budget = Budget { left: 0.0, response: 0.0, is_halted };
-        self.passes = 0;
-        while self.passes < MOST_PASSES && !is_halted() {
-            self.passes += 1;
-            if self.pass(problem, &mut x, &mut budget)? < SETTLED {
-                // A linear programme should end on a vertex.
-                let held = self.pivots.held.len() + self.corners.equalities.len();
-                (held >= x.len() || !problem.is_linear()).then_some(())?;
-                if let Some(found) = judge(self.proposal(&x)) {
-                    return Some(found);
-                }
+        self.factorised = self.factorised.filter(|_| breakpoints.equalities == self.breakpoints.equalities);
+        (self.breakpoints, self.at.gradient) = (breakpoints, duals);
+        let (mut left, mut found) = (if settings.has_budget { None } else { Some(f64::MAX) }, None);
+        for passes in 0..settings.most_passes {
+            // A pass that only refines a solution is no step.
+            run.steps += usize::from(found.is_none());
+            let moved = self.pass((problem, units), &mut x, passes == 0, &mut left, &|| run.is_halted());
+            if self
+                .breakpoints
+                .all
+                .iter()
+                .any(|it| it.force.abs() * self.breakpoints.units[it.line] > HUGE * units.cost)
+                && callback.farkas(self.proposal(&x))
+            {
+                return Some(self.proposal(&x));
+            }
+            let Some(moved) = moved.filter(|_| !run.is_halted()) else { break };
+            if moved < SETTLED
+                && let proposal = self.proposal(&x)
+                && let Ok(has_bound) = callback.point(proposal.clone())
+                // A bound needs the last digits, which get one more pass.
+                && (found.replace(proposal).is_some() || has_bound)
+            {
+                break;
             }
         }
-        None
+        found
     }
 
-    /// Drops what rounding may have spoilt.
-    pub fn forget_pivots(&mut self) {
-        self.pivots = Pivots::default();
-    }
-
-    /// Returns how far the point has moved, in units.
-    fn pass(&mut self, problem: &Problem, x: &mut [f64], budget: &mut Budget) -> Option<f64> {
+    /// Returns how far the point has moved, in units. `left` is what may still be spent, once that is known.
+    fn pass(
+        &mut self,
+        (problem, units): (&Problem, &Units),
+        x: &mut [f64],
+        is_first: bool,
+        left: &mut Option<f64>,
+        is_halted: &dyn Fn() -> bool,
+    ) -> Option<f64> {
         self.evaluate(problem, x);
-        let cost = self.factorise(problem)?;
-        let Self { kkt, at, corners, pivots, .. } = self;
-        let is_first = self.passes == 1;
-        if is_first {
-            (budget.left, budget.response) = allowance(problem, cost, self.is_lasting);
-            (2.0 * pivots.entry_cost(corners, budget.response) < budget.left).then_some(())?;
-        }
+        let cost = self.factorise(problem, units)?;
+        let Self { kkt, at, breakpoints, pivots, .. } = self;
+        let (whole, response) = allowance(problem, cost, self.is_lasting);
+        let budget = &mut Budget { left: left.get_or_insert(whole), response, is_halted };
+        (!is_first || 2.0 * pivots.entry_cost(breakpoints, response) < *budget.left).then_some(())?;
         let descent: Vec<f64> = problem.gradient(at).iter().map(|slope| -slope).collect();
         let mut targets = vec![0.0; kkt.curvature.weights.len()];
-        corners.equalities.iter().for_each(|&row| targets[row] = problem.floor[row] - at.affine[row]);
+        breakpoints.equalities.iter().for_each(|&row| targets[row] = problem.lower[row] - at.affine[row]);
         let rest = Rest { diagonal: &self.diagonal, output_adjoint: &at.output_adjoint, operators: &[] };
-        let (lines, equalities) = (corners.lines.clone(), corners.equalities.clone());
+        let (lines, equalities) = (breakpoints.lines.clone(), breakpoints.equalities.clone());
         let read = |line: &Line, variables: &[f64], rows: &[f64]| match *line {
             Line::Variable(j) => variables[j],
             Line::Row(row) => rows[row],
@@ -180,15 +193,15 @@ impl DualActiveSet {
                 }
                 solve(&force, &[])
             };
-            let minimise = |corners: &mut Corners| pivots.minimise(corners, values, budget, &mut respond);
-            let changes = if is_first { corners.with_twins_joined(minimise) } else { minimise(corners) }?;
+            let minimise = |breakpoints: &mut Breakpoints| pivots.minimise(breakpoints, values, budget, &mut respond);
+            let changes = if is_first { breakpoints.with_twins_joined(minimise) } else { minimise(breakpoints) }?;
             pivots.apply(&changes, &mut moves);
             moves.iter().all(|entry| entry.is_finite()).then_some(moves)
         })?;
         let (step, forces) = moves.split_at(x.len());
         axpy(1.0, step, x);
         equalities.iter().zip(forces).for_each(|(&row, force)| at.gradient[row] += force);
-        let sizes = self.units.variable.iter().zip(&*x).map(|(unit, x)| unit.max(x.abs()));
+        let sizes = units.variable.iter().zip(&*x).map(|(unit, x)| unit.max(x.abs()));
         Some(step.iter().zip(sizes).fold(0.0, |most, (step, size)| (step / size).abs().max(most)))
     }
 
@@ -200,12 +213,12 @@ impl DualActiveSet {
             problem.gather(block.rows.clone(), false, at);
             problem.evaluate_block(block, &Envelope::default(), at);
         }
-        self.corners.write_slopes(&mut at.gradient);
+        self.breakpoints.write_slopes(&mut at.gradient);
         problem.backward(1.0, at);
     }
 
     /// Factorises K unless it is as it was, and returns what that costs.
-    fn factorise(&mut self, problem: &Problem) -> Option<f64> {
+    fn factorise(&mut self, problem: &Problem, units: &Units) -> Option<f64> {
         let (at, rows) = (&self.at, problem.objective_row());
         let mut curvatures = vec![0.0; rows + problem.forms.len()];
         for block in problem.blocks.iter().filter(|block| block.is_smooth()) {
@@ -218,7 +231,7 @@ impl DualActiveSet {
         if self.factorised.is_none() || curvatures != self.curvatures {
             let weights = &mut self.kkt.curvature.weights;
             weights.copy_from_slice(&curvatures[..rows]);
-            self.diagonal = regularise(problem, &self.units, &curvatures[rows..], &self.corners.equalities, weights);
+            self.diagonal = regularise(problem, units, &curvatures[rows..], &self.breakpoints.equalities, weights);
             (self.curvatures, self.pivots) = (curvatures, Pivots::default());
             let rest = Rest { diagonal: &self.diagonal, output_adjoint: &at.output_adjoint, operators: &[] };
             self.factorised = self.kkt.with_matrix(problem, &rest, |system, matrix| system.factor_directly(matrix));
@@ -226,16 +239,16 @@ impl DualActiveSet {
         self.factorised
     }
 
-    /// The present point, with each variable that is held exactly on its corner.
+    /// The present point, with each variable that is held exactly on its breakpoint.
     fn proposal(&self, x: &[f64]) -> Proposal {
-        let (mut point, mut slopes) = (x.to_vec(), self.at.gradient.clone());
-        self.corners.write_slopes(&mut slopes);
-        for corner in self.pivots.held.iter().map(|&held| &self.corners.all[held]) {
-            if let Line::Variable(j) = self.corners.lines[corner.line] {
-                point[j] = corner.point;
+        let (mut point, mut duals) = (x.to_vec(), self.at.gradient.clone());
+        self.breakpoints.write_slopes(&mut duals);
+        for breakpoint in self.pivots.held.iter().map(|&held| &self.breakpoints.all[held]) {
+            if let Line::Variable(j) = self.breakpoints.lines[breakpoint.line] {
+                point[j] = breakpoint.point;
             }
         }
-        Proposal { point, slopes, tangents: Vec::new() }
+        Proposal { point, duals, tangents: Vec::new() }
     }
 }
 

@@ -1,7 +1,7 @@
 //! How firmly each variable is pulled to where it is, and each equality held. A pass leaves about that share of its error.
 
 use crate::lower::Problem;
-use crate::solve::prepare::Units;
+use crate::solve::scaling::Units;
 
 /// The least curvature of a variable's own, as a share of all that it has or, if it has none, of the natural amount.
 const PULL: f64 = 1e-6;

@@ -9,8 +9,8 @@ use crate::linalg::{Inertia, axpy, dot};
 use crate::lower::{Envelope, Evaluation, Fusion, Order, Problem};
 use crate::solve::engines::Estimate;
 use crate::solve::engines::monitor::Monitor;
-use crate::solve::prepare::Units;
 use crate::solve::run::Run;
+use crate::solve::scaling::Units;
 
 /// The share by which an equality gives way, at the most and at the least, if its row is multiplied out or the rows
 /// depend on one another. A small one brings rounding into the matrix.
@@ -19,7 +19,7 @@ const GIVES: (f64, f64) = (1e-10, 1e-13);
 /// A factorisation with pivoting lets them give way by no more than rounding.
 const PIVOTING_GIVE: f64 = 1e-16;
 
-/// One side of an inequality: σ is 1 for a ceiling.
+/// One side of an inequality: σ is 1 for an upper bound.
 pub struct Side {
     pub row: usize,
     pub sign: f64,
@@ -133,7 +133,7 @@ impl Iterate<'_> {
     pub fn residuals(&self, Point { at, slacks, .. }: &Point) -> Vec<f64> {
         let sides =
             self.sides.iter().zip(slacks).map(|(side, slack)| side.sign * (at.input[side.row] - side.limit) + slack);
-        sides.chain(self.equalities.iter().map(|&row| at.input[row] - self.problem.floor[row])).collect()
+        sides.chain(self.equalities.iter().map(|&row| at.input[row] - self.problem.lower[row])).collect()
     }
 
     fn rows(&self) -> impl Iterator<Item = usize> + '_ {

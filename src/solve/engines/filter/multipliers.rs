@@ -2,7 +2,9 @@
 
 use super::iterate::Iterate;
 use crate::lower::Order;
+use crate::lower::{Envelope, Evaluation, Fusion, Problem};
 use crate::solve::run::Run;
+use crate::solve::scaling::Units;
 
 impl Iterate<'_> {
     /// Gives the equalities the multipliers that best cancel the gradient, so that the next step feels their curvature.
@@ -48,4 +50,30 @@ impl Iterate<'_> {
         self.newton.is_curved = true;
         solved.map(|solved| solved.forces).filter(|forces| forces.iter().all(|force| force.is_finite()))
     }
+}
+
+/// The multipliers and subgradients of a problem, from an evaluation of its fusion at a point. With `snap`, an inequality
+/// that is not active has none.
+pub fn spread(
+    (whole, units): (&Problem, &Units),
+    fusion: &Fusion,
+    at: &Evaluation,
+    point: &[f64],
+    snap: bool,
+) -> Vec<f64> {
+    /// A smoothing this much sharper than the natural one changes nothing away from its kink.
+    const EXACT: f64 = 1e12;
+    let (mut duals, active) = (fusion.spread(&at.gradient), fusion.spread(&at.diagonal));
+    whole.interval_rows().filter(|&row| snap && active[row] == 0.0).for_each(|row| duals[row] = 0.0);
+    duals[whole.objective_row()] = 0.0;
+    // A norm that is clear of its kink is fused, but the verifier wants its subgradient as it does any other's.
+    let norms = whole.rows_of(|block| block.name() == "norm2");
+    let fused: Vec<usize> = norms.filter(|row| fusion.rows.binary_search(row).is_err()).collect();
+    if !fused.is_empty() {
+        let penalty = units.penalty.iter().map(|penalty| EXACT * penalty).collect();
+        let mut at = Evaluation::new(whole, whole.affine(point));
+        whole.evaluate_atoms(&Envelope { penalty, ..Envelope::exact(whole) }, &mut at);
+        fused.into_iter().for_each(|row| duals[row] = at.gradient[row]);
+    }
+    duals
 }

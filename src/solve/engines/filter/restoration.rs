@@ -8,8 +8,8 @@ use super::search::Filter;
 use super::start::FIRST_BARRIER;
 use crate::atoms::Interval;
 use crate::lower::{Draft, Order, Problem};
-use crate::solve::prepare::Units;
 use crate::solve::run::Run;
+use crate::solve::scaling::Units;
 
 /// The price of a unit of violation, beside the barrier and the distance.
 const PRICE: f64 = 1e3;
@@ -71,7 +71,7 @@ fn elastic(state: &Iterate) -> Option<(Problem, Units, Vec<f64>, f64)> {
         sides.chain(state.equalities.iter().flat_map(|&row| [(row, -1.0), (row, 1.0)])).collect();
     parts.sort_by_key(|part| part.0);
     let excess = |&(row, sign): &(usize, f64)| {
-        (sign * (input[row] - if sign > 0.0 { problem.ceiling[row] } else { problem.floor[row] })).max(0.0)
+        (sign * (input[row] - if sign > 0.0 { problem.upper[row] } else { problem.lower[row] })).max(0.0)
     };
     let barrier = parts.iter().map(|part| excess(part) / sizes[part.0]).fold(state.barrier, f64::max);
     let (n, last, extra) = (problem.variables(), problem.objective_row(), parts.len());
@@ -89,8 +89,8 @@ fn elastic(state: &Iterate) -> Option<(Problem, Units, Vec<f64>, f64)> {
         draft.linear.extend(own.map(|(j, part)| (j, -part.1)));
         Some(draft)
     };
-    let floor = |k: usize| (Draft { linear: vec![((n + k) as u32, 1.0)], ..Draft::default() }, Interval::NONNEGATIVE);
-    let elastic = problem.extend(&starts, rewrite, (0..extra).map(floor).collect()).filter(|_| extra > 0)?;
+    let lower = |k: usize| (Draft { linear: vec![((n + k) as u32, 1.0)], ..Draft::default() }, Interval::NONNEGATIVE);
+    let elastic = problem.extend(&starts, rewrite, (0..extra).map(lower).collect()).filter(|_| extra > 0)?;
     let (mut units, added) = (Units { cost: 1.0, ..state.units.clone() }, parts.iter().map(|part| sizes[part.0]));
     units.variable.extend(added.clone());
     units.penalty.splice(last..last, added.clone().map(|size| size.powi(-2)));

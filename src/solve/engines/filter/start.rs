@@ -3,8 +3,8 @@
 use super::iterate::{Iterate, Point, Side};
 use super::newton::Newton;
 use crate::lower::{Block, Envelope, Evaluation, Fusion, Order, Problem};
-use crate::solve::prepare::Units;
 use crate::solve::run::Run;
+use crate::solve::scaling::Units;
 
 /// A cold start keeps this far inside a bound, as a share of its size or of the room between two.
 const PUSH: f64 = 0.01;
@@ -21,7 +21,7 @@ impl<'p> Iterate<'p> {
         let (mut sides, mut equalities) = (Vec::new(), Vec::new());
         let is_read = |&row: &usize| problem.linear.row(row).len() + problem.nested.row(row).len() > 0;
         for row in problem.interval_rows().filter(is_read) {
-            let ends = [(-1.0, problem.floor[row]), (1.0, problem.ceiling[row])];
+            let ends = [(-1.0, problem.lower[row]), (1.0, problem.upper[row])];
             if ends[0].1 == ends[1].1 {
                 equalities.push(row);
             } else {
@@ -122,7 +122,7 @@ impl<'p> Iterate<'p> {
 
 /// The point, at least a `share` of each variable's unit or range inside its bounds.
 fn pushed(problem: &Problem, units: &Units, mut x: Vec<f64>, share: f64) -> Vec<f64> {
-    let (lower, upper) = problem.bounds(&problem.floor, &problem.ceiling);
+    let (lower, upper) = problem.bounds(&problem.lower, &problem.upper);
     for (j, x) in x.iter_mut().enumerate() {
         let margin = share * units.variable[j].min(upper[j] - lower[j]);
         *x = x.max(lower[j] + margin).min(upper[j] - margin);

@@ -1,11 +1,11 @@
 //! Hinges z = max(l u, h u), with the distances z − h u and z − l u.
 
-use super::corners::{Aim, Context, Corners, Lengths, Linearised, Opening, Pairs, Step};
+use super::cones::{Aim, Cones, Context, Direction, Lengths, Linearised, Opening, Pairs};
 use crate::linalg::vectorised;
 use crate::lower::{Block, Evaluation};
-use crate::solve::prepare::Units;
+use crate::solve::scaling::Units;
 
-/// How far above its corner a hinge starts, in its row's units.
+/// How far above its cone a hinge starts, in its row's units.
 const OPENING: f64 = 0.3;
 
 pub struct Hinges<'p> {
@@ -125,7 +125,7 @@ impl<'p> Hinges<'p> {
     }
 }
 
-impl Corners for Hinges<'_> {
+impl Cones for Hinges<'_> {
     fn start(&mut self, Context { units, at, .. }: &Context, _: Opening) {
         let Block { rows, outputs, .. } = self.block;
         self.place(&at.affine[rows.clone()], &units.row[rows.clone()], &at.output_adjoint[outputs.clone()]);
@@ -166,7 +166,7 @@ impl Corners for Hinges<'_> {
         );
     }
 
-    fn recover(&mut self, Context { at, .. }: &Context, step: &Step) -> Lengths {
+    fn recover(&mut self, Context { at, .. }: &Context, step: &Direction) -> Lengths {
         let Block { rows, outputs, .. } = self.block;
         self.follow(&step.values[rows.clone()], &at.output_adjoint[outputs.clone()], &step.pulls[outputs.clone()])
     }

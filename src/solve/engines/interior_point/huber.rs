@@ -2,7 +2,7 @@
 //!
 //! With the weight λ on it, p and q have the multipliers λ (d − y) and λ (d + y).
 
-use super::corners::{Aim, Context, Corners, Lengths, Linearised, Opening, Pairs, Step};
+use super::cones::{Aim, Cones, Context, Direction, Lengths, Linearised, Opening, Pairs};
 use super::hinges::{halves, halves_mut};
 use crate::lower::{Block, Evaluation};
 
@@ -28,9 +28,9 @@ impl<'p> Huber<'p> {
     }
 }
 
-impl Corners for Huber<'_> {
+impl Cones for Huber<'_> {
     fn start(&mut self, Context { units, at, .. }: &Context, _: Opening) {
-        /// How far from its corner each part starts, in its row's units.
+        /// How far from its cone each part starts, in its row's units.
         const OPENING: f64 = 0.3;
         for (k, (row, output)) in self.block.rows.clone().zip(self.block.outputs.clone()).enumerate() {
             let (input, opening) = (at.affine[row], OPENING * units.row[row]);
@@ -90,7 +90,7 @@ impl Corners for Huber<'_> {
         }
     }
 
-    fn recover(&mut self, _: &Context, step: &Step) -> Lengths {
+    fn recover(&mut self, _: &Context, step: &Direction) -> Lengths {
         let [first, second] = halves_mut(&mut self.pairs.multiplier_move, self.stiffness.len());
         let rows = self.stiffness.iter().zip(&self.residual).zip(&step.values[self.block.rows.clone()]);
         for ((first, second), ((stiffness, residual), value)) in first.iter_mut().zip(second).zip(rows) {

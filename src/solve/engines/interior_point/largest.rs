@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::corners::{Aim, Context, Corners, Lengths, Linearised, Opening, Step};
+use super::cones::{Aim, Cones, Context, Direction, Lengths, Linearised, Opening};
 use super::hinges::Hinges;
 use crate::linalg::{axpy, dot};
 use crate::lower::{Block, Evaluation};
@@ -48,7 +48,7 @@ impl<'p> Largest<'p> {
     }
 }
 
-impl Corners for Largest<'_> {
+impl Cones for Largest<'_> {
     fn start(&mut self, Context { units, at, .. }: &Context, _: Opening) {
         let mut inputs = at.affine[self.rows()].to_vec();
         for (group, _, entries) in self.groups() {
@@ -111,7 +111,7 @@ impl Corners for Largest<'_> {
         }
     }
 
-    fn recover(&mut self, Context { at, .. }: &Context, step: &Step) -> Lengths {
+    fn recover(&mut self, Context { at, .. }: &Context, step: &Direction) -> Lengths {
         let mut values = step.values[self.rows()].to_vec();
         for (group, output, entries) in self.groups() {
             let (threshold, push) =

@@ -1,6 +1,6 @@
 //! The largest of a group's entries, or of their magnitudes, with the distances z − u and z + u.
 
-use super::corners::{Aim, Context, Corners, Lengths, Linearised, Opening, Pairs, Step};
+use super::cones::{Aim, Cones, Context, Direction, Lengths, Linearised, Opening, Pairs};
 use crate::lower::{Block, Evaluation};
 
 pub struct Maxima<'p> {
@@ -30,7 +30,7 @@ impl<'p> Maxima<'p> {
     }
 }
 
-impl Corners for Maxima<'_> {
+impl Cones for Maxima<'_> {
     fn start(&mut self, Context { units, at, .. }: &Context, _: Opening) {
         for (output, pairs) in self.groups() {
             let height =
@@ -90,7 +90,7 @@ impl Corners for Maxima<'_> {
         }
     }
 
-    fn recover(&mut self, Context { at, .. }: &Context, step: &Step) -> Lengths {
+    fn recover(&mut self, Context { at, .. }: &Context, step: &Direction) -> Lengths {
         for (output, pairs) in self.groups() {
             let (pull, stiffness) = pairs.clone().fold((0.0, 0.0), |sums, (k, row, sign)| {
                 let ratio = self.pairs.ratio(k);

@@ -1,35 +1,32 @@
 //! The proximal primal-dual interior-point method (Pougkakiotis and Gondzio; Schwan et al.), on atoms as they stand.
 //!
-//! A barrier turns each corner s y = 0 into s y = μ. Every row then enters the Newton matrix, but no step is cut short
+//! A barrier turns each complementarity s y = 0 into s y = μ. Every row then enters the Newton matrix, but no step is cut short
 //! at a kink, so a round needs one factorisation. Each takes Mehrotra's predictor and corrector. An atom's epigraph is
-//! eliminated inside its own corner, so the matrix is only as large as the variables.
+//! eliminated inside its own cone, so the matrix is only as large as the variables.
 
-mod chordal;
-mod cone;
-mod corners;
+mod cones;
 mod hinges;
 mod huber;
 mod largest;
-mod lift;
 mod maxima;
 mod norms;
 mod schur;
+mod semidefinite;
 mod sides;
 mod smooth;
 mod step;
 
 use super::kkt::{Kkt, Rest};
 use super::monitor::{Monitor, Patience, far_step};
-use super::{Attempt, Ending, Engine, Referee, Task, Workspace};
+use super::{Attempt, Callback, Ending, Engine, EngineKind, Task, Workspace};
 use crate::atoms::{Epigraph, Form};
 use crate::linalg::system::Operator;
 use crate::lower::{Block, Envelope, Evaluation, Kind, Problem};
-use crate::solve::prepare::Units;
 use crate::solve::run::Run;
+use crate::solve::scaling::Units;
+use crate::solve::transforms::{Stack, cliques, epigraphs};
 use crate::solve::verify::Proposal;
-pub use chordal::Chordal;
-use corners::{Corners, Linearised};
-use lift::Lifted;
+use cones::{Cones, Linearised};
 
 /// The smoothing that suits a point which this engine has brought near the solution.
 const HANDOVER_LEVEL: f64 = 1e-4;
@@ -40,77 +37,89 @@ const FIRST_REGULARISATION: f64 = 1e-8;
 const LEAST_REGULARISATION: f64 = 1e-11;
 const LAST_RESORT: f64 = 1e-15;
 
-pub struct InteriorPoint;
+pub const INTERIOR_POINT: EngineKind = EngineKind {
+    name: "interior-point",
+    takes: "convex models with a constraint or a term that is not quadratic, and without p-norms or matrix norms",
+    fits: fits,
+    restate: epigraphs::push,
+    is_incremental: false,
+    new: |_| Box::new(InteriorPoint { most_rounds: 200, patience: 25, strain: 6 }),
+};
 
-impl InteriorPoint {
-    pub fn fits(problem: &Problem) -> bool {
-        let is_known = |block: &Block| match block.kind {
-            Kind::Atom { .. } => {
-                block.width == 1 && matches!(block.form(), Some(Form::Projection(_)))
-                    || epigraph(block).is_some()
-                    || is_curved(block)
-                    || is_logdet(block)
-                    || block.is_quadratic() && block.width == 1
-            }
-            Kind::Interval => true,
-            _ => !block.is_nested,
-        };
-        problem.is_convex() && problem.blocks.iter().all(is_known) && !problem.blocks.iter().all(Block::is_quadratic)
-    }
+pub const CHORDAL: EngineKind = EngineKind {
+    name: "chordal-interior-point",
+    takes: "the models of `interior-point` that have a large, sparse matrix inequality",
+    fits: |problem| fits(problem) && cliques::pay(problem),
+    restate: |stack| cliques::push(stack).and_then(|()| epigraphs::push(stack)),
+    ..INTERIOR_POINT
+};
 
-    /// The estimated cost of one factorisation. Its analysis stays in the workspace.
-    pub fn cost(problem: &Problem, units: &Units, workspace: &mut Workspace) -> f64 {
-        let Some(lifted) = Lifted::of(problem, units) else { return f64::INFINITY };
-        let (problem, mut kkt) = (&lifted.problem, lifted.kkt(workspace));
-        let is_operator = |block: &&Block| {
-            block.is_spectral() || block.width > 2 && block.atom().is_some_and(|atom| atom.is_perspective())
-        };
-        let formed = |block: &Block| block.is_spectral().then(|| schur::blank(problem, block.rows.clone())).flatten();
-        let blocks: Vec<_> =
-            problem.blocks.iter().filter(is_operator).map(|block| (block.rows.clone(), formed(block))).collect();
-        let operators = blocks.iter().map(|(rows, formed)| Operator {
-            rows: rows.clone(),
-            apply: Box::new(|_, _| {}),
-            diagonal: Vec::new(),
-            formed: formed.as_ref(),
-        });
-        let operators: Vec<_> = operators.collect();
-        let rest = Rest {
-            diagonal: &vec![1.0; problem.variables()],
-            output_adjoint: &vec![1.0; problem.outputs()],
-            operators: &operators,
-        };
-        kkt.curvature.weights.fill(1.0);
-        let cost = kkt.with_matrix(problem, &rest, |system, matrix| system.direct_cost(matrix));
-        kkt.curvature.weights.fill(0.0);
-        lifted.keep(kkt, workspace);
-        cost
-    }
+struct InteriorPoint {
+    /// Rounds in all, and without a gain, after which another engine is the better hope.
+    most_rounds: usize,
+    patience: usize,
+    /// Rounds without a gain for which multipliers that look like a Farkas vector are borne.
+    strain: usize,
 }
 
-impl Lifted<'_> {
-    fn kkt(&self, workspace: &mut Workspace) -> Kkt {
-        let mut kkt = if self.is_whole() { workspace.take(&self.problem) } else { workspace.fresh(&self.problem) };
-        kkt.curvature.weights.fill(0.0);
-        kkt
-    }
+fn fits(problem: &Problem) -> bool {
+    let is_known = |block: &Block| match block.kind {
+        Kind::Atom { .. } => {
+            block.width == 1 && matches!(block.form(), Some(Form::Projection(_)))
+                || epigraph(block).is_some()
+                || is_curved(block)
+                || is_logdet(block)
+                || block.is_quadratic() && block.width == 1
+        }
+        Kind::Interval => true,
+        _ => !block.is_nested,
+    };
+    problem.is_convex() && problem.blocks.iter().all(is_known) && !problem.blocks.iter().all(Block::is_quadratic)
+}
 
-    fn keep(&self, kkt: Kkt, workspace: &mut Workspace) {
-        if self.is_whole() { workspace.keep(kkt) } else { workspace.analysis = kkt.system.analysis }
+/// The estimated cost of one factorisation. Its analysis stays in the workspace.
+pub fn factorisation_cost(problem: &Problem, units: &Units, workspace: &mut Workspace) -> f64 {
+    let mut lifted = Stack::over(problem, units);
+    if epigraphs::push(&mut lifted).is_none() {
+        return f64::INFINITY;
     }
+    let problem = &*lifted.problem;
+    let mut kkt = if lifted.is_empty() { workspace.take(problem) } else { workspace.beside().take(problem) };
+    let is_operator = |block: &&Block| {
+        block.is_spectral() || block.width > 2 && block.atom().is_some_and(|atom| atom.is_perspective())
+    };
+    let formed = |block: &Block| block.is_spectral().then(|| schur::blank(problem, block.rows.clone())).flatten();
+    let blocks: Vec<_> =
+        problem.blocks.iter().filter(is_operator).map(|block| (block.rows.clone(), formed(block))).collect();
+    let operators = blocks.iter().map(|(rows, formed)| Operator {
+        rows: rows.clone(),
+        apply: Box::new(|_, _| {}),
+        diagonal: Vec::new(),
+        formed: formed.as_ref(),
+    });
+    let operators: Vec<_> = operators.collect();
+    let rest = Rest {
+        diagonal: &vec![1.0; problem.variables()],
+        output_adjoint: &vec![1.0; problem.outputs()],
+        operators: &operators,
+    };
+    kkt.curvature.weights.fill(1.0);
+    let cost = kkt.with_matrix(problem, &rest, |system, matrix| system.direct_cost(matrix));
+    kkt.curvature.weights.fill(0.0);
+    if lifted.is_empty() {
+        workspace.keep(kkt)
+    } else {
+        workspace.analysis = kkt.system.analysis
+    }
+    cost
 }
 
 impl Engine for InteriorPoint {
-    fn name(&self) -> &'static str {
-        "interior-point"
-    }
-
-    fn solve(&self, Task { problem, units, workspace, referee, .. }: Task, run: &mut Run) -> Option<Attempt> {
-        let lifted = Lifted::of(problem, units).filter(|_| Self::fits(problem))?;
-        let (exact, kkt) = (Envelope::exact(&lifted.problem), lifted.kkt(workspace));
-        let mut state = State::new(&lifted, &exact, run.settings.tolerance, kkt);
-        let attempt = state.iterate(&lifted, referee, run);
-        lifted.keep(state.kkt, workspace);
+    fn solve(&mut self, Task { problem, units, workspace, callback, .. }: Task, run: &mut Run) -> Option<Attempt> {
+        let exact = Envelope::exact(problem);
+        let mut state = PathFollowing::new(problem, units, &exact, run.settings.tolerance, workspace.take(problem));
+        let attempt = state.iterate(self, callback, run);
+        workspace.keep(state.kkt);
         Some(attempt)
     }
 }
@@ -130,15 +139,15 @@ fn is_logdet(block: &Block) -> bool {
     block.atom().is_some_and(|atom| atom.needs_positive_definite())
 }
 
-/// The corners of a block.
-fn corners<'p>(problem: &'p Problem, block: &'p Block, exact: &'p Envelope) -> Vec<Box<dyn Corners + 'p>> {
+/// The cones of a block.
+fn cones<'p>(problem: &'p Problem, block: &'p Block, exact: &'p Envelope) -> Vec<Box<dyn Cones + 'p>> {
     let is_in_a_constraint = || {
         problem
             .rows_of(|block| block.is_nested)
             .flat_map(|row| problem.nested.row(row))
             .any(|term| block.outputs.contains(&term.0))
     };
-    let own: Box<dyn Corners> = match (block.hinge(), block.atom().and_then(|atom| atom.epigraph()), &block.kind) {
+    let own: Box<dyn Cones> = match (block.hinge(), block.atom().and_then(|atom| atom.epigraph()), &block.kind) {
         (Some(slopes), ..) => Box::new(hinges::Hinges::new(block, slopes)),
         (_, Some(Epigraph::Huber(threshold)), _) if threshold > 0.0 && !is_in_a_constraint() => {
             Box::new(huber::Huber::new(block, threshold))
@@ -148,13 +157,13 @@ fn corners<'p>(problem: &'p Problem, block: &'p Block, exact: &'p Envelope) -> V
         (_, Some(Epigraph::Magnitude), _) => Box::new(maxima::Maxima::new(block, &[1.0, -1.0])),
         (_, Some(Epigraph::Euclidean), _) => Box::new(norms::Norms::new(block, problem.interval_rows().count())),
         (.., Kind::Semidefinite) if !problem.is_off(block.rows.start) => {
-            Box::new(cone::Cone::new(problem, block.rows.clone(), None))
+            Box::new(semidefinite::MatrixCone::new(problem, block.rows.clone(), None))
         }
         _ if is_logdet(block) => {
             let groups = block.rows.clone().step_by(block.width).zip(block.outputs.clone());
             return groups
                 .map(|(first, output)| {
-                    Box::new(cone::Cone::new(problem, first..first + block.width, Some(output))) as _
+                    Box::new(semidefinite::MatrixCone::new(problem, first..first + block.width, Some(output))) as _
                 })
                 .collect();
         }
@@ -169,13 +178,13 @@ fn corners<'p>(problem: &'p Problem, block: &'p Block, exact: &'p Envelope) -> V
     vec![own]
 }
 
-struct State<'p> {
+struct PathFollowing<'p> {
     problem: &'p Problem,
     units: &'p Units,
     envelope: Envelope,
     x: Vec<f64>,
     at: Evaluation,
-    corners: Vec<Box<dyn Corners + 'p>>,
+    cones: Vec<Box<dyn Cones + 'p>>,
     linearised: Linearised,
     kkt: Kkt,
     /// The proximal term's diagonal in the present step.
@@ -186,23 +195,24 @@ struct State<'p> {
     is_held_back: bool,
     /// By how much the smooth atoms left their tangents in the last step.
     departure: f64,
-    /// What a slope that has ceased to fall adds to the gap. Sharper corners would only make the next direction less exact.
+    /// What a slope that has ceased to fall adds to the gap. A lower barrier would only make the next direction less exact.
     lag: f64,
 }
 
-impl<'p> State<'p> {
-    fn new(Lifted { problem, units, .. }: &'p Lifted, exact: &'p Envelope, tolerance: f64, mut kkt: Kkt) -> Self {
-        let mut corners: Vec<_> = problem.blocks.iter().flat_map(|block| corners(problem, block, exact)).collect();
-        corners.push(Box::new(sides::Sides::new(problem)));
+impl<'p> PathFollowing<'p> {
+    fn new(problem: &'p Problem, units: &'p Units, exact: &'p Envelope, tolerance: f64, mut kkt: Kkt) -> Self {
+        let mut cones: Vec<_> = problem.blocks.iter().flat_map(|block| cones(problem, block, exact)).collect();
+        cones.push(Box::new(sides::Sides::new(problem)));
         let local = Evaluation { output_adjoint: vec![1.0; problem.outputs()], ..Evaluation::new(problem, Vec::new()) };
         kkt.system.prefers_direct = true;
+        kkt.curvature.weights.fill(0.0);
         Self {
             problem,
             units,
             envelope: units.envelope(problem, tolerance),
             x: problem.start.clone(),
             at: Evaluation::new(problem, problem.affine(&problem.start)),
-            corners,
+            cones,
             linearised: Linearised { local, give: vec![0.0; problem.outputs()], regularisation: FIRST_REGULARISATION },
             kkt,
             proximal: Vec::new(),
@@ -213,18 +223,17 @@ impl<'p> State<'p> {
         }
     }
 
-    fn iterate(&mut self, lifted: &Lifted, referee: &mut dyn Referee, run: &mut Run) -> Attempt {
-        /// Rounds without a gain, and in all, after which another engine is the better hope.
-        const HOPELESS: usize = 25;
-        const MOST_ROUNDS: usize = 200;
-        /// A multiplier of this many units may be part of a Farkas vector. It is borne for so many rounds without a gain.
+    fn iterate(&mut self, settings: &InteriorPoint, callback: &mut dyn Callback, run: &mut Run) -> Attempt {
+        /// A multiplier of this many units, and far above those of the start, may be part of a Farkas vector.
         const HUGE: f64 = 1e7;
-        const STRAINED: usize = 6;
-        let (problem, tolerance) = (self.problem, run.settings.tolerance);
+        let (problem, units, tolerance) = (self.problem, self.units, run.settings.tolerance);
         let (mut monitor, mut patience) =
             (Monitor::new(problem, self.units, tolerance), [Patience::new(), Patience::new()]);
         self.start();
-        let (mut rounds, mut tried, mut strained) = (0..MOST_ROUNDS, 0.0, 0);
+        let force =
+            |at: &Evaluation| crate::linalg::largest(&at.adjoint, &units.row, |y, unit| y.abs() * unit) / units.cost;
+        let huge = HUGE.max(1e2 * force(&self.at));
+        let (mut rounds, mut tried, mut strained) = (0..settings.most_rounds, 0.0, 0);
         let (mut slope, mut marked) = (f64::INFINITY, f64::NEG_INFINITY);
         let ending = loop {
             let before = self.x.clone();
@@ -232,22 +241,22 @@ impl<'p> State<'p> {
                 break Ending::Stopped;
             }
             if rounds.next().and_then(|_| self.careful_step()).is_none() {
-                break Ending::Spent;
+                break Ending::Stalled;
             }
             run.steps += 1;
             self.evaluate();
-            let hidden = self.corners.iter().map(|corners| corners.hidden(&self.at)).sum();
+            let hidden = self.cones.iter().map(|cones| cones.hidden(&self.at)).sum();
             let shortfall =
-                |block: &Block| self.corners.iter().map(|corners| corners.shortfall(&self.at, block.rows.start)).sum();
+                |block: &Block| self.cones.iter().map(|cones| cones.shortfall(&self.at, block.rows.start)).sum();
             let estimate = monitor.measure(&self.at, hidden, &self.x, &problem.gradient(&self.at), &shortfall);
             let (gap, worst) = (self.gap((0.0, 0.0)), estimate.residuals.worst());
-            run.round(problem, &estimate, gap / self.degree(), self.linearised.regularisation.recip());
-            if far_step(self.units, &before, &self.x).is_some_and(|step| referee.ray(&lifted.undo_point(&step))) {
+            run.round(&estimate, gap / self.degree(), self.linearised.regularisation.recip());
+            if far_step(self.units, &before, &self.x).is_some_and(|step| callback.ray(step)) {
                 break Ending::Accepted;
             }
             let refusals = monitor.refusals;
-            if monitor.is_done(&estimate, referee, &mut |snap| lifted.undo(self.propose(snap))) {
-                break Ending::Spent;
+            if monitor.is_done(&estimate, callback, &mut |snap| self.propose(snap)) {
+                break Ending::Stalled;
             }
             if monitor.refusals > refusals {
                 self.recompute_rows();
@@ -264,36 +273,35 @@ impl<'p> State<'p> {
                 (marked, patience[0]) = (estimate.objective + 1e-3 * estimate.scale, Patience::new());
             }
             // Where the constraints clash, the multipliers grow along a Farkas vector until the objective is lost beside them.
-            let force =
-                crate::linalg::largest(&self.at.adjoint, &self.units.row, |y, unit| y.abs() * unit) / self.units.cost;
-            if force > HUGE && estimate.residuals.feasibility > tolerance && !referee.is_feasibility_settled() {
-                if force > 3.0 * tried && referee.farkas(&lifted.undo(self.propose(false))) {
+            let force = force(&self.at);
+            if force > huge && estimate.residuals.feasibility > tolerance && !callback.is_feasibility_settled() {
+                if force > 3.0 * tried && callback.farkas(self.propose(false)) {
                     break Ending::Accepted;
                 }
                 (tried, strained) = (if force > 3.0 * tried { force } else { tried }, strained + 1);
-                if stuck.min(strained) >= STRAINED {
+                if stuck.min(strained) >= settings.strain {
                     break Ending::Blocked;
                 }
             }
             let waited = patience[0].note(worst, 0.9).min(stuck);
             let is_spent = gap + self.departure < 1e-9 * tolerance * estimate.scale;
-            if waited >= if is_spent { 4 } else { HOPELESS } || !worst.is_finite() {
-                break Ending::Spent;
+            if waited >= if is_spent { 4 } else { settings.patience } || !worst.is_finite() {
+                break Ending::Stalled;
             }
         };
-        monitor.finish(ending, HANDOVER_LEVEL, || lifted.undo(self.propose(false)))
+        monitor.finish(ending, HANDOVER_LEVEL, || self.propose(false))
     }
 
     fn propose(&mut self, snap: bool) -> Proposal {
         let mut tangents = self.at.input.clone();
-        for corners in &self.corners {
-            corners.tangents(&mut tangents);
+        for cones in &self.cones {
+            cones.tangents(&mut tangents);
             if snap {
-                corners.mark_kinks(self.units, &mut self.at);
+                cones.mark_kinks(self.units, &mut self.at);
             }
         }
         let point = super::snap::snapped(self.problem, &self.envelope, &self.at, &self.x, snap);
-        Proposal { point, slopes: self.at.gradient.clone(), tangents }
+        Proposal { point, duals: self.at.gradient.clone(), tangents }
     }
 
     /// Takes a step, with as much regularisation as an accurate one needs.
@@ -324,17 +332,17 @@ impl<'p> State<'p> {
     }
 
     fn degree(&self) -> f64 {
-        self.corners.iter().map(|corners| corners.degree()).sum::<usize>().max(1) as f64
+        self.cones.iter().map(|cones| cones.degree()).sum::<usize>().max(1) as f64
     }
 
-    fn gap(&self, lengths: corners::Lengths) -> f64 {
-        self.corners.iter().map(|corners| corners.gap(lengths)).sum()
+    fn gap(&self, lengths: cones::Lengths) -> f64 {
+        self.cones.iter().map(|cones| cones.gap(lengths)).sum()
     }
 
     /// Brings the inputs, the quadratics and the adjoints up to date with the point and the multipliers.
     fn evaluate(&mut self) {
         let (problem, at) = (self.problem, &mut self.at);
-        self.corners.iter().for_each(|corners| corners.publish(at));
+        self.cones.iter().for_each(|cones| cones.publish(at));
         for block in &problem.blocks {
             problem.gather(block.rows.clone(), block.is_nested, at);
             if block.is_quadratic() {
@@ -343,6 +351,6 @@ impl<'p> State<'p> {
         }
         problem.gather(problem.objective_row()..problem.rows(), true, at);
         problem.backward(1.0, at);
-        self.corners.iter().for_each(|corners| corners.settle(at));
+        self.cones.iter().for_each(|cones| cones.settle(at));
     }
 }

@@ -4,10 +4,10 @@
 
 use std::ops::Range;
 
-use super::corners::{Aim, Context, Corners, Lengths, Linearised, Mode, Opening, Pairs, Step};
+use super::cones::{Aim, Cones, Context, Direction, Lengths, Linearised, Mode, Opening, Pairs};
 use crate::linalg::{dot, unrolled};
 use crate::lower::{Block, Evaluation};
-use crate::solve::prepare::Units;
+use crate::solve::scaling::Units;
 
 pub struct Norms<'p> {
     block: &'p Block,
@@ -71,7 +71,7 @@ impl<'p> Norms<'p> {
     }
 }
 
-impl Corners for Norms<'_> {
+impl Cones for Norms<'_> {
     fn start(&mut self, Context { units, at, .. }: &Context, _: Opening) {
         /// How far above its cone's edge a norm starts, in its own units.
         const OPENING: f64 = 0.5;
@@ -169,7 +169,7 @@ impl Corners for Norms<'_> {
         );
     }
 
-    fn recover(&mut self, Context { at, .. }: &Context, step: &Step) -> Lengths {
+    fn recover(&mut self, Context { at, .. }: &Context, step: &Direction) -> Lengths {
         let mut most = (0.0f64, 0.0f64);
         unrolled(
             self.block.width + 1,

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use super::cone::Piece;
+use super::semidefinite::Piece;
 use crate::linalg::system::{BLOCKED, LARGEST_DENSE, QuadraticForm};
 use crate::linalg::{Array, Csr, Dense, threads, vectorised};
 use crate::lower::Problem;

@@ -2,10 +2,11 @@
 //!
 //! A distance need not equal its row's distance from the bound until the end, so any start will do.
 
-use super::corners::{Aim, Context, Corners, Lengths, Linearised, Opening, Pairs, Step};
+use super::cones::{Aim, Cones, Context, Direction, Lengths, Linearised, Opening, Pairs};
 use crate::linalg::axpy;
 use crate::lower::{Evaluation, Problem};
-use crate::solve::prepare::Units;
+use crate::solve::engines::monitor::ON_BOUND;
+use crate::solve::scaling::Units;
 
 /// sign · (bound − row) ≥ 0.
 #[derive(Clone, Copy)]
@@ -24,7 +25,7 @@ struct Band {
 }
 
 pub struct Sides {
-    /// First those that are alone on their row, and then each band's floor and ceiling.
+    /// First those that are alone on their row, and then each band's lower and upper bound.
     sides: Vec<Side>,
     alone: usize,
     bands: Vec<Band>,
@@ -55,9 +56,9 @@ impl Sides {
     pub fn new(problem: &Problem) -> Self {
         let (mut sides, mut paired, mut equalities, mut nested) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         for row in problem.interval_rows().filter(|&row| !problem.is_off(row)) {
-            let both = [(-1.0, problem.floor[row]), (1.0, problem.ceiling[row])];
+            let both = [(-1.0, problem.lower[row]), (1.0, problem.upper[row])];
             let both = both.map(|(sign, bound)| Side { row: row as u32, sign, bound });
-            if problem.floor[row] == problem.ceiling[row] {
+            if problem.lower[row] == problem.upper[row] {
                 equalities.push(row);
                 continue;
             }
@@ -72,12 +73,15 @@ impl Sides {
     }
 }
 
-impl Corners for Sides {
+impl Cones for Sides {
     fn start(&mut self, Context { problem, units, at }: &Context, opening: Opening) {
         for (k, side) in self.sides.iter().enumerate() {
             let is_nested = !self.nested.is_empty() && problem.nested.row(side.row()).len() > 0;
             let room = if is_nested { 0.0 } else { side.sign() * (side.bound - at.input[side.row()]) };
             self.pairs.distance[k] = room.max(opening.distance * units.row[side.row()]);
+            // The multiplier that is known already may be the larger.
+            self.pairs.distance[k] =
+                self.pairs.distance[k].min(opening.product / (side.sign() * at.gradient[side.row()]).max(0.0).abs());
             self.pairs.multiplier[k] = opening.product / self.pairs.distance[k];
         }
     }
@@ -128,7 +132,7 @@ impl Corners for Sides {
     fn aim(&mut self, Context { problem, at, .. }: &Context, aim: &mut Aim) {
         self.pairs.aim(aim);
         let (targets, input) = (&mut aim.targets[..], &at.input[..]);
-        self.equalities.iter().for_each(|&row| targets[row] = problem.floor[row] - input[row]);
+        self.equalities.iter().for_each(|&row| targets[row] = problem.lower[row] - input[row]);
         // Where its row would be if a side's multiplier stood still, as a move.
         let rest = |side: &Side, pull: f64, give: f64| side.bound - input[side.row()] - side.sign() * pull * give;
         let [(pulls, paired_pulls), (gives, paired_gives)] =
@@ -147,7 +151,7 @@ impl Corners for Sides {
         self.nested.iter().for_each(|&row| targets[row] -= problem.nested.row_dot(row, &aim.lift));
     }
 
-    fn recover(&mut self, _: &Context, &Step { forces, .. }: &Step) -> Lengths {
+    fn recover(&mut self, _: &Context, &Direction { forces, .. }: &Direction) -> Lengths {
         self.changes.iter_mut().zip(&self.equalities).for_each(|(change, &row)| *change = forces[row]);
         let (alone, paired) = self.pairs.multiplier_move.split_at_mut(self.alone);
         alone.iter_mut().zip(&self.sides).for_each(|(change, side)| *change = side.sign() * forces[side.row()]);
@@ -165,12 +169,10 @@ impl Corners for Sides {
     }
 
     fn mark_kinks(&self, units: &Units, at: &mut Evaluation) {
-        /// A move to the bound of at most this many units spoils no other row.
-        const NEAR: f64 = 1e-8;
         self.sides.iter().for_each(|side| at.diagonal[side.row()] = 0.0);
         for (k, side) in self.sides.iter().enumerate() {
             let unit = units.row[side.row()];
-            if self.pairs.distance[k] < unit * NEAR.min(self.pairs.multiplier[k] * unit / units.cost) {
+            if self.pairs.distance[k] < unit * ON_BOUND.min(self.pairs.multiplier[k] * unit / units.cost) {
                 at.diagonal[side.row()] = units.penalty[side.row()];
             }
         }

@@ -3,14 +3,17 @@
 //! The barrier on a domain is that of its own constraint. What an atom adds is a limit on the step, where it would
 //! leave its quadratic model far behind.
 
-use super::corners::{Aim, Context, Corners, Lengths, Linearised, Opening, Step};
-use crate::atoms::{Atom, DiagonalPlusRankOne, Interval};
+use super::cones::{Aim, Cones, Context, Direction, Lengths, Linearised, Opening};
+use crate::atoms::{Atom, DiagonalPlusRankOne, Form, Interval};
 use crate::linalg::dot;
 use crate::linalg::system::Operator;
 use crate::lower::{Block, Envelope, Evaluation, Problem};
 
 /// The share of its distance from the edge of the domain that an input keeps in a step.
 const KEPT: f64 = 5e-3;
+
+/// How far below the largest an input of a log-sum-exp starts.
+const SPREAD: f64 = 2.0;
 
 pub struct Smooth<'p> {
     problem: &'p Problem,
@@ -33,7 +36,7 @@ impl<'p> Smooth<'p> {
         let (atom, first, len) = (block.atom()?, block.rows.start, block.rows.len());
         let mut domains = vec![Interval::ALL; len];
         for (k, row) in (0..block.outputs.len()).flat_map(|group| block.group(group).enumerate()) {
-            let bent = Interval { lo: problem.floor[row], hi: problem.ceiling[row] };
+            let bent = Interval { lo: problem.lower[row], hi: problem.upper[row] };
             domains[row - first] =
                 atom.domain(k, block.width).intersect(if problem.bend[row] != 0.0 { bent } else { Interval::ALL });
         }
@@ -44,6 +47,11 @@ impl<'p> Smooth<'p> {
 
     fn has_operator(&self) -> bool {
         self.atom.is_perspective() && self.block.width > 2
+    }
+
+    /// Whether it is a log-sum-exp, whose curvature changes by a factor of e for each unit that its inputs move apart.
+    fn is_softmax(&self) -> bool {
+        matches!(self.block.form(), Some(Form::Smooth(_)))
     }
 
     /// `out` = a group's Hessian times `direction`, both numbered as the block's rows. Returns their product.
@@ -73,7 +81,7 @@ impl<'p> Smooth<'p> {
     }
 }
 
-impl Corners for Smooth<'_> {
+impl Cones for Smooth<'_> {
     fn start(&mut self, Context { units, at, .. }: &Context, opening: Opening) {
         /// Halving an input lowers no polynomial of a usual degree by this factor. Newton's method crawls down what is steeper.
         const STEEP: f64 = 1e3;
@@ -87,6 +95,11 @@ impl Corners for Smooth<'_> {
                 input *= 0.5;
             }
             self.inputs[k] = input;
+        }
+        let is_softmax = self.is_softmax();
+        for inputs in self.inputs.chunks_mut(self.block.width).filter(|_| is_softmax) {
+            let (least, most) = inputs.iter().fold((f64::MAX, f64::MIN), |ends, &v| (ends.0.min(v), ends.1.max(v)));
+            inputs.iter_mut().for_each(|v| *v = most + (*v - most) * (SPREAD / (most - least)).min(1.0));
         }
     }
 
@@ -173,7 +186,7 @@ impl Corners for Smooth<'_> {
         }
     }
 
-    fn recover(&mut self, Context { at, .. }: &Context, step: &Step) -> Lengths {
+    fn recover(&mut self, Context { at, .. }: &Context, step: &Direction) -> Lengths {
         for (k, row) in self.block.rows.clone().enumerate() {
             self.moves[k] = at.affine[row] + step.values[row] - self.inputs[k];
         }
@@ -181,6 +194,17 @@ impl Corners for Smooth<'_> {
         for (group, output) in self.block.outputs.clone().enumerate() {
             (self.weights[group].1, self.bending[group]) =
                 (step.pulls[output], self.bend(at, group, &self.moves, &mut scratch));
+            if self.is_softmax() {
+                // The shares move as multipliers would, along their tangent, and the copy catches up later. One that is too
+                // small to matter rises freely.
+                let (rows, first) = (self.block.group(group), self.block.rows.start);
+                let mean: f64 = rows.clone().map(|row| at.gradient[row] * self.moves[row - first]).sum();
+                for row in rows {
+                    let rise = self.moves[row - first] - mean;
+                    self.moves[row - first] =
+                        mean + rise.max(KEPT - 1.0).ln_1p().max(rise.min((KEPT / at.gradient[row]).ln()));
+                }
+            }
         }
         (f64::MAX, f64::MAX)
     }
@@ -191,7 +215,7 @@ impl Corners for Smooth<'_> {
         for (group, &(weight, change)) in self.weights.iter().enumerate() {
             // Outside the range on which it is convex, an atom is continued by its tangent.
             let within = |row: usize, input: f64| {
-                if self.block.is_smooth() { input.max(problem.floor[row]).min(problem.ceiling[row]) } else { input }
+                if self.block.is_smooth() { input.max(problem.lower[row]).min(problem.upper[row]) } else { input }
             };
             [&mut here, &mut there, &mut slopes].into_iter().for_each(Vec::clear);
             for row in self.block.group(group) {

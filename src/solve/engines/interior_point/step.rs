@@ -1,7 +1,7 @@
 //! The start and the Newton step of the interior-point method.
 
-use super::corners::{Aim, Context, Lengths, Mode, Opening, Step};
-use super::{State, is_curved, is_logdet};
+use super::cones::{Aim, Context, Direction, Lengths, Mode, Opening};
+use super::{PathFollowing, is_curved, is_logdet};
 use crate::atoms::Interval;
 use crate::linalg::system::{NewtonMatrix, Solved};
 use crate::linalg::{axpy, norm_inf};
@@ -15,25 +15,43 @@ const FIRST_PROXIMAL: f64 = 0.01;
 /// The share of the natural curvature with which that start draws the inputs of smooth atoms.
 const SMOOTH_PULL: f64 = 0.1;
 
+/// A cost of more units than this is one that a solution avoids if it can.
+const DEAR: f64 = 1e3;
+
 /// An accuracy that is taken on trust.
 const UNCHECKED: f64 = 1e-2;
 
-impl State<'_> {
+impl PathFollowing<'_> {
     pub(super) fn is_semidefinite(&self) -> bool {
         self.problem.blocks.iter().any(Block::is_spectral)
     }
 
-    /// Starts from the minimiser of a least-squares model, with every corner well rounded at the scale that it shows.
+    /// Starts from the minimiser of a least-squares model, well inside every cone at the scale that it shows.
     pub(super) fn start(&mut self) {
         /// Semidefinite models skip that minimiser and do best from well inside.
         const DEEP: f64 = 100.0;
+        /// A steep function may miss by so much that a start as far out would lose every digit.
+        const FARTHEST: f64 = 1e8;
         let (problem, units) = (self.problem, self.units);
         let (distance, force) = if self.is_semidefinite() { (DEEP, DEEP) } else { self.least_squares() };
-        let opening = Opening { distance, product: distance * force * units.cost };
+        let (mut distance, pressed) = (distance, self.at.gradient.clone());
         // The atoms' outputs place the constraints, whose multipliers then place the atoms'.
-        for _ in 0..3 {
-            let context = Context { problem, units, at: &self.at };
-            self.corners.iter_mut().for_each(|corners| corners.start(&context, opening));
+        for round in 0..3 {
+            if round == 1 {
+                // From nearer its bounds than it is from meeting them, every step would be cut short.
+                let miss = |row: usize| {
+                    (self.at.input[row] - problem.upper[row]).max(problem.lower[row] - self.at.input[row])
+                        / units.row[row]
+                };
+                let nested = problem.interval_rows().filter(|&row| problem.nested.row(row).len() > 0);
+                distance = nested.map(|row| miss(row).min(FARTHEST)).fold(distance, f64::max);
+            }
+            problem.interval_rows().for_each(|row| self.at.gradient[row] = pressed[row]);
+            let (context, opening) = (
+                Context { problem, units, at: &self.at },
+                Opening { distance, product: distance * force * units.cost },
+            );
+            self.cones.iter_mut().for_each(|cones| cones.start(&context, opening));
             self.evaluate();
         }
     }
@@ -47,8 +65,18 @@ impl State<'_> {
             problem.evaluate_block(block, &self.envelope, at);
         }
         problem.backward(1.0, at);
+        // A dear cost that presses its variable to a bound is that bound's multiplier, and no reason to start far beyond it.
+        let mut descent: Vec<f64> = problem.gradient(at).iter().map(|slope| -slope).collect();
+        for row in problem.interval_rows() {
+            let Some((j, coefficient)) = problem.single(row) else { continue };
+            let (force, most) = (descent[j] / coefficient, DEAR * units.cost / units.variable[j]);
+            if descent[j].abs() > most && if force > 0.0 { problem.upper[row] } else { problem.lower[row] }.is_finite()
+            {
+                (at.gradient[row], descent[j]) = (force, 0.0);
+            }
+        }
         let mut targets = vec![0.0; curvature.weights.len()];
-        let nearest = |row: usize, input: f64| input.max(problem.floor[row]).min(problem.ceiling[row]) - input;
+        let nearest = |row: usize, input: f64| input.max(problem.lower[row]).min(problem.upper[row]) - input;
         for block in problem.blocks.iter().filter(|block| !matches!(block.kind, Kind::Quadratic(_))) {
             let is_kinked = block.is_kinked();
             for (group, output) in block.outputs.clone().enumerate() {
@@ -61,7 +89,7 @@ impl State<'_> {
                             let domain = block.atom().map_or(Interval::ALL, |atom| atom.domain(k, block.width));
                             let (unit, limits) = (
                                 units.row[row],
-                                Interval { lo: problem.floor[row], hi: problem.ceiling[row] }.intersect(domain),
+                                Interval { lo: problem.lower[row], hi: problem.upper[row] }.intersect(domain),
                             );
                             let depth = unit.min(0.5 * (limits.hi - limits.lo));
                             (
@@ -89,12 +117,11 @@ impl State<'_> {
         if !system.factor(&matrix) {
             return (1.0, 1.0);
         }
-        let descent: Vec<f64> = problem.gradient(at).iter().map(|slope| -slope).collect();
         let solved = system.solve(&matrix, &descent, &targets, 1e-4, &|| true);
         axpy(1.0, &solved.step, &mut self.x);
         axpy(1.0, &problem.affine_slopes(&solved), &mut at.affine);
         let affine = problem.interval_rows().filter(|&row| problem.nested.row(row).len() == 0);
-        let inequalities = affine.clone().filter(|&row| problem.floor[row] < problem.ceiling[row]);
+        let inequalities = affine.clone().filter(|&row| problem.lower[row] < problem.upper[row]);
         let violation = inequalities.map(|row| nearest(row, at.affine[row]).abs() / units.row[row]).fold(0.0, f64::max);
         let force = affine.map(|row| solved.forces[row].abs() * units.row[row] / units.cost).fold(1.0, f64::max);
         ((1.5 * violation).max(1.0), force)
@@ -112,7 +139,7 @@ impl State<'_> {
             local.diagonal[block.rows.clone()].copy_from_slice(&self.at.diagonal[block.rows.clone()]);
             local.output_adjoint[block.outputs.clone()].copy_from_slice(&self.at.output_adjoint[block.outputs.clone()]);
         }
-        self.corners.iter_mut().try_for_each(|corners| corners.linearise(&context, &mut self.linearised))?;
+        self.cones.iter_mut().try_for_each(|cones| cones.linearise(&context, &mut self.linearised))?;
         self.kkt.curvature.refresh(problem, &self.envelope, &self.linearised.local, false);
         self.proximal = self.units.proximal(&self.x, self.linearised.regularisation);
         self.with_matrix(|system, matrix| system.factor(matrix)).then_some(())?;
@@ -123,13 +150,13 @@ impl State<'_> {
         let shrinkage = (self.gap(predicted) / gap).clamp(1e-2, 1.0).powi(if is_semidefinite { 2 } else { 3 });
         let accuracy = if gap < 1e-3 * self.units.cost * degree { 1e-7 } else { 1e-5 };
         // After a short predictor, its second-order term says little about the full step.
-        // The corners are kept as round as the smooth atoms are uncertain.
+        // The barrier is kept as high as the smooth atoms are uncertain.
         let aimed = (shrinkage * gap).max(gap.min(self.departure.max(self.lag)));
         let product = if gap > 0.0 { aimed / degree } else { 0.0 };
         let corrected = self.direction(product, Mode::Fresh { trust: (10.0 * shortest).min(1.0) }, Err(accuracy));
         (corrected.0.error <= WORST_ERROR).then_some(())?;
         let (solved, reach) = if is_semidefinite { corrected } else { self.centre(corrected, product, accuracy) };
-        // After a short step the point stays farther from its corners, so that the next has room.
+        // After a short step the point stays deeper inside its cones, so that the next has room.
         let fraction =
             if is_semidefinite { 0.9 + 0.08 * shortest } else { 0.999 - 0.1 * (1.0 - reach.0.min(reach.1).min(1.0)) };
         let lengths = self.damp(((fraction * reach.0).min(1.0), (fraction * reach.1).min(1.0)), gap)?;
@@ -140,7 +167,7 @@ impl State<'_> {
         .then_some(())?;
         axpy(lengths.0, &solved.step, &mut self.x);
         axpy(lengths.0, &problem.affine_slopes(&solved), &mut self.at.affine);
-        self.corners.iter_mut().for_each(|corners| corners.advance(lengths));
+        self.cones.iter_mut().for_each(|cones| cones.advance(lengths));
         Some(())
     }
 
@@ -150,8 +177,8 @@ impl State<'_> {
         const HARMLESS: f64 = 1e-10;
         const SAFE: f64 = 1e-9;
         let (problem, mut violation, mut miss) = (self.problem, HARMLESS, 0.0f64);
-        for row in problem.interval_rows().filter(|&row| problem.floor[row] == problem.ceiling[row]) {
-            let (target, unit) = (problem.floor[row] - self.at.input[row], self.units.row[row]);
+        for row in problem.interval_rows().filter(|&row| problem.lower[row] == problem.upper[row]) {
+            let (target, unit) = (problem.lower[row] - self.at.input[row], self.units.row[row]);
             violation = violation.max(target.abs() / unit);
             miss = miss
                 .max((target - solved.values[row] + solved.forces[row] / self.kkt.curvature.weights[row]).abs() / unit);
@@ -192,7 +219,7 @@ impl State<'_> {
         const MOST_CUTS: usize = 60;
         let context = Context { problem: self.problem, units: self.units, at: &self.at };
         for _ in 0..MOST_CUTS {
-            let departures = self.corners.iter().map(|corners| corners.departure(&context, lengths.0));
+            let departures = self.cones.iter().map(|cones| cones.departure(&context, lengths.0));
             let (departure, curvature) = departures.fold((0.0, 0.0), |sums, part| (sums.0 + part.0, sums.1 + part.1));
             if departure <= lengths.0 * (0.9 * curvature + 0.5 * gap) {
                 self.departure = departure;
@@ -204,7 +231,7 @@ impl State<'_> {
     }
 
     fn with_matrix<T>(&mut self, work: impl FnOnce(&mut crate::linalg::system::System, &NewtonMatrix) -> T) -> T {
-        let operators: Vec<_> = self.corners.iter().filter_map(|corners| corners.operator()).collect();
+        let operators: Vec<_> = self.cones.iter().filter_map(|cones| cones.operator()).collect();
         self.kkt.with_matrix(
             self.problem,
             &Rest { diagonal: &self.proximal, output_adjoint: &self.at.output_adjoint, operators: &operators },
@@ -220,7 +247,7 @@ impl State<'_> {
         let targets = vec![0.0; if has_targets { self.kkt.curvature.weights.len() } else { 0 }];
         let mut aim =
             Aim { product, mode, adjoint: self.at.adjoint.clone(), targets, lift: vec![0.0; problem.outputs()] };
-        self.corners.iter_mut().for_each(|corners| corners.aim(&Context { problem, units, at: &self.at }, &mut aim));
+        self.cones.iter_mut().for_each(|cones| cones.aim(&Context { problem, units, at: &self.at }, &mut aim));
         let solved = known.unwrap_or_else(|accuracy| {
             let mut descent = problem.basis.transposed(&problem.linear, &aim.adjoint);
             descent.iter_mut().for_each(|slope| *slope = -*slope);
@@ -233,9 +260,9 @@ impl State<'_> {
         }
         let (context, step) = (
             Context { problem, units, at: &self.at },
-            Step { values: &solved.values, forces: &solved.forces, pulls: &pulls },
+            Direction { values: &solved.values, forces: &solved.forces, pulls: &pulls },
         );
-        let reaches = self.corners.iter_mut().map(|corners| corners.recover(&context, &step));
+        let reaches = self.cones.iter_mut().map(|cones| cones.recover(&context, &step));
         let (primal, dual) = reaches.fold((f64::MAX, f64::MAX), |a, b| (a.0.min(b.0), a.1.min(b.1)));
         // Only a linear model may step its point and its multipliers by different lengths.
         let is_linear =

@@ -4,8 +4,8 @@
 //! where they fall short. Each basic variable's reduced cost is pushed to zero, and then each other variable to a bound.
 //! No push changes the cost, and each takes at most one pivot.
 
-use super::primal::{Shift, shift};
-use super::tableau::{Standing, Tableau};
+use super::primal::{Push, shift};
+use super::tableau::{BasisStatus, Tableau};
 
 /// The shares by which a first basis's columns must be independent. The next is tried if the last one, being badly
 /// conditioned, moves the point by more than `MOVED` of its size.
@@ -32,9 +32,9 @@ pub fn cross(
             t.rest(j, side);
         }
     }
-    let start = (t.basic.clone(), t.value.clone(), t.reduced.clone(), t.standing.clone());
+    let start = (t.basic.clone(), t.value.clone(), t.reduced.clone(), t.status.clone());
     for least in INDEPENDENT {
-        (t.basic, t.value, t.reduced, t.standing) = start.clone();
+        (t.basic, t.value, t.reduced, t.status) = start.clone();
         t.factor(least);
         t.refresh();
         let has_stayed = |new: &[f64], old: &[f64]| {
@@ -59,14 +59,14 @@ pub fn cross(
     }
     t.refine_values();
     for j in 0..t.cost.len() {
-        if t.standing[j] == Standing::Between {
+        if t.status[j] == BasisStatus::Between {
             t.find_column(j);
             let way = t.nearer(j);
             let pushed = match shift(t, j, way) {
-                Shift::Endless => shift(t, j, -way),
+                Push::Endless => shift(t, j, -way),
                 pushed => pushed,
             };
-            if matches!(pushed, Shift::Unsound) || t.is_stale() {
+            if matches!(pushed, Push::Unsound) || t.is_stale() {
                 refresh(t)?;
             }
         }
@@ -84,7 +84,7 @@ fn push_reduced(t: &mut Tableau, place: usize) -> bool {
         return true;
     }
     t.find_row(place);
-    let blocks = t.row.entries().filter(|&(j, rate)| t.standing[j].usable(own.signum() * rate) > LEAST);
+    let blocks = t.row.entries().filter(|&(j, rate)| t.status[j].usable(own.signum() * rate) > LEAST);
     let blocks = blocks.map(|(j, rate)| (j, rate.abs(), (t.reduced[j] * (own * rate).signum()).max(0.0)));
     let limit = blocks.clone().map(|(_, rate, slack)| (slack + t.tolerance) / rate).fold(f64::INFINITY, f64::min);
     let ties = blocks.filter(|(_, rate, slack)| limit < own.abs() && *slack <= limit * rate);

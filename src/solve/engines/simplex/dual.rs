@@ -3,10 +3,12 @@
 //! The leaving row is chosen by steepest edge (Forrest and Goldfarb). The ratio test flips bounded variables for as long
 //! as that pays (Fourer), and takes the largest pivot among near ties (Harris). Koberstein's thesis has all three.
 
-use super::tableau::{Halt, Standing, Tableau};
-use crate::linalg::Scattered;
+use super::tableau::{BasisStatus, Halt, Tableau};
+use crate::linalg::{Scattered, dot};
 
-pub struct Dual {
+const POSTPONED: f64 = 1e100;
+
+pub struct DualSimplex {
     /// For each basic variable, the squared length of its row of B⁻¹.
     weights: Vec<f64>,
     /// The places whose values may be out of bounds, and for each place whether it is among them.
@@ -15,20 +17,20 @@ pub struct Dual {
     /// Where the last look among them ended, and the work until then.
     next: usize,
     work: usize,
-    candidates: Vec<Candidate>,
+    candidates: Vec<Entering>,
     solved: Scattered,
     flipped: Scattered,
 }
 
 /// A variable whose reduced cost falls to zero from `slack`, at this `rate`.
 #[derive(Clone, Copy, Default)]
-struct Candidate {
+struct Entering {
     variable: usize,
     rate: f64,
     slack: f64,
 }
 
-impl Dual {
+impl DualSimplex {
     pub fn new(tableau: &Tableau) -> Self {
         let (len, height) = (tableau.cost.len(), tableau.lp.rows.rows());
         Self {
@@ -37,22 +39,32 @@ impl Dual {
             is_suspect: Vec::new(),
             next: 0,
             work: 0,
-            candidates: vec![Candidate::default(); len + 1],
+            candidates: vec![Entering::default(); len + 1],
             solved: Scattered::new(height),
             flipped: Scattered::new(height),
         }
     }
 
+    /// Keeps the weights for another solve, whose work is counted afresh.
+    pub fn resume(&mut self) {
+        self.work = 0;
+        self.weights.iter_mut().filter(|weight| **weight >= POSTPONED).for_each(|weight| *weight = 1.0);
+    }
+
     /// Puts a basic variable behind the others that are out of bounds.
     pub fn postpone(&mut self, variable: usize) {
-        self.weights[variable] = 1e100;
+        self.weights[variable] = POSTPONED;
     }
 
     /// Pivots from a refreshed tableau.
     pub fn run(&mut self, t: &mut Tableau) -> Halt {
         (self.suspects, self.is_suspect) = ((0..t.basic.len()).collect(), vec![true; t.basic.len()]);
+        let mut objective = if t.cutoff.is_finite() { dot(&t.cost, &t.value) } else { 0.0 };
         while !t.is_stale() {
             let Some(place) = self.choose_row(t) else { return Halt::Optimal };
+            if objective > t.cutoff {
+                return Halt::Cutoff;
+            }
             let leaving = t.basic[place];
             let excess = t.excess(leaving);
             t.find_row(place);
@@ -65,15 +77,18 @@ impl Dual {
                 }
                 break;
             }
-            self.flip(t, flips);
+            objective += self.flip(t, flips);
             // A reduced cost that is a little past zero is shifted there, so that no step goes backwards.
             if chosen.slack < 0.0 {
                 t.cost[entering] -= std::mem::take(&mut t.reduced[entering]);
             }
-            t.step_reduced(place, t.reduced[entering] / t.row.values[entering]);
+            let reduced = t.reduced[entering];
+            t.step_reduced(place, reduced / t.row.values[entering]);
             let (bound, pivot) =
                 (if excess > 0.0 { t.upper[leaving] } else { t.lower[leaving] }, t.column.values[place]);
-            t.step_values(entering, (t.value[leaving] - bound) / pivot);
+            let step = (t.value[leaving] - bound) / pivot;
+            t.step_values(entering, step);
+            objective += reduced * step;
             self.reweigh(t, entering, pivot);
             t.pivot(place, entering, excess);
         }
@@ -103,12 +118,12 @@ impl Dual {
     }
 
     /// The entering variable, and how many of the first candidates go to their other bounds.
-    fn choose_column(&mut self, t: &Tableau, excess: f64) -> Option<(Candidate, usize)> {
+    fn choose_column(&mut self, t: &Tableau, excess: f64) -> Option<(Entering, usize)> {
         let least = if t.lu.replacements() < 10 { 1e-9 } else { 1e-7 };
         let (mut count, mut reach) = (0, f64::INFINITY);
         for (variable, entry) in t.row.entries() {
             self.candidates[count].variable = variable;
-            count += usize::from(t.standing[variable].usable(excess.signum() * entry) > least);
+            count += usize::from(t.status[variable].usable(excess.signum() * entry) > least);
         }
         let candidates = &mut self.candidates[..count];
         for candidate in candidates.iter_mut() {
@@ -120,7 +135,7 @@ impl Dual {
         }
         // Ever longer steps are tried, until the flips within one would take up all the excess.
         let relief =
-            |candidate: &Candidate| candidate.rate * (t.upper[candidate.variable] - t.lower[candidate.variable]);
+            |candidate: &Entering| candidate.rate * (t.upper[candidate.variable] - t.lower[candidate.variable]);
         let (mut near, mut left) = (0, excess.abs() - t.tolerance);
         while left > 0.0 {
             (near < count && reach.is_finite()).then_some(())?;
@@ -153,14 +168,17 @@ impl Dual {
         best
     }
 
-    fn flip(&mut self, t: &mut Tableau, count: usize) {
+    /// Moves the first candidates to their other bounds, and returns what that costs.
+    fn flip(&mut self, t: &mut Tableau, count: usize) -> f64 {
+        let mut cost = 0.0;
         if count == 0 {
-            return;
+            return cost;
         }
         self.flipped.clear();
-        for &Candidate { variable, .. } in &self.candidates[..count] {
+        for &Entering { variable, .. } in &self.candidates[..count] {
             let before = t.value[variable];
-            t.rest(variable, if t.standing[variable] == Standing::AtLower { 1.0 } else { -1.0 });
+            t.rest(variable, if t.status[variable] == BasisStatus::AtLower { 1.0 } else { -1.0 });
+            cost += t.reduced[variable] * (t.value[variable] - before);
             self.flipped.add_all(t.value[variable] - before, t.lp.columns.row(variable));
         }
         self.flipped.gather();
@@ -169,6 +187,7 @@ impl Dual {
             t.value[t.basic[place]] -= change;
             self.suspects.extend((!std::mem::replace(&mut self.is_suspect[place], true)).then_some(place));
         }
+        cost
     }
 
     /// Brings the weights to the next basis, and suspects the places whose values have moved.

@@ -1,7 +1,7 @@
 //! The revised simplex method for linear programmes, with bounds.
 //!
 //! A cold solve takes dual pivots from the basis of slacks, on perturbed costs. Any other start is first crossed over
-//! to a basis. Primal and dual pivots then take turns until the basis is optimal, or shows a Farkas vector or a ray.
+//! to a basis, and a later solve goes on from the last one's. Primal and dual pivots then take turns until the basis is optimal, or shows a Farkas vector or a ray.
 
 mod crossover;
 mod dual;
@@ -11,62 +11,118 @@ mod primal;
 mod standard;
 mod tableau;
 
-use super::{Attempt, Ending, Engine, Estimate, FIRM_LEVEL, Referee, Task};
+use super::{Attempt, Callback, Ending, Engine, EngineKind, Estimate, FIRM_LEVEL, Persistence, Task};
 use crate::linalg::dot;
-use crate::lower::{Kind, Problem};
+use crate::lower::{Change, Kind, Problem};
 use crate::solve::run::Run;
+use crate::solve::scaling::Units;
 use crate::solve::verify::Proposal;
-use dual::Dual;
-pub use network::NetworkSimplex;
+use dual::DualSimplex;
+pub use network::NETWORK_SIMPLEX;
 use standard::Standard;
-use tableau::{Halt, LEAST_REPLACEMENTS, Standing, Tableau};
+use tableau::{BasisStatus, Halt, LEAST_REPLACEMENTS, Tableau};
 
 /// In natural units. After a refusal the pivots go on to the next.
 const TOLERANCES: [f64; 3] = [1e-8, 1e-10, 1e-12];
 
-pub struct Simplex {
-    /// Without the objective, it only settles whether the constraints can hold.
-    pub has_cost: bool,
+pub const SIMPLEX: EngineKind = EngineKind {
+    name: "simplex",
+    takes: "linear programmes",
+    fits: |problem| fits(problem, true),
+    restate: |_| Some(()),
+    is_incremental: true,
+    new: |persistence| Box::new(Simplex::new(true, persistence)),
+};
+
+/// Without the objective, it only settles whether the constraints can hold.
+pub const LINEAR_PHASE_ONE: EngineKind = EngineKind {
+    takes: "linear constraints",
+    fits: |problem| fits(problem, false),
+    new: |persistence| Box::new(Simplex::new(false, persistence)),
+    ..SIMPLEX
+};
+
+struct Simplex {
+    has_cost: bool,
     /// The work at which it gives up, in passes over the variables.
-    pub passes: usize,
+    passes: usize,
+    /// The last basis with its edge weights, and how the problem has changed since.
+    kept: Option<(Tableau, DualSimplex)>,
+    change: Change,
+}
+
+fn fits(problem: &Problem, has_cost: bool) -> bool {
+    /// Dense data is spelt out twice over, in at most this many entries.
+    const MOST_ENTRIES: usize = 20_000_000;
+    let mut constraints = problem.blocks.iter().filter(|block| has_cost || block.is_constraint());
+    let dense = problem.interval_rows().filter(|&row| problem.basis.is_dense(&problem.linear, row));
+    constraints.all(|block| matches!(block.kind, Kind::Interval) && !block.is_nested)
+        && dense.map(|row| problem.basis.span(&problem.linear, row).len()).sum::<usize>() <= MOST_ENTRIES
 }
 
 impl Simplex {
-    fn fits(&self, problem: &Problem) -> bool {
-        /// Dense data is spelt out twice over, in at most this many entries.
-        const MOST_ENTRIES: usize = 20_000_000;
-        let mut constraints = problem.blocks.iter().filter(|block| self.has_cost || block.is_constraint());
-        let dense = problem.interval_rows().filter(|&row| problem.basis.is_dense(&problem.linear, row));
-        constraints.all(|block| matches!(block.kind, Kind::Interval) && !block.is_nested)
-            && dense.map(|row| problem.basis.span(&problem.linear, row).len()).sum::<usize>() <= MOST_ENTRIES
+    /// Its persistence is about that of an interior-point solve, of a few, or of very many.
+    fn new(has_cost: bool, persistence: Persistence) -> Self {
+        let passes = match persistence {
+            Persistence::Brief => 900,
+            Persistence::Ordinary => 3000,
+            Persistence::Utmost => 100_000,
+        };
+        Self { has_cost, passes, kept: None, change: Change::Vectors }
+    }
+
+    /// The last basis, in the programme as it now is.
+    fn resume(&mut self, problem: &Problem, units: &Units) -> Option<(Tableau, DualSimplex)> {
+        let ((mut t, mut dual), change) = (self.kept.take()?, std::mem::replace(&mut self.change, Change::Vectors));
+        if change != Change::Vectors || !t.lp.reload(problem, self.has_cost) {
+            t = t.carried_to(Standard::of(problem, units, self.has_cost));
+            dual = DualSimplex::new(&t);
+        }
+        t.resume(TOLERANCES[0]);
+        dual.resume();
+        Some((t, dual))
     }
 }
 
 impl Engine for Simplex {
-    fn name(&self) -> &'static str {
-        "simplex"
+    fn update(&mut self, change: Change) {
+        self.change = self.change.max(change);
     }
 
-    fn solve(&self, Task { problem, units, from, referee, .. }: Task, run: &mut Run) -> Option<Attempt> {
+    fn solve(&mut self, Task { problem, units, from, callback, .. }: Task, run: &mut Run) -> Option<Attempt> {
         /// What another engine's start would cost, in entries.
         const OVERHEAD: usize = 2500;
-        let lp = self.fits(problem).then(|| Standard::of(problem, units, self.has_cost))?;
-        let mut t = Tableau::new(&lp, TOLERANCES[0]);
-        let most_work = self.passes * (lp.columns.nnz() / 4 + 4 * lp.cost.len() + OVERHEAD);
-        let mut search = Search { problem, dual: Dual::new(&t), most_work, mark: (0, 0), accepted: None, run };
+        let (mut t, dual) = self.resume(problem, units).unwrap_or_else(|| {
+            let t = Tableau::new(Standard::of(problem, units, self.has_cost), TOLERANCES[0]);
+            let dual = DualSimplex::new(&t);
+            (t, dual)
+        });
+        let most_work = self.passes * (t.lp.columns.nnz() / 4 + 4 * t.cost.len() + OVERHEAD);
+        let mut search = Search { problem, dual, most_work, mark: (0, 0), accepted: None, is_spent: false, run };
+        t.cutoff = t.lp.scaled_objective(problem, callback.cutoff());
         let basis = match &from {
+            _ if !t.basic.is_empty() => Some(()),
             None => search.start(&mut t),
             Some(from) => {
-                crossover::cross(&mut t, lp.read(&from.proposal), from.error.is_finite(), &mut |t| search.may_go_on(t))
+                let start = t.lp.read(&from.proposal);
+                crossover::cross(&mut t, start, from.error.is_finite(), &mut |t| search.may_go_on(t))
             }
         };
-        basis.and_then(|()| search.finish(&mut t, referee));
-        let ending = if search.run.is_over() { Ending::Stopped } else { Ending::Spent };
-        Some(match (search.accepted, from) {
-            (Some(proposal), _) => Attempt { proposal, error: 0.0, level: FIRM_LEVEL, ending: Ending::Accepted },
-            (None, Some(from)) => Attempt { ending: Ending::Spent, ..from },
-            (None, None) => Attempt { ending, ..Attempt::at(problem, lp.point(&t.value), FIRM_LEVEL) },
-        })
+        basis.and_then(|()| search.finish(&mut t, callback));
+        let Some(proposal) = search.accepted else {
+            let ending = if search.run.is_over() {
+                Ending::Stopped
+            } else if search.is_spent {
+                Ending::TooSlow
+            } else {
+                Ending::Stalled
+            };
+            return from
+                .is_none()
+                .then(|| Attempt { ending, ..Attempt::at(problem, t.lp.point(&t.value), FIRM_LEVEL) });
+        };
+        self.kept = Some((t, search.dual));
+        Some(Attempt::exact(proposal))
     }
 }
 
@@ -75,16 +131,17 @@ fn show(problem: &Problem, proposal: &Proposal, run: &mut Run) {
     let mut prices = vec![0.0; problem.variables()];
     problem.basis.add_row(&problem.linear, problem.objective_row(), 1.0, &mut prices);
     let objective = dot(&prices, &proposal.point) + problem.offset[problem.objective_row()];
-    run.round(problem, &Estimate { objective, ..Estimate::default() }, 0.0, 0.0);
+    run.round(&Estimate { objective, ..Estimate::default() }, 0.0, 0.0);
 }
 
 struct Search<'a, 'r> {
     problem: &'a Problem,
-    dual: Dual,
+    dual: DualSimplex,
     most_work: usize,
     /// The work and the pivots at the last refresh.
     mark: (usize, usize),
     accepted: Option<Proposal>,
+    is_spent: bool,
     run: &'a mut Run<'r>,
 }
 
@@ -95,19 +152,22 @@ impl Search<'_, '_> {
         let (work, pivots) = std::mem::replace(&mut self.mark, (t.lu.work, t.pivots));
         let outstanding = t.basic.iter().filter(|&&j| t.excess(j).abs() > t.tolerance).count();
         let price = if t.pivots >= pivots + LEAST_REPLACEMENTS { (t.lu.work - work) / (t.pivots - pivots) } else { 0 };
-        t.lu.work + outstanding * price < self.most_work
-            && !self.run.is_halted()
-            && t.value.iter().chain(&t.reduced).all(|x| x.is_finite())
+        self.is_spent = t.lu.work + outstanding * price >= self.most_work;
+        !self.is_spent && !self.run.is_halted() && t.value.iter().chain(&t.reduced).all(|x| x.is_finite())
     }
 
     /// Runs `pivots` on refreshed tableaux until they end on one that they have not changed.
-    fn settle(&mut self, t: &mut Tableau, mut pivots: impl FnMut(&mut Dual, &mut Tableau) -> Halt) -> Option<Halt> {
+    fn settle(
+        &mut self,
+        t: &mut Tableau,
+        mut pivots: impl FnMut(&mut DualSimplex, &mut Tableau) -> Halt,
+    ) -> Option<Halt> {
         loop {
             t.refresh();
             t.lu.work += t.cost.len();
             self.may_go_on(t).then_some(())?;
             let halt = pivots(&mut self.dual, t);
-            if halt == Halt::Optimal || halt != Halt::Stale && t.lu.replacements() == 0 {
+            if matches!(halt, Halt::Optimal | Halt::Cutoff) || halt != Halt::Stale && t.lu.replacements() == 0 {
                 return Some(halt);
             }
         }
@@ -130,9 +190,11 @@ impl Search<'_, '_> {
         t.perturb();
         t.refine_reduced();
         if !t.rest_all() {
+            let cutoff = std::mem::replace(&mut t.cutoff, f64::INFINITY);
             t.box_in();
             t.rest_all();
             let halt = self.settle_dual(t);
+            t.cutoff = cutoff;
             t.restore_bounds();
             t.rest_all();
             halt?;
@@ -140,8 +202,8 @@ impl Search<'_, '_> {
         self.settle_dual(t).map(drop)
     }
 
-    /// Pivots until the referee accepts something.
-    fn finish(&mut self, t: &mut Tableau, referee: &mut dyn Referee) -> Option<()> {
+    /// Pivots until the callback accepts something.
+    fn finish(&mut self, t: &mut Tableau, callback: &mut dyn Callback) -> Option<()> {
         /// Turns of the two methods, which rounding could keep up for ever.
         const MOST_TURNS: usize = 20;
         let mut weights = vec![1.0; t.cost.len()];
@@ -149,13 +211,23 @@ impl Search<'_, '_> {
             t.restore_cost();
             t.refresh();
             if !t.is_primal_feasible() {
-                if let Halt::Infeasible(place) = self.settle_dual(t)? {
+                let halt = self.settle_dual(t)?;
+                if let Halt::Infeasible(place) = halt {
                     let proposal = self.farkas(t, place);
-                    if self.accepted.is_some() || referee.farkas(&proposal) {
+                    if self.accepted.is_some() || callback.farkas(proposal.clone()) {
                         self.accepted.get_or_insert(proposal);
                         break;
                     }
                     self.dual.postpone(t.basic[place]);
+                } else if halt == Halt::Cutoff {
+                    t.restore_cost();
+                    t.refine_reduced();
+                    let proposal = t.lp.proposal(self.problem, &t.value, &t.reduced);
+                    if callback.bound(proposal.clone()) {
+                        self.accepted = Some(proposal);
+                        break;
+                    }
+                    t.cutoff = f64::INFINITY;
                 }
             } else if !t.is_dual_feasible() {
                 if let Halt::Unbounded(j) = self.settle(t, |_, t| primal::run(t, &mut weights))? {
@@ -163,14 +235,14 @@ impl Search<'_, '_> {
                     t.column.entries().for_each(|(place, rate)| ray[t.basic[place]] = -way * rate);
                     ray[j] = way;
                     let proposal = self.optimum(t);
-                    if referee.point(&proposal).is_ok() | referee.ray(&t.lp.point(&ray)) {
+                    if callback.point(proposal.clone()).is_ok() | callback.ray(t.lp.point(&ray)) {
                         self.accepted = Some(proposal);
                     }
                     break;
                 }
             } else {
                 let proposal = self.optimum(t);
-                if referee.point(&proposal).is_err() {
+                if callback.point(proposal.clone()).is_err() {
                     t.tolerance = TOLERANCES.into_iter().find(|&next| next < t.tolerance)?;
                     continue;
                 }
@@ -216,7 +288,7 @@ impl Search<'_, '_> {
         t.refine_reduced();
         // Rounding leaves a slope where terms cancel, which must not bring a bound into the clash.
         let (n, mut reduced) = (t.lp.width(), std::mem::replace(&mut t.reduced, kept.1));
-        for j in (0..n).filter(|&j| t.standing[j] != Standing::Basic) {
+        for j in (0..n).filter(|&j| t.status[j] != BasisStatus::Basic) {
             let terms: f64 = t.lp.columns.row(j).map(|(row, value)| (value * reduced[n + row]).abs()).sum();
             reduced[j] *= f64::from(reduced[j].abs() > 1e-12 * terms);
         }

@@ -3,9 +3,9 @@
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::tableau::{Standing, Tableau};
+use super::tableau::{BasisStatus, Tableau};
 
-impl Tableau<'_> {
+impl Tableau {
     /// Raises each cost a little, away from its variable's bound, which breaks the ties that would stall the method.
     pub fn perturb(&mut self) {
         const SHARE: f64 = 5e-7;
@@ -22,8 +22,8 @@ impl Tableau<'_> {
     /// Shifts the cost of each variable at a bound whose reduced cost is about zero, by a few times the tolerance.
     pub fn break_ties(&mut self) {
         for j in 0..self.cost.len() {
-            let way = self.standing[j].usable(1.0);
-            if self.reduced[j].abs() <= self.tolerance && way != 0.0 && self.standing[j] != Standing::Between {
+            let way = self.status[j].usable(1.0);
+            if self.reduced[j].abs() <= self.tolerance && way != 0.0 && self.status[j] != BasisStatus::Between {
                 self.shift_cost(j, 10.0 * way);
             }
         }
@@ -38,7 +38,7 @@ impl Tableau<'_> {
     /// Puts each nonbasic variable at the bound that its reduced cost presses it to. Says whether all have that bound.
     pub fn rest_all(&mut self) -> bool {
         for j in 0..self.cost.len() {
-            if self.standing[j] != Standing::Basic {
+            if self.status[j] != BasisStatus::Basic {
                 self.rest(j, -self.reduced[j]);
             }
         }
@@ -85,7 +85,10 @@ impl Tableau<'_> {
                 self.rest(j, -self.reduced[j]);
                 has_flipped = true;
             } else {
-                self.shift_cost(j, if self.standing[j] == Standing::Between { 0.0 } else { -self.reduced[j].signum() });
+                self.shift_cost(
+                    j,
+                    if self.status[j] == BasisStatus::Between { 0.0 } else { -self.reduced[j].signum() },
+                );
             }
         }
         if has_flipped {

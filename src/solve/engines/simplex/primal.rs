@@ -17,10 +17,10 @@ pub fn run(t: &mut Tableau, weights: &mut [f64]) -> Halt {
         let Some(entering) = entering else { return Halt::Optimal };
         t.find_column(entering);
         match shift(t, entering, -t.reduced[entering].signum()) {
-            Shift::Endless => return Halt::Unbounded(entering),
-            Shift::Unsound => break,
-            Shift::AtBound => {}
-            Shift::Pivoted(leaving) => {
+            Push::Endless => return Halt::Unbounded(entering),
+            Push::Unsound => break,
+            Push::AtBound => {}
+            Push::Pivoted(leaving) => {
                 let own = weights[entering] / t.row.values[entering].powi(2);
                 t.row.entries().for_each(|(j, rate)| weights[j] = weights[j].max(own * rate * rate));
                 weights[leaving] = own.max(1.0);
@@ -36,7 +36,7 @@ pub fn run(t: &mut Tableau, weights: &mut [f64]) -> Halt {
     Halt::Stale
 }
 
-pub enum Shift {
+pub enum Push {
     Endless,
     /// Nothing was done, as rounding has spoilt the pivot.
     Unsound,
@@ -46,7 +46,7 @@ pub enum Shift {
 }
 
 /// Moves a variable, whose column is at hand, one `way` until it or a basic one reaches a bound.
-pub fn shift(t: &mut Tableau, j: usize, way: f64) -> Shift {
+pub fn shift(t: &mut Tableau, j: usize, way: f64) -> Push {
     let least = if t.lu.replacements() < 10 { 1e-9 } else { 1e-7 };
     let room =
         |j: usize, way: f64| (if way > 0.0 { t.upper[j] - t.value[j] } else { t.value[j] - t.lower[j] }).max(0.0);
@@ -57,21 +57,21 @@ pub fn shift(t: &mut Tableau, j: usize, way: f64) -> Shift {
     let own = room(j, way);
     if own <= limit {
         if own.is_infinite() {
-            return Shift::Endless;
+            return Push::Endless;
         }
         t.step_values(j, way * own);
         t.rest(j, way);
-        return Shift::AtBound;
+        return Push::AtBound;
     }
-    let Some((place, rate, room)) = largest else { return Shift::Unsound };
+    let Some((place, rate, room)) = largest else { return Push::Unsound };
     t.find_row(place);
     if !t.is_sound(place, j) {
-        return Shift::Unsound;
+        return Push::Unsound;
     }
     let leaving = t.basic[place];
     t.step_values(j, way * room / rate);
     t.step_reduced(place, t.reduced[j] / t.row.values[j]);
     t.pivot(place, j, -way * t.column.values[place]);
 
-    Shift::Pivoted(leaving)
+    Push::Pivoted(leaving)
 }

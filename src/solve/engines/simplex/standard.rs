@@ -4,9 +4,10 @@
 
 use crate::linalg::Csr;
 use crate::lower::Problem;
-use crate::solve::prepare::Units;
+use crate::solve::scaling::Units;
 use crate::solve::verify::Proposal;
 
+#[derive(Default)]
 pub struct Standard {
     /// A by rows, and A and then the identity by columns. The lists below have an entry for each of those columns.
     pub rows: Csr,
@@ -27,55 +28,84 @@ fn power_of_two(size: f64) -> f64 {
 impl Standard {
     /// The problem's constraints, which must be linear, and with `has_cost` its objective.
     pub fn of(problem: &Problem, units: &Units, has_cost: bool) -> Self {
-        let n = problem.variables();
-        let mut this = Self {
-            rows: Csr::new(n),
-            columns: Csr::default(),
-            cost: vec![0.0; n],
-            lower: vec![f64::NEG_INFINITY; n],
-            upper: vec![f64::INFINITY; n],
-            units: units.variable.iter().copied().map(power_of_two).collect(),
-            cost_unit: power_of_two(units.cost),
-            sources: vec![[(0, f64::INFINITY); 2]; n],
-        };
-        let mut spelt = vec![0.0; n];
-        this.rows.reserve(problem.entries());
-        for row in problem.interval_rows().filter(|&row| !problem.is_off(row)) {
-            let (floor, ceiling) = (problem.floor[row], problem.ceiling[row]);
-            if let Some((j, rate)) = problem.single(row).filter(|single| single.1 != 0.0) {
-                let (lower, upper) = problem.preimage(row, rate, floor, ceiling);
-                let (lower, upper) = (lower / this.units[j], upper / this.units[j]);
-                // Bounds that cross stay apart, as a row, so that a Farkas vector can have both.
-                if lower <= this.upper[j] && upper >= this.lower[j] {
-                    if lower > this.lower[j] {
-                        (this.lower[j], this.sources[j][0]) = (lower, (row, rate));
-                    }
-                    if upper < this.upper[j] {
-                        (this.upper[j], this.sources[j][1]) = (upper, (row, rate));
-                    }
-                    continue;
-                }
-            }
-            let unit = power_of_two(units.row[row]);
-            let scaled = |(j, value): (usize, f64)| (value != 0.0).then(|| (j as u32, value * this.units[j] / unit));
-            if problem.basis.is_dense(&problem.linear, row) {
-                problem.basis.add_row(&problem.linear, row, 1.0, &mut spelt);
-                let span = problem.basis.span(&problem.linear, row);
-                this.rows.push_row(span.map(|j| (j, std::mem::take(&mut spelt[j]))).filter_map(scaled));
-            } else {
-                this.rows.push_row(problem.linear.row(row).filter_map(scaled));
-            }
-            this.lower.push((problem.offset[row] - ceiling) / unit);
-            this.upper.push((problem.offset[row] - floor) / unit);
-            this.units.push(unit);
-            this.sources.push([(row, -1.0); 2]);
+        let (n, cost_unit) = (problem.variables(), power_of_two(units.cost));
+        let mut this =
+            Self { units: units.variable.iter().copied().map(power_of_two).collect(), cost_unit, ..Self::default() };
+        let sources = this.load_bounds(problem);
+        this.rows = problem.basis.spell_out(&problem.linear, &sources);
+        this.units.extend(sources.iter().map(|&row| power_of_two(units.row[row])));
+        for (ends, unit) in this.rows.starts.windows(2).zip(&this.units[n..]) {
+            let entries = this.rows.values[ends[0]..ends[1]].iter_mut().zip(&this.rows.indices[ends[0]..ends[1]]);
+            entries.for_each(|(value, &j)| *value *= this.units[j as usize] / unit);
         }
-        problem.basis.add_row(&problem.linear, problem.objective_row(), f64::from(has_cost), &mut this.cost);
-        this.cost.iter_mut().zip(&this.units).for_each(|(cost, unit)| *cost *= unit / this.cost_unit);
-        this.cost.resize(this.units.len(), 0.0);
         this.columns = this.rows.transpose();
         (0..this.rows.rows() as u32).for_each(|row| this.columns.push_row([(row, 1.0)]));
+        this.load_rest(problem, &sources, has_cost);
         this
+    }
+
+    /// Takes the bounds and costs of a problem with the same coefficients. Fails if it has other rows in force.
+    pub fn reload(&mut self, problem: &Problem, has_cost: bool) -> bool {
+        let old = self.sources.clone();
+        let sources = self.load_bounds(problem);
+        let is_same = sources.iter().copied().eq(old[self.width()..].iter().map(|source| source[0].0));
+        if is_same {
+            self.load_rest(problem, &sources, has_cost)
+        } else {
+            self.sources = old
+        }
+        is_same
+    }
+
+    /// Gives the variables their bounds, and returns the other rows that are in force.
+    fn load_bounds(&mut self, problem: &Problem) -> Vec<usize> {
+        let n = problem.variables();
+        (self.lower, self.upper) = (vec![f64::NEG_INFINITY; n], vec![f64::INFINITY; n]);
+        self.sources = vec![[(0, f64::INFINITY); 2]; n];
+        let is_row = |&row: &usize| {
+            let Some((j, rate)) = problem.single(row).filter(|single| single.1 != 0.0) else { return true };
+            let (lower, upper) = problem.preimage(row, rate, problem.lower[row], problem.upper[row]);
+            let (lower, upper) = (lower / self.units[j], upper / self.units[j]);
+            // Bounds that cross stay apart, as a row, so that a Farkas vector can have both.
+            if lower > self.upper[j] || upper < self.lower[j] {
+                return true;
+            }
+            if lower > self.lower[j] {
+                (self.lower[j], self.sources[j][0]) = (lower, (row, rate));
+            }
+            if upper < self.upper[j] {
+                (self.upper[j], self.sources[j][1]) = (upper, (row, rate));
+            }
+            false
+        };
+        problem.interval_rows().filter(|&row| !problem.is_off(row)).filter(is_row).collect()
+    }
+
+    /// Adds the slacks of some rows, and the costs.
+    fn load_rest(&mut self, problem: &Problem, rows: &[usize], has_cost: bool) {
+        for (&row, unit) in rows.iter().zip(&self.units[problem.variables()..]) {
+            self.lower.push((problem.offset[row] - problem.upper[row]) / unit);
+            self.upper.push((problem.offset[row] - problem.lower[row]) / unit);
+            self.sources.push([(row, -1.0); 2]);
+        }
+        self.cost = vec![0.0; problem.variables()];
+        problem.basis.add_row(&problem.linear, problem.objective_row(), f64::from(has_cost), &mut self.cost);
+        self.cost.iter_mut().zip(&self.units).for_each(|(cost, unit)| *cost *= unit / self.cost_unit);
+        self.cost.resize(self.units.len(), 0.0);
+    }
+
+    /// The problem's row that a slack belongs to.
+    pub fn source(&self, slack: usize) -> usize {
+        self.sources[slack][0].0
+    }
+
+    pub fn slack_of(&self, row: usize) -> Option<usize> {
+        Some(self.width() + self.sources[self.width()..].binary_search_by_key(&row, |source| source[0].0).ok()?)
+    }
+
+    /// A value of the problem's objective, as one of c·x.
+    pub fn scaled_objective(&self, problem: &Problem, value: f64) -> f64 {
+        (value - problem.offset[problem.objective_row()]) / self.cost_unit
     }
 
     /// The number of variables that are not slacks.
@@ -93,7 +123,7 @@ impl Standard {
         let mut proposal = Proposal::at(problem, self.point(values));
         for (j, &reduced) in reduced.iter().enumerate().filter(|entry| *entry.1 != 0.0) {
             let (row, rate) = self.sources[j][usize::from(reduced < 0.0)];
-            proposal.slopes[row] -= reduced * self.cost_unit / (self.units[j] * rate);
+            proposal.duals[row] -= reduced * self.cost_unit / (self.units[j] * rate);
         }
         proposal.tangents = if problem.is_linear() { Vec::new() } else { problem.affine(&proposal.point) };
         proposal
@@ -105,7 +135,7 @@ impl Standard {
         let slacks: Vec<f64> = (0..self.rows.rows()).map(|row| -self.rows.row_dot(row, &values)).collect();
         values.extend(slacks);
         let reduced = self.sources.iter().zip(&self.units).map(|([below, above], unit)| {
-            let pull = |&(row, rate): &(usize, f64)| if rate.is_finite() { -proposal.slopes[row] * rate } else { 0.0 };
+            let pull = |&(row, rate): &(usize, f64)| if rate.is_finite() { -proposal.duals[row] * rate } else { 0.0 };
             (pull(below).max(0.0) + pull(above).min(0.0)) * unit / self.cost_unit
         });
         (values, reduced.collect())

@@ -11,7 +11,7 @@ pub const LEAST_REPLACEMENTS: usize = 30;
 
 /// Which ways a variable may move from where it is.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Standing {
+pub enum BasisStatus {
     Basic,
     AtLower,
     AtUpper,
@@ -20,7 +20,7 @@ pub enum Standing {
     Between,
 }
 
-impl Standing {
+impl BasisStatus {
     /// The part of a rate, as the variable rises, that it can have by moving.
     #[inline(always)]
     pub fn usable(self, rate: f64) -> f64 {
@@ -34,6 +34,7 @@ impl Standing {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Halt {
     Optimal,
+    Cutoff,
     /// The basis is due to be factorised again.
     Stale,
     /// No move brings the variable at this place within its bounds.
@@ -42,15 +43,15 @@ pub enum Halt {
     Unbounded(usize),
 }
 
-pub struct Tableau<'a> {
-    pub lp: &'a Standard,
+pub struct Tableau {
+    pub lp: Standard,
     /// The programme's own, or those of a phase.
     pub cost: Vec<f64>,
     pub lower: Vec<f64>,
     pub upper: Vec<f64>,
     pub value: Vec<f64>,
     pub reduced: Vec<f64>,
-    pub standing: Vec<Standing>,
+    pub status: Vec<BasisStatus>,
     /// The variable at each place.
     pub basic: Vec<usize>,
     pub lu: SparseLu,
@@ -60,23 +61,24 @@ pub struct Tableau<'a> {
     pub row: Scattered,
     /// By how much a value may pass a bound, and a reduced cost have the wrong sign.
     pub tolerance: f64,
+    /// The dual method may stop once its objective is above this.
+    pub cutoff: f64,
     pub pivots: usize,
     /// The work of a refresh, less what the replaced columns have added to the solves since the last.
     credit: f64,
 }
 
-impl<'a> Tableau<'a> {
+impl Tableau {
     /// With no basis yet.
-    pub fn new(lp: &'a Standard, tolerance: f64) -> Self {
+    pub fn new(lp: Standard, tolerance: f64) -> Self {
         let (height, len) = (lp.rows.rows(), lp.cost.len());
         Self {
-            lp,
             cost: lp.cost.clone(),
             lower: lp.lower.clone(),
             upper: lp.upper.clone(),
             value: vec![0.0; len],
             reduced: vec![0.0; len],
-            standing: vec![Standing::Between; len],
+            status: vec![BasisStatus::Between; len],
             basic: Vec::new(),
             lu: SparseLu::default(),
             column: Scattered::new(height),
@@ -85,18 +87,50 @@ impl<'a> Tableau<'a> {
             tolerance,
             pivots: 0,
             credit: 0.0,
+            cutoff: f64::INFINITY,
+            lp,
         }
+    }
+
+    /// The same basis in a programme with other coefficients, or more rows. The slack of a new row is basic.
+    pub fn carried_to(self, lp: Standard) -> Self {
+        let (n, mut new) = (lp.width(), Self::new(lp, self.tolerance));
+        for j in 0..new.cost.len() {
+            let old = if j < n { Some(j) } else { self.lp.slack_of(new.lp.source(j)) };
+            new.status[j] = old.map_or(BasisStatus::Basic, |old| self.status[old]);
+        }
+        new.basic = (0..new.cost.len()).rev().filter(|&j| new.status[j] == BasisStatus::Basic).collect();
+        new.factor(SINGULAR);
+        new
+    }
+
+    /// Takes up the programme's bounds and costs, with each nonbasic variable on the side that it was.
+    pub fn resume(&mut self, tolerance: f64) {
+        (self.tolerance, self.pivots, self.lu.work) = (tolerance, 0, 0);
+        self.restore_bounds();
+        self.restore_cost();
+        for j in 0..self.cost.len() {
+            match self.status[j] {
+                BasisStatus::Basic => {}
+                BasisStatus::AtLower => self.rest(j, -1.0),
+                BasisStatus::AtUpper => self.rest(j, 1.0),
+                _ => self.rest(j, -self.reduced[j]),
+            }
+        }
+        // No rounding of the last solve's size may carry over.
+        self.basic.iter().for_each(|&j| self.value[j] = 0.0);
+        self.reduced.fill(0.0);
     }
 
     /// Makes a variable nonbasic, at the bound that `side` is towards, or else at its other one.
     #[inline]
     pub fn rest(&mut self, j: usize, side: f64) {
         let (lower, upper) = (self.lower[j], self.upper[j]);
-        (self.standing[j], self.value[j]) = match (lower.is_finite(), upper.is_finite()) {
-            _ if lower == upper => (Standing::Fixed, lower),
-            (false, false) => (Standing::Between, 0.0),
-            (true, has_upper) if side <= 0.0 || !has_upper => (Standing::AtLower, lower),
-            _ => (Standing::AtUpper, upper),
+        (self.status[j], self.value[j]) = match (lower.is_finite(), upper.is_finite()) {
+            _ if lower == upper => (BasisStatus::Fixed, lower),
+            (false, false) => (BasisStatus::Between, 0.0),
+            (true, has_upper) if side <= 0.0 || !has_upper => (BasisStatus::AtLower, lower),
+            _ => (BasisStatus::AtUpper, upper),
         };
     }
 
@@ -115,7 +149,7 @@ impl<'a> Tableau<'a> {
     /// The rate at which moving a variable would lower the cost.
     #[inline(always)]
     pub fn gain(&self, j: usize) -> f64 {
-        self.standing[j].usable(-self.reduced[j])
+        self.status[j].usable(-self.reduced[j])
     }
 
     /// Makes a basis of as many of `basic` as are independent by the share `least`, and of slacks. Returns the others.
@@ -126,7 +160,7 @@ impl<'a> Tableau<'a> {
             columns.indices.extend_from_slice(indices);
             columns.values.extend_from_slice(values);
             columns.push_row([]);
-            self.standing[j] = Standing::Between;
+            self.status[j] = BasisStatus::Between;
         }
         let variable = |member| match member {
             Member::Column(k) => self.basic[k],
@@ -134,10 +168,10 @@ impl<'a> Tableau<'a> {
         };
         let basic = self.lu.factor(&columns, least).into_iter().map(variable).collect();
         let mut others = std::mem::replace(&mut self.basic, basic);
-        self.basic.iter().for_each(|&j| self.standing[j] = Standing::Basic);
+        self.basic.iter().for_each(|&j| self.status[j] = BasisStatus::Basic);
         self.lu.work += 4 * self.lp.columns.nnz();
         self.credit = (self.lu.work - before) as f64;
-        others.retain(|&j| self.standing[j] != Standing::Basic);
+        others.retain(|&j| self.status[j] != BasisStatus::Basic);
         others
     }
 
@@ -174,7 +208,7 @@ impl<'a> Tableau<'a> {
             self.lu.solve_transposed(residual.iter().map(|entry| entry / size).enumerate(), &mut self.inverse_row);
             self.inverse_row.entries().for_each(|(row, change)| prices[row] += size * change);
         }
-        for j in (0..self.cost.len()).filter(|&j| self.standing[j] != Standing::Basic) {
+        for j in (0..self.cost.len()).filter(|&j| self.status[j] != BasisStatus::Basic) {
             self.reduced[j] = self.cost[j] - columns.row_dot(j, &prices);
         }
     }
@@ -205,7 +239,7 @@ impl<'a> Tableau<'a> {
     /// Takes a multiple of the row at hand, which is that of a `place`, off the reduced costs.
     pub fn step_reduced(&mut self, place: usize, step: f64) {
         for (j, rate) in self.row.entries() {
-            self.reduced[j] -= step * rate * f64::from(self.standing[j] != Standing::Basic);
+            self.reduced[j] -= step * rate * f64::from(self.status[j] != BasisStatus::Basic);
         }
         self.reduced[self.basic[place]] -= step;
     }
@@ -220,7 +254,7 @@ impl<'a> Tableau<'a> {
     pub fn pivot(&mut self, place: usize, entering: usize, side: f64) {
         let leaving = std::mem::replace(&mut self.basic[place], entering);
         self.rest(leaving, side);
-        (self.standing[entering], self.reduced[entering]) = (Standing::Basic, 0.0);
+        (self.status[entering], self.reduced[entering]) = (BasisStatus::Basic, 0.0);
         self.lu.replace(place, self.column.values[place]);
         self.credit -= self.lu.growth() as f64;
         (self.lu.work, self.pivots) = (self.lu.work + 100, self.pivots + 1);

@@ -63,8 +63,8 @@ struct Group {
 struct Coupling {
     row: usize,
     constant: f64,
-    floor: f64,
-    ceiling: f64,
+    lower: f64,
+    upper: f64,
 }
 
 pub struct Closed {
@@ -81,14 +81,14 @@ pub struct Closed {
 
 impl Closed {
     pub fn of(problem: &Problem) -> Option<Closed> {
-        let (lower, upper) = problem.bounds(&problem.floor, &problem.ceiling);
+        let (lower, upper) = problem.bounds(&problem.lower, &problem.upper);
         let coordinate = |(lower, upper)| Coordinate { lower, upper, kink: None, pieces: Default::default() };
         let mut coupled = problem.interval_rows().filter(|&row| problem.single(row).is_none());
         let coupling = coupled.next().map(|row| Coupling {
             row,
             constant: problem.offset[row],
-            floor: problem.floor[row],
-            ceiling: problem.ceiling[row],
+            lower: problem.lower[row],
+            upper: problem.upper[row],
         });
         if coupled.next().is_some() || problem.blocks.iter().any(|block| matches!(block.kind, Kind::Semidefinite)) {
             return None;
@@ -110,7 +110,7 @@ impl Closed {
             problem.nested.row(row).for_each(|(output, weight)| weights[output][side] = weight);
         }
         // Whichever sign the multiplier takes, it must leave every weight nonnegative.
-        let (may_rise, may_fall) = coupling.map_or((false, false), |c| (c.ceiling.is_finite(), c.floor.is_finite()));
+        let (may_rise, may_fall) = coupling.map_or((false, false), |c| (c.upper.is_finite(), c.lower.is_finite()));
         if weights.iter().any(|&[own, coupled]| own < 0.0 || may_rise && coupled < 0.0 || may_fall && coupled > 0.0) {
             return None;
         }
@@ -174,7 +174,7 @@ impl Closed {
         self.at(0.0, &mut x, &mut []);
         let Some(coupling) = self.coupling else { return x };
         let value = self.coupled_value(&x);
-        let (sign, bound) = if value > coupling.ceiling { (1.0, coupling.ceiling) } else { (-1.0, coupling.floor) };
+        let (sign, bound) = if value > coupling.upper { (1.0, coupling.upper) } else { (-1.0, coupling.lower) };
         if sign * (value - bound) > 0.0 {
             let guess = if sign * self.multiplier > 0.0 { sign * self.multiplier } else { step.recip() };
             let excess = |size: f64| {
@@ -248,7 +248,7 @@ impl Closed {
                 if let Some((low, high)) = hinge {
                     slopes[row] = low + (high - low) * if coefficient > 0.0 { *share } else { 1.0 - *share };
                 } else if block.is_constraint() {
-                    let bound = if *force / coefficient > 0.0 { problem.ceiling[row] } else { problem.floor[row] };
+                    let bound = if *force / coefficient > 0.0 { problem.upper[row] } else { problem.lower[row] };
                     if *x == (bound - problem.offset[row]) / coefficient {
                         slopes[row] = std::mem::take(force) / coefficient;
                     }

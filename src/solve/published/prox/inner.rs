@@ -1,13 +1,13 @@
 //! A prox with no closed form: the default method solves for it, each time from the last answer.
 
-use crate::lower::{Clash, Problem};
+use crate::lower::{Problem, Requirement};
 use crate::solve::{Observer, Progress, Settings, Status, Warm};
 
 pub struct Inner {
     settings: Settings,
     last: Option<Warm>,
     pub steps: usize,
-    pub conflict: Option<Vec<Clash>>,
+    pub conflict: Option<Vec<Requirement>>,
 }
 
 struct Unwatched;
@@ -38,6 +38,6 @@ impl Inner {
 
     pub fn slopes(&self) -> Vec<f64> {
         let state = self.last.as_ref().and_then(|last| last.state.as_ref());
-        state.map_or_else(Vec::new, |state| state.slopes().to_vec())
+        state.map_or_else(Vec::new, |state| state.duals().to_vec())
     }
 }

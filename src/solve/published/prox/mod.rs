@@ -13,7 +13,7 @@ pub use ridge::Ridge;
 use super::descent::Simple;
 use crate::check::Class;
 use crate::diagnostic::Diagnostic;
-use crate::lower::{Clash, Part, Penalised, Problem, Selection};
+use crate::lower::{Part, Penalised, Problem, Requirement, Selection};
 use crate::solve::Settings;
 use closed::Closed;
 use inner::Inner;
@@ -72,7 +72,7 @@ impl Prox {
     }
 
     /// The constraints that clash, if an inner solve has proved that the function's domain is empty.
-    pub fn conflict(&self) -> Option<&[Clash]> {
+    pub fn conflict(&self) -> Option<&[Requirement]> {
         if let Way::Inner(inner) = &self.way { inner.conflict.as_deref() } else { None }
     }
 

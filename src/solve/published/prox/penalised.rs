@@ -27,7 +27,7 @@ impl PenalisedProx {
             penalty: penalised.penalty,
             part: problem.proximal_part(convex, penalised, Class::Convex)?,
             inner: Inner::new(settings),
-            misses: penalised.rows.iter().map(|&row| problem.offset[row] - problem.floor[row]).collect(),
+            misses: penalised.rows.iter().map(|&row| problem.offset[row] - problem.lower[row]).collect(),
         })
     }
 

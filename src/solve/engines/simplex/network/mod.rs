@@ -8,11 +8,20 @@ mod tree;
 use super::standard::Standard;
 use crate::linalg::Csr;
 use crate::lower::Problem;
-use crate::solve::engines::{Attempt, Ending, Engine, FIRM_LEVEL, Task};
+use crate::solve::engines::{Attempt, Ending, Engine, EngineKind, FIRM_LEVEL, Task};
 use crate::solve::run::Run;
 use tree::Flow;
 
-pub struct NetworkSimplex;
+pub const NETWORK_SIMPLEX: EngineKind = EngineKind {
+    name: "network-simplex",
+    takes: "linear programmes in which each variable is a flow between at most two rows",
+    fits: fits,
+    restate: |_| Some(()),
+    is_incremental: false,
+    new: |_| Box::new(NetworkSimplex),
+};
+
+struct NetworkSimplex;
 
 /// The factor on each of the `live` rows that makes them nodes.
 fn orient(rows: &Csr, live: &[usize]) -> Option<Vec<f64>> {
@@ -53,21 +62,15 @@ fn rest(lower: f64, upper: f64) -> f64 {
     if nearer.abs() <= FAR { nearer } else { 0f64.max(lower).min(upper) }
 }
 
-impl NetworkSimplex {
-    pub fn suits(problem: &Problem) -> bool {
-        let live = || problem.interval_rows().filter(|&row| !problem.is_off(row) && problem.single(row).is_none());
-        problem.is_linear() && problem.basis.is_plain() && orient(&problem.linear, &Vec::from_iter(live())).is_some()
-    }
+fn fits(problem: &Problem) -> bool {
+    let live = || problem.interval_rows().filter(|&row| !problem.is_off(row) && problem.single(row).is_none());
+    problem.is_linear() && problem.basis.is_plain() && orient(&problem.linear, &Vec::from_iter(live())).is_some()
 }
 
 impl Engine for NetworkSimplex {
-    fn name(&self) -> &'static str {
-        "network-simplex"
-    }
-
     /// It seeks only an optimum. The engines that follow it find a clash or a ray.
-    fn solve(&self, Task { problem, units, referee, .. }: Task, run: &mut Run) -> Option<Attempt> {
-        let lp = problem.is_linear().then(|| Standard::of(problem, units, true))?;
+    fn solve(&mut self, Task { problem, units, callback, .. }: Task, run: &mut Run) -> Option<Attempt> {
+        let lp = Standard::of(problem, units, true);
         let factors = orient(&lp.rows, &Vec::from_iter(0..lp.rows.rows()))?;
         let root = factors.len();
         // A column's tail, head, and flow for each unit of its variable.
@@ -96,7 +99,7 @@ impl Engine for NetworkSimplex {
             !run.is_halted()
         });
         if solved.is_none() {
-            let ending = if run.is_over() { Ending::Stopped } else { Ending::Spent };
+            let ending = if run.is_over() { Ending::Stopped } else { Ending::TooSlow };
             return Some(Attempt { ending, ..Attempt::at(problem, lp.point(&values), FIRM_LEVEL) });
         }
         let (mut reduced, mut next) = (Vec::with_capacity(values.len()), 0);
@@ -112,8 +115,9 @@ impl Engine for NetworkSimplex {
         }
         let proposal = lp.proposal(problem, &values, &reduced);
         super::show(problem, &proposal, run);
-        let (error, ending) =
-            referee.point(&proposal).map_or_else(|found| (found.worst(), Ending::Spent), |()| (0.0, Ending::Accepted));
-        Some(Attempt { proposal, error, level: FIRM_LEVEL, ending })
+        Some(match callback.point(proposal.clone()) {
+            Ok(_) => Attempt::exact(proposal),
+            Err(found) => Attempt { error: found.worst(), ..Attempt::from(proposal, FIRM_LEVEL) },
+        })
     }
 }

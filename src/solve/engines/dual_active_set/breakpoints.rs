@@ -1,9 +1,9 @@
 //! A problem's kinks and bounds, each as a force within limits on one linear function of the variables.
 
 use crate::lower::{Kind, Problem};
-use crate::solve::prepare::Units;
+use crate::solve::scaling::Units;
 
-/// A linear function that has corners. All the rows that read one variable alone share its line.
+/// A linear function that has breakpoints. All the rows that read one variable alone share its line.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Line {
     Variable(usize),
@@ -12,7 +12,7 @@ pub enum Line {
 
 /// The force is `low` where its line is below `point`, `high` above, and anything between at the point itself.
 #[derive(Clone, Copy)]
-pub struct Corner {
+pub struct Breakpoint {
     pub line: usize,
     pub point: f64,
     pub low: f64,
@@ -24,22 +24,22 @@ pub struct Corner {
 }
 
 #[derive(Default)]
-pub struct Corners {
-    pub all: Vec<Corner>,
+pub struct Breakpoints {
+    pub all: Vec<Breakpoint>,
     pub lines: Vec<Line>,
     /// The unit of each line.
     pub units: Vec<f64>,
-    /// The rows that are always held, which are no corners.
+    /// The rows that are always held, which are no breakpoints.
     pub equalities: Vec<usize>,
-    /// Pairs of a hinge and a later corner of its line that all but coincide, as a trading cost and a bound do at zero.
+    /// Pairs of a hinge and a later breakpoint of its line that all but coincide, as a trading cost and a bound do at zero.
     twins: Vec<[usize; 2]>,
 }
 
-impl Corners {
+impl Breakpoints {
     /// Takes the forces from the rows' `slopes`, and the hinges' weights from the outputs' `adjoints`.
     /// `None` if a hinge is subtracted.
-    pub fn of(problem: &Problem, units: &Units, slopes: &[f64], adjoints: &[f64]) -> Option<Self> {
-        /// Corners nearer than this many units are twins.
+    pub fn of(problem: &Problem, units: &Units, duals: &[f64], adjoints: &[f64]) -> Option<Self> {
+        /// Breakpoints nearer than this many units are twins.
         const NEAR: f64 = 1e-5;
         let (mut this, mut lines) = (Self::default(), vec![None; problem.variables()]);
         let mut hinges: Vec<Option<usize>> = vec![None; problem.rows()];
@@ -48,15 +48,15 @@ impl Corners {
             let hinge = block.hinge();
             for (row, &weight) in block.rows.clone().zip(&adjoints[block.outputs.clone()]) {
                 (weight >= 0.0).then_some(())?;
-                let (floor, ceiling) = (problem.floor[row], problem.ceiling[row]);
+                let (lower, upper) = (problem.lower[row], problem.upper[row]);
                 let ends = match hinge {
                     _ if weight == 0.0 || problem.linear.row(row).len() == 0 => continue,
                     Some((low, high)) => [(0.0, low, high), (f64::INFINITY, 0.0, 0.0)],
-                    None if floor == ceiling => {
+                    None if lower == upper => {
                         this.equalities.push(row);
                         continue;
                     }
-                    None => [(floor, f64::NEG_INFINITY, 0.0), (ceiling, 0.0, f64::INFINITY)],
+                    None => [(lower, f64::NEG_INFINITY, 0.0), (upper, 0.0, f64::INFINITY)],
                 };
                 let (line, coefficient, offset) = match problem.single(row) {
                     Some((j, coefficient)) => {
@@ -69,24 +69,24 @@ impl Corners {
                     let (point, scale) = ((end - offset) / coefficient + 0.0, weight * coefficient);
                     let (low, high) =
                         if scale > 0.0 { (scale * low, scale * high) } else { (scale * high, scale * low) };
-                    let force = settled(scale * slopes[row], low, high, units.cost / this.units[line]);
+                    let force = settled(scale * duals[row], low, high, units.cost / this.units[line]);
                     match hinges[line].take_if(|at| (this.all[*at].point - point).abs() < NEAR * this.units[line]) {
                         Some(twin) => this.twins.push([twin, this.all.len()]),
                         None => hinges[line] = hinge.map(|_| this.all.len()).or(hinges[line]),
                     }
-                    this.all.push(Corner { line, point, low, high, force, row, scale });
+                    this.all.push(Breakpoint { line, point, low, high, force, row, scale });
                 }
             }
         }
         Some(this)
     }
 
-    /// Does some work with each of the twins as one corner, so that a force passes from one to the other without a pivot.
+    /// Does some work with each of the twins as one breakpoint, so that a force passes from one to the other without a pivot.
     pub fn with_twins_joined<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
         let apart: Vec<_> = self.twins.iter().map(|twins| twins.map(|at| self.all[at])).collect();
         for (&[first, second], &[a, b]) in self.twins.iter().zip(&apart) {
-            self.all[first] = Corner { low: 0.0, high: 0.0, force: 0.0, ..a };
-            self.all[second] = Corner { low: a.low + b.low, high: a.high + b.high, force: a.force + b.force, ..b };
+            self.all[first] = Breakpoint { low: 0.0, high: 0.0, force: 0.0, ..a };
+            self.all[second] = Breakpoint { low: a.low + b.low, high: a.high + b.high, force: a.force + b.force, ..b };
         }
         let result = work(self);
         for (&[first, second], [mut a, mut b]) in self.twins.iter().zip(apart) {
@@ -121,26 +121,26 @@ impl Corners {
         self.lines.len() - 1
     }
 
-    /// Whether each corner is on the same line as before.
+    /// Whether each breakpoint is on the same line as before.
     pub fn has_the_lines_of(&self, other: &Self) -> bool {
         (&self.lines, &self.equalities) == (&other.lines, &other.equalities)
-            && self.all.iter().map(|corner| corner.line).eq(other.all.iter().map(|corner| corner.line))
+            && self.all.iter().map(|breakpoint| breakpoint.line).eq(other.all.iter().map(|breakpoint| breakpoint.line))
     }
 
-    /// How wrong a corner is for each unit that its line is above its point. One that is held, or cannot move, is never wrong.
+    /// How wrong a breakpoint is for each unit that its line is above its point. One that is held, or cannot move, is never wrong.
     pub fn price(&self, at: usize) -> f64 {
-        let Corner { line, low, high, force, .. } = self.all[at];
+        let Breakpoint { line, low, high, force, .. } = self.all[at];
         (f64::from(force == low) - f64::from(force == high)) / self.units[line]
     }
 
-    /// Gives each corner's row its slope.
-    pub fn write_slopes(&self, slopes: &mut [f64]) {
-        self.all.iter().for_each(|corner| slopes[corner.row] = 0.0);
-        self.all.iter().for_each(|corner| slopes[corner.row] += corner.force / corner.scale);
+    /// Gives each breakpoint's row its slope.
+    pub fn write_slopes(&self, duals: &mut [f64]) {
+        self.all.iter().for_each(|breakpoint| duals[breakpoint.row] = 0.0);
+        self.all.iter().for_each(|breakpoint| duals[breakpoint.row] += breakpoint.force / breakpoint.scale);
     }
 }
 
-impl Corner {
+impl Breakpoint {
     pub fn is_inside(&self) -> bool {
         self.low < self.force && self.force < self.high
     }

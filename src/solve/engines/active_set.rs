@@ -8,12 +8,12 @@
 use super::kkt::{Kkt, Rest};
 use super::monitor::{Monitor, Patience};
 use super::snap::propose;
-use super::{Attempt, Ending, Engine, Task};
+use super::{Attempt, Ending, Engine, EngineKind, Task};
 use crate::linalg::axpy;
 use crate::linalg::system::Operator;
 use crate::lower::{Block, Curvature, Envelope, Evaluation, Problem};
-use crate::solve::prepare::Units;
 use crate::solve::run::Run;
+use crate::solve::scaling::Units;
 
 /// σ, as a share of the natural penalties. With a small one, a row that crosses its kink is held there first.
 const PENALTY: f64 = 0.01;
@@ -24,32 +24,36 @@ const REGULARISATION: f64 = 1e-9;
 /// A matrix atom is multiplied out one variable at a time, which only a model with fewer pairs of the two can afford.
 const AFFORDABLE: usize = 2_000_000;
 
-pub struct ActiveSet;
+pub const ACTIVE_SET: EngineKind = EngineKind {
+    name: "active-set",
+    takes: "convex models, from near their solution",
+    fits: Problem::is_convex,
+    restate: |_| Some(()),
+    is_incremental: false,
+    new: |_| Box::new(ActiveSet { most_steps: 12, most_setbacks: 3 }),
+};
 
-impl ActiveSet {
-    pub fn fits(problem: &Problem) -> bool {
-        problem.is_convex()
-    }
+/// The method may cycle, so it gets few steps, and fewer that do not halve the error.
+struct ActiveSet {
+    most_steps: usize,
+    most_setbacks: usize,
 }
 
 impl Engine for ActiveSet {
-    fn name(&self) -> &'static str {
-        "active-set"
-    }
-
-    fn solve(&self, Task { problem, units, from, workspace, referee }: Task, run: &mut Run) -> Option<Attempt> {
-        /// The method may cycle, so it gets few steps, and fewer that do not halve the error.
-        const MOST_STEPS: usize = 12;
-        const MOST_SETBACKS: usize = 3;
+    fn solve(&mut self, Task { problem, units, from, workspace, callback }: Task, run: &mut Run) -> Option<Attempt> {
         /// An error that is only rounding.
         const EXACT: f64 = 1e-14;
-        let (from, tolerance) = (from.filter(|_| Self::fits(problem))?, run.settings.tolerance);
-        let mut state = State::new(problem, units, &from, tolerance, workspace.take(problem));
+        let from = from.unwrap_or_else(|| Attempt::at(problem, problem.start.clone(), 1.0));
+        let (tolerance, is_affordable) =
+            (run.settings.tolerance, problem.variables() * problem.rows_of(Block::is_spectral).count() < AFFORDABLE);
+        (is_affordable || from.error.is_finite()).then_some(())?;
+        let mut state = Guess::new(problem, units, &from, tolerance, workspace.take(problem));
+        state.kkt.system.prefers_direct = is_affordable;
         let monitor = &mut Monitor::new(problem, units, tolerance);
         // A start from another model's solution seeks what any engine does; a finish seeks the last digits.
         let enough = if from.error.is_finite() { EXACT } else { 1e-4 * tolerance };
         let (mut patience, mut best, mut step) = (Patience::new(), None, None);
-        for steps in 0..=MOST_STEPS {
+        for steps in 0..=self.most_steps {
             let gradient = state.linearise();
             let estimate = monitor.estimate(&state.envelope, &state.at, &state.x, &gradient);
             let error = estimate.residuals.worst();
@@ -57,10 +61,10 @@ impl Engine for ActiveSet {
                 best = Some((error, estimate, propose(problem, &state.envelope, &state.at, &state.x, true)));
             }
             let (waited, is_close) = (patience.note(error, 0.5), steps > 1 && error < 1e-4 * tolerance);
-            let is_over = waited > if is_close { 0 } else { MOST_SETBACKS } || steps == MOST_STEPS;
+            let is_over = waited > if is_close { 0 } else { self.most_setbacks } || steps == self.most_steps;
             if error <= enough || is_over || !error.is_finite() || run.is_halted() {
                 // A slope that no multiplier can take up sends each step the same way.
-                if error > enough && step.is_some_and(|step: Vec<f64>| referee.ray(&step)) {
+                if error > enough && step.is_some_and(|step: Vec<f64>| callback.ray(step)) {
                     return Some(Attempt { ending: Ending::Accepted, ..from });
                 }
                 break;
@@ -70,17 +74,13 @@ impl Engine for ActiveSet {
         }
         workspace.keep(state.kkt);
         let (error, estimate, proposal) = best?;
-        let is_accepted = error < 1e2 * tolerance && referee.point(&proposal).is_ok();
-        run.round(problem, &estimate, 0.0, 0.0);
-        Some(if is_accepted {
-            Attempt { proposal, error, ending: Ending::Accepted, ..from }
-        } else {
-            Attempt { ending: Ending::Spent, ..from }
-        })
+        let is_accepted = error < 1e2 * tolerance && callback.point(proposal.clone()).is_ok();
+        run.round(&estimate, 0.0, 0.0);
+        is_accepted.then(|| Attempt { level: from.level, ..Attempt::exact(proposal) })
     }
 }
 
-struct State<'p> {
+struct Guess<'p> {
     problem: &'p Problem,
     units: &'p Units,
     /// The centres are the slopes y.
@@ -94,13 +94,11 @@ struct State<'p> {
     factorised: Vec<f64>,
 }
 
-impl<'p> State<'p> {
-    fn new(problem: &'p Problem, units: &'p Units, from: &Attempt, tolerance: f64, mut kkt: Kkt) -> Self {
+impl<'p> Guess<'p> {
+    fn new(problem: &'p Problem, units: &'p Units, from: &Attempt, tolerance: f64, kkt: Kkt) -> Self {
         let (mut envelope, x) = (from.envelope(problem, units, tolerance), from.proposal.point.clone());
         envelope.penalty.iter_mut().for_each(|penalty| *penalty *= PENALTY);
         let (at, targets) = (Evaluation::new(problem, problem.affine(&x)), vec![0.0; kkt.curvature.weights.len()]);
-
-        kkt.system.prefers_direct = problem.variables() * problem.rows_of(Block::is_spectral).count() < AFFORDABLE;
         Self { problem, units, envelope, x, at, targets, kkt, factorised: Vec::new() }
     }
 

@@ -1,22 +1,25 @@
 //! Equilibrates matrices: D S D is definite just when S is, and its `logdet` differs by a constant.
 
-use std::borrow::Cow;
-
-use super::Units;
-use super::units::row_sizes;
+use super::{Stack, Transform};
 use crate::lower::{Block, Kind, Problem};
+use crate::solve::scaling::row_sizes;
+use crate::solve::verify::Proposal;
 
-/// Brings the diagonal of each uneven matrix to one size, by powers of two. Returns each scaled row with its factor.
-pub fn matrices(problem: &mut Cow<Problem>, units: &Units) -> Vec<(usize, f64)> {
+/// Each scaled row, with its factor.
+struct Congruence(Vec<(usize, f64)>);
+
+/// Brings the diagonal of each uneven matrix to one size, by powers of two, and says whether there was one.
+pub fn push(stack: &mut Stack) -> bool {
     /// A diagonal whose sizes differ by less does no harm.
     const UNEVEN: f64 = 1e3;
+    let Stack { problem, units, .. } = stack;
     let is_definite = |block: &Block| {
         !block.is_nested
             && (matches!(block.kind, Kind::Semidefinite)
                 || block.atom().is_some_and(|atom| atom.needs_positive_definite()))
     };
     if !problem.is_convex() || !problem.blocks.iter().any(is_definite) {
-        return Vec::new();
+        return false;
     }
     let (sizes, mut factors, mut constants) =
         (row_sizes(problem, &units.variable), Vec::new(), vec![0.0; problem.outputs()]);
@@ -42,13 +45,31 @@ pub fn matrices(problem: &mut Cow<Problem>, units: &Units) -> Vec<(usize, f64)> 
             }
         }
     }
-    if !factors.is_empty() {
-        let Problem { linear, offset, network, .. } = problem.to_mut();
-        for &(row, factor) in &factors {
-            linear.values[linear.starts[row]..linear.starts[row + 1]].iter_mut().for_each(|value| *value *= factor);
-            offset[row] *= factor;
-        }
-        offset.iter_mut().enumerate().for_each(|(row, offset)| *offset += network.nested.row_dot(row, &constants));
+    if factors.is_empty() {
+        return false;
     }
-    factors
+    let Problem { linear, offset, network, .. } = problem.to_mut();
+    for &(row, factor) in &factors {
+        linear.values[linear.starts[row]..linear.starts[row + 1]].iter_mut().for_each(|value| *value *= factor);
+        offset[row] *= factor;
+    }
+    offset.iter_mut().enumerate().for_each(|(row, offset)| *offset += network.nested.row_dot(row, &constants));
+    stack.push(Congruence(factors));
+    true
+}
+
+impl Transform for Congruence {
+    fn counts(&self) -> Vec<(&'static str, usize)> {
+        vec![("entries of matrices scaled", self.0.len())]
+    }
+
+    fn apply(&self, mut proposal: Proposal) -> Proposal {
+        self.0.iter().for_each(|&(row, factor)| proposal.duals[row] /= factor);
+        proposal
+    }
+
+    fn undo(&self, mut proposal: Proposal, _: f64) -> Proposal {
+        self.0.iter().for_each(|&(row, factor)| proposal.duals[row] *= factor);
+        proposal
+    }
 }

@@ -1,18 +1,18 @@
-//! What every kind of rounded corner does in a Newton step.
+//! What every kind of cone does in a Newton step.
 //!
-//! A corner is a distance s and a multiplier y in a cone with s y = 0, rounded to s y = μ. An atom's distances
+//! Each has a distance s and a multiplier y with s y = 0, which the barrier relaxes to s y = μ. An atom's distances
 //! are those of its output z above its graph, and its multipliers sum to the Lagrangian's slope λ in z. All of
 //! this is eliminated group by group, which leaves Δz = slope · Δu + lift − give · Δλ and a Hessian in u.
 
 use crate::linalg::system::Operator;
 use crate::linalg::{axpy, dot, largest, total, vectorised};
 use crate::lower::{Evaluation, Problem};
-use crate::solve::prepare::Units;
+use crate::solve::scaling::Units;
 
 /// A primal and a dual step length.
 pub type Lengths = (f64, f64);
 
-/// The linearised corners. `local` has the slopes and Hessians, and `give` has an entry for each output.
+/// The linearised cones. `local` has the slopes and Hessians, and `give` has an entry for each output.
 pub struct Linearised {
     pub local: Evaluation,
     pub give: Vec<f64>,
@@ -43,13 +43,13 @@ pub enum Mode {
 }
 
 /// A solved Newton step: each row's move and change of multiplier, and each output's Δλ.
-pub struct Step<'a> {
+pub struct Direction<'a> {
     pub values: &'a [f64],
     pub forces: &'a [f64],
     pub pulls: &'a [f64],
 }
 
-/// How far from its corner each constraint starts, in its row's units, and with what s y.
+/// How far inside its cone each constraint starts, in its row's units, and with what s y.
 #[derive(Clone, Copy)]
 pub struct Opening {
     pub distance: f64,
@@ -63,14 +63,14 @@ pub struct Context<'a> {
 }
 
 /// Atoms come before the constraints that read them, in every pass.
-pub trait Corners: Send + Sync {
+pub trait Cones: Send + Sync {
     /// Places the distances, and the multipliers as far as `at` has their sums.
     fn start(&mut self, context: &Context, opening: Opening);
 
     /// Writes the outputs, and the subgradients or multipliers.
     fn publish(&self, at: &mut Evaluation);
 
-    /// The number of corners, and Σ s y after steps of these lengths along the last direction.
+    /// The number of cones, and Σ s y after steps of these lengths along the last direction.
     fn degree(&self) -> usize;
     fn gap(&self, lengths: Lengths) -> f64;
 
@@ -106,7 +106,7 @@ pub trait Corners: Send + Sync {
     fn aim(&mut self, context: &Context, aim: &mut Aim);
 
     /// Works out its own part of the direction, and returns the longest steps that stay in the cones.
-    fn recover(&mut self, context: &Context, step: &Step) -> Lengths;
+    fn recover(&mut self, context: &Context, step: &Direction) -> Lengths;
 
     fn advance(&mut self, lengths: Lengths);
 

@@ -5,17 +5,18 @@
 
 use std::borrow::Cow;
 
+use super::{RowMap, Stack, Transform, excerpt};
 use crate::atoms::{Curvature, Interval};
-use crate::lower::{Block, Draft, Kind, Problem, Selection};
-use crate::solve::prepare::Units;
+use crate::lower::{Draft, Evaluation, Kind, Problem, Selection};
+use crate::solve::scaling::Units;
 use crate::solve::verify::Proposal;
 
-pub struct Lifted<'p> {
-    pub problem: Cow<'p, Problem>,
-    pub units: Cow<'p, Units>,
-    whole: &'p Problem,
-    /// If atoms that nothing reads were left out, each kept row as (its number here, its number in the whole).
-    rows: Option<Vec<(usize, usize)>>,
+struct Epigraphs<'p> {
+    before: Cow<'p, Problem>,
+    rows: RowMap,
+    /// The outputs, and then the rows, that have become variables.
+    shared: Vec<usize>,
+    nested: Vec<usize>,
 }
 
 /// For each output, the constraints that read it, and whether anything does.
@@ -43,7 +44,7 @@ fn bend(problem: &Problem, output: usize) -> Option<f64> {
         let form = &problem.forms[form];
         return Some((0..form.columns.len()).map(|k| form.diagonal(k)).sum::<f64>().signum());
     };
-    let range = |row: usize| Interval { lo: problem.floor[row], hi: problem.ceiling[row] };
+    let range = |row: usize| Interval { lo: problem.lower[row], hi: problem.upper[row] };
     match atom.curvature(&block.group(group).map(range).collect::<Vec<_>>()) {
         Curvature::Convex => Some(1.0),
         Curvature::Concave => Some(-1.0),
@@ -51,56 +52,58 @@ fn bend(problem: &Problem, output: usize) -> Option<f64> {
     }
 }
 
-impl<'p> Lifted<'p> {
-    pub fn of(whole: &'p Problem, units: &'p Units) -> Option<Self> {
-        let mut this = Self { problem: Cow::Borrowed(whole), units: Cow::Borrowed(units), whole, rows: None };
-        let mut counts = readers(whole);
-        let atoms = || whole.blocks.iter().filter(|block| !block.is_constraint());
-        if atoms().any(|block| block.outputs.clone().any(|output| !counts[output].1)) {
-            let constraints = whole.rows_of(Block::is_constraint).filter(|&row| !whole.is_off(row)).collect();
-            let rough = whole.nested.row(whole.objective_row()).collect();
-            let part = whole.excerpt(&Selection { rough, has_affine: true, constraints, ..Selection::default() });
-            let pick = |entries: &[f64]| part.rows.iter().map(|row| entries[row.1]).chain([1.0]).collect();
-            this.units = Cow::Owned(Units { row: pick(&units.row), penalty: pick(&units.penalty), ..units.clone() });
-            (counts, this.rows) = (readers(&part.problem), Some(part.rows));
-            this.problem = Cow::Owned(part.problem);
-        }
-        let is_shared = |output: usize| counts[output].0 > 1 && this.problem.owner(output).0.is_kinked();
-        let shared: Vec<usize> = (0..counts.len()).filter(|&output| is_shared(output)).collect();
-        let nested = this.problem.rows_of(|block| block.is_nested && !block.is_constraint());
-        let nested: Vec<usize> = nested.filter(|&row| this.problem.nested.row(row).len() > 0).collect();
-        if !shared.is_empty() || !nested.is_empty() {
-            let (problem, units) = lift(&this.problem, &this.units, &shared, &nested)?;
-            (this.problem, this.units) = (Cow::Owned(problem), Cow::Owned(units));
-        }
-        Some(this)
+/// Fails if a row that an atom reads is neither convex nor concave term by term.
+pub fn push(stack: &mut Stack) -> Option<()> {
+    let (whole, mut counts) = (&stack.problem, readers(&stack.problem));
+    if whole.blocks.iter().any(|block| !block.is_constraint() && block.outputs.clone().any(|output| !counts[output].1))
+    {
+        let rough = whole.nested.row(whole.objective_row()).collect();
+        excerpt::push(stack, Selection { rough, has_affine: true, ..Selection::default() });
+        counts = readers(&stack.problem);
+    }
+    let problem = &stack.problem;
+    let is_shared = |output: usize| counts[output].0 > 1 && problem.owner(output).0.is_kinked();
+    let shared: Vec<usize> = (0..counts.len()).filter(|&output| is_shared(output)).collect();
+    let nested = problem.rows_of(|block| block.is_nested && !block.is_constraint());
+    let nested: Vec<usize> = nested.filter(|&row| problem.nested.row(row).len() > 0).collect();
+    if !shared.is_empty() || !nested.is_empty() {
+        let lifted = lift(problem, stack.units.to_mut(), &shared, &nested)?;
+        let rows = RowMap::extending(problem.rows(), lifted.rows());
+        let before = stack.replace(lifted);
+        stack.push(Epigraphs { before, rows, shared, nested });
+    }
+    Some(())
+}
+
+impl Transform for Epigraphs<'_> {
+    fn counts(&self) -> Vec<(&'static str, usize)> {
+        vec![("nested terms given a variable", self.shared.len() + self.nested.len())]
     }
 
-    pub fn is_whole(&self) -> bool {
-        matches!(self.problem, Cow::Borrowed(_))
+    /// Each variable lies on its graph, with the Lagrangian's slope in it as the multiplier.
+    fn apply(&self, proposal: Proposal) -> Proposal {
+        let at = Evaluation::exact(&self.before, &proposal.point, &proposal.duals, 1.0);
+        let outputs = self.shared.iter().map(|&output| (at.output[output], at.output_adjoint[output]));
+        let added = outputs.chain(self.nested.iter().map(|&row| (at.input[row], at.adjoint[row])));
+        let mut proposal = self.rows.apply(proposal);
+        for (row, (value, multiplier)) in (self.before.objective_row()..).zip(added) {
+            proposal.point.push(value);
+            proposal.duals[row] = multiplier;
+        }
+        proposal
     }
 
-    pub fn undo_point(&self, x: &[f64]) -> Vec<f64> {
-        x[..self.whole.variables()].to_vec()
+    fn undo(&self, proposal: Proposal, _: f64) -> Proposal {
+        self.rows.undo(Proposal { point: self.undo_ray(proposal.point), ..proposal })
     }
 
-    pub fn undo(&self, proposal: Proposal) -> Proposal {
-        if self.is_whole() {
-            return proposal;
-        }
-        let (mut slopes, mut tangents) = (vec![0.0; self.whole.rows()], vec![f64::INFINITY; self.whole.rows()]);
-        let copy = |(here, there): (usize, usize)| {
-            (slopes[there], tangents[there]) = (proposal.slopes[here], proposal.tangents[here])
-        };
-        match &self.rows {
-            Some(rows) => rows.iter().copied().for_each(copy),
-            None => (0..self.whole.objective_row()).map(|row| (row, row)).for_each(copy),
-        }
-        Proposal { point: self.undo_point(&proposal.point), slopes, tangents }
+    fn undo_ray(&self, mut ray: Vec<f64>) -> Vec<f64> {
+        ray.truncate(self.before.variables());
+        ray
     }
 }
 
-fn lift(problem: &Problem, units: &Units, shared: &[usize], nested: &[usize]) -> Option<(Problem, Units)> {
+fn lift(problem: &Problem, units: &mut Units, shared: &[usize], nested: &[usize]) -> Option<Problem> {
     let (n, extra) = (problem.variables(), shared.len() + nested.len());
     let mut sizes = vec![f64::INFINITY; shared.len()];
     // A row with the shared outputs replaced by their variables.
@@ -136,9 +139,6 @@ fn lift(problem: &Problem, units: &Units, shared: &[usize], nested: &[usize]) ->
     };
     let lifted = problem.extend(&vec![0.0; extra], rewrite, added)?;
     sizes.extend(nested.iter().map(|&row| units.row[row]));
-    let (mut units, last) = (units.clone(), problem.objective_row());
-    units.variable.extend(&sizes);
-    units.penalty.splice(last..last, sizes.iter().map(|size| units.cost / (size * size)));
-    units.row.splice(last..last, sizes);
-    Some((lifted, units))
+    units.extend(&sizes, &sizes);
+    Some(lifted)
 }

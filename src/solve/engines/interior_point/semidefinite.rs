@@ -5,13 +5,13 @@
 
 use std::ops::Range;
 
-use super::corners::{Aim, Context, Corners, Lengths, Linearised, Mode, Opening, Pairs, Step};
+use super::cones::{Aim, Cones, Context, Direction, Lengths, Linearised, Mode, Opening, Pairs};
 use super::schur::Schur;
 use crate::linalg::system::Operator;
 use crate::linalg::{Dense, InverseRoot, axpy, dot, norm};
 use crate::lower::{Evaluation, Problem};
 
-pub struct Cone {
+pub struct MatrixCone {
     rows: Range<usize>,
     /// For a `logdet`, its output.
     output: Option<usize>,
@@ -50,7 +50,7 @@ fn components(problem: &Problem, rows: Range<usize>) -> Vec<Vec<usize>> {
     found
 }
 
-impl Cone {
+impl MatrixCone {
     pub fn new(problem: &Problem, rows: Range<usize>, output: Option<usize>) -> Self {
         let piece = |members: Vec<usize>| {
             let (order, pairs) = (rows.len().isqrt(), Pairs::new(members.len() * members.len()));
@@ -141,7 +141,7 @@ fn symmetrise(entries: &mut [f64]) {
     }
 }
 
-impl Corners for Cone {
+impl Cones for MatrixCone {
     fn start(&mut self, Context { units, at, .. }: &Context, opening: Opening) {
         let distance = opening.distance * norm(&at.input[self.rows.clone()]).max(units.row[self.rows.start]);
         let product = self.output.map_or(0.0, |output| at.output_adjoint[output].abs()) + opening.product;
@@ -262,7 +262,7 @@ impl Corners for Cone {
         }
     }
 
-    fn recover(&mut self, Context { at, .. }: &Context, step: &Step) -> Lengths {
+    fn recover(&mut self, Context { at, .. }: &Context, step: &Direction) -> Lengths {
         let (input, change) = (&at.input[self.rows.clone()], &step.values[self.rows.clone()]);
         let mut longest = (f64::MAX, f64::MAX);
         for piece in &mut self.pieces {

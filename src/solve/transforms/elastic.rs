@@ -3,50 +3,61 @@
 //! Every row that fails at the start is moved by t times what would mend it, so the start is feasible at t = 1. At
 //! t = 0 the point is feasible for the problem itself. If the least t is positive, the multipliers are a Farkas vector.
 
-use super::Units;
+use std::borrow::Cow;
+
+use super::{Stack, Transform, excerpt};
 use crate::atoms::Interval;
 use crate::linalg::{Dense, symmetric_eigenvalues};
-use crate::lower::{Block, Draft, Evaluation, Kind, Part, Problem, Selection};
+use crate::lower::{Block, Draft, Evaluation, Kind, Problem, Selection};
+use crate::solve::scaling::Units;
 use crate::solve::verify::Proposal;
 
-pub struct Elastic {
-    pub problem: Problem,
-    pub units: Units,
-    /// Each row that was taken from the whole, as (its number here, its number there).
-    rows: Vec<(usize, usize)>,
-    whole_rows: usize,
+struct Elastic;
+
+pub fn push(stack: &mut Stack) -> Option<()> {
+    excerpt::push(stack, Selection::default());
+    let (part, mut units) = (&*stack.problem, stack.units.clone().into_owned());
+    let (mends, t, cost) = (mends(part, &units), part.variables() as u32, (part.variables() as f64 + 1.0).recip());
+    units.cost = cost;
+    units.extend(&[1.0], &[1.0]);
+    let only_t = || Draft { linear: vec![(t, 1.0)], ..Draft::default() };
+    let rewrite = |row: usize| match mends[row] {
+        _ if row == part.objective_row() => Some(only_t()),
+        0.0 => None,
+        mend => {
+            let mut draft = part.draft(row, 1);
+            draft.linear.push((t, mend));
+            Some(draft)
+        }
+    };
+    let problem = part.extend(&[1.0], rewrite, vec![(only_t(), Interval::NONNEGATIVE)])?;
+    problem.rows_of(Block::is_constraint).for_each(|row| units.penalty[row] = cost / units.row[row].powi(2));
+    (stack.problem, stack.units) = (Cow::Owned(problem), Cow::Owned(units));
+    stack.push(Elastic);
+    Some(())
 }
 
-impl Elastic {
-    pub fn of(whole: &Problem, units: &Units) -> Option<Self> {
-        let constraints = whole.rows_of(Block::is_constraint).filter(|&row| !whole.is_off(row)).collect();
-        let Part { problem: part, rows } = whole.excerpt(&Selection { constraints, ..Selection::default() });
-        let pick = |entries: &[f64]| rows.iter().map(|row| entries[row.1]).chain([1.0; 2]).collect::<Vec<_>>();
-        let (variable, cost) = ([&units.variable[..], &[1.0]].concat(), (units.variable.len() as f64 + 1.0).recip());
-        let mut units = Units { variable, row: pick(&units.row), cost, penalty: pick(&units.penalty) };
-        let (mends, t) = (mends(&part, &units), part.variables() as u32);
-        let only_t = || Draft { linear: vec![(t, 1.0)], ..Draft::default() };
-        let rewrite = |row: usize| match mends[row] {
-            _ if row == part.objective_row() => Some(only_t()),
-            0.0 => None,
-            mend => {
-                let mut draft = part.draft(row, 1);
-                draft.linear.push((t, mend));
-                Some(draft)
-            }
-        };
-        let problem = part.extend(&[1.0], rewrite, vec![(only_t(), Interval::NONNEGATIVE)])?;
-        problem.rows_of(Block::is_constraint).for_each(|row| units.penalty[row] = cost / units.row[row].powi(2));
-        Some(Self { problem, units, rows, whole_rows: whole.rows() })
+impl Transform for Elastic {
+    fn counts(&self) -> Vec<(&'static str, usize)> {
+        Vec::new()
     }
 
-    /// The proposal for the whole problem. What the constraints do not read has no slope.
-    pub fn undo(&self, proposal: &Proposal) -> Proposal {
-        let (mut slopes, mut tangents) = (vec![0.0; self.whole_rows], vec![f64::INFINITY; self.whole_rows]);
-        for &(here, there) in &self.rows {
-            (slopes[there], tangents[there]) = (proposal.slopes[here], proposal.tangents[here]);
-        }
-        Proposal { point: proposal.point[..proposal.point.len() - 1].to_vec(), slopes, tangents }
+    fn apply(&self, mut proposal: Proposal) -> Proposal {
+        [&mut proposal.point, &mut proposal.duals].into_iter().for_each(|entries| entries.push(0.0));
+        proposal.tangents.extend(proposal.tangents.last().copied());
+        proposal
+    }
+
+    fn undo(&self, mut proposal: Proposal, _: f64) -> Proposal {
+        [&mut proposal.point, &mut proposal.duals, &mut proposal.tangents]
+            .into_iter()
+            .for_each(|entries| _ = entries.pop());
+        proposal
+    }
+
+    fn undo_ray(&self, mut ray: Vec<f64>) -> Vec<f64> {
+        ray.pop();
+        ray
     }
 }
 
@@ -71,7 +82,7 @@ fn mends(problem: &Problem, units: &Units) -> Vec<f64> {
             }
             for (k, row) in block.group(group).enumerate() {
                 let Interval { lo, hi } = match (&block.kind, block.atom()) {
-                    (Kind::Interval, _) => Interval { lo: problem.floor[row], hi: problem.ceiling[row] },
+                    (Kind::Interval, _) => Interval { lo: problem.lower[row], hi: problem.upper[row] },
                     (_, atom) => atom.map_or(Interval::ALL, |atom| atom.domain(k, block.width)),
                 };
                 let (input, depth) = (at.input[row], units.row[row].min(0.5 * (hi - lo)));

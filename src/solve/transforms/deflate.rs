@@ -2,37 +2,46 @@
 //!
 //! Beside Σ p = 1, a mean Σ tᵢ pᵢ of large and close numbers says something only in its last digits.
 
-use std::borrow::Cow;
-
 use rustc_hash::FxHashMap;
 
+use super::{Stack, Transform};
 use crate::linalg::{Csr, norm};
-use crate::lower::Problem;
+use crate::solve::verify::Proposal;
 
 /// A row that has lost a multiple of an equality.
-pub struct Deflation {
+struct Deflation {
     row: usize,
     equality: usize,
     multiple: f64,
 }
 
-impl Deflation {
-    /// Carries multipliers to the problem as it was. With a `sign` of −1, it carries them the other way.
-    pub fn undo(&self, slopes: &mut [f64], sign: f64) {
-        slopes[self.equality] -= sign * self.multiple * slopes[self.row];
+impl Transform for Vec<Deflation> {
+    fn counts(&self) -> Vec<(&'static str, usize)> {
+        vec![("nearly repeated rows deflated", self.len())]
+    }
+
+    fn apply(&self, mut proposal: Proposal) -> Proposal {
+        self.iter().for_each(|it| proposal.duals[it.equality] += it.multiple * proposal.duals[it.row]);
+        proposal
+    }
+
+    fn undo(&self, mut proposal: Proposal, _: f64) -> Proposal {
+        self.iter().for_each(|it| proposal.duals[it.equality] -= it.multiple * proposal.duals[it.row]);
+        proposal
     }
 }
 
 /// Deflates each linear constraint by the first equality on the same variables.
-pub fn rows(problem: &mut Cow<Problem>) -> Vec<Deflation> {
+pub fn push(stack: &mut Stack) {
     /// The sine of an angle between two rows that a Newton matrix, which squares it, cannot see well.
     const NEARLY: f64 = 1e-4;
     /// A smaller one is the rounding of a row that is repeated.
     const ROUNDING: f64 = 1e-13;
+    let problem = &mut stack.problem;
     let is_long =
         |&row: &usize| problem.linear.row(row).len() > 1 && problem.nested.row(row).len() == 0 && !problem.is_off(row);
     let mut firsts = FxHashMap::default();
-    for row in problem.interval_rows().filter(|&row| problem.floor[row] == problem.ceiling[row]).filter(is_long) {
+    for row in problem.interval_rows().filter(|&row| problem.lower[row] == problem.upper[row]).filter(is_long) {
         firsts.entry(problem.linear.parts(row).0).or_insert(row);
     }
     let deflation = |row: usize| {
@@ -53,11 +62,11 @@ pub fn rows(problem: &mut Cow<Problem>) -> Vec<Deflation> {
     for (Deflation { row, equality, multiple }, rest) in &found {
         let problem = problem.to_mut();
         let (level, constant) =
-            (problem.floor[*equality] - problem.offset[*equality], std::mem::take(&mut problem.offset[*row]));
+            (problem.lower[*equality] - problem.offset[*equality], std::mem::take(&mut problem.offset[*row]));
         let first = problem.linear.starts[*row];
         problem.linear.values[first..first + rest.len()].copy_from_slice(rest);
-        let (floor, ceiling) = problem.limits_mut();
-        for end in [&mut floor[*row], &mut ceiling[*row]] {
+        let (lower, upper) = problem.bounds_mut();
+        for end in [&mut lower[*row], &mut upper[*row]] {
             *end = level.mul_add(-multiple, *end - constant);
         }
     }
@@ -67,6 +76,6 @@ pub fn rows(problem: &mut Cow<Problem>) -> Vec<Deflation> {
             linear.push_row(old.row(row).filter(|entry| entry.1 != 0.0).map(|(slot, value)| (slot as u32, value)));
         }
         problem.to_mut().linear = linear;
+        stack.push(Vec::from_iter(found.into_iter().map(|entry| entry.0)));
     }
-    found.into_iter().map(|entry| entry.0).collect()
 }

@@ -4,12 +4,13 @@
 //! a column has its projection on the others taken off. The projections come from a sketch of the rows, and columns
 //! are compared a window at a time, so the cost grows only as the data does.
 
-use std::borrow::Cow;
 use std::sync::Arc;
 
-use super::Scales;
+use super::{Stack, Transform};
 use crate::linalg::{Basis, Csr, Dense, Symmetric, axpy, dot, norm};
 use crate::lower::{Kind, Problem};
+use crate::solve::scaling::Scales;
+use crate::solve::verify::Proposal;
 
 /// The columns compared at a time.
 const WINDOW: usize = 128;
@@ -18,34 +19,39 @@ const WINDOW: usize = 128;
 const COLLINEAR: f64 = 3e-3;
 
 /// Some variables each move earlier ones along with them, by these multiples.
-pub struct Change(Vec<(usize, Vec<(usize, f64)>)>);
+struct Shear(Vec<(usize, Vec<(usize, f64)>)>);
 
-impl Change {
-    pub fn columns(&self) -> usize {
-        self.0.len()
+impl Transform for Shear {
+    fn counts(&self) -> Vec<(&'static str, usize)> {
+        vec![("collinear columns made orthogonal", self.0.len())]
     }
 
-    /// From the new variables to the old.
-    pub fn undo(&self, z: &mut [f64]) {
-        for (j, recipe) in &self.0 {
-            recipe.iter().for_each(|&(k, share)| z[k] += share * z[*j]);
-        }
-    }
-
-    pub fn apply(&self, x: &mut [f64]) {
+    fn apply(&self, mut proposal: Proposal) -> Proposal {
         for (j, recipe) in self.0.iter().rev() {
-            recipe.iter().for_each(|&(k, share)| x[k] -= share * x[*j]);
+            recipe.iter().for_each(|&(k, share)| proposal.point[k] -= share * proposal.point[*j]);
         }
+        proposal
+    }
+
+    fn undo(&self, proposal: Proposal, _: f64) -> Proposal {
+        Proposal { point: self.undo_ray(proposal.point), ..proposal }
+    }
+
+    fn undo_ray(&self, mut ray: Vec<f64>) -> Vec<f64> {
+        for (j, recipe) in &self.0 {
+            recipe.iter().for_each(|&(k, share)| ray[k] += share * ray[*j]);
+        }
+        ray
     }
 }
 
-/// Makes the changes that a convex problem needs, and returns them in order.
-pub fn columns(problem: &mut Cow<Problem>, scales: &Scales) -> Vec<Change> {
-    let (rows, candidates) = candidates(problem);
-    let mut changes = Vec::new();
+/// Makes the changes that a convex problem needs, and says whether there were any.
+pub fn push(stack: &mut Stack, scales: &Scales) -> bool {
+    let (rows, candidates) = candidates(&stack.problem);
+    let mut has_changed = false;
     // Related columns mostly stand together. Those that do not, but are nearly parallel, do once they are sorted.
     for is_sorted in [false, true].into_iter().take(candidates.len().div_ceil(WINDOW)) {
-        let sketch = sketch(problem, scales, &rows, &candidates);
+        let sketch = sketch(&stack.problem, scales, &rows, &candidates);
         let mut order: Vec<usize> = (0..candidates.len()).collect();
         if is_sorted {
             let probe: Vec<f64> = (0..sketch.cols).map(|k| sign(k as u64)).collect();
@@ -53,13 +59,14 @@ pub fn columns(problem: &mut Cow<Problem>, scales: &Scales) -> Vec<Change> {
             order.sort_by_cached_key(|&k| cosine(k).to_bits());
         }
         let windows = order.chunks(WINDOW).filter(|window| window.len() <= rows.len() && is_suspect(&sketch, window));
-        let change = Change(windows.flat_map(|window| gram_schmidt(&sketch, window, &candidates)).collect());
+        let change = Shear(windows.flat_map(|window| gram_schmidt(&sketch, window, &candidates)).collect());
         if !change.0.is_empty() {
-            *problem = Cow::Owned(changed(problem, &change));
-            changes.push(change);
+            stack.replace(changed(&stack.problem, &change));
+            stack.push(change);
+            has_changed = true;
         }
     }
-    changes
+    has_changed
 }
 
 /// The rows that tie variables together, and the variables that may be collinear in them.
@@ -170,7 +177,7 @@ fn gram_schmidt(sketch: &Dense, window: &[usize], variables: &[usize]) -> Vec<(u
 }
 
 /// The problem in the new variables. A changed column leaves its panels, and is spelt out.
-fn changed(problem: &Problem, change: &Change) -> Problem {
+fn changed(problem: &Problem, change: &Shear) -> Problem {
     let (mut is_changed, mut triplets) = (vec![false; problem.basis.slots()], Vec::new());
     for (j, recipe) in &change.0 {
         let (mut direction, mut column) = (vec![0.0; problem.variables()], vec![0.0; problem.rows()]);
@@ -189,8 +196,8 @@ fn changed(problem: &Problem, change: &Change) -> Problem {
             panel.columns.iter().enumerate().filter(|e| !is_changed[*e.1 as usize]).unzip();
         basis.push(Arc::new(panel.matrix.submatrix(&Vec::from_iter(0..panel.matrix.rows), &kept)), columns);
     }
-    let (linear, mut start) = (Csr::from_triplets(problem.rows(), basis.slots(), &triplets), problem.start.clone());
-    change.apply(&mut start);
+    let linear = Csr::from_triplets(problem.rows(), basis.slots(), &triplets);
+    let start = change.apply(Proposal { point: problem.start.clone(), ..Proposal::default() }).point;
     Problem {
         basis,
         linear,

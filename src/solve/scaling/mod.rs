@@ -3,15 +3,20 @@
 //! The data is not rescaled. Newton's method does not mind units, so they only have to enter where it does not reach:
 //! the smoothing parameters, the proximal term and an engine's measure of its progress.
 
+mod anchor;
+mod balance;
+
 use std::sync::{Arc, Weak};
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use crate::linalg::{Csr, Dense, dot, largest};
+use crate::linalg::{Dense, dot, largest};
 use crate::lower::{Block, Envelope, Evaluation, Fusion, Kind, Problem};
+use anchor::anchor;
+use balance::{balance, couplings};
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Units {
     pub variable: Vec<f64>,
     /// How far a row moves when each variable moves by its unit, with independent signs.
@@ -26,7 +31,7 @@ pub struct Units {
 #[derive(Clone, Debug)]
 pub struct Scales {
     variable: Vec<f64>,
-    pub(super) row: Vec<f64>,
+    pub row: Vec<f64>,
     /// What they were found from: the panels themselves, and a digest of the rest.
     panels: Vec<Weak<Dense>>,
     digest: u64,
@@ -83,6 +88,14 @@ impl Units {
     pub fn restrict(&self, free: &[u32]) -> Self {
         let variable = free.iter().map(|&j| self.variable[j as usize]).collect();
         Self { variable, row: self.row.clone(), cost: self.cost, penalty: self.penalty.clone() }
+    }
+
+    /// Adds the units of more variables, and of more constraints just before the objective.
+    pub fn extend(&mut self, variables: &[f64], rows: &[f64]) {
+        let last = self.row.len() - 1;
+        self.variable.extend(variables);
+        self.penalty.splice(last..last, rows.iter().map(|size| self.cost / (size * size)));
+        self.row.splice(last..last, rows.iter().copied());
     }
 
     /// The units of a fusion's outer problem.
@@ -194,7 +207,7 @@ fn cost(problem: &Problem, variable: &[f64], outputs: &[f64], dense: f64, x: &[f
         terms.extend(usable(nested().sum()));
         let middle = (terms.len() - 1) / 2;
         let most = HEAVY * *terms.select_nth_unstable_by(middle, f64::total_cmp).1;
-        let (lower, upper) = problem.bounds(&problem.floor, &problem.ceiling);
+        let (lower, upper) = problem.bounds(&problem.lower, &problem.upper);
         let rests = prices().filter(|&(j, price)| if price > 0.0 { x[j] <= lower[j] } else { x[j] >= upper[j] });
         let excess: f64 = rests.map(|(j, price)| (price.abs() * variable[j] - most).max(0.0)).sum();
         linear = (linear - excess).max(most / HEAVY);
@@ -289,95 +302,8 @@ fn smooth_units(
     }
 }
 
-/// The magnitudes of the rows that tie variables together, with a sample standing for those that read panels.
-fn couplings(problem: &Problem) -> Csr {
-    /// Enough rows to size a dense column within a quarter, which is all that a unit needs.
-    const SAMPLE: usize = 12;
-    let (n, rows) = (problem.variables(), &problem.linear);
-    let (mut result, mut dense) = (Csr::new(n), vec![Vec::new(); problem.basis.panels.len() + 1]);
-    result.reserve(rows.nnz());
-    for block in problem.blocks.iter().filter(|block| !matches!(block.kind, Kind::Quadratic(_))) {
-        for row in block.rows.clone() {
-            match rows.parts(row).0 {
-                [.., last] if *last as usize >= n => {
-                    dense[problem.basis.panels.partition_point(|panel| panel.slots().end <= *last as usize)].push(row);
-                }
-                slots @ [_, _, ..] => {
-                    result.indices.extend_from_slice(slots);
-                    result.values.extend(rows.parts(row).1.iter().map(|value| value.abs()));
-                    result.push_row([]);
-                }
-                _ => {}
-            }
-        }
-    }
-    let mut entries = vec![0.0; if problem.basis.is_plain() { 0 } else { n }];
-    dense.retain(|rows| !rows.is_empty());
-    // Balancing the windows of a band one by one would follow its kernel's decay from end to end, so they make one row.
-    let is_banded = problem.basis.is_banded();
-    for panels in dense.chunks(if is_banded { dense.len().max(1) } else { 1 }) {
-        // The sample is merged into one row, each member at unit length so that no one row dominates.
-        let sample = panels
-            .iter()
-            .flat_map(|rows| rows.iter().step_by(rows.len().div_ceil(SAMPLE)).chain(rows.last().filter(|_| is_banded)));
-        let spans = sample.map(|&row| (row, problem.basis.span(rows, row)));
-        let whole =
-            spans.clone().map(|entry| entry.1).reduce(|a, b| a.start.min(b.start)..a.end.max(b.end)).unwrap_or(0..0);
-        let mut squares = vec![0.0; whole.len()];
-        for (row, span) in spans {
-            problem.basis.add_row(rows, row, 1.0, &mut entries);
-            let (squares, entries) = (&mut squares[span.start - whole.start..], &mut entries[span]);
-            let scale = usable(dot(entries, entries)).map_or(0.0, f64::recip);
-            squares.iter_mut().zip(&*entries).for_each(|(sum, entry)| *sum += scale * entry * entry);
-            entries.fill(0.0);
-        }
-        let squares = (whole.start as u32..).zip(squares).filter(|entry| entry.1 > 0.0);
-        result.push_row(squares.map(|(j, sum)| (j, sum.sqrt())));
-    }
-    for form in &problem.forms {
-        let roots = form.columns.iter().enumerate().map(|(k, &j)| (j, form.diagonal(k).abs().sqrt()));
-        result.push_row(roots.filter(|entry| entry.1 > 0.0));
-    }
-    result
-}
-
-/// log₂ to within 0.05, from the bits.
-fn rough_log(value: f64) -> f32 {
-    (value.to_bits() >> 32) as f32 / (1 << 20) as f32 - 1022.955
-}
-
-/// Relative units that bring the entries of each row to one size: geometric means (Curtis and Reid), which
-/// do not depend on the units given, then Euclidean lengths, which ignore tiny entries.
-fn balance(couplings: &Csr) -> Vec<f64> {
-    /// The geometric passes read at most about this many entries in all.
-    const BUDGET: usize = 600_000;
-    let n = couplings.cols;
-    let logs: Vec<f32> = couplings.values.iter().map(|&value| rough_log(value)).collect();
-    let (mut counts, mut shifts) = (vec![0.0f32; n], vec![0.0f32; n]);
-    couplings.indices.iter().for_each(|&j| counts[j as usize] += 1.0);
-    for _ in 0..(BUDGET / (logs.len() + 1)).clamp(1, 12) {
-        let mut sums = vec![0.0f32; n];
-        for ends in couplings.starts.windows(2) {
-            let entries = || couplings.indices[ends[0]..ends[1]].iter().zip(&logs[ends[0]..ends[1]]);
-            let mean = entries().map(|(&j, log)| log + shifts[j as usize]).sum::<f32>() / (ends[1] - ends[0]) as f32;
-            entries().for_each(|(&j, log)| sums[j as usize] += mean - log);
-        }
-        shifts = sums.iter().zip(&counts).map(|(sum, count)| sum / count.max(1.0)).collect();
-    }
-    let mut units: Vec<f64> = shifts.iter().map(|&shift| f64::from(shift).exp2()).collect();
-    let mut squares = vec![0.0; n];
-    for row in 0..couplings.rows() {
-        let size = root_mean_square(couplings.row(row).map(|(j, value)| value * units[j]));
-        couplings.row(row).for_each(|(j, value)| squares[j] += (value * units[j] / size).powi(2));
-    }
-    for j in 0..n {
-        units[j] /= usable((squares[j] / f64::from(counts[j])).sqrt()).unwrap_or(1.0);
-    }
-    units
-}
-
 /// The length of each row's affine part, with the variables in these units.
-pub(super) fn row_sizes(problem: &Problem, variable: &[f64]) -> Vec<f64> {
+pub fn row_sizes(problem: &Problem, variable: &[f64]) -> Vec<f64> {
     let mut squares: Vec<f64> = variable.iter().map(|unit| unit * unit).collect();
     for panel in &problem.basis.panels {
         let weights: Vec<f64> = panel.columns.iter().map(|&j| squares[j as usize]).collect();
@@ -386,111 +312,4 @@ pub(super) fn row_sizes(problem: &Problem, variable: &[f64]) -> Vec<f64> {
     problem.basis.extend_squares(&mut squares);
     let size = |row| problem.linear.row(row).map(|(slot, value)| value * value * squares[slot]).sum::<f64>().sqrt();
     (0..problem.rows()).map(size).collect()
-}
-
-/// For each slot, a representative of the variables that rows tie it to.
-fn components(problem: &Problem) -> Vec<u32> {
-    fn root(parents: &mut [u32], mut slot: u32) -> u32 {
-        while parents[slot as usize] != slot {
-            parents[slot as usize] = parents[parents[slot as usize] as usize];
-            slot = parents[slot as usize];
-        }
-        slot
-    }
-    let mut parents: Vec<u32> = (0..problem.basis.slots() as u32).collect();
-    let mut join = |slots: &mut dyn Iterator<Item = u32>| {
-        let Some(first) = slots.next().map(|slot| root(&mut parents, slot)) else { return };
-        slots.for_each(|slot| {
-            if parents[slot as usize] != first {
-                let other = root(&mut parents, slot);
-                parents[other as usize] = first;
-            }
-        });
-    };
-    for (own, read) in problem.basis.links() {
-        join(&mut read.iter().copied().chain(own.map(|slot| slot as u32)));
-    }
-    problem.forms.iter().for_each(|form| join(&mut form.columns.iter().copied()));
-    let rows = (0..problem.objective_row()).map(|row| problem.linear.parts(row).0);
-    rows.filter(|slots| slots.len() > 1).for_each(|slots| join(&mut slots.iter().copied()));
-    (0..parents.len() as u32).map(|slot| root(&mut parents, slot)).collect()
-}
-
-/// Scales each set of tied variables so that its rows are about as large as their constants.
-/// Returns, for each slot, whether it is loose: no constant gave it a size.
-fn anchor(problem: &Problem, variable: &mut [f64], row: &mut [f64], former: Option<&Units>) -> Vec<bool> {
-    /// A point that was reached in some units is known to about this share of them.
-    const ZOOM: f64 = 1e-6;
-    let component = components(problem);
-    let component_of = |row: usize| problem.linear.parts(row).0.first().map(|&slot| component[slot as usize]);
-    // Each hint is (component, rank, factor, constant). Only a component's hints of the lowest rank count.
-    let mut hints: Vec<(u32, u8, f64, f64)> = Vec::new();
-    for block in problem.blocks.iter().filter(|block| !matches!(block.kind, Kind::Quadratic(_))) {
-        /// The median of this many of a block's rows is as good as that of them all.
-        const SAMPLE: usize = 500;
-        let is_interval = matches!(block.kind, Kind::Interval);
-        let mut counts = vec![0u16; if block.rows.len() > SAMPLE { component.len() } else { 0 }];
-        for k in block.rows.clone().filter(|&k| problem.nested.row(k).len() == 0 && !(is_interval && problem.is_off(k)))
-        {
-            let Some(home) = component_of(k) else { continue };
-            let ends = if is_interval { [problem.floor[k], problem.ceiling[k]] } else { [0.0; 2] };
-            let least = former.map_or(0.0, |former| ZOOM * former.row[k]);
-            let distances = ends.iter().filter_map(|end| usable((end - problem.offset[k]).abs()));
-            let constant = distances.filter(|&distance| distance > least).reduce(f64::min);
-            // A row that has been met says only that the unit can be smaller.
-            let constant = constant.or(former.and(Some(least)));
-            let is_met = former.is_some() && constant == Some(least);
-            // Bounds are often loose, and without any constant a row is taken to be of size one.
-            let is_bound = is_interval && former.is_none() && problem.single(k).is_some();
-            let rank = if constant.is_none() {
-                3
-            } else if is_bound || is_met {
-                2
-            } else {
-                0
-            };
-            let is_surplus = counts.get_mut(home as usize).filter(|_| rank == 0 && !is_interval).is_some_and(|count| {
-                *count = count.saturating_add(1);
-                *count as usize > SAMPLE
-            });
-            if !is_surplus {
-                let constant = constant.unwrap_or(1.0);
-                hints.extend(usable(constant / row[k]).map(|factor| (home, rank, factor, constant)));
-            }
-        }
-    }
-    for block in problem.blocks.iter().filter(|block| matches!(block.kind, Kind::Quadratic(_))) {
-        // The second half of a form's rows is Q u, which vanishes at its extreme.
-        for k in block.rows.clone().skip(block.width / 2) {
-            let (home, constant) = (component_of(k), problem.offset[k].abs());
-            hints.extend(home.zip(usable(constant / row[k])).map(|(home, factor)| (home, 2, factor, constant)));
-        }
-    }
-    let (lower, upper) = problem.bounds(&problem.floor, &problem.ceiling);
-    for (j, &start) in problem.start.iter().enumerate() {
-        // A start that is not merely a bound was meant, however small it is.
-        let constant = if lower[j] < start && start < upper[j] { 1.0 } else { start.abs() };
-        hints.extend(usable(start.abs() / variable[j]).map(|factor| (component[j], 2, factor, constant)));
-    }
-    // A constant that is tiny both in itself and beside the others is a zero that rounding has spoilt.
-    let mut largest = vec![0.0f64; component.len()];
-    hints.iter().for_each(|hint| largest[hint.0 as usize] = largest[hint.0 as usize].max(hint.2));
-    hints.retain(|hint| hint.3 > 1e-10 || hint.2 > 1e-9 * largest[hint.0 as usize]);
-    let mut lowest = vec![u8::MAX; component.len()];
-    hints.iter().for_each(|hint| lowest[hint.0 as usize] = lowest[hint.0 as usize].min(hint.1));
-    hints.retain(|hint| hint.1 == lowest[hint.0 as usize]);
-    hints.sort_unstable_by_key(|hint| hint.0);
-    let mut factors = vec![1.0; component.len()];
-    for run in hints.chunk_by_mut(|a, b| a.0 == b.0) {
-        let median = *run.select_nth_unstable_by((run.len() - 1) / 2, |a, b| a.2.total_cmp(&b.2)).1;
-        factors[median.0 as usize] = median.2;
-    }
-    variable.iter_mut().zip(&component).for_each(|(unit, &home)| *unit *= factors[home as usize]);
-    for (k, size) in row.iter_mut().enumerate() {
-        let slots = problem.linear.parts(k).0;
-        let homes = if k == problem.objective_row() { &slots[slots.len().saturating_sub(1)..] } else { slots };
-        let is_lost = k == problem.objective_row() && !problem.basis.is_dense(&problem.linear, k);
-        *size *= homes.first().filter(|_| !is_lost).map_or(0.0, |&slot| factors[component[slot as usize] as usize]);
-    }
-    component.iter().map(|&home| lowest[home as usize] >= 3).collect()
 }
