@@ -22,7 +22,7 @@ def to_value(name: str, given: Any) -> Value:
     """A number, a sparse array, or whatever NumPy reads as an array of real numbers."""
     if isinstance(given, float | int):
         return Value.scalar(given)
-    if type(given) is np.ndarray and given.size <= _SMALL and given.dtype is _DOUBLE:
+    if type(given) is np.ndarray and given.size <= _SMALL and given.dtype == _DOUBLE:
         return Value.from_bytes(given.shape, given.tobytes())
     if is_sparse(given):
         return _sparse(name, given) if given.ndim == 2 else to_value(name, given.toarray())

@@ -244,7 +244,9 @@ class Writer:
         size = sum(term.size for term in terms)
         if len(terms) == 1:
             return self.reshape(terms[0], (size,))
-        return Term((size,), f"[{', '.join(map(self.vector, terms))}]")
+        first, *rest = map(self.vector, terms)
+        # A list of lists would be refused, as it looks like a matrix.
+        return Term((size,), f"[{', '.join([f'vec({first})' if first.startswith('[') else first, *rest])}]")
 
     def rows(self, term: Term, axis: int | Sequence[int] | None) -> Term:
         """A matrix with a row for each group that a reduction along `axis` takes, both in Fortran order."""

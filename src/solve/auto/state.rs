@@ -1,6 +1,9 @@
 //! What an answer carries for a solve that starts from it.
 
+use std::hash::Hasher;
 use std::sync::Arc;
+
+use rustc_hash::FxHasher;
 
 use super::driver::{Bench, Driver};
 use super::strategy::Strategy;
@@ -87,9 +90,19 @@ impl State {
     }
 }
 
+/// A hash of the vectors, and of a sample of the coefficients.
 fn fingerprint(problem: &Problem) -> u64 {
-    let numbers = [&problem.nested.values, &problem.offset, &problem.lower, &problem.upper];
-    numbers.into_iter().flatten().fold(problem.matrix_digest(), |sum, number| sum.rotate_left(5) ^ number.to_bits())
+    let (mut hasher, last) = (FxHasher::default(), problem.objective_row());
+    let vectors =
+        [&problem.offset, &problem.lower, &problem.upper, problem.linear.parts(last).1, problem.nested.parts(last).1];
+    vectors.into_iter().for_each(|vector| hasher.write(bytemuck::cast_slice(vector)));
+    problem
+        .linear
+        .values
+        .iter()
+        .step_by(problem.linear.nnz() / 64 + 1)
+        .for_each(|value| hasher.write_u64(value.to_bits()));
+    hasher.finish()
 }
 
 fn structure(problem: &Problem) -> impl Iterator<Item = (&'static str, usize, usize)> {

@@ -14,7 +14,7 @@ use crate::solve::verify::Proposal;
 pub const LEVENBERG_MARQUARDT: EngineKind = EngineKind {
     name: "levenberg-marquardt",
     takes: "a smooth sum of squares that is not convex, with no constraints but bounds",
-    fits: fits,
+    fits,
     restate: |_| Some(()),
     is_incremental: false,
     new: |_| Box::new(LevenbergMarquardt { most_steps: 1000, most_cuts: 10 }),

@@ -13,9 +13,11 @@ struct Cliques {
     /// The variables before and after. The new ones say how two cliques share an entry.
     variables: [usize; 2],
     rows: RowMap,
-    /// Each matrix that was split: its rows before, its tree, and each clique's rows.
-    matrices: Vec<(Range<usize>, Vec<Clique>, Vec<Range<usize>>)>,
+    matrices: Vec<SplitMatrix>,
 }
+
+/// A matrix's rows before, its tree, and each clique's rows.
+type SplitMatrix = (Range<usize>, Vec<Clique>, Vec<Range<usize>>);
 
 /// About the nanoseconds that a step spends on a matrix of this order, and on a front of so many variables.
 fn cost(order: usize, variables: usize) -> f64 {

@@ -102,7 +102,7 @@ pub struct Verifier<'p> {
     /// Those that the linear constraints imply, once they are needed.
     implied: OnceCell<(Vec<f64>, Vec<f64>)>,
     /// The farthest that a row's constant moves its zero from the origin, or 1 if no row has a constant.
-    reach: f64,
+    reach: OnceCell<f64>,
     envelope: Envelope,
     /// The linear function under each group is `output` + `gradient` · (u − `input`).
     minorant: Evaluation,
@@ -122,7 +122,7 @@ impl<'p> Verifier<'p> {
             lower,
             upper,
             implied: OnceCell::new(),
-            reach: Some(farthest_constant(problem, 1.0)).filter(|&reach| reach > 0.0).unwrap_or(1.0),
+            reach: OnceCell::new(),
             envelope,
             minorant,
             absent: None,
@@ -132,7 +132,7 @@ impl<'p> Verifier<'p> {
 
     /// Takes the reach from rows that lie elsewhere, if they have a constant.
     pub fn with_reach(self, reach: f64) -> Self {
-        Self { reach: if reach > 0.0 { reach } else { self.reach }, ..self }
+        Self { reach: if reach > 0.0 { reach.into() } else { self.reach }, ..self }
     }
 
     /// Puts a point inside the variables' bounds.

@@ -41,7 +41,7 @@ struct Leftover {
 struct SmoothTerms {
     magnitude: f64,
     worth: f64,
-    /// Whether an atom that reads it could have no slope in it, as a square or a norm can.
+    /// Whether one of them could have no slope in it, as a square can.
     has_extreme: bool,
 }
 
@@ -159,6 +159,12 @@ impl Verifier<'_> {
             }
         }
         found.worth += work.abs();
+        if !found.unopposed.is_empty() {
+            // A kink's subgradient may itself be the noise.
+            let kinked = self.problem.rows_of(Block::is_kinked).filter(|&row| self.minorant.adjoint[row] != 0.0);
+            let is_read = self.problem.variables_feeding(&Vec::from_iter(kinked));
+            found.unopposed.retain(|&j| !is_read[j]);
+        }
         found
     }
 
@@ -180,9 +186,6 @@ impl Verifier<'_> {
                     found[slot].has_extreme |= has_extreme;
                 }
             }
-        }
-        for row in problem.rows_of(Block::is_kinked).filter(|&row| self.minorant.adjoint[row] != 0.0) {
-            problem.linear.row(row).for_each(|(slot, _)| found[slot].has_extreme = true);
         }
         let dense = problem.basis.links().flat_map(|link| link.1).map(|&slot| slot as usize);
         for slot in dense.chain(self.absent.iter().flat_map(|absent| absent.columns.iter().copied())) {

@@ -81,7 +81,10 @@ impl Verifier<'_> {
 
     /// The size below which a variable may be noise: the model's own, or 1 if that is less.
     pub(super) fn least_size(&self, x: &[f64]) -> f64 {
-        self.reach.max(norm_inf(x)).min(1.0)
+        let reach = || Some(farthest_constant(self.problem, 1.0)).filter(|&reach| reach > 0.0).unwrap_or(1.0);
+        Some(norm_inf(x))
+            .filter(|&size| size < 1.0)
+            .map_or(1.0, |size| self.reach.get_or_init(reach).max(size).min(1.0))
     }
 
     fn read_affine(&self, x: &[f64]) -> Reading {

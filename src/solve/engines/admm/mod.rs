@@ -32,7 +32,7 @@ const PROXIMAL: f64 = 1e-7;
 pub const ADMM: EngineKind = EngineKind {
     name: "admm",
     takes: "convex models of quadratics, kinks and a matrix function or inequality, with none inside another",
-    fits: fits,
+    fits,
     restate: |_| Some(()),
     is_incremental: false,
     new: |_| Box::new(Admm { steps: 8, patience: 12 }),

@@ -18,7 +18,7 @@ use crate::solve::run::Run;
 pub const COORDINATE_ASCENT: EngineKind = EngineKind {
     name: "coordinate-ascent",
     takes: "hinges and linear constraints on sparse data, under a sum of squares of nearly all the variables",
-    fits: fits,
+    fits,
     restate: |_| Some(()),
     is_incremental: false,
     new: |_| Box::new(CoordinateAscent),

@@ -2,11 +2,15 @@
 //!
 //! The matrices are small, so the loops run on whole blocks, padded with zeros, and have no ends to deal with.
 
-use std::array;
-
 use pulp::{Arch, Simd, WithSimd};
 
 const BLOCK: usize = 4;
+
+/// As `array::from_fn`, which is not always inlined into a vector loop.
+#[inline(always)]
+fn block_of<T>(entry: impl Fn(usize) -> T) -> [T; BLOCK] {
+    [entry(0), entry(1), entry(2), entry(3)]
+}
 
 #[derive(Default)]
 pub struct Factor {
@@ -78,8 +82,8 @@ impl Factor {
             let (new, old) = (new[j + 1..].as_chunks_mut::<BLOCK>().0, old[j + 2..].as_chunks::<BLOCK>().0);
             for ((new, &old), update) in new.iter_mut().zip(old).zip(rest) {
                 let before = *update;
-                *new = array::from_fn(|i| kept * old[i] + gained * before[i]);
-                *update = array::from_fn(|i| before[i] - lead * old[i]);
+                *new = block_of(|i| kept * old[i] + gained * before[i]);
+                *update = block_of(|i| before[i] - lead * old[i]);
             }
             (*pivot, weight) = (grown, weight * kept);
         }
@@ -100,7 +104,7 @@ impl Factor {
             own[3] -= a[0][3] * own[0] + b[0][3] * own[1] + c[0][3] * own[2];
             x[block] = own;
             for (x, (((a, b), c), d)) in x[block..].iter_mut().zip(a.iter().zip(b).zip(c).zip(d)).skip(1) {
-                *x = array::from_fn(|i| x[i] - (a[i] * own[0] + b[i] * own[1]) - (c[i] * own[2] + d[i] * own[3]));
+                *x = block_of(|i| x[i] - (a[i] * own[0] + b[i] * own[1]) - (c[i] * own[2] + d[i] * own[3]));
             }
         }
     }
@@ -114,11 +118,11 @@ impl Factor {
             let ([a, b, c, d], mut sums) = (columns(&self.entries, self.stride, block), [[0.0; BLOCK]; BLOCK]);
             for (x, (((a, b), c), d)) in x[block..].iter().zip(a.iter().zip(b).zip(c).zip(d)).skip(1) {
                 for (sum, column) in sums.iter_mut().zip([a, b, c, d]) {
-                    *sum = array::from_fn(|i| sum[i] + column[i] * x[i]);
+                    *sum = block_of(|i| sum[i] + column[i] * x[i]);
                 }
             }
             let mut own: [f64; BLOCK] =
-                array::from_fn(|k| x[block][k] - (sums[k][0] + sums[k][2]) - (sums[k][1] + sums[k][3]));
+                block_of(|k| x[block][k] - (sums[k][0] + sums[k][2]) - (sums[k][1] + sums[k][3]));
             own[2] -= c[0][3] * own[3];
             own[1] -= b[0][3] * own[3] + b[0][2] * own[2];
             own[0] -= a[0][3] * own[3] + a[0][2] * own[2] + a[0][1] * own[1];
@@ -153,7 +157,7 @@ impl WithSimd for Job<'_> {
 /// The columns of one block, each from the block on the diagonal.
 #[inline(always)]
 fn columns(entries: &[f64], stride: usize, block: usize) -> [&[[f64; BLOCK]]; BLOCK] {
-    array::from_fn(|k| entries[(BLOCK * block + k) * stride..][BLOCK * block..stride].as_chunks().0)
+    block_of(|k| entries[(BLOCK * block + k) * stride..][BLOCK * block..stride].as_chunks().0)
 }
 
 #[cfg(test)]

@@ -23,7 +23,7 @@ use search::Filter;
 pub const FILTER: EngineKind = EngineKind {
     name: "filter-interior-point",
     takes: "models that are not convex and have no matrix function or inequality",
-    fits: fits,
+    fits,
     restate: hinges::push,
     is_incremental: false,
     new: |_| Box::new(FilterInteriorPoint { most_steps: 800, most_raises: 2, patience: 15, most_restorations: 30 }),

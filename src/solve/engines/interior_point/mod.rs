@@ -40,7 +40,7 @@ const LAST_RESORT: f64 = 1e-15;
 pub const INTERIOR_POINT: EngineKind = EngineKind {
     name: "interior-point",
     takes: "convex models with a constraint or a term that is not quadratic, and without p-norms or matrix norms",
-    fits: fits,
+    fits,
     restate: epigraphs::push,
     is_incremental: false,
     new: |_| Box::new(InteriorPoint { most_rounds: 200, patience: 25, strain: 6 }),

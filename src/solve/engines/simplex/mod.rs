@@ -71,11 +71,21 @@ impl Simplex {
         Self { has_cost, passes, kept: None, change: Change::Vectors }
     }
 
-    /// The last basis, in the programme as it now is.
+    fn fresh(lp: Standard) -> (Tableau, DualSimplex) {
+        let t = Tableau::new(lp, TOLERANCES[0]);
+        let dual = DualSimplex::new(&t);
+        (t, dual)
+    }
+
+    /// The last basis, in the programme as it now is, or no basis if that has little in common with the last.
     fn resume(&mut self, problem: &Problem, units: &Units) -> Option<(Tableau, DualSimplex)> {
         let ((mut t, mut dual), change) = (self.kept.take()?, std::mem::replace(&mut self.change, Change::Vectors));
         if change != Change::Vectors || !t.lp.reload(problem, self.has_cost) {
-            t = t.carried_to(Standard::of(problem, units, self.has_cost));
+            let lp = Standard::of(problem, units, self.has_cost);
+            if !lp.resembles(&t.lp) {
+                return Some(Self::fresh(lp));
+            }
+            t = t.carried_to(lp);
             dual = DualSimplex::new(&t);
         }
         t.resume(TOLERANCES[0]);
@@ -92,11 +102,9 @@ impl Engine for Simplex {
     fn solve(&mut self, Task { problem, units, from, callback, .. }: Task, run: &mut Run) -> Option<Attempt> {
         /// What another engine's start would cost, in entries.
         const OVERHEAD: usize = 2500;
-        let (mut t, dual) = self.resume(problem, units).unwrap_or_else(|| {
-            let t = Tableau::new(Standard::of(problem, units, self.has_cost), TOLERANCES[0]);
-            let dual = DualSimplex::new(&t);
-            (t, dual)
-        });
+        let from = from.filter(|_| self.kept.is_none());
+        let (mut t, dual) =
+            self.resume(problem, units).unwrap_or_else(|| Self::fresh(Standard::of(problem, units, self.has_cost)));
         let most_work = self.passes * (t.lp.columns.nnz() / 4 + 4 * t.cost.len() + OVERHEAD);
         let mut search = Search { problem, dual, most_work, mark: (0, 0), accepted: None, is_spent: false, run };
         t.cutoff = t.lp.scaled_objective(problem, callback.cutoff());

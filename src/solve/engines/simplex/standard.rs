@@ -94,6 +94,14 @@ impl Standard {
         self.cost.resize(self.units.len(), 0.0);
     }
 
+    /// Whether another's basis is likely to be a better start than the slacks: its coefficients have changed by under a third.
+    pub fn resembles(&self, other: &Self) -> bool {
+        let (own, other) = (&self.rows, &other.rows);
+        let pairs = || own.values.iter().zip(&other.values);
+        !own.indices.starts_with(&other.indices)
+            || 3.0 * pairs().map(|(a, b)| (a - b).abs()).sum::<f64>() <= pairs().map(|pair| pair.1.abs()).sum()
+    }
+
     /// The problem's row that a slack belongs to.
     pub fn source(&self, slack: usize) -> usize {
         self.sources[slack][0].0

@@ -67,7 +67,8 @@ impl Programme {
             let before = self.size;
             let passes: [fn(&mut Self); 4] =
                 [Self::merge_rows, Self::merge_columns, Self::fix_dominated, Self::aggregate];
-            for pass in passes {
+            let has_linear = self.columns.iter().any(|column| column.is_linear && !column.is_gone);
+            for pass in passes.into_iter().take(if has_linear { 4 } else { 1 }) {
                 if self.may_go_on() {
                     pass(self);
                     self.drain();

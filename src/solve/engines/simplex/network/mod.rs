@@ -15,7 +15,7 @@ use tree::Flow;
 pub const NETWORK_SIMPLEX: EngineKind = EngineKind {
     name: "network-simplex",
     takes: "linear programmes in which each variable is a flow between at most two rows",
-    fits: fits,
+    fits,
     restate: |_| Some(()),
     is_incremental: false,
     new: |_| Box::new(NetworkSimplex),
