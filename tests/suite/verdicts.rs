@@ -205,6 +205,9 @@ fn what_the_verifier_cannot_tell_it_does_not_claim() {
         ("var x; var y; minimize x - y - log(x); s.t. y <= x", unbounded),
         ("var x >= 1; var y; minimize 50 + (y - 1)^2 - 1e-8 * log(x)", unbounded),
         ("var x >= 1; var t; var y; minimize (y - 1)^2 - 1e-7 * t; s.t. t <= log(x); y >= 9", unbounded),
+        ("var x >= 1; var y; minimize 50 + (y - 1)^2 - 1e-10 * geo_mean([x, 1])", unbounded),
+        ("var a; var b; var T >= 300; minimize T; s.t. pos(a - T) + abs(b - 1e-20) + abs(b) <= 0", infeasible),
+        ("var a <= 0; var b >= 1e-5; var T >= 298, <= 300; minimize T; s.t. [T, b;b, a] >> 0", infeasible),
         ("var t >= 0, <= 1e9; var a; minimize t; s.t. a >= t + 2^-20; a <= (1 + 2^-42) * t", 2f64.powi(22)),
         ("var x; var y; minimize -x; s.t. norm2([x, 2^-20 * y]) <= x + 1; y >= x", -(2f64.powi(41))),
     ] {

@@ -97,7 +97,7 @@ fn an_excerpt() {
 
 #[test]
 fn cliques() {
-    let band = "param n = 150; param B = diag(ones(n - 1)); param L = [zeros(1, n);B, zeros(n - 1, 1)]";
+    let band = "param n = 150; param B = diag(ones(n - 1)); param L = vcat(zeros(1, n), hcat(B, zeros(n - 1, 1)))";
     let source = format!("{band}; var y[n]; minimize sum(y); s.t. diag(y) - L - L' >> 0");
     assert_round_trips(|stack| cliques::push(stack).unwrap(), false, &[(&source, Status::Optimal)]);
 }

@@ -55,15 +55,19 @@ impl Verifier<'_> {
         };
         let declared = Some(charge((&self.lower, &self.upper))).filter(|charge| charge.is_finite());
         let charge = declared.unwrap_or_else(|| {
-            let (lower, upper) = self.implied.get_or_init(|| self.implied_bounds());
+            let (lower, upper) = self.implied_bounds();
             charge((lower, upper))
         });
         let (value, terms) = *lagrangian;
         Some(value - ROUNDING * terms - charge).filter(|bound| bound.is_finite())
     }
 
+    pub(super) fn implied_bounds(&self) -> &(Vec<f64>, Vec<f64>) {
+        self.implied.get_or_init(|| self.tightened_bounds())
+    }
+
     /// The variables' bounds, tightened once by each linear constraint, as Σ x = 1 bounds an x ≥ 0.
-    fn implied_bounds(&self) -> (Vec<f64>, Vec<f64>) {
+    fn tightened_bounds(&self) -> (Vec<f64>, Vec<f64>) {
         let (problem, mut lower, mut upper) = (self.problem, self.lower.clone(), self.upper.clone());
         let is_sparse =
             |&row: &usize| problem.nested.row(row).len() == 0 && !problem.basis.is_dense(&problem.linear, row);

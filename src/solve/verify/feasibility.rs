@@ -88,23 +88,35 @@ impl Verifier<'_> {
     }
 
     /// Each diagonal entry gets a row's allowance, so that a large one cannot hide a negative one. One that vanishes
-    /// borrows from the largest, unless a constant in its row keeps it from zero.
+    /// borrows from the largest, unless an entry in its row cannot be zero.
     fn matrix(&self, block: &Block, entries: &[Entry]) -> (f64, f64) {
         let (problem, order, first) = (self.problem, entries.len().isqrt(), block.rows.start);
         let mut values: Vec<f64> = entries.iter().map(|entry| entry.value).collect();
         let largest = entries.iter().map(|entry| entry.terms).fold(0.0, f64::max);
-        let is_constant = |row: usize| {
-            problem.offset[row] != 0.0 && problem.linear.row(row).len() + problem.nested.row(row).len() == 0
-        };
         let mut sizes = Vec::with_capacity(order);
         for (k, row) in entries.chunks(order).enumerate() {
             let carried = row.iter().map(|entry| entry.carried).sum();
-            let kindred = if (first + k * order..).take(order).any(is_constant) { 0.0 } else { largest };
+            let is_held = row[k].terms < VANISHED && (first + k * order..).take(order).any(|row| self.avoids_zero(row));
+            let kindred = if is_held { 0.0 } else { largest };
             let constant = problem.offset[first + k * (order + 1)];
             let (size, doubt) = self.allowance(Entry { carried, ..row[k] }, kindred, 0.0, constant);
             values[k * (order + 1)] -= doubt;
             sizes.push(size);
         }
         semidefinite::shortfall(&values, &sizes)
+    }
+
+    /// Whether a row's constant and its variables' bounds keep it from zero.
+    fn avoids_zero(&self, row: usize) -> bool {
+        let (problem, (lower, upper)) = (self.problem, self.implied_bounds());
+        if problem.nested.row(row).len() > 0 || problem.basis.is_dense(&problem.linear, row) {
+            return false;
+        }
+        let (mut least, mut most) = (problem.offset[row], problem.offset[row]);
+        for (j, weight) in problem.linear.row(row).filter(|entry| entry.1 != 0.0) {
+            let ends = [weight * lower[j], weight * upper[j]];
+            (least, most) = (least + ends[0].min(ends[1]), most + ends[0].max(ends[1]));
+        }
+        least > 0.0 || most < 0.0
     }
 }

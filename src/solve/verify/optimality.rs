@@ -202,7 +202,7 @@ impl Verifier<'_> {
     }
 
     /// The rows along which the objective falls without end, however light they are.
-    fn bottomless_rows(&self) -> Vec<usize> {
+    fn bottomless_rows(&self, reading: &Reading) -> Vec<usize> {
         /// An input with a smaller share of its group's largest slope has lost its part in the atom.
         const NOTABLE: f64 = 1e-3;
         let (problem, slopes, mut rows) = (self.problem, &self.minorant.gradient, Vec::new());
@@ -213,9 +213,16 @@ impl Verifier<'_> {
                 problem.nested.row(problem.objective_row()).for_each(|(output, _)| is_read[output] = true);
             }
             for (group, output) in block.outputs.clone().enumerate() {
-                let (is_live, steepest) = (is_read[output], block.group(group).map(|row| slopes[row].abs()));
-                let least = NOTABLE * steepest.fold(0.0, f64::max);
-                for row in block.group(group).filter(|&row| is_live && slopes[row].abs() > least) {
+                // A factor of a mean keeps its part as it grows, though its slope fades.
+                let slope = |row: usize| slopes[row].abs();
+                let work =
+                    |row: usize| if problem.lower[row] < 0.0 { 0.0 } else { slope(row) * reading.rows[row].value };
+                let least_slope = NOTABLE * block.group(group).map(slope).fold(0.0, f64::max);
+                let least_work = NOTABLE * block.group(group).map(work).fold(0.0, f64::max);
+                let is_live = is_read[output];
+                for row in
+                    block.group(group).filter(|&row| is_live && (slope(row) > least_slope || work(row) > least_work))
+                {
                     problem.nested.row(row).for_each(|(inner, _)| is_read[inner] = true);
                     rows.push(row);
                 }
@@ -259,7 +266,7 @@ impl Verifier<'_> {
             let load = if is_whole { f64::INFINITY } else { adjoint.abs() * entry.bulk };
             problem.linear.parts(row).0.iter().filter(|_| load > 0.0).for_each(|&slot| loads[slot as usize] += load);
         }
-        for row in self.bottomless_rows().into_iter().filter(|&row| self.minorant.adjoint[row] != 0.0) {
+        for row in self.bottomless_rows(reading).into_iter().filter(|&row| self.minorant.adjoint[row] != 0.0) {
             problem.linear.parts(row).0.iter().for_each(|&slot| loads[slot as usize] = f64::INFINITY);
         }
         for (own, read) in problem.basis.links().rev() {

@@ -153,12 +153,13 @@ impl Verifier<'_> {
             let bulk = block.group(group).map(|row| reading.rows[row].bulk).fold(0.0, f64::max);
             reading.set_output(block, group, (atom.value(&inputs), bulk), &at.gradient);
             // At a kink the subgradient may be zero, while the value still feels its inputs' rounding.
-            let entries = block.group(group).map(|row| reading.rows[row]);
-            let mut carried = entries.clone().map(|entry| entry.carried).fold(0.0, f64::max);
+            let entries = block.group(group).map(|row| (reading.rows[row], at.gradient[row]));
+            let found = &mut reading.outputs[output];
+            found.carried = entries.clone().map(|(entry, _)| entry.carried).fold(found.carried, f64::max);
             if may_be_bounded {
-                carried = carried.min(felt(atom, entries, reading.outputs[output].value, &mut inputs));
+                let felt = felt(atom, entries, found.value, &mut inputs);
+                found.carried = found.carried.min(found.terms + felt);
             }
-            reading.outputs[output].carried = reading.outputs[output].carried.max(carried);
             at.output[output] = -at.conjugate[output];
         }
     }
@@ -209,15 +210,23 @@ impl Verifier<'_> {
     }
 }
 
-/// The terms whose rounding reaches an atom's `value`. Those of an input that loses a maximum by far do not.
-fn felt(atom: &dyn Atom, entries: impl Iterator<Item = Entry> + Clone, value: f64, inputs: &mut Vec<f64>) -> f64 {
+/// The terms whose rounding reaches an atom's `value`, given its inputs and their slopes.
+/// Those of an input that loses a maximum by far do not.
+fn felt(
+    atom: &dyn Atom,
+    entries: impl Iterator<Item = (Entry, f64)> + Clone,
+    value: f64,
+    inputs: &mut Vec<f64>,
+) -> f64 {
     const NUDGE: f64 = 1e3 * ROUNDING;
-    let change = |sign: fn(f64) -> f64| {
+    let change = |sign: fn(&Entry, f64) -> f64| {
+        let nudged = |(entry, slope): (Entry, f64)| entry.value + sign(&entry, slope) * NUDGE * entry.carried;
         inputs.clear();
-        inputs.extend(entries.clone().map(|entry| entry.value + sign(entry.value) * NUDGE * entry.carried));
+        inputs.extend(entries.clone().map(nudged));
         Some((atom.value(inputs) - value).abs() / NUDGE).filter(|change| !change.is_nan()).unwrap_or(f64::INFINITY)
     };
-    [|_| 1.0, f64::signum].map(change).into_iter().fold(0.0, f64::max)
+    let signs: [fn(&Entry, f64) -> f64; 3] = [|_, _| 1.0, |entry, _| entry.value.signum(), |_, slope| slope.signum()];
+    signs.map(change).into_iter().fold(0.0, f64::max)
 }
 
 /// The least value of a convex atom on some ranges, or the greatest of a concave one.

@@ -96,8 +96,14 @@ fn large_terms_excuse_only_their_rounding() {
 
 #[test]
 fn a_small_cap_that_is_broken_shows_in_the_residual() {
-    let verdict = optimum("var x[2]; s.t. sum_squares(x) <= 1e-12", &[3e-6, 3e-6], &[0.0]);
+    let verdict = optimum("var x[2]; maximize sum(x); s.t. sum_squares(x) <= 1e-12", &[3e-6, 3e-6], &[0.0]);
     assert!(verdict.residuals.feasibility > 0.5, "{verdict:?}");
+
+    // Where nothing else is wrong, the point that passes is one that has been moved under the cap.
+    let problem = problem("var x[2]; s.t. sum_squares(x) <= 1e-12");
+    let mut proposal = proposal(&problem, &[3e-6, 3e-6], &[0.0]);
+    assert!(Verifier::new(&problem, TOLERANCE).optimum(&mut proposal).passes());
+    assert!(proposal.point.iter().map(|x| x * x).sum::<f64>() <= 1.00001e-12);
 }
 
 #[test]
