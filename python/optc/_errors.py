@@ -54,6 +54,7 @@ _FLAGS = [
     (r"`--with (\w+)=(\w+)`", r'`constants={"\1": \2}`'),
     (r"`--with`", "`constants`"),
     (r"`--(tol|starts|threads|seed) ([\w.+-]+)`", r"`\1=\2`"),
+    (r"`--global`", r"`globally=True`"),
     (r"`--(tol|starts|threads|seed)`", r"`\1`"),
 ]
 

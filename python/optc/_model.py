@@ -179,6 +179,8 @@ class Model:
         *,
         method: str | None = None,
         tol: float | None = None,
+        gap: float | None = None,
+        globally: bool | None = None,
         time_limit: float | None = None,
         max_iter: int | None = None,
         starts: int | None = None,
@@ -197,6 +199,8 @@ class Model:
         Args:
             method: `auto`, or one of the published methods.
             tol: The largest relative residual that counts as solved.
+            gap: How near, relatively, the bound of a search of discrete choices must come to its best plan.
+            globally: Whether only a proved optimum will do. A model that is not convex is then refused.
             time_limit: Seconds after which the best point so far is returned.
             max_iter: The most rounds to take.
             starts: How many starts to solve from, if the model is not convex.
@@ -209,7 +213,7 @@ class Model:
             progress: True shows a line on standard error. A function is given the first round, and then one each
                 tenth of a second; an exception from it stops the solve.
         """
-        choices = choose(method, tol, time_limit, max_iter, starts, seed, threads, backend, constants)
+        choices = choose(method, tol, time_limit, max_iter, starts, seed, threads, backend, constants, gap, globally)
         line = ProgressLine() if progress and not callable(progress) else None
         show = progress if callable(progress) else line
         watch = None if show is None else lambda state: show(progress_of(state))

@@ -18,6 +18,8 @@ class Choices(NamedTuple):
     threads: int | None
     is_interpreted: bool | None
     constants: list[tuple[str, str]]
+    gap: float | None = None
+    is_global: bool | None = None
 
 
 _NONE = Choices(None, None, None, None, None, None, None, None, [])
@@ -33,9 +35,11 @@ def choose(
     threads: int | None = None,
     backend: str | None = None,
     constants: Mapping[str, object] | None = None,
+    gap: float | None = None,
+    globally: bool | None = None,
 ) -> Choices:
     """Checks what the native types cannot hold. The library checks the rest."""
-    if method is tol is time_limit is max_iter is starts is seed is threads is backend is constants is None:  # type: ignore[comparison-overlap]
+    if method is tol is time_limit is max_iter is starts is seed is threads is backend is constants is gap is globally is None:  # type: ignore[comparison-overlap]
         return _NONE
     if method is not None and not isinstance(method, str):
         raise TypeError(f"`method` takes a name, not {method!r}")
@@ -51,6 +55,8 @@ def choose(
         _count("threads", threads),
         None if backend is None else backend == "interp",
         [(name, str(value)) for name, value in (constants or {}).items()],
+        _amount("gap", gap),
+        None if globally is None else bool(globally),
     )
 
 

@@ -254,6 +254,8 @@ pub struct Choices {
     threads: Option<usize>,
     is_interpreted: Option<bool>,
     constants: Vec<(String, String)>,
+    gap: Option<f64>,
+    is_global: Option<bool>,
 }
 
 impl Choices {
@@ -273,6 +275,8 @@ impl Choices {
         options = given(options, limit, Options::time_limit);
         options = given(options, self.max_iter, Options::max_rounds);
         options = given(options, self.starts, Options::starts);
+        options = given(options, self.gap, Options::gap);
+        options = given(options, self.is_global, Options::globally);
         options = given(options, self.seed, Options::seed);
         options = given(options, self.threads, Options::threads);
         options = given(options, backend, Options::backend);

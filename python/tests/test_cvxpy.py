@@ -243,8 +243,20 @@ def test_endings_without_an_answer(way):
     with pytest.warns(UserWarning, match="inaccurate"):
         limited.solve(**way, time_limit=0)
     assert limited.status == "user_limit"
-    with pytest.raises(cp.SolverError, match="(?i)integer|MIP"):
-        cp.Problem(cp.Minimize(cp.Variable(integer=True))).solve(**way)
+
+
+def test_integer_and_boolean_variables():
+    target = np.array([1.6, -0.7, 2.4])
+    for way in {"method": "optc"}, {"solver": "OPTC"}, None:
+        whole, on, mixed = cp.Variable(3, integer=True), cp.Variable(3, boolean=True), cp.Variable(3, integer=[(0, 2)])
+        problem = cp.Problem(cp.Minimize(sum(cp.sum_squares(each - target) for each in (whole, on, mixed))))
+        if way is None:
+            data, chain, inverse = problem.get_problem_data("OPTC")
+            problem.unpack_results(chain.solve_via_data(problem, data), chain, inverse)
+        else:
+            problem.solve(**way, gap=1e-6)
+        assert (problem.status, whole.value.tolist(), on.value.tolist()) == ("optimal", [2, -1, 2], [1, 0, 1])
+        np.testing.assert_allclose(mixed.value, [2, -0.7, 2], atol=1e-5)
 
 
 def test_an_infeasible_problem_names_its_clash():

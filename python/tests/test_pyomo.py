@@ -6,7 +6,6 @@ from pathlib import Path
 
 import pyomo.environ as pyo
 import pytest
-from pyomo.common.errors import ApplicationError
 
 import optc
 
@@ -105,10 +104,12 @@ def test_statuses_and_options(solver):
     assert solver.solve(model, load_solutions=False).solver.termination_condition == pyo.TerminationCondition.infeasible
 
 
-def test_integer_variables_are_refused_in_words(solver, caplog):
+def test_integer_variables_get_whole_values(solver):
     model = pyo.ConcreteModel()
-    model.x = pyo.Var(domain=pyo.Binary)
-    model.cost = pyo.Objective(expr=model.x)
-    with pytest.raises(ApplicationError):
-        solver.solve(model)
-    assert "1 integer or binary variable" in caplog.text
+    model.on, model.n, model.m = pyo.Var(domain=pyo.Binary), pyo.Var(domain=pyo.Integers), pyo.Var(domain=pyo.Integers)
+    model.x = pyo.Var()
+    model.cost = pyo.Objective(expr=(model.n - 2.6) ** 2 + (model.x - 0.4) ** 2 + model.on + model.m)
+    model.need = pyo.Constraint(expr=model.on >= 0.2)
+    model.floor = pyo.Constraint(expr=model.m >= -1.5)
+    assert solver.solve(model).solver.termination_condition == pyo.TerminationCondition.optimal
+    assert (model.on.value, model.n.value, model.m.value, model.x.value) == (1, 3, -1, pytest.approx(0.4))

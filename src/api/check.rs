@@ -12,7 +12,7 @@ use crate::diagnostic::Sources;
 use crate::kernel;
 use crate::labels::Axes;
 use crate::linalg::Shape;
-use crate::lower::Problem;
+use crate::lower::{Choices, Problem};
 use crate::solve;
 
 impl Model {
@@ -36,7 +36,11 @@ impl Model {
         let options = options.or(&check.checked.stated.options);
         let settings = options.settings(Duration::ZERO).map_err(Error::unplaced)?;
         let (_, problem) = self.final_problem(&options)?;
-        let method = solve::explain(&problem, &settings).map_err(|fault| self.error(fault))?;
+        let method = match Choices::of(&check.checked.elaborated.model, &problem) {
+            Some(choices) => solve::explain_search(&problem, &choices, &settings),
+            None => solve::explain(&problem, &settings),
+        };
+        let method = method.map_err(|fault| self.error(fault))?;
         Ok(Explanation { check, method, problem })
     }
 }

@@ -233,7 +233,7 @@ impl Model {
     /// Whether the next solve has a small model and nothing to elaborate, so that it needs neither threads nor a deep stack.
     #[doc(hidden)]
     pub fn is_ready_and_small(&mut self) -> bool {
-        let is_small = |model: &check::Model| model.numbers() < SMALL;
+        let is_small = |model: &check::Model| model.numbers() < SMALL && model.graph.discrete().next().is_none();
         if matches!(&self.origin, Origin::Text(program) if program.has_learner()) {
             return false;
         }

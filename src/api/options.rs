@@ -28,6 +28,8 @@ pub struct Options {
     max_rounds: Option<usize>,
     starts: Option<usize>,
     seed: Option<u64>,
+    gap: Option<f64>,
+    is_global: Option<bool>,
     with: Vec<(String, String)>,
     pub(super) threads: Option<usize>,
     pub(super) backend: Option<Backend>,
@@ -77,6 +79,16 @@ impl Options {
         Options { seed: Some(seed), ..self }
     }
 
+    /// How near, relatively, the bound of a search of discrete choices must come to its best plan. The default is 10⁻⁴.
+    pub fn gap(self, gap: f64) -> Options {
+        Options { gap: Some(gap), ..self }
+    }
+
+    /// Whether only a proved optimum will do. It changes nothing for a convex model, and any other is refused.
+    pub fn globally(self, is_global: bool) -> Options {
+        Options { is_global: Some(is_global), ..self }
+    }
+
     /// Sets one of the method's own constants or choices.
     pub fn with(mut self, name: impl Into<String>, value: impl ToString) -> Options {
         let name = name.into();
@@ -111,6 +123,8 @@ impl Options {
             max_rounds: self.max_rounds.or(defaults.max_rounds),
             starts: self.starts.or(defaults.starts),
             seed: self.seed.or(defaults.seed),
+            gap: self.gap.or(defaults.gap),
+            is_global: self.is_global.or(defaults.is_global),
             with: if is_same_method { defaults.with.clone() } else { Vec::new() },
             threads: self.threads.or(defaults.threads),
             backend: self.backend.or(defaults.backend),
@@ -124,14 +138,16 @@ impl Options {
         self.validate()?;
         let defaults = Settings::default();
         Ok(Settings {
-            method: self.method.clone().unwrap_or(defaults.method),
+            method: self.method.clone().unwrap_or_else(|| defaults.method.clone()),
             tolerance: self.tolerance.unwrap_or(defaults.tolerance),
             limit: self.limit(spent),
             max_rounds: self.max_rounds,
             starts: self.starts.unwrap_or(defaults.starts),
             seed: self.seed.unwrap_or(defaults.seed),
             with: self.with.clone(),
-            cutoff: defaults.cutoff,
+            gap: self.gap.unwrap_or(defaults.gap),
+            is_global: self.is_global.unwrap_or(defaults.is_global),
+            ..defaults
         })
     }
 
@@ -149,6 +165,9 @@ impl Options {
         if let Some(tolerance) = self.tolerance.filter(|&tolerance| !(tolerance > 0.0 && tolerance < 1.0)) {
             return Err(Diagnostic::error(format!("the tolerance cannot be {tolerance}"))
                 .help("it is a relative error between 0 and 1, such as 1e-8"));
+        }
+        if let Some(gap) = self.gap.filter(|gap| !(0.0..1.0).contains(gap)) {
+            return Err(Diagnostic::error(format!("the gap cannot be {gap}")).help("it is a share below 1: write 0.01 for 1%"));
         }
         for (what, count, most) in [
             ("threads", self.threads, Options::MAX_THREADS),

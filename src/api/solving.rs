@@ -11,7 +11,7 @@ use super::model::Checked;
 use super::start::Start;
 use super::{Error, Model, Options, Solution};
 use crate::diagnostic::Diagnostic;
-use crate::lower::Problem;
+use crate::lower::{Choices, Problem};
 use crate::memory::Claim;
 use crate::solve::{self, Observer, Outcome, Progress, Settings, Solver};
 use crate::{cancel, check, pool};
@@ -97,7 +97,7 @@ impl Model {
         };
         solution.describe(checked, settings, self.sources());
         solution.source =
-            solution.status.is_solved().then(|| Source::new(self.uncompiled(), options, settings.tolerance));
+            solution.status.is_solved().then(|| Source::new(self.uncompiled(), &checked.elaborated.model, options, settings.tolerance));
         self.spent.solve = started.elapsed().saturating_sub(self.spent.total() - spent_before);
         solution.timings = std::mem::take(&mut self.spent);
         Ok(solution)
@@ -178,7 +178,10 @@ impl<'a, 'w> Recorder<'a, 'w> {
         solver: &mut Solver,
     ) -> Result<Outcome, Diagnostic> {
         let warm = start.and_then(|start| start.fit(model));
-        let outcome = solve::solve_with(solver, problem, settings, warm.as_deref(), self)?;
+        let outcome = match Choices::of(model, problem) {
+            Some(choices) => solve::search(problem, &choices, settings, warm.as_deref(), self)?,
+            None => solve::solve_with(solver, problem, settings, warm.as_deref(), self)?,
+        };
         cancel::commit();
         self.rounds += outcome.rounds;
         self.inner_steps += outcome.inner_steps;

@@ -108,7 +108,7 @@ pub(super) struct Unknown {
 
 pub(super) fn unknowns(graph: &Graph) -> impl Iterator<Item = Unknown> {
     let variables = graph.nodes.iter().filter_map(|node| match &node.op {
-        Op::Variable { lower, upper, start } => Some((node.slots.clone(), lower, upper, start)),
+        Op::Variable { lower, upper, start, .. } => Some((node.slots.clone(), lower, upper, start)),
         _ => None,
     });
     variables.flat_map(|(slots, lower, upper, start)| {

@@ -16,8 +16,8 @@ pub(crate) struct Stated {
 }
 
 impl Stated {
-    pub const NAMES: [&str; 11] =
-        ["method", "tol", "time_limit", "max_iter", "threads", "backend", "starts", "seed", "with", "json", "quiet"];
+    pub const NAMES: [&str; 13] =
+        ["method", "tol", "time_limit", "max_iter", "threads", "backend", "starts", "seed", "gap", "global", "with", "json", "quiet"];
 
     pub fn read(statements: &[Setting]) -> Result<Stated, Vec<Diagnostic>> {
         let (mut stated, mut faults) = (Stated::default(), Vec::new());
@@ -45,6 +45,12 @@ impl Stated {
         let options = match name {
             "method" => options.method(text.ok_or_else(|| wants("a name in quotes", "\"auto\""))?),
             "tol" => options.tolerance(number.ok_or_else(|| wants("a number", "1e-8"))?),
+            "gap" => options.gap(number.ok_or_else(|| wants("a number", "0.01"))?),
+            "global" => options.globally(match (whole.ok(), text) {
+                (Some(1), _) | (_, Some("true")) => true,
+                (Some(0), _) | (_, Some("false")) => false,
+                _ => return Err(wants("1 or 0", "1")),
+            }),
             "time_limit" => {
                 let seconds = number.filter(|seconds| *seconds >= 0.0).ok_or_else(|| wants("seconds", "60"))?;
                 options.time_limit(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX))

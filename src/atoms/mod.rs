@@ -42,6 +42,7 @@ table! {
     entrywise {
         abs: [ABS, NORM1],
         pos: [POS, NEG],
+        nonzero: [CARD],
         square: [SQUARE, SUM_SQUARES],
         sqrt: [SQRT],
         power: [],

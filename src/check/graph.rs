@@ -27,10 +27,19 @@ impl Affine {
     }
 }
 
+/// What a variable node must be besides within its bounds. Analysis and lowering set this aside.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Discrete {
+    /// Whether each entry takes whole values. It is empty if none does.
+    pub is_whole: Vec<bool>,
+    /// For the binary variables of a `card`, the constraint whose rows must be zero where they are.
+    pub indicates: Option<usize>,
+}
+
 #[derive(Clone, Debug)]
 pub enum Op {
     /// Unknowns, with a bound on each side (infinite for none) and a start where one was given.
-    Variable { lower: Vec<f64>, upper: Vec<f64>, start: Option<Vec<f64>> },
+    Variable { lower: Vec<f64>, upper: Vec<f64>, start: Option<Vec<f64>>, discrete: Discrete },
     /// The input itself. It keeps a long row that many rows read, as in `x - mean(x)`, from being copied.
     Shared { input: Affine },
     /// `matrix · input`, for a dense matrix too large to spell out as sparse rows.
@@ -87,6 +96,34 @@ impl Graph {
         let slots = self.slots()..self.slots() + len;
         self.nodes.push(Node { op, slots: slots.clone(), span, ranges: Vec::new() });
         slots
+    }
+
+    /// The variable nodes that are not continuous.
+    pub fn discrete(&self) -> impl Iterator<Item = (&Node, &Discrete)> {
+        self.nodes.iter().filter_map(|node| match &node.op {
+            Op::Variable { discrete, .. } if discrete.is_whole.contains(&true) => Some((node, discrete)),
+            _ => None,
+        })
+    }
+
+    pub fn has_counts(&self) -> bool {
+        self.discrete().any(|(_, discrete)| discrete.indicates.is_some())
+    }
+
+    pub fn is_whole(&self, slot: usize) -> bool {
+        let Node { op, slots, .. } = &self.nodes[self.owner(slot)];
+        matches!(op, Op::Variable { discrete, .. } if discrete.is_whole.get(slot - slots.start) == Some(&true))
+    }
+
+    /// Holds each whole variable at its value in a point.
+    pub fn fix_choices(&mut self, mut point: &[f64]) {
+        for node in &mut self.nodes {
+            let Op::Variable { lower, upper, discrete, .. } = &mut node.op else { continue };
+            let values = point.split_off(..lower.len()).unwrap_or_default();
+            for (k, &value) in values.iter().enumerate().filter(|entry| discrete.is_whole.get(entry.0) == Some(&true)) {
+                (lower[k], upper[k]) = (value, value);
+            }
+        }
     }
 
     /// The index of the node that fills a slot.

@@ -16,7 +16,7 @@ pub use elaborate::{Elaborated, FileAccess, Learner, Override, Overrides, Progra
 pub use elaborate::{Factor, Key, Known, Polynomial, Portion, Separated, StandIn, Summary, Total};
 pub use elaborate::{FunctionDoc, Inspection, Subexpression, functions};
 pub use footprint::Footprint;
-pub use graph::{Affine, Graph, Node, Op};
+pub use graph::{Affine, Discrete, Graph, Node, Op};
 pub use import::{Imported, Reply, drop_rounding, import_problem};
 pub use model::{Class, Constraint, IndexValues, Indices, Model, Named, Sense, Set, Substituted};
 pub use parametric::{Instance, Linearised, Perturbation};

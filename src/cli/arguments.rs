@@ -76,6 +76,12 @@ pub struct Solving {
     /// The largest relative residual that counts as solved [default: 1e-6]
     #[arg(long, value_parser = tolerance, allow_negative_numbers = true, overrides_with = "tol")]
     pub tol: Option<f64>,
+    /// End a search of discrete choices once its bound is within this share of the best plan [default: 1e-4]
+    #[arg(long, value_name = "G", allow_negative_numbers = true, overrides_with = "gap")]
+    pub gap: Option<f64>,
+    /// Accept only a proved optimum, and refuse a model that is not convex
+    #[arg(long, overrides_with = "global")]
+    pub global: bool,
     /// Stop after this long, and give the best point so far
     #[arg(long, value_name = "SECONDS", value_parser = seconds, allow_negative_numbers = true, overrides_with = "time_limit")]
     pub time_limit: Option<Duration>,

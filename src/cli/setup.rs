@@ -86,6 +86,8 @@ impl Solving {
         options = given(options, self.time_limit, Options::time_limit);
         options = given(options, self.max_iter, Options::max_rounds);
         options = given(options, self.starts, Options::starts);
+        options = given(options, self.gap, Options::gap);
+        options = given(options, self.global.then_some(true), Options::globally);
         options = given(options, self.seed, Options::seed);
         options = given(options, self.threads, Options::threads);
         options = given(options, backend, Options::backend);

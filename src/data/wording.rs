@@ -7,8 +7,7 @@ use crate::linalg::Shape;
 
 pub const FILL_IN: &str = "fill in the value or remove its row: a missing value is never read as zero";
 pub const ONLY_BOUNDS: &str = "only a vector may hold infinite values, for use as a bound";
-pub const CONTINUOUS_ONLY: &str =
-    "optc solves continuous problems; use a mixed-integer solver, or remove this to relax it";
+pub const USE_BINARIES: &str = "write the same condition with binary variables and linear constraints";
 
 /// Refuses an entry that is missing, or is infinite in a matrix. Its position `at` is counted row by row.
 pub fn check_entry(shape: Shape, at: usize, entry: f64) -> Result<(), Diagnostic> {

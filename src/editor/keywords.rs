@@ -78,6 +78,8 @@ pub(super) const KEYWORDS: &[Keyword] = {
         ),
         keyword("end", Opening, "learn ... end", "Closes a `learn` block."),
         keyword("start", Attribute, "var x[n] start 1", "The value that the solver tries first."),
+        keyword("binary", Attribute, "var open[n] binary", "Each entry is 0 or 1."),
+        keyword("integer", Attribute, "var count[n] integer, >= 0", "Each entry is a whole number."),
         keyword("symmetric", Attribute, "var X[n, n] symmetric", "The matrix equals its transpose."),
         keyword("psd", Attribute, "var X[n, n] psd", "The matrix is symmetric and positive semidefinite."),
         keyword("for", Clause, "x[i] <= x[i + 1] for i in 1 : n - 1", "Makes a family, with a member for each index."),

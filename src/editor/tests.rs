@@ -57,7 +57,7 @@ fn definitions_follow_scopes() {
         "param i = 1\nx[¦i] <= sum(i for i in a) for §i in 1:3",
         "let y = ¦norm1(1)\ndef §norm1(x) = x",
         "var §x\nreport x = x\nreport y = x¦",
-        "var §x binary\nminimize (¦x",
+        "var §x nonneg\nminimize (¦x",
     ] {
         let (document, offset) = at_cursor(&marked.replace('§', ""));
         let place = document.definition(offset).unwrap();

@@ -4,7 +4,7 @@
 pub const NEGLIGIBLE: f64 = 1e-14;
 
 /// Each run of eight entries has a mark once it is written to, and eight marks are tested at once.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Scattered {
     pub values: Vec<f64>,
     marks: Vec<u8>,

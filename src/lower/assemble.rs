@@ -201,7 +201,7 @@ impl Assembly<'_> {
 fn variable_bounds(model: &Model) -> (Vec<f64>, Vec<f64>, Vec<Bounded>) {
     let (mut point, mut declared, mut bounded) = (Vec::new(), Vec::new(), Vec::new());
     for (index, node) in model.graph.nodes.iter().enumerate() {
-        let Op::Variable { lower, upper, start } = &node.op else { continue };
+        let Op::Variable { lower, upper, start, .. } = &node.op else { continue };
         let mut entry =
             Bounded { owner: Requirement::Node(index), rows: Affine::default(), bounds: Vec::new(), is_strict: false };
         for (k, (&lo, &hi)) in lower.iter().zip(upper).enumerate() {

@@ -2,6 +2,7 @@
 
 mod assemble;
 mod change;
+mod choices;
 mod convexity;
 mod curvature;
 
@@ -24,6 +25,7 @@ mod totals;
 mod translate;
 
 pub use change::Change;
+pub use choices::Choices;
 pub use curvature::Curvature;
 
 pub use decompose::Decomposed;

@@ -13,6 +13,7 @@ mod settings;
 #[cfg(test)]
 mod testing;
 mod transforms;
+mod tree;
 mod verify;
 
 pub use crate::lower::Requirement;
@@ -20,6 +21,7 @@ pub use auto::{Solver, State, fused_programs};
 pub use outcome::{Observer, Outcome, Progress, Residuals, Status, Warm};
 pub use sensitivity::{Failure, Response, linearise};
 pub use settings::Settings;
+pub use tree::{explain as explain_search, search};
 
 use crate::diagnostic::{Diagnostic, unknown_name};
 use crate::lower::Problem;
@@ -60,6 +62,7 @@ pub fn solve_with(
     warm: Option<&Warm>,
     observer: &mut dyn Observer,
 ) -> Result<Outcome, Diagnostic> {
+    check_globally(problem, settings)?;
     let warm = warm.filter(|warm| warm.point.len() == problem.variables() && warm.point.iter().all(|x| x.is_finite()));
     let (method, _lead) = (method(settings)?, crate::linalg::Lead::take());
     memory::take_refusal();
@@ -98,7 +101,17 @@ pub fn solve_with(
 
 /// The method and why, in sentences. It is an error if the method cannot take the problem.
 pub fn explain(problem: &Problem, settings: &Settings) -> Result<Vec<String>, Diagnostic> {
+    check_globally(problem, settings)?;
     (method(settings)?.explain)(problem, settings)
+}
+
+/// Only a convex model's optimum can be proved, and a local answer must not be given in its place.
+fn check_globally(problem: &Problem, settings: &Settings) -> Result<(), Diagnostic> {
+    if settings.is_global && !problem.is_convex() {
+        return Err(Diagnostic::error("`--global` cannot prove the optimum of a model that is not convex")
+            .help("leave it out for a local answer, and try `--starts 20`; `optc check` shows the term in the way"));
+    }
+    Ok(())
 }
 
 fn method(settings: &Settings) -> Result<&'static Method, Diagnostic> {

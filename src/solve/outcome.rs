@@ -56,8 +56,10 @@ pub struct Progress {
     pub round: usize,
     /// Inner steps so far.
     pub inner_steps: usize,
-    /// The objective as written.
+    /// The objective as written. In a search it is the best plan's, and NaN until there is one.
     pub objective: f64,
+    /// In a search of discrete choices, a value that no plan's objective can pass.
+    pub bound: Option<f64>,
     /// The largest violation of a constraint, in the constraint's own units.
     pub violation: f64,
     /// The relative residuals.

@@ -59,9 +59,13 @@ impl<'a> Run<'a> {
         }
     }
 
+    pub fn is_interrupted(&self) -> bool {
+        self.is_stopped || self.observer.is_interrupted()
+    }
+
     /// Why the solve must stop at once, if it must.
     pub fn halt(&self) -> Option<Stop> {
-        if self.is_stopped || self.observer.is_interrupted() {
+        if self.is_interrupted() {
             return Some(Stop::Interrupted);
         }
         self.clock.as_ref().filter(|clock| clock.is_late(Instant::now())).map(|_| Stop::TimeLimit)
@@ -102,6 +106,7 @@ impl<'a> Run<'a> {
             round: self.rounds,
             inner_steps: self.steps,
             objective: sign * (estimate.objective + constant),
+            bound: None,
             violation: estimate.violation,
             residuals: estimate.residuals,
             smoothing,

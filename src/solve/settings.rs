@@ -16,6 +16,12 @@ pub struct Settings {
     pub seed: u64,
     /// A convex solve may end `stalled` once its bound on the objective to minimise has reached this.
     pub cutoff: f64,
+    /// A search of discrete choices ends once its bound is within this share of its best plan.
+    pub gap: f64,
+    /// Whether only a proved optimum will do.
+    pub is_global: bool,
+    /// Whether it is a node of a search, whose conflict no one will read.
+    pub is_node: bool,
     /// The method's own constants and choices, by name.
     pub with: Vec<(String, String)>,
 }
@@ -30,6 +36,9 @@ impl Default for Settings {
             starts: 1,
             seed: 0,
             cutoff: f64::INFINITY,
+            gap: 1e-4,
+            is_global: false,
+            is_node: false,
             with: Vec::new(),
         }
     }

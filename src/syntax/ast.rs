@@ -75,6 +75,8 @@ pub struct Var {
     pub start: Option<Expr>,
     pub symmetric: Option<Span>,
     pub psd: Option<Span>,
+    pub binary: Option<Span>,
+    pub integer: Option<Span>,
 }
 
 /// `name = value`: a `let`, a `report`, an `option` or a keyword argument.

@@ -180,7 +180,7 @@ fn fixed_meaning(phrase: Phrase<'_>, at: usize, depth: usize) -> Option<Meaning>
         && at > 1
         && depth == 0
         && (phrase.follows_value(at) || phrase.is(at - 1, TokenKind::Comma))
-        && matches!(text, "start" | "symmetric" | "psd")
+        && matches!(text, "start" | "symmetric" | "psd" | "binary" | "integer")
         && !phrase.is_start_attribute(at - 1);
     let is_option = head == Some("option")
         && depth == 0

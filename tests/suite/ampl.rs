@@ -163,9 +163,9 @@ fn each_operator_has_its_value() {
 #[test]
 fn a_refusal_leaves_no_answer() {
     let folder = Folder::with_model("");
-    let integer = nl(&[], "min v0").replacen(&"0 0\n".repeat(5), &("0 0\n".repeat(4) + "0 1\n"), 1);
+    let integer = nl(&[], "min v0").replacen(&"0 0\n".repeat(5), &("0 0\n".repeat(4) + "0 99\n"), 1);
     for (text, part) in [
-        (integer, "1 integer or binary variable"),
+        (integer, "more integer variables"),
         (nl(&[("o3 v0 n0", "1 1")], "min v0"), "x[1] / 0"),
         (nl(&[], "min o35 o22 v0 n0 n1 v0"), "if(x[1] < 0, 1, x[1])"),
         (nl(&[], "min o35 o24 v0 n0 n0 v0"), "equals something"),

@@ -3,6 +3,7 @@
 mod convex_methods;
 mod defined_variables;
 mod derivatives;
+mod discrete;
 mod engines;
 mod examples;
 mod functions;

@@ -11,6 +11,7 @@ _ALIASES = {
     "dual_feasibility_tolerance ipm_optimality_tolerance FeasibilityTol OptimalityTol BarConvTol",
     "time_limit": "time_limit_secs time_limit_sec max_wall_time max_cpu_time TimeLimit",
     "max_iter": "max_iters maxiters IterationLimit BarIterLimit",
+    "gap": "mip_rel_gap mip_gap MIPGap",
     "threads": "max_threads Threads",
     "starts": "best_of",
 }

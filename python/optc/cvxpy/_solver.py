@@ -33,6 +33,8 @@ class OPTC(ConicSolver):
     """
 
     SUPPORTED_CONSTRAINTS = (Zero, NonNeg, cp.SOC, SvecPSD, cp.ExpCone, cp.PowCone3D, cp.PowConeND)
+    MI_SUPPORTED_CONSTRAINTS = SUPPORTED_CONSTRAINTS
+    MIP_CAPABLE = True
     EXP_CONE_ORDER = (0, 1, 2)
     PSD_TRIANGLE_KIND = TriangleKind.UPPER
     PSD_SQRT2_SCALING = True
@@ -54,13 +56,21 @@ class OPTC(ConicSolver):
     def cite(self, data: Any) -> str:
         return "@misc{optc, title = {optc: a modelling language and compiler for nonsmooth optimisation}}"
 
+    def apply(self, problem: Any) -> Any:
+        data, inverse_data = super().apply(problem)
+        data[settings.BOOL_IDX] = [int(index[0]) for index in problem.x.boolean_idx]
+        data[settings.INT_IDX] = [int(index[0]) for index in problem.x.integer_idx]
+        return data, inverse_data
+
     def solve_via_data(
         self, data: dict[str, Any], warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
     ) -> dict[str, Any]:
         """States the conic form as a problem of CVXPY's, so that the method's translation serves here too."""
         c, A, b, dims = data[settings.C], sp.csr_array(data[settings.A]), data[settings.B], data[self.DIMS]
         A = _without_imaginary_rounding(A, b, dims.zero)
-        x = cp.Variable(len(c))
+        kinds = {"boolean": data.get(settings.BOOL_IDX), "integer": data.get(settings.INT_IDX)}
+        marks: dict[str, Any] = {kind: (np.array(indices),) for kind, indices in kinds.items() if indices}
+        x = cp.Variable(len(c), **marks)
 
         def slack(rows: Places) -> Any:
             listed = rows.ravel(order="F")

@@ -183,7 +183,7 @@ class Translation:
         kind, writer = type(constraint), self.writer
         if isinstance(constraint, cp.FiniteSet):
             raise cp.SolverError(
-                "optc has no FiniteSet constraints. Use a mixed-integer solver, such as HIGHS or SCIP."
+                "optc has no FiniteSet constraints. Write the choice with boolean variables."
             )
         if kind in _APPROXIMATIONS:
             first, others = _APPROXIMATIONS[kind](constraint, constraint.args)

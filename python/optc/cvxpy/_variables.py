@@ -40,18 +40,18 @@ class Unknown:
 
 def declare(writer: Writer, variable: Any, translate: Callable[[Any], Term]) -> Unknown:
     shape, attributes = variable.shape, variable.attributes
-    if attributes["boolean"] or attributes["integer"]:
-        raise cp.SolverError(
-            f"optc has no integer or boolean variables, and {variable.name()!r} is one. "
-            "Use a mixed-integer solver, such as HIGHS or SCIP."
-        )
     is_symmetric = attributes["symmetric"] or attributes["PSD"] or attributes["NSD"] or attributes["hermitian"]
     owners, sources = _structure(variable, is_symmetric)
     lower, upper, live_bounds = _bounds(variable)
+    is_boolean = _marked(variable, "boolean")
+    is_whole = is_boolean | _marked(variable, "integer")
+    if is_boolean.any():
+        lower, upper = np.where(is_boolean, np.maximum(lower, 0), lower), np.where(is_boolean, np.minimum(upper, 1), upper)
     if is_symmetric and len(shape) > 1:
         # An entry has its mirror's bounds too.
         lower, upper = np.maximum(lower, _mirrored(lower, shape)), np.minimum(upper, _mirrored(upper, shape))
     words = ["psd" if attributes["PSD"] else "symmetric"] if is_symmetric and is_matrix(shape) else []
+    words += ["integer"] if is_whole.all() else []
     bounds = [(relation, bound) for relation, bound in ((">=", lower), ("<=", upper)) if np.any(np.isfinite(bound))]
     # The language refuses bounds that cross, and CVXPY calls them infeasible.
     if np.any(lower > upper):
@@ -65,6 +65,10 @@ def declare(writer: Writer, variable: Any, translate: Callable[[Any], Term]) -> 
     name = own.text
     if owners is not None:
         term = writer.gather(writer.join([own, constant(0.0)]), owners % (own.size + 1))
+    if is_whole.any() and not is_whole.all():
+        # A variable of the language is whole in all its entries or in none.
+        chosen = places(shape)[is_whole]
+        writer.require(writer.entrywise("{} == {}", writer.gather(term, chosen), writer.variable(chosen.shape, ["integer"])).text)
     for relation, bound in live_bounds:
         writer.require(writer.entrywise(f"{{}} {relation} {{}}", term, translate(bound)).text)
     if attributes["NSD"] or attributes["PSD"] and not is_matrix(shape):
@@ -111,6 +115,16 @@ def _bounds(variable: Any) -> tuple[Any, Any, list[tuple[str, Any]]]:
         else:
             upper = np.minimum(upper, dense(bound))
     return lower, upper, live
+
+
+def _marked(variable: Any, attribute: str) -> Any:
+    """Whether each entry is `boolean`, or `integer`. It is one truth value if they are all alike."""
+    given = variable.attributes[attribute]
+    if isinstance(given, bool) or not given:
+        return np.array(bool(given))
+    marks = np.zeros(variable.shape or 1, dtype=bool)
+    marks[getattr(variable, f"{attribute}_idx")] = True
+    return marks.reshape(variable.shape)
 
 
 def _mirrored(bound: Any, shape: Shape) -> Any:

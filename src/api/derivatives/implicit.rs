@@ -25,9 +25,10 @@ struct OneSided {
 
 impl Implicit {
     pub fn new(source: &Source, mut instance: Instance) -> Option<Implicit> {
+        let answer = source.model.start.as_ref().filter(|_| !source.has_counts)?.fit(&instance.model).unwrap_or_default();
+        instance.model.graph.fix_choices(&answer.point);
         check::analyse_as_written(&mut instance.model);
         let (problem, ports) = lower::lower_literally(&instance.model, source.model.kernels(&source.options)).ok()?;
-        let answer = source.model.start.as_ref()?.fit(&instance.model).unwrap_or_default();
         let response = solve::linearise(&problem, &answer, source.tolerance)?;
         let mut at = Linearised::new(instance, response.point());
         let (mut multipliers, mut cells) = (at.blank(), Vec::with_capacity(ports.len()));

@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use super::implicit::Implicit;
 use crate::api::model::{Origin, SMALL};
 use crate::api::{Error, Model, Options, Solution};
-use crate::check::{Instance, Override, Recording};
+use crate::check::{self, Instance, Override, Recording};
 use crate::labels::Axes;
 use crate::linalg::Array;
 
@@ -23,6 +23,8 @@ pub struct Source {
     pub(super) model: Model,
     pub(super) options: Options,
     pub(super) tolerance: f64,
+    /// Whether the model has `card`, whose zeros no recording holds. Its parameters are then not traced.
+    pub(super) has_counts: bool,
     /// What was last prepared, and for which parameters.
     conditions: Mutex<Option<Conditions>>,
 }
@@ -30,9 +32,9 @@ pub struct Source {
 type Conditions = (Vec<String>, Arc<Recording>, Option<Implicit>);
 
 impl Source {
-    pub fn new(model: Model, options: &Options, tolerance: f64) -> Arc<AssertUnwindSafe<Source>> {
+    pub fn new(model: Model, solved: &check::Model, options: &Options, tolerance: f64) -> Arc<AssertUnwindSafe<Source>> {
         let options = Options::new().backend(options.backend.unwrap_or_default());
-        Arc::new(AssertUnwindSafe(Source { model, options, tolerance, conditions: Mutex::default() }))
+        Arc::new(AssertUnwindSafe(Source { model, options, tolerance, has_counts: solved.graph.has_counts(), conditions: Mutex::default() }))
     }
 
     /// Does some work with a recording of these parameters and, if any is traced, the conditions linearised in them.
@@ -103,6 +105,9 @@ impl Source {
                 )
             })
         };
+        if self.has_counts {
+            return untraced(overrides);
+        }
         if program.has_learner() {
             let estimates = solution.variables().map(|(name, value)| (name.into(), Override::Value(value.0.clone())));
             return untraced(&overrides.clone().into_iter().chain(estimates).collect());

@@ -165,7 +165,8 @@ impl Taped {
 
 #[test]
 fn every_function_makes_an_atom_that_has_a_row() {
-    let tested: Vec<_> = table().iter().map(|(atom, _)| atom.name()).collect();
+    // `card` jumps, and no method evaluates it.
+    let tested: Vec<_> = table().iter().map(|(atom, _)| atom.name()).chain([Nonzero.name()]).collect();
     for function in FUNCTIONS {
         let Recipe { atom, parameters, special_cases, .. } = function.recipe;
         assert!(tested.contains(&atom(&vec![1.5; parameters.len()], 2, 2).name()), "{}", function.name);

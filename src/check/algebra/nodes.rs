@@ -120,7 +120,7 @@ impl Builder {
             return 0..0;
         }
         self.facts.push(Facts { dependence, key: None, tag: None, kept: 0 });
-        self.graph.push(Op::Variable { lower, upper, start }, len, self.span)
+        self.graph.push(Op::Variable { lower, upper, start, discrete: Default::default() }, len, self.span)
     }
 
     /// The nodes of the frozen variables.

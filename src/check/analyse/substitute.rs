@@ -92,6 +92,7 @@ impl Definitions {
         }
         let candidate = |slot: usize| {
             let bounds = bounds(graph, slot).filter(|bounds| bounds.lo < bounds.hi && !usage.is_in_form[slot])?;
+            (!graph.is_whole(slot)).then_some(())?;
             // Its bounds, and the rows besides its definition that read it.
             let uses = usage.counts[slot] - 1 + u32::from(bounds.lo.is_finite()) + u32::from(bounds.hi.is_finite());
             let is_allowed = match reach {
@@ -303,7 +304,7 @@ impl Substitution {
         let value = self.row(terms, (side - rows.offset[row]) / weight).filter(|_| weight != 0.0)?;
         self.values.insert(slot, value);
         let owner = self.graph.owner(self.places[slot] as usize);
-        if let Node { op: Op::Variable { lower, upper, start }, slots, .. } = &mut self.graph.nodes[owner] {
+        if let Node { op: Op::Variable { lower, upper, start, .. }, slots, .. } = &mut self.graph.nodes[owner] {
             let entry = self.places[slot] as usize - slots.start;
             (lower[entry], upper[entry]) = (f64::NEG_INFINITY, f64::INFINITY);
             start.iter_mut().for_each(|start| start[entry] = 0.0);

@@ -4,10 +4,10 @@ use super::constraints;
 use super::names::Meaning;
 use super::program::NO_FILE;
 use super::{Elaborator, Override, Stage};
-use crate::check::Named;
 use crate::check::algebra::{
     Fault, Outcome, Quantity, axes, describe, fail, fail_with, limits, number, rows, untraceable,
 };
+use crate::check::{Named, Op};
 use crate::diagnostic::Diagnostic;
 use crate::labels::{self, Axes, Axis};
 use crate::linalg::{Array, Shape};
@@ -163,6 +163,14 @@ impl<'p> Elaborator<'p> {
         let mut upper = bound(self, &var.upper, Relation::AtMost, f64::INFINITY)?;
         let start = self.attribute(var, &var.start, &axes)?.filter(Quantity::is_constant);
         let mut start = start.map(|start| start.finite_entries().map(|entries| entries.into_owned())).transpose()?;
+        let whole = var.binary.or(var.integer);
+        if let Some(span) = whole.filter(|_| self.program.has_learner() || self.totals.is_some()) {
+            return Err(continuous_only(self.totals.is_some()).at(span).into());
+        }
+        if var.binary.is_some() {
+            lower.iter_mut().for_each(|lower| *lower = lower.max(0.0));
+            upper.iter_mut().for_each(|upper| *upper = upper.min(1.0));
+        }
         if symmetry.is_some() {
             (lower, upper) = (upper_triangle(&lower, order, f64::max), upper_triangle(&upper, order, f64::min));
             start = start.map(|start| upper_triangle(&start, order, f64::midpoint));
@@ -176,6 +184,12 @@ impl<'p> Elaborator<'p> {
         self.builder.keep(6 * lower.len())?;
         self.builder.span = var.name.span;
         let slots = rows::slots(self.builder.variable(lower, upper, start, is_frozen));
+        if let Some(Op::Variable { discrete, .. }) = self.builder.graph.nodes.last_mut().map(|node| &mut node.op)
+            && whole.is_some()
+            && slots.rows() > 0
+        {
+            discrete.is_whole = vec![true; slots.rows()];
+        }
         let mut value =
             Quantity::affine(if symmetry.is_some() { Shape::Vector(slots.rows()) } else { shape }, None, slots);
         if symmetry.is_some() {
@@ -234,6 +248,15 @@ impl<'p> Elaborator<'p> {
         }
         self.builder.spread(value, shape, None).map(Some)
     }
+}
+
+/// Refuses a discrete choice in a model whose rows are on several machines, or that has a `learn` block.
+pub(super) fn continuous_only(is_distributed: bool) -> Diagnostic {
+    let (kind, help) = match is_distributed {
+        true => ("whose rows are on several machines", "solve it on one machine"),
+        false => ("with a `learn` block", "solve the two models one after the other"),
+    };
+    Diagnostic::error(format!("a model {kind} cannot have whole numbers or `card`")).help(help)
 }
 
 /// A parameter's value under its declared shape. A single row or column may be turned to fit.

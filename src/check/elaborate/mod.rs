@@ -7,6 +7,7 @@ mod calls;
 mod choices;
 mod conditions;
 mod constraints;
+mod counts;
 mod declarations;
 mod expression;
 mod family;
@@ -234,12 +235,16 @@ impl<'p> Elaborator<'p> {
         let mut frozen = self.builder.frozen_variables();
         let mut model = Model { graph: self.builder.graph, ..self.model };
         prune::prune(&mut model, &self.domains, &mut frozen);
+        counts::set_aside(&mut model).map_err(|fault| vec![fault])?;
+        if let Some((node, _)) = model.graph.discrete().next().filter(|_| self.program.has_learner() || self.totals.is_some()) {
+            return Err(vec![declarations::continuous_only(self.totals.is_some()).at(node.span)]);
+        }
         crate::check::Footprint::ANALYSIS.check(&model).map_err(|fault| vec![fault])?;
         if self.program.is_folded {
             super::drop_rounding(&mut model);
         }
-        // A variable that stands for a total is not free to be defined by an equality.
-        let may_substitute = frozen.is_empty() && self.totals.is_none();
+        // A variable that stands for a total is not free to be defined by an equality, and what is counted must stay affine.
+        let may_substitute = frozen.is_empty() && self.totals.is_none() && !model.graph.has_counts();
         let analysis = if may_substitute { analyse(&mut model) } else { analyse_frozen(&mut model, &frozen) };
         let Elaborator { options, diagnostics: warnings, loading, .. } = self;
         Ok(Elaborated { model, analysis, learner: None, options, warnings, loading })

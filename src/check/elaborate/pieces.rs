@@ -62,7 +62,7 @@ impl<'p> Elaborator<'p> {
             (Ok(None), None) => fail_with(
                 "these pieces are not shown to meet where the condition turns, and a formula of variables cannot jump",
                 "write both pieces in terms of what is compared, so that they are equal at the threshold, as in \
-                 `if abs(r) < 1 then abs(r)^2 else 2 * abs(r) - 1`; a true jump needs a mixed-integer solver",
+                 `if abs(r) < 1 then abs(r)^2 else 2 * abs(r) - 1`; a true jump needs a `binary` variable",
             ),
         }
     }

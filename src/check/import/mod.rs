@@ -9,7 +9,7 @@ mod rounding;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::{Affine, Constraint, Graph, Model, Named, Op, Sense, Set};
+use super::{Affine, Constraint, Discrete, Graph, Model, Named, Op, Sense, Set};
 use crate::atoms::Square;
 use crate::data::{self, Mps, ProblemFile, Request, Sdpa, SdpaBlock};
 use crate::diagnostic::{Diagnostic, FileId, Sources, Span};
@@ -66,7 +66,7 @@ fn from_mps(mut mps: Mps) -> Model {
         crossed.push(between(name, column.span, row, f64::NEG_INFINITY, upper));
     }
     let (lower, upper) = mps.columns.iter().map(|column| (column.lower, column.upper)).unzip();
-    let mut model = with_variable(lower, upper, mps.columns_span);
+    let mut model = with_variable(lower, upper, mps.columns.iter().map(|column| column.is_whole).collect(), mps.columns_span);
 
     model.variables[0].axes = column_labels(mps.columns.iter().map(|column| column.name.as_str()));
 
@@ -122,7 +122,7 @@ fn quadratic_term(graph: &mut Graph, entries: &[(u32, u32, f64)], span: Span) ->
 
 fn from_sdpa(sdpa: Sdpa) -> Model {
     let size = sdpa.cost.len();
-    let mut model = with_variable(vec![f64::NEG_INFINITY; size], vec![f64::INFINITY; size], sdpa.cost_span);
+    let mut model = with_variable(vec![f64::NEG_INFINITY; size], vec![f64::INFINITY; size], Vec::new(), sdpa.cost_span);
     model.objective = one_row(size, sdpa.cost.into_iter().enumerate(), 0.0);
     model.objective_span = Some(sdpa.cost_span);
     model.constraints = (1..).zip(sdpa.blocks).map(|(number, block)| from_block(number, block)).collect();
@@ -142,9 +142,9 @@ fn from_block(number: usize, block: SdpaBlock) -> Constraint {
     Constraint { name, span, rows, set, dual: diagonal(len, sign), members: vec![shape], family: None, axes: None }
 }
 
-fn with_variable(lower: Vec<f64>, upper: Vec<f64>, span: Span) -> Model {
+fn with_variable(lower: Vec<f64>, upper: Vec<f64>, is_whole: Vec<bool>, span: Span) -> Model {
     let (mut model, size) = (Model::default(), lower.len());
-    model.graph.push(Op::Variable { lower, upper, start: None }, size, span);
+    model.graph.push(Op::Variable { lower, upper, start: None, discrete: Discrete { is_whole, indicates: None } }, size, span);
     let value = Affine { map: diagonal(size, 1.0), offset: vec![0.0; size] };
     model.variables.push(Named { name: "x".to_owned(), shape: Shape::Vector(size), axes: None, value });
     model

@@ -33,7 +33,7 @@ pub fn from_nl(nl: &Nl, listing: &mut Listing) -> Result<Imported, Diagnostic> {
     let size = nl.variable_bounds.len();
     let (lower, upper) =
         nl.variable_bounds.iter().map(|&(lo, hi)| (lo, if lo > hi { f64::INFINITY } else { hi })).unzip();
-    let mut model = with_variable(lower, upper, listing.variables());
+    let mut model = with_variable(lower, upper, nl.is_whole.clone(), listing.variables());
     if let Op::Variable { start, .. } = &mut model.graph.nodes[0].op {
         start.clone_from(&nl.start);
     }

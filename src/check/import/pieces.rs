@@ -82,7 +82,7 @@ impl Operator<'_> {
         Err(Diagnostic::error(
             "these pieces are not shown to meet where the condition turns, and a formula of variables cannot jump",
         )
-        .help("write both pieces in terms of what is compared; a true jump needs a mixed-integer solver"))
+        .help("write both pieces in terms of what is compared; a true jump needs a binary variable"))
     }
 
     /// A row with a value in place of a slot, in all the calls under it too.

@@ -208,7 +208,7 @@ impl Model {
             (a, b) => a.is_none() && b.is_none(),
         };
         let same_op = |a: &Op, b: &Op| match (a, b) {
-            (Op::Variable { lower, upper, start }, Op::Variable { lower: floor, upper: ceiling, start: other }) => {
+            (Op::Variable { lower, upper, start, .. }, Op::Variable { lower: floor, upper: ceiling, start: other, .. }) => {
                 close(lower, floor) && close(upper, ceiling) && start == other
             }
             (Op::Shared { .. }, Op::Shared { .. }) => true,

@@ -296,6 +296,7 @@ fn checksum(model: &Model, run: &Run) -> String {
     let flags = (super::run::given(run), &run.method, solving.tol, &solving.with, solving.starts, solving.seed);
     let mut checksum = flate2::Crc::new();
     checksum.update(format!("{}{flags:?}", model.source().unwrap_or_default()).as_bytes());
+    solving.gap.into_iter().for_each(|gap| checksum.update(&gap.to_le_bytes()));
     // The letter keeps a spreadsheet from reading it as a number.
     format!("r{:08x}", checksum.sum())
 }

@@ -12,6 +12,7 @@ pub enum Heading {
     Maximize,
     Constraints,
     Bounds,
+    Whole { is_binary: bool },
     /// A section that must be empty, and what it would hold.
     Discrete(&'static str),
     End,
@@ -23,11 +24,11 @@ const HEADINGS: [(Heading, &[&str]); 11] = [
     (Heading::Constraints, &["subject to", "such that", "st", "s.t.", "st.", "lazy constraints"]),
     (Heading::Bounds, &["bounds", "bound"]),
     (Heading::Discrete("general constraints"), &["general constraints", "gencons", "pwlobj", "pwl"]),
-    (Heading::Discrete("integer variables"), &["general", "generals", "gen", "integer", "integers", "int"]),
-    (Heading::Discrete("integer variables"), &["binary", "binaries", "bin"]),
+    (Heading::Whole { is_binary: false }, &["general", "generals", "gen", "integer", "integers", "int"]),
+    (Heading::Whole { is_binary: true }, &["binary", "binaries", "bin"]),
     (Heading::Discrete("semicontinuous variables"), &["semi - continuous", "semi-continuous", "semis", "semi"]),
     (Heading::Discrete("special ordered sets"), &["sos"]),
-    (Heading::Discrete("cuts for integer variables"), &["user cuts"]),
+    (Heading::Discrete("user cuts"), &["user cuts"]),
     (Heading::End, &["end"]),
 ];
 

@@ -10,7 +10,7 @@ use super::file::count;
 use super::limits::LINES;
 use super::mps::columns::{Bounds, Columns, FREE};
 use super::mps::{Mps, MpsRow};
-use super::wording::{CONTINUOUS_ONLY, quoted};
+use super::wording::{USE_BINARIES, quoted};
 use crate::diagnostic::{Diagnostic, FileId, Span};
 use crate::linalg::Csr;
 use cursor::{Heading, LpCursor};
@@ -93,7 +93,11 @@ impl LpReader<'_> {
             while !self.at.is_at_section_end() {
                 crate::cancel::checkpoint();
                 match heading {
-                    Heading::Discrete(what) => return refuse(&format!("{what} are not supported"), CONTINUOUS_ONLY),
+                    Heading::Discrete(what) => return refuse(&format!("{what} are not supported"), USE_BINARIES),
+                    Heading::Whole { is_binary } => {
+                        let number = self.column()?;
+                        self.columns.make_whole(number, is_binary);
+                    }
                     Heading::Bounds => self.bound()?,
                     _ => self.constraint()?,
                 }
@@ -181,7 +185,7 @@ impl LpReader<'_> {
         let right = (comparison, self.at.side().ok_or_else(|| self.at.expected("a number").help(FORM))?);
         let span = start.to(self.at.last);
         if self.at.token.lexeme == Mark('→') {
-            return Err(Diagnostic::error("indicator constraints are not supported").at(span).help(CONTINUOUS_ONLY));
+            return Err(Diagnostic::error("indicator constraints are not supported").at(span).help(USE_BINARIES));
         }
         if !(self.at.token.starts_line || self.at.token.lexeme == Lexeme::End || self.at.is_at_label()) {
             return Err(self.at.expected("the end of the line").help(FORM));

@@ -18,6 +18,7 @@ pub struct Columns<'a> {
     numbers: FxHashMap<&'a str, u32>,
     /// The line that gave a column's lower bound, 0, or its upper one, 1. A free column has `None`, and may be narrowed.
     given: FxHashMap<(u32, usize), Option<Span>>,
+    binary: Vec<u32>,
 }
 
 impl<'a> Columns<'a> {
@@ -28,7 +29,7 @@ impl<'a> Columns<'a> {
     /// The number of a column, which is added if it is new.
     pub fn number(&mut self, name: &'a str, span: Span) -> u32 {
         *self.numbers.entry(name).or_insert_with(|| {
-            self.list.push(MpsColumn { name: name.to_owned(), span, lower: 0.0, upper: f64::INFINITY });
+            self.list.push(MpsColumn { name: name.to_owned(), span, lower: 0.0, upper: f64::INFINITY, is_whole: false });
             self.list.len() as u32 - 1
         })
     }
@@ -54,6 +55,21 @@ impl<'a> Columns<'a> {
         Ok(())
     }
 
+    pub fn make_whole(&mut self, number: u32, is_binary: bool) {
+        self.list[number as usize].is_whole = true;
+        self.binary.extend(is_binary.then_some(number));
+    }
+
+    /// In an MPS file, an integer column with no line under BOUNDS is binary. A few solvers differ, so it gets a warning.
+    pub fn bound_marked(&mut self) -> Option<Diagnostic> {
+        let is_bare = |&number: &u32| (0..2).all(|side| !self.given.contains_key(&(number, side)));
+        let bare: Vec<u32> = (0..self.list.len() as u32).filter(|&number| self.list[number as usize].is_whole).filter(is_bare).collect();
+        let first = &self.list[*bare.first()? as usize];
+        let message = format!("integer columns with no bounds, such as {}, are read as binary", quoted(&first.name));
+        self.binary.extend(bare);
+        Some(Diagnostic::warning(message).at(first.span).help("for no upper bound, give each a bound of type PL"))
+    }
+
     /// Some solvers let a negative upper bound lift the default lower bound of zero, and others find no solution.
     pub fn finish(mut self, request: &Request) -> Result<Vec<MpsColumn>, Diagnostic> {
         let is_lone =
@@ -67,6 +83,10 @@ impl<'a> Columns<'a> {
                 ));
             };
             column.lower = if meant == "free" { f64::NEG_INFINITY } else { 0.0 };
+        }
+        for number in self.binary {
+            let column = &mut self.list[number as usize];
+            (column.lower, column.upper) = (column.lower.max(0.0), column.upper.min(1.0));
         }
         Ok(self.list)
     }

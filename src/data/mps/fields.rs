@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::data::lines::Line;
-use crate::data::wording::quoted;
+use crate::data::wording::{USE_BINARIES, quoted};
 use crate::diagnostic::Diagnostic;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -91,9 +91,10 @@ pub fn heading<'a>(line: &Line<'a>, current: Section) -> Result<Option<(Section,
         "ENDATA" => Section::End,
         "QCMATRIX" => Section::RowMatrix,
         "CSECTION" => return unsupported("cones", "write the problem as a .opt model, with `norm2`"),
-        "SOS" | "SETS" | "INDICATORS" | "GENCONS" | "PWLOBJ" | "USERCUTS" => {
-            return unsupported("discrete constraints", "optc solves continuous problems; use a mixed-integer solver");
-        }
+        "SOS" | "SETS" => return unsupported("special ordered sets", USE_BINARIES),
+        "INDICATORS" => return unsupported("indicator constraints", USE_BINARIES),
+        "GENCONS" | "PWLOBJ" => return unsupported("general constraints", USE_BINARIES),
+        "USERCUTS" => return unsupported("user cuts", "remove the section, or make its rows constraints"),
         _ if matches!(current, Section::Sense | Section::ObjectiveName) => return Ok(None),
         _ if !rest.is_empty() && current != Section::Name => return Ok(None),
         _ => {

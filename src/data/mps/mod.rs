@@ -57,6 +57,7 @@ pub struct MpsColumn {
     pub span: Span,
     pub lower: f64,
     pub upper: f64,
+    pub is_whole: bool,
 }
 
 /// A bound or a right-hand side, as it is meant.

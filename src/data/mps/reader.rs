@@ -9,7 +9,7 @@ use super::fields::{Format, Section, heading, is_continuation};
 use super::products::Products;
 use super::{Mps, MpsRow, as_bound};
 use crate::data::lines::Line;
-use crate::data::wording::{CONTINUOUS_ONLY, quoted};
+use crate::data::wording::{USE_BINARIES, quoted};
 use crate::data::{Request, number};
 use crate::diagnostic::{Diagnostic, Span, closest};
 use crate::linalg::Csr;
@@ -86,6 +86,8 @@ struct Reader<'a> {
     last_name: Option<&'a str>,
     glpk_comments: usize,
     is_from_pyomo: bool,
+    /// Whether the columns are between the markers of integers.
+    is_marked: bool,
 }
 
 impl<'a> Reader<'a> {
@@ -129,9 +131,14 @@ impl<'a> Reader<'a> {
         let form = match (section, &fields[..]) {
             (Section::Rows, &[kind, name]) => return self.row(line, kind, name),
             (Section::Rows, _) => "a type (N, L, G or E) and a name",
-            (Section::Columns, &[_, "'MARKER'", ..]) => {
-                return Err(line.fault("this marks integer variables, which are not supported").help(CONTINUOUS_ONLY));
+            (Section::Columns, &[_, "'MARKER'", marker @ ("'INTORG'" | "'INTEND'")]) => {
+                (self.is_marked, self.last_name) = (marker == "'INTORG'", None);
+                return Ok(());
             }
+            (Section::Columns, &[.., "'SOSORG'" | "'SOSEND'"]) => {
+                return Err(line.fault("special ordered sets are not supported").help(USE_BINARIES));
+            }
+            (Section::Columns, &[_, "'MARKER'", ..]) => "a name, 'MARKER', and 'INTORG' or 'INTEND', if it is a marker",
             (Section::Columns, &[column, ref pairs @ ..]) if matches!(pairs.len(), 2 | 4) => {
                 return self.coefficients(line, column, pairs);
             }
@@ -169,6 +176,9 @@ impl<'a> Reader<'a> {
 
     fn coefficients(&mut self, line: &Line, name: &'a str, pairs: &[&str]) -> Result<(), Diagnostic> {
         let column = self.columns.number(name, line.span);
+        if self.is_marked {
+            self.columns.make_whole(column, false);
+        }
         for pair in pairs.chunks(2) {
             let row = find_row(line, &self.row_numbers, pair[0])?;
             if !self.places.insert((row, column)) {
@@ -202,16 +212,16 @@ impl<'a> Reader<'a> {
     fn bound(&mut self, line: &Line, kind: &str, fields: &[&'a str]) -> Result<(), Diagnostic> {
         let kind = kind.to_uppercase();
         let needs_value = match kind.as_str() {
-            "UP" | "LO" | "FX" => true,
-            "FR" | "MI" | "PL" => false,
-            "BV" | "LI" | "UI" | "SC" | "SI" => {
-                let what = if kind == "SC" { "semicontinuous" } else { "integer" };
+            "UP" | "LO" | "FX" | "LI" | "UI" => true,
+            "FR" | "MI" | "PL" | "BV" => false,
+            "SC" | "SI" => {
+                let what = if kind == "SC" { "semicontinuous" } else { "semi-integer" };
                 let message = format!("the bound type {kind} makes a variable {what}, which is not supported");
-                return Err(line.fault(message).help(CONTINUOUS_ONLY));
+                return Err(line.fault(message).help(USE_BINARIES));
             }
             _ => {
                 let message = format!("{} is not a type of bound", quoted(&kind));
-                return Err(line.fault(message).help("the types are LO, UP, FX, FR, MI and PL"));
+                return Err(line.fault(message).help("the types are LO, UP, FX, FR, MI, PL, BV, LI and UI"));
             }
         };
         let is_column = |name: &str| self.columns.has(name);
@@ -230,15 +240,19 @@ impl<'a> Reader<'a> {
         self.keep_to_one_set(2, line, set)?;
         let value = if needs_value { side(line, value)? } else { 0.0 };
         let bounds = match kind.as_str() {
-            "UP" => [None, Some(value)],
+            "BV" => [Some(0.0), Some(1.0)],
+            "UP" | "UI" => [None, Some(value)],
             "PL" => [None, FREE[1]],
-            "LO" => [Some(value), None],
+            "LO" | "LI" => [Some(value), None],
             "MI" => [FREE[0], None],
             "FX" => [Some(value); 2],
             _ => FREE,
         };
         if bounds[0] == FREE[1] || bounds[1] == FREE[0] {
             return Err(line.fault(format!("this bound makes {} infinite", quoted(name))));
+        }
+        if matches!(kind.as_str(), "BV" | "LI" | "UI") {
+            self.columns.make_whole(number, false);
         }
         self.columns.bound(number, bounds, line.span, &self.request)
     }
@@ -272,6 +286,7 @@ impl<'a> Reader<'a> {
     }
 
     fn finish(mut self, end: &Line) -> Result<Mps, Diagnostic> {
+        let marked = self.columns.bound_marked();
         let columns = std::mem::take(&mut self.columns).finish(&self.request)?;
         let (objective, size) = (self.objective(), columns.len());
         if let (Some(name), None) = (self.objective_name, objective) {
@@ -286,7 +301,7 @@ impl<'a> Reader<'a> {
             self.entries.retain(|entry| entry.0 != objective);
             self.entries.iter_mut().for_each(|entry| entry.0 -= u32::from(entry.0 > objective));
         }
-        let mut warnings = Vec::new();
+        let mut warnings = Vec::from_iter(marked);
         // Pyomo lists the whole matrix in the section that is meant for one triangle.
         let both = self.request.option("triangles").or(self.is_from_pyomo.then_some("mirror"));
         let quadratic =

@@ -1,6 +1,6 @@
 //! The operators of `.nl` files, and the reading of one expression.
 
-use super::header::NOT_DISCRETE;
+use crate::data::wording::USE_BINARIES;
 use super::scanner::Scanner;
 use crate::diagnostic::Diagnostic;
 
@@ -107,7 +107,7 @@ pub fn read(scanner: &mut Scanner, symbols: &mut Vec<Symbol>, is_known: &[bool])
         };
         match (is_condition, matches!(symbol.opcode(), Some(Opcode::Compare(_) | Opcode::Logic(_)))) {
             (true, false) => return Err(scanner.expected("a comparison")),
-            (false, true) => return Err(scanner.fault("conditions are supported only in an `if`").help(NOT_DISCRETE)),
+            (false, true) => return Err(scanner.fault("conditions are supported only in an `if`").help(USE_BINARIES)),
             _ => scanner.end_record()?,
         }
         match symbol {
@@ -179,7 +179,7 @@ fn operator(scanner: &mut Scanner) -> Result<Symbol, Diagnostic> {
                 return Err(scanner.fault(format!("`{name}` of a variable is not supported")).help(help));
             }
             _ if (20..=LAST_CODE).contains(&code) => {
-                return Err(scanner.fault("counts and logical constraints are not supported").help(NOT_DISCRETE));
+                return Err(scanner.fault("counts and logical constraints are not supported").help(USE_BINARIES));
             }
             _ => return Err(scanner.fault(format!("there is no operator {code}"))),
         },

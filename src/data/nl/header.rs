@@ -3,10 +3,8 @@
 use super::scanner::{Scanner, Storage};
 use crate::data::limits::SPARSE_SIDE;
 use crate::data::number;
-use crate::data::wording::counted;
+use crate::data::wording::{USE_BINARIES, counted};
 use crate::diagnostic::Diagnostic;
-
-pub const NOT_DISCRETE: &str = "optc solves continuous problems; use a mixed-integer solver, or relax the model";
 
 pub struct Counts {
     pub options: Vec<usize>,
@@ -17,6 +15,8 @@ pub struct Counts {
     pub defined: usize,
     /// The entries of the linear parts of all the rows, and of all the objectives.
     pub entries: [usize; 2],
+    /// The variables that take whole values. The first range has the binary ones.
+    pub whole: Vec<std::ops::Range<usize>>,
 }
 
 /// Whether a file under any name opens as `g3 1 1 0` does, with a line of counts below.
@@ -43,8 +43,7 @@ pub fn read(scanner: &mut Scanner, len: usize) -> Result<Counts, Diagnostic> {
     let field = |line: usize, at: usize| total(line, at..at + 1);
 
     let refusals = [
-        (total(7, 0..5), "integer or binary variable", NOT_DISCRETE),
-        (field(2, 5), "logical constraint", NOT_DISCRETE),
+        (field(2, 5), "logical constraint", USE_BINARIES),
         (total(3, 2..4), "complementarity condition", "write each as two inequalities and a product that is at most 0"),
         (field(6, 1), "external function", "write it out with the built-in functions"),
     ];
@@ -53,7 +52,14 @@ pub fn read(scanner: &mut Scanner, len: usize) -> Result<Counts, Diagnostic> {
             Diagnostic::error(format!("it has {}, which optc does not support", counted(count, what))).help(help)
         );
     }
+    // The whole variables end each group: the linear ones, then those that are nonlinear in both, the rows or the objectives.
+    let all = field(2, 0);
+    let ends = [all.saturating_sub(field(7, 1)), all, field(5, 2), field(5, 0), field(5, 0).max(field(5, 1))];
+    let whole = (0..5).map(|group| Some(ends[group].checked_sub(field(7, group))?..ends[group]));
+    let whole: Option<Vec<_>> = whole.collect();
+    let whole = whole.filter(|ranges| ranges.iter().all(|range| range.is_empty() || range.end <= all));
     let counts = Counts {
+        whole: whole.ok_or_else(|| Diagnostic::error("its header counts more integer variables than there is room for"))?,
         options: options.iter().map(|&option| option as usize).collect(),
         bound_tolerance: rest.first().copied().filter(|_| options.get(1) == Some(&3.0)),
         variables: field(2, 0),

@@ -36,6 +36,7 @@ pub struct Nl {
     /// Every expression, each operator before its operands.
     pub symbols: Vec<Symbol>,
     pub variable_bounds: Vec<(f64, f64)>,
+    pub is_whole: Vec<bool>,
     pub start: Option<Vec<f64>>,
     /// The defined variables with their numbers. Each uses only those before it here.
     pub defined: Vec<(u32, Body)>,

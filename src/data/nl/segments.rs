@@ -2,12 +2,12 @@
 
 use rustc_hash::FxHashSet;
 
-use super::header::{self, Counts, NOT_DISCRETE};
+use super::header::{self, Counts};
 use super::scanner::Scanner;
 use super::{Body, Nl, expression};
 use crate::data::Request;
 use crate::data::mps::as_bound;
-use crate::data::wording::counted;
+use crate::data::wording::{USE_BINARIES, counted};
 use crate::diagnostic::Diagnostic;
 
 /// The suffixes by which a writer puts variables in special ordered sets.
@@ -166,7 +166,7 @@ impl Segments<'_> {
         let (kind, count, name) = (self.scanner.integer()?, self.scanner.count()?, self.scanner.name()?);
         if count > 0 && ORDERED_SETS.contains(&name.as_str()) {
             return Err(
-                Diagnostic::error("it has special ordered sets, which optc does not support").help(NOT_DISCRETE)
+                Diagnostic::error("it has special ordered sets, which optc does not support").help(USE_BINARIES)
             );
         }
         for _ in 0..count {
@@ -178,7 +178,11 @@ impl Segments<'_> {
 
     /// The format has no mark for its end, so a file is whole only if it holds all that its header counts.
     fn finish(self) -> Result<(Nl, usize), Diagnostic> {
-        let Segments { nl, counts, .. } = self;
+        let Segments { mut nl, counts, .. } = self;
+        nl.is_whole = (0..counts.variables).map(|j| counts.whole.iter().any(|range| range.contains(&j))).collect();
+        for bounds in nl.variable_bounds.get_mut(counts.whole[0].clone()).into_iter().flatten() {
+            *bounds = (bounds.0.max(0.0), bounds.1.min(1.0));
+        }
         let is_whole = self.entries == counts.entries
             && (nl.variable_bounds.len(), nl.row_bounds.len()) == (counts.variables, counts.rows)
             && nl.rows.iter().chain(&nl.objective).all(|body| !body.expression.is_empty());

@@ -92,7 +92,7 @@ fn gurobis_names_end_only_at_a_space() {
 #[test]
 fn a_fault_is_refused_at_its_place() {
     let faults = [
-        ("End", "General\n x\nEnd", "General", "integer variables"),
+        ("End", "Semis\n x\nEnd", "Semis", "semicontinuous variables"),
         ("End", "Semi-Continuous\n x\nEnd", "Semi-Continuous", "semicontinuous"),
         ("End\n", "", "2", "`End`"),
         ("End", "End\n x <= 1", "End", "goes on"),

@@ -130,7 +130,7 @@ fn names_come_from_the_files_beside_it_if_they_fit() {
 #[test]
 fn what_is_not_continuous_or_not_sound_is_refused() {
     let faults = [
-        (" 0 0 0 0 0\t# discrete", " 1 0 0 0 1\t#", "2 integer or binary variables"),
+        (" 0 0 0 0 0\t# discrete", " 99 0 0 0 1\t#", "more integer variables"),
         (" 1 1\n 0 0", " 1 1 1 0\n 0 0", "complementarity"),
         (" 0 0 0 1\n", " 0 1 0 1\n", "external function"),
         ("scaling_factor", "sosno", "ordered sets"),

@@ -173,8 +173,8 @@ fn glpks_constant_has_the_other_sign() {
 #[test]
 fn faulty_mps_is_refused_at_its_line() {
     let faults = [
-        (" z cap 1.5D+00", " M 'MARKER' 'INTORG'", "integer"),
-        (" MI bnd y", " BV bnd y", "integer"),
+        (" z cap 1.5D+00", " M 'MARKER' 'SOSORG'", "special ordered sets"),
+        (" MI bnd y", " SC bnd y 4", "semicontinuous"),
         (" MI bnd y", " SC bnd y 4", "semicontinuous"),
         (" MI bnd y", " MI other y", "second set"),
         (" MI bnd y", " UP bnd y", "needs a column and a value"),

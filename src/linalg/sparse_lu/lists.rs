@@ -10,7 +10,7 @@ struct Extent {
 }
 
 /// A list that outgrows its room moves to the end of the pool.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Lists<T> {
     extents: Vec<Extent>,
     pool: Vec<T>,

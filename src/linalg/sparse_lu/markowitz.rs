@@ -8,7 +8,7 @@ use crate::linalg::{Csr, axpy, norm_inf};
 const THRESHOLD: f64 = 0.1;
 
 /// The pivots in their order, each with its column of L by rows and its row of U by columns, in the numbers given.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Elimination {
     pub pivots: Vec<Pivot>,
     pub lower: Csr,

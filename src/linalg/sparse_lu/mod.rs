@@ -13,7 +13,7 @@ use super::{Csr, Scattered};
 use lists::{Lists, NONE};
 use markowitz::Elimination;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct SparseLu {
     /// Each row's place, and each place's row.
     places: Vec<u32>,

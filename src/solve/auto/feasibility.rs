@@ -36,7 +36,7 @@ pub fn shrink(problem: &Problem, proof: &mut Proof, run: &mut Run) -> Vec<Requir
     /// The filter may take half as many steps as the solve has, or as many as read this many entries.
     const FREE_WORK: usize = 150_000;
     let mut conflict = support(problem, &proof.proposal.duals);
-    if is_irreducible(problem, &conflict, &proof.proposal.duals) {
+    if run.settings.is_node || is_irreducible(problem, &conflict, &proof.proposal.duals) {
         return conflict;
     }
     run.most_steps = run.steps + (run.steps / 2).max(FREE_WORK / (problem.entries() + 200));

@@ -29,7 +29,7 @@ pub use kkt::Workspace;
 pub use levenberg_marquardt::{LEVENBERG_MARQUARDT, fusion as residuals};
 pub use monitor::Estimate;
 pub use secant::SecantCurvature;
-pub use simplex::{LINEAR_PHASE_ONE, NETWORK_SIMPLEX, SIMPLEX};
+pub use simplex::{LINEAR_PHASE_ONE, NETWORK_SIMPLEX, Reoptimised, SIMPLEX, SavedBasis, WarmSimplex};
 pub use snap::propose;
 
 use super::run::Run;

@@ -5,6 +5,7 @@
 mod bound;
 mod farkas;
 mod feasibility;
+mod linear;
 mod optimality;
 mod ray;
 mod reading;
@@ -15,6 +16,7 @@ mod tests;
 mod vanishing;
 
 pub use farkas::Imbalance;
+pub use linear::{LinearProgramme, LinearRow};
 pub use reading::farthest_constant;
 pub use tally::{Absent, Link, ShardSums};
 
@@ -175,6 +177,12 @@ impl<'p> Verifier<'p> {
         let status = if self.problem.is_convex() { Status::Optimal } else { Status::Stationary };
         verdict.certificate = (verdict.worst() <= self.tolerance).then_some(Certificate(status));
         (verdict, unopposed, breach)
+    }
+
+    /// The linear function that a proposal puts under each convex group, or over each concave one.
+    pub fn minorant(&mut self, proposal: &mut Proposal) -> &Evaluation {
+        self.read(proposal, 1.0);
+        &self.minorant
     }
 
     /// Whether a proposal's point meets the constraints, once any noise is taken out of it.

@@ -72,7 +72,7 @@ impl Builder<'_> {
         let mut attributes = parts(node);
         let name = self.declared_name(&required(&mut attributes));
         let mut var =
-            Var { name, shape: Vec::new(), lower: None, upper: None, start: None, symmetric: None, psd: None };
+            Var { name, shape: Vec::new(), lower: None, upper: None, start: None, symmetric: None, psd: None, binary: None, integer: None };
         for attribute in attributes {
             let (rule, span) = (attribute.as_rule(), self.span(&attribute));
             let mut set = |slot: &mut Option<Expr>| -> Built<_> {
@@ -84,6 +84,8 @@ impl Builder<'_> {
                 Rule::upper => (set(&mut var.upper)?, "an upper bound", "join the two, as in `<= min(a, b)`"),
                 Rule::start => (set(&mut var.start)?, "a start", "remove one of them"),
                 Rule::symmetric => (var.symmetric.replace(span), "`symmetric`", "remove one of them"),
+                Rule::binary => (var.binary.replace(span), "`binary`", "remove one of them"),
+                Rule::integer => (var.integer.replace(span), "`integer`", "remove one of them"),
                 Rule::psd => (var.psd.replace(span), "`psd`", "remove one of them"),
                 _ => {
                     var.shape = self.shape(attribute)?;

@@ -1,13 +1,12 @@
 //! Mistakes in the part of a declaration that is not an expression.
 
-use super::statements::CONTINUOUS_ONLY;
 use super::{expected, fault, reserved};
 use crate::diagnostic::{Diagnostic, closest};
 use crate::syntax::ambiguity::is_inside_number;
 use crate::syntax::phrase::Phrase;
 use crate::syntax::token::TokenKind;
 
-const ATTRIBUTES: &str = "a variable may have `>= lo`, `<= hi`, `symmetric`, `psd` and `start value`";
+const ATTRIBUTES: &str = "a variable may have `>= lo`, `<= hi`, `binary`, `integer`, `symmetric`, `psd` and `start value`";
 
 pub fn explain(phrase: Phrase<'_>, at: usize) -> Option<Diagnostic> {
     let word = phrase.text(0);
@@ -136,13 +135,11 @@ fn variable(phrase: Phrase<'_>, at: usize) -> Option<Diagnostic> {
 }
 
 fn attribute(phrase: Phrase<'_>, at: usize) -> Diagnostic {
-    const KNOWN: [&str; 3] = ["symmetric", "psd", "start"];
+    const KNOWN: [&str; 5] = ["symmetric", "psd", "start", "binary", "integer"];
     let word = phrase.text(at);
     let help = match word.to_lowercase().as_str() {
-        "integer" | "int" | "binary" | "bin" | "boolean" | "bool" => {
-            let message = format!("`{word}` variables are not supported: every variable is continuous");
-            return fault(phrase, at, message, CONTINUOUS_ONLY);
-        }
+        "integer" | "int" => "write `integer`".to_owned(),
+        "binary" | "bin" | "boolean" | "bool" => "write `binary`".to_owned(),
         "nonneg" | "nonnegative" | "positive" | "pos" => "write `>= 0`".to_owned(),
         "nonpos" | "nonpositive" | "negative" | "neg" => "write `<= 0`".to_owned(),
         "free" | "real" | "continuous" => "a variable is real and free unless it is given bounds: remove it".to_owned(),

@@ -25,7 +25,7 @@ const SYMBOLS: &[(&[&str], &str)] = &[
     (&[".."], "write a range as `first:last`"),
     (&[".+", ".-"], "`+` and `-` already work entry by entry: drop the point"),
     (&[".'", "ᵀ", "⊤"], "write a transpose as `A'`"),
-    (&["{", "}"], "group with `( )`; sizes, indices and lists go in `[ ]`"),
+    (&["{", "}"], "group with `( )`; sizes, indices and lists go in `[ ]`, and a choice of 0 or 1 is `var x binary`"),
     (&["×", "·", "⋅", "∙"], "write `*` for a product, or `dot(a, b)` for an inner product"),
     (&["⊙", "∘"], "write `.*` to multiply entry by entry"),
     (&["÷"], "write `/`"),

@@ -9,7 +9,6 @@ use crate::syntax::token::TokenKind;
 const OPENING_WORDS: [&str; 12] =
     ["set", "param", "var", "let", "def", "import", "minimize", "maximize", "report", "option", "learn", "end"];
 
-pub const CONTINUOUS_ONLY: &str = "relax it to bounds, as in `var x >= 0, <= 1`, or use a mixed-integer solver";
 
 /// A first word that is misspelt or comes from another language.
 pub fn opening(phrase: Phrase<'_>, at: usize) -> Option<Diagnostic> {
@@ -45,7 +44,7 @@ fn replacement(word: &str, next: &str) -> Option<String> {
         "st" | "such" | "subject" | "subjectto" | "subject_to" | "constraint" | "constraints" | "where" => "subject to",
         _ if next.eq_ignore_ascii_case("to") => "subject to",
         "int" | "integer" | "bin" | "binary" | "bool" | "boolean" => {
-            return Some(format!("variables are continuous, and declared with `var`: {CONTINUOUS_ONLY}"));
+            return Some("declare it as in `var x binary` or `var n integer`".to_owned());
         }
         "return" => return Some("a function is one expression, as in `def f(x) = x^2`".to_owned()),
         "solve" | "cvx_begin" | "cvx_end" => return Some("a model needs no such line: remove it".to_owned()),

@@ -26,7 +26,7 @@ fn each_fault_gets_one_message() {
 #[test]
 fn one_fault_does_not_hide_the_next() {
     let mut sources = Sources::default();
-    let text = "var x[2] binary\nminimize norm1(A @ x\nsubject to\n    sum(x] == 1\n    x > 0\n";
+    let text = "var x[2] nonneg\nminimize norm1(A @ x\nsubject to\n    sum(x] == 1\n    x > 0\n";
     let file = sources.add("model.opt", text);
     let drawn: String = parse(file, text).1.iter().map(|fault| render(fault, &sources, false)).collect();
     insta::assert_snapshot!(drawn);

@@ -8,6 +8,7 @@ use crate::linalg::{Scattered, dot};
 
 const POSTPONED: f64 = 1e100;
 
+#[derive(Clone)]
 pub struct DualSimplex {
     /// For each basic variable, the squared length of its row of B⁻¹.
     weights: Vec<f64>,

@@ -10,6 +10,7 @@ mod phases;
 mod primal;
 mod standard;
 mod tableau;
+mod warm;
 
 use super::{Attempt, Callback, Ending, Engine, EngineKind, Estimate, FIRM_LEVEL, Persistence, Task};
 use crate::linalg::dot;
@@ -21,6 +22,7 @@ use dual::DualSimplex;
 pub use network::NETWORK_SIMPLEX;
 use standard::Standard;
 use tableau::{BasisStatus, Halt, LEAST_REPLACEMENTS, Tableau};
+pub use warm::{Reoptimised, SavedBasis, WarmSimplex};
 
 /// In natural units. After a refusal the pivots go on to the next.
 const TOLERANCES: [f64; 3] = [1e-8, 1e-10, 1e-12];

@@ -21,7 +21,7 @@ pub struct Standard {
     sources: Vec<[(usize, f64); 2]>,
 }
 
-fn power_of_two(size: f64) -> f64 {
+pub fn power_of_two(size: f64) -> f64 {
     f64::from_bits((size * std::f64::consts::SQRT_2).to_bits() & f64::INFINITY.to_bits())
 }
 
@@ -42,6 +42,13 @@ impl Standard {
         (0..this.rows.rows() as u32).for_each(|row| this.columns.push_row([(row, 1.0)]));
         this.load_rest(problem, &sources, has_cost);
         this
+    }
+
+    /// Rows that are already in their units and belong to no problem. The caller adds the costs and bounds.
+    pub fn of_rows(rows: Csr) -> Self {
+        let mut columns = rows.transpose();
+        (0..rows.rows() as u32).for_each(|row| columns.push_row([(row, 1.0)]));
+        Self { rows, columns, ..Self::default() }
     }
 
     /// Takes the bounds and costs of a problem with the same coefficients. Fails if it has other rows in force.

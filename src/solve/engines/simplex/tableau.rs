@@ -4,7 +4,7 @@ use super::standard::Standard;
 use crate::linalg::{Csr, Member, Scattered, SparseLu, norm_inf};
 
 /// A pivot of the factorisation below this share of its column is rounding.
-const SINGULAR: f64 = 1e-11;
+pub const SINGULAR: f64 = 1e-11;
 
 /// The fewest pivots between factorisations, unless rounding asks for one.
 pub const LEAST_REPLACEMENTS: usize = 30;
@@ -64,8 +64,10 @@ pub struct Tableau {
     /// The dual method may stop once its objective is above this.
     pub cutoff: f64,
     pub pivots: usize,
+    /// A run of pivots ends once there have been this many.
+    pub most_pivots: usize,
     /// The work of a refresh, less what the replaced columns have added to the solves since the last.
-    credit: f64,
+    pub credit: f64,
 }
 
 impl Tableau {
@@ -86,6 +88,7 @@ impl Tableau {
             row: Scattered::new(len),
             tolerance,
             pivots: 0,
+            most_pivots: usize::MAX,
             credit: 0.0,
             cutoff: f64::INFINITY,
             lp,
@@ -265,6 +268,6 @@ impl Tableau {
         /// The rounding of more replacements than this begins to tell.
         const MOST_REPLACEMENTS: usize = 200;
 
-        self.lu.replacements() >= if self.credit < 0.0 { LEAST_REPLACEMENTS } else { MOST_REPLACEMENTS }
+        self.pivots >= self.most_pivots || self.lu.replacements() >= if self.credit < 0.0 { LEAST_REPLACEMENTS } else { MOST_REPLACEMENTS }
     }
 }
