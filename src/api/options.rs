@@ -167,7 +167,9 @@ impl Options {
                 .help("it is a relative error between 0 and 1, such as 1e-8"));
         }
         if let Some(gap) = self.gap.filter(|gap| !(0.0..1.0).contains(gap)) {
-            return Err(Diagnostic::error(format!("the gap cannot be {gap}")).help("it is a share below 1: write 0.01 for 1%"));
+            return Err(
+                Diagnostic::error(format!("the gap cannot be {gap}")).help("it is a share below 1: write 0.01 for 1%")
+            );
         }
         for (what, count, most) in [
             ("threads", self.threads, Options::MAX_THREADS),

@@ -96,8 +96,10 @@ impl Model {
             }
         };
         solution.describe(checked, settings, self.sources());
-        solution.source =
-            solution.status.is_solved().then(|| Source::new(self.uncompiled(), &checked.elaborated.model, options, settings.tolerance));
+        solution.source = solution
+            .status
+            .is_solved()
+            .then(|| Source::new(self.uncompiled(), &checked.elaborated.model, options, settings.tolerance));
         self.spent.solve = started.elapsed().saturating_sub(self.spent.total() - spent_before);
         solution.timings = std::mem::take(&mut self.spent);
         Ok(solution)

@@ -16,8 +16,21 @@ pub(crate) struct Stated {
 }
 
 impl Stated {
-    pub const NAMES: [&str; 13] =
-        ["method", "tol", "time_limit", "max_iter", "threads", "backend", "starts", "seed", "gap", "global", "with", "json", "quiet"];
+    pub const NAMES: [&str; 13] = [
+        "method",
+        "tol",
+        "time_limit",
+        "max_iter",
+        "threads",
+        "backend",
+        "starts",
+        "seed",
+        "gap",
+        "global",
+        "with",
+        "json",
+        "quiet",
+    ];
 
     pub fn read(statements: &[Setting]) -> Result<Stated, Vec<Diagnostic>> {
         let (mut stated, mut faults) = (Stated::default(), Vec::new());

@@ -161,7 +161,8 @@ impl<'a> Phrase<'a> {
         let names_something =
             matches!(self.kind(at + 1), Some(TokenKind::Name | TokenKind::Text)) && !self.starts_line(at + 1);
         // A value may be called `set`, and be a variable's bound.
-        let is_bound = self.text(at) == "set" && matches!(self.text(at + 1), "start" | "symmetric" | "psd" | "binary" | "integer");
+        let is_bound =
+            self.text(at) == "set" && matches!(self.text(at + 1), "start" | "symmetric" | "psd" | "binary" | "integer");
         let names_something = names_something && !is_bound;
         self.is(at, TokenKind::Objective)
             || self.subject_to(at).is_some()

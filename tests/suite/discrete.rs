@@ -30,7 +30,11 @@ fn assert_best(source: &str, best: f64) -> Solution {
     let (slack, objective) = (2e-5 * (1.0 + best.abs()), found.objective());
     assert_eq!(found.status(), Status::Optimal, "{source}");
     assert!((objective - best).abs() <= slack, "{objective}, not {best}\n{source}");
-    assert!(found.bound().is_some_and(|bound| (bound - best).abs() <= slack), "{:?}, not {best}\n{source}", found.bound());
+    assert!(
+        found.bound().is_some_and(|bound| (bound - best).abs() <= slack),
+        "{:?}, not {best}\n{source}",
+        found.bound()
+    );
     found
 }
 
@@ -54,12 +58,16 @@ fn pure_integer_programmes_agree_with_enumeration() {
         let mut row = |least: i32| Vec::from_iter((0..n).map(|_| f64::from(random.random_range(least..20))));
         let (cost, rows) = (row(-25), [row(0), row(-8), row(-8)]);
         let sides = rows.each_ref().map(|row| (0.4 * (values - 1) as f64 * row.iter().sum::<f64>()).round());
-        let (is_equality, scale, price) = (seed % 3 == 0, [1.0, 1e-5, 0.37, 1e6][seed as usize / 2 % 4], [1.0, 0.731][seed as usize / 8 % 2]);
-        let points = (0..values.pow(n)).map(|code| Vec::from_iter((0..n).map(|k| (code / values.pow(k) % values) as f64)));
+        let (is_equality, scale, price) =
+            (seed % 3 == 0, [1.0, 1e-5, 0.37, 1e6][seed as usize / 2 % 4], [1.0, 0.731][seed as usize / 8 % 2]);
+        let points =
+            (0..values.pow(n)).map(|code| Vec::from_iter((0..n).map(|k| (code / values.pow(k) % values) as f64)));
         let dot = |a: &[f64], x: &[f64]| a.iter().zip(x).map(|(a, x)| a * x).sum::<f64>();
-        let feasible = points.filter(|x| (0..3).all(|i| dot(&rows[i], x) <= sides[i]) && (!is_equality || dot(&rows[1], x) == sides[1]));
+        let feasible = points
+            .filter(|x| (0..3).all(|i| dot(&rows[i], x) <= sides[i]) && (!is_equality || dot(&rows[1], x) == sides[1]));
         let best = feasible.map(|x| price * dot(&cost, &x)).fold(f64::INFINITY, f64::min);
-        let mut source = format!("var x[{n}] integer, >= 0, <= {}\nminimize {price} * dot({cost:?}, x)\nsubject to\n", values - 1);
+        let mut source =
+            format!("var x[{n}] integer, >= 0, <= {}\nminimize {price} * dot({cost:?}, x)\nsubject to\n", values - 1);
         for (i, row) in rows.iter().enumerate() {
             let relation = if is_equality && i == 1 { "==" } else { "<=" };
             source += &format!("    dot({scale} * {row:?}, x) {relation} {scale} * {}\n", sides[i]);
@@ -103,10 +111,12 @@ fn counts_agree_with_enumeration() {
     for seed in 0..32 {
         let (loss, counted) = (LOSSES[1 + seed % 7], ["y", "y - 0.5 * y[[2, 3, 4, 1]] - 0.25"][seed / 16]);
         let bounds = if seed % 2 == 0 || loss.contains("log") || loss.contains("lambda") { ">= -3, <= 3" } else { "" };
-        let head = format!("param A = randn(6, 4, seed={seed})\nparam b = 2 * randn(6, seed={seed} + 100)\nvar y[4] {bounds}");
+        let head =
+            format!("param A = randn(6, 4, seed={seed})\nparam b = 2 * randn(6, seed={seed} + 100)\nvar y[4] {bounds}");
         let (most, price) = if seed % 4 < 2 { (2, 0.0) } else { (4, 0.7) };
         let fixed = format!("{head}\nminimize {loss} + {price} * sum(z)\nsubject to (1 - z) .* ({counted}) == 0");
-        let source = format!("{head}\nminimize {loss} + {price} * card({counted})\nsubject to card({counted}) <= {most}");
+        let source =
+            format!("{head}\nminimize {loss} + {price} * card({counted})\nsubject to card({counted}) <= {most}");
         let found = assert_best(&source, enumerate(&fixed, 4, most));
         let nonzero = found.value("y").unwrap().to_vector().iter().filter(|&&y| y != 0.0).count();
         assert!(counted != "y" || nonzero <= most as usize, "{source}");
@@ -115,7 +125,9 @@ fn counts_agree_with_enumeration() {
 
 #[test]
 fn a_count_is_exact_in_a_report_and_refused_where_more_is_better() {
-    let found = solve("var x[3]\nminimize sum_squares(x - [3, 1, 0])\nsubject to card(x) <= 1\nreport n = card(x) + card([0, 2])");
+    let found = solve(
+        "var x[3]\nminimize sum_squares(x - [3, 1, 0])\nsubject to card(x) <= 1\nreport n = card(x) + card([0, 2])",
+    );
     assert_near(&found.value("x").unwrap().to_vector(), &[3.0, 0.0, 0.0], 1e-6);
     assert_eq!(found.scalar("n").unwrap(), 2.0);
     for (rest, part) in [
@@ -154,14 +166,20 @@ maximize dot(sum(W, dims=1) + rand(30, seed=2), z)\nsubject to W * z <= 16";
 fn a_limit_gives_the_best_plan_with_a_true_bound() {
     let best = solve(KNAPSACK).objective();
     let limited = Model::compile(KNAPSACK).unwrap().solve_with(&Options::new().max_rounds(5)).unwrap();
-    let stop = |progress: &optc::Progress| if progress.round < 5 { ControlFlow::Continue(()) } else { ControlFlow::Break(()) };
+    let stop =
+        |progress: &optc::Progress| if progress.round < 5 { ControlFlow::Continue(()) } else { ControlFlow::Break(()) };
     let stopped = Model::compile(KNAPSACK).unwrap().solve_watching(&Options::new(), stop).unwrap();
     for (found, status) in [(limited, Status::IterationLimit), (stopped, Status::Interrupted)] {
         assert_eq!(found.status(), status);
-        assert!(found.objective() > 0.0 && found.objective() <= best + 1e-9 && best <= found.bound().unwrap(), "{found}");
+        assert!(
+            found.objective() > 0.0 && found.objective() <= best + 1e-9 && best <= found.bound().unwrap(),
+            "{found}"
+        );
     }
     let loose = Model::compile(KNAPSACK).unwrap().solve_with(&Options::new().gap(0.05)).unwrap();
-    assert!(loose.status() == Status::Optimal && (best..=1.05001 * loose.objective()).contains(&loose.bound().unwrap()));
+    assert!(
+        loose.status() == Status::Optimal && (best..=1.05001 * loose.objective()).contains(&loose.bound().unwrap())
+    );
 }
 
 #[test]
@@ -174,7 +192,11 @@ fn an_earlier_answer_is_the_first_plan() {
 #[test]
 fn duals_and_derivatives_have_the_choices_fixed() {
     let found = solve("param d = 2.3\nvar n integer\nvar x\nminimize n + 2 * x^2\nsubject to need: n + x == d");
-    assert_near(&[found.scalar("n").unwrap(), found.dual("need").unwrap().value.to_vector()[0].abs()], &[2.0, 1.2], 1e-6);
+    assert_near(
+        &[found.scalar("n").unwrap(), found.dual("need").unwrap().value.to_vector()[0].abs()],
+        &[2.0, 1.2],
+        1e-6,
+    );
     let moves = found.forward([("d", 1.0)]).unwrap();
     assert_near(&["n", "x"].map(|name| moves.value(name).unwrap().to_vector()[0]), &[0.0, 1.0], 1e-6);
     let sparse = solve("param y = [3, 1]\nvar x[2]\nminimize sum_squares(x - y)\nsubject to card(x) <= 1");
@@ -211,7 +233,8 @@ fn problem_files_keep_their_integers() {
     let folder = Folder::with_model("");
     let mps = "NAME\nROWS\n N c\n L r\nCOLUMNS\n M 'MARKER' 'INTORG'\n a c -3 r 2\n b c -9 r 2\n M 'MARKER' 'INTEND'\n \
                x c -1 r 1\n d c -8 r 1\nRHS\n s r 8.5\nBOUNDS\n PL s a\n BV s d\nENDATA\n";
-    let lp = "Minimize\n - 3 a - 9 b - x - 8 d\nSubject To\n r: 2 a + 2 b + x + d <= 8.5\nGeneral\n a\nBinary\n b d\nEnd\n";
+    let lp =
+        "Minimize\n - 3 a - 9 b - x - 8 d\nSubject To\n r: 2 a + 2 b + x + d <= 8.5\nGeneral\n a\nBinary\n b d\nEnd\n";
     for (name, text) in [("p.mps", mps), ("p.lp", lp)] {
         folder.write(name, text);
         let answer = folder.run(&format!("run {name} --json --global")).exits(0).json();

@@ -25,7 +25,8 @@ struct OneSided {
 
 impl Implicit {
     pub fn new(source: &Source, mut instance: Instance) -> Option<Implicit> {
-        let answer = source.model.start.as_ref().filter(|_| !source.has_counts)?.fit(&instance.model).unwrap_or_default();
+        let answer =
+            source.model.start.as_ref().filter(|_| !source.has_counts)?.fit(&instance.model).unwrap_or_default();
         instance.model.graph.fix_choices(&answer.point);
         check::analyse_as_written(&mut instance.model);
         let (problem, ports) = lower::lower_literally(&instance.model, source.model.kernels(&source.options)).ok()?;

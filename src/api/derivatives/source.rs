@@ -32,9 +32,20 @@ pub struct Source {
 type Conditions = (Vec<String>, Arc<Recording>, Option<Implicit>);
 
 impl Source {
-    pub fn new(model: Model, solved: &check::Model, options: &Options, tolerance: f64) -> Arc<AssertUnwindSafe<Source>> {
+    pub fn new(
+        model: Model,
+        solved: &check::Model,
+        options: &Options,
+        tolerance: f64,
+    ) -> Arc<AssertUnwindSafe<Source>> {
         let options = Options::new().backend(options.backend.unwrap_or_default());
-        Arc::new(AssertUnwindSafe(Source { model, options, tolerance, has_counts: solved.graph.has_counts(), conditions: Mutex::default() }))
+        Arc::new(AssertUnwindSafe(Source {
+            model,
+            options,
+            tolerance,
+            has_counts: solved.graph.has_counts(),
+            conditions: Mutex::default(),
+        }))
     }
 
     /// Does some work with a recording of these parameters and, if any is traced, the conditions linearised in them.

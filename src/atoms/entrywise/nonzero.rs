@@ -56,5 +56,8 @@ pub const CARD: Function = Function {
     manual: "The number of nonzero entries of an affine expression, in a limit or at a price. It is a discrete \
         choice: a search decides which entries are zero.",
     example: "var x[3]\nminimize sum_squares(x - [3, 1, 2])\nsubject to card(x) <= 2",
-    recipe: Recipe { sum_afterwards: true, ..Recipe::new(Grouping::Reduction { dims: true }, |_, _, _| Arc::new(Nonzero)) },
+    recipe: Recipe {
+        sum_afterwards: true,
+        ..Recipe::new(Grouping::Reduction { dims: true }, |_, _, _| Arc::new(Nonzero))
+    },
 };

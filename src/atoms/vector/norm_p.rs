@@ -176,8 +176,12 @@ impl Equation {
     }
 }
 
-const ORDER: Parameter =
-    Parameter { name: "p", default: Some(2.0), accepts: |p, _| p >= 1.0, requirement: "at least 1 (`card(x)` counts nonzero entries)" };
+const ORDER: Parameter = Parameter {
+    name: "p",
+    default: Some(2.0),
+    accepts: |p, _| p >= 1.0,
+    requirement: "at least 1 (`card(x)` counts nonzero entries)",
+};
 
 pub const NORM: Function = Function {
     name: "norm",

@@ -236,7 +236,9 @@ impl<'p> Elaborator<'p> {
         let mut model = Model { graph: self.builder.graph, ..self.model };
         prune::prune(&mut model, &self.domains, &mut frozen);
         counts::set_aside(&mut model).map_err(|fault| vec![fault])?;
-        if let Some((node, _)) = model.graph.discrete().next().filter(|_| self.program.has_learner() || self.totals.is_some()) {
+        if let Some((node, _)) =
+            model.graph.discrete().next().filter(|_| self.program.has_learner() || self.totals.is_some())
+        {
             return Err(vec![declarations::continuous_only(self.totals.is_some()).at(node.span)]);
         }
         crate::check::Footprint::ANALYSIS.check(&model).map_err(|fault| vec![fault])?;

@@ -54,7 +54,10 @@ const FOREIGN: &[(&[&str], &str)] = &[
     (&["power", "pow"], "write `x .^ p`"),
     (&["transpose", "T"], "the transpose of X is `X'`"),
     (&["nnz", "norm0", "count_nonzero", "cardinality"], "write `card(x)` for the number of nonzero entries"),
-    (&["rank", "matrix_rank"], "`norm_nuc(X)` favours a low rank, and `card(x)` counts nonzero entries; there is no rank"),
+    (
+        &["rank", "matrix_rank"],
+        "`norm_nuc(X)` favours a low rank, and `card(x)` counts nonzero entries; there is no rank",
+    ),
     (&["inv", "inv_pos"], "write `1 ./ x` for reciprocals; there is no matrix inverse"),
     (&["hstack", "horzcat"], "write `hcat`"),
     (&["vstack", "vertcat", "concatenate"], "write `vcat`"),

@@ -66,7 +66,8 @@ fn from_mps(mut mps: Mps) -> Model {
         crossed.push(between(name, column.span, row, f64::NEG_INFINITY, upper));
     }
     let (lower, upper) = mps.columns.iter().map(|column| (column.lower, column.upper)).unzip();
-    let mut model = with_variable(lower, upper, mps.columns.iter().map(|column| column.is_whole).collect(), mps.columns_span);
+    let mut model =
+        with_variable(lower, upper, mps.columns.iter().map(|column| column.is_whole).collect(), mps.columns_span);
 
     model.variables[0].axes = column_labels(mps.columns.iter().map(|column| column.name.as_str()));
 
@@ -144,7 +145,11 @@ fn from_block(number: usize, block: SdpaBlock) -> Constraint {
 
 fn with_variable(lower: Vec<f64>, upper: Vec<f64>, is_whole: Vec<bool>, span: Span) -> Model {
     let (mut model, size) = (Model::default(), lower.len());
-    model.graph.push(Op::Variable { lower, upper, start: None, discrete: Discrete { is_whole, indicates: None } }, size, span);
+    model.graph.push(
+        Op::Variable { lower, upper, start: None, discrete: Discrete { is_whole, indicates: None } },
+        size,
+        span,
+    );
     let value = Affine { map: diagonal(size, 1.0), offset: vec![0.0; size] };
     model.variables.push(Named { name: "x".to_owned(), shape: Shape::Vector(size), axes: None, value });
     model

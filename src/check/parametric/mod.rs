@@ -208,9 +208,10 @@ impl Model {
             (a, b) => a.is_none() && b.is_none(),
         };
         let same_op = |a: &Op, b: &Op| match (a, b) {
-            (Op::Variable { lower, upper, start, .. }, Op::Variable { lower: floor, upper: ceiling, start: other, .. }) => {
-                close(lower, floor) && close(upper, ceiling) && start == other
-            }
+            (
+                Op::Variable { lower, upper, start, .. },
+                Op::Variable { lower: floor, upper: ceiling, start: other, .. },
+            ) => close(lower, floor) && close(upper, ceiling) && start == other,
             (Op::Shared { .. }, Op::Shared { .. }) => true,
             (Op::Product { matrix: a, .. }, Op::Product { matrix: b, .. }) => close(&a.data, &b.data),
             (Op::Quadratic { matrix: a @ Array::Dense(_), .. }, Op::Quadratic { matrix: b, .. }) => {

@@ -12,7 +12,9 @@ pub enum Heading {
     Maximize,
     Constraints,
     Bounds,
-    Whole { is_binary: bool },
+    Whole {
+        is_binary: bool,
+    },
     /// A section that must be empty, and what it would hold.
     Discrete(&'static str),
     End,

@@ -29,7 +29,13 @@ impl<'a> Columns<'a> {
     /// The number of a column, which is added if it is new.
     pub fn number(&mut self, name: &'a str, span: Span) -> u32 {
         *self.numbers.entry(name).or_insert_with(|| {
-            self.list.push(MpsColumn { name: name.to_owned(), span, lower: 0.0, upper: f64::INFINITY, is_whole: false });
+            self.list.push(MpsColumn {
+                name: name.to_owned(),
+                span,
+                lower: 0.0,
+                upper: f64::INFINITY,
+                is_whole: false,
+            });
             self.list.len() as u32 - 1
         })
     }
@@ -63,7 +69,8 @@ impl<'a> Columns<'a> {
     /// In an MPS file, an integer column with no line under BOUNDS is binary. A few solvers differ, so it gets a warning.
     pub fn bound_marked(&mut self) -> Option<Diagnostic> {
         let is_bare = |&number: &u32| (0..2).all(|side| !self.given.contains_key(&(number, side)));
-        let bare: Vec<u32> = (0..self.list.len() as u32).filter(|&number| self.list[number as usize].is_whole).filter(is_bare).collect();
+        let bare: Vec<u32> =
+            (0..self.list.len() as u32).filter(|&number| self.list[number as usize].is_whole).filter(is_bare).collect();
         let first = &self.list[*bare.first()? as usize];
         let message = format!("integer columns with no bounds, such as {}, are read as binary", quoted(&first.name));
         self.binary.extend(bare);

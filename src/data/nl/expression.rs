@@ -1,7 +1,7 @@
 //! The operators of `.nl` files, and the reading of one expression.
 
-use crate::data::wording::USE_BINARIES;
 use super::scanner::Scanner;
+use crate::data::wording::USE_BINARIES;
 use crate::diagnostic::Diagnostic;
 
 #[derive(Clone, Copy, Debug, PartialEq)]

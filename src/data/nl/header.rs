@@ -59,7 +59,8 @@ pub fn read(scanner: &mut Scanner, len: usize) -> Result<Counts, Diagnostic> {
     let whole: Option<Vec<_>> = whole.collect();
     let whole = whole.filter(|ranges| ranges.iter().all(|range| range.is_empty() || range.end <= all));
     let counts = Counts {
-        whole: whole.ok_or_else(|| Diagnostic::error("its header counts more integer variables than there is room for"))?,
+        whole: whole
+            .ok_or_else(|| Diagnostic::error("its header counts more integer variables than there is room for"))?,
         options: options.iter().map(|&option| option as usize).collect(),
         bound_tolerance: rest.first().copied().filter(|_| options.get(1) == Some(&3.0)),
         variables: field(2, 0),

@@ -28,7 +28,11 @@ pub struct Pseudocosts(Vec<[(f64, f64); 2]>);
 
 impl Candidate {
     pub fn side(&self, is_up: bool) -> Bounds {
-        if is_up { (self.column, self.below + 1.0, f64::INFINITY) } else { (self.column, f64::NEG_INFINITY, self.below) }
+        if is_up {
+            (self.column, self.below + 1.0, f64::INFINITY)
+        } else {
+            (self.column, f64::NEG_INFINITY, self.below)
+        }
     }
 
     pub fn distance(&self, is_up: bool) -> f64 {
@@ -76,7 +80,8 @@ impl Search<'_, '_> {
                 _ => (0.5 * size(it.column) / largest).max(2.0 * NEARLY_WHOLE),
             };
         }
-        let open = self.space.whole.iter().filter(|&&j| !self.domain.is_fixed(j)).map(|&j| self.candidate(j, values[j]));
+        let open =
+            self.space.whole.iter().filter(|&&j| !self.domain.is_fixed(j)).map(|&j| self.candidate(j, values[j]));
         open.filter(|it| (NEARLY_WHOLE..1.0 - NEARLY_WHOLE).contains(&it.fraction)).collect()
     }
 

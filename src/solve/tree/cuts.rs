@@ -59,7 +59,8 @@ pub fn separate(space: &Space, simplex: &mut WarmSimplex, is_halted: &dyn Fn() -
     fractional.sort_by(|&a, &b| away(b).total_cmp(&away(a)));
     fractional.truncate(MOST_TABLEAU_ROWS);
     let tableau = simplex.tableau_rows(&fractional);
-    let (mut separator, columns) = (Separator::new(space, &simplex.programme, &simplex.point), space.programme.rows.transpose());
+    let (mut separator, columns) =
+        (Separator::new(space, &simplex.programme, &simplex.point), space.programme.rows.transpose());
     let mut found: Vec<_> = tableau.iter().filter_map(|weights| separator.cut(weights, true)).collect();
     for row in (0..space.programme.lower.len()).take_while(|_| !is_halted()) {
         found.extend([1.0, -1.0].into_iter().filter_map(|sign| separator.aggregate(row, sign, &columns)));
@@ -67,7 +68,9 @@ pub fn separate(space: &Space, simplex: &mut WarmSimplex, is_halted: &dyn Fn() -
     // A long cut slows every later pivot.
     let longest = 40 + space.units.len() / 5;
     found.retain(|cut| cut.1.entries.len() <= longest);
-    found.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let worth = |cut: &(f64, LinearRow)| cut.0 / (10.0 + cut.1.entries.len() as f64).sqrt();
+    found.sort_by(|a, b| worth(b).total_cmp(&worth(a)));
+    let mut room = 200 + space.programme.rows.nnz() / 2;
     let (mut chosen, mut normal) = (Vec::<(LinearRow, f64)>::new(), vec![0.0; space.units.len()]);
     for (_, cut) in found {
         let own = length(space, &cut);
@@ -75,8 +78,9 @@ pub fn separate(space: &Space, simplex: &mut WarmSimplex, is_halted: &dyn Fn() -
         let is_apart = |(other, length): &(LinearRow, f64)| {
             other.entries.iter().map(|&(j, a)| a * normal[j as usize]).sum::<f64>() < PARALLEL * length
         };
-        let is_new = chosen.len() < MOST_CUTS && chosen.iter().all(is_apart);
+        let is_new = chosen.len() < MOST_CUTS && cut.entries.len() <= room && chosen.iter().all(is_apart);
         cut.entries.iter().for_each(|&(j, _)| normal[j as usize] = 0.0);
+        room -= if is_new { cut.entries.len() } else { 0 };
         chosen.extend(is_new.then_some((cut, own)));
     }
     chosen.into_iter().map(|cut| cut.0).collect()
@@ -131,7 +135,9 @@ impl<'a> Separator<'a> {
         let variable = self.variable_bounds[j].iter().map(|&(sign, base, z, rate)| term(sign, base, Some((z, rate))));
         let all = variable.chain([term(1.0, space.lower[j], None), term(-1.0, space.upper[j], None)]);
         // Among ties, a term that rounding drops is best, and then a variable bound.
-        let rank = |term: &Term| term.value / term.unit - 2e-9 * f64::from(term.weight > 0.0) - 1e-9 * f64::from(term.partner.is_some());
+        let rank = |term: &Term| {
+            term.value / term.unit - 2e-9 * f64::from(term.weight > 0.0) - 1e-9 * f64::from(term.partner.is_some())
+        };
         all.filter(|term| term.base.is_finite()).min_by(|a, b| rank(a).total_cmp(&rank(b)))
     }
 
@@ -142,10 +148,12 @@ impl<'a> Separator<'a> {
         for &(row, weight) in weights {
             self.sum.add_all(weight, lp.rows.row(row));
             let (below, above) = (self.activities[row] - lp.lower[row], lp.upper[row] - self.activities[row]);
-            let (sign, base, value) = if below < above { (1.0, lp.lower[row], below) } else { (-1.0, lp.upper[row], above) };
+            let (sign, base, value) =
+                if below < above { (1.0, lp.lower[row], below) } else { (-1.0, lp.upper[row], above) };
             (side, size) = (side + weight * base, size + (weight * base).abs());
             if lp.lower[row] < lp.upper[row] {
-                let is_whole = base.fract() == 0.0 && lp.rows.row(row).all(|(j, a)| space.is_whole[j] && a.fract() == 0.0);
+                let is_whole =
+                    base.fract() == 0.0 && lp.rows.row(row).all(|(j, a)| space.is_whole[j] && a.fract() == 0.0);
                 let unit = lp.rows.row(row).map(|(j, a)| a.abs() * space.units[j]).fold(0.0, f64::max);
                 let (index, range) = (self.point.len() + row, is_whole.then_some(f64::INFINITY));
                 terms.push(Term { index, sign, base, partner: None, weight: -sign * weight, value, range, unit });
@@ -176,14 +184,22 @@ impl<'a> Separator<'a> {
     fn aggregate(&mut self, first: usize, sign: f64, columns: &Csr) -> Option<(f64, LinearRow)> {
         const MOST_ROWS: usize = 6;
         let (lp, mut weights) = (self.lp, vec![(first, sign)]);
-        if sign > 0.0 { lp.upper[first] } else { lp.lower[first] }.is_finite().then_some(())?;
+        let slack = if sign > 0.0 {
+            lp.upper[first] - self.activities[first]
+        } else {
+            self.activities[first] - lp.lower[first]
+        };
+        (slack <= 0.1 * lp.rows.row(first).map(|(j, a)| a.abs() * self.space.units[j]).fold(0.0, f64::max))
+            .then_some(())?;
         loop {
             if let Some(cut) = self.cut(&weights, false) {
                 return Some(cut);
             }
             (weights.len() < MOST_ROWS).then_some(())?;
-            let continuous = self.sum.entries().filter(|&(j, a)| !self.space.is_whole[j] && a.abs() > 1e-9 * self.sum.terms(j));
-            let far = continuous.map(|(j, a)| (j, a, self.nearest(j, a).map_or(f64::MAX, |term| term.value / term.unit)));
+            let continuous =
+                self.sum.entries().filter(|&(j, a)| !self.space.is_whole[j] && a.abs() > 1e-9 * self.sum.terms(j));
+            let far =
+                continuous.map(|(j, a)| (j, a, self.nearest(j, a).map_or(f64::MAX, |term| term.value / term.unit)));
             let (j, weight, _) = far.filter(|entry| entry.2 > 1e-6).max_by(|a, b| a.2.total_cmp(&b.2))?;
             let slack = |&(row, a): &(usize, f64)| {
                 let slack = (self.activities[row] - lp.lower[row]).min(lp.upper[row] - self.activities[row]);
@@ -221,8 +237,11 @@ impl<'a> Separator<'a> {
             let (sum, terms) = same.iter().fold((0.0, 0.0), |(sum, terms), it| (sum + it.1, terms + it.1.abs()));
             (same[0].0, if f64::abs(sum) > 1e-14 * terms { sum } else { 0.0 })
         });
-        let is_exact = size < 1e12 && side.fract() == 0.0 && entries.iter().all(|it| self.space.is_whole[it.0] && it.1.fract() == 0.0);
-        let row = tidy(self.space, Vec::from_iter(merged).into_iter(), if is_exact { side } else { side + MARGIN * size })?;
+        let is_exact = size < 1e12
+            && side.fract() == 0.0
+            && entries.iter().all(|it| self.space.is_whole[it.0] && it.1.fract() == 0.0);
+        let row =
+            tidy(self.space, Vec::from_iter(merged).into_iter(), if is_exact { side } else { side + MARGIN * size })?;
         let value: f64 = row.entries.iter().map(|&(j, a)| a * self.point[j as usize]).sum();
         Some(((value - row.upper) / length(self.space, &row), row)).filter(|cut| cut.0 > LEAST_EFFICACY)
     }
@@ -270,7 +289,8 @@ impl Knapsack {
             let tried = divisors.filter(|&divisor| divisor > 0.0).map(|divisor| (self.efficacy(divisor), divisor));
             tried.filter(|tried| tried.0 > 0.0).max_by(|a, b| a.0.total_cmp(&b.0))
         };
-        let (_, first) = best(&mut inside.iter().map(|&at| self.terms[at].weight.abs()).chain(is_tableau_row.then_some(1.0)))?;
+        let (_, first) =
+            best(&mut inside.iter().map(|&at| self.terms[at].weight.abs()).chain(is_tableau_row.then_some(1.0)))?;
         let (mut efficacy, divisor) = best(&mut [8.0, 4.0, 2.0, 1.0].into_iter().map(|part| first / part))?;
         for at in inside {
             if self.terms[at].range.is_some_and(f64::is_finite) {

@@ -95,6 +95,8 @@ impl Domain {
         /// Bounds can chase each other for ever, so each row gets about this many turns.
         const TURNS: usize = 10;
         let (lp, mut left) = (&space.programme, TURNS * self.is_pending.len());
+        // An undo drops what was pending, which a row can bear and an indicator cannot.
+        self.pending.extend(lp.lower.len()..self.is_pending.len());
         while let Some(row) = self.pending.pop_front() {
             self.is_pending[row] = false;
             if let Some(it) = row.checked_sub(lp.lower.len()).map(|at| space.indicators[at]) {
@@ -148,7 +150,8 @@ impl Domain {
                 most = most.floor();
                 most < far
             } else {
-                most < far && (far.is_infinite() || far - most > WORTHWHILE * (far - near).min(far.abs() + space.units[j]))
+                most < far
+                    && (far.is_infinite() || far - most > WORTHWHILE * (far - near).min(far.abs() + space.units[j]))
             };
             if is_better && most.abs() < FAR * space.units[j] {
                 self.narrow(if a > 0.0 { (j, f64::NEG_INFINITY, most) } else { (j, -most, f64::INFINITY) });

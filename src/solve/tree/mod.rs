@@ -37,7 +37,9 @@ pub fn search(
     admit(problem, settings)?;
     let (mut space, run) = (Space::of(problem, choices), &mut Run::new(settings, observer));
     crate::cancel::commit();
-    let Some(domain) = presolve::presolve(&mut space, &|| run.halt().is_some()) else { return infeasible(problem, run) };
+    let Some(domain) = presolve::presolve(&mut space, &|| run.halt().is_some()) else {
+        return infeasible(problem, run);
+    };
     let mut search = Search::new(problem, space, domain, run)?;
     let earlier = warm.map(|warm| &warm.point).filter(|point| point.len() == problem.variables());
     earlier.into_iter().chain([&problem.start]).for_each(|start| search.start_from(start));
@@ -65,7 +67,8 @@ pub fn explain(problem: &Problem, choices: &Choices, settings: &Settings) -> Res
         true => format!("until its bound is within {:e} of the best plan", settings.gap),
         false => "by local solves, which prove no bound".into(),
     };
-    let opening = format!("Branch and cut searches the choices (whole numbers: {whole}, counted entries: {counted}) {aim}.");
+    let opening =
+        format!("Branch and cut searches the choices (whole numbers: {whole}, counted entries: {counted}) {aim}.");
     Ok([vec![opening, "With the choices made:".into()], super::explain(problem, settings)?].concat())
 }
 
@@ -83,7 +86,7 @@ fn conclude(search: &mut Search, stop: Option<Stop>) -> Result<Outcome, Diagnost
     if let Some(outcome) = search.unbounded.take() {
         return Ok(outcome);
     }
-    let is_open = if problem.is_convex() { search.unresolved < search.cutoff } else { false };
+    let is_open = problem.is_convex() && search.unresolved < search.cutoff;
     let (bound, stop) = (search.bound(f64::INFINITY), stop.or(is_open.then_some(Stop::Stalled)));
     let mut outcome = match (search.best.take(), stop) {
         (Some(plan), _) => polish(search, plan, stop)?,
@@ -91,7 +94,8 @@ fn conclude(search: &mut Search, stop: Option<Stop>) -> Result<Outcome, Diagnost
             return infeasible(problem, search.run);
         }
         (None, _) => {
-            let status = stop.unwrap_or(if search.has_guessed { Stop::LocallyInfeasible } else { Stop::Stalled }).into();
+            let status =
+                stop.unwrap_or(if search.has_guessed { Stop::LocallyInfeasible } else { Stop::Stalled }).into();
             without_plan(problem, status, "No plan was found, so these values are only the model's start.")
         }
     };
@@ -99,7 +103,9 @@ fn conclude(search: &mut Search, stop: Option<Stop>) -> Result<Outcome, Diagnost
     if let Some(stop) = stop {
         outcome.residuals.gap = relative_gap(outcome.objective, bound);
         if stop == Stop::Stalled {
-            outcome.notes.push("Some choices could be neither solved nor ruled out. Bounds on the variables may help.".into());
+            outcome
+                .notes
+                .push("Some choices could be neither solved nor ruled out. Bounds on the variables may help.".into());
         }
     }
     Ok(outcome)
@@ -120,14 +126,19 @@ fn polish(search: &mut Search, mut plan: Plan, stop: Option<Stop>) -> Result<Out
         is_same && outcome.status.is_solved() && outcome.objective <= plan.objective + 10.0 * tolerance * verdict.scale
     });
     let mut outcome = match solved {
-        Some(outcome) => Outcome { notes: vec!["Duals and derivatives are those with the choices fixed.".into()], ..outcome },
+        Some(outcome) => {
+            Outcome { notes: vec!["Duals and derivatives are those with the choices fixed.".into()], ..outcome }
+        }
         None => {
             // In a convex model the search's bound is the proof, with or without duals.
             let ending = Err(search.run.halt().unwrap_or(Stop::Stalled));
             let mut outcome = search.run.outcome(fixed, ending, &proposal, &verdict);
             (outcome.residuals.stationarity, outcome.residuals.gap) = (0.0, 0.0);
             outcome.status = if fixed.is_convex() { Status::Optimal } else { outcome.status };
-            Outcome { notes: vec!["The plan is feasible. Its duals were not worked out, and are given as zero.".into()], ..outcome }
+            Outcome {
+                notes: vec!["The plan is feasible. Its duals were not worked out, and are given as zero.".into()],
+                ..outcome
+            }
         }
     };
     outcome.status = stop.map_or(outcome.status, Status::from);

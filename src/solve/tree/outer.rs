@@ -42,7 +42,8 @@ impl<'p> Outer<'p> {
     /// Whether most of the curvature couples several variables, which takes very many tangents to describe.
     pub fn is_coupled(&self) -> bool {
         let rows = self.problem.rows_of(Block::is_smooth);
-        !self.problem.forms.is_empty() || 2 * rows.clone().filter(|&row| self.inputs.row(row).len() > 2).count() > rows.count()
+        !self.problem.forms.is_empty()
+            || 2 * rows.clone().filter(|&row| self.inputs.row(row).len() > 2).count() > rows.count()
     }
 
     /// The tangents at a solution of the problem on some box.
@@ -78,7 +79,11 @@ impl<'p> Outer<'p> {
             }
         }
         let (duals, tangents) = (at.gradient.clone(), at.input.clone());
-        self.cuts(space, Proposal { point: point[..problem.variables()].to_vec(), duals, tangents }, Some((point, share)))
+        self.cuts(
+            space,
+            Proposal { point: point[..problem.variables()].to_vec(), duals, tangents },
+            Some((point, share)),
+        )
     }
 
     fn cuts(&mut self, space: &Space, mut proposal: Proposal, against: Option<(&[f64], f64)>) -> Vec<LinearRow> {
@@ -128,7 +133,8 @@ fn side(problem: &Problem, block: &Block, group: usize) -> Option<f64> {
         _ if block.is_kinked() => Some(1.0),
         Kind::Atom { atom, .. } => {
             let limits = block.group(group).map(|row| Interval { lo: problem.lower[row], hi: problem.upper[row] });
-            let ranges: Vec<Interval> = limits.zip(domains(block)).map(|(limit, domain)| limit.within(domain)).collect();
+            let ranges: Vec<Interval> =
+                limits.zip(domains(block)).map(|(limit, domain)| limit.within(domain)).collect();
             match atom.curvature(&ranges) {
                 Curvature::Convex => Some(1.0),
                 Curvature::Concave => Some(-1.0),

@@ -87,7 +87,13 @@ fn round_sides(space: &Space, row: &mut LinearRow) -> Option<()> {
 fn tighten(space: &Space, row: &mut LinearRow) -> bool {
     let sign = match (row.lower.is_finite(), row.upper.is_finite()) {
         (true, true) => return true,
-        (_, has_upper) => if has_upper { 1.0 } else { -1.0 },
+        (_, has_upper) => {
+            if has_upper {
+                1.0
+            } else {
+                -1.0
+            }
+        }
     };
     let side = if sign > 0.0 { &mut row.upper } else { &mut row.lower };
     let end = |&(j, a): &(u32, f64)| if sign * a > 0.0 { space.upper[j as usize] } else { space.lower[j as usize] };
@@ -96,7 +102,8 @@ fn tighten(space: &Space, row: &mut LinearRow) -> bool {
     if excess <= 0.0 {
         return false;
     }
-    let is_exact = size < 1e15 && row.entries.iter().all(|entry| (entry.1 * end(entry)).fract() == 0.0) && side.fract() == 0.0;
+    let is_exact =
+        size < 1e15 && row.entries.iter().all(|entry| (entry.1 * end(entry)).fract() == 0.0) && side.fract() == 0.0;
     let margin = if is_exact { 0.0 } else { MARGIN * size };
     let excess = excess + margin;
     for entry in row.entries.iter_mut().filter(|entry| space.is_whole[entry.0 as usize]) {

@@ -52,7 +52,9 @@ impl Queue {
 
 impl Node {
     fn bytes(&self) -> usize {
-        size_of::<Node>() + self.changes.capacity() * size_of::<Bounds>() + self.basis.as_ref().map_or(0, |it| it.bytes())
+        size_of::<Node>()
+            + self.changes.capacity() * size_of::<Bounds>()
+            + self.basis.as_ref().map_or(0, |it| it.bytes())
     }
 }
 

@@ -33,14 +33,15 @@ impl Search<'_, '_> {
         while let Some(simplex) = &mut self.simplex {
             let most_pivots = 1000 + 20 * (simplex.width() + simplex.height());
             self.solves += 1;
-            let bound = match simplex.solve(self.domain.bounds(), self.cutoff, most_pivots, &|| self.run.halt().is_some()) {
-                Reoptimised::Above(bound) => return Relaxed::bounded(bound),
-                Reoptimised::Optimal(bound) => bound,
-                Reoptimised::Unfinished(bound) => {
-                    known = known.max(bound);
-                    break;
-                }
-            };
+            let bound =
+                match simplex.solve(self.domain.bounds(), self.cutoff, most_pivots, &|| self.run.halt().is_some()) {
+                    Reoptimised::Above(bound) => return Relaxed::bounded(bound),
+                    Reoptimised::Optimal(bound) => bound,
+                    Reoptimised::Unfinished(bound) => {
+                        known = known.max(bound);
+                        break;
+                    }
+                };
             let outer = self.outer.as_mut().filter(|_| round < rounds);
             let cuts = outer.map_or_else(Vec::new, |outer| outer.separate(&self.space, &simplex.point, SHARE));
             if cuts.is_empty() {
@@ -75,7 +76,11 @@ impl Search<'_, '_> {
         self.add_tangents(&outcome);
         let is_usable = bound < self.cutoff && outcome.solution.point.iter().all(|x| x.is_finite());
         let point = is_usable.then(|| self.lifted(&outcome.solution.point));
-        Relaxed { point, unbounded: Some(outcome).filter(|it| it.status == Status::Unbounded), ..Relaxed::bounded(bound) }
+        Relaxed {
+            point,
+            unbounded: Some(outcome).filter(|it| it.status == Status::Unbounded),
+            ..Relaxed::bounded(bound)
+        }
     }
 
     /// Keeps a fault, which ends the search.
@@ -94,8 +99,10 @@ impl Search<'_, '_> {
     }
 
     pub fn add_tangents(&mut self, outcome: &Outcome) {
-        if let (Some(outer), Some(state), true) = (&mut self.outer, &outcome.solution.state, outcome.status.is_solved()) {
-            let proposal = Proposal { point: outcome.solution.point.clone(), duals: state.duals().to_vec(), tangents: Vec::new() };
+        if let (Some(outer), Some(state), true) = (&mut self.outer, &outcome.solution.state, outcome.status.is_solved())
+        {
+            let proposal =
+                Proposal { point: outcome.solution.point.clone(), duals: state.duals().to_vec(), tangents: Vec::new() };
             let cuts = outer.tangents(&self.space, proposal);
             self.simplex.iter_mut().for_each(|simplex| simplex.add_rows(&cuts));
         }

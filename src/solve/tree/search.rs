@@ -58,7 +58,7 @@ impl<'p, 'r> Search<'p, 'r> {
     pub fn new(problem: &'p Problem, space: Space, domain: Domain, run: &'p mut Run<'r>) -> Result<Self, Diagnostic> {
         let is_polyhedral = atoms(problem).all(|block| block.hinge().is_some());
         let outer = Outer::new(problem, &space, run.settings.tolerance)
-            .filter(|outer| is_polyhedral || std::env::var("OA").map_or(!(outer.is_coupled() && (DUAL_ACTIVE_SET.fits)(problem)), |v| v == "1"))
+            .filter(|outer| is_polyhedral || !(outer.is_coupled() && (DUAL_ACTIVE_SET.fits)(problem)))
             .filter(|_| !run.settings.with.iter().any(|entry| entry.0 == "engine"));
         Ok(Self {
             problem,
@@ -189,7 +189,8 @@ impl<'p, 'r> Search<'p, 'r> {
                     retries += 1;
                     continue;
                 }
-                let is_endless = (self.domain.upper[candidate.column] - self.domain.lower[candidate.column]).is_infinite();
+                let is_endless =
+                    (self.domain.upper[candidate.column] - self.domain.lower[candidate.column]).is_infinite();
                 if is_endless && !relaxed.bound.is_finite() && self.run.halt().is_none() {
                     return self.abandon(node.bound);
                 }
@@ -241,7 +242,11 @@ impl<'p, 'r> Search<'p, 'r> {
             let steps = ((self.cutoff - bound) / slope.abs()).ceil().max(1.0);
             if steps <= (upper - lower).min(1e9) && if slope > 0.0 { lower } else { upper }.is_finite() {
                 self.closed = self.closed.min(bound + steps * slope.abs());
-                self.domain.narrow(if slope > 0.0 { (j, lower, lower + steps - 1.0) } else { (j, upper - steps + 1.0, upper) });
+                self.domain.narrow(if slope > 0.0 {
+                    (j, lower, lower + steps - 1.0)
+                } else {
+                    (j, upper - steps + 1.0, upper)
+                });
             }
         }
     }

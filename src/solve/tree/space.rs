@@ -67,7 +67,8 @@ impl Space {
             let plain = problem.single(row).filter(|single| single.1 != 0.0 && problem.offset[row] == 0.0);
             let column = plain.map(|single| single.0).unwrap_or_else(|| {
                 let column = this.add_column(Interval::ALL, units.row[row]);
-                let (entries, side) = ([entries(&counted, at), vec![(column as u32, -1.0)]].concat(), -problem.offset[row]);
+                let (entries, side) =
+                    ([entries(&counted, at), vec![(column as u32, -1.0)]].concat(), -problem.offset[row]);
                 rows.push(LinearRow { entries, lower: side, upper: side });
                 column
             });
@@ -112,7 +113,11 @@ impl Space {
 
 /// The least whole number that is not below a bound, but for that bound's rounding.
 fn round_up(bound: f64) -> f64 {
-    if (bound - bound.round()).abs() <= 4.0 * f64::EPSILON * bound.abs() { bound.round() + 0.0 } else { bound.ceil() + 0.0 }
+    if (bound - bound.round()).abs() <= 4.0 * f64::EPSILON * bound.abs() {
+        bound.round() + 0.0
+    } else {
+        bound.ceil() + 0.0
+    }
 }
 
 /// The greatest common divisor of two whole numbers.

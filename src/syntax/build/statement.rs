@@ -71,8 +71,17 @@ impl Builder<'_> {
     fn var(&mut self, node: Node<'_>) -> Built<Var> {
         let mut attributes = parts(node);
         let name = self.declared_name(&required(&mut attributes));
-        let mut var =
-            Var { name, shape: Vec::new(), lower: None, upper: None, start: None, symmetric: None, psd: None, binary: None, integer: None };
+        let mut var = Var {
+            name,
+            shape: Vec::new(),
+            lower: None,
+            upper: None,
+            start: None,
+            symmetric: None,
+            psd: None,
+            binary: None,
+            integer: None,
+        };
         for attribute in attributes {
             let (rule, span) = (attribute.as_rule(), self.span(&attribute));
             let mut set = |slot: &mut Option<Expr>| -> Built<_> {

@@ -6,7 +6,8 @@ use crate::syntax::ambiguity::is_inside_number;
 use crate::syntax::phrase::Phrase;
 use crate::syntax::token::TokenKind;
 
-const ATTRIBUTES: &str = "a variable may have `>= lo`, `<= hi`, `binary`, `integer`, `symmetric`, `psd` and `start value`";
+const ATTRIBUTES: &str =
+    "a variable may have `>= lo`, `<= hi`, `binary`, `integer`, `symmetric`, `psd` and `start value`";
 
 pub fn explain(phrase: Phrase<'_>, at: usize) -> Option<Diagnostic> {
     let word = phrase.text(0);

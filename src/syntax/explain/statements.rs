@@ -9,7 +9,6 @@ use crate::syntax::token::TokenKind;
 const OPENING_WORDS: [&str; 12] =
     ["set", "param", "var", "let", "def", "import", "minimize", "maximize", "report", "option", "learn", "end"];
 
-
 /// A first word that is misspelt or comes from another language.
 pub fn opening(phrase: Phrase<'_>, at: usize) -> Option<Diagnostic> {
     let word = phrase.text(0);

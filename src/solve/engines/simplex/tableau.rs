@@ -268,6 +268,7 @@ impl Tableau {
         /// The rounding of more replacements than this begins to tell.
         const MOST_REPLACEMENTS: usize = 200;
 
-        self.pivots >= self.most_pivots || self.lu.replacements() >= if self.credit < 0.0 { LEAST_REPLACEMENTS } else { MOST_REPLACEMENTS }
+        self.pivots >= self.most_pivots
+            || self.lu.replacements() >= if self.credit < 0.0 { LEAST_REPLACEMENTS } else { MOST_REPLACEMENTS }
     }
 }

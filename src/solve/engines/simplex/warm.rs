@@ -210,7 +210,9 @@ impl WarmSimplex {
         let ending = self.pivot(bounds, cutoff, is_halted);
         self.pivots += self.t.pivots;
         match ending.unwrap_or_else(|| Reoptimised::Unfinished(self.prove(bounds))) {
-            Reoptimised::Optimal(bound) | Reoptimised::Unfinished(bound) if bound >= cutoff => Reoptimised::Above(bound),
+            Reoptimised::Optimal(bound) | Reoptimised::Unfinished(bound) if bound >= cutoff => {
+                Reoptimised::Above(bound)
+            }
             ending => ending,
         }
     }
@@ -291,7 +293,10 @@ impl WarmSimplex {
     }
 
     fn read_point(&mut self) {
-        self.point.iter_mut().zip(self.t.value.iter().zip(&self.units)).for_each(|(x, (value, unit))| *x = value * unit);
+        self.point
+            .iter_mut()
+            .zip(self.t.value.iter().zip(&self.units))
+            .for_each(|(x, (value, unit))| *x = value * unit);
     }
 
     /// Puts the true costs back, and returns what the basis's multipliers prove.
