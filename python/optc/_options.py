@@ -39,7 +39,20 @@ def choose(
     globally: bool | None = None,
 ) -> Choices:
     """Checks what the native types cannot hold. The library checks the rest."""
-    if method is tol is time_limit is max_iter is starts is seed is threads is backend is constants is gap is globally is None:  # type: ignore[comparison-overlap]
+    if (
+        method
+        is tol
+        is time_limit
+        is max_iter
+        is starts
+        is seed
+        is threads
+        is backend
+        is constants
+        is gap
+        is globally
+        is None
+    ):  # type: ignore[comparison-overlap]
         return _NONE
     if method is not None and not isinstance(method, str):
         raise TypeError(f"`method` takes a name, not {method!r}")

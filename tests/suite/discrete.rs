@@ -213,6 +213,11 @@ fn a_nonconvex_model_is_at_best_stationary() {
 }
 
 #[test]
+fn a_far_optimum_needs_no_bounds() {
+    assert_eq!(solve("var n integer\nminimize (n - 123456789.4)^2").scalar("n").unwrap(), 123456789.0);
+}
+
+#[test]
 fn a_whole_variable_is_not_substituted_away() {
     let found = solve("var n integer\nvar x >= 1.2, <= 3\nminimize n\nsubject to n == x^2");
     assert_eq!(found.scalar("n").unwrap(), 2.0);

@@ -182,9 +182,7 @@ class Translation:
     def _constrain(self, constraint: Any, has_dual: bool) -> _cones.Reader:
         kind, writer = type(constraint), self.writer
         if isinstance(constraint, cp.FiniteSet):
-            raise cp.SolverError(
-                "optc has no FiniteSet constraints. Write the choice with boolean variables."
-            )
+            raise cp.SolverError("optc has no FiniteSet constraints. Write the choice with boolean variables.")
         if kind in _APPROXIMATIONS:
             first, others = _APPROXIMATIONS[kind](constraint, constraint.args)
             for each in (first, *others):

@@ -46,7 +46,10 @@ def declare(writer: Writer, variable: Any, translate: Callable[[Any], Term]) -> 
     is_boolean = _marked(variable, "boolean")
     is_whole = is_boolean | _marked(variable, "integer")
     if is_boolean.any():
-        lower, upper = np.where(is_boolean, np.maximum(lower, 0), lower), np.where(is_boolean, np.minimum(upper, 1), upper)
+        lower, upper = (
+            np.where(is_boolean, np.maximum(lower, 0), lower),
+            np.where(is_boolean, np.minimum(upper, 1), upper),
+        )
     if is_symmetric and len(shape) > 1:
         # An entry has its mirror's bounds too.
         lower, upper = np.maximum(lower, _mirrored(lower, shape)), np.minimum(upper, _mirrored(upper, shape))
@@ -68,7 +71,9 @@ def declare(writer: Writer, variable: Any, translate: Callable[[Any], Term]) -> 
     if is_whole.any() and not is_whole.all():
         # A variable of the language is whole in all its entries or in none.
         chosen = places(shape)[is_whole]
-        writer.require(writer.entrywise("{} == {}", writer.gather(term, chosen), writer.variable(chosen.shape, ["integer"])).text)
+        writer.require(
+            writer.entrywise("{} == {}", writer.gather(term, chosen), writer.variable(chosen.shape, ["integer"])).text
+        )
     for relation, bound in live_bounds:
         writer.require(writer.entrywise(f"{{}} {relation} {{}}", term, translate(bound)).text)
     if attributes["NSD"] or attributes["PSD"] and not is_matrix(shape):

@@ -132,7 +132,10 @@ impl<'a> Page<'a> {
             curve("stationarity", |progress| progress.residuals.stationarity),
             curve("gap", |progress| progress.residuals.gap),
         ];
-        let objective = vec![curve("objective", |progress| progress.objective)];
+        let mut objective = vec![curve("objective", |progress| progress.objective)];
+        if history.iter().any(|progress| progress.bound.is_some()) {
+            objective.push(curve("bound", |progress| progress.bound.unwrap_or(f64::NAN)));
+        }
         writeln!(out, "<section><h2>Convergence</h2>{}</section>", Chart::lines("round", residuals).logarithmic())?;
         writeln!(out, "<section><h2>Objective by round</h2>{}</section>", Chart::lines("round", objective))
     }

@@ -151,12 +151,13 @@ impl<'p, 'r> Search<'p, 'r> {
     fn visit(&mut self, node: &mut Node) -> Option<Split> {
         /// Whole numbers without bounds can be split for ever. This many levels more than there are of them is too deep.
         const DEEPEST: usize = 2000;
-        /// How often a point that looks whole is cut off by tangents, before the box is split anyway.
+        /// How often a point that looks whole is cut off by tangents, before the default method has a turn.
         const MOST_RETRIES: usize = 8;
         let mut retries = 0;
         loop {
             self.domain.propagate(&self.space).then_some(())?;
-            let relaxed = self.relax(if node.depth == 0 { 10 } else { 1 + retries });
+            let rounds = if node.depth == 0 { 10 } else { 1 + retries };
+            let relaxed = if retries < MOST_RETRIES { self.relax(rounds) } else { self.relax_exactly() };
             node.step.take().into_iter().for_each(|step| self.pseudocosts.record(step, relaxed.bound));
             node.bound = node.bound.max(relaxed.bound);
             self.is_open(node.bound).then_some(())?;

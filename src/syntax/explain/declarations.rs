@@ -122,6 +122,9 @@ fn variable(phrase: Phrase<'_>, at: usize) -> Option<Diagnostic> {
             "a variable has no value until the model is solved",
             "write `start value` for a first guess, `param` for a constant, or `let` for an expression",
         ),
+        Some(TokenKind::In) if phrase.text(at + 1).starts_with('{') => {
+            ("a variable cannot range over a list", "write `var x binary` for 0 or 1, or `var n integer, >= 0, <= 5`")
+        }
         Some(TokenKind::In) => ("a variable's range is given by bounds", "write it as in `var x >= 0, <= 1`"),
         Some(TokenKind::For) => {
             ("a `var` cannot be a family", "declare all the entries at once, as in `var x[n] >= 0`")
