@@ -128,7 +128,7 @@ fn a_count_is_exact_in_a_report_and_refused_where_more_is_better() {
     let found = solve(
         "var x[3]\nminimize sum_squares(x - [3, 1, 0])\nsubject to card(x) <= 1\nreport n = card(x) + card([0, 2])",
     );
-    assert_near(&found.value("x").unwrap().to_vector(), &[3.0, 0.0, 0.0], 1e-6);
+    assert_near(&found.value("x").unwrap().entries(), &[3.0, 0.0, 0.0], 1e-6);
     assert_eq!(found.scalar("n").unwrap(), 2.0);
     for (rest, part) in [
         ("minimize sum(x)\nsubject to card(x) >= 1", "from above"),
@@ -200,7 +200,7 @@ fn duals_and_derivatives_have_the_choices_fixed() {
     let moves = found.forward([("d", 1.0)]).unwrap();
     assert_near(&["n", "x"].map(|name| moves.value(name).unwrap().to_vector()[0]), &[0.0, 1.0], 1e-6);
     let sparse = solve("param y = [3, 1]\nvar x[2]\nminimize sum_squares(x - y)\nsubject to card(x) <= 1");
-    assert_near(&sparse.forward([("y", 1.0)]).unwrap().value("x").unwrap().to_vector(), &[1.0, 0.0], 1e-4);
+    assert_near(&sparse.forward([("y", 1.0)]).unwrap().value("x").unwrap().entries(), &[1.0, 0.0], 1e-4);
     assert!(has_note(&found, "choices fixed"));
 }
 
