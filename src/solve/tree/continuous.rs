@@ -102,9 +102,9 @@ impl Continuous {
     }
 }
 
-/// The objective to minimise is at least this on the box. An optimum that has no bound of its own is exact to its gap.
+/// The objective to minimise is at least this on the box. A verified optimum is exact to its gap, however far the bounds.
 pub fn bound_of(problem: &Problem, outcome: &Outcome) -> f64 {
-    let certified = || outcome.objective - outcome.residuals.gap.max(0.0) * outcome.objective.abs();
+    let certified = outcome.objective - outcome.residuals.gap.max(0.0) * outcome.objective.abs();
     let proved = outcome.bound.map(|bound| problem.sign * bound);
-    proved.or_else(|| outcome.status.is_solved().then(certified)).unwrap_or(f64::NEG_INFINITY)
+    proved.into_iter().chain(outcome.status.is_solved().then_some(certified)).fold(f64::NEG_INFINITY, f64::max)
 }
