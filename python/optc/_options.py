@@ -39,20 +39,8 @@ def choose(
     globally: bool | None = None,
 ) -> Choices:
     """Checks what the native types cannot hold. The library checks the rest."""
-    if (
-        method
-        is tol
-        is time_limit
-        is max_iter
-        is starts
-        is seed
-        is threads
-        is backend
-        is constants
-        is gap
-        is globally
-        is None
-    ):  # type: ignore[comparison-overlap]
+    is_plain = method is tol is time_limit is max_iter is starts is seed is threads is backend is None  # type: ignore[comparison-overlap]
+    if is_plain and constants is None and gap is None and globally is None:
         return _NONE
     if method is not None and not isinstance(method, str):
         raise TypeError(f"`method` takes a name, not {method!r}")
