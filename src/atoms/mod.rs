@@ -88,7 +88,9 @@ table! {
     matrix sharing (rectangular, spectrum, symmetric) {
         norm_nuc: [NORM_NUC],
         norm_op: [NORM_OP],
+        norm_ky_fan: [NORM_KY_FAN],
         lambda_max: [LAMBDA_MAX, LAMBDA_MIN],
+        lambda_sum_largest: [LAMBDA_SUM_LARGEST],
         neg_logdet: [LOGDET],
         psd_cone: [],
     }

@@ -60,7 +60,9 @@ fn table() -> Vec<(Box<dyn Atom>, usize)> {
         row(QuadOverLin, &[2, 3, 9]),
         shapes.into_iter().flat_map(|(rows, cols)| row(NormNuc { rows, cols }, &[rows * cols])).collect(),
         shapes.into_iter().flat_map(|(rows, cols)| row(NormOp { rows, cols }, &[rows * cols])).collect(),
+        row(NormKyFan { rows: 3, cols: 4, count: 2.0 }, &[12]),
         row(LambdaMax, &[1, 4, 25]),
+        row(LambdaSumLargest(2.0), &[4, 25]),
         row(NegLogDet, &[1, 4, 9]),
     ];
     rows.into_iter().flatten().collect()

@@ -1,6 +1,7 @@
 //! The built-in functions that are constant or linear, each with its page of the manual.
 
 mod constants;
+mod decompositions;
 mod labelling;
 mod linear;
 mod sets;
@@ -16,8 +17,12 @@ use crate::diagnostic::{Diagnostic, Span};
 use crate::syntax::ast::Name;
 
 /// The tables, each under its heading.
-pub(super) const BUILTINS: [(&str, &[Builtin]); 3] =
-    [("constants", constants::TABLE), ("sets", sets::TABLE), ("linear", linear::TABLE)];
+pub(super) const BUILTINS: [(&str, &[Builtin]); 4] = [
+    ("constants", constants::TABLE),
+    ("constants", decompositions::TABLE),
+    ("sets", sets::TABLE),
+    ("linear", linear::TABLE),
+];
 
 pub(super) struct Builtin {
     pub name: &'static str,
