@@ -10,7 +10,7 @@ use super::proved::{Proved, compose};
 use super::smoothness::Smoothings;
 use super::wording::Wording;
 use super::{Argument, Demand, Description, Sign, Split, Statement, Term, atom_name};
-use crate::atoms::Interval;
+use crate::atoms::{Epigraph, Interval};
 use crate::check::{Affine, Graph, Model, Node, Op};
 use crate::diagnostic::{Sources, Span};
 
@@ -62,7 +62,7 @@ impl<'a> Reader<'a> {
             description.arguments.insert(at, Argument::KnownSign);
         }
         let parts = self.parts(demand.rows, sources);
-        let split = (blame.is_some() && description.is_dc).then(|| self.split(&parts));
+        let split = (blame.is_some() && description.is_dc).then(|| self.split(&parts, sources));
         let terms = parts.into_iter().map(|Part { span, wording, rows }| {
             let has =
                 |is_negative: bool| rows.map.values.iter().any(|&w| ((w < 0.0) != wording.is_negated()) == is_negative);
@@ -139,9 +139,9 @@ impl<'a> Reader<'a> {
         parts
     }
 
-    fn split(&self, parts: &[Part]) -> Split {
+    fn split(&self, parts: &[Part], sources: &Sources) -> Split {
         let mut split = Split::default();
-        for Part { wording, rows, .. } in parts {
+        for Part { wording, rows, span } in parts {
             let terms = rows.map.indices.iter().zip(&rows.map.values);
             let kinds: Vec<Proved> =
                 terms.map(|(&slot, &weight)| self.facts.kinds[slot as usize].times(weight)).collect();
@@ -156,12 +156,35 @@ impl<'a> Reader<'a> {
             } else if kinds.iter().all(|kind| kind.is_known()) {
                 split.convex.push(format!("the entries of {text} that are convex with their weights"));
                 split.subtracted.push(format!("the other entries of {text}, negated"));
+            } else if let Some(texts) = self.split_of_least(rows, sources.text(*span)).filter(|_| is_uniform) {
+                let [all, rest] = texts.map(|text| Wording { text, scale: 1.0, is_verbatim: true }.times(first.abs()));
+                split.convex.push(if first < 0.0 { all.clone() } else { rest.clone() });
+                split.subtracted.push(if first < 0.0 { rest } else { all });
             } else {
                 split.convex.push(format!("the convex part of {}", multiple(weight)));
                 split.subtracted.push(format!("the concave part of {}, negated", multiple(weight)));
             }
         }
         split
+    }
+
+    /// The least k of n convex terms are all of them, less the largest n − k. These are the two texts.
+    fn split_of_least(&self, rows: &Affine, written: &str) -> Option<[String; 2]> {
+        let mut nodes = Vec::from_iter(rows.map.indices.iter().map(|&slot| self.graph.owner(slot as usize)));
+        nodes.dedup();
+        let others = |&index: &usize| {
+            let Op::Atom { atom, width, input } = &self.graph.nodes[index].op else { return None };
+            let taken = match atom.epigraph()? {
+                Epigraph::Maximum => 1.0,
+                Epigraph::Largest(count) => count,
+                _ => return None,
+            };
+            let is_concave = self.facts.rows(input, 0..input.rows()).1.iter().all(|kind| kind.has(Proved::CONCAVE));
+            is_concave.then_some(*width as f64 - taken)
+        };
+        let counts = nodes.iter().map(others).collect::<Option<Vec<f64>>>()?;
+        let count = counts.first().copied().filter(|first| counts.iter().all(|count| count == first));
+        super::wording::sum_and_rest(written, count)
     }
 }
 

@@ -92,6 +92,31 @@ fn callee(text: &str) -> Option<&str> {
     (is_name && close + 1 == rest.len()).then_some(name)
 }
 
+/// For a call of `min` or `sum_smallest`, the sum of all that it chooses among, and that of the `others` that it leaves.
+pub fn sum_and_rest(call: &str, others: Option<f64>) -> Option<[String; 2]> {
+    let name = callee(call).filter(|name| ["min", "sum_smallest"].contains(name))?;
+    let mut depth = 0;
+    let is_separator = |c: char| {
+        depth += i32::from("([{".contains(c)) - i32::from(")]}".contains(c));
+        depth == 0 && c == ','
+    };
+    let inside = &call[name.len() + 1..call.len() - 1];
+    let arguments = Vec::from_iter(inside.split(is_separator).map(quotation));
+    let is_family = arguments[0].contains(" for ") && !arguments[0].ends_with([')', ']']);
+    let all = match &arguments[..] {
+        [.., last] if name == "min" && (is_family || last.starts_with("dims")) => format!("sum({})", quotation(inside)),
+        [_, _, ..] if name == "min" => format!("({})", arguments.join(" + ")),
+        _ => format!("sum({})", arguments[0]),
+    };
+    let rest = match others
+        .filter(|_| !is_family && !arguments[0].contains(" for ") && (name != "min" || arguments.len() == 1))
+    {
+        Some(count) => format!("sum_largest({}, {})", arguments[0], number(count)),
+        None => format!("({all} - {})", quotation(call)),
+    };
+    Some([all, rest])
+}
+
 /// Source text on one short line, without its comments.
 fn quotation(text: &str) -> String {
     let words = text.lines().flat_map(|line| line.split('#').next().unwrap_or("").split_whitespace());
