@@ -209,6 +209,10 @@ impl Observer for Recorder<'_, '_> {
         !self.is_interrupted()
     }
 
+    fn begin_again(&mut self) {
+        self.history.retain(|kept| kept.round <= self.rounds);
+    }
+
     fn is_interrupted(&self) -> bool {
         self.is_stopped || self.interrupt.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed))
     }

@@ -54,6 +54,7 @@ pub(super) fn assemble(
         requirements,
         strict,
         class: model.class,
+        has_start: model.graph.nodes.iter().any(|node| matches!(node.op, Op::Variable { start: Some(_), .. })),
         sign,
         kernels: kernels.clone(),
     };

@@ -123,16 +123,6 @@ impl Problem {
         at.input.iter().all(|input| input.abs() < HUGE)
     }
 
-    /// Whether a subtracted atom is at its kink.
-    pub fn is_on_a_ridge(&self, envelope: &Envelope, at: &Evaluation) -> bool {
-        self.blocks.iter().filter(|block| block.is_kinked()).any(|block| {
-            let is_at_kink = |k: usize| {
-                block.is_spectral() || block.group(k).any(|row| at.diagonal[row] >= 0.5 * envelope.penalty[row])
-            };
-            block.outputs.clone().enumerate().any(|(k, output)| at.output_adjoint[output] < 0.0 && is_at_kink(k))
-        })
-    }
-
     /// Sets the rows' inputs from their affine parts and the outputs.
     pub fn gather(&self, rows: Range<usize>, is_nested: bool, at: &mut Evaluation) {
         at.input[rows.clone()].copy_from_slice(&at.affine[rows.clone()]);

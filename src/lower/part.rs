@@ -191,6 +191,7 @@ impl Problem {
             strict: self.strict.iter().filter_map(|row| Some(added + kept.binary_search(row).ok()?)).collect(),
             class,
             sign: 1.0,
+            has_start: self.has_start,
             kernels: self.kernels.clone(),
         };
         let basis = panels_read(&self.basis, &mut linear);

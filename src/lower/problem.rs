@@ -135,6 +135,8 @@ pub struct Network {
     /// Domain rows that must end strictly above their lower bound for the model to have a value, rising.
     pub strict: Vec<usize>,
     pub class: Class,
+    /// Whether the model gives any variable a start, and so says which local minimum is meant.
+    pub has_start: bool,
     /// −1 if the model maximises, so that the objective as written is this times the last row.
     pub sign: f64,
     /// Where a problem that is derived from this one finds its kernels.

@@ -83,6 +83,7 @@ impl Problem {
             strict,
             class,
             sign,
+            has_start: self.has_start,
             kernels: self.kernels.clone(),
         });
         Some(Problem { basis, linear, offset, forms: self.forms.clone(), start: self.start.clone(), network })

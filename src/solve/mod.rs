@@ -8,6 +8,7 @@ mod outcome;
 mod published;
 mod run;
 mod scaling;
+mod search;
 mod sensitivity;
 mod settings;
 #[cfg(test)]

@@ -77,6 +77,9 @@ pub trait Observer {
     /// Called after each round. Returning `false` stops the solve.
     fn round(&mut self, progress: &Progress) -> bool;
 
+    /// Says that the rounds to come are those of another run, whose answer is better.
+    fn begin_again(&mut self) {}
+
     /// Polled between inner steps.
     fn is_interrupted(&self) -> bool {
         false

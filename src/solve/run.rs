@@ -37,6 +37,8 @@ pub struct Run<'a> {
     pub constant: Option<(f64, f64)>,
     /// The rounds and steps of an earlier try, which the observer has seen.
     pub earlier: (usize, usize),
+    /// Whether an engine tries points near one that is no strict minimum. If not, the caller looks for a way down.
+    pub leaves_saddles: bool,
     /// Sentences for the user.
     pub notes: Vec<String>,
 }
@@ -55,6 +57,7 @@ impl<'a> Run<'a> {
             most_steps: usize::MAX,
             constant: Some((1.0, 0.0)),
             earlier: (0, 0),
+            leaves_saddles: true,
             notes: Vec::new(),
         }
     }
@@ -113,6 +116,21 @@ impl<'a> Run<'a> {
             penalty,
             seconds: 0.0,
         });
+    }
+
+    /// Counts the `steps` of other solves, and shows the `rounds` of the one whose answer is taken, or the last that the
+    /// caller's limit leaves room for.
+    pub fn adopt(&mut self, rounds: &[Progress], steps: usize) {
+        let room = self.settings.max_rounds.map_or(usize::MAX, |most| most.saturating_sub(self.rounds));
+        let rounds = &rounds[rounds.len().saturating_sub(room)..];
+        self.steps += steps;
+        let Some(last) = rounds.last() else { return };
+        self.observer.begin_again();
+        for progress in rounds {
+            self.rounds += 1;
+            let inner_steps = self.steps.saturating_sub(last.inner_steps - progress.inner_steps);
+            self.show(Progress { round: self.rounds, inner_steps, ..*progress });
+        }
     }
 
     pub fn show(&mut self, progress: Progress) {

@@ -12,6 +12,7 @@ mod learning;
 mod library;
 mod limits;
 mod linear_programmes;
+mod minima;
 mod nonconvex_methods;
 mod nonlinear;
 mod rounding;

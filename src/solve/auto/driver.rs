@@ -262,6 +262,11 @@ impl<'p> Driver<'p> {
         }
         let (limit, is_convex) = (run.limit(run.most_rounds).filter(|_| !self.is_settled()), self.problem.is_convex());
         let Incumbent { verifier, best, feasible, ray, prover, .. } = &mut self.incumbent;
+        if feasible.is_none() && !is_convex && !best.as_ref().is_some_and(|best| best.verdict.passes()) {
+            // Constraints that hold at the start are not to blame.
+            let mut start = Proposal::at(self.problem, self.problem.start.clone());
+            *feasible = verifier.is_feasible(&mut start).then_some(start);
+        }
         if let Some(best) = best.as_ref().filter(|best| best.verdict.passes() && ray.is_some()) {
             *feasible = Some(Proposal { tangents: Vec::new(), ..best.proposal.clone() });
         }

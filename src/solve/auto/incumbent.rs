@@ -7,6 +7,7 @@ use crate::solve::engines::Callback;
 use crate::solve::transforms::Stack;
 use crate::solve::verify::{Proposal, Verdict, Verifier};
 
+#[derive(Clone)]
 pub struct Candidate {
     pub proposal: Proposal,
     pub verdict: Verdict,
@@ -63,7 +64,15 @@ impl<'p> Incumbent<'p> {
     /// Verifies a proposal. It is kept if it is better, or as good but for rounding.
     pub fn consider(&mut self, mut proposal: Proposal) -> Verdict {
         self.verifier.clip(&mut proposal.point);
-        let verdict = self.verifier.optimum(&mut proposal);
+        let mut verdict = self.verifier.optimum(&mut proposal);
+        if !self.is_convex && !proposal.tangents.is_empty() && verdict.residuals.gap > self.tolerance {
+            // A root that is minimised presses on its edge with an infinite slope, which no tangent from inside has.
+            let mut plain = Proposal { tangents: Vec::new(), ..proposal.clone() };
+            let other = self.verifier.optimum(&mut plain);
+            if other.passes() {
+                (proposal, verdict) = (plain, other);
+            }
+        }
         let is_feasible = verdict.is_defined && verdict.residuals.feasibility <= self.tolerance;
         if is_feasible && self.feasible.is_none() && !verdict.passes() {
             self.feasible = Some(Proposal { tangents: Vec::new(), ..proposal.clone() });

@@ -6,7 +6,6 @@ mod driver;
 mod feasibility;
 mod incumbent;
 mod solver;
-mod starts;
 mod state;
 mod strategy;
 
@@ -15,6 +14,12 @@ pub use certificates::{examine, farkas};
 pub use feasibility::prove_infeasible;
 pub use solver::Solver;
 pub use state::State;
+pub(super) use {
+    driver::{Bench, Driver},
+    incumbent::Candidate,
+    solver::set_up,
+    strategy::{Choices, Strategy},
+};
 
 use super::engines::{LEVENBERG_MARQUARDT, residuals, suits_filter};
 use super::{Method, Settings};
@@ -22,7 +27,6 @@ use crate::cancel::Limit;
 use crate::diagnostic::Diagnostic;
 use crate::kernel::Routine;
 use crate::lower::{Fusion, Order, Problem};
-use strategy::Choices;
 
 pub const METHOD: Method = Method {
     name: "auto",

@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use super::driver::{Bench, Driver, is_unresolved};
-use super::starts;
 use super::state::State;
 use super::strategy::{Choices, Strategy};
 use crate::cancel::Limit;
@@ -13,7 +12,7 @@ use crate::solve::engines::{AUGMENTED_LAGRANGIAN, Attempt, Engine, EngineKind, E
 use crate::solve::run::Run;
 use crate::solve::scaling::Units;
 use crate::solve::transforms::{Reductions, Stack};
-use crate::solve::{Outcome, Warm};
+use crate::solve::{Outcome, Warm, search};
 
 /// What it keeps only saves work, so a clone starts with nothing.
 #[derive(Default)]
@@ -94,14 +93,13 @@ impl Solver {
             }
             None => {
                 let bench = bench.get_or_insert_with(|| set_up(problem, choices, earlier, limit).0);
-                driver.follow(&strategy, bench, run);
-                starts::rescue(&mut driver, &strategy, bench, run);
+                search::begin(&mut driver, &strategy, bench, run);
             }
         }
         let level = driver.best.as_ref().map(|best| best.level);
         let mut found = driver.conclude(run);
-        if run.settings.starts > 1 && !problem.is_convex() {
-            found = starts::best(problem, found, choices, run);
+        if !problem.is_convex() {
+            found = search::improve(problem, found, (choices, bench.as_ref()), warm.is_some(), run);
         }
         let (mut outcome, best) = found;
         outcome.is_coarse |= is_unresolved(problem, &best.verdict, run);

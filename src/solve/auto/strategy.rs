@@ -61,6 +61,13 @@ pub struct Choices {
     pub reductions: Reductions,
 }
 
+/// Those for a nonconvex model of which nothing is asked.
+impl Default for Choices {
+    fn default() -> Self {
+        Self { strategy: None, reductions: Reductions::Exact }
+    }
+}
+
 impl Choices {
     pub const NAMES: &[&str] = &["corners", "engine", "presolve"];
 

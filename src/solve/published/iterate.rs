@@ -3,10 +3,11 @@
 use crate::diagnostic::Diagnostic;
 use crate::linalg::norm_inf;
 use crate::lower::{Envelope, Evaluation, Problem, Requirement};
+use crate::solve::auto::Candidate;
 use crate::solve::engines::propose;
 use crate::solve::run::{Run, Stop};
 use crate::solve::scaling::Units;
-use crate::solve::verify::{Proposal, Verdict, Verifier};
+use crate::solve::verify::Verifier;
 use crate::solve::{Outcome, Settings};
 
 pub trait Iteration {
@@ -69,19 +70,14 @@ pub fn exact_envelope(problem: &Problem, penalty: impl Iterator<Item = f64>) -> 
 /// Smoothing about a slope with this share of the natural 1/η leaves it as it is, once it is inside its set.
 pub const SLACK: f64 = 1e-7;
 
-struct Judged {
-    proposal: Proposal,
-    verdict: Verdict,
-}
-
-fn judge(problem: &Problem, units: &Units, verifier: &mut Verifier, method: &mut dyn Iteration) -> Judged {
+fn judge(problem: &Problem, units: &Units, verifier: &mut Verifier, method: &mut dyn Iteration) -> Candidate {
     let mut envelope = exact_envelope(problem, units.penalty.iter().map(|penalty| SLACK * penalty));
     envelope.centre = method.slopes();
     let mut at = Evaluation::new(problem, problem.affine(method.point()));
     problem.evaluate(&envelope, &mut at);
     let mut proposal = propose(problem, &envelope, &at, method.point(), false);
     verifier.clip(&mut proposal.point);
-    Judged { verdict: verifier.optimum(&mut proposal), proposal }
+    Candidate { verdict: verifier.optimum(&mut proposal), proposal }
 }
 
 /// When something last got better.
@@ -99,7 +95,7 @@ impl Patience {
     }
 
     /// The measure rises on the way off a saddle and is level on a long slope, while a feasible point improves.
-    fn note_verdict(&mut self, judged: &Judged, tolerance: f64, round: usize) {
+    fn note_verdict(&mut self, judged: &Candidate, tolerance: f64, round: usize) {
         let verdict = &judged.verdict;
         if verdict.residuals.feasibility <= tolerance && verdict.objective < self.objective - tolerance * verdict.scale
         {
@@ -120,7 +116,7 @@ pub fn iterate(
     units: &Units,
     method: &mut dyn Iteration,
     run: &mut Run,
-) -> Result<(Outcome, Verdict), Diagnostic> {
+) -> Result<(Outcome, Candidate), Diagnostic> {
     const MOST_ROUNDS: usize = 500_000;
     /// A point this many units out has diverged.
     const FARTHEST: f64 = 1e15;
@@ -143,7 +139,7 @@ pub fn iterate(
             if problem.is_convex()
                 && let Some(outcome) = crate::solve::auto::prove_infeasible(problem, run)
             {
-                return Ok((outcome, best.verdict));
+                return Ok((outcome, best));
             }
             break if problem.is_convex() { Stop::Stalled } else { Stop::LocallyInfeasible };
         }
@@ -188,7 +184,7 @@ pub fn iterate(
     let result = best.verdict.certificate.filter(|_| ending == Stop::Stalled).ok_or(ending);
     add_notes(method, result.err(), (measure, first_met), run);
     let outcome = run.outcome(problem, result, &best.proposal, &best.verdict);
-    Ok((Outcome { ray, conflict: method.conflict().unwrap_or_default().to_vec(), ..outcome }, best.verdict))
+    Ok((Outcome { ray, conflict: method.conflict().unwrap_or_default().to_vec(), ..outcome }, best))
 }
 
 fn add_notes(method: &dyn Iteration, stop: Option<Stop>, (measure, first_met): (f64, Option<usize>), run: &mut Run) {

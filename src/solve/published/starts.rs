@@ -9,7 +9,7 @@ use crate::lower::Problem;
 use crate::solve::run::Run;
 use crate::solve::scaling::Units;
 use crate::solve::verify::Verdict;
-use crate::solve::{Outcome, Status, Warm};
+use crate::solve::{Outcome, Status, Warm, search};
 
 /// Runs the method that `begin` sets up from the model's start, and then from the seeded ones that were asked for.
 ///
@@ -23,6 +23,7 @@ pub fn solve<M: Iteration>(
     /// How far a start is nudged, and how far the seeded ones spread, in the variables' units.
     const NUDGE: f64 = 0.02;
     const SPREAD: f64 = 3.0;
+    const MOST_DESCENTS: usize = 50;
     let (settings, mut best) = (run.settings, iterate(problem, units, &mut begin(warm)?, run)?);
     if problem.is_convex() {
         return Ok(best.0);
@@ -45,16 +46,41 @@ pub fn solve<M: Iteration>(
             let earlier = std::mem::take(&mut run.rounds);
             let other = iterate(problem, units, &mut method, run)?;
             run.rounds += earlier;
-            let is_lower = other.1.objective < best.1.objective - margin(&best.1);
-            objectives.extend((start > 0 && is_solved(&other.0)).then_some(other.1.objective));
+            let is_lower = other.1.verdict.objective < best.1.verdict.objective - margin(&best.1.verdict);
+            objectives.extend((start > 0 && is_solved(&other.0)).then_some(other.1.verdict.objective));
             let has_escaped = start == 0 && other.0.status == Status::Diverged;
             if has_escaped || is_solved(&other.0) && (is_lower || !is_solved(&best.0)) {
                 best = other;
             }
         }
-        objectives.extend((start == 0 && is_solved(&best.0)).then_some(best.1.objective));
+        objectives.extend((start == 0 && is_solved(&best.0)).then_some(best.1.verdict.objective));
     }
-    let at_best = objectives.iter().filter(|&&objective| objective <= best.1.objective + margin(&best.1)).count();
+    for descents in 0.. {
+        let lower = is_solved(&best.0).then(|| search::way_down(problem, units, best.clone(), run)).flatten();
+        let Some(point) = lower else {
+            // That search is part of the test.
+            best.0.status = run.halt().filter(|_| is_solved(&best.0)).map_or(best.0.status, Into::into);
+            break;
+        };
+        let other = match begin(Some(&Warm { point, ..Warm::default() })) {
+            Ok(mut method) if descents < MOST_DESCENTS => Some(iterate(problem, units, &mut method, run)?),
+            _ => None,
+        };
+        let objective = best.1.verdict.objective - settings.tolerance * best.1.verdict.scale;
+        let note = match other.filter(|other| !is_solved(&other.0) || other.1.verdict.objective < objective) {
+            Some(other) => {
+                best = other;
+                "The method reached a critical point that is no minimum, and went on from a better point beside it."
+            }
+            None => {
+                best.0.status = Status::Stalled;
+                "The point is critical in the paper's sense, but it is no minimum. The method `auto` goes on from such points."
+            }
+        };
+        best.0.notes.push(note.into());
+    }
+    let at_best =
+        objectives.iter().filter(|&&objective| objective <= best.1.verdict.objective + margin(&best.1.verdict)).count();
     let starts_at_best = (settings.starts > 1).then_some(at_best);
     Ok(Outcome { rounds: run.rounds, inner_steps: run.steps, starts_at_best, ..best.0 })
 }

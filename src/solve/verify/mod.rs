@@ -59,6 +59,11 @@ impl Certificate {
     pub fn status(self) -> Status {
         self.0
     }
+
+    /// What the optimum of a restriction proves of the whole.
+    pub fn local(self) -> Self {
+        Self(if self.0 == Status::Optimal { Status::Stationary } else { self.0 })
+    }
 }
 
 /// What the verifier finds of a proposed optimum.

@@ -50,18 +50,18 @@ pub fn leave_saddles(centres: &mut Centres, mut best: Finish, callback: &mut dyn
     best
 }
 
-/// Whether the subproblem's Hessian is clearly definite, with no subtracted atom at its kink.
+/// Whether the subproblem's Hessian is clearly definite.
 fn is_strict_minimum(centres: &mut Centres) -> bool {
     /// Curvature below this share of the natural one counts as flat.
     const FLAT: f64 = 1e-5;
-    let Centres { problem, at, envelope, .. } = &*centres;
+    let Centres { problem, at, .. } = &*centres;
 
     // A bound that is met with no force behind it stiffens the matrix without holding the point.
     let is_idle = |row: usize| {
         let force = at.gradient[row].abs() * centres.units.row[row];
         at.diagonal[row] > 0.0 && problem.lower[row] < problem.upper[row] && force < FLAT * centres.units.cost
     };
-    if problem.is_on_a_ridge(envelope, at) || problem.interval_rows().any(is_idle) {
+    if problem.interval_rows().any(is_idle) {
         return false;
     }
     let Some((problem, units, newton, envelope, at)) = centres.inner() else { return false };

@@ -66,7 +66,7 @@ impl Engine for AugmentedLagrangian {
 
 fn descend(centres: &mut Centres, callback: &mut dyn Callback, run: &mut Run) -> Finish {
     let finish = rounds::iterate(centres, callback, run);
-    let is_local = !centres.problem.is_convex() && finish.attempt.ending == Ending::Accepted;
+    let is_local = run.leaves_saddles && !centres.problem.is_convex() && finish.attempt.ending == Ending::Accepted;
     if is_local { local::leave_saddles(centres, finish, callback, run) } else { finish }
 }
 

@@ -256,12 +256,11 @@ impl Iterate<'_> {
         shift < LARGEST
     }
 
-    /// Whether the Lagrangian clearly curves down along the constraints, or a subtracted atom is at its kink.
+    /// Whether the Lagrangian clearly curves down along the constraints.
     pub fn is_at_saddle(&mut self, run: &Run) -> bool {
         const CLEARLY: f64 = 1e-4;
         self.linearise();
-        self.is_smoothed() && self.problem.is_on_a_ridge(&self.envelope, &self.point.at)
-            || !self.factor_within(CLEARLY, f64::INFINITY, run)
+        !self.factor_within(CLEARLY, f64::INFINITY, run)
     }
 
     /// The step that removes these `residuals`, with the last factorisation.

@@ -1,0 +1,128 @@
+//! Solves that the caller does not see, each within a count of steps.
+
+use super::piece::Piece;
+use super::{Found, SHARP_LEVEL, Search, curvature};
+use crate::lower::Problem;
+use crate::solve::auto::{Bench, Candidate, Choices, Driver, Strategy, set_up};
+use crate::solve::engines::{Attempt, FIRM_LEVEL};
+use crate::solve::run::{Run, Stop};
+use crate::solve::verify::Proposal;
+use crate::solve::{Observer, Outcome, Progress, Settings, Status};
+
+/// Preparing a problem and verifying its answer cost about this many steps.
+const OVERHEAD: usize = 6;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Effort {
+    /// One of many tries, which is dropped if it is much slower than the first solve.
+    Scouting,
+    /// The answer rests on it, so the fallback may run too.
+    Full,
+}
+
+/// The numbers that a Newton step reads, roughly.
+pub fn step_cost(problem: &Problem) -> usize {
+    const FIXED: usize = 1500;
+    const EACH_ROW: usize = 16;
+    FIXED + problem.entries() + 4 * problem.nested.nnz() + EACH_ROW * (problem.rows() + problem.variables())
+}
+
+struct Log<'a> {
+    rounds: Vec<Progress>,
+    most_steps: usize,
+    is_stopped: &'a dyn Fn() -> bool,
+}
+
+impl Observer for Log<'_> {
+    fn round(&mut self, progress: &Progress) -> bool {
+        self.rounds.push(*progress);
+        progress.inner_steps.max(progress.round) <= self.most_steps
+    }
+
+    fn is_interrupted(&self) -> bool {
+        (self.is_stopped)()
+    }
+}
+
+impl Search<'_> {
+    /// Solves the model from a point.
+    pub(super) fn solve(&mut self, from: Proposal, level: f64, effort: Effort) -> Found {
+        let (problem, settings) = (self.problem, self.settings);
+        let mut bench = self.bench.take().unwrap_or_else(|| set_up(problem, self.choices, None, &settings.limit));
+        let found = self.run(problem, &mut bench, Attempt::from(from, level), settings.tolerance, effort);
+        self.bench = Some(bench);
+        found
+    }
+
+    /// Solves a piece from a point of the model, and judges where that ends on the model.
+    pub(super) fn solve_piece(&mut self, piece: &Piece, from: Vec<f64>, tolerance: f64, effort: Effort) -> Found {
+        let mut bench = set_up(&piece.problem, Choices::default(), None, &self.settings.limit);
+        let from = Attempt::from(piece.enter(from), FIRM_LEVEL);
+        let Found { mut outcome, candidate, rounds } = self.run(&piece.problem, &mut bench, from, tolerance, effort);
+        let mut proposal = piece.leave(self.problem, candidate.proposal);
+        let verdict = self.verifier.optimum(&mut proposal);
+        let is_feasible = verdict.is_defined && verdict.residuals.feasibility <= self.settings.tolerance;
+        // Where a product vanishes no multiplier of it may exist, and those of its branch stand in.
+        let on_branch = candidate.verdict.certificate.filter(|_| piece.is_branch && is_feasible);
+        let certificate = verdict.certificate.or(on_branch.map(|certificate| certificate.local()));
+        let (engine, engines) = (outcome.engine.filter(|_| certificate.is_some()), outcome.engines);
+        let mut log = Log { rounds: Vec::new(), most_steps: 0, is_stopped: self.is_stopped };
+        let result = certificate.ok_or(Stop::Stalled);
+        outcome = Run::new(self.settings, &mut log).outcome(self.problem, result, &proposal, &verdict);
+        if certificate.is_some() && !verdict.passes() {
+            outcome.residuals = candidate.verdict.residuals;
+            outcome.notes.push(
+                "No multipliers were found for the products that must vanish. The point is stationary with a factor of \
+                 each held at zero, and the duals are those of that branch."
+                    .into(),
+            );
+        }
+        Found { outcome: Outcome { engine, engines, ..outcome }, candidate: Candidate { proposal, verdict }, rounds }
+    }
+
+    /// Solves the model from where a piece has ended, unless that already passes.
+    pub(super) fn release(&mut self, found: Found, effort: Effort) -> Found {
+        if found.candidate.verdict.passes() {
+            return found;
+        }
+        let other = self.solve(found.candidate.proposal.clone(), SHARP_LEVEL, effort);
+        let is_as_good = other.objective() <= found.objective() + self.margin(&found) || !self.is_feasible(&found);
+        let has_ended = other.is_solved() || other.outcome.status == Status::Diverged;
+        if has_ended && is_as_good { other } else { found }
+    }
+
+    fn run<'p>(
+        &mut self,
+        problem: &'p Problem,
+        (bench, strategy): &mut (Bench<'p>, Strategy),
+        from: Attempt,
+        tolerance: f64,
+        effort: Effort,
+    ) -> Found {
+        let most_steps = match effort {
+            Effort::Scouting => (2 * self.first).min(self.free_steps().max(self.first)).max(150),
+            Effort::Full => (4 * self.first).max(1000),
+        };
+        let settings = Settings { tolerance, max_rounds: None, cutoff: f64::INFINITY, ..self.settings.clone() };
+        let mut log = Log { rounds: Vec::new(), most_steps, is_stopped: self.is_stopped };
+        let mut run = Run::new(&settings, &mut log);
+        // A winner's curvature is looked at later, if that is affordable and it is not on a branch.
+        run.leaves_saddles =
+            !curvature::is_affordable(self.problem) || effort == Effort::Full && !self.pairs.is_empty();
+        run.most_steps = most_steps;
+        let mut driver = Driver::new(problem, &run);
+        match effort {
+            Effort::Full if !problem.is_convex() => driver.resume(strategy.opening, from, strategy, bench, &mut run),
+            _ => _ = driver.pursue((strategy.opening, strategy.persistence), Some(from), strategy, bench, &mut run),
+        }
+        // Nobody reads a piece's conflict, so it is not made small.
+        driver.incumbent.proof = None;
+        let (mut outcome, candidate) = driver.conclude(&mut run);
+        self.is_late |= outcome.status == Status::TimeLimit;
+        if outcome.status == Status::Interrupted {
+            outcome.status = Status::Stalled;
+        }
+        self.steps += run.steps + run.rounds + OVERHEAD;
+        Found { outcome, candidate, rounds: log.rounds }
+    }
+}
