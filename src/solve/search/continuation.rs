@@ -89,7 +89,7 @@ impl Search<'_> {
             let least = verdict.scale * if is_polyhedral { self.settings.tolerance } else { GAIN };
             let is_level = last.as_ref().is_some_and(|last| (last.objective() - verdict.objective).abs() <= least);
             last = Some(found).filter(|_| is_usable).or(last);
-            if broken.is_empty() && share == 1.0 && (is_level || rows.is_empty() || !is_usable) {
+            if broken.is_empty() && share == 1.0 && (is_level || rows.is_empty() && spread.is_some() || !is_usable) {
                 break;
             }
             stuck = if !broken.is_empty() && violation > 0.99 * earlier { stuck + 1 } else { 0 };

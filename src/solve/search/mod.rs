@@ -73,7 +73,7 @@ struct Search<'a> {
 const USUAL_STEPS: usize = 60;
 
 /// Solves from the model's own start. Under kinked constraints that are not convex, a continuation opens if that start is
-/// not meant, and is otherwise the first rescue.
+/// not meant. If it is, that is the first rescue of any model with kinks.
 pub fn begin<'p>(driver: &mut Driver<'p>, strategy: &Strategy, bench: &mut Bench<'p>, run: &mut Run) {
     let problem = driver.problem;
     if problem.is_convex() || strategy.is_alone() {
@@ -83,7 +83,11 @@ pub fn begin<'p>(driver: &mut Driver<'p>, strategy: &Strategy, bench: &mut Bench
         driver.follow(strategy, bench, run);
     }
     let is_refuted = bench.stack.contradiction.is_some();
-    if !driver.is_settled() && !run.is_over() && !is_refuted && !continuation::kinked_rows(problem).is_empty() {
+    let is_suited = || match problem.has_start {
+        true => piece::has_kinks(problem),
+        false => !continuation::kinked_rows(problem).is_empty(),
+    };
+    if !driver.is_settled() && !run.is_over() && !is_refuted && is_suited() {
         let (units, is_stopped) = (Units::estimate(problem), || run.is_halted());
         let mut search = Search::new(problem, &units, run.settings, Choices::default(), USUAL_STEPS, &is_stopped);
         let x = if problem.has_start { problem.start.clone() } else { search.beside(&problem.start) };
@@ -91,6 +95,10 @@ pub fn begin<'p>(driver: &mut Driver<'p>, strategy: &Strategy, bench: &mut Bench
         drop(search);
         run.steps += steps;
         if let Some(last) = last {
+            if let Some(engine) = last.outcome.engine.filter(|_| problem.has_start) {
+                driver.incumbent.engine = engine;
+                driver.incumbent.consider(last.candidate.proposal.clone());
+            }
             let from = Attempt::from(last.candidate.proposal, SHARP_LEVEL);
             driver.pursue((&AUGMENTED_LAGRANGIAN, Persistence::Ordinary), Some(from), strategy, bench, run);
         }
