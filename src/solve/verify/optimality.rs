@@ -215,8 +215,8 @@ impl Verifier<'_> {
             for (group, output) in block.outputs.clone().enumerate() {
                 // A factor of a mean keeps its part as it grows, though its slope fades.
                 let slope = |row: usize| slopes[row].abs();
-                let work =
-                    |row: usize| if problem.lower[row] < 0.0 { 0.0 } else { slope(row) * reading.rows[row].value };
+                let is_positive = block.atom().is_some_and(|atom| atom.domain(0, block.width).lo == 0.0);
+                let work = |row: usize| if is_positive { slope(row) * reading.rows[row].value } else { 0.0 };
                 let least_slope = NOTABLE * block.group(group).map(slope).fold(0.0, f64::max);
                 let least_work = NOTABLE * block.group(group).map(work).fold(0.0, f64::max);
                 let is_live = is_read[output];
