@@ -255,3 +255,18 @@ fn problem_files_keep_their_integers() {
         assert!(folder.run(&format!("run {name}")).stderr.contains(part), "{part}");
     }
 }
+
+#[test]
+fn rounding_in_a_bound_loses_no_whole_number() {
+    for limit in ["0.1 * n <= 0.3", "n <= 0.3 / 0.1", "n + 100.1 <= 103.1", "-0.1 * n >= -0.3", "0.1 * n == 0.3"] {
+        assert_best(&format!("var n integer; maximize n; s.t. {limit}"), 3.0);
+        assert_best(&format!("var n integer; var x; maximize x - (x - n)^2 / 2; s.t. {limit}"), 3.5);
+    }
+    assert_best("var n integer; maximize n; s.t. n <= 3 - 1e-9", 2.0);
+}
+
+#[test]
+fn a_constant_does_not_widen_the_gap() {
+    let mut model = Model::compile("var n[3] integer; minimize 1e9 + sum_squares(n - [0.4, 1.7, 2.2])").unwrap();
+    assert_eq!(model.solve().unwrap().vector("n").unwrap().as_slice(), [0.0, 2.0, 2.0]);
+}

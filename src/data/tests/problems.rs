@@ -175,12 +175,11 @@ fn faulty_mps_is_refused_at_its_line() {
     let faults = [
         (" z cap 1.5D+00", " M 'MARKER' 'SOSORG'", "special ordered sets"),
         (" MI bnd y", " SC bnd y 4", "semicontinuous"),
-        (" MI bnd y", " SC bnd y 4", "semicontinuous"),
         (" MI bnd y", " MI other y", "second set"),
         (" MI bnd y", " UP bnd y", "needs a column and a value"),
         ("QUADOBJ", "QCMATRIX cpa", "did you mean `cap`"),
         ("QUADOBJ", "QCMATRIX", "name of its row"),
-        ("QUADOBJ", "SOS", "discrete"),
+        ("QUADOBJ", "SOS", "special ordered sets"),
         ("RANGES", "RANGE", "not a section"),
         (" z cap 1.5D+00", " z cpa 1", "did you mean `cap`"),
         (" z cap 1.5D+00", " z cap 1,5", "not a finite number"),

@@ -1,6 +1,6 @@
 //! The problem on a box, solved and verified by the default method.
 
-use super::space::Space;
+use super::space::{Space, blur};
 use crate::atoms::Interval;
 use crate::diagnostic::Diagnostic;
 use crate::lower::{Draft, Problem, Requirement};
@@ -58,7 +58,8 @@ impl Continuous {
             added.push((link, side));
         }
         let problem = problem.extend(&[], |_| None, added);
-        let problem = problem.ok_or_else(|| Diagnostic::error("the bounds of the search could not be compiled"))?;
+        let mut problem = problem.ok_or_else(|| Diagnostic::error("the bounds of the search could not be compiled"))?;
+        admit_rounded_bounds(&mut problem, space);
         let is_loose = is_relaxation && (DUAL_ACTIVE_SET.fits)(&problem) && !problem.is_linear();
         Ok(Self { problem, rows, solver: Solver::default(), last: None, is_loose, engines: Vec::new(), steps: 0 })
     }
@@ -99,6 +100,21 @@ impl Continuous {
         }
         self.steps += outcome.inner_steps + 1;
         Ok(outcome)
+    }
+}
+
+/// Widens each row on one whole variable that rounding has left just short of a whole number.
+fn admit_rounded_bounds(problem: &mut Problem, space: &Space) {
+    for row in Vec::from_iter(problem.interval_rows()) {
+        let Some((_, weight)) = problem.single(row).filter(|single| space.is_whole[single.0]) else { continue };
+        let (lower, upper, offset) = (problem.lower[row], problem.upper[row], problem.offset[row]);
+        let (least, most) = problem.preimage(row, weight, lower, upper);
+        let missed = weight.abs() * blur(least).max(blur(most));
+        if missed > 0.0 {
+            let margin = |side: f64| 2.0 * missed + 4.0 * f64::EPSILON * (side.abs() + offset.abs());
+            let (low, high) = problem.bounds_mut();
+            (low[row], high[row]) = (lower - margin(lower), upper + margin(upper));
+        }
     }
 }
 

@@ -6,7 +6,7 @@ use super::space::Space;
 use crate::linalg::Csr;
 
 /// An implied bound is loosened by this share of the terms that it comes from, which is far more than their rounding.
-const MARGIN: f64 = 1e-12;
+pub const MARGIN: f64 = 1e-12;
 
 /// A column with its lower and upper bound.
 pub type Bounds = (usize, f64, f64);

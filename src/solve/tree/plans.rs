@@ -43,7 +43,7 @@ impl Search<'_, '_> {
         }
         let objective = verdict.objective;
         if self.best.as_ref().is_none_or(|best| objective < best.objective) {
-            let allowance = (settings.gap * objective.abs()).max(2.0 * settings.tolerance * verdict.scale);
+            let allowance = (settings.gap * verdict.size).max(2.0 * settings.tolerance * verdict.scale);
             let step = self.step.filter(|step| objective.abs() < 1e9 * step).map_or(0.0, |step| 0.999 * step);
             self.cutoff = self.cutoff.min(objective - allowance.max(step).max(1e-13 * objective.abs()));
             self.best = Some(Plan { point: proposal.point, objective, outcome });

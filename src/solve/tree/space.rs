@@ -2,6 +2,7 @@
 //!
 //! They are the variables, then the atoms' outputs, then one for each counted expression that is no plain variable.
 
+use super::domain::MARGIN;
 use crate::atoms::Interval;
 use crate::linalg::Csr;
 use crate::lower::{Block, Choices, Problem};
@@ -111,13 +112,17 @@ impl Space {
     }
 }
 
+/// How far rounding has put a bound from a whole number, as it does in 0.1 n ≤ 0.3, or else zero.
+pub fn blur(bound: f64) -> f64 {
+    /// Well inside the tolerance, however large the bound.
+    const MOST: f64 = 1e-7;
+    let most = (MARGIN * bound.abs()).min(MOST).max(4.0 * f64::EPSILON * bound.abs());
+    Some((bound - bound.round()).abs()).filter(|&distance| distance <= most).unwrap_or(0.0)
+}
+
 /// The least whole number that is not below a bound, but for that bound's rounding.
 fn round_up(bound: f64) -> f64 {
-    if (bound - bound.round()).abs() <= 4.0 * f64::EPSILON * bound.abs() {
-        bound.round() + 0.0
-    } else {
-        bound.ceil() + 0.0
-    }
+    if blur(bound) > 0.0 { bound.round() + 0.0 } else { bound.ceil() + 0.0 }
 }
 
 /// The greatest common divisor of two whole numbers.

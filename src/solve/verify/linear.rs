@@ -1,6 +1,6 @@
 //! What any multipliers prove of a linear programme on a box (Neumaier and Shcherbina), for the nodes of a search.
 
-use super::ROUNDING;
+use super::{COMPUTED, ROUNDING};
 use crate::linalg::Csr;
 
 /// Towards a side with no bound, a reduced cost below this share of its terms counts as free, as it does in an optimum.
@@ -68,13 +68,15 @@ impl LinearProgramme {
                 }
             }
         }
+        // Rows that are only nearly parallel must not prove a box empty.
+        let free = if weight == 0.0 { COMPUTED } else { FREE };
         for (j, (&slope, &terms)) in reduced.iter().zip(&terms).enumerate().filter(|entry| *entry.1.1 != 0.0) {
             let (side, other) = if slope > 0.0 { (lower[j], upper[j]) } else { (upper[j], lower[j]) };
             if side.is_finite() {
                 let is_unsure = slope.abs() <= ROUNDING * terms && other.is_finite();
                 value += slope * side;
                 size += terms * if is_unsure { side.abs().max(other.abs()) } else { side.abs() };
-            } else if slope.abs() <= FREE * terms {
+            } else if slope.abs() <= free * terms {
                 value -= 2.0 * (slope * point[j]).abs();
                 size += terms * point[j].abs();
             } else {
