@@ -141,6 +141,16 @@ fn rows_that_the_presolve_removes_get_their_duals() {
 }
 
 #[test]
+fn a_clash_that_no_basis_found_is_made_small_too() {
+    let source = "var x[4]; minimize sum(x); s.t. a: sum(x) >= 3; b: sum(x) <= 2; c: sum(x) <= 1";
+    let solution =
+        Model::compile(source).unwrap().solve_with(&Options::new().with("engine", "interior-point")).unwrap();
+    assert_eq!(solution.conflict().len(), 2, "{solution}");
+    let solution = solve("var t[2] >= 1.7e9; minimize t[2]; s.t. t[2] - t[1] >= 3; t[2] - t[1] <= 2");
+    assert_eq!(solution.conflict().len(), 2, "{solution}");
+}
+
+#[test]
 fn a_stall_blames_only_what_the_model_has() {
     let solution = solve("var x; maximize log(x)");
     assert_eq!(solution.status(), Status::Stalled);

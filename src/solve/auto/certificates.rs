@@ -10,6 +10,8 @@ use crate::solve::verify::{Certificate, Imbalance, Proposal, Verifier};
 pub struct Proof {
     pub proposal: Proposal,
     pub certificate: Certificate,
+    /// Whether it comes from a basis, so that its rows have no other dependence.
+    pub is_basic: bool,
 }
 
 /// Tries multipliers for the top of a stack, with ever less of their noise dropped.
@@ -28,7 +30,7 @@ pub fn examine(verifier: &mut Verifier, problem: &Problem, mut proposal: Proposa
     let mut is_at_start = proposal.point == problem.start;
     for _ in 0..=MOST_MENDS {
         let imbalance = match verifier.farkas(&mut proposal) {
-            Ok(certificate) => return Some(Proof { proposal, certificate }),
+            Ok(certificate) => return Some(Proof { proposal, certificate, is_basic: false }),
             Err(imbalance) => imbalance,
         };
         if imbalance.0.is_empty() {

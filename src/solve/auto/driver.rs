@@ -1,6 +1,7 @@
 //! Runs a strategy: the opening, the finish and the fallback.
 
 use super::advice;
+use super::certificates::Proof;
 use super::feasibility::{self, Feasibility};
 use super::incumbent::{Candidate, Incumbent, Verified};
 use super::strategy::Strategy;
@@ -53,6 +54,8 @@ impl<'p> Driver<'p> {
         if let Some(contradiction) = bench.stack.contradiction.take().filter(|_| !strategy.is_alone()) {
             self.incumbent.engine = "presolve";
             let proof = super::certificates::examine(&mut self.incumbent.verifier, self.problem, contradiction);
+            // Each reduction is a pivot.
+            let proof = proof.map(|proof| Proof { is_basic: true, ..proof });
             self.engines.extend(self.incumbent.refute(proof).then_some("presolve"));
         }
         let is_slow = self.pursue((strategy.opening, strategy.persistence), None, strategy, bench, run);
@@ -193,7 +196,12 @@ impl<'p> Driver<'p> {
         (self.incumbent.engine, run.constant) =
             (kind.name, run.constant.and(Some((self.problem.sign, stack.constant))));
         self.engines.push(kind.name);
-        let callback = &mut Verified { stack, incumbent: &mut self.incumbent, is_feasibility_settled };
+        let callback = &mut Verified {
+            stack,
+            incumbent: &mut self.incumbent,
+            is_feasibility_settled,
+            has_basis: kind.is_incremental,
+        };
         let attempt = run
             .attempt(|run| kind.solve(engine, Task { problem, units, from, workspace, callback }, run))??
             .undo(stack);
@@ -236,7 +244,8 @@ impl<'p> Driver<'p> {
     /// Takes a blocked search to a feasible point, or to where the violation has no way down.
     fn restore(&mut self, Bench { stack, workspace }: &mut Bench, run: &mut Run) -> bool {
         let from = self.best.clone().map(|from| Attempt { proposal: stack.apply(from.proposal), ..from });
-        let callback = &mut Verified { stack, incumbent: &mut self.incumbent, is_feasibility_settled: true };
+        let callback =
+            &mut Verified { stack, incumbent: &mut self.incumbent, is_feasibility_settled: true, has_basis: false };
         let task = Task { problem: &stack.problem, units: &stack.units, from, workspace, callback };
         self.engines.push(RESTORATION.name);
         match (RESTORATION.new)(Persistence::Ordinary).solve(task, run) {

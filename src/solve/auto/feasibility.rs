@@ -36,7 +36,7 @@ pub fn shrink(problem: &Problem, proof: &mut Proof, run: &mut Run) -> Vec<Requir
     /// The filter may take half as many steps as the solve has, or as many as read this many entries.
     const FREE_WORK: usize = 150_000;
     let mut conflict = support(problem, &proof.proposal.duals);
-    if run.settings.is_node || is_irreducible(problem, &conflict, &proof.proposal.duals) {
+    if run.settings.is_node || proof.is_basic && is_irreducible(problem, &conflict, &proof.proposal.duals) {
         return conflict;
     }
     run.most_steps = run.steps + (run.steps / 2).max(FREE_WORK / (problem.entries() + 200));
@@ -63,7 +63,7 @@ pub fn shrink(problem: &Problem, proof: &mut Proof, run: &mut Run) -> Vec<Requir
     conflict
 }
 
-/// Whether a Farkas vector has as few rows as one from a basis, and each of its constraints is just one of them. Then none
+/// Whether a Farkas vector from a basis has no more rows than that allows, and each of its constraints is just one of them. Then none
 /// can be left out (Gleeson and Ryan), unless further bounds of its variables are brought in.
 fn is_irreducible(problem: &Problem, conflict: &[Requirement], multipliers: &[f64]) -> bool {
     let rows = Vec::from_iter(problem.interval_rows().filter(|&row| multipliers[row] != 0.0));
@@ -89,6 +89,9 @@ pub fn phase_one(stack: &Stack, run: &mut Run) -> Feasibility {
     let mut judge = PhaseOne { stack, verifier: Verifier::new(stack.original, tolerance), tolerance, finding: None };
     if (LINEAR_PHASE_ONE.fits)(&stack.problem) {
         solve(&LINEAR_PHASE_ONE, stack, None, (&mut Workspace::default(), &mut judge), run);
+    }
+    if let Some(Feasibility::Infeasible(proof)) = &mut judge.finding {
+        proof.is_basic = true;
     }
     let nearest = judge.finding.is_none().then(|| least_violation(stack, &mut judge, run)).flatten();
     run.constant = constant;

@@ -106,6 +106,8 @@ pub struct Verified<'a, 's, 'p> {
     pub stack: &'a Stack<'s>,
     pub incumbent: &'a mut Incumbent<'p>,
     pub is_feasibility_settled: bool,
+    /// Whether the engine pivots.
+    pub has_basis: bool,
 }
 
 impl Callback for Verified<'_, '_, '_> {
@@ -128,7 +130,7 @@ impl Callback for Verified<'_, '_, '_> {
 
     fn farkas(&mut self, proposal: Proposal) -> bool {
         let proof = certificates::farkas(self.stack, &mut self.incumbent.verifier, &proposal);
-        self.incumbent.refute(proof)
+        self.incumbent.refute(proof.map(|proof| Proof { is_basic: self.has_basis, ..proof }))
     }
 
     fn cutoff(&self) -> f64 {
