@@ -18,7 +18,7 @@ pub(super) use {
     driver::{Bench, Driver},
     incumbent::Candidate,
     solver::set_up,
-    strategy::{Choices, Strategy},
+    strategy::{Choices, Strategy, is_penalised},
 };
 
 use super::engines::{LEVENBERG_MARQUARDT, residuals, suits_filter};

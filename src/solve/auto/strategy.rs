@@ -229,7 +229,7 @@ fn is_fit(problem: &Problem) -> bool {
 }
 
 /// Whether most variables have a kink of their own.
-fn is_penalised(problem: &Problem) -> bool {
+pub fn is_penalised(problem: &Problem) -> bool {
     let narrow = problem.rows_of(|block| block.is_kinked() && block.outputs.len() > 1);
     2 * narrow.filter(|&row| problem.single(row).is_some()).count() > problem.variables()
 }

@@ -16,7 +16,7 @@ use std::borrow::Cow;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::auto::{Bench, Candidate, Choices, Driver, Strategy};
+use super::auto::{Bench, Candidate, Choices, Driver, Strategy, is_penalised};
 use super::engines::{AUGMENTED_LAGRANGIAN, Attempt, FIRM_LEVEL, Persistence};
 use super::run::{Run, Stop};
 use super::scaling::Units;
@@ -242,6 +242,8 @@ impl<'a> Search<'a> {
         match () {
             // Among choices for each datum the first solve is short, and says little of the best minimum.
             _ if self.is_clustering() => (2 * free).max(SOLVES * first.max(USUAL_STEPS)),
+            // A penalised fit steps on its few nonzero variables, while a fresh start steps on them all at many times the cost.
+            _ if free < USUAL_STEPS && best.is_solved() && self.kinked.is_empty() && is_penalised(problem) => 0,
             // Minima abound among pieces, while a smooth model often has one.
             _ if piece::has_kinks(problem) || !self.pairs.is_empty() || !best.is_solved() => {
                 (2 * free).max(SOLVES * first)
