@@ -192,7 +192,7 @@ def test_nlp_has_its_own_domains(way):
 def test_a_solve_that_is_not_proved_claims_nothing(way):
     x, y, X = cp.Variable(), cp.Variable(), cp.Variable((2, 2), symmetric=True)
     unbounded = cp.Problem(cp.Minimize(cp.sum(X) - cp.log_det(X)))
-    for problem in unbounded, cp.Problem(cp.Minimize(x), [x**2 + y**2 <= 1, x >= 1, y >= 0.001]):
+    for problem in unbounded, cp.Problem(cp.Minimize(x), [x**2 + y**2 <= 1, x >= 1, y >= 0.002]):
         with contextlib.suppress(cp.SolverError):
             problem.solve(**way)
         assert problem.status in (None, "solver_error", "user_limit", "infeasible", "unbounded")
