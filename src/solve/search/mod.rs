@@ -178,6 +178,18 @@ pub fn way_down(problem: &Problem, units: &Units, found: (Outcome, Candidate), r
     Some(better.candidate.proposal.point)
 }
 
+/// Whether most variables have a penalty that has let some off zero, and all the squares that tie them together are added.
+fn is_penalised_fit(problem: &Problem, x: &[f64]) -> bool {
+    let may_bend_down = |(output, weight): (usize, f64)| {
+        let block = problem.owner(output).0;
+        let is_tying = !block.is_nested && problem.single(block.rows.start).is_none();
+        block.is_quadratic() && is_tying && (weight < 0.0 || block.atom().is_none())
+    };
+    is_penalised(problem)
+        && x.iter().any(|&x| x != 0.0)
+        && !problem.nested.row(problem.objective_row()).any(may_bend_down)
+}
+
 impl<'a> Search<'a> {
     fn new(
         problem: &'a Problem,
@@ -243,7 +255,13 @@ impl<'a> Search<'a> {
             // Among choices for each datum the first solve is short, and says little of the best minimum.
             _ if self.is_clustering() => (2 * free).max(SOLVES * first.max(USUAL_STEPS)),
             // A penalised fit steps on its few nonzero variables, while a fresh start steps on them all at many times the cost.
-            _ if free < USUAL_STEPS && best.is_solved() && self.kinked.is_empty() && is_penalised(problem) => 0,
+            _ if free < USUAL_STEPS
+                && best.is_solved()
+                && self.kinked.is_empty()
+                && is_penalised_fit(problem, best.point()) =>
+            {
+                0
+            }
             // Minima abound among pieces, while a smooth model often has one.
             _ if piece::has_kinks(problem) || !self.pairs.is_empty() || !best.is_solved() => {
                 (2 * free).max(SOLVES * first)
