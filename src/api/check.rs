@@ -6,13 +6,14 @@ use std::time::Duration;
 
 use super::conclude::dual_axes;
 use super::model::Checked;
+use super::searching::Searched;
 use super::{Error, Model, Options};
 use crate::check::{self, Class, Elaborated};
 use crate::diagnostic::Sources;
 use crate::kernel;
 use crate::labels::Axes;
 use crate::linalg::Shape;
-use crate::lower::{Choices, Problem};
+use crate::lower::Problem;
 use crate::solve;
 
 impl Model {
@@ -36,8 +37,8 @@ impl Model {
         let options = options.or(&check.checked.stated.options);
         let settings = options.settings(Duration::ZERO).map_err(Error::unplaced)?;
         let (_, problem) = self.final_problem(&options)?;
-        let method = match Choices::of(&check.checked.elaborated.model, &problem) {
-            Some(choices) => solve::explain_search(&problem, &choices, &settings),
+        let method = match Searched::of(&check.checked.elaborated.model, &problem, &settings).transpose() {
+            Some(searched) => searched.and_then(|searched| searched.explain(&settings)),
             None => solve::explain(&problem, &settings),
         };
         let method = method.map_err(|fault| self.error(fault))?;

@@ -88,7 +88,8 @@ impl Solution {
             _ => None,
         };
         self.notes.extend(advice.filter(|_| self.notes.is_empty()).map(str::to_owned));
-        if let Some(reason) = super::check::why_not_convex(&checked.elaborated, sources) {
+        let is_proved = self.status == Status::Optimal || settings.is_global && self.status != Status::Stationary;
+        if let Some(reason) = super::check::why_not_convex(&checked.elaborated, sources).filter(|_| !is_proved) {
             self.notes.insert(0, format!("The answer is local, as the model is not known to be convex: {reason}."));
         }
     }

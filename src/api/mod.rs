@@ -16,6 +16,7 @@ mod oracle;
 mod recheck;
 mod replay;
 mod resume;
+mod searching;
 mod shards;
 mod solution;
 mod solving;

@@ -8,10 +8,11 @@ use std::time::Instant;
 use super::derivatives::Source;
 use super::limiting::status_of;
 use super::model::Checked;
+use super::searching::Searched;
 use super::start::Start;
 use super::{Error, Model, Options, Solution};
 use crate::diagnostic::Diagnostic;
-use crate::lower::{Choices, Problem};
+use crate::lower::Problem;
 use crate::memory::Claim;
 use crate::solve::{self, Observer, Outcome, Progress, Settings, Solver};
 use crate::{cancel, check, pool};
@@ -180,8 +181,8 @@ impl<'a, 'w> Recorder<'a, 'w> {
         solver: &mut Solver,
     ) -> Result<Outcome, Diagnostic> {
         let warm = start.and_then(|start| start.fit(model));
-        let outcome = match Choices::of(model, problem) {
-            Some(choices) => solve::search(problem, &choices, settings, warm.as_deref(), self)?,
+        let outcome = match Searched::of(model, problem, settings)? {
+            Some(searched) => searched.solve(settings, warm.as_deref(), self)?,
             None => solve::solve_with(solver, problem, settings, warm.as_deref(), self)?,
         };
         cancel::commit();

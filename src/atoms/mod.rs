@@ -13,7 +13,7 @@ mod traits;
 pub use function::{Function, Grouping, Parameter, Recipe};
 pub use interval::Interval;
 pub use properties::{Curvature, Monotonicity, Smoothing, Smoothness, Steepness};
-pub use slopes::{corners, slopes, slopes_ahead};
+pub use slopes::{corners, slope_kernel, slopes, slopes_ahead};
 pub use traits::{
     Atom, Conjugate, DiagonalPlusRankOne, Epigraph, Form, Formula, Jacobian, Projection, SmoothGroup, Spectral,
 };

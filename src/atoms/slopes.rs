@@ -1,7 +1,7 @@
 //! An atom's gradient, whatever its form.
 
 use super::{Atom, DiagonalPlusRankOne, Form};
-use crate::kernel::{Backend, Kernels, Tape};
+use crate::kernel::{Kernel, Tape};
 use crate::linalg::{norm_inf, uneven};
 
 /// The slope of each group's value in each of its inputs. At a kink it is the shortest subgradient.
@@ -64,9 +64,9 @@ pub fn corners(atom: &dyn Atom, width: usize, [inputs, sizes]: [&[f64]; 2]) -> V
     up.iter().zip(down).map(|(up, down)| (up - down).abs() > JUMP).collect()
 }
 
-/// A formula's gradient, or a projection, at each group.
-fn on_the_tape(atom: &dyn Atom, width: usize, inputs: &[f64]) -> Vec<f64> {
-    let (tape, numbers, groups) = (Tape::new(), atom.parameters(), inputs.len() / width);
+/// The kernel of a formula's gradient, or of a projection. Its scalars are the atom's parameters.
+pub fn slope_kernel(atom: &dyn Atom, width: usize) -> Kernel {
+    let (tape, numbers) = (Tape::new(), atom.parameters());
     let group: Vec<_> = (0..width).map(|k| tape.input(k)).collect();
     let parameters: Vec<_> = (0..numbers.len()).map(|k| tape.scalar(k)).collect();
     let results = match atom.form(width) {
@@ -77,10 +77,15 @@ fn on_the_tape(atom: &dyn Atom, width: usize, inputs: &[f64]) -> Vec<f64> {
         }
         _ => unreachable!("only these forms are on the tape"),
     };
-    let kernel = Kernels::new(Backend::Interpreter).compile(&tape.finish(&results, &[]));
+    Kernel::interpreted(&tape.finish(&results, &[]))
+}
+
+/// That kernel's results at each group.
+fn on_the_tape(atom: &dyn Atom, width: usize, inputs: &[f64]) -> Vec<f64> {
+    let (numbers, groups) = (atom.parameters(), inputs.len() / width);
     let columns: Vec<f64> = (0..width).flat_map(|k| inputs[k..].iter().step_by(width).copied()).collect();
     let mut stores = vec![0.0; inputs.len()];
-    kernel.expect("the interpreter takes every program").run(
+    slope_kernel(atom, width).run(
         groups,
         &columns.chunks(groups).collect::<Vec<_>>(),
         &numbers,

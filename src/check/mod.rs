@@ -10,7 +10,7 @@ mod model;
 mod parametric;
 
 pub use analyse::{Analysis, Description, Sign, Split, Statement};
-pub use analyse::{analyse, analyse_again, analyse_as_written, analyse_frozen, describe};
+pub use analyse::{analyse, analyse_again, analyse_as_written, analyse_frozen, describe, with_counts};
 pub use elaborate::Recording;
 pub use elaborate::{Elaborated, FileAccess, Learner, Override, Overrides, Program, Setting, SettingValue};
 pub use elaborate::{Factor, Key, Known, Polynomial, Portion, Separated, StandIn, Summary, Total};

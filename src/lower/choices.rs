@@ -12,8 +12,7 @@ pub struct Choices {
 }
 
 impl Choices {
-    /// `None` for a continuous model.
-    pub fn of(model: &Model, problem: &Problem) -> Option<Self> {
+    pub fn of(model: &Model, problem: &Problem) -> Self {
         let (mut this, mut first) = (Self::default(), 0);
         for node in &model.graph.nodes {
             let Op::Variable { discrete, .. } = &node.op else { continue };
@@ -24,6 +23,6 @@ impl Choices {
             }
             first += node.slots.len();
         }
-        (!this.whole.is_empty()).then_some(this)
+        this
     }
 }

@@ -49,6 +49,11 @@ pub fn lower(model: &Model, kernels: &Kernels) -> Result<Problem, Diagnostic> {
     Ok(assemble::assemble(model, translate::Translation::of(model, false), kernels)?.0)
 }
 
+/// As [`lower`], with the kernels of another problem.
+pub fn lower_like(model: &Model, other: &Problem) -> Result<Problem, Diagnostic> {
+    lower(model, &other.kernels)
+}
+
 /// As [`lower`], with every linear map multiplied out, for a caller that spells out each row.
 pub fn lower_unstaged(model: &Model, kernels: &Kernels) -> Result<Problem, Diagnostic> {
     Ok(assemble::assemble(model, translate::Translation::new(model, false, false), kernels)?.0)

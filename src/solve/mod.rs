@@ -22,7 +22,7 @@ pub use auto::{Solver, State, fused_programs};
 pub use outcome::{Observer, Outcome, Progress, Residuals, Status, Warm};
 pub use sensitivity::{Failure, Response, linearise};
 pub use settings::Settings;
-pub use tree::{explain as explain_search, search};
+pub use tree::{Refusal, explain as explain_search, search};
 
 use crate::diagnostic::{Diagnostic, unknown_name};
 use crate::lower::Problem;
@@ -106,10 +106,10 @@ pub fn explain(problem: &Problem, settings: &Settings) -> Result<Vec<String>, Di
     (method(settings)?.explain)(problem, settings)
 }
 
-/// Only a convex model's optimum can be proved, and a local answer must not be given in its place.
+/// Only a search proves the optimum of a nonconvex model, and a local answer must not be given in its place.
 fn check_globally(problem: &Problem, settings: &Settings) -> Result<(), Diagnostic> {
     if settings.is_global && !problem.is_convex() {
-        return Err(Diagnostic::error("`--global` cannot prove the optimum of a model that is not convex")
+        return Err(Diagnostic::error("`--global` cannot prove the optimum of this model, which is not convex")
             .help("leave it out for a local answer, and try `--starts 20`; `optc check` shows the term in the way"));
     }
     Ok(())

@@ -6,7 +6,7 @@ use crate::lower::Requirement;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Status {
-    /// The model is convex, and the point passed the optimality check on the model as written.
+    /// The point passed the optimality check on a convex model as written, or a search has proved that none is better.
     Optimal,
     /// The point passed the same check, but the model is not known to be convex: the answer is local.
     Stationary,

@@ -209,7 +209,8 @@ fn a_nonconvex_model_is_at_best_stationary() {
     let source = "var n integer, >= 0, <= 4\nvar x >= 0, <= 3, start 1\nminimize (n * x - 5)^2 + (n - 2.2)^2";
     let found = solve(source);
     assert_eq!((found.status(), found.bound(), found.scalar("n").unwrap()), (Status::Stationary, None, 2.0));
-    assert!(refusal(source, &Options::new().globally(true)).contains("not convex"));
+    let proved = Model::compile(source).unwrap().solve_with(&Options::new().globally(true)).unwrap();
+    assert_eq!((proved.status(), proved.scalar("n").unwrap()), (Status::Optimal, 2.0));
 }
 
 #[test]

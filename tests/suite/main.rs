@@ -30,6 +30,7 @@ mod command;
 #[cfg(feature = "cli")]
 mod formatting;
 #[cfg(feature = "cli")]
+mod global;
 mod inputs;
 #[cfg(feature = "cli")]
 mod labelled_outputs;

@@ -7,6 +7,7 @@
 
 mod blame;
 mod bounds;
+mod choices;
 mod curve;
 mod definite;
 mod facts;
@@ -19,6 +20,7 @@ mod statements;
 mod substitute;
 mod wording;
 
+pub use choices::with_counts;
 pub use findings::{Argument, Blame, Description, Sign, Split, Statement, Term};
 pub(super) use row::{Row, stack};
 

@@ -7,12 +7,15 @@ use crate::solve::engines::Reoptimised;
 /// A value this near to a whole number is rounded. The result is a plan only if it then passes the verifier.
 const NEARLY_WHOLE: f64 = 1e-6;
 
-/// A column that a relaxation leaves undecided, between `below` and the next whole number.
+/// A column that a relaxation leaves undecided, between `below` and `above`. If it is continuous they are equal.
 #[derive(Clone, Copy)]
 pub struct Candidate {
     pub column: usize,
     pub below: f64,
+    pub above: f64,
     pub fraction: f64,
+    /// For a spatial split, the share of the relaxation's errors that it would answer.
+    pub blame: Option<f64>,
 }
 
 /// One side of a candidate, taken from a node with this bound.
@@ -28,15 +31,11 @@ pub struct Pseudocosts(Vec<[(f64, f64); 2]>);
 
 impl Candidate {
     pub fn side(&self, is_up: bool) -> Bounds {
-        if is_up {
-            (self.column, self.below + 1.0, f64::INFINITY)
-        } else {
-            (self.column, f64::NEG_INFINITY, self.below)
-        }
+        if is_up { (self.column, self.above, f64::INFINITY) } else { (self.column, f64::NEG_INFINITY, self.below) }
     }
 
     pub fn distance(&self, is_up: bool) -> f64 {
-        (if is_up { 1.0 - self.fraction } else { self.fraction }).max(NEARLY_WHOLE)
+        self.blame.unwrap_or((if is_up { 1.0 - self.fraction } else { self.fraction }).max(NEARLY_WHOLE))
     }
 }
 
@@ -62,7 +61,7 @@ impl Pseudocosts {
         })
     }
 
-    fn trials(&self, column: usize) -> f64 {
+    pub fn trials(&self, column: usize) -> f64 {
         self.0[column][0].1.min(self.0[column][1].1)
     }
 }
@@ -91,7 +90,7 @@ impl Search<'_, '_> {
 
     fn candidate(&self, column: usize, value: f64) -> Candidate {
         let below = value.floor().min(self.domain.upper[column] - 1.0).max(self.domain.lower[column]);
-        Candidate { column, below, fraction: value - below }
+        Candidate { column, below, above: below + 1.0, fraction: value - below, blame: None }
     }
 
     /// A split for a box whose point looks whole and yet settles nothing, as under a big-M. Short ranges come first.
@@ -109,6 +108,10 @@ impl Search<'_, '_> {
         const RELIABLE: f64 = 4.0;
         /// Trials end after this many candidates in a row that are no better.
         const LOOKAHEAD: usize = 8;
+        if candidates[0].blame.is_some() {
+            return self.choose_spatially(candidates, bound);
+        }
+        self.fit_planes();
         let all: Vec<[f64; 2]> = candidates.iter().map(|it| self.pseudocosts.gains(it)).collect();
         let least = 1e-6 * all.iter().flatten().fold(1e-100, |most, gain| gain.max(most));
         let score = |[down, up]: [f64; 2]| down.max(least) * up.max(least);

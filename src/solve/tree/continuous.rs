@@ -78,7 +78,8 @@ impl Continuous {
 
     /// Solves on the box that was set, from a point or else from the last answer.
     pub fn solve(&mut self, from: Option<&[f64]>, cutoff: f64, run: &Run) -> Result<Outcome, Diagnostic> {
-        let settings = Settings { cutoff, max_rounds: None, starts: 1, is_node: true, ..run.settings.clone() };
+        let settings =
+            Settings { cutoff, max_rounds: None, starts: 1, is_node: true, is_global: false, ..run.settings.clone() };
         let is_convex = self.problem.is_convex();
         if let Some(from) = from.filter(|_| !is_convex) {
             self.problem.start = from[..self.problem.variables()].to_vec();

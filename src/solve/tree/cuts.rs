@@ -91,14 +91,24 @@ fn length(space: &Space, cut: &LinearRow) -> f64 {
 }
 
 /// The row `entries` ≤ `upper`, with its slightest terms moved to their bounds. `None` if it is unfit to pivot on.
-pub fn tidy(space: &Space, entries: impl Iterator<Item = (usize, f64)> + Clone, mut upper: f64) -> Option<LinearRow> {
+pub fn tidy(space: &Space, entries: impl Iterator<Item = (usize, f64)> + Clone, upper: f64) -> Option<LinearRow> {
+    tidy_within(&space.units, (&space.lower, &space.upper), entries, upper)
+}
+
+/// As [`tidy`], for a row that need hold only on a box.
+pub fn tidy_within(
+    units: &[f64],
+    (lowest, highest): (&[f64], &[f64]),
+    entries: impl Iterator<Item = (usize, f64)> + Clone,
+    mut upper: f64,
+) -> Option<LinearRow> {
     const SLIGHT: f64 = 1e-7;
     const UNFIT: f64 = 1e-10;
-    let size = |(j, a): (usize, f64)| a.abs() * space.units[j];
+    let size = |(j, a): (usize, f64)| a.abs() * units[j];
     let (largest, mut kept) = (entries.clone().map(size).fold(0.0, f64::max), Vec::new());
     for (j, a) in entries.filter(|entry| entry.1 != 0.0) {
-        let least = a * if a > 0.0 { space.lower[j] } else { space.upper[j] };
-        if space.lower[j] == space.upper[j] || size((j, a)) < SLIGHT * largest && least.is_finite() {
+        let least = a * if a > 0.0 { lowest[j] } else { highest[j] };
+        if lowest[j] == highest[j] || size((j, a)) < SLIGHT * largest && least.is_finite() {
             upper += MARGIN * least.abs() - least;
         } else {
             (a.is_finite() && size((j, a)) >= UNFIT * largest).then(|| kept.push((j as u32, a)))?;

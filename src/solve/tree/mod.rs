@@ -1,4 +1,4 @@
-//! Branch and cut, for a problem with discrete choices. `docs/discrete.md` says what it proves.
+//! Branch and cut, for a problem with discrete choices, or a nonconvex one under `--global`. `docs/discrete.md` says what it proves.
 //!
 //! A node is a box. It is closed only by a bound or a Farkas vector that `verify` has checked, or by propagation.
 
@@ -6,6 +6,7 @@ mod branching;
 mod continuous;
 mod cuts;
 mod domain;
+mod global;
 mod outer;
 mod plans;
 mod presolve;
@@ -16,38 +17,52 @@ mod space;
 mod sum;
 
 use super::run::{Run, Stop};
-use super::verify::{Proposal, Verifier};
+use super::verify::{Certificate, Proposal, Verifier};
 use super::{Observer, Outcome, Settings, Status, Warm, auto};
 use crate::diagnostic::Diagnostic;
 use crate::lower::{Choices, Problem};
+use global::Global;
 use plans::Plan;
 use search::{Search, relative_gap};
 use space::Space;
 
 const NAME: &str = "branch-and-cut";
 
+/// Why a search has no outcome.
+pub enum Refusal {
+    Fault(Diagnostic),
+    /// Nothing can be proved without bounds on this variable.
+    Unbounded(usize),
+}
+
+impl From<Diagnostic> for Refusal {
+    fn from(fault: Diagnostic) -> Self {
+        Self::Fault(fault)
+    }
+}
+
 /// Finds the best plan. A round is a node.
 pub fn search(
     problem: &Problem,
     choices: &Choices,
     settings: &Settings,
-    warm: Option<&Warm>,
+    earlier: Option<Vec<f64>>,
     observer: &mut dyn Observer,
-) -> Result<Outcome, Diagnostic> {
+) -> Result<Outcome, Refusal> {
     admit(problem, settings)?;
     let (mut space, run) = (Space::of(problem, choices), &mut Run::new(settings, observer));
+    let is_spatial = settings.is_global && !problem.is_convex();
+    let global = is_spatial.then(|| Global::new(problem, &mut space)).flatten();
     crate::cancel::commit();
-    let Some(domain) = presolve::presolve(&mut space, &|| run.halt().is_some()) else {
-        return infeasible(problem, run);
-    };
-    let mut search = Search::new(problem, space, domain, run)?;
-    let earlier = warm.map(|warm| &warm.point).filter(|point| point.len() == problem.variables());
-    earlier.into_iter().chain([&problem.start]).for_each(|start| search.start_from(start));
+    let domain = (global.is_some() == is_spatial).then(|| presolve::presolve(&mut space, &|| run.halt().is_some()));
+    let Some(domain) = domain.flatten() else { return Ok(infeasible(problem, choices, run)?) };
+    let mut search = Search::new(problem, space, domain, global, run)?;
+    earlier.iter().chain([&problem.start]).for_each(|start| search.start_from(start));
     let stop = search.explore();
     if let Some(fault) = search.fault.take() {
-        return Err(fault);
+        return Err(search.global.and_then(|global| global.unbounded).map_or(fault.into(), Refusal::Unbounded));
     }
-    let mut outcome = conclude(&mut search, stop)?;
+    let mut outcome = conclude(&mut search, choices, stop)?;
     let mut engines = vec![NAME];
     let ran = search.relaxed.engines.iter().chain(&search.fixed.engines).copied();
     for engine in search.simplex.is_some().then_some("simplex").into_iter().chain(ran) {
@@ -63,35 +78,45 @@ pub fn search(
 pub fn explain(problem: &Problem, choices: &Choices, settings: &Settings) -> Result<Vec<String>, Diagnostic> {
     admit(problem, settings)?;
     let (counted, whole) = (choices.indicators.len(), choices.whole.len() - choices.indicators.len());
-    let aim = match problem.is_convex() {
+    let aim = match problem.is_convex() || settings.is_global {
         true => format!("until its bound is within {:e} of the best plan", settings.gap),
         false => "by local solves, which prove no bound".into(),
     };
     let opening =
         format!("Branch and cut searches the choices (whole numbers: {whole}, counted entries: {counted}) {aim}.");
-    Ok([vec![opening, "With the choices made:".into()], super::explain(problem, settings)?].concat())
+    let opening = match settings.is_global && !problem.is_convex() {
+        true => vec![
+            format!("Branch and cut splits the ranges of the nonconvex terms and any discrete choices {aim}."),
+            "Plans come from local solves:".into(),
+        ],
+        false => vec![opening, "With the choices made:".into()],
+    };
+    Ok([opening, super::explain(problem, &Settings { is_global: false, ..settings.clone() })?].concat())
 }
 
 fn admit(problem: &Problem, settings: &Settings) -> Result<(), Diagnostic> {
     let name = super::method(settings)?.name;
     if name != auto::METHOD.name {
-        let message = format!("the method `{name}` is for continuous models, and this one has whole numbers or `card`");
+        let message = match settings.is_global && !problem.is_convex() {
+            true => format!("the method `{name}` cannot prove the optimum of a model that is not convex"),
+            false => format!("the method `{name}` is for continuous models, and this one has whole numbers or `card`"),
+        };
         return Err(Diagnostic::error(message).help("use the default method, `auto`"));
     }
-    super::check_globally(problem, settings)
+    Ok(())
 }
 
-fn conclude(search: &mut Search, stop: Option<Stop>) -> Result<Outcome, Diagnostic> {
+fn conclude(search: &mut Search, choices: &Choices, stop: Option<Stop>) -> Result<Outcome, Diagnostic> {
     let problem = search.problem;
     if let Some(outcome) = search.unbounded.take() {
         return Ok(outcome);
     }
-    let is_open = problem.is_convex() && search.unresolved < search.cutoff;
+    let is_open = search.is_proving() && search.unresolved < search.cutoff;
     let (bound, stop) = (search.bound(f64::INFINITY), stop.or(is_open.then_some(Stop::Stalled)));
     let mut outcome = match (search.best.take(), stop) {
-        (Some(plan), _) => polish(search, plan, stop)?,
+        (Some(plan), _) => polish(search, plan, bound, stop)?,
         (None, None) if !search.has_guessed && search.closed.min(search.unresolved) == f64::INFINITY => {
-            return infeasible(problem, search.run);
+            return infeasible(problem, choices, search.run);
         }
         (None, _) => {
             let status =
@@ -103,16 +128,17 @@ fn conclude(search: &mut Search, stop: Option<Stop>) -> Result<Outcome, Diagnost
     if let Some(stop) = stop {
         outcome.residuals.gap = relative_gap(outcome.objective, bound);
         if stop == Stop::Stalled {
-            outcome
-                .notes
-                .push("Some choices could be neither solved nor ruled out. Bounds on the variables may help.".into());
+            outcome.notes.push(
+                "Some part of the search could be neither solved nor ruled out. Bounds on the variables may help."
+                    .into(),
+            );
         }
     }
     Ok(outcome)
 }
 
 /// Solves with a plan's choices fixed, which gives the duals. If that cannot be done, the plan stands as it is.
-fn polish(search: &mut Search, mut plan: Plan, stop: Option<Stop>) -> Result<Outcome, Diagnostic> {
+fn polish(search: &mut Search, mut plan: Plan, bound: Option<f64>, stop: Option<Stop>) -> Result<Outcome, Diagnostic> {
     let tolerance = search.run.settings.tolerance;
     search.fixed.set(&search.space, (&plan.point, &plan.point));
     if plan.outcome.is_none() && search.run.halt().is_none() {
@@ -126,22 +152,27 @@ fn polish(search: &mut Search, mut plan: Plan, stop: Option<Stop>) -> Result<Out
         is_same && outcome.status.is_solved() && outcome.objective <= plan.objective + 10.0 * tolerance * verdict.scale
     });
     let mut outcome = match solved {
-        Some(outcome) => {
-            Outcome { notes: vec!["Duals and derivatives are those with the choices fixed.".into()], ..outcome }
-        }
+        Some(outcome) => Outcome {
+            notes: Vec::from_iter(
+                (!search.space.whole.is_empty())
+                    .then(|| "Duals and derivatives are those with the choices fixed.".into()),
+            ),
+            ..outcome
+        },
         None => {
-            // In a convex model the search's bound is the proof, with or without duals.
             let ending = Err(search.run.halt().unwrap_or(Stop::Stalled));
             let mut outcome = search.run.outcome(fixed, ending, &proposal, &verdict);
             (outcome.residuals.stationarity, outcome.residuals.gap) = (0.0, 0.0);
-            outcome.status = if fixed.is_convex() { Status::Optimal } else { outcome.status };
             Outcome {
                 notes: vec!["The plan is feasible. Its duals were not worked out, and are given as zero.".into()],
                 ..outcome
             }
         }
     };
-    outcome.status = stop.map_or(outcome.status, Status::from);
+    // The search's bound is the proof, with or without duals.
+    let certificate = bound.and_then(|bound| verdict.within(bound, plan.allowance, tolerance));
+    let unproved = if search.is_proving() { Status::Stalled } else { outcome.status };
+    outcome.status = stop.map_or(certificate.map_or(unproved, Certificate::status), Status::from);
     // An entry that may be nonzero and is not must not be counted.
     let (mut point, mut is_changed) = (search.lifted(&outcome.solution.point), false);
     for it in &search.space.indicators {
@@ -157,14 +188,18 @@ fn polish(search: &mut Search, mut plan: Plan, stop: Option<Stop>) -> Result<Out
 }
 
 /// The outcome once every box is proved empty. It says whether the relaxation is too.
-fn infeasible(problem: &Problem, run: &mut Run) -> Result<Outcome, Diagnostic> {
-    let settings = Settings { max_rounds: None, ..run.settings.clone() };
+fn infeasible(problem: &Problem, choices: &Choices, run: &mut Run) -> Result<Outcome, Diagnostic> {
+    let settings = Settings { max_rounds: None, is_global: false, ..run.settings.clone() };
     let mut relaxed = super::solve(problem, &settings, None, &mut continuous::Within(run))?;
     let note = match relaxed.status {
         Status::Infeasible => {
-            relaxed.notes.push("The constraints conflict even with the discrete choices relaxed.".into());
+            let note = "The constraints conflict even with the discrete choices relaxed.";
+            relaxed.notes.extend((!choices.whole.is_empty()).then(|| note.into()));
             return Ok(relaxed);
         }
+        // No point is exactly feasible, and this one is within the tolerance.
+        Status::Stationary if choices.whole.is_empty() => return Ok(relaxed),
+        _ if choices.whole.is_empty() => "The search has ruled out every part of the variables' ranges.",
         Status::Optimal | Status::Stationary | Status::Unbounded => {
             "The discrete choices are at fault: the constraints can hold only with fractions, or with more nonzero entries."
         }

@@ -13,6 +13,8 @@ use crate::solve::{Outcome, Status};
 pub struct Plan {
     pub point: Vec<f64>,
     pub objective: f64,
+    /// How far below that the search's bound may end.
+    pub allowance: f64,
     /// The solve with its choices fixed, if that is where it came from.
     pub outcome: Option<Outcome>,
 }
@@ -43,10 +45,15 @@ impl Search<'_, '_> {
         }
         let objective = verdict.objective;
         if self.best.as_ref().is_none_or(|best| objective < best.objective) {
-            let allowance = (settings.gap * verdict.size).max(2.0 * settings.tolerance * verdict.scale);
+            // Boxes have been closed by the last plan's allowance, so it holds for as long as its cutoff does.
+            let own = (settings.gap * verdict.size)
+                .max(2.0 * settings.tolerance * verdict.scale)
+                .max(1e-13 * objective.abs());
+            let allowance =
+                self.best.as_ref().map_or(own, |best| own.max(objective - (best.objective - best.allowance)));
             let step = self.step.filter(|step| objective.abs() < 1e9 * step).map_or(0.0, |step| 0.999 * step);
-            self.cutoff = self.cutoff.min(objective - allowance.max(step).max(1e-13 * objective.abs()));
-            self.best = Some(Plan { point: proposal.point, objective, outcome });
+            self.cutoff = self.cutoff.min(objective - allowance.max(step));
+            self.best = Some(Plan { point: proposal.point, objective, allowance, outcome });
         }
         true
     }
@@ -56,6 +63,10 @@ impl Search<'_, '_> {
     pub fn complete(&mut self, plan: &[f64]) -> (f64, bool) {
         /// The most choices that are remembered.
         const MOST_KNOWN: usize = 10_000;
+        if self.global.is_some() {
+            self.solve_locally(plan);
+            return (f64::NEG_INFINITY, false);
+        }
         let key: Vec<f64> = self.space.whole.iter().map(|&j| plan[j]).collect();
         let mut hasher = FxHasher::default();
         key.iter().for_each(|value| value.to_bits().rotate_right(32).hash(&mut hasher));
@@ -114,7 +125,7 @@ impl Search<'_, '_> {
         let (mark, before, mut point) = (self.domain.mark(), self.work(), point.to_vec());
         let basis = self.simplex.as_ref().map(|simplex| simplex.basis());
         self.dives += 1;
-        for _ in 0..2 * self.space.whole.len() {
+        for _ in 0..=2 * self.space.whole.len() {
             let candidates = self.candidates(&point);
             let ranked = candidates.iter().map(|it| (self.preference(it), it));
             let Some(((_, is_up), candidate)) = ranked.min_by(|a, b| a.0.0.total_cmp(&b.0.0)) else {

@@ -15,7 +15,7 @@ const MOST_BYTES: usize = 256 << 20;
 pub struct Node {
     pub bound: f64,
     pub depth: usize,
-    /// How its whole columns' bounds differ from the root's.
+    /// How its box differs from the root's: in the whole columns, or under `--global` in all.
     pub changes: Vec<Bounds>,
     /// Its parent's basis, and the step from there.
     pub basis: Option<Rc<SavedBasis>>,

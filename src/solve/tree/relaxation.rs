@@ -19,7 +19,7 @@ pub struct Relaxed {
 }
 
 impl Relaxed {
-    fn bounded(bound: f64) -> Self {
+    pub fn bounded(bound: f64) -> Self {
         Self { bound, point: None, is_vertex: false, unbounded: None }
     }
 }
@@ -29,6 +29,9 @@ impl Search<'_, '_> {
     pub fn relax(&mut self, rounds: usize) -> Relaxed {
         /// An output may miss its atom by this share of itself.
         const SHARE: f64 = 1e-5;
+        if self.global.is_some() {
+            return self.relax_globally(rounds);
+        }
         let (mut round, mut known) = (0, f64::NEG_INFINITY);
         while let Some(simplex) = &mut self.simplex {
             let most_pivots = 1000 + 20 * (simplex.width() + simplex.height());
@@ -58,7 +61,7 @@ impl Search<'_, '_> {
     }
 
     pub fn relax_exactly(&mut self) -> Relaxed {
-        if self.run.halt().is_some() {
+        if self.run.halt().is_some() || self.global.is_some() {
             return Relaxed::bounded(f64::NEG_INFINITY);
         }
         self.relaxed.set(&self.space, self.domain.bounds());

@@ -7,6 +7,7 @@ use rustc_hash::FxHashMap;
 use super::branching::{Candidate, Pseudocosts, Step};
 use super::continuous::Continuous;
 use super::domain::Domain;
+use super::global::Global;
 use super::outer::Outer;
 use super::plans::Plan;
 use super::queue::{Node, Queue};
@@ -25,6 +26,8 @@ pub struct Search<'p, 'r> {
     /// The linear relaxation, if nodes are solved on it, and what keeps it close to the atoms.
     pub simplex: Option<WarmSimplex>,
     pub outer: Option<Outer<'p>>,
+    /// In place of that, for a nonconvex problem whose optimum is to be proved.
+    pub global: Option<Global>,
     /// Its rows that are never dropped, and how many it may have before the others are.
     pub lasting_rows: usize,
     pub most_rows: usize,
@@ -55,26 +58,41 @@ pub struct Search<'p, 'r> {
 type Split = (Candidate, [f64; 2]);
 
 impl<'p, 'r> Search<'p, 'r> {
-    pub fn new(problem: &'p Problem, space: Space, domain: Domain, run: &'p mut Run<'r>) -> Result<Self, Diagnostic> {
+    pub fn new(
+        problem: &'p Problem,
+        space: Space,
+        domain: Domain,
+        mut global: Option<Global>,
+        run: &'p mut Run<'r>,
+    ) -> Result<Self, Diagnostic> {
         let is_polyhedral = atoms(problem).all(|block| block.hinge().is_some());
         let outer = Outer::new(problem, &space, run.settings.tolerance)
             .filter(|outer| is_polyhedral || !(outer.is_coupled() && (DUAL_ACTIVE_SET.fits)(problem)))
             .filter(|_| !run.settings.with.iter().any(|entry| entry.0 == "engine"));
+        let simplex = global.as_mut().map(|global| global.simplex(&space));
+        let simplex =
+            simplex.or_else(|| outer.is_some().then(|| WarmSimplex::new(space.programme.clone(), &space.units)));
+        let mut fixed = Continuous::new(problem, &space, false)?;
+        if global.is_some() {
+            // The tree explores, so each local solve need only go down from where it starts.
+            std::sync::Arc::make_mut(&mut fixed.problem.network).has_start = true;
+        }
         Ok(Self {
             problem,
             run,
-            simplex: outer.is_some().then(|| WarmSimplex::new(space.programme.clone(), &space.units)),
             outer: outer.filter(|_| !is_polyhedral),
-            lasting_rows: space.programme.lower.len(),
+            lasting_rows: simplex.as_ref().map_or(0, WarmSimplex::height),
+            simplex,
             most_rows: usize::MAX,
             relaxed: Continuous::new(problem, &space, true)?,
-            fixed: Continuous::new(problem, &space, false)?,
+            fixed,
             completed: FxHashMap::default(),
             pseudocosts: Pseudocosts::new(space.units.len()),
             queue: Queue::default(),
             best: None,
             cutoff: f64::INFINITY,
-            step: space.objective_step().filter(|_| problem.is_convex()),
+            step: space.objective_step().filter(|_| problem.is_convex() || global.is_some()),
+            global,
             closed: f64::INFINITY,
             unresolved: f64::INFINITY,
             has_guessed: false,
@@ -91,6 +109,7 @@ impl<'p, 'r> Search<'p, 'r> {
 
     /// Searches until no node is open, or else says what stopped it.
     pub fn explore(&mut self) -> Option<Stop> {
+        self.tighten_root().then_some(())?;
         self.cut_root();
         self.queue.push(Node { bound: f64::NEG_INFINITY, ..Node::default() });
         while let Some(node) = self.queue.pop() {
@@ -125,7 +144,7 @@ impl<'p, 'r> Search<'p, 'r> {
                 self.domain.commit();
             }
             let mut changes = self.domain.changes(0);
-            changes.retain(|change| self.space.is_whole[change.0]);
+            changes.retain(|change| self.space.is_whole[change.0] || self.global.is_some());
             let basis = self.simplex.as_ref().map(|simplex| Rc::new(simplex.basis()));
             let child = |is_up: bool| Node {
                 bound: bounds[usize::from(is_up)].max(node.bound),
@@ -166,7 +185,11 @@ impl<'p, 'r> Search<'p, 'r> {
             }
             let has_point = relaxed.point.is_some();
             let point = relaxed.point.unwrap_or_else(|| self.lifted(&self.problem.start));
-            let candidates = if has_point { self.candidates(&point) } else { Vec::new() };
+            let mut candidates = if has_point { self.candidates(&point) } else { Vec::new() };
+            if candidates.is_empty() {
+                candidates = self.spatial_candidates(&point, relaxed.bound, has_point);
+                self.is_open(node.bound).then_some(())?;
+            }
             if node.depth > DEEPEST + 2 * self.space.whole.len() {
                 return self.abandon(node.bound);
             }
@@ -238,6 +261,9 @@ impl<'p, 'r> Search<'p, 'r> {
     /// Takes from the box the whole values whose reduced cost alone lifts the bound to the cutoff.
     fn fix_by_reduced_costs(&mut self, bound: f64) {
         let Some(simplex) = self.simplex.as_ref().filter(|_| self.cutoff.is_finite()) else { return };
+        if self.global.is_some() {
+            return self.narrow_by_reduced_costs(bound);
+        }
         for &j in &self.space.whole {
             let (slope, lower, upper) = (simplex.reduced[j] * (1.0 - 1e-9), self.domain.lower[j], self.domain.upper[j]);
             let steps = ((self.cutoff - bound) / slope.abs()).ceil().max(1.0);
@@ -274,7 +300,7 @@ impl<'p, 'r> Search<'p, 'r> {
         linear + STEP * (self.relaxed.steps + self.fixed.steps)
     }
 
-    /// No plan is better than this, given a bound for the box in hand. Only a convex model has one.
+    /// No plan is better than this, given a bound for the box in hand.
     pub fn bound(&self, in_hand: f64) -> Option<f64> {
         let mut bound = in_hand.min(self.queue.bound()).min(self.closed).min(self.unresolved);
         let constant = self.space.programme.constant;
@@ -282,7 +308,12 @@ impl<'p, 'r> Search<'p, 'r> {
             bound = constant + step * ((bound - constant) / step - 5e-4).ceil();
         }
         let bound = self.best.as_ref().map_or(bound, |best| bound.min(best.objective));
-        (bound.is_finite() && self.problem.is_convex()).then_some(bound)
+        (bound.is_finite() && self.is_proving()).then_some(bound)
+    }
+
+    /// Whether the bounds of its boxes are proved. Those of local solves are not.
+    pub fn is_proving(&self) -> bool {
+        self.problem.is_convex() || self.global.is_some()
     }
 
     fn show(&mut self, in_hand: f64) {

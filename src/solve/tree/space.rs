@@ -89,7 +89,7 @@ impl Space {
         this
     }
 
-    fn add_column(&mut self, range: Interval, unit: f64) -> usize {
+    pub fn add_column(&mut self, range: Interval, unit: f64) -> usize {
         self.lower.push(range.lo);
         self.upper.push(range.hi);
         self.units.push(if unit.is_normal() { unit } else { 1.0 });

@@ -94,6 +94,13 @@ impl Verdict {
         self.certificate.is_some()
     }
 
+    /// What a bound on all feasible points proves of this one, if it may lie so far below.
+    pub fn within(&self, bound: f64, allowance: f64, tolerance: f64) -> Option<Certificate> {
+        let is_feasible = self.is_defined && self.residuals.feasibility <= tolerance;
+        let least = self.objective - allowance - ROUNDING * (self.objective.abs() + allowance);
+        (is_feasible && bound >= least).then_some(Certificate(Status::Optimal))
+    }
+
     /// The largest residual. A point at which the model has no value is worse than any other.
     pub fn worst(&self) -> f64 {
         if self.is_defined { self.residuals.worst() } else { f64::INFINITY }

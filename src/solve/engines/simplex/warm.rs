@@ -80,6 +80,32 @@ impl WarmSimplex {
         self.change_rows(|_| true, rows);
     }
 
+    /// Gives some rows, in rising order, other entries and bounds. Their slacks keep their statuses.
+    pub fn replace_rows(&mut self, rows: &[(usize, LinearRow)]) {
+        let (n, mut rows) = (self.width(), rows.iter().peekable());
+        let (old, lp) = (std::mem::replace(&mut self.programme.rows, Csr::new(n)), &mut self.programme);
+        lp.rows.reserve(old.nnz());
+        for at in 0..old.rows() {
+            let Some((_, row)) = rows.next_if(|row| row.0 == at) else {
+                lp.rows.push_row(old.row(at).map(|(j, a)| (j as u32, a)));
+                continue;
+            };
+            lp.rows.push_row(row.entries.iter().copied());
+            (lp.lower[at], lp.upper[at]) = (row.lower, row.upper);
+            self.units[n + at] = middle(row.entries.iter().map(|&(j, a)| a * self.units[j as usize]));
+        }
+        self.change_rows(|_| true, &[]);
+    }
+
+    pub fn set_cost(&mut self, cost: &[f64], constant: f64) {
+        self.cost_unit = middle(cost.iter().zip(&self.units).map(|(cost, unit)| cost * unit));
+        (0..cost.len()).for_each(|j| self.t.lp.cost[j] = cost[j] * self.units[j] / self.cost_unit);
+        (self.programme.cost, self.programme.constant) = (cost.to_vec(), constant);
+        self.t.restore_cost();
+        self.t.reduced.fill(0.0);
+        self.t.refine_reduced();
+    }
+
     /// Drops the rows from `first` on that have a basic slack.
     pub fn drop_idle_rows(&mut self, first: usize) {
         let is_kept = |(row, &status): (usize, &BasisStatus)| row < first || status != BasisStatus::Basic;
@@ -316,7 +342,7 @@ impl WarmSimplex {
     /// Whether the row of B⁻¹ at hand is a Farkas vector.
     fn is_refuted(&mut self, place: usize, bounds: (&[f64], &[f64])) -> bool {
         self.read_point();
-        let (n, sign) = (self.width(), -self.t.excess(self.t.basic[place]).signum());
+        let (n, sign) = (self.width(), self.t.excess(self.t.basic[place]).signum());
         NOISES.into_iter().any(|noise| {
             let entries = self.t.inverse_row.entries().filter(|entry| entry.1.abs() > noise);
             let multipliers = entries.map(|(row, weight)| (row, sign * weight / self.units[n + row]));
