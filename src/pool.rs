@@ -12,6 +12,7 @@ const STACK_BYTES: usize = 8 << 20;
 
 thread_local! {
     static IS_DEDICATED: Cell<bool> = const { Cell::new(false) };
+    static IS_ALONE: Cell<bool> = const { Cell::new(false) };
 }
 
 /// A pool for one job at a time.
@@ -34,6 +35,23 @@ pub fn most_threads() -> Option<usize> {
 /// Says that this thread's pool is given one job at a time.
 pub fn dedicate() {
     IS_DEDICATED.set(true);
+}
+
+/// Does small work on this thread, which is in no pool, as if it were a pool of one. That leaves rayon's own unstarted.
+pub fn alone<T>(work: impl FnOnce() -> T) -> T {
+    struct Restore(bool);
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            IS_ALONE.set(self.0);
+        }
+    }
+    let _restore = Restore(IS_ALONE.replace(true));
+    work()
+}
+
+/// How many threads this one can share its work among, itself included.
+pub(crate) fn threads() -> usize {
+    if IS_ALONE.get() { 1 } else { rayon::current_num_threads() }
 }
 
 /// Whether this thread may take up tasks that are no part of its present job.

@@ -72,7 +72,7 @@ impl Model {
         };
         let options = options.or(&checked.stated.options);
         let settings = options.settings(self.spent.total()).map_err(Error::unplaced)?;
-        let needs_pool = |&threads: &usize| threads != rayon::current_num_threads();
+        let needs_pool = |&threads: &usize| threads != pool::threads();
         let is_exposed = pool::is_shared() && settings.limit.is_set();
         let mut run = || self.solve_here(&checked, &options, &settings, watch);
         match options.threads.filter(needs_pool).or(is_exposed.then(rayon::current_num_threads)) {

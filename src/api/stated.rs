@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::Options;
+use super::{Error, Options};
 use crate::check::{Setting, SettingValue};
 use crate::diagnostic::{Diagnostic, unknown_name};
 use crate::kernel::Backend;
@@ -15,7 +15,23 @@ pub(crate) struct Stated {
     pub switches: Vec<String>,
 }
 
+impl Options {
+    /// Chooses an option by the name that an `option` statement has for it, as in `set("tol", "1e-8")`.
+    pub fn set(self, name: &str, value: &str) -> Result<Options, Error> {
+        let known = &Stated::NAMES[..Stated::OF_A_SOLVE];
+        if !known.contains(&name) {
+            return Err(Error::unplaced(unknown_name(format!("there is no option `{name}`"), name, known)));
+        }
+        let value = value.parse().map_or_else(|_| SettingValue::Text(value.to_owned()), SettingValue::Number);
+        let statement = Setting { name: name.to_owned(), span: Default::default(), value };
+        let stated = Stated { options: self, switches: Vec::new() }.apply(&statement);
+        stated.map(|stated| stated.options).map_err(Error::unplaced)
+    }
+}
+
 impl Stated {
+    /// All the names but the last two, which are switches of the command.
+    const OF_A_SOLVE: usize = Stated::NAMES.len() - 2;
     pub const NAMES: [&str; 13] = [
         "method",
         "tol",

@@ -64,7 +64,7 @@ fn warm_up() {
 
 /// The size of the pool, whose threads are about to get work.
 fn muster() -> usize {
-    let threads = rayon::current_num_threads();
+    let threads = crate::pool::threads();
     if let Some(team) = LED.with_borrow(|led| led.clone().filter(|team| team.awake.load(Ordering::Relaxed) == 0)) {
         let leader = rayon::current_thread_index();
         team.awake.store(threads - 1, Ordering::Relaxed);
@@ -96,7 +96,7 @@ pub fn share(rows: usize, entries: usize) -> Option<usize> {
 /// The threads for one of faer's routines. They spin at barriers, which on a busy machine repays only long work.
 pub fn parallelism(multiplications: usize) -> faer::Par {
     const WORTH_BARRIERS: usize = 128_000_000;
-    match if multiplications < WORTH_BARRIERS { 1 } else { rayon::current_num_threads() } {
+    match if multiplications < WORTH_BARRIERS { 1 } else { crate::pool::threads() } {
         1 => faer::Par::Seq,
         threads => faer::Par::rayon(threads),
     }

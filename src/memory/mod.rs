@@ -57,7 +57,7 @@ fn claim(needed: usize, own: Share) -> Result<(), Shortage> {
     const MOST: usize = usize::MAX >> 16;
     let bytes = own.bytes.max(needed.min(MOST) + CREDIT);
     loop {
-        let others = claims::publish(Share { bytes, threads: rayon::current_num_threads() });
+        let others = claims::publish(Share { bytes, threads: crate::pool::threads() });
         let is_alone = others == Share::default();
         let Err(shortage) = look(if is_alone { needed } else { needed.max(bytes - CREDIT) }, others) else {
             return Ok(());
@@ -76,7 +76,7 @@ fn claim(needed: usize, own: Share) -> Result<(), Shortage> {
 /// Whether the system has so many bytes besides the share of other jobs.
 fn look(needed: usize, others: Share) -> Result<(), Shortage> {
     let spoken_for = CREDIT.saturating_add(others.bytes);
-    let (wanted, threads) = (needed.saturating_add(spoken_for), rayon::current_num_threads() + others.threads);
+    let (wanted, threads) = (needed.saturating_add(spoken_for), crate::pool::threads() + others.threads);
     let left = |bound: &Bound| if bound.is_address_space { usable(bound, wanted, threads) } else { bound.left };
     let tightest = match cfg!(target_os = "linux") {
         true => linux::bounds(&read).iter().map(|bound| (left(bound), bound.cause)).min(),
