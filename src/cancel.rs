@@ -65,6 +65,11 @@ impl Limit {
     }
 }
 
+/// The limit of this thread's work, for a part of it that reports its own end.
+pub fn present_limit() -> Limit {
+    SCOPE.with_borrow(|scope| scope.as_ref().map(|scope| scope.limit.clone()).unwrap_or_default())
+}
+
 /// Abandons this thread's work if its limit has been reached, unless it is committed.
 pub fn checkpoint() {
     if let Some(reason) = SCOPE.with_borrow(|scope| scope.as_ref().filter(|scope| !scope.is_committed)?.overdue()) {

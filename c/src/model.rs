@@ -194,6 +194,18 @@ pub extern "C" fn optc_check(model: Option<&optc_model>, error: Fault) -> *const
     text_of(model, error, |model| Ok(model.warnings()?.iter().map(|warning| warning.render(false)).collect()))
 }
 
+/// The text of an MPS file with the model's optimum. A term that is not linear, quadratic or polyhedral is an error.
+#[unsafe(no_mangle)]
+pub extern "C" fn optc_to_mps(model: Option<&optc_model>, error: Fault) -> *const c_char {
+    text_of(model, error, Model::to_mps)
+}
+
+/// The same for an LP file.
+#[unsafe(no_mangle)]
+pub extern "C" fn optc_to_lp(model: Option<&optc_model>, error: Fault) -> *const c_char {
+    text_of(model, error, Model::to_lp)
+}
+
 /// Solves the model, from the last answer if there is one. The options may be NULL.
 /// An infeasible model or a limit is no error, so look at `optc_status`.
 #[unsafe(no_mangle)]

@@ -46,6 +46,15 @@ impl Workers {
     }
 }
 
+impl Drop for Workers {
+    /// What rayon's queues kept for the ended threads is freed only after a few more epochs, which nothing else would start.
+    fn drop(&mut self) {
+        const EPOCHS: usize = 8;
+        lock(&self.0).clear();
+        (0..EPOCHS).for_each(|_| crossbeam_epoch::pin().flush());
+    }
+}
+
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -152,6 +152,13 @@ static void texts_and_starts(void) {
     FAILS(optc_check(model, &error), "sum_squares");
     optc_model_free(model);
 
+    model = compile(KNAPSACK);
+    CHECK(strstr(optc_to_mps(model, &error), "INTORG") && strstr(optc_to_lp(model, &error), "Generals"));
+    optc_model_free(model);
+    model = compile(BALL);
+    FAILS(optc_to_mps(model, &error), "cannot be exported");
+    optc_model_free(model);
+
     write_file("wells.opt", "var x start 2\nminimize (x^2 - 1)^2");
     model = optc_compile_file("wells.opt", &error);
     SAME(optc_check(model, &error), "");

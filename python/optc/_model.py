@@ -259,6 +259,23 @@ class Model:
         with self._lock:
             return self._native.explain(choose(**options))
 
+    def to_mps(self) -> str:
+        """The text of an MPS file with the same optimum as the model at its present parameters.
+
+        A term that is not linear, quadratic or polyhedral raises an `Error` that points at it.
+        """
+        return self._export(is_lp=False)
+
+    def to_lp(self) -> str:
+        """As `to_mps`, for an LP file."""
+        return self._export(is_lp=True)
+
+    def _export(self, is_lp: bool) -> str:
+        with self._lock:
+            text, findings = self._native.export(is_lp)
+        self._warn(findings)
+        return text
+
     def copy(self) -> Model:
         """A model with its own parameters and start, for another thread. It shares the data and the machine code."""
         model = type(self).__new__(type(self))

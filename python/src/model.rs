@@ -173,6 +173,11 @@ impl Model {
         run(py, || Ok(self.model.explain(&choices.options())?.to_string()))
     }
 
+    /// The text of an LP file or else of an MPS one, and the warnings.
+    fn export(&mut self, py: Python<'_>, is_lp: bool) -> PyResult<(String, Vec<Finding>)> {
+        run(py, || Ok((if is_lp { self.model.to_lp() } else { self.model.to_mps() }?, warnings(&mut self.model)?)))
+    }
+
     /// Calls `warn` with the model's warnings, and `watch` with the first round and with one each tick after it.
     fn solve(
         &mut self,

@@ -5,6 +5,7 @@ mod compiler;
 mod conclude;
 mod derivatives;
 mod error;
+mod export;
 mod head;
 mod labels;
 mod learn;

@@ -88,13 +88,17 @@ pub struct IndexValues {
 }
 
 impl Indices {
+    /// The name of each index, with its value for one member.
+    pub fn labels(&self, member: usize) -> impl Iterator<Item = (&str, Label)> {
+        self.0.iter().filter_map(move |IndexValues { name, set, values }| {
+            let value = *values.get(member)?;
+            Some((name.as_str(), set.as_ref().map_or(Label::Number(value), |set| set.label(value as usize))))
+        })
+    }
+
     /// One member, as `p = Derby, t = 1`.
     pub fn of(&self, member: usize) -> String {
-        let pairs = self.0.iter().filter_map(|IndexValues { name, set, values }| {
-            let value = *values.get(member)?;
-            Some(format!("{name} = {}", set.as_ref().map_or(Label::Number(value), |set| set.label(value as usize))))
-        });
-        pairs.collect::<Vec<_>>().join(", ")
+        self.labels(member).map(|(name, label)| format!("{name} = {label}")).collect::<Vec<_>>().join(", ")
     }
 }
 

@@ -40,6 +40,8 @@ pub enum Verb {
     Explain(Explain),
     /// Solve a model by several methods, and set them side by side
     Compare(Box<Compare>),
+    /// Write a linear, quadratic or polyhedral model as an MPS or LP file, for another solver
+    Export(Export),
     /// Show the manual of a function, or list them all
     Doc(Doc),
     /// Write a model to start from, or list the templates
@@ -193,6 +195,18 @@ pub struct Compare {
     pub solving: Solving,
     #[command(flatten)]
     pub output: Output,
+}
+
+#[derive(Args)]
+pub struct Export {
+    #[command(flatten)]
+    pub input: Input,
+    /// The file to write: .mps or .lp, gzipped or not
+    #[arg(value_hint = ValueHint::FilePath)]
+    pub out: PathBuf,
+    /// Show no warnings
+    #[arg(long, short)]
+    pub quiet: bool,
 }
 
 #[derive(Args)]

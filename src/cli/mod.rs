@@ -7,6 +7,7 @@ mod arguments;
 mod compare;
 mod console;
 mod exit;
+mod export;
 mod files;
 mod fmt;
 mod folder;
@@ -79,6 +80,7 @@ fn perform(verb: Verb, console: &mut Console) -> Result<Exit, Failure> {
         Verb::Check(check) => inspect::check(&check, console),
         Verb::Explain(explain) => inspect::explain(&explain, console),
         Verb::Compare(compare) => compare::compare(&compare, console),
+        Verb::Export(export) => export::export(&export, console),
         Verb::Doc(doc) => manual::doc(&doc, console),
         Verb::New(new) => new::new(&new, console),
         Verb::Fmt(fmt) => fmt::fmt(&fmt, console),

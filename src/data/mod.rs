@@ -37,9 +37,9 @@ use crate::labels::{ABSENT, IndexSet};
 use crate::linalg::{Array, Csr, Shape};
 use file::{Content, extension};
 
-pub use lp::parse_lp;
+pub use lp::{lp_text, parse_lp};
 pub use model_file::{ModelFile, ProblemFile, other_language, read_model};
-pub use mps::{Mps, parse_mps};
+pub use mps::{Mps, MpsColumn, MpsRow, mps_text, parse_mps};
 pub use request::Request;
 pub use sdpa::{Sdpa, SdpaBlock, parse_sdpa};
 pub use table::{Matching, Wanted};

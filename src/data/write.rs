@@ -79,9 +79,18 @@ fn push_text(bytes: &mut Vec<u8>, text: &str) {
 }
 
 fn push_number(bytes: &mut Vec<u8>, value: f64) {
-    let is_plain = value == 0.0 || (1e-5..1e16).contains(&value.abs());
     // Writing to a vector cannot fail.
-    let _ = if is_plain { write!(bytes, "{value}") } else { write!(bytes, "{value:e}") };
+    let _ = write!(bytes, "{}", Number(value));
+}
+
+/// Displays as the fewest digits that are read back exactly.
+pub(super) struct Number(pub f64);
+
+impl std::fmt::Display for Number {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let is_plain = self.0 == 0.0 || (1e-5..1e16).contains(&self.0.abs());
+        if is_plain { write!(out, "{}", self.0) } else { write!(out, "{:e}", self.0) }
+    }
 }
 
 /// A NumPy file of the entries, given row by row.

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use rustc_hash::FxHashMap;
 
 use super::arguments::Arguments;
 use super::interpreter::Interpreter;
@@ -29,8 +29,8 @@ pub struct Kernels {
 }
 
 /// The machine code that any model in the process has asked for lately. Generating it takes longer than a small solve.
-/// Nothing waits for the lock, which a fork may have left held.
-static RECENT: Mutex<FxHashMap<Routine, Kernel>> = Mutex::new(FxHashMap::with_hasher(FxBuildHasher));
+/// Nothing waits for the lock, which a fork may have left held. A leak checker would not find its way into a hash map.
+static RECENT: Mutex<Vec<(Routine, Kernel)>> = Mutex::new(Vec::new());
 const MOST_RECENT: usize = 256;
 
 /// A word and some numbers that settle which programs are meant.
@@ -55,7 +55,9 @@ impl Kernels {
             return Ok(kernel.clone());
         }
         let recent = || RECENT.try_lock().ok().filter(|_| self.backend == Backend::Jit);
-        if let Some(kernel) = recent().and_then(|recent| recent.get(program).cloned()) {
+        if let Some(kernel) =
+            recent().and_then(|recent| Some(recent.iter().find(|known| known.0 == *program)?.1.clone()))
+        {
             return Ok(self.cache().entry(program.clone()).or_insert(kernel).clone());
         }
         // The cache is not locked meanwhile, so threads compile side by side.
@@ -65,9 +67,9 @@ impl Kernels {
         };
         if let Some(mut recent) = recent() {
             if recent.len() == MOST_RECENT {
-                recent.clear();
+                recent.remove(0);
             }
-            recent.insert(program.clone(), kernel.clone());
+            recent.push((program.clone(), kernel.clone()));
         }
         Ok(self.cache().entry(program.clone()).or_insert(kernel).clone())
     }

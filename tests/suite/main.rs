@@ -28,6 +28,8 @@ mod ampl;
 #[cfg(feature = "cli")]
 mod command;
 #[cfg(feature = "cli")]
+mod export;
+#[cfg(feature = "cli")]
 mod formatting;
 #[cfg(feature = "cli")]
 mod global;

@@ -20,6 +20,13 @@ pub fn mark_live(model: &Model, notes: &mut [Note]) {
     }
 }
 
+/// Whether the objective or a constraint depends on each node.
+pub fn live_nodes(model: &Model) -> Vec<bool> {
+    let mut notes = vec![Note::default(); model.graph.nodes.len()];
+    mark_live(model, &mut notes);
+    notes.iter().map(|note| note.is_live).collect()
+}
+
 /// A range for each variable's slot that holds at every feasible point. The other slots' entries mean nothing.
 pub fn variable_ranges(model: &Model, notes: &[Note]) -> Vec<Interval> {
     let mut ranges = vec![Interval::ALL; model.graph.slots()];

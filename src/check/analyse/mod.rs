@@ -20,6 +20,7 @@ mod statements;
 mod substitute;
 mod wording;
 
+pub(super) use bounds::live_nodes;
 pub use choices::with_counts;
 pub use findings::{Argument, Blame, Description, Sign, Split, Statement, Term};
 pub(super) use row::{Row, stack};

@@ -10,8 +10,8 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::bounds::mark_live;
-use super::facts::{Facts, Note};
+use super::bounds::live_nodes;
+use super::facts::Facts;
 use super::row::{Row, stack};
 use crate::atoms::Interval;
 use crate::check::algebra::rows;
@@ -353,12 +353,6 @@ fn within(rows: Affine, bounds: impl Iterator<Item = Interval>, span: Span) -> C
     let (lower, upper) = bounds.map(|bounds| (bounds.lo, bounds.hi)).unzip();
     let (dual, members) = (Csr::new(rows.rows()), vec![Shape::Vector(rows.rows())]);
     Constraint { name: None, span, rows, set: Set::Interval { lower, upper }, dual, members, family: None, axes: None }
-}
-
-fn live_nodes(model: &Model) -> Vec<bool> {
-    let mut notes = vec![Note::default(); model.graph.nodes.len()];
-    mark_live(model, &mut notes);
-    notes.iter().map(|note| note.is_live).collect()
 }
 
 /// The bounds of a slot, if it is a variable.

@@ -2,13 +2,11 @@
 //!
 //! The variable may also be 1 at a zero, so this is the same model only where a higher count is never better.
 
-use crate::atoms::{Atom, Interval, Monotonicity, Nonzero};
-use crate::check::{Affine, Constraint, Discrete, Model, Op, Sense, Set};
+use crate::atoms::{Atom, Nonzero};
+use crate::check::pressure::pressures;
+use crate::check::{Constraint, Discrete, Model, Op, Set};
 use crate::diagnostic::Diagnostic;
 use crate::linalg::{Csr, Shape};
-
-/// Whether the model gains if a slot falls, and whether if it rises.
-type Pressure = [bool; 2];
 
 /// A count that only a report reads stays as it is.
 pub(super) fn set_aside(model: &mut Model) -> Result<(), Diagnostic> {
@@ -42,49 +40,4 @@ pub(super) fn set_aside(model: &mut Model) -> Result<(), Diagnostic> {
         model.constraints.push(Constraint { name: None, span, rows, set, dual, members, family: None, axes: None });
     }
     Ok(())
-}
-
-fn pressures(model: &Model) -> Vec<Pressure> {
-    let mut all = vec![[false; 2]; model.graph.slots()];
-    let press = |all: &mut [Pressure], rows: &Affine, row: usize, [down, up]: Pressure| {
-        for (slot, weight) in rows.map.row(row).filter(|entry| entry.1 != 0.0) {
-            all[slot][usize::from(weight < 0.0)] |= down;
-            all[slot][usize::from(weight > 0.0)] |= up;
-        }
-    };
-    for row in 0..model.objective.rows() {
-        press(&mut all, &model.objective, row, [model.sense == Sense::Minimize, model.sense == Sense::Maximize]);
-    }
-    for constraint in &model.constraints {
-        for row in 0..constraint.rows.rows() {
-            let sides = match &constraint.set {
-                Set::Interval { lower, upper } => [upper[row].is_finite(), lower[row].is_finite()],
-                Set::Semidefinite { .. } => [true; 2],
-            };
-            press(&mut all, &constraint.rows, row, sides);
-        }
-    }
-    for node in model.graph.nodes.iter().rev() {
-        let Some(input) = node.op.input() else { continue };
-        let (first, is_read) = (node.slots.start, all[node.slots.clone()].iter().any(|own| *own != [false; 2]));
-        let ways: Vec<Monotonicity> = match &node.op {
-            Op::Atom { atom, width, .. } => {
-                let everywhere = vec![Interval::ALL; *width];
-                let is_total = |k: usize| atom.domain(k, *width) == Interval::ALL;
-                let way = |k| if is_total(k) { atom.monotonicity(k, &everywhere) } else { Monotonicity::Unknown };
-                (0..*width).map(way).collect()
-            }
-            Op::Shared { .. } => vec![Monotonicity::Increasing],
-            _ => Vec::new(),
-        };
-        for row in (0..input.rows()).filter(|_| is_read) {
-            let pressure = match row.checked_div(ways.len()).map(|group| (all[first + group], ways[row % ways.len()])) {
-                Some((own, Monotonicity::Increasing)) => own,
-                Some(([down, up], Monotonicity::Decreasing)) => [up, down],
-                _ => [true; 2],
-            };
-            press(&mut all, input, row, pressure);
-        }
-    }
-    all
 }

@@ -2,6 +2,7 @@
 
 mod cursor;
 mod tokens;
+mod writer;
 
 use rustc_hash::FxHashMap;
 
@@ -16,6 +17,8 @@ use crate::linalg::Csr;
 use cursor::{Heading, LpCursor};
 use tokens::Lexeme::{self, Mark};
 use tokens::{Comparison, LpTokens};
+
+pub use writer::lp_text;
 
 /// Whether text under any name opens and closes as an LP file does.
 pub fn is_likely(text: &str) -> bool {

@@ -2,8 +2,11 @@
 
 pub(super) mod columns;
 mod fields;
+mod names;
+pub(super) mod portable;
 mod products;
 mod reader;
+mod writer;
 
 use super::Request;
 use super::file::count;
@@ -13,12 +16,14 @@ use crate::diagnostic::{Diagnostic, FileId, Span};
 use crate::linalg::Csr;
 use fields::Format;
 
+pub use writer::mps_text;
+
 /// Writers put 1e20, 1e30 or more for a bound that is absent.
 const NO_BOUND: f64 = 1e20;
 
 /// The objective `½ xᵀ·quadratic·x + cost·x + constant`, with `matrix·x` and `x` between bounds. An LP file spells
 /// the same thing in another way.
-#[derive(Debug, PartialEq)]
+#[derive(Debug, Default, PartialEq)]
 pub struct Mps {
     pub is_maximized: bool,
     /// The objective's line under ROWS. A file with no N row asks for any feasible point.
@@ -37,7 +42,7 @@ pub struct Mps {
     pub warnings: Vec<Diagnostic>,
 }
 
-#[derive(Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct MpsRow {
     pub name: String,
     /// Its line under ROWS.
