@@ -105,7 +105,7 @@ fn names_come_from_labels_and_are_distinct() {
         let towns = ["New_York,1)_2", "New_York,1)", "Zurich,1)", "u5317,1)", "a_b____3,1)"];
         assert_eq!(names[..5], towns.map(|town| format!("ship({town}")));
         assert_eq!(names[7..], ["beta", "_inflow", "_e1", "_Bounds", "_constant", "_constant_2"]);
-        assert!(["need(Zurich)", "objective.lo", "line11"].iter().all(|row| solution.dual(row).is_ok()), "{solution}");
+        assert!(["need(Zurich)", "objective.lo", "line12"].iter().all(|row| solution.dual(row).is_ok()), "{solution}");
         assert_near(&[solution.objective()], &[15.0], 1e-6);
     }
 }
