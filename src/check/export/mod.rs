@@ -49,6 +49,7 @@ struct Exporter<'m> {
 impl<'m> Exporter<'m> {
     fn new(model: &'m Model, sources: &'m Sources) -> Self {
         let size = model.graph.slots();
+        crate::memory::demand(4 * size_of::<Quadric>() * size);
         let live = Vec::from_iter(model.graph.nodes.iter().zip(live_nodes(model)).filter(|it| it.1).map(|it| it.0));
         let (mut reads, mut is_squared) = (vec![0; size], vec![false; size]);
         let demands = model.constraints.iter().map(|it| &it.rows).chain([&model.objective]).map(|rows| (rows, None));

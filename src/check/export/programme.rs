@@ -42,12 +42,14 @@ pub struct Programme(pub Mps);
 impl Programme {
     /// Returns the new column as a polynomial.
     pub fn add_column(&mut self, name: String, span: Span, lower: f64, upper: f64, is_whole: bool) -> Quadric {
+        make_room(&self.0.columns);
         self.0.columns.push(MpsColumn { name, span, lower, upper, is_whole });
         Quadric { linear: vec![(self.0.columns.len() as u32 - 1, 1.0)], ..Quadric::default() }
     }
 
     pub fn add_row(&mut self, name: String, span: Span, value: Quadric, lower: f64, upper: f64) {
         let (lower, upper, quadratic) = (lower - value.constant, upper - value.constant, symmetric(&value.products));
+        make_room(&self.0.rows);
         self.0.matrix.push_row(value.linear);
         self.0.rows.push(MpsRow { name, span, lower, upper, free_constant: None, quadratic });
     }
@@ -59,6 +61,14 @@ impl Programme {
         mps.quadratic = Csr::from_triplets(size, size, &symmetric(&objective.products));
         mps.quadratic.values.iter_mut().for_each(|value| *value *= 2.0);
         Mps { is_maximized, objective_span: span, quadratic_span: span, constant: objective.constant, ..mps }
+    }
+}
+
+/// Before a list of rows or columns doubles, asks for what as many again take, with their names and values.
+fn make_room<T>(list: &Vec<T>) {
+    const BYTES_EACH: usize = 400;
+    if list.len() == list.capacity() {
+        crate::memory::demand(BYTES_EACH * list.len());
     }
 }
 
