@@ -73,6 +73,7 @@ fn earlier_rows_are_never_lost_or_mixed() {
     let rows = folder.read("path.csv");
     assert!(folder.run(sweep).exits(2).stderr.contains("--resume"));
     folder.run(&format!("{sweep} --resume --set y=[7,8,9]")).exits(2);
+    folder.run(&format!("{sweep} --resume --global")).exits(2);
     assert_eq!(folder.read("path.csv"), rows);
 
     folder.write("path.csv", "notes with no line end");

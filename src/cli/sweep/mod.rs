@@ -297,6 +297,7 @@ fn checksum(model: &Model, run: &Run) -> String {
     let mut checksum = flate2::Crc::new();
     checksum.update(format!("{}{flags:?}", model.source().unwrap_or_default()).as_bytes());
     solving.gap.into_iter().for_each(|gap| checksum.update(&gap.to_le_bytes()));
+    checksum.update(if solving.global { b"global" } else { b"" });
     // The letter keeps a spreadsheet from reading it as a number.
     format!("r{:08x}", checksum.sum())
 }
