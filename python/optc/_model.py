@@ -200,7 +200,7 @@ class Model:
             method: `auto`, or one of the published methods.
             tol: The largest relative residual that counts as solved.
             gap: How near, relatively, the bound of a search of discrete choices must come to its best plan.
-            globally: Whether only a proved optimum will do. A model that is not convex is then refused.
+            globally: Whether to search a model that is not convex for its proved optimum.
             time_limit: Seconds after which the best point so far is returned.
             max_iter: The most rounds to take.
             starts: How many starts to solve from, if the model is not convex.

@@ -84,7 +84,7 @@ impl Options {
         Options { gap: Some(gap), ..self }
     }
 
-    /// Whether only a proved optimum will do. It changes nothing for a convex model, and any other is refused.
+    /// Whether to search a model that is not convex for its proved optimum. It changes nothing for a convex one.
     pub fn globally(self, is_global: bool) -> Options {
         Options { is_global: Some(is_global), ..self }
     }

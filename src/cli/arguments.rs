@@ -81,7 +81,7 @@ pub struct Solving {
     /// End a search of discrete choices once its bound is within this share of the best plan [default: 1e-4]
     #[arg(long, value_name = "G", allow_negative_numbers = true, overrides_with = "gap")]
     pub gap: Option<f64>,
-    /// Accept only a proved optimum, and refuse a model that is not convex
+    /// Search a model that is not convex for its proved optimum
     #[arg(long, overrides_with = "global")]
     pub global: bool,
     /// Stop after this long, and give the best point so far

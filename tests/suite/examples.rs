@@ -8,7 +8,7 @@ use optc::{Backend, Model, Options, Status};
 use crate::support::assert_near;
 
 /// Each example's status and objective. The data was exported from optc, since `randn` makes most of it.
-const ANSWERS: [(&str, Status, f64); 18] = [
+const ANSWERS: [(&str, Status, f64); 19] = [
     // CVXPY with Clarabel at a tolerance of 1e-11. The learner was solved first, and then the portfolio.
     ("cvar_portfolio", Status::Optimal, 0.011530491311),
     ("elastic_net", Status::Optimal, 9.474227836),
@@ -22,6 +22,8 @@ const ANSWERS: [(&str, Status, f64); 18] = [
     ("unit_commitment", Status::Optimal, 64210.0),
     // Clarabel on each set of three assets.
     ("few_assets", Status::Optimal, 0.01009535495),
+    // Least squares on each set of seven points.
+    ("trimmed_line", Status::Optimal, 0.1539285714),
     // The convex-concave procedure on CVXPY, which reached the same value from each of 8 starts.
     ("constrained_dc", Status::Stationary, 5.250693674),
     ("l1_minus_l2", Status::Stationary, 0.090548098),

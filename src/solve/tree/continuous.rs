@@ -16,6 +16,8 @@ pub struct Continuous {
     last: Option<Warm>,
     /// Whether a fixed column keeps two bounds, a hair apart, so that an active set outlasts the change.
     is_loose: bool,
+    /// The most rounds of a solve, if one that is cut short is no loss.
+    pub most_rounds: Option<usize>,
     pub engines: Vec<&'static str>,
     pub steps: usize,
 }
@@ -61,7 +63,16 @@ impl Continuous {
         let mut problem = problem.ok_or_else(|| Diagnostic::error("the bounds of the search could not be compiled"))?;
         admit_rounded_bounds(&mut problem, space);
         let is_loose = is_relaxation && (DUAL_ACTIVE_SET.fits)(&problem) && !problem.is_linear();
-        Ok(Self { problem, rows, solver: Solver::default(), last: None, is_loose, engines: Vec::new(), steps: 0 })
+        Ok(Self {
+            problem,
+            rows,
+            solver: Solver::default(),
+            last: None,
+            is_loose,
+            most_rounds: None,
+            engines: Vec::new(),
+            steps: 0,
+        })
     }
 
     /// Takes the whole columns' bounds, and holds at zero what their indicators do.
@@ -78,8 +89,14 @@ impl Continuous {
 
     /// Solves on the box that was set, from a point or else from the last answer.
     pub fn solve(&mut self, from: Option<&[f64]>, cutoff: f64, run: &Run) -> Result<Outcome, Diagnostic> {
-        let settings =
-            Settings { cutoff, max_rounds: None, starts: 1, is_node: true, is_global: false, ..run.settings.clone() };
+        let settings = Settings {
+            cutoff,
+            max_rounds: self.most_rounds,
+            starts: 1,
+            is_node: true,
+            is_global: false,
+            ..run.settings.clone()
+        };
         let is_convex = self.problem.is_convex();
         if let Some(from) = from.filter(|_| !is_convex) {
             self.problem.start = from[..self.problem.variables()].to_vec();

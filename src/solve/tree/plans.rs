@@ -45,9 +45,11 @@ impl Search<'_, '_> {
         }
         let objective = verdict.objective;
         if self.best.as_ref().is_none_or(|best| objective < best.objective) {
+            let most =
+                self.global.as_ref().map_or(f64::INFINITY, |global| verdict.size + global.least_scale(&self.space));
             // Boxes have been closed by the last plan's allowance, so it holds for as long as its cutoff does.
             let own = (settings.gap * verdict.size)
-                .max(2.0 * settings.tolerance * verdict.scale)
+                .max(2.0 * settings.tolerance * verdict.scale.min(most))
                 .max(1e-13 * objective.abs());
             let allowance =
                 self.best.as_ref().map_or(own, |best| own.max(objective - (best.objective - best.allowance)));

@@ -109,9 +109,10 @@ impl<'p, 'r> Search<'p, 'r> {
 
     /// Searches until no node is open, or else says what stopped it.
     pub fn explore(&mut self) -> Option<Stop> {
-        self.tighten_root().then_some(())?;
+        let bound = self.tighten_root();
+        self.is_open(bound).then_some(())?;
         self.cut_root();
-        self.queue.push(Node { bound: f64::NEG_INFINITY, ..Node::default() });
+        self.queue.push(Node { bound, ..Node::default() });
         while let Some(node) = self.queue.pop() {
             if node.bound >= self.cutoff {
                 self.close(node.bound);
@@ -187,7 +188,7 @@ impl<'p, 'r> Search<'p, 'r> {
             let point = relaxed.point.unwrap_or_else(|| self.lifted(&self.problem.start));
             let mut candidates = if has_point { self.candidates(&point) } else { Vec::new() };
             if candidates.is_empty() {
-                candidates = self.spatial_candidates(&point, relaxed.bound, has_point);
+                candidates = self.spatial_candidates(&point, relaxed.bound, relaxed.is_vertex);
                 self.is_open(node.bound).then_some(())?;
             }
             if node.depth > DEEPEST + 2 * self.space.whole.len() {
@@ -220,6 +221,10 @@ impl<'p, 'r> Search<'p, 'r> {
                 }
                 return Some((candidate, [node.bound; 2]));
             }
+            match self.tighten_node(node.depth, &candidates) {
+                Some(true) => continue,
+                other => other?,
+            };
             let (candidate, bounds) = self.choose(&candidates, relaxed.bound);
             if let Some(side) = bounds.iter().position(|&bound| bound >= self.cutoff)
                 && (self.domain.upper[candidate.column] - self.domain.lower[candidate.column]).is_finite()

@@ -152,7 +152,10 @@ fn constraint(phrase: Phrase<'_>, at: usize) -> Option<Diagnostic> {
         Some(TokenKind::Or) => {
             ("constraints cannot be joined by `or`", "for `a <= 0 or b <= 0`, write `min(a, b) <= 0`".into())
         }
-        Some(TokenKind::In) => ("a constraint cannot use `in`", "write the bounds, as in `0 <= x <= 1`".into()),
+        Some(TokenKind::In) => (
+            "a constraint cannot use `in`",
+            "write the bounds, as in `0 <= x <= 1`, or declare `var x binary` for a choice of 0 or 1".into(),
+        ),
         Some(TokenKind::Colon) if !compares => (
             "the name of a constraint is a single word",
             "a family shares one name, as in `floor: x[i] >= 0 for i in 1:n`".into(),

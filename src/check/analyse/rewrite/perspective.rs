@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::builder::Builder;
 use super::expression::{Expression, Head};
 use super::monomial::exponent;
-use crate::atoms::{Form, NegGeoMean, Perspective, QuadOverLin, RelEntr};
+use crate::atoms::{Form, NegGeoMean, Perspective, QuadOverLin, RelEntr, Square};
 use crate::check::Op;
 use crate::check::analyse::Argument;
 use crate::check::analyse::row::Row;
@@ -29,8 +29,13 @@ fn product(builder: &Builder, z: &Row, row: &Row) -> Option<Expression> {
 
 /// z times a row.
 fn times(builder: &Builder, z: &Row, row: &Row, steps: &mut usize) -> Option<Expression> {
-    let terms = row.terms.iter().map(|&(slot, weight)| Some(times_slot(builder, z, slot, steps)?.scaled(weight)));
-    Some(Expression::sum(terms.collect::<Option<Vec<_>>>()?).plus(z.scaled(row.offset)))
+    let (affine, rest): (Vec<_>, Vec<_>) =
+        row.terms.iter().partition(|term| builder.kind(&Row::slot(term.0)).is_affine());
+    // A hull that keeps z from zero by a small constant also has terms along z, which make a square.
+    let (scale, shift) = if affine.is_empty() { (0.0, row.offset) } else { Row::new(affine, row.offset).along(z)? };
+    let square = (scale != 0.0).then(|| Expression::atom(Square, [z.clone()], Argument::Perspective).scaled(scale));
+    let terms = rest.iter().map(|&(slot, weight)| Some(times_slot(builder, z, slot, steps)?.scaled(weight)));
+    Some(Expression::sum(terms.chain(square.map(Some)).collect::<Option<Vec<_>>>()?).plus(z.scaled(shift)))
 }
 
 /// z times a slot, if that is a multiple of 1/z.

@@ -80,8 +80,8 @@ impl WarmSimplex {
         self.change_rows(|_| true, rows);
     }
 
-    /// Gives some rows, in rising order, other entries and bounds. Their slacks keep their statuses.
-    pub fn replace_rows(&mut self, rows: &[(usize, LinearRow)]) {
+    /// Gives some rows, in rising order, other entries and bounds, and the columns other units. The basis stays.
+    pub fn replace_rows(&mut self, rows: &[(usize, LinearRow)], units: &[f64]) {
         let (n, mut rows) = (self.width(), rows.iter().peekable());
         let (old, lp) = (std::mem::replace(&mut self.programme.rows, Csr::new(n)), &mut self.programme);
         lp.rows.reserve(old.nnz());
@@ -92,8 +92,13 @@ impl WarmSimplex {
             };
             lp.rows.push_row(row.entries.iter().copied());
             (lp.lower[at], lp.upper[at]) = (row.lower, row.upper);
-            self.units[n + at] = middle(row.entries.iter().map(|&(j, a)| a * self.units[j as usize]));
         }
+        self.units.splice(..n, units.iter().copied().map(power_of_two));
+        for at in 0..old.rows() {
+            self.units[n + at] = middle(lp.rows.row(at).map(|(j, a)| a * self.units[j]));
+        }
+        self.cost_unit = middle(lp.cost.iter().zip(&self.units).map(|(cost, unit)| cost * unit));
+        (0..n).for_each(|j| self.t.lp.cost[j] = lp.cost[j] * self.units[j] / self.cost_unit);
         self.change_rows(|_| true, &[]);
     }
 

@@ -36,7 +36,7 @@ impl Global {
         /// The share that stays with a column whose error tangents should have answered.
         const UNCUT: f64 = 1e-3;
         let (exact, mut weights) = (self.exact(point), vec![0.0; point.len()]);
-        let error = |j: usize| Some(exact[j] - point[j]).filter(|it| it.abs() > SLIGHT * space.units[j]).unwrap_or(0.0);
+        let error = |j: usize| Some(exact[j] - point[j]).filter(|it| it.abs() > SLIGHT * self.units[j]).unwrap_or(0.0);
         let mut charge = |entries: &mut dyn Iterator<Item = (usize, f64)>, sign: f64, excess: f64| {
             let entries: Vec<_> = entries.filter(|entry| self.definers[entry.0].is_some()).collect();
             let size: f64 = entries.iter().map(|&(j, a)| a.abs() * (exact[j].abs() + point[j].abs())).sum();
@@ -58,11 +58,12 @@ impl Global {
 
         let (mut convex, mut nonconvex, mut columns) = (0.0, 0.0, vec![(0.0, None); point.len()]);
         for term in self.terms.iter().rev() {
-            let (weight, way) = (weights[term.output], error(term.output).signum());
-            let mut own = 0.0;
-            if let Some(expansion) = term.expansion.filter(|_| way < 0.0) {
-                weights[expansion] += weight;
-            } else if weight > 0.0 && term.is_sum() {
+            let (mut weight, way, mut own) = (weights[term.output], error(term.output).signum(), 0.0);
+            if let Some(expansion) = term.expansion.filter(|_| way < 0.0 || term.is_expanded(way)) {
+                let passed = if term.is_expanded(way) { weight } else { 0.5 * weight };
+                (weights[expansion], weight) = (weights[expansion] + passed, weight - passed);
+            }
+            if weight > 0.0 && term.is_sum() {
                 share(
                     &mut weights,
                     weight,
@@ -94,7 +95,7 @@ impl Global {
         let total: f64 = widths.clone().sum();
         for (input, width) in term.inputs.iter().zip(widths).filter(|entry| entry.1 > 0.0) {
             columns[input.column].0 += (own + inherited) * width / total;
-            if own > 0.0 && term.breaks_at_zero() {
+            if term.breaks_at_zero() {
                 columns[input.column].1 = Some(-input.offset / input.scale + 0.0);
             }
         }

@@ -34,6 +34,8 @@ struct Builder<'s> {
     images: Vec<Input>,
     known: FxHashMap<(&'static str, Vec<u64>), usize>,
     kernels: FxHashMap<(&'static str, Vec<u64>), Kernel>,
+    /// For a column, the first input of it that was squared, and that square.
+    first_squares: FxHashMap<usize, (Input, Input)>,
 }
 
 /// Replaces the space's columns for the atoms' outputs by those of the terms.
@@ -43,7 +45,7 @@ pub fn factor(problem: &Problem, space: &mut Space) -> Factored {
     let units = space.units.split_off(n);
     [&mut space.lower, &mut space.upper].into_iter().for_each(|bounds| bounds.truncate(n));
     space.is_whole.truncate(n);
-    let mut this = Builder { space, terms, rows, images, known, kernels };
+    let mut this = Builder { space, terms, rows, images, known, kernels, first_squares: FxHashMap::default() };
     for at in 0..this.space.indicators.len() {
         if let old = this.space.indicators[at].column
             && old >= n
@@ -132,6 +134,11 @@ impl Builder<'_> {
             _ => {}
         }
         let expansion = atom.epigraph().filter(|_| may_rise).and_then(|epigraph| self.expand(epigraph, &inputs));
+        // A norm rises with the magnitudes, whose secants then give it a plane that is exact at zero.
+        let inputs = match may_rise && ["norm2", "norm_p"].contains(&atom.name()) {
+            true => inputs.iter().map(|&u| self.curve(Arc::new(Abs), u, Interval::ALL)).collect(),
+            false => inputs,
+        };
         let (function, count) = (Function::Group(atom.clone()), self.terms.len());
         if expansion.is_some() {
             self.known.remove(&key(&function, &inputs));
@@ -219,8 +226,24 @@ impl Builder<'_> {
     }
 
     fn square(&mut self, u: Input) -> Input {
+        /// In units.
+        const DISTANT: f64 = 30.0;
         let (u, scale) = pure(u);
-        self.curve(Arc::new(Square), u.times(u.scale.signum()), Interval::ALL).times(scale * scale)
+        let (u, count) = (u.times(u.scale.signum()), self.terms.len());
+        let square = self.curve(Arc::new(Square), u, Interval::ALL);
+        if self.terms.len() > count {
+            let (v, first) = *self.first_squares.entry(u.column).or_insert((u, square));
+            let (ratio, shift) = (u.scale / v.scale, u.offset - u.scale / v.scale * v.offset);
+            // u = ratio · v + shift, so one column's squares differ by linear functions. Distant ones would only cancel.
+            if v != u && shift.abs() < DISTANT * u.scale * self.space.units[u.column] {
+                let parts = [first.times(ratio * ratio), v.times(2.0 * ratio * shift), square.times(-1.0)];
+                let (entries, offset) = combine(parts, shift * shift);
+                let rounding = 8.0 * f64::EPSILON * (shift * shift + (ratio * shift * v.offset).abs());
+                self.rows.push(LinearRow { entries, lower: -offset - rounding, upper: rounding - offset });
+                self.terms[count].expansion = Some(first.column);
+            }
+        }
+        square.times(scale * scale)
     }
 
     fn squares(&mut self, inputs: &[Input]) -> (Entries, f64) {

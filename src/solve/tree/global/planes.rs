@@ -1,7 +1,8 @@
 //! Linear functions below a term, or below its negative: tangents, which hold everywhere, and planes that hold on a box.
 //!
 //! On a box a product has McCormick's planes, and a concave function its secant. A convex f of n inputs is at most
-//! Σ f(l + n·dₖeₖ)/n at l + d, and each of those has a secant too.
+//! Σ f(l + n·dₖeₖ)/n at l + d, and each of those has a secant too. If f is submodular, as log-sum-exp is and a norm of
+//! magnitudes, it is at most f(l) plus its rise along each edge from l (Nemhauser and Wolsey).
 
 use super::term::{Box, Function, Term};
 use crate::atoms::{Atom, Curvature, DiagonalPlusRankOne, Form, Interval, Smoothness, slopes};
@@ -28,7 +29,7 @@ impl Plane {
     }
 
     /// As a row that holds within some bounds.
-    pub fn row(&self, term: &Term, sign: f64, space: &Space, bounds: Box) -> Option<LinearRow> {
+    pub fn row(&self, term: &Term, sign: f64, units: &[f64], bounds: Box) -> Option<LinearRow> {
         let (mut entries, mut upper) = (vec![(term.output, -sign)], -self.intercept);
         for (input, slope) in term.inputs.iter().zip(&self.slopes) {
             entries.push((input.column, slope * input.scale));
@@ -36,7 +37,7 @@ impl Plane {
         }
         entries.sort_by_key(|entry| entry.0);
         let sums = entries.chunk_by(|a, b| a.0 == b.0).map(|same| (same[0].0, same.iter().map(|entry| entry.1).sum()));
-        tidy_within(&space.units, bounds, sums, upper)
+        tidy_within(units, bounds, sums, upper)
     }
 }
 
@@ -50,11 +51,22 @@ impl Term {
         }
     }
 
+    /// Whether its expansion says all that there is to say of one side.
+    pub fn is_expanded(&self, sign: f64) -> bool {
+        let is_piecewise = sign < 0.0 && self.atom().is_some_and(Atom::is_polyhedral);
+        self.expansion.is_some() && (is_piecewise || matches!(self.function, Function::Curve(..)))
+    }
+
+    pub fn has_tangents(&self) -> bool {
+        self.bend != 0.0 && self.pressure != [false; 2] && !self.is_expanded(self.bend)
+    }
+
     /// How many planes on a box it has for one side.
     pub fn plane_count(&self, sign: f64) -> usize {
         match self.function {
             Function::Sum => 0,
-            _ if !self.pressure[usize::from(sign < 0.0)] || self.bend == sign || self.expansion.is_some() => 0,
+            _ if !self.pressure[usize::from(sign < 0.0)] || self.bend == sign => 0,
+            _ if self.is_expanded(sign) => 0,
             Function::Product => 2,
             Function::Curve(..) if self.bend == 0.0 => 3,
             _ => 1,
@@ -215,10 +227,15 @@ fn secant(atom: &dyn Atom, sign: f64, Interval { lo, hi }: Interval, is_hinge: b
 
 /// A plane below the negative of a convex function on a box.
 fn above_convex(atom: &dyn Atom, ranges: &[Interval]) -> Option<Plane> {
-    let (corner, count): (Vec<f64>, _) = (ranges.iter().map(|it| it.lo).collect(), ranges.len() as f64);
-    ranges.iter().all(|it| (it.hi - it.lo).is_finite()).then_some(())?;
+    let is_norm = ["norm2", "norm_p"].contains(&atom.name()) && ranges.iter().all(|it| it.lo >= 0.0);
+    let count = if is_norm || atom.name() == "logsumexp" { 1.0 } else { ranges.len() as f64 };
+    let corner: Vec<f64> = ranges.iter().map(|it| it.lo).collect();
+    ranges.iter().all(|it| is_norm || (it.hi - it.lo).is_finite()).then_some(())?;
     let (base, mut largest) = (atom.value(&corner), 0.0f64);
     let slope = |(k, range): (usize, &Interval)| {
+        if range.hi.is_infinite() {
+            return -1.0;
+        }
         let mut far = corner.clone();
         far[k] += count * (range.hi - range.lo);
         let value = atom.value(&far);
@@ -226,5 +243,5 @@ fn above_convex(atom: &dyn Atom, ranges: &[Interval]) -> Option<Plane> {
         if far[k] > corner[k] { (base - value) / (far[k] - corner[k]) } else { 0.0 }
     };
     let slopes = ranges.iter().enumerate().map(slope).collect();
-    Plane::through(&corner, -base - count * ROUNDING * largest, slopes)
+    Plane::through(&corner, -base - ranges.len() as f64 * ROUNDING * largest, slopes)
 }

@@ -1,9 +1,11 @@
 //! The bound of a box, bounds on its columns from the same programme, and plans from local solves.
 
+use super::Global;
 use super::term::narrow;
 use crate::atoms::Interval;
 use crate::solve::Status;
 use crate::solve::engines::Reoptimised;
+use crate::solve::tree::branching::Candidate;
 use crate::solve::tree::relaxation::Relaxed;
 use crate::solve::tree::search::Search;
 
@@ -44,14 +46,17 @@ impl Search<'_, '_> {
             return Relaxed::bounded(f64::INFINITY);
         }
         self.fit_planes();
-        let (mut known, mut growths, mut last) = (f64::NEG_INFINITY, 0, None);
+        let least = self.global.as_ref().map_or(f64::NEG_INFINITY, |global| self.domain.lower[global.objective]);
+        let constant = self.space.programme.constant;
+        let (mut known, mut growths, mut last) = (least + constant - 1e-15 * (least.abs() + constant.abs()), 0, None);
         for round in 0.. {
             let (bound, is_vertex) = match self.solve_within(None, self.cutoff) {
                 Reoptimised::Above(bound) => return Relaxed::bounded(bound),
                 Reoptimised::Optimal(bound) => (bound, true),
                 Reoptimised::Unfinished(bound) => (bound, false),
             };
-            let gain = (bound - known) / (self.cutoff - known).min(known.abs().max(bound.abs()));
+            let gain =
+                if round == 0 { 1.0 } else { bound - known } / (self.cutoff - known).min(known.abs().max(bound.abs()));
             known = known.max(bound);
             if !is_vertex {
                 growths += 1;
@@ -78,7 +83,7 @@ impl Search<'_, '_> {
                     gain > GAIN || blame.is_some_and(|blame| blame.convex > blame.nonconvex)
                 };
             let mut cuts = if is_due { global.tangents(&self.space, point, false) } else { Vec::new() };
-            cuts.extend(if is_due { global.moments.separate(&self.space, point) } else { Vec::new() });
+            cuts.extend(if is_due { global.products.separate(&self.space, point) } else { Vec::new() });
             if cuts.is_empty() {
                 return Relaxed { point: last, is_vertex, ..Relaxed::bounded(if is_vertex { bound } else { known }) };
             }
@@ -90,24 +95,25 @@ impl Search<'_, '_> {
         Relaxed { point: last, ..Relaxed::bounded(known) }
     }
 
-    /// Narrows the root by its relaxation for as long as that pays, and says whether it may still hold a better plan.
-    pub fn tighten_root(&mut self) -> bool {
+    /// Narrows the root by its relaxation for as long as that pays, and returns its bound.
+    pub fn tighten_root(&mut self) -> f64 {
         const MOST_PASSES: usize = 8;
         /// A pass must take this share of the ranges, on average, to earn another.
         const SHRUNK: f64 = 0.1;
+        let (mut bound, mut last) = (f64::NEG_INFINITY, None);
         for pass in 0..MOST_PASSES * usize::from(self.global.is_some()) {
+            self.rescale(last.take());
             let relaxed = self.relax_globally(3);
-            if relaxed.bound >= self.cutoff {
-                self.closed = self.closed.min(relaxed.bound);
-                return false;
-            }
-            if let Some(point) = relaxed.point.filter(|point| pass < 2 && self.candidates(point).is_empty()) {
+            (bound, last) = (bound.max(relaxed.bound), relaxed.point.clone().filter(|_| relaxed.is_vertex));
+            if let Some(point) =
+                relaxed.point.filter(|it| pass < 2 && bound < self.cutoff && self.candidates(it).is_empty())
+            {
                 self.adopt(&point);
             }
-            let Some(shrunk) = (if relaxed.bound < self.cutoff { self.tighten_by_programmes() } else { Some(0.0) })
-            else {
-                return false;
-            };
+            if bound >= self.cutoff {
+                break;
+            }
+            let Some(shrunk) = self.tighten_by_programmes() else { return f64::INFINITY };
             self.domain.commit();
             (self.space.lower, self.space.upper) = (self.domain.lower.clone(), self.domain.upper.clone());
             self.global.iter_mut().for_each(|global| global.measure(&self.space));
@@ -115,14 +121,40 @@ impl Search<'_, '_> {
                 break;
             }
         }
-        true
+        self.rescale(last);
+        bound
+    }
+
+    /// Begins the relaxation again if the best plan, or else its own last point, shows that the units were far off.
+    fn rescale(&mut self, last: Option<Vec<f64>>) {
+        let point = self.best.as_ref().map(|best| best.point.clone()).or(last);
+        let (Some(global), Some(simplex), Some(point)) = (&mut self.global, &mut self.simplex, point) else { return };
+        if global.rescale(&mut self.space, &point[..self.problem.variables()]) {
+            let pivots = simplex.pivots;
+            *simplex = global.simplex(&self.space);
+            (simplex.pivots, self.lasting_rows) = (pivots, simplex.height());
+        }
+    }
+
+    /// Narrows a box that is to be split spatially, if that is within its share of the work. Says whether it has shrunk
+    /// enough to be looked at again, unless nothing is left.
+    pub fn tighten_node(&mut self, depth: usize, candidates: &[Candidate]) -> Option<bool> {
+        const SHARE: usize = 5;
+        let is_due = |global: &Global| global.tightening_work * SHARE < self.work();
+        if depth == 0 || candidates[0].blame.is_none() || !self.global.as_ref().is_some_and(is_due) {
+            return Some(false);
+        }
+        self.tighten_by_programmes().map(|shrunk| shrunk > 0.0 && self.run.halt().is_none())
     }
 
     /// Minimises and maximises the inputs of the planes over the relaxation. Returns the mean share that this takes from
     /// their ranges, or `None` if nothing is left.
-    pub fn tighten_by_programmes(&mut self) -> Option<f64> {
-        /// In entries of the programme, times pivots.
-        const MOST_WORK: usize = 20_000_000;
+    fn tighten_by_programmes(&mut self) -> Option<f64> {
+        /// A pass has this many pivots for each range, but within these limits on its pivots times the programme's entries.
+        const PIVOTS: usize = 20;
+        const WORK: [usize; 2] = [2_000_000, 20_000_000];
+        /// It gives up after this many ranges that do not shrink, and as many again for each that does.
+        const TRIES: usize = 8;
         self.tighten().then_some(())?;
         self.fit_planes();
         let (before, global, simplex) = (self.work(), self.global.as_ref()?, self.simplex.as_ref()?);
@@ -132,17 +164,24 @@ impl Search<'_, '_> {
         columns.sort_unstable();
         columns.dedup();
         let ranges: Vec<f64> = columns.iter().map(|&j| self.domain.upper[j] - self.domain.lower[j]).collect();
-        let (basis, most) = (simplex.basis(), MOST_WORK / (simplex.programme.rows.nnz() + simplex.width()));
+        let (basis, entries) = (simplex.basis(), simplex.programme.rows.nnz() + simplex.width());
+        let most = (PIVOTS * columns.len()).clamp(WORK[0] / entries, WORK[1] / entries);
         let mut open: Vec<(usize, f64)> =
             [-1.0, 1.0].iter().flat_map(|&it| columns.iter().map(move |&j| (j, it))).collect();
         let (mut is_empty, mut cost) = (false, vec![0.0; self.space.units.len()]);
-        while let Some((j, sign)) = open.pop().filter(|_| self.work() - before < most && self.run.halt().is_none()) {
+        let mut tries = TRIES;
+        while let Some((j, sign)) =
+            open.pop().filter(|_| tries > 0 && self.work() - before < most && self.run.halt().is_none())
+        {
             cost[j] = sign;
             self.simplex.as_mut()?.set_cost(&cost, 0.0);
             cost[j] = 0.0;
             let ending = self.solve_within(None, f64::INFINITY);
             let (Reoptimised::Optimal(least) | Reoptimised::Above(least) | Reoptimised::Unfinished(least)) = ending;
+            let mark = self.domain.mark();
             narrow(&self.space, &mut self.domain, j, Interval { lo: least, hi: f64::INFINITY }.scale(sign));
+            let is_endless = self.domain.upper[j] - self.domain.lower[j] == f64::INFINITY;
+            tries = tries + TRIES * usize::from(self.domain.mark() > mark) - usize::from(!is_endless);
             is_empty = least == f64::INFINITY || !self.domain.propagate(&self.space);
             let (point, domain) = (&self.simplex.as_ref()?.point, &self.domain);
             // A bound that a feasible point is on cannot be moved.
@@ -174,12 +213,21 @@ impl Search<'_, '_> {
 
     /// Looks for a plan by a local solve from a point whose choices are made. That proves nothing of other points.
     pub fn solve_locally(&mut self, plan: &[f64]) {
+        /// Once the search has done this much work, it is worth one solve that also looks for better minima nearby.
+        const LONG: usize = 10_000;
+        /// A solve may take this many rounds, and more as the search goes on. One that needs more has a poor start.
+        const ROUNDS: usize = 100;
+        let is_long = self.work() > LONG;
+        self.fixed.most_rounds = Some(ROUNDS + ROUNDS * self.work() / LONG);
         let (start, Some(global)) = (&plan[..self.problem.variables()], &mut self.global) else { return };
         if std::mem::replace(&mut global.last_start, start.to_vec()) == start {
             return;
         }
+        let explores = is_long && !std::mem::replace(&mut global.has_explored, true);
+        std::sync::Arc::make_mut(&mut self.fixed.problem.network).has_start = !explores;
         self.fixed.set(&self.space, (plan, plan));
         let outcome = self.fixed.solve(Some(plan), f64::INFINITY, self.run);
+        std::sync::Arc::make_mut(&mut self.fixed.problem.network).has_start = true;
         let Some(outcome) = self.checked(outcome) else { return };
         if outcome.status == Status::Unbounded {
             self.unbounded = Some(outcome);

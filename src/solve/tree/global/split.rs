@@ -1,7 +1,7 @@
 //! Spatial branching: where to split a box whose point has whole values and yet is no plan that closes it.
 
 use super::Global;
-use super::term::{Box, FAR};
+use super::term::{Box, Term, far};
 use crate::diagnostic::Diagnostic;
 use crate::solve::tree::branching::{Candidate, Step};
 use crate::solve::tree::search::Search;
@@ -9,38 +9,46 @@ use crate::solve::tree::space::Space;
 
 impl Search<'_, '_> {
     /// Takes the point as a plan if it is one, and lists the splits that would answer for its errors.
-    pub fn spatial_candidates(&mut self, point: &[f64], bound: f64, has_point: bool) -> Vec<Candidate> {
-        let (Some(global), bounds) = (&self.global, self.domain.bounds()) else { return Vec::new() };
-        let mut blame = global.blame(&self.space, bounds, point);
-        if !(has_point && bound.is_finite()) {
-            blame.columns.iter_mut().for_each(|column| column.0 = 0.0);
-            for term in global.slots.iter().map(|slot| &global.terms[slot.0]) {
-                for j in term.inputs.iter().map(|input| input.column) {
-                    // The range whose end is nearest goes first, so that no range is given up while another could help.
-                    let near = 0.0f64.max(bounds.0[j]).min(bounds.1[j]).abs() / self.space.units[j];
-                    let is_endless = (bounds.1[j] - bounds.0[j]).is_infinite();
-                    let is_pole =
-                        term.breaks_at_zero() && (bounds.1[term.output] - bounds.0[term.output]).is_infinite();
-                    let weight = if is_endless || is_pole { 1.0 / (1.0 + near) } else { 0.0 };
-                    let zero = term.breaks_at_zero().then(|| -term.inputs[0].offset / term.inputs[0].scale + 0.0);
-                    blame.columns[j] = (blame.columns[j].0.max(weight), blame.columns[j].1.or(zero));
-                }
-            }
-        }
-        let blamed = blame.columns.iter().enumerate().filter(|entry| entry.1.0 > 0.0);
-        let candidates: Vec<Candidate> =
-            blamed.clone().filter_map(|(j, &blame)| global.split(&self.space, bounds, j, point[j], blame)).collect();
-        if candidates.is_empty() && bound == f64::NEG_INFINITY && self.run.halt().is_none() {
-            let variable = blamed.map(|entry| global.variable_under(entry.0, bounds)).min();
-            if let Some((_, j)) = variable.filter(|it| it.1 < self.problem.variables()) {
-                self.global.iter_mut().for_each(|global| global.unbounded = Some(j));
-                self.fault = Some(Diagnostic::error("a variable needs bounds"));
+    pub fn spatial_candidates(&mut self, point: &[f64], bound: f64, is_vertex: bool) -> Vec<Candidate> {
+        let (Some(global), bounds, space) = (&self.global, self.domain.bounds(), &self.space) else {
+            return Vec::new();
+        };
+        let splits = |columns: &[(f64, Option<f64>)]| {
+            let blamed = columns.iter().enumerate().filter(|entry| entry.1.0 > 0.0);
+            Vec::from_iter(blamed.filter_map(|(j, &blame)| global.split(space, bounds, j, point[j], blame)))
+        };
+        let (mut blame, mut needy) = (global.blame(space, bounds, point), None);
+        if bound == f64::NEG_INFINITY {
+            let endless = global.endless(space, bounds);
+            let candidates = splits(&endless);
+            if !candidates.is_empty() {
                 return candidates;
             }
+            needy = (0..endless.len()).filter(|&j| endless[j].0 > 0.0).map(|j| global.variable_under(j, bounds)).min();
+        }
+        let mut candidates = if is_vertex { splits(&blame.columns) } else { Vec::new() };
+        if candidates.is_empty() {
+            // The point says little, so any range that a plane rests on will do. If it is a vertex, only one so long that
+            // the tolerance hides the errors.
+            let has_planes = |term: &Term| term.plane_count(1.0) + term.plane_count(-1.0) > 0;
+            for term in global.terms.iter().rev() {
+                global.pass_on(term, 1e-3 * f64::from(has_planes(term)), bounds, &mut blame.columns);
+            }
+            let is_long = |j: usize| bounds.1[j] - bounds.0[j] > point[j].abs() + space.units[j].min(1.0);
+            candidates = splits(&blame.columns);
+            candidates.retain(|it| !is_vertex || is_long(it.column));
+        }
+        // A variable with bounds is to blame only at a pole, once nothing is left to split.
+        let needy =
+            needy.filter(|&(is_bounded, j)| (!is_bounded || candidates.is_empty()) && j < self.problem.variables());
+        if let Some((_, j)) = needy.filter(|_| self.run.halt().is_none()) {
+            self.global.iter_mut().for_each(|global| global.unbounded = Some(j));
+            self.fault = Some(Diagnostic::error("a variable needs bounds"));
+            return Vec::new();
         }
         let objective = blame.exact[global.objective] + self.space.programme.constant;
         // The verifier has the last word, and this only spares it hopeless points.
-        if has_point && blame.violation < 1e-3 && self.best.as_ref().is_none_or(|best| objective < best.objective) {
+        if blame.violation < 1e-3 && self.best.as_ref().is_none_or(|best| objective < best.objective) {
             self.offer(&self.rounded(point), None);
         }
         candidates
@@ -48,8 +56,11 @@ impl Search<'_, '_> {
 
     /// As for whole columns, by pseudocosts where they are reliable. A trial is a relaxation on its own planes.
     pub fn choose_spatially(&mut self, candidates: &[Candidate], bound: f64) -> (Candidate, [f64; 2]) {
+        /// Pseudocosts are trusted after this many trials each way, and only the first few candidates are tried.
         const RELIABLE: f64 = 2.0;
         const MOST_TRIALS: usize = 6;
+        /// Blame alone counts for this share of the best score, so that columns whose splits have gained nothing still shrink.
+        const PRIOR: f64 = 0.1;
         let room = (self.cutoff - bound).min(f64::MAX);
         // One side that gains nothing is common, and does not make a split useless.
         let score = |[down, up]: [f64; 2]| 3.0 * down.min(up).min(room) + down.max(up).min(room);
@@ -57,8 +68,7 @@ impl Search<'_, '_> {
             candidates.iter().map(|it| (score(self.pseudocosts.gains(it)), *it, [bound; 2])).collect();
         let most = ranked.iter().map(|it| it.0).fold(1e-100, f64::max);
         let heaviest = candidates.iter().map(|it| it.distance(true)).fold(0.0, f64::max);
-        // Blame alone counts for a little, so that columns whose splits have gained nothing still shrink.
-        let prior = |it: &Candidate| 0.1 * most * it.distance(true) / heaviest;
+        let prior = |it: &Candidate| PRIOR * most * it.distance(true) / heaviest;
         ranked.iter_mut().for_each(|entry| entry.0 = if bound.is_finite() { entry.0 } else { 0.0 } + prior(&entry.1));
         ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
         let (mut basis, mut tried) = (None, Vec::new());
@@ -85,7 +95,7 @@ impl Search<'_, '_> {
         }
         self.simplex.iter_mut().zip(&basis).for_each(|(simplex, basis)| simplex.set_basis(basis));
         let most = tried.iter().copied().fold(1e-100, f64::max);
-        let merit = |at: usize| tried[at] + 0.1 * most * ranked[at].1.distance(true) / heaviest;
+        let merit = |at: usize| tried[at] + PRIOR * most * ranked[at].1.distance(true) / heaviest;
         let best = (0..tried.len()).max_by(|&a, &b| merit(a).total_cmp(&merit(b))).unwrap_or(0);
         (ranked[best].1, ranked[best].2)
     }
@@ -95,16 +105,16 @@ impl Global {
     /// A split of a column near its value, unless its range is too short or too far away.
     fn split(&self, space: &Space, bounds: Box, j: usize, value: f64, blame: (f64, Option<f64>)) -> Option<Candidate> {
         /// In units, and as a share of the column's value.
-        const SHORTEST: f64 = 1e-8;
+        const SHORTEST: [f64; 2] = [1e-8, 1e-12];
         /// A range of this many times the value's size is split near the value, as one with no end is.
         const LONG: f64 = 1e2;
         let (lower, upper, unit) = (bounds.0[j], bounds.1[j], space.units[j]);
         let near = 0.0f64.max(lower).min(upper);
-        let size = near.abs() + unit;
-        let kink = blame.1.filter(|at| lower + SHORTEST * size < *at && *at < upper - SHORTEST * size);
+        let (size, shortest) = (near.abs() + unit, SHORTEST[0] * unit.min(1.0) + SHORTEST[1] * near.abs());
+        let kink = blame.1.filter(|at| lower + shortest < *at && *at < upper - shortest);
         let at = match kink {
             Some(at) => at,
-            None if upper - lower <= SHORTEST * size || size > FAR * unit && (upper - lower).is_infinite() => {
+            None if upper - lower <= shortest || size > far(unit) && (upper - lower).is_infinite() => {
                 return None;
             }
             None if upper - lower < LONG * size => value.max(lower).min(upper).midpoint(lower.midpoint(upper)),
@@ -116,6 +126,23 @@ impl Global {
         let (fraction, blame) = (f64::from(value > at), blame.0 * self.openness(j, bounds).sqrt());
         let is_derived = self.definers[j].is_some_and(|at| !self.terms[at].is_sum()) && kink.is_none();
         Some(Candidate { column: j, below, above, fraction, blame: Some(if is_derived { 0.5 * blame } else { blame }) })
+    }
+
+    /// Blames the inputs of planes that have no end, or that hold a pole. The one whose end is nearest has most, so that no
+    /// range is given up while another could help.
+    fn endless(&self, space: &Space, (lower, upper): Box) -> Vec<(f64, Option<f64>)> {
+        let (mut columns, is_endless) =
+            (vec![(0.0, None); lower.len()], |j: usize| (upper[j] - lower[j]).is_infinite());
+        for term in self.slots.iter().map(|slot| &self.terms[slot.0]) {
+            for (input, j) in term.inputs.iter().map(|input| (input, input.column)) {
+                let zero = term.breaks_at_zero().then(|| -input.offset / input.scale + 0.0);
+                if is_endless(j) || is_endless(term.output) && zero.is_some_and(|at| lower[j] <= at && at <= upper[j]) {
+                    let near = 0.0f64.max(lower[j]).min(upper[j]).abs() / space.units[j];
+                    columns[j] = (1.0 / (1.0 + near), zero.or(columns[j].1));
+                }
+            }
+        }
+        columns
     }
 
     /// A column under this one that is no term's output, and whether its range has ends. One that has none is preferred.

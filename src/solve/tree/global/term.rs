@@ -13,8 +13,10 @@ pub type Box<'a> = (&'a [f64], &'a [f64]);
 /// Whether the model gains if a column falls, and whether if it rises.
 pub type Pressure = [bool; 2];
 
-/// A bound beyond this many units is of no use to the relaxation.
-pub const FAR: f64 = 1e9;
+/// A bound beyond this is of no use to the relaxation.
+pub fn far(unit: f64) -> f64 {
+    1e9 * unit.max(1.0)
+}
 
 /// `scale` · a column + `offset`.
 #[derive(Clone, Copy, PartialEq)]
@@ -41,7 +43,7 @@ pub struct Term {
     /// Each input of a feasible point lies in its limits.
     pub limits: Vec<Interval>,
     pub output: usize,
-    /// A column that equals the output and is made of simpler terms, which then bound it from above.
+    /// A column of other terms that a row ties to the output, so that their planes bound it too.
     pub expansion: Option<usize>,
     pub pressure: Pressure,
     /// 1 if it is convex on the root's box, −1 if concave, and otherwise 0.
@@ -200,13 +202,13 @@ fn shave(end: f64, other: f64, misses: &mut dyn FnMut(f64, f64) -> bool) -> f64 
 pub fn narrow(space: &Space, domain: &mut Domain, j: usize, range: Interval) {
     let (unit, lower, upper) = (space.units[j], domain.lower[j], domain.upper[j]);
     // In terms of x or −x, whichever makes it an upper bound.
-    let better = |most: f64, near: f64, far: f64| {
+    let better = |most: f64, near: f64, old: f64| {
         if most < near {
             return most;
         }
-        let most = if space.is_whole[j] { most.floor() } else { most }.max(-FAR * FAR * unit);
-        let is_worthwhile = far - most > WORTHWHILE * (far - near).min(most.abs() + unit) || most == 0.0;
-        if is_worthwhile && most < FAR * unit { most } else { far }
+        let most = if space.is_whole[j] { most.floor() } else { most }.max(-1e9 * far(unit));
+        let is_worthwhile = old - most > WORTHWHILE * (old - near).min(most.abs() + unit) || most == 0.0;
+        if is_worthwhile && most < far(unit) { most } else { old }
     };
     domain.narrow((j, -better(-range.lo, -upper, -lower), better(range.hi, lower, upper)));
 }
