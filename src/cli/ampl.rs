@@ -91,7 +91,7 @@ fn header(problem: &Path) -> Option<[String; 2]> {
 fn keywords<'a>(texts: impl Iterator<Item = &'a OsString>) -> Result<Keywords, Failure> {
     let refuse = |message: String| Failure::Usage(Error::new(message, Some("`optc -=` lists the options")));
     let text = texts.map(|text| text.to_string_lossy()).collect::<Vec<_>>().join(" ");
-    let (mut rest, mut flags) = (text.trim(), Vec::new());
+    let (mut rest, mut flags, command) = (text.trim(), Vec::new(), Keywords::command());
     while !rest.is_empty() {
         let (name, after) = rest.split_at(rest.find(|c: char| c == '=' || c.is_whitespace()).unwrap_or(rest.len()));
         let after = after.trim_start().trim_start_matches('=').trim_start();
@@ -101,12 +101,16 @@ fn keywords<'a>(texts: impl Iterator<Item = &'a OsString>) -> Result<Keywords, F
         }
         .unwrap_or((after, ""));
         let flag = name.to_lowercase().replace('_', "-");
-        if Keywords::command().get_arguments().all(|known| known.get_long() != Some(&flag)) {
-            return Err(refuse(format!("there is no option `{name}`")));
+        let known = command.get_arguments().find(|known| known.get_long() == Some(&flag));
+        let known = known.ok_or_else(|| refuse(format!("there is no option `{name}`")))?;
+        match value.to_lowercase().as_str() {
+            // Each of the method's constants is a flag of its own.
+            _ if flag == "with" => flags.extend(value.split(',').map(|value| format!("--with={value}"))),
+            _ if known.get_action().takes_values() => flags.push(format!("--{flag}={value}")),
+            "" | "1" | "true" => flags.push(format!("--{flag}")),
+            "0" | "false" => flags.retain(|given| *given != format!("--{flag}")),
+            _ => return Err(refuse(format!("the option `{name}` is 1 or 0, not `{value}`"))),
         }
-        // Each of the method's constants is a flag of its own.
-        let values = if flag == "with" { value.split(',').collect() } else { vec![value] };
-        flags.extend(values.into_iter().map(|value| format!("--{flag}={value}")));
         rest = after.trim_start();
     }
     Keywords::try_parse_from(flags).map_err(|fault| {
