@@ -259,6 +259,16 @@ def test_integer_and_boolean_variables():
         np.testing.assert_allclose(mixed.value, [2, -0.7, 2], atol=1e-5)
 
 
+def test_a_finite_set_and_the_list_of_integer_solvers():
+    x, values = cp.Variable(3), cp.Parameter(3, value=[-1, 0.5, 4])
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x - [0, 3, -7])), [cp.FiniteSet(x, values)])
+    for way in {"method": "optc"}, {"solver": "OPTC"}:
+        for values.value, nearest in ([-1, 0.5, 4], [0.5, 4, -1]), ([-6, 1, 2], [1, 2, -6]):
+            problem.solve(**way)
+            np.testing.assert_allclose(x.value, nearest, atol=1e-6)
+    assert "OPTC" in cp.reductions.solvers.defines.MI_SOLVERS
+
+
 def test_an_infeasible_problem_names_its_clash():
     x = cp.Variable(2)
     constraints = [x[1] <= 5, x[0] >= 3, cp.abs(x[0]) <= 1]

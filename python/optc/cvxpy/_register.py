@@ -17,7 +17,9 @@ _POSITIONAL = list(inspect.signature(cvxpy_solve).parameters)[1:]
 def register() -> None:
     cp.Problem.register_solve("optc", solve)
     defines.SOLVER_MAP_CONIC["OPTC"] = OPTC()
-    for names in defines.CONIC_SOLVERS, defines.INSTALLED_SOLVERS, defines.INSTALLED_CONIC_SOLVERS:
+    # Libraries look in these lists before they pass a solver's name on.
+    installed = defines.INSTALLED_SOLVERS, defines.INSTALLED_CONIC_SOLVERS, defines.INSTALLED_MI_SOLVERS
+    for names in defines.CONIC_SOLVERS, defines.MI_SOLVERS, defines.MI_SOCP_SOLVERS, *installed:
         names += ["OPTC"] * ("OPTC" not in names)
     # CVXPY has no way to show a solver the expressions, so optc steps in before they are reduced. CVXPY's warnings
     # point at the first frame outside its own folder, which must still be the user's.

@@ -182,7 +182,11 @@ class Translation:
     def _constrain(self, constraint: Any, has_dual: bool) -> _cones.Reader:
         kind, writer = type(constraint), self.writer
         if isinstance(constraint, cp.FiniteSet):
-            raise cp.SolverError("optc has no FiniteSet constraints. Write the choice with boolean variables.")
+            entries, values = (cp.vec(arg, order="F") for arg in constraint.args)
+            picks = cp.Variable((entries.size, values.size), boolean=True)
+            for each in entries == picks @ values, cp.sum(picks, axis=1) == 1:
+                self._constrain(each, has_dual=False)
+            return lambda _: None
         if kind in _APPROXIMATIONS:
             first, others = _APPROXIMATIONS[kind](constraint, constraint.args)
             for each in (first, *others):
