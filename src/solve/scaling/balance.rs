@@ -66,7 +66,10 @@ fn rough_log(value: f64) -> f32 {
 pub fn balance(couplings: &Csr) -> Vec<f64> {
     /// The geometric passes read at most about this many entries in all.
     const BUDGET: usize = 600_000;
-    let n = couplings.cols;
+    /// Entries that still differ from their row's mean by this many bits are not a matter of units. They fade, as high
+    /// powers and Gaussian kernels do, and the tiniest would rule the geometric means.
+    const UNEXPLAINED: f32 = 16.0;
+    let (n, mut misfit) = (couplings.cols, 0.0);
     let logs: Vec<f32> = couplings.values.iter().map(|&value| rough_log(value)).collect();
     let (mut counts, mut shifts) = (vec![0.0f32; n], vec![0.0f32; n]);
     couplings.indices.iter().for_each(|&j| counts[j as usize] += 1.0);
@@ -78,6 +81,16 @@ pub fn balance(couplings: &Csr) -> Vec<f64> {
             entries().for_each(|(&j, log)| sums[j as usize] += mean - log);
         }
         shifts = sums.iter().zip(&counts).map(|(sum, count)| sum / count.max(1.0)).collect();
+    }
+    if shifts.iter().any(|shift| shift.abs() > UNEXPLAINED) {
+        for ends in couplings.starts.windows(2) {
+            let scaled = (ends[0]..ends[1]).map(|at| logs[at] + shifts[couplings.indices[at] as usize]);
+            let mean = scaled.clone().sum::<f32>() / (ends[1] - ends[0]) as f32;
+            misfit += scaled.map(|log| (log - mean).abs()).sum::<f32>() / logs.len() as f32;
+        }
+    }
+    if misfit > UNEXPLAINED {
+        shifts.fill(0.0);
     }
     let mut units: Vec<f64> = shifts.iter().map(|&shift| f64::from(shift).exp2()).collect();
     let mut squares = vec![0.0; n];

@@ -94,8 +94,9 @@ fn candidates(problem: &Problem) -> (Vec<usize>, Vec<usize>) {
     }
     problem.forms.iter().flat_map(|form| &form.columns).for_each(|&j| entries[j as usize] = 0);
     let mut columns: Vec<usize> = (0..n).filter(|&j| entries[j] >= 3.min(rows.len()).max(2)).collect();
-    // Unless the rows far outnumber the columns, as in a fit, it is bounds that hold such variables apart.
-    if rows.len() < 2 * columns.len() {
+    // Unless the rows far outnumber the columns, as in a fit, it is bounds that hold such variables apart. In a linear
+    // programme a bound would become a row, which pivots pay for.
+    if problem.is_linear() || rows.len() < 2 * columns.len() {
         columns.retain(|&j| !is_held[j]);
     }
     if columns.len() > WINDOW {
