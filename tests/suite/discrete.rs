@@ -271,3 +271,16 @@ fn a_constant_does_not_widen_the_gap() {
     let mut model = Model::compile("var n[3] integer; minimize 1e9 + sum_squares(n - [0.4, 1.7, 2.2])").unwrap();
     assert_eq!(model.solve().unwrap().vector("n").unwrap().as_slice(), [0.0, 2.0, 2.0]);
 }
+
+#[test]
+fn threads_find_the_same_optimum_and_repeat_exactly() {
+    let source = "param A = round(50 * rand(5, 26, seed=1))\nvar x[26] binary
+        maximize dot(sum(A, dims=1) + 40 * rand(26, seed=2), x)\nsubject to A * x <= sum(A, dims=2) / 2";
+    let [one, first, second] = [1, 3, 3]
+        .map(|threads| Model::compile(source).unwrap().solve_with(&Options::new().gap(0.0).threads(threads)).unwrap());
+    assert!(one.rounds() > 1000 && first.rounds() != one.rounds(), "the workers had no part");
+    assert_eq!((first.status(), first.objective()), (Status::Optimal, one.objective()));
+    assert_eq!((first.rounds(), first.inner_steps()), (second.rounds(), second.inner_steps()));
+    let bounds = Vec::from_iter(first.history().iter().filter_map(|progress| progress.bound));
+    assert!(bounds.iter().all(|&bound| bound >= one.objective() - 1e-9));
+}

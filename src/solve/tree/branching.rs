@@ -27,6 +27,7 @@ pub struct Step {
 }
 
 /// For each column and then for all together, down and up: the sum of the gains for each unit, and their number.
+#[derive(Clone)]
 pub struct Pseudocosts(Vec<[(f64, f64); 2]>);
 
 impl Candidate {
@@ -49,6 +50,14 @@ impl Pseudocosts {
         for column in [candidate.column, self.0.len() - 1].into_iter().filter(|_| gain.is_finite()) {
             let (sum, count) = &mut self.0[column][usize::from(is_up)];
             (*sum, *count) = (*sum + gain.max(0.0), *count + 1.0);
+        }
+    }
+
+    /// Adds what another thread has recorded.
+    pub fn add_change(&mut self, before: &Self, after: &Self) {
+        let changes = before.0.as_flattened().iter().zip(after.0.as_flattened());
+        for (own, (before, after)) in self.0.as_flattened_mut().iter_mut().zip(changes) {
+            *own = (own.0 + (after.0 - before.0), own.1 + (after.1 - before.1));
         }
     }
 

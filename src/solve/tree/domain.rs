@@ -11,6 +11,7 @@ pub const MARGIN: f64 = 1e-12;
 /// A column with its lower and upper bound.
 pub type Bounds = (usize, f64, f64);
 
+#[derive(Clone)]
 pub struct Domain {
     pub lower: Vec<f64>,
     pub upper: Vec<f64>,

@@ -8,6 +8,7 @@ mod cuts;
 mod domain;
 mod global;
 mod outer;
+mod parallel;
 mod plans;
 mod presolve;
 mod queue;

@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 use std::collections::BinaryHeap;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use super::branching::Step;
 use super::domain::Bounds;
@@ -18,7 +18,7 @@ pub struct Node {
     /// How its box differs from the root's: in the whole columns, or under `--global` in all.
     pub changes: Vec<Bounds>,
     /// Its parent's basis, and the step from there.
-    pub basis: Option<Rc<SavedBasis>>,
+    pub basis: Option<Arc<SavedBasis>>,
     pub step: Option<Step>,
 }
 
@@ -27,11 +27,13 @@ pub struct Queue {
     heap: BinaryHeap<Node>,
     stack: Vec<Node>,
     bytes: usize,
+    /// The least bound of the nodes that other threads have.
+    pub lent: Option<f64>,
 }
 
 impl Queue {
     pub fn push(&mut self, mut node: Node) {
-        if self.bytes > MOST_BYTES || !self.stack.is_empty() {
+        if self.is_depth_first() {
             node.basis = None;
             self.stack.push(node);
         } else {
@@ -44,9 +46,21 @@ impl Queue {
         self.stack.pop().or_else(|| self.heap.pop().inspect(|node| self.bytes -= node.bytes()))
     }
 
+    pub fn is_depth_first(&self) -> bool {
+        self.bytes > MOST_BYTES || !self.stack.is_empty()
+    }
+
+    pub fn len(&self) -> usize {
+        self.heap.len() + self.stack.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
     /// The least bound of any node.
     pub fn bound(&self) -> f64 {
-        self.stack.iter().chain(self.heap.peek()).map(|node| node.bound).fold(f64::INFINITY, f64::min)
+        self.stack.iter().chain(self.heap.peek()).map(|node| node.bound).chain(self.lent).fold(f64::INFINITY, f64::min)
     }
 }
 

@@ -1,6 +1,6 @@
 //! Branch and bound: take the open node with the least bound, and plunge from it while that stays promising.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
@@ -52,6 +52,8 @@ pub struct Search<'p, 'r> {
     pub dives: usize,
     pub dive_work: usize,
     pub trial_work: usize,
+    /// The steps that other threads have taken.
+    pub others_steps: usize,
 }
 
 /// A candidate, with a bound for each of its sides.
@@ -75,7 +77,7 @@ impl<'p, 'r> Search<'p, 'r> {
         let mut fixed = Continuous::new(problem, &space, false)?;
         if global.is_some() {
             // The tree explores, so each local solve need only go down from where it starts.
-            std::sync::Arc::make_mut(&mut fixed.problem.network).has_start = true;
+            Arc::make_mut(&mut fixed.problem.network).has_start = true;
         }
         Ok(Self {
             problem,
@@ -102,6 +104,7 @@ impl<'p, 'r> Search<'p, 'r> {
             dives: 0,
             dive_work: 0,
             trial_work: 0,
+            others_steps: 0,
             space,
             domain,
         })
@@ -113,7 +116,13 @@ impl<'p, 'r> Search<'p, 'r> {
         self.is_open(bound).then_some(())?;
         self.cut_root();
         self.queue.push(Node { bound, ..Node::default() });
-        while let Some(node) = self.queue.pop() {
+        self.search_in_parallel().or_else(|| self.run.halt().filter(|_| self.unresolved < self.cutoff))
+    }
+
+    /// Takes open nodes until there are none, or it has done about so much work.
+    pub fn search_for(&mut self, work: usize) -> Option<Stop> {
+        let end = self.work() + work;
+        while let Some(node) = (self.work() < end).then(|| self.queue.pop()).flatten() {
             if node.bound >= self.cutoff {
                 self.close(node.bound);
                 continue;
@@ -127,7 +136,7 @@ impl<'p, 'r> Search<'p, 'r> {
             self.simplex.iter_mut().zip(&node.basis).for_each(|(simplex, basis)| simplex.set_basis(basis));
             self.plunge(node);
         }
-        self.run.halt().filter(|_| self.unresolved < self.cutoff)
+        None
     }
 
     fn stop(&self) -> Option<Stop> {
@@ -146,7 +155,7 @@ impl<'p, 'r> Search<'p, 'r> {
             }
             let mut changes = self.domain.changes(0);
             changes.retain(|change| self.space.is_whole[change.0] || self.global.is_some());
-            let basis = self.simplex.as_ref().map(|simplex| Rc::new(simplex.basis()));
+            let basis = self.simplex.as_ref().map(|simplex| Arc::new(simplex.basis()));
             let child = |is_up: bool| Node {
                 bound: bounds[usize::from(is_up)].max(node.bound),
                 depth: node.depth + 1,
@@ -321,7 +330,7 @@ impl<'p, 'r> Search<'p, 'r> {
         self.problem.is_convex() || self.global.is_some()
     }
 
-    fn show(&mut self, in_hand: f64) {
+    pub fn show(&mut self, in_hand: f64) {
         let (objective, bound) = (self.best.as_ref().map_or(f64::NAN, |best| best.objective), self.bound(in_hand));
         self.run.show(Progress {
             round: self.run.rounds,
@@ -334,7 +343,10 @@ impl<'p, 'r> Search<'p, 'r> {
     }
 
     pub fn steps(&self) -> usize {
-        self.simplex.as_ref().map_or(0, |simplex| simplex.pivots) + self.relaxed.steps + self.fixed.steps
+        self.simplex.as_ref().map_or(0, |simplex| simplex.pivots)
+            + self.relaxed.steps
+            + self.fixed.steps
+            + self.others_steps
     }
 }
 

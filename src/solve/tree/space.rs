@@ -18,6 +18,7 @@ pub struct Indicator {
     pub row: usize,
 }
 
+#[derive(Clone)]
 pub struct Space {
     /// Every plan meets its rows, with each output at its atom's value.
     pub programme: LinearProgramme,

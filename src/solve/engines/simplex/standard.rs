@@ -7,7 +7,7 @@ use crate::lower::Problem;
 use crate::solve::scaling::Units;
 use crate::solve::verify::Proposal;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Standard {
     /// A by rows, and A and then the identity by columns. The lists below have an entry for each of those columns.
     pub rows: Csr,

@@ -43,6 +43,7 @@ pub enum Halt {
     Unbounded(usize),
 }
 
+#[derive(Clone)]
 pub struct Tableau {
     pub lp: Standard,
     /// The programme's own, or those of a phase.

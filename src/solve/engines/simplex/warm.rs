@@ -7,6 +7,7 @@ use super::{TOLERANCES, primal};
 use crate::linalg::{Csr, SparseLu};
 use crate::solve::verify::{LinearProgramme, LinearRow};
 
+#[derive(Clone)]
 pub struct WarmSimplex {
     pub programme: LinearProgramme,
     /// The last solve's point, and the reduced costs behind its bound.
@@ -66,6 +67,11 @@ impl WarmSimplex {
         let mut this = Self { programme, point, reduced, pivots: 0, t, dual, units, cost_unit, names, named: 0 };
         this.add_rows(&rows);
         this
+    }
+
+    /// A copy for one of up to 16 threads, whose new rows will not be taken for another's in a saved basis.
+    pub fn fork(&self, thread: usize) -> Self {
+        Self { named: self.named + ((thread as u32) << 28), ..self.clone() }
     }
 
     pub fn width(&self) -> usize {
