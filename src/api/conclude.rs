@@ -71,6 +71,7 @@ impl Solution {
             notes: directions.into_iter().chain(outcome.notes.iter().cloned()).collect(),
             tolerance: 0.0,
             starts: outcome.starts_at_best.map(|at_best| (at_best, at_best)),
+            minima: outcome.minima.clone(),
             source: None,
             sensitivity: None,
         }

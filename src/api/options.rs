@@ -30,6 +30,7 @@ pub struct Options {
     seed: Option<u64>,
     gap: Option<f64>,
     is_global: Option<bool>,
+    is_traced: bool,
     with: Vec<(String, String)>,
     pub(super) threads: Option<usize>,
     pub(super) backend: Option<Backend>,
@@ -112,6 +113,11 @@ impl Options {
         Options { interrupt: Some(flag), ..self }
     }
 
+    /// Whether a first-order method reports every round, which slows it. Otherwise it does at growing intervals.
+    pub fn traced(self, is_traced: bool) -> Options {
+        Options { is_traced, ..self }
+    }
+
     /// These options, with each one that is not chosen taken from `defaults`.
     pub(super) fn or(&self, defaults: &Options) -> Options {
         // A method's constants mean nothing to another method.
@@ -125,6 +131,7 @@ impl Options {
             seed: self.seed.or(defaults.seed),
             gap: self.gap.or(defaults.gap),
             is_global: self.is_global.or(defaults.is_global),
+            is_traced: self.is_traced,
             with: if is_same_method { defaults.with.clone() } else { Vec::new() },
             threads: self.threads.or(defaults.threads),
             backend: self.backend.or(defaults.backend),
@@ -145,6 +152,7 @@ impl Options {
             starts: self.starts.unwrap_or(defaults.starts),
             seed: self.seed.unwrap_or(defaults.seed),
             with: self.with.clone(),
+            is_traced: self.is_traced,
             gap: self.gap.unwrap_or(defaults.gap),
             is_global: self.is_global.unwrap_or(defaults.is_global),
             ..defaults

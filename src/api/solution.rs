@@ -43,6 +43,8 @@ pub struct Solution {
     pub(crate) tolerance: f64,
     /// How many starts were tried, and how many of them reached the best objective.
     pub(crate) starts: Option<(usize, usize)>,
+    /// The objective that each start reached.
+    pub(crate) minima: Vec<f64>,
     /// What derivatives are found from, if the model was solved.
     pub(super) source: Option<Arc<AssertUnwindSafe<Source>>>,
     pub(crate) sensitivity: Option<Vec<Sensitivity>>,

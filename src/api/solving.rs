@@ -152,6 +152,7 @@ pub(super) struct Recorder<'a, 'w> {
     pub history: Vec<Progress>,
     /// The history has every round that is a multiple of this, and the last.
     stride: usize,
+    restarts: usize,
 }
 
 impl<'a, 'w> Recorder<'a, 'w> {
@@ -169,6 +170,7 @@ impl<'a, 'w> Recorder<'a, 'w> {
             inner_steps: 0,
             history: Vec::new(),
             stride: 1,
+            restarts: 0,
         }
     }
 
@@ -198,6 +200,7 @@ impl Observer for Recorder<'_, '_> {
             round: self.rounds + progress.round,
             inner_steps: self.inner_steps + progress.inner_steps,
             seconds: self.started.elapsed().as_secs_f64(),
+            restarts: self.restarts,
             ..*progress
         };
         if self.history.len() == Self::LONGEST_HISTORY {
@@ -212,6 +215,7 @@ impl Observer for Recorder<'_, '_> {
 
     fn begin_again(&mut self) {
         self.history.retain(|kept| kept.round <= self.rounds);
+        self.restarts += usize::from(self.rounds == 0);
     }
 
     fn is_interrupted(&self) -> bool {

@@ -1,7 +1,7 @@
 //! Follows a solve round by round, for the progress line and for `--trace`.
 
 use std::fs::File;
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter, Seek, SeekFrom, Write};
 use std::ops::ControlFlow;
 use std::path::Path;
 
@@ -24,7 +24,8 @@ struct Trace<'a> {
 }
 
 impl<'a> Watcher<'a> {
-    const COLUMNS: &'static str = "round,objective,violation,feasibility,stationarity,gap,eta,rho,inner_steps,seconds";
+    const COLUMNS: &'static str =
+        "round,objective,violation,feasibility,stationarity,gap,eta,rho,inner_steps,seconds,measure";
 
     pub fn new(trace: Option<&'a Path>, names_methods: bool) -> Result<Watcher<'a>, Error> {
         let Some(path) = trace else { return Ok(Watcher { trace: None }) };
@@ -42,14 +43,17 @@ impl<'a> Watcher<'a> {
     ) -> Result<Solution, Error> {
         let mut shown_at = f64::NEG_INFINITY;
         console.progress(|| format!("{label}  round 1"));
-        model.solve_watching(options, |progress| {
+        let (first_row, mut restarts) = (self.trace.as_mut().and_then(|trace| trace.file.stream_position().ok()), 0);
+        model.solve_watching(&options.clone().traced(self.trace.is_some()), |progress| {
             let is_due = progress.seconds - shown_at >= Console::TICK.as_secs_f64();
             if is_due {
                 shown_at = progress.seconds;
                 console.progress(|| format!("{label}  {}", line(progress)));
             }
             if let Some(trace) = self.trace.as_mut().filter(|trace| trace.state.is_ok()) {
-                trace.state = trace.write(label, progress, is_due);
+                let is_beaten = std::mem::replace(&mut restarts, progress.restarts) < progress.restarts;
+                let cut = first_row.filter(|_| is_beaten).map_or(Ok(()), |first_row| trace.cut(first_row));
+                trace.state = cut.and_then(|()| trace.write(label, progress, is_due));
             }
             ControlFlow::Continue(())
         })
@@ -62,6 +66,15 @@ impl<'a> Watcher<'a> {
 }
 
 impl Trace<'_> {
+    /// Drops the rows of a run that another has beaten. A pipe or a terminal keeps them.
+    fn cut(&mut self, first_row: u64) -> io::Result<()> {
+        if self.file.get_ref().metadata()?.is_file() {
+            self.file.seek(SeekFrom::Start(first_row))?;
+            self.file.get_ref().set_len(first_row)?;
+        }
+        Ok(())
+    }
+
     fn write(&mut self, method: &str, progress: &Progress, should_flush: bool) -> io::Result<()> {
         let Progress { round, inner_steps, objective, violation, residuals, smoothing, penalty, seconds, .. } =
             *progress;
@@ -74,7 +87,7 @@ impl Trace<'_> {
         {
             write!(self.file, ",{number:?}")?;
         }
-        writeln!(self.file, ",{inner_steps},{seconds:?}")?;
+        writeln!(self.file, ",{inner_steps},{seconds:?},{:?}", progress.measure.unwrap_or(f64::NAN))?;
         if should_flush { self.file.flush() } else { Ok(()) }
     }
 }

@@ -109,6 +109,11 @@ impl Block {
         }
     }
 
+    /// Whether each output is the square of one row.
+    pub fn is_square(&self) -> bool {
+        self.width == 1 && self.name() == "square"
+    }
+
     /// For a function of one affine input that is linear on each side of zero, its two slopes.
     pub fn hinge(&self) -> Option<(f64, f64)> {
         let is_hinge = self.width == 1 && !self.is_nested && matches!(self.form(), Some(Form::Projection(_)));

@@ -68,6 +68,10 @@ pub struct Progress {
     pub smoothing: f64,
     /// The penalty ρ, or a typical one where each row has its own.
     pub penalty: f64,
+    /// What a published method's paper tests for its ending.
+    pub measure: Option<f64>,
+    /// How many times a run from another start has taken over, with a better answer.
+    pub restarts: usize,
     /// Seconds since the solve began.
     pub seconds: f64,
 }
@@ -125,6 +129,8 @@ pub struct Outcome {
     pub ray: Option<Vec<f64>>,
     /// With several starts, how many reached the best objective.
     pub starts_at_best: Option<usize>,
+    /// The objective as written at the end of each start that reached a minimum.
+    pub minima: Vec<f64>,
     /// Sentences for the user: what the method assumed, or what to try after a stall.
     pub notes: Vec<String>,
 }
@@ -147,6 +153,7 @@ impl Outcome {
             conflict: Vec::new(),
             ray: None,
             starts_at_best: None,
+            minima: Vec::new(),
             notes: vec!["The solve was stopped while it was being prepared, so this is only its start.".into()],
         }
     }

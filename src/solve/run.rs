@@ -39,8 +39,30 @@ pub struct Run<'a> {
     pub earlier: (usize, usize),
     /// Whether an engine tries points near one that is no strict minimum. If not, the caller looks for a way down.
     pub leaves_saddles: bool,
+    /// Whether a limit has cut that short.
+    pub is_untested: bool,
+    /// A published method's own measure, for the next round that is shown.
+    pub measure: Option<f64>,
     /// Sentences for the user.
     pub notes: Vec<String>,
+}
+
+/// Keeps the rounds of a solve that the caller does not see, and stops it after so many steps.
+pub struct Log<'a> {
+    pub rounds: Vec<Progress>,
+    pub most_steps: usize,
+    pub is_stopped: &'a dyn Fn() -> bool,
+}
+
+impl Observer for Log<'_> {
+    fn round(&mut self, progress: &Progress) -> bool {
+        self.rounds.push(*progress);
+        progress.inner_steps.max(progress.round) <= self.most_steps
+    }
+
+    fn is_interrupted(&self) -> bool {
+        (self.is_stopped)()
+    }
 }
 
 impl<'a> Run<'a> {
@@ -58,6 +80,8 @@ impl<'a> Run<'a> {
             constant: Some((1.0, 0.0)),
             earlier: (0, 0),
             leaves_saddles: true,
+            is_untested: false,
+            measure: None,
             notes: Vec::new(),
         }
     }
@@ -114,7 +138,8 @@ impl<'a> Run<'a> {
             residuals: estimate.residuals,
             smoothing,
             penalty,
-            seconds: 0.0,
+            measure: self.measure,
+            ..Progress::default()
         });
     }
 
@@ -126,8 +151,9 @@ impl<'a> Run<'a> {
         self.steps += steps;
         let Some(last) = rounds.last() else { return };
         self.observer.begin_again();
+        let mut shown = rounds[0].round.saturating_sub(1);
         for progress in rounds {
-            self.rounds += 1;
+            self.rounds += progress.round.saturating_sub(std::mem::replace(&mut shown, progress.round)).max(1);
             let inner_steps = self.steps.saturating_sub(last.inner_steps - progress.inner_steps);
             self.show(Progress { round: self.rounds, inner_steps, ..*progress });
         }
@@ -180,6 +206,7 @@ impl<'a> Run<'a> {
             conflict: Vec::new(),
             ray: None,
             starts_at_best: None,
+            minima: Vec::new(),
             notes: std::mem::take(&mut self.notes),
         }
     }

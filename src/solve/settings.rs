@@ -22,6 +22,8 @@ pub struct Settings {
     pub is_global: bool,
     /// Whether it is a node of a search, whose conflict no one will read.
     pub is_node: bool,
+    /// Whether every round must be shown, whatever that costs.
+    pub is_traced: bool,
     /// The method's own constants and choices, by name.
     pub with: Vec<(String, String)>,
 }
@@ -39,6 +41,7 @@ impl Default for Settings {
             gap: 1e-4,
             is_global: false,
             is_node: false,
+            is_traced: false,
             with: Vec::new(),
         }
     }

@@ -155,3 +155,68 @@ fn the_split_of_a_least_term_is_written_out() {
         assert!(report.contains(split), "{report}");
     }
 }
+
+/// With no bounds, the best product of low rank leaves the squares of the other singular values.
+#[test]
+fn a_factorisation_leaves_the_least_singular_values() {
+    for unit in [1.0, 1e6, 1e-5] {
+        let source = format!(
+            "param M = {unit} * (randn(50, 3, seed=1) * randn(3, 40, seed=2) + 0.3 * randn(50, 40, seed=3))
+            var W[50, 3]\nvar H[3, 40]\nminimize sum_squares(W * H - M)\nreport rest = sum_squares(svd(M)[4:40])"
+        );
+        let solution = solve(&source, Options::new().with("engine", "alternating-least-squares"));
+        assert_eq!(solution.status(), Status::Stationary, "{unit}");
+        assert_near(&[solution.objective() / solution.scalar("rest").unwrap()], &[1.0], 1e-8);
+    }
+}
+
+#[test]
+fn alternation_agrees_with_newton_under_masks_biases_bounds_and_penalties() {
+    let head = "param M = rand(14, 2, seed=1) * rand(2, 11, seed=2) + 0.1 * rand(14, 11, seed=3)
+        param S = round(rand(14, 11, seed=4) + 0.3)";
+    for tail in [
+        "var W[14, 2] >= 0\nvar H[2, 11] >= 0\nminimize sum_squares(W * H - M)",
+        "var W[14, 1] >= 0, <= 1\nvar H[1, 11]\nminimize sum_squares(W * H - M) + 4 * sum(abs(H)) + 0.01 * sum(W)",
+        "var W[14, 1]\nvar H[1, 11]\nvar u[14]\nvar v[11]\nvar mean_rating
+        let guess = W * H + u * ones(11)' + ones(14) * v' + mean_rating
+        minimize sum_squares(S .* (guess - M)) + 0.1 * (sum_squares(W) + sum_squares(H) + sum_squares(u) + sum_squares(v))",
+    ] {
+        let source = format!("{head}\n{tail}");
+        let solution = solve(&source, Options::new().with("engine", "alternating-least-squares"));
+        assert_eq!(solution.status(), Status::Stationary, "{tail}");
+        assert_ne!(reaches(&source, solution.objective()).engine(), solution.engine());
+    }
+}
+
+#[test]
+fn a_limit_does_not_pass_a_saddle_for_a_minimum() {
+    let source = "var W[40, 4]\nvar H[4, 40]\nminimize sum_squares(W * H - rand(40, 40, seed=1))";
+    for engine in ["alternating-least-squares", "augmented-lagrangian"] {
+        let solution = solve(source, Options::new().with("engine", engine).max_rounds(1));
+        assert_eq!(solution.status(), Status::IterationLimit, "{engine}");
+    }
+}
+
+/// Pairs of points, far from the other pairs, each leave half their squared distance times their weight.
+#[test]
+fn weighted_clusters_each_get_a_centre() {
+    let source = "param M = 100 * randn(12, 3, seed=1)\nparam P = vcat(M, M + 1)\nparam w = [1:12, 1:12]\nvar C[12, 3]
+        minimize sum(w[i] * min(sum_squares(P[i, :] - C[j, :]) for j in 1:12) for i in 1:24)";
+    assert_eq!(reaches(source, 78.0 * 1.5).engine(), Some("lloyd"));
+}
+
+/// The flow splits as the roots of the pipes' resistances do, 2 to 1, so each loses 1 · 4² of the squared pressure.
+#[test]
+fn gas_flows_down_two_pipes() {
+    let source = "var f[2]\nvar p[2] >= 3, <= 70\nminimize p[1]
+        subject to\n p[1]^2 - p[2]^2 == [1, 4] .* f .* abs(f)\n sum(f) == 6";
+    reaches(source, 5.0);
+}
+
+#[test]
+fn entries_that_fade_to_nothing_do_not_set_the_units() {
+    let source = "param T = reshape([(j / 12)^(i - 1) for i in 1:90, j in 1:12], 12, 90)
+        var x[90]\nminimize norm_inf(T * (x - 0.01))";
+    let solution = solve(source, Options::new());
+    assert!(solution.status() == Status::Optimal && solution.objective() < 1e-8, "{solution}");
+}

@@ -131,6 +131,23 @@ fn a_start_decides_between_local_answers() {
 }
 
 #[test]
+fn the_trace_is_that_of_the_start_that_won_and_the_report_has_them_all() {
+    let folder = Folder::with_model("var x start 1, >= -2, <= 2\nminimize (x^2 - 1)^2 + x / 2");
+    for method in ["auto", "dme-igd"] {
+        let command = format!("run model.opt --method {method} --starts 8 --trace trace.csv --report page.html --json");
+        let result = folder.run(&command).exits(0).json();
+        let trace = folder.read("trace.csv");
+        let rows: Vec<Vec<f64>> =
+            trace.lines().skip(1).map(|line| line.split(',').map(|field| field.parse().unwrap()).collect()).collect();
+        let last = rows.last().unwrap();
+        assert!(rows[0][0] > 1.0 && rows.windows(2).all(|pair| pair[1][0] == pair[0][0] + 1.0), "{trace}");
+        assert!(last[1] < 0.0 && (last[1] - result["objective"].as_f64().unwrap()).abs() < 1e-4, "{trace}");
+        assert_eq!(last[10] <= 1e-6, method != "auto", "{trace}");
+        assert!(folder.read("page.html").contains("Where 8 starts ended"));
+    }
+}
+
+#[test]
 fn a_trace_has_a_row_for_each_round() {
     let folder = Folder::with_model(SHRINK);
     let result = folder.run("run model.opt --trace trace.csv --json").exits(0).json();
@@ -138,7 +155,7 @@ fn a_trace_has_a_row_for_each_round() {
     let mut lines = trace.lines();
     assert_eq!(
         lines.next(),
-        Some("round,objective,violation,feasibility,stationarity,gap,eta,rho,inner_steps,seconds")
+        Some("round,objective,violation,feasibility,stationarity,gap,eta,rho,inner_steps,seconds,measure")
     );
     let rows: Vec<Vec<f64>> = lines.map(|line| line.split(',').map(|field| field.parse().unwrap()).collect()).collect();
     assert_eq!(rows.len(), result["iterations"]["outer"]);

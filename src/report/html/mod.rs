@@ -118,6 +118,18 @@ impl<'a> Page<'a> {
         writeln!(out, "</section>")
     }
 
+    fn write_starts(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut minima = self.solution.minima.clone();
+        if minima.len() < 2 {
+            return Ok(());
+        }
+        let loss = |objective: &f64| (objective - self.solution.objective()).abs();
+        minima.sort_by(|a, b| loss(a).total_cmp(&loss(b)));
+        let points = Vec::from_iter((1..).map(f64::from).zip(minima));
+        let chart = Chart::lines("start, best first", vec![Series::thinned("objective", &points)]);
+        writeln!(out, "<section><h2>Where {} starts ended</h2>{chart}</section>", points.len())
+    }
+
     fn write_convergence(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let history = self.solution.history();
         if history.is_empty() {
@@ -127,11 +139,14 @@ impl<'a> Page<'a> {
             name: name.into(),
             points: history.iter().map(|progress| (progress.round as f64, read(progress))).collect(),
         };
-        let residuals = vec![
+        let mut residuals = vec![
             curve("feasibility", |progress| progress.residuals.feasibility),
             curve("stationarity", |progress| progress.residuals.stationarity),
             curve("gap", |progress| progress.residuals.gap),
         ];
+        if history.iter().any(|progress| progress.measure.is_some()) {
+            residuals.push(curve("the paper's measure", |progress| progress.measure.unwrap_or(f64::NAN)));
+        }
         let mut objective = vec![curve("objective", |progress| progress.objective)];
         if history.iter().any(|progress| progress.bound.is_some()) {
             objective.push(curve("bound", |progress| progress.bound.unwrap_or(f64::NAN)));
@@ -173,6 +188,7 @@ impl fmt::Display for Page<'_> {
         }
         sensitivity::write(out, self.solution)?;
         self.write_convergence(out)?;
+        self.write_starts(out)?;
         writeln!(out, "</main></body></html>")
     }
 }

@@ -251,6 +251,10 @@ impl<'p> Driver<'p> {
         match (RESTORATION.new)(Persistence::Ordinary).solve(task, run) {
             Some(restored) if restored.ending == Ending::Accepted => {
                 let restored = Attempt::at(self.problem, stack.undo(restored.proposal, 0.0).point, restored.level);
+                let mut proposal = restored.proposal.clone();
+                if self.incumbent.verifier.is_feasible(&mut proposal) {
+                    self.incumbent.feasible = Some(proposal);
+                }
                 self.best = Some(Attempt { ending: Ending::Blocked, ..restored });
             }
             Some(least) if least.ending == Ending::Blocked => {
@@ -261,6 +265,15 @@ impl<'p> Driver<'p> {
             _ => {}
         }
         self.best.is_some()
+    }
+
+    /// Restores a nonconvex solve that has stalled outside the constraints, so that it has a feasible point to give.
+    pub fn end_inside(&mut self, bench: &mut Bench, run: &mut Run) {
+        let is_open = !self.is_over(run) && self.conflict.is_none();
+        if let Some(best) = self.incumbent.best.as_ref().filter(|best| is_open && is_astray(&best.verdict, run)) {
+            self.best = Some(Attempt::from(best.proposal.clone(), 1.0));
+            self.restore(bench, run);
+        }
     }
 
     /// The outcome, with its proposal and the verdict on that.
@@ -288,7 +301,7 @@ impl<'p> Driver<'p> {
             }
             (_, Some(best)) if best.verdict.passes() && (self.runaway.is_none() || is_convex) => {
                 // A search for a way down from a stationary point is part of its test.
-                let cut = run.halt().filter(|_| !is_convex);
+                let cut = run.halt().or(run.is_untested.then_some(Stop::IterationLimit)).filter(|_| !is_convex);
                 (known, self.runaway) = (Some(best.verdict), None);
                 (cut.map_or(best.verdict.certificate.ok_or(Stop::Stalled), Err), Some(best.proposal))
             }
@@ -301,7 +314,10 @@ impl<'p> Driver<'p> {
                     limit.unwrap_or(if self.runaway.is_some() && !is_convex { Stop::Diverged } else { Stop::Stalled });
                 // A limit on the rounds returns the last point, so that a further round goes on from it.
                 let last = self.best.take().filter(|_| matches!(stop, Stop::IterationLimit | Stop::Diverged));
-                (Err(stop), last.map(|last| last.proposal).or(best.map(|best| best.proposal)))
+                // A nonconvex solve that stalls outside the constraints gives a point inside them, if it has seen one.
+                let is_outside = |best: &Candidate| is_astray(&best.verdict, run);
+                let inside = feasible.clone().filter(|_| !is_convex && best.as_ref().is_none_or(is_outside));
+                (Err(stop), last.map(|last| last.proposal).or(inside).or(best.map(|best| best.proposal)))
             }
         };
         let mut proposal = proposal.unwrap_or_else(|| Proposal::at(self.problem, self.problem.start.clone()));
@@ -317,6 +333,11 @@ impl<'p> Driver<'p> {
         let outcome = run.outcome(self.problem, result, &proposal, &verdict);
         (Outcome { conflict, ray, engine, engines: self.engines, ..outcome }, Candidate { proposal, verdict })
     }
+}
+
+/// Whether a point is neither feasible nor nearly stationary.
+fn is_astray(verdict: &Verdict, run: &Run) -> bool {
+    verdict.residuals.feasibility > run.settings.tolerance && verdict.worst() > run.settings.tolerance.sqrt()
 }
 
 /// Whether an objective of steep terms has passed merely by being tiny beside the model's other numbers.

@@ -4,9 +4,9 @@ use crate::diagnostic::Diagnostic;
 use crate::lower::{Block, Problem};
 use crate::solve::Settings;
 use crate::solve::engines::{
-    ACTIVE_SET, ADMM, AUGMENTED_LAGRANGIAN, CHORDAL, COORDINATE_ASCENT, DUAL_ACTIVE_SET, ENGINES, EngineKind, FILTER,
-    INTERIOR_POINT, LEVENBERG_MARQUARDT, NETWORK_SIMPLEX, Persistence, SIMPLEX, WorkingSet, Workspace,
-    factorisation_cost, suits_coordinates, suits_filter,
+    ACTIVE_SET, ADMM, ALTERNATING, AUGMENTED_LAGRANGIAN, CHORDAL, COORDINATE_ASCENT, DUAL_ACTIVE_SET, ENGINES,
+    EngineKind, FILTER, INTERIOR_POINT, LEVENBERG_MARQUARDT, LLOYD, NETWORK_SIMPLEX, Persistence, SIMPLEX, WorkingSet,
+    Workspace, factorisation_cost, suits_alternation, suits_coordinates, suits_filter,
 };
 use crate::solve::scaling::Units;
 use crate::solve::transforms::Reductions;
@@ -48,6 +48,8 @@ mod table {
     pub const SEPARABLE: Strategy   = row("separable, under sparse hinges",    (&COORDINATE_ASCENT, Ordinary),   [&ACTIVE_SET, &LAGRANGIAN], &[&LAGRANGIAN]);
     pub const TALL: Strategy        = row("kinks on tall, dense data",         (&LAGRANGIAN, Brief),             [&ACTIVE_SET, &INTERIOR],   &[&LAGRANGIAN]);
     pub const CONVEX: Strategy      = row("dear to factorise",                 (&LAGRANGIAN, Ordinary),          [&ACTIVE_SET, &INTERIOR],   &[&DUAL_ACTIVE_SET, &LAGRANGIAN]);
+    pub const FACTORS: Strategy     = row("a product of matrix variables",     (&ALTERNATING, Ordinary),         [&LAGRANGIAN, &LAGRANGIAN], &[&ALTERNATING]);
+    pub const CLUSTERS: Strategy    = row("a clustering",                      (&LLOYD, Ordinary),               [&LAGRANGIAN, &LAGRANGIAN], &[&LLOYD]);
     pub const FIT: Strategy         = row("a nonconvex sum of squares",        (&LEVENBERG_MARQUARDT, Ordinary), [&LAGRANGIAN, &LAGRANGIAN], &[&LEVENBERG_MARQUARDT]);
     pub const CONSTRAINED: Strategy = row("under nonconvex constraints",       (&FILTER, Ordinary),              [&LAGRANGIAN, &LAGRANGIAN], &[&FILTER]);
     pub const NONCONVEX: Strategy   = row("not convex",                        (&LAGRANGIAN, Ordinary),          [&LAGRANGIAN, &FILTER],     &[&LAGRANGIAN]);
@@ -142,6 +144,11 @@ impl Strategy {
         self.opening.name == AUGMENTED_LAGRANGIAN.name
     }
 
+    /// Whether the opening looks for a good minimum by itself, at far less than the cost of further solves.
+    pub fn has_own_search(&self) -> bool {
+        [ALTERNATING.name, LLOYD.name].contains(&self.opening.name)
+    }
+
     pub fn choose(problem: &Problem, units: &Units, workspace: &mut Workspace) -> Self {
         let fits = |engine: &EngineKind| (engine.fits)(problem);
         let has = |is_wanted: fn(&Block) -> bool| problem.blocks.iter().any(is_wanted);
@@ -151,6 +158,8 @@ impl Strategy {
         let is_large_matrix = n > 100 && fits(&ADMM);
         let conic = if problem.is_linear() { table::DENSE_LP } else { table::CONIC };
         match () {
+            _ if suits_alternation(problem) => table::FACTORS,
+            _ if fits(&LLOYD) => table::CLUSTERS,
             _ if fits(&LEVENBERG_MARQUARDT) => table::FIT,
             _ if suits_filter(problem) => table::CONSTRAINED,
             _ if !problem.is_convex() => table::NONCONVEX,

@@ -28,7 +28,7 @@ struct LevenbergMarquardt {
 
 /// Whether a block's outputs are squares that the objective may read.
 fn is_square(block: &Block) -> bool {
-    block.width == 1 && (block.is_quadratic() || block.name() == "square")
+    block.is_square() || block.width == 1 && block.is_quadratic()
 }
 
 /// Whether the model is a fit by least squares, with no constraints but bounds and domains.

@@ -2,6 +2,7 @@
 
 mod active_set;
 mod admm;
+mod alternating;
 mod augmented_lagrangian;
 mod callback;
 mod coordinate_ascent;
@@ -10,6 +11,7 @@ mod filter;
 mod interior_point;
 mod kkt;
 mod levenberg_marquardt;
+mod lloyd;
 mod monitor;
 mod secant;
 mod simplex;
@@ -19,6 +21,7 @@ mod tests;
 
 pub use active_set::ACTIVE_SET;
 pub use admm::ADMM;
+pub use alternating::{ALTERNATING, suits_alternation};
 pub use augmented_lagrangian::{AUGMENTED_LAGRANGIAN, RESTORATION, WorkingSet};
 pub use callback::{Callback, Through};
 pub use coordinate_ascent::{COORDINATE_ASCENT, suits_coordinates};
@@ -27,6 +30,7 @@ pub use filter::{FILTER, suits_filter};
 pub use interior_point::{CHORDAL, INTERIOR_POINT, factorisation_cost};
 pub use kkt::Workspace;
 pub use levenberg_marquardt::{LEVENBERG_MARQUARDT, fusion as residuals};
+pub use lloyd::LLOYD;
 pub use monitor::Estimate;
 pub use secant::SecantCurvature;
 pub use simplex::{LINEAR_PHASE_ONE, NETWORK_SIMPLEX, Reoptimised, SIMPLEX, SavedBasis, WarmSimplex};
@@ -39,7 +43,7 @@ use super::verify::Proposal;
 use crate::lower::{Change, Envelope, Problem};
 
 /// The engines that `--with engine=NAME` can run.
-pub const ENGINES: [&EngineKind; 11] = [
+pub const ENGINES: [&EngineKind; 13] = [
     &INTERIOR_POINT,
     &CHORDAL,
     &SIMPLEX,
@@ -51,6 +55,8 @@ pub const ENGINES: [&EngineKind; 11] = [
     &DUAL_ACTIVE_SET,
     &FILTER,
     &LEVENBERG_MARQUARDT,
+    &ALTERNATING,
+    &LLOYD,
 ];
 
 /// The level for a point that should stay in the basin that it starts in. Milder penalties would let it drift out.

@@ -149,10 +149,16 @@ pub fn iterate(
         }
         let is_met = measure <= epsilon;
         // Judging costs a few iterations, so it is done at ever longer intervals.
-        if round >= next_shown || is_met && round >= next_checked {
-            let (judged, constants) = (judge(problem, units, verifier, method), method.constants());
+        let is_due = round >= next_shown || is_met && round >= next_checked;
+        let judged = (is_due || run.settings.is_traced).then(|| judge(problem, units, verifier, method));
+        if let Some(judged) = &judged {
+            let constants = method.constants();
             let constant = |name: &str| constants.iter().find(|entry| entry.0 == name).map_or(0.0, |entry| entry.1);
+            run.measure = Some(measure);
             run.round(&(&judged.verdict).into(), constant("mu"), constant("rho"));
+        }
+        run.rounds = round;
+        if let Some(judged) = judged.filter(|_| is_due) {
             patience.note_verdict(&judged, tolerance, round);
             next_shown = round + 1 + round / 8;
             if is_met {
@@ -165,8 +171,6 @@ pub fn iterate(
             if is_done {
                 break Stop::Stalled;
             }
-        } else {
-            run.rounds += 1;
         }
         patience.note_measure(measure, round);
         repeats = if is_met && measure == earlier { repeats + 1 } else { 0 };

@@ -6,7 +6,7 @@ use rand_chacha::ChaCha8Rng;
 use super::iterate::{Iteration, iterate};
 use crate::diagnostic::Diagnostic;
 use crate::lower::Problem;
-use crate::solve::run::Run;
+use crate::solve::run::{Log, Run};
 use crate::solve::scaling::Units;
 use crate::solve::verify::Verdict;
 use crate::solve::{Outcome, Status, Warm, search};
@@ -43,15 +43,19 @@ pub fn solve<M: Iteration>(
             let from = Warm { point: (0..problem.variables()).map(draw).collect(), ..Warm::default() };
             // A seeded start at which the model has no value is passed over.
             let Ok(mut method) = begin(Some(&from)) else { continue };
-            let earlier = std::mem::take(&mut run.rounds);
-            let other = iterate(problem, units, &mut method, run)?;
-            run.rounds += earlier;
+            let mut log = Log { rounds: Vec::new(), most_steps: usize::MAX, is_stopped: &|| run.is_interrupted() };
+            let other = iterate(problem, units, &mut method, &mut Run::new(settings, &mut log))?;
+            let (mut shown, rounds, steps) = (log.rounds, run.rounds + other.0.rounds, other.0.inner_steps);
             let is_lower = other.1.verdict.objective < best.1.verdict.objective - margin(&best.1.verdict);
             objectives.extend((start > 0 && is_solved(&other.0)).then_some(other.1.verdict.objective));
             let has_escaped = start == 0 && other.0.status == Status::Diverged;
             if has_escaped || is_solved(&other.0) && (is_lower || !is_solved(&best.0)) {
                 best = other;
+            } else {
+                shown.clear();
             }
+            run.adopt(&shown, steps);
+            run.rounds = rounds;
         }
         objectives.extend((start == 0 && is_solved(&best.0)).then_some(best.1.verdict.objective));
     }
@@ -82,5 +86,6 @@ pub fn solve<M: Iteration>(
     let at_best =
         objectives.iter().filter(|&&objective| objective <= best.1.verdict.objective + margin(&best.1.verdict)).count();
     let starts_at_best = (settings.starts > 1).then_some(at_best);
-    Ok(Outcome { rounds: run.rounds, inner_steps: run.steps, starts_at_best, ..best.0 })
+    let minima = objectives.into_iter().map(|objective| problem.sign * objective).collect();
+    Ok(Outcome { rounds: run.rounds, inner_steps: run.steps, starts_at_best, minima, ..best.0 })
 }

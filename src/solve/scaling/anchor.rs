@@ -1,34 +1,20 @@
 //! The variables' absolute sizes, from the constants of their rows.
 
 use super::{Units, usable};
+use crate::linalg::Components;
 use crate::lower::{Kind, Problem};
 
 /// For each slot, a representative of the variables that rows tie it to.
 fn components(problem: &Problem) -> Vec<u32> {
-    fn root(parents: &mut [u32], mut slot: u32) -> u32 {
-        while parents[slot as usize] != slot {
-            parents[slot as usize] = parents[parents[slot as usize] as usize];
-            slot = parents[slot as usize];
-        }
-        slot
-    }
-    let mut parents: Vec<u32> = (0..problem.basis.slots() as u32).collect();
-    let mut join = |slots: &mut dyn Iterator<Item = u32>| {
-        let Some(first) = slots.next().map(|slot| root(&mut parents, slot)) else { return };
-        slots.for_each(|slot| {
-            if parents[slot as usize] != first {
-                let other = root(&mut parents, slot);
-                parents[other as usize] = first;
-            }
-        });
-    };
+    let mut components = Components::new(problem.basis.slots());
     for (own, read) in problem.basis.links() {
-        join(&mut read.iter().copied().chain(own.map(|slot| slot as u32)));
+        components.join(read.iter().copied().chain(own.map(|slot| slot as u32)));
     }
-    problem.forms.iter().for_each(|form| join(&mut form.columns.iter().copied()));
-    let rows = (0..problem.objective_row()).map(|row| problem.linear.parts(row).0);
-    rows.filter(|slots| slots.len() > 1).for_each(|slots| join(&mut slots.iter().copied()));
-    (0..parents.len() as u32).map(|slot| root(&mut parents, slot)).collect()
+    let rows = (0..problem.objective_row()).map(|row| problem.linear.parts(row).0).filter(|slots| slots.len() > 1);
+    for slots in problem.forms.iter().map(|form| &form.columns[..]).chain(rows) {
+        components.join(slots.iter().copied());
+    }
+    (0..problem.basis.slots() as u32).map(|slot| components.root(slot)).collect()
 }
 
 /// Scales each set of tied variables so that its rows are about as large as their constants.

@@ -107,6 +107,7 @@ pub fn begin<'p>(driver: &mut Driver<'p>, strategy: &Strategy, bench: &mut Bench
         driver.follow(strategy, bench, run);
     }
     starts::rescue(driver, strategy, bench, run);
+    driver.end_inside(bench, run);
 }
 
 /// Tests the end of a solve and goes on down from it. Unless it began at a point that was meant, looks for a better one.
@@ -131,7 +132,7 @@ pub fn improve<'p>(
         Some(bench) => Cow::Borrowed(&*bench.stack.units),
         None => Cow::Owned(Units::estimate(problem)),
     };
-    let (first, mut objectives) = (run.steps + run.rounds, Vec::new());
+    let (first, mut objectives, mut minima) = (run.steps + run.rounds, Vec::new(), Vec::new());
     let is_stopped = || run.is_halted();
     let mut search = Search::new(problem, &units, settings, choices, first, &is_stopped);
     if !is_cut_short {
@@ -144,7 +145,7 @@ pub fn improve<'p>(
     let halt = |search: &Search| run.halt().or(search.is_late.then_some(Stop::TimeLimit));
     let mut cut = halt(&search);
     if is_free && !is_cut_short && cut.is_none() && best.outcome.status != Status::Diverged {
-        best = search.explore(best);
+        best = search.explore(best, &mut minima);
         cut = halt(&search).filter(|&stop| stop == Stop::Interrupted || !best.is_solved());
         if halt(&search) == Some(Stop::TimeLimit) && best.is_solved() {
             best.outcome.notes.push("The time limit ended the search for a better minimum.".into());
@@ -158,6 +159,8 @@ pub fn improve<'p>(
     }
     let near = best.objective() + 10.0 * search.margin(&best);
     let starts_at_best = (settings.starts > 1).then(|| objectives.iter().filter(|&&other| other <= near).count());
+    let minima = if settings.starts > 1 { objectives } else { minima };
+    let minima = minima.into_iter().map(|objective| problem.sign * objective).collect();
     let steps = search.steps;
     drop(search);
     let Found { mut outcome, candidate, rounds } = best;
@@ -167,7 +170,7 @@ pub fn improve<'p>(
     }
     run.adopt(&rounds, steps);
     let status = cut.map_or(outcome.status, Into::into);
-    (Outcome { status, starts_at_best, rounds: run.rounds, inner_steps: run.steps, ..outcome }, candidate)
+    (Outcome { status, starts_at_best, minima, rounds: run.rounds, inner_steps: run.steps, ..outcome }, candidate)
 }
 
 /// A feasible point that is better than a stationary one, and that a move from it leads to.
@@ -252,6 +255,12 @@ impl<'a> Search<'a> {
         let (problem, free, first) = (self.problem, self.free_steps(), self.first.min(LONGEST));
         let is_curved = |row: usize| problem.lower[row] == problem.upper[row] && problem.nested.row(row).len() > 0;
         match () {
+            _ if free < USUAL_STEPS
+                && best.is_solved()
+                && self.choices.strategy.is_some_and(|it| it.has_own_search()) =>
+            {
+                0
+            }
             // Among choices for each datum the first solve is short, and says little of the best minimum.
             _ if self.is_clustering() => (2 * free).max(SOLVES * first.max(USUAL_STEPS)),
             // A penalised fit steps on its few nonzero variables, while a fresh start steps on them all at many times the cost.
@@ -273,12 +282,13 @@ impl<'a> Search<'a> {
     }
 
     /// Tries a continuation, and then the neighbours of the best point and fresh starts in turn, until the work is spent or
-    /// the starts keep ending at minima that are known.
-    fn explore(&mut self, mut best: Found) -> Found {
+    /// the starts keep ending at minima that are known. Lists the minima that are `reached`.
+    fn explore(&mut self, mut best: Found, reached: &mut Vec<f64>) -> Found {
         /// The fresh starts without a gain that each minimum seen so far is worth (after Boender and Rinnooy Kan).
         const PATIENCE: usize = 5;
         let (is_clustering, end) = (self.is_clustering(), self.steps + self.allowance(&best));
         let mut minima = Vec::from_iter(best.is_solved().then(|| best.objective()));
+        reached.extend(&minima);
         let (mut neighbours, mut idle, mut draws) = (None, 0, 0);
         for turn in 0.. {
             let is_hopeful = idle < PATIENCE * if minima.is_empty() { 4 } else { minima.len() };
@@ -298,6 +308,7 @@ impl<'a> Search<'a> {
             };
             let Some(other) = other else { continue };
             let is_known = |known: &f64| (known - other.objective()).abs() <= 10.0 * self.margin(&other);
+            reached.extend(other.is_solved().then(|| other.objective()));
             if other.is_solved() && !minima.iter().any(is_known) {
                 minima.push(other.objective());
             }

@@ -5,9 +5,9 @@ use super::{Found, SHARP_LEVEL, Search, curvature};
 use crate::lower::Problem;
 use crate::solve::auto::{Bench, Candidate, Choices, Driver, Strategy, set_up};
 use crate::solve::engines::{Attempt, FIRM_LEVEL};
-use crate::solve::run::{Run, Stop};
+use crate::solve::run::{Log, Run, Stop};
 use crate::solve::verify::Proposal;
-use crate::solve::{Observer, Outcome, Progress, Settings, Status};
+use crate::solve::{Outcome, Settings, Status};
 
 /// Preparing a problem and verifying its answer cost about this many steps.
 const OVERHEAD: usize = 6;
@@ -25,23 +25,6 @@ pub fn step_cost(problem: &Problem) -> usize {
     const FIXED: usize = 1500;
     const EACH_ROW: usize = 16;
     FIXED + problem.entries() + 4 * problem.nested.nnz() + EACH_ROW * (problem.rows() + problem.variables())
-}
-
-struct Log<'a> {
-    rounds: Vec<Progress>,
-    most_steps: usize,
-    is_stopped: &'a dyn Fn() -> bool,
-}
-
-impl Observer for Log<'_> {
-    fn round(&mut self, progress: &Progress) -> bool {
-        self.rounds.push(*progress);
-        progress.inner_steps.max(progress.round) <= self.most_steps
-    }
-
-    fn is_interrupted(&self) -> bool {
-        (self.is_stopped)()
-    }
 }
 
 impl Search<'_> {

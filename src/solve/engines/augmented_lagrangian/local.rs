@@ -44,7 +44,10 @@ pub fn leave_saddles(centres: &mut Centres, mut best: Finish, callback: &mut dyn
         };
         match tries.find(is_better) {
             Some(better) => best = better,
-            None => break,
+            None => {
+                run.is_untested = run.is_over();
+                break;
+            }
         }
     }
     best

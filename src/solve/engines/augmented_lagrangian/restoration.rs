@@ -23,14 +23,16 @@ struct Restoration;
 impl Engine for Restoration {
     fn solve(&mut self, Task { problem, units, from, .. }: Task, run: &mut Run) -> Option<Attempt> {
         /// A stationary point of the violation may be a saddle, so points this many units away get their turn.
-        const RADII: [f64; 6] = [1e-2, 1e-2, 1.0, 1.0, 1.0, 1.0];
+        const RADII: [f64; 8] = [1e-2, 1e-2, 1.0, 1.0, 1.0, 1.0, 1e-2, 1.0];
         let near = from.map(|from| from.proposal.point).filter(|x| units.length(x) < 1e3);
         let mut best = least_violation(problem, units, near.unwrap_or_else(|| problem.start.clone()), run);
+        // The objective may have led the point astray, so the last tries are from the start.
         for (seed, radius) in (0..).zip(RADII) {
             if best.ending != Ending::Blocked {
                 break;
             }
-            let other = least_violation(problem, units, units.scatter(&best.proposal.point, radius, seed), run);
+            let centre = if seed < 6 { &best.proposal.point } else { &problem.start };
+            let other = least_violation(problem, units, units.scatter(centre, radius, seed), run);
             if other.ending == Ending::Accepted || other.ending == Ending::Blocked && other.error < best.error {
                 best = other;
             }
