@@ -113,7 +113,7 @@ fn quadratics_on_a_box_agree_with_its_corners() {
     for seed in 0..12 {
         // With no positive diagonal entry, some corner is best.
         let (random, n) = (&mut ChaCha8Rng::seed_from_u64(seed), 8);
-        let mut entry = |at: usize| f64::from(random.random_range(-9..if at % (n + 1) == 0 { 1 } else { 10 }));
+        let mut entry = |at: usize| f64::from(random.random_range(-9..if at.is_multiple_of(n + 1) { 1 } else { 10 }));
         let (matrix, cost) = (Vec::from_iter((0..n * n).map(&mut entry)), Vec::from_iter((0..n).map(|_| entry(1))));
         let value = |code: usize| {
             let x = |k: usize| if code >> k & 1 == 1 { 2.0 } else { -1.0 };

@@ -18,6 +18,8 @@ pub struct Continuous {
     is_loose: bool,
     /// The most rounds of a solve, if one that is cut short is no loss.
     pub most_rounds: Option<usize>,
+    /// Under `--global`, whether a solve looks for a better minimum than the one below its start.
+    pub explores: bool,
     pub engines: Vec<&'static str>,
     pub steps: usize,
 }
@@ -70,6 +72,7 @@ impl Continuous {
             last: None,
             is_loose,
             most_rounds: None,
+            explores: false,
             engines: Vec::new(),
             steps: 0,
         })
@@ -98,6 +101,9 @@ impl Continuous {
             ..run.settings.clone()
         };
         let is_convex = self.problem.is_convex();
+        if run.settings.is_global && !is_convex {
+            std::sync::Arc::make_mut(&mut self.problem.network).has_start = !self.explores;
+        }
         if let Some(from) = from.filter(|_| !is_convex) {
             self.problem.start = from[..self.problem.variables()].to_vec();
         }

@@ -143,7 +143,6 @@ fn polish(search: &mut Search, mut plan: Plan, bound: Option<f64>, stop: Option<
     let tolerance = search.run.settings.tolerance;
     search.fixed.set(&search.space, (&plan.point, &plan.point));
     if plan.outcome.is_none() && search.run.halt().is_none() {
-        search.fixed.most_rounds = None;
         plan.outcome = Some(search.fixed.solve(Some(&plan.point), f64::INFINITY, search.run)?);
     }
     let fixed = &search.fixed.problem;

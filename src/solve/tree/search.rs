@@ -74,11 +74,6 @@ impl<'p, 'r> Search<'p, 'r> {
         let simplex = global.as_mut().map(|global| global.simplex(&space));
         let simplex =
             simplex.or_else(|| outer.is_some().then(|| WarmSimplex::new(space.programme.clone(), &space.units)));
-        let mut fixed = Continuous::new(problem, &space, false)?;
-        if global.is_some() {
-            // The tree explores, so each local solve need only go down from where it starts.
-            Arc::make_mut(&mut fixed.problem.network).has_start = true;
-        }
         Ok(Self {
             problem,
             run,
@@ -87,7 +82,7 @@ impl<'p, 'r> Search<'p, 'r> {
             simplex,
             most_rows: usize::MAX,
             relaxed: Continuous::new(problem, &space, true)?,
-            fixed,
+            fixed: Continuous::new(problem, &space, false)?,
             completed: FxHashMap::default(),
             pseudocosts: Pseudocosts::new(space.units.len()),
             queue: Queue::default(),

@@ -3,7 +3,7 @@
 //! Each constraint that fails with the terms' true values, and the objective, shares its blame among the errors that flatter it.
 
 use super::Global;
-use super::term::{Box, Term};
+use super::term::{Extent, Term};
 use crate::solve::tree::space::Space;
 
 /// An error below this many units is within the simplex method's tolerance.
@@ -32,7 +32,7 @@ impl Global {
         exact
     }
 
-    pub fn blame(&self, space: &Space, bounds: Box, point: &[f64]) -> Blame {
+    pub fn blame(&self, space: &Space, bounds: Extent, point: &[f64]) -> Blame {
         /// The share that stays with a column whose error tangents should have answered.
         const UNCUT: f64 = 1e-3;
         let (exact, mut weights) = (self.exact(point), vec![0.0; point.len()]);
@@ -72,7 +72,8 @@ impl Global {
             } else if weight > 0.0 {
                 let errors = term.inputs.iter().map(|it| (it.column, error(it.column).abs() / space.units[it.column]));
                 let local = (term.value(point) - point[term.output]) / error(term.output);
-                own = if errors.clone().all(|it| it.1 == 0.0) { weight } else { weight * local.min(1.0).max(0.0) };
+                let is_own = errors.clone().all(|it| it.1 == 0.0) || local.is_nan();
+                own = if is_own { weight } else { weight * local.clamp(0.0, 1.0) };
                 share(&mut weights, weight - own, errors);
                 *(if term.bend == way { &mut convex } else { &mut nonconvex }) += own;
                 own *= if term.bend == way { UNCUT } else { 1.0 };
@@ -83,7 +84,7 @@ impl Global {
     }
 
     /// Gives a term's inputs its own blame, and that of its output, since to split them narrows the output too.
-    pub fn pass_on(&self, term: &Term, own: f64, bounds: Box, columns: &mut [(f64, Option<f64>)]) {
+    pub fn pass_on(&self, term: &Term, own: f64, bounds: Extent, columns: &mut [(f64, Option<f64>)]) {
         let inherited = columns[term.output].0;
         if own + inherited == 0.0 {
             return;
@@ -102,8 +103,8 @@ impl Global {
     }
 
     /// The share of its range at the root that a column still has.
-    pub fn openness(&self, j: usize, (lower, upper): Box) -> f64 {
-        ((upper[j] - lower[j]) / self.widths[j]).min(1.0).max(0.0) * f64::from(upper[j] > lower[j])
+    pub fn openness(&self, j: usize, (lower, upper): Extent) -> f64 {
+        if upper[j] > lower[j] { ((upper[j] - lower[j]) / self.widths[j]).min(1.0) } else { 0.0 }
     }
 }
 

@@ -6,12 +6,14 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::term::{Function, Input, Pressure, Term};
-use crate::atoms::{Abs, Atom, Epigraph, Form, Interval, LambdaMax, Monotonicity, Sqrt, Square, slope_kernel};
+use super::pressure::{Pressure, pressures};
+use super::term::{Function, Input, Term};
+use super::units::unit;
+use crate::atoms::{Abs, Atom, Epigraph, Form, Interval, LambdaMax, Sqrt, Square, slope_kernel};
 use crate::kernel::Kernel;
 use crate::linalg::{Csr, Dense, symmetric_eigen};
 use crate::lower::{Block, Kind, Problem};
-use crate::solve::tree::space::{Space, atoms, domains, spell_out};
+use crate::solve::tree::space::{Space, domains, spell_out};
 use crate::solve::verify::LinearRow;
 
 /// Rising columns with their coefficients.
@@ -323,9 +325,16 @@ impl Builder<'_> {
     }
 
     fn term(&mut self, function: Function, inputs: Vec<Input>, mut limits: Vec<Interval>) -> usize {
+        /// About what a term and its rows take in the search, which is asked for after each batch of them.
+        const BYTES: usize = 2000;
+        const BATCH: usize = 4096;
         let key = key(&function, &inputs);
         if let Some(&output) = self.known.get(&key) {
             return output;
+        }
+        if self.terms.len().is_multiple_of(BATCH) {
+            crate::memory::demand(BYTES * self.terms.len());
+            crate::cancel::checkpoint();
         }
         limits.resize(inputs.len(), Interval::ALL);
         let mut term = Term { function, inputs, limits, output: 0, expansion: None, pressure: [false; 2], bend: 0.0 };
@@ -333,7 +342,7 @@ impl Builder<'_> {
         let is_picked = matches!(term.function, Function::Product)
             && term.inputs.iter().all(|it| *it == Input::plain(it.column) && self.is_binary(it.column));
         term.output = self.column(if is_picked { Interval::new(0.0, 1.0) } else { range }, 1.0, false);
-        self.space.units[term.output] = super::unit(&term, self.space);
+        self.space.units[term.output] = unit(&term, self.space);
         *self.known.entry(key).or_insert(self.terms.push_mut(term).output)
     }
 
@@ -387,36 +396,4 @@ fn as_squares(columns: &[u32], lower: &[(usize, usize, f64)], sign: f64) -> Opti
         (sign * values[k], entries.map(|j| (columns[j], vectors.row(k)[j] * sizes[j])).collect())
     };
     Some((0..order).filter(|&k| values[k] > rounding).map(square).collect())
-}
-
-/// Passes a pressure on to an input with this weight.
-pub fn press(on: &mut Pressure, [falls, rises]: Pressure, weight: f64, way: Monotonicity) {
-    let is_flipped = (weight < 0.0) != (way == Monotonicity::Decreasing);
-    let is_either = way == Monotonicity::Unknown && (falls || rises);
-    on[usize::from(is_flipped)] |= falls || is_either;
-    on[usize::from(!is_flipped)] |= rises || is_either;
-}
-
-/// The pressure on each output of a problem, whatever the bounds are.
-fn pressures(problem: &Problem) -> Vec<Pressure> {
-    let mut all = vec![[false; 2]; problem.outputs()];
-    let pass = |all: &mut [Pressure], row: usize, pressure: Pressure, way: Monotonicity| {
-        problem.nested.row(row).for_each(|(output, weight)| press(&mut all[output], pressure, weight, way));
-    };
-    pass(&mut all, problem.objective_row(), [true, false], Monotonicity::Increasing);
-    for row in problem.interval_rows() {
-        pass(&mut all, row, [problem.upper[row].is_finite(), problem.lower[row].is_finite()], Monotonicity::Increasing);
-    }
-    for row in problem.rows_of(|block| matches!(block.kind, Kind::Semidefinite)) {
-        pass(&mut all, row, [true; 2], Monotonicity::Unknown);
-    }
-    for block in Vec::from_iter(atoms(problem).filter(|block| block.is_nested)).into_iter().rev() {
-        let domains = domains(block);
-        let way = |k: usize| block.atom().map_or(Monotonicity::Unknown, |atom| atom.monotonicity(k, &domains));
-        for (group, output) in block.outputs.clone().enumerate() {
-            let pressure = all[output];
-            block.group(group).enumerate().for_each(|(k, row)| pass(&mut all, row, pressure, way(k)));
-        }
-    }
-    all
 }

@@ -1,28 +1,30 @@
 //! What `--global` adds to the tree: a linear relaxation of a nonconvex problem that closes in as the box shrinks.
 //!
 //! Every plan, with each term at its true value, meets all the rows. The planes on a box are rows that hold only there, so
-//! the simplex method's bounds hold only within the box that was last given to [`Search::fit_planes`].
+//! the simplex method's bounds hold only within the box that was last given to `Search::fit_planes`.
 
 mod blame;
 mod cycles;
 mod factor;
 mod planes;
+mod pressure;
 mod products;
 mod relax;
 mod split;
 mod term;
+mod units;
 
 use std::ops::Range;
 
 use super::domain::Domain;
 use super::space::Space;
-use crate::atoms::{Interval, Monotonicity};
+use crate::atoms::Interval;
 use crate::lower::Problem;
 use crate::solve::engines::WarmSimplex;
 use crate::solve::verify::LinearRow;
-use factor::{Factored, factor, press};
+use factor::{Factored, factor};
 use products::Products;
-use term::{Box, Function, Term};
+use term::{Extent, Function, Term};
 
 #[derive(Clone)]
 pub struct Global {
@@ -81,45 +83,11 @@ impl Global {
         Some(this)
     }
 
-    /// Takes the units from the bounds, and from a point of the variables once the search has begun. Says whether any has changed much.
-    fn rescale(&self, space: &mut Space, point: &[f64]) -> bool {
-        /// A slight bound, as in x ≥ 10⁻⁶, is no unit: that is at least this share of the other bound, up to 1. Nor is a
-        /// loose one: the point, or else 1, is at least this share of the unit.
-        const LEAST: f64 = 1e-3;
-        const MUCH: f64 = 16.0;
-        let (before, mut exact, is_known) = (space.units.clone(), point.to_vec(), !self.widths.is_empty());
-        for (j, x) in point.iter().enumerate().filter(|entry| !space.is_whole[entry.0]) {
-            let least = Some(LEAST * space.lower[j].abs().max(space.upper[j].abs())).filter(|it| it.is_finite());
-            let unit = space.units[j].max(x.abs()).max(least.unwrap_or(0.0).min(1.0));
-            space.units[j] = within_range(if is_known { unit.min(x.abs().max(1.0) / LEAST) } else { unit }, space, j);
-        }
-        exact.resize(before.len(), 0.0);
-        let exact = if is_known { self.exact(&exact) } else { exact };
-        for term in self.terms.iter().filter(|term| !space.is_whole[term.output]) {
-            let value = Some(exact[term.output].abs()).filter(|&value| value < 1e100).unwrap_or(0.0);
-            space.units[term.output] = within_range(unit(term, space).max(value), space, term.output);
-        }
-        before.iter().zip(&space.units).any(|(old, new)| (old / new).max(new / old) > MUCH)
-    }
-
     /// The relaxation on the space as presolve has left it, with empty rows for the planes.
     pub fn simplex(&mut self, space: &Space) -> WarmSimplex {
         let (bounds, mut programme) = ((&space.lower[..], &space.upper[..]), space.programme.clone());
-        let mut pressures = vec![[false; 2]; space.units.len()];
-        (pressures[self.objective][0], self.slots, self.fitted) = (true, Vec::new(), Vec::new());
-        for (row, &(j, weight)) in self.demands.iter().flat_map(|row| row.entries.iter().map(move |it| (row, it))) {
-            let sides = [row.upper.is_finite(), row.lower.is_finite()];
-            press(&mut pressures[j as usize], sides, weight, Monotonicity::Increasing);
-        }
-        for term in self.terms.iter_mut().rev() {
-            let ranges = term.ranges(bounds);
-            (term.pressure, term.bend) = (pressures[term.output], term.bend_on(&ranges));
-            let passed = [term.pressure[0] && term.is_expanded(1.0), term.pressure[1]];
-            term.expansion.into_iter().for_each(|j| press(&mut pressures[j], passed, 1.0, Monotonicity::Increasing));
-            for (k, input) in term.inputs.iter().enumerate() {
-                press(&mut pressures[input.column], term.pressure, input.scale, term.monotonicity(k, &ranges));
-            }
-        }
+        self.press_terms(bounds);
+        (self.slots, self.fitted) = (Vec::new(), Vec::new());
         for (at, sign) in (0..self.terms.len()).flat_map(|at| [(at, 1.0), (at, -1.0)]) {
             let rows = programme.lower.len()..programme.lower.len() + self.terms[at].plane_count(sign);
             rows.clone().for_each(|_| programme.push(&no_row()));
@@ -137,20 +105,6 @@ impl Global {
         self.measure(space);
         self.units.clone_from(&space.units);
         WarmSimplex::new(programme, &space.units)
-    }
-
-    /// What the objective is measured against where it vanishes, at most: a share of the usual size of its terms.
-    pub fn least_scale(&self, space: &Space) -> f64 {
-        /// The tolerance times this is what the simplex method can still tell apart.
-        const SHARE: f64 = 0.05;
-        SHARE * space.programme.cost.iter().zip(&space.units).map(|(cost, unit)| cost.abs() * unit).sum::<f64>()
-    }
-
-    fn measure(&mut self, space: &Space) {
-        /// A range with no end counts as this many units.
-        const ENDLESS: f64 = 1e2;
-        let width = |j: usize| Some(space.upper[j] - space.lower[j]).filter(|it| it.is_finite());
-        self.widths = (0..space.units.len()).map(|j| width(j).unwrap_or(ENDLESS * space.units[j])).collect();
     }
 
     /// Follows a box through the rows and the terms, and says whether it may still hold a plan.
@@ -181,7 +135,7 @@ impl Global {
     }
 
     /// Puts the planes on a box into their rows.
-    fn fit(&mut self, space: &Space, bounds: Box, simplex: &mut WarmSimplex) {
+    fn fit(&mut self, space: &Space, bounds: Extent, simplex: &mut WarmSimplex) {
         /// A unit is at most this many times its column's values, but shrinks only to this share of the root's, or of 1.
         const ROOM: f64 = 1e2;
         const FINEST: f64 = 1e-6;
@@ -196,7 +150,9 @@ impl Global {
         for (at, sign, places) in &self.slots {
             let term = &self.terms[*at];
             // The first planes of a product of binary columns are the best on every box.
-            let is_lasting = space.is_whole[term.output];
+            let is_binary = |j: usize| space.is_whole[j] && space.upper[j] - space.lower[j] <= 1.0;
+            let is_lasting =
+                matches!(term.function, Function::Product) && term.inputs.iter().all(|it| is_binary(it.column));
             let is_changed = |j: usize| self.fitted.get(j).is_none_or(|&fitted| fitted != now[j] && !is_lasting);
             if is_changed(term.output) || term.inputs.iter().any(|it| is_changed(it.column)) {
                 let bounds = if is_lasting { (&space.lower[..], &space.upper[..]) } else { bounds };
@@ -222,8 +178,8 @@ impl Global {
         let tangent = |term: &Term| {
             let (sign, output) = (term.bend, point[term.output]);
             let slack = SLACK[0] * output.abs() + SLACK[1] * self.units[term.output];
-            let is_wanted = if is_exact { term.pressure[usize::from(sign < 0.0)] } else { true };
-            (is_wanted && (is_exact || !(sign * (term.value(point) - output) <= slack))).then_some(())?;
+            let is_near = sign * (term.value(point) - output) <= slack;
+            (if is_exact { term.pressure[usize::from(sign < 0.0)] } else { !is_near }).then_some(())?;
             let (ranges, j) = (term.ranges(bounds), term.inputs[0].column);
             let at = Vec::from_iter(
                 term.inputs.iter().zip(&ranges).map(|(it, range)| it.at(point).max(range.lo).min(range.hi)),
@@ -242,36 +198,4 @@ impl Global {
 
 fn no_row() -> LinearRow {
     LinearRow { entries: Vec::new(), lower: f64::NEG_INFINITY, upper: f64::INFINITY }
-}
-
-/// The size of a term's values where its inputs have their usual sizes.
-fn unit(term: &Term, space: &Space) -> f64 {
-    let ranges = term.ranges((&space.lower, &space.upper));
-    let sizes = term
-        .inputs
-        .iter()
-        .zip(ranges)
-        .map(|(it, range)| (it.scale.abs() * space.units[it.column]).max(range.abs().lo).min(range.abs().hi));
-    let unit = match &term.function {
-        Function::Product => sizes.product(),
-        Function::Curve(atom, Some(_)) if ["square", "power", "sqrt"].contains(&atom.name()) => {
-            atom.value(&Vec::from_iter(sizes))
-        }
-        Function::Curve(_, Some(_)) => 1.0,
-        _ => sizes.fold(0.0, f64::max),
-    };
-    if unit.is_normal() { unit } else { 1.0 }
-}
-
-/// The nearest size to a unit that a column can have.
-fn within_range(unit: f64, space: &Space, j: usize) -> f64 {
-    /// A range that is this many times smaller is the rounding of a zero.
-    const VANISHED: f64 = 1e9;
-    /// A short range that lies far from zero is measured by its length, down to this share of its distance.
-    const FINEST: f64 = 1e-5;
-    let (range, length) = (Interval { lo: space.lower[j], hi: space.upper[j] }.abs(), space.upper[j] - space.lower[j]);
-    if range.lo == 0.0 && range.hi * VANISHED < unit || length == 0.0 {
-        return unit.max(range.lo);
-    }
-    unit.max(range.lo).min(range.hi).min((1e2 * length).max(FINEST * range.hi))
 }

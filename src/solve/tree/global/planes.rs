@@ -4,7 +4,7 @@
 //! Σ f(l + n·dₖeₖ)/n at l + d, and each of those has a secant too. If f is submodular, as log-sum-exp is and a norm of
 //! magnitudes, it is at most f(l) plus its rise along each edge from l (Nemhauser and Wolsey).
 
-use super::term::{Box, Function, Term};
+use super::term::{Extent, Function, Term};
 use crate::atoms::{Atom, Curvature, DiagonalPlusRankOne, Form, Interval, Smoothness, slopes};
 use crate::linalg::{dot, norm_inf};
 use crate::solve::tree::cuts::tidy_within;
@@ -29,7 +29,7 @@ impl Plane {
     }
 
     /// As a row that holds within some bounds.
-    pub fn row(&self, term: &Term, sign: f64, units: &[f64], bounds: Box) -> Option<LinearRow> {
+    pub fn row(&self, term: &Term, sign: f64, units: &[f64], bounds: Extent) -> Option<LinearRow> {
         let (mut entries, mut upper) = (vec![(term.output, -sign)], -self.intercept);
         for (input, slope) in term.inputs.iter().zip(&self.slopes) {
             entries.push((input.column, slope * input.scale));
@@ -74,7 +74,7 @@ impl Term {
     }
 
     /// Planes for one side on a box, each in the place that it has on other boxes.
-    pub fn planes(&self, sign: f64, space: &Space, bounds: Box) -> Vec<Option<Plane>> {
+    pub fn planes(&self, sign: f64, space: &Space, bounds: Extent) -> Vec<Option<Plane>> {
         let ranges = self.ranges(bounds);
         match &self.function {
             Function::Sum => Vec::new(),
@@ -141,7 +141,7 @@ impl Term {
     }
 
     /// For a convex function of a whole column, the chord between the two values beside a point.
-    pub fn chord(&self, sign: f64, value: f64, bounds: Box) -> Option<Plane> {
+    pub fn chord(&self, sign: f64, value: f64, bounds: Extent) -> Option<Plane> {
         let (input, atom) = (self.inputs[0], self.atom()?);
         let below = value.floor().min(bounds.1[input.column] - 1.0);
         let [a, b] = [below, below + 1.0].map(|at| input.scale * at + input.offset);

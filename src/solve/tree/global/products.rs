@@ -27,7 +27,8 @@ impl Products {
     pub fn of(terms: &[Term], space: &Space) -> Self {
         /// A cut has an entry for each product.
         const LARGEST: usize = 30;
-        const MOST_MULTIPLES: usize = 5000;
+        /// In all the multiples, which each round of cuts reads.
+        const MOST_ENTRIES: usize = 50_000;
         let (mut products, mut neighbours) = (FxHashMap::default(), vec![Vec::new(); space.units.len()]);
         for term in terms.iter().filter(|term| term.inputs.iter().all(|it| *it == Input::plain(it.column))) {
             if let (Function::Product, &[a, b]) = (&term.function, &term.inputs[..]) {
@@ -40,15 +41,21 @@ impl Products {
         }
         let has = |i: usize, j: usize| products.contains_key(&(i.min(j), i.max(j)));
         let (mut cliques, mut multiples, lp) = (Vec::new(), Vec::new(), &space.programme);
+        let mut room = MOST_ENTRIES;
         for row in 0..lp.lower.len() {
+            crate::cancel::checkpoint();
             let partners = |j: usize| neighbours[j].iter().copied().chain(has(j, j).then_some(j));
             let mut factors: Vec<usize> = lp.rows.row(row).flat_map(|entry| partners(entry.0)).collect();
             factors.sort_unstable();
             let shared = factors.chunk_by(|a, b| a == b).filter(|same| 2 * same.len() >= lp.rows.row(row).len().max(3));
-            multiples.extend(shared.take(MOST_MULTIPLES - multiples.len()).map(|same| (lp.row(row), same[0])));
+            for same in shared.take(room / lp.rows.row(row).len().max(1)) {
+                room -= lp.rows.row(row).len();
+                multiples.push((lp.row(row), same[0]));
+            }
         }
         for first in (0..neighbours.len()).filter(|&j| has(j, j)) {
             while let Some(second) = neighbours[first].pop() {
+                crate::cancel::checkpoint();
                 let mut clique = vec![first];
                 for &j in [second].iter().chain(&neighbours[first]).filter(|_| has(second, second)) {
                     if clique.len() < LARGEST && has(j, j) && clique.iter().all(|&i| has(i, j)) {

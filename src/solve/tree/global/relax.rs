@@ -110,7 +110,10 @@ impl Search<'_, '_> {
             {
                 self.adopt(&point);
             }
-            if bound >= self.cutoff {
+            if self.best.is_none() && self.space.whole.is_empty() && pass == 0 && bound < self.cutoff {
+                self.descend(&self.problem.start, None, true);
+            }
+            if bound >= self.cutoff || self.unbounded.is_some() {
                 break;
             }
             let Some(shrunk) = self.tighten_by_programmes() else { return f64::INFINITY };
@@ -133,6 +136,15 @@ impl Search<'_, '_> {
             let pivots = simplex.pivots;
             *simplex = global.simplex(&self.space);
             (simplex.pivots, self.lasting_rows) = (pivots, simplex.height());
+            self.touch_best();
+        }
+    }
+
+    /// Adds the tangents at the best plan.
+    fn touch_best(&mut self) {
+        let point = self.best.as_ref().map(|best| self.lifted(&best.point));
+        if let (Some(global), Some(simplex), Some(point)) = (&self.global, &mut self.simplex, point) {
+            simplex.add_rows(&global.tangents(&self.space, &global.exact(&point), true));
         }
     }
 
@@ -213,21 +225,26 @@ impl Search<'_, '_> {
 
     /// Looks for a plan by a local solve from a point whose choices are made. That proves nothing of other points.
     pub fn solve_locally(&mut self, plan: &[f64]) {
-        /// Once the search has done this much work, it is worth one solve that also looks for better minima nearby.
-        const LONG: usize = 10_000;
-        /// A solve may take this many rounds, and more as the search goes on. One that needs more has a poor start.
+        /// In pivots times the programme's entries. A search that has taken this much, or whose root will, is worth one
+        /// solve that also looks for better minima, as that of the model without `--global` does.
+        const LONG: usize = 20_000_000;
+        /// Any other may take this many rounds, and one more for each hundred pivots so far. One that needs more has a poor start.
         const ROUNDS: usize = 100;
-        let is_long = self.work() > LONG;
-        self.fixed.most_rounds = Some(ROUNDS + ROUNDS * self.work() / LONG);
-        let (start, Some(global)) = (&plan[..self.problem.variables()], &mut self.global) else { return };
-        if std::mem::replace(&mut global.last_start, start.to_vec()) == start {
-            return;
+        let (start, work) = (&plan[..self.problem.variables()], self.work());
+        let (Some(global), Some(simplex)) = (&mut self.global, &self.simplex) else { return };
+        if std::mem::replace(&mut global.last_start, start.to_vec()) != start {
+            let entries = simplex.programme.rows.nnz() + simplex.height();
+            let explores = (work + simplex.height()).saturating_mul(entries) > LONG && !global.has_explored;
+            self.descend(plan, (!explores).then_some(ROUNDS + work / 100), explores);
         }
-        let explores = is_long && !std::mem::replace(&mut global.has_explored, true);
-        std::sync::Arc::make_mut(&mut self.fixed.problem.network).has_start = !explores;
+    }
+
+    fn descend(&mut self, plan: &[f64], most_rounds: Option<usize>, explores: bool) {
+        self.global.iter_mut().for_each(|global| global.has_explored |= explores);
         self.fixed.set(&self.space, (plan, plan));
+        (self.fixed.most_rounds, self.fixed.explores) = (most_rounds, explores);
         let outcome = self.fixed.solve(Some(plan), f64::INFINITY, self.run);
-        std::sync::Arc::make_mut(&mut self.fixed.problem.network).has_start = true;
+        (self.fixed.most_rounds, self.fixed.explores) = (None, false);
         let Some(outcome) = self.checked(outcome) else { return };
         if outcome.status == Status::Unbounded {
             self.unbounded = Some(outcome);
@@ -236,8 +253,8 @@ impl Search<'_, '_> {
         let (mut point, cutoff) = (self.lifted(&outcome.solution.point), self.cutoff);
         self.space.whole.iter().for_each(|&j| point[j] = plan[j]);
         self.offer(&point, outcome.status.is_solved().then_some(outcome));
-        if let (Some(global), Some(simplex), true) = (&self.global, &mut self.simplex, self.cutoff < cutoff) {
-            simplex.add_rows(&global.tangents(&self.space, &global.exact(&point), true));
+        if self.cutoff < cutoff {
+            self.touch_best();
         }
     }
 }

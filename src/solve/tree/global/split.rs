@@ -1,7 +1,7 @@
 //! Spatial branching: where to split a box whose point has whole values and yet is no plan that closes it.
 
 use super::Global;
-use super::term::{Box, Term, far};
+use super::term::{Extent, Term, far};
 use crate::diagnostic::Diagnostic;
 use crate::solve::tree::branching::{Candidate, Step};
 use crate::solve::tree::search::Search;
@@ -103,7 +103,14 @@ impl Search<'_, '_> {
 
 impl Global {
     /// A split of a column near its value, unless its range is too short or too far away.
-    fn split(&self, space: &Space, bounds: Box, j: usize, value: f64, blame: (f64, Option<f64>)) -> Option<Candidate> {
+    fn split(
+        &self,
+        space: &Space,
+        bounds: Extent,
+        j: usize,
+        value: f64,
+        blame: (f64, Option<f64>),
+    ) -> Option<Candidate> {
         /// In units, and as a share of the column's value.
         const SHORTEST: [f64; 2] = [1e-8, 1e-12];
         /// A range of this many times the value's size is split near the value, as one with no end is.
@@ -130,7 +137,7 @@ impl Global {
 
     /// Blames the inputs of planes that have no end, or that hold a pole. The one whose end is nearest has most, so that no
     /// range is given up while another could help.
-    fn endless(&self, space: &Space, (lower, upper): Box) -> Vec<(f64, Option<f64>)> {
+    fn endless(&self, space: &Space, (lower, upper): Extent) -> Vec<(f64, Option<f64>)> {
         let (mut columns, is_endless) =
             (vec![(0.0, None); lower.len()], |j: usize| (upper[j] - lower[j]).is_infinite());
         for term in self.slots.iter().map(|slot| &self.terms[slot.0]) {
@@ -146,7 +153,7 @@ impl Global {
     }
 
     /// A column under this one that is no term's output, and whether its range has ends. One that has none is preferred.
-    fn variable_under(&self, mut j: usize, (lower, upper): Box) -> (bool, usize) {
+    fn variable_under(&self, mut j: usize, (lower, upper): Extent) -> (bool, usize) {
         let is_bounded = |j: usize| (upper[j] - lower[j]).is_finite();
         while let Some(inner) =
             self.definers[j].and_then(|at| self.terms[at].inputs.iter().min_by_key(|it| is_bounded(it.column)))

@@ -2,16 +2,14 @@
 
 use std::sync::Arc;
 
+use super::pressure::Pressure;
 use crate::atoms::{Atom, Interval, Monotonicity, Power};
 use crate::kernel::Kernel;
 use crate::solve::tree::domain::{Domain, MARGIN};
 use crate::solve::tree::space::Space;
 
 /// The lower and upper bounds of all the columns.
-pub type Box<'a> = (&'a [f64], &'a [f64]);
-
-/// Whether the model gains if a column falls, and whether if it rises.
-pub type Pressure = [bool; 2];
+pub type Extent<'a> = (&'a [f64], &'a [f64]);
 
 /// A bound beyond this is of no use to the relaxation.
 pub fn far(unit: f64) -> f64 {
@@ -64,7 +62,7 @@ impl Input {
     }
 
     /// Rounded outwards, but a zero that is exact stays.
-    pub fn range(self, (lower, upper): Box) -> Interval {
+    pub fn range(self, (lower, upper): Extent) -> Interval {
         let scaled = Interval { lo: lower[self.column], hi: upper[self.column] }.scale(self.scale);
         let scaled = if self.scale.abs() == 1.0 { scaled } else { widen(scaled, f64::EPSILON) };
         if self.offset == 0.0 { scaled } else { widen(scaled + Interval::point(self.offset), f64::EPSILON) }
@@ -102,7 +100,7 @@ impl Term {
         }
     }
 
-    pub fn ranges(&self, bounds: Box) -> Vec<Interval> {
+    pub fn ranges(&self, bounds: Extent) -> Vec<Interval> {
         self.inputs.iter().zip(&self.limits).map(|(input, &limit)| input.range(bounds).within(limit)).collect()
     }
 
