@@ -114,7 +114,7 @@ impl Global {
         for _ in 0..MOST_ROUNDS {
             let mark = domain.mark();
             // Forwards and then backwards, so that one round carries a bound through any depth.
-            for term in self.terms.iter().chain(self.terms.iter().rev()) {
+            for term in self.terms.iter().chain(self.terms.iter().rev().filter(|term| !term.is_sum())) {
                 if is_changed[term.output] || term.inputs.iter().any(|it| is_changed[it.column]) {
                     let before = domain.mark();
                     term.tighten(space, domain);

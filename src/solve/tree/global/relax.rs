@@ -42,7 +42,9 @@ impl Search<'_, '_> {
         const GAIN: f64 = 0.05;
         /// With no bound, the point comes from a box about the origin. It grows tenfold each round, up to this many times.
         const MOST_GROWTHS: i32 = 6;
-        if !self.tighten() {
+        if self.run.halt().is_some() {
+            return Relaxed::bounded(f64::NEG_INFINITY);
+        } else if !self.tighten() {
             return Relaxed::bounded(f64::INFINITY);
         }
         self.fit_planes();
@@ -110,10 +112,15 @@ impl Search<'_, '_> {
             {
                 self.adopt(&point);
             }
-            if self.best.is_none() && self.space.whole.is_empty() && pass == 0 && bound < self.cutoff {
+            if self.best.is_none()
+                && self.space.whole.is_empty()
+                && pass == 0
+                && bound < self.cutoff
+                && self.run.halt().is_none()
+            {
                 self.descend(&self.problem.start, None, true);
             }
-            if bound >= self.cutoff || self.unbounded.is_some() {
+            if bound >= self.cutoff || self.unbounded.is_some() || self.run.halt().is_some() {
                 break;
             }
             let Some(shrunk) = self.tighten_by_programmes() else { return f64::INFINITY };
@@ -130,7 +137,7 @@ impl Search<'_, '_> {
 
     /// Begins the relaxation again if the best plan, or else its own last point, shows that the units were far off.
     fn rescale(&mut self, last: Option<Vec<f64>>) {
-        let point = self.best.as_ref().map(|best| best.point.clone()).or(last);
+        let point = self.best.as_ref().map(|best| best.point.clone()).or(last).filter(|_| self.run.halt().is_none());
         let (Some(global), Some(simplex), Some(point)) = (&mut self.global, &mut self.simplex, point) else { return };
         if global.rescale(&mut self.space, &point[..self.problem.variables()]) {
             let pivots = simplex.pivots;
@@ -232,7 +239,7 @@ impl Search<'_, '_> {
         const ROUNDS: usize = 100;
         let (start, work) = (&plan[..self.problem.variables()], self.work());
         let (Some(global), Some(simplex)) = (&mut self.global, &self.simplex) else { return };
-        if std::mem::replace(&mut global.last_start, start.to_vec()) != start {
+        if std::mem::replace(&mut global.last_start, start.to_vec()) != start && self.run.halt().is_none() {
             let entries = simplex.programme.rows.nnz() + simplex.height();
             let explores = (work + simplex.height()).saturating_mul(entries) > LONG && !global.has_explored;
             self.descend(plan, (!explores).then_some(ROUNDS + work / 100), explores);
