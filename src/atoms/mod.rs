@@ -83,6 +83,7 @@ table! {
         quad_over_lin: [QUAD_OVER_LIN],
         perspective: [],
         neg_geo_mean: [GEO_MEAN],
+        cobb_douglas: [COBB_DOUGLAS],
     }
     // Atoms of a matrix's eigenvalues or singular values.
     matrix sharing (rectangular, spectrum, symmetric) {

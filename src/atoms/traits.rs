@@ -90,6 +90,11 @@ pub trait Atom: Debug + Send + Sync {
         false
     }
 
+    /// If its epigraph over two inputs is a power cone, the exponent of the first. For an exponential cone it is 1.
+    fn cone_exponent(&self) -> Option<f64> {
+        None
+    }
+
     /// The shape of its graph, if it is one whose corners the interior-point engine knows.
     fn epigraph(&self) -> Option<Epigraph> {
         None

@@ -225,21 +225,56 @@ impl Basis {
 
     /// Some of the rows, spelt out over the variables and without their zeros.
     pub fn spell_out(&self, rows: &Csr, wanted: &[usize]) -> Csr {
-        let (mut spelt, mut whole) =
-            (Csr::new(self.variables), vec![0.0; if self.is_plain() { 0 } else { self.variables }]);
+        let (mut spelt, mut columns) = (Csr::new(self.variables), Vec::new());
+        let mut whole = vec![0.0; if self.is_plain() { 0 } else { self.variables }];
         for &row in wanted {
             if self.is_dense(rows, row) {
                 self.add_row(rows, row, 1.0, &mut whole);
-                spelt.push_row(
-                    self.span(rows, row)
-                        .map(|j| (j as u32, std::mem::take(&mut whole[j])))
-                        .filter(|entry| entry.1 != 0.0),
-                );
+                self.support(rows, row, &mut columns);
+                let entries = columns.iter().map(|&j| (j, std::mem::take(&mut whole[j as usize])));
+                spelt.push_row(entries.filter(|entry| entry.1 != 0.0));
             } else {
                 spelt.push_row(rows.row(row).map(|(j, value)| (j as u32, value)).filter(|entry| entry.1 != 0.0));
             }
         }
         spelt
+    }
+
+    /// The numbers of the panels that a row reads, in order.
+    pub fn panels_read<'a>(&'a self, rows: &'a Csr, row: usize) -> impl Iterator<Item = usize> + 'a {
+        let slots = rows.parts(row).0;
+        let mut rest = &slots[slots.partition_point(|&slot| (slot as usize) < self.variables)..];
+        std::iter::from_fn(move || {
+            let slot = *rest.first().filter(|&&slot| (slot as usize) < self.first_staged())? as usize;
+            let panel = self.panels.partition_point(|panel| panel.first <= slot) - 1;
+            rest = &rest[rest.partition_point(|&slot| (slot as usize) < self.panels[panel].slots().end)..];
+            Some(panel)
+        })
+    }
+
+    /// Lists, rising, some variables outside which a row is zero.
+    pub fn support(&self, rows: &Csr, row: usize, out: &mut Vec<u32>) {
+        let slots = rows.parts(row).0;
+        out.clear();
+        if slots.last().is_some_and(|&slot| slot as usize >= self.first_staged()) {
+            return out.extend(0..self.variables as u32);
+        }
+        self.panels_read(rows, row).for_each(|panel| out.extend_from_slice(&self.panels[panel].columns));
+        for &j in slots.iter().take_while(|&&slot| (slot as usize) < self.variables) {
+            out.push(j);
+        }
+        if !out.is_sorted_by(|a, b| a < b) {
+            out.sort();
+            out.dedup();
+        }
+    }
+
+    /// At least the length of that list.
+    pub fn width(&self, rows: &Csr, row: usize) -> usize {
+        let slots = rows.parts(row).0;
+        let is_staged = slots.last().is_some_and(|&slot| slot as usize >= self.first_staged());
+        let dense: usize = self.panels_read(rows, row).map(|panel| self.panels[panel].columns.len()).sum();
+        if is_staged { self.variables } else { self.variables.min(dense + slots.len()) }
     }
 
     /// A run of variables outside which a row that reads some is zero.

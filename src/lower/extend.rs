@@ -126,6 +126,33 @@ impl Problem {
         Problem { linear, offset: pick(&self.offset), network: Arc::new(network), ..self }
     }
 
+    /// Another convex problem, with this one's kernels. Its rows are matrices of so many entries, which must be
+    /// semidefinite, then rows between bounds, and last the objective.
+    pub fn conic(&self, linear: Csr, offset: Vec<f64>, widths: &[usize], bounds: &[Interval]) -> Option<Problem> {
+        let (mut blocks, mut limits) = (Vec::<Block>::new(), Vec::new());
+        let kinds = widths.iter().map(|&width| (Kind::Semidefinite, width, 1));
+        for (kind, width, groups) in kinds.chain([(Kind::Interval, 1, bounds.len())]).filter(|kind| kind.2 > 0) {
+            let (first, compiled) = (blocks.len(), Compiled::of(&kind, width, &self.kernels).ok()?);
+            let (rows, outputs) = (limits.len()..limits.len() + width * groups, first..first + groups);
+            limits.resize(rows.end, Interval::NONNEGATIVE);
+            blocks.push(Block { kind, rows, outputs, width, is_nested: false, origins: Vec::new(), compiled });
+        }
+        limits.splice(limits.len() - bounds.len().., bounds.iter().copied().chain([Interval::ALL]));
+        let network = Network {
+            nested: Csr::from_triplets(limits.len(), widths.len() + bounds.len(), &[]),
+            blocks,
+            lower: limits.iter().map(|limit| limit.lo).collect(),
+            upper: limits.iter().map(|limit| limit.hi).collect(),
+            bend: vec![0.0; limits.len()],
+            requirements: Vec::new(),
+            strict: Vec::new(),
+            kernels: self.kernels.clone(),
+            ..*self.network
+        };
+        let (basis, start) = (Basis::new(linear.cols), vec![0.0; linear.cols]);
+        Some(Problem { basis, linear, offset, forms: Vec::new(), start, network: Arc::new(network) })
+    }
+
     /// The lower and upper bounds, to be changed in this problem alone.
     pub fn bounds_mut(&mut self) -> (&mut [f64], &mut [f64]) {
         let network = Arc::make_mut(&mut self.network);

@@ -19,6 +19,7 @@ mod ports;
 mod problem;
 mod programs;
 mod restrict;
+mod rewrite;
 mod shorten;
 mod split;
 mod totals;
@@ -37,6 +38,7 @@ pub use line::Line;
 pub use part::{Part, Penalised, Selection, Terms};
 pub use ports::{Port, lower_literally};
 pub use problem::{Block, Kind, Problem, Requirement};
+pub use rewrite::{Rewrite, Rewritten};
 pub use split::{Shape, Split};
 pub use totals::{Addition, Subproblem, check_width, summarise};
 

@@ -196,6 +196,17 @@ impl Problem {
         self.linear.nnz() + self.basis.dense_entries() + self.forms.iter().map(QuadraticForm::entries).sum::<usize>()
     }
 
+    /// Whether its dense data is more than a little, and more than the rest. Columns that many of the rows read are dense too.
+    pub fn is_mostly_dense(&self) -> bool {
+        const LITTLE: usize = 5000;
+        const SHORT: usize = 100;
+        let rows = (0..self.rows()).filter(|&row| self.single(row).is_none()).count();
+        let mut counts = vec![0; self.basis.slots()];
+        self.linear.indices.iter().for_each(|&slot| counts[slot as usize] += 1);
+        let shared: usize = counts.into_iter().filter(|&count| count >= SHORT.max(rows / 4)).sum();
+        self.basis.dense_entries() + shared > (self.linear.nnz() - shared).max(LITTLE)
+    }
+
     /// Whether it is a linear programme.
     pub fn is_linear(&self) -> bool {
         self.blocks.iter().all(|block| matches!(block.kind, Kind::Interval))

@@ -17,6 +17,7 @@ mod nonconvex_methods;
 mod nonlinear;
 mod rounding;
 mod solving_again;
+mod spellings;
 mod statuses;
 mod structure;
 mod support;

@@ -155,6 +155,9 @@ def geometric_mean(writer: Writer, rows: Term, weights: NDArray[np.float64]) -> 
     """The weighted geometric mean of each row or, if the weights are not in small ratios, a slack below it."""
     count, width = rows.shape
     if np.all(weights == weights[0]):
+        if width == 2 and np.all(weights > 0):
+            x, y = (writer.gather(rows, places(rows.shape)[:, k]) for k in range(2))
+            return writer.entrywise(f"cobb_douglas({{}}, {{}}, {float(weights[0, 0])!r})", x, y)
         if np.all(weights[0] == weights[0, 0]):
             return writer.reduce("geo_mean({})", rows)
         shares = [Fraction(weight).limit_denominator(_MOST_REPEATS) for weight in weights[0]]

@@ -215,7 +215,7 @@ class Translation:
         if not has_dual:
             cones.require(writer)
             return lambda _: None
-        if kind is cp.SOC and not self.style.copies_cones:
+        if kind is cp.SOC and constraint.num_cones() == 1 and not self.style.copies_cones:
             return cones.require_second_order(writer)
         return cones.require_of_copies(writer)
 

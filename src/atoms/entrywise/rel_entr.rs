@@ -61,6 +61,10 @@ impl Atom for RelEntr {
         true
     }
 
+    fn cone_exponent(&self) -> Option<f64> {
+        Some(1.0)
+    }
+
     fn form(&self, _width: usize) -> Form<'_> {
         Form::Conjugate(self)
     }

@@ -12,7 +12,9 @@ pub fn project_on_simplex(point: &[f64], entry: impl Fn(f64) -> f64, y: &mut [f6
         return y.copy_from_slice(&[0.5 + half_gap, 0.5 - half_gap]);
     }
     let top = point.iter().fold(f64::NEG_INFINITY, |top, &x| if entry(x) > top { entry(x) } else { top });
-    let mut count = gather(point.iter().map(|&x| entry(x) - top), |x| x > -1.0, y);
+    // From zero, the small shares of a point that is on the simplex already keep their digits.
+    let origin = if top.abs() < 2.0 { 0.0 } else { top };
+    let mut count = gather(point.iter().map(|&x| entry(x) - origin), |x| x > top - origin - 1.0, y);
     // The shift that any candidates would need is at most the true one, so those below it are out.
     let shift = loop {
         let shift = (y[..count].iter().sum::<f64>() - 1.0) / count as f64;
@@ -27,7 +29,7 @@ pub fn project_on_simplex(point: &[f64], entry: impl Fn(f64) -> f64, y: &mut [f6
         }
         count = kept;
     };
-    y.iter_mut().zip(point).for_each(|(y, &x)| *y = (entry(x) - top - shift).clamp(0.0, 1.0));
+    y.iter_mut().zip(point).for_each(|(y, &x)| *y = (entry(x) - origin - shift).clamp(0.0, 1.0));
 }
 
 /// Projects on the set 0 ≤ y ≤ 1, Σy = `total`.

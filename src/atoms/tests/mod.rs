@@ -57,6 +57,7 @@ fn table() -> Vec<(Box<dyn Atom>, usize)> {
         [0.0, 0.4, 1.0, 2.0, 2.5, 3.0].into_iter().flat_map(|k| row(SumLargest(k), &[3, 9])).collect(),
         row(LogSumExp, ANY),
         row(NegGeoMean, ANY),
+        [0.1, 0.7].into_iter().flat_map(|a| row(NegCobbDouglas(a), &[2])).collect(),
         row(QuadOverLin, &[2, 3, 9]),
         shapes.into_iter().flat_map(|(rows, cols)| row(NormNuc { rows, cols }, &[rows * cols])).collect(),
         shapes.into_iter().flat_map(|(rows, cols)| row(NormOp { rows, cols }, &[rows * cols])).collect(),
@@ -172,7 +173,9 @@ fn every_function_makes_an_atom_that_has_a_row() {
     for function in FUNCTIONS {
         let Recipe { atom, parameters, special_cases, .. } = function.recipe;
         assert!(tested.contains(&atom(&vec![1.5; parameters.len()], 2, 2).name()), "{}", function.name);
-        assert!(parameters.iter().all(|parameter| (parameter.accepts)(1.5, 4) && !(parameter.accepts)(f64::NAN, 4)));
+        for accepts in parameters.iter().map(|parameter| parameter.accepts) {
+            assert!((accepts(1.5, 4) || accepts(0.5, 4)) && !accepts(f64::NAN, 4), "{}", function.name);
+        }
         assert!(function.example.contains(&format!("{}(", function.name)), "{}", function.name);
         for name in special_cases.iter().map(|case| case.1).chain([function.name]) {
             assert_eq!(FUNCTIONS.iter().filter(|other| other.name == name).count(), 1, "{name}");

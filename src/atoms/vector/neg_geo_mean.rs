@@ -63,6 +63,10 @@ impl Atom for NegGeoMean {
         Some(self)
     }
 
+    fn cone_exponent(&self) -> Option<f64> {
+        Some(0.5)
+    }
+
     fn form(&self, _width: usize) -> Form<'_> {
         Form::Conjugate(self)
     }
@@ -82,35 +86,46 @@ impl SmoothGroup for NegGeoMean {
 
 impl Conjugate for NegGeoMean {
     fn prox(&self, point: &[f64], _eta: f64, y: &mut [f64], jacobian: DiagonalPlusRankOne<'_>) -> f64 {
-        let (count, top) = (point.len() as f64, largest(point));
-        if top < 0.0 && point.iter().map(|x| (-x * count).ln()).sum::<f64>() >= 0.0 {
-            y.copy_from_slice(point);
-            jacobian.set_identity();
-            return 0.0;
-        }
-        // At this λ every magnitude is at least 1/n.
-        let hi = ((1.0 / count + top) / count).ln();
-        let log_multiplier = increasing_root(LEAST_LOG_MULTIPLIER, hi, |log_multiplier| {
-            let multiplier = log_multiplier.exp();
-            let (mut sum, mut size, mut slope) = (0.0, 0.0, 0.0);
-            for &x in point {
-                let (y, spread) = negative_root(x, multiplier);
-                let log = (-y * count).ln();
-                sum += log;
-                size += 1.0 + log.abs();
-                slope -= multiplier / (y * spread);
-            }
-            (unless_noise(sum, size), slope)
-        });
-        let (multiplier, mut normal_length) = (log_multiplier.exp(), 0.0);
-        for (at, &x) in point.iter().enumerate() {
-            let (root, spread) = negative_root(x, multiplier);
-            (y[at], jacobian.diagonal[at], jacobian.vector[at]) = (root, -root / spread, 1.0 / spread);
-            normal_length -= 1.0 / (root * spread);
-        }
-        jacobian.remove_normal(normal_length);
-        0.0
+        project(point, |_| 1.0, y, jacobian)
     }
+}
+
+/// The prox for a mean whose weights are these over n. Each λ is then times its weight.
+pub(super) fn project(
+    point: &[f64],
+    weight: impl Fn(usize) -> f64,
+    y: &mut [f64],
+    jacobian: DiagonalPlusRankOne<'_>,
+) -> f64 {
+    let (count, top) = (point.len() as f64, largest(point));
+    let entries = || point.iter().enumerate().map(|(at, &x)| (x, weight(at)));
+    if top < 0.0 && entries().map(|(x, weight)| weight * (-x * count / weight).ln()).sum::<f64>() >= 0.0 {
+        y.copy_from_slice(point);
+        jacobian.set_identity();
+        return 0.0;
+    }
+    // At this λ every magnitude is at least its share.
+    let hi = (entries().map(|(x, weight)| weight / count + x).fold(f64::MIN, f64::max) / count).ln();
+    let log_multiplier = increasing_root(LEAST_LOG_MULTIPLIER, hi, |log_multiplier| {
+        let multiplier = log_multiplier.exp();
+        let (mut sum, mut size, mut slope) = (0.0, 0.0, 0.0);
+        for (x, weight) in entries() {
+            let (y, spread) = negative_root(x, weight * multiplier);
+            let log = weight * (-y * count / weight).ln();
+            sum += log;
+            size += 1.0 + log.abs();
+            slope -= weight * weight * multiplier / (y * spread);
+        }
+        (unless_noise(sum, size), slope)
+    });
+    let (multiplier, mut normal_length) = (log_multiplier.exp(), 0.0);
+    for (at, (x, weight)) in entries().enumerate() {
+        let (root, spread) = negative_root(x, weight * multiplier);
+        (y[at], jacobian.diagonal[at], jacobian.vector[at]) = (root, -root / spread, weight / spread);
+        normal_length -= weight * weight / (root * spread);
+    }
+    jacobian.remove_normal(normal_length);
+    0.0
 }
 
 pub const GEO_MEAN: Function = Function {

@@ -124,24 +124,71 @@ impl SparseLdl {
         )
     }
 
-    /// Solves with the last factorisation.
-    pub fn solve(&mut self, x: &mut [f64]) {
-        if self.factors.len() == self.analysis.entries {
-            self.permuted.clear();
-            self.permuted.extend(self.analysis.order.iter().map(|&j| x[j as usize]));
-            self.analysis.thin.forward(&self.factors, &mut self.permuted);
-            Arch::new().dispatch(Substitution {
-                analysis: &self.analysis,
-                factors: &self.factors,
-                x: &mut self.permuted,
-            });
-            self.analysis.thin.backward(&self.factors, &mut self.permuted);
-            self.analysis.order.iter().zip(&self.permuted).for_each(|(&j, &value)| x[j as usize] = value);
+    /// Solves with the last factorisation. `halfway` may change L⁻¹ x, which is numbered by columns.
+    pub fn solve_with(&mut self, x: &mut [f64], halfway: impl FnOnce(&mut [f64])) {
+        let Self { analysis, factors, permuted, .. } = self;
+        if factors.len() == analysis.entries {
+            permuted.clear();
+            permuted.extend(analysis.order.iter().map(|&j| x[j as usize]));
+            analysis.thin.forward(factors, permuted);
+            Arch::new().dispatch(Substitution { analysis, factors, x: permuted, is_forward: true });
+            halfway(permuted);
+            Arch::new().dispatch(Substitution { analysis, factors, x: permuted, is_forward: false });
+            analysis.thin.backward(factors, permuted);
+            analysis.order.iter().zip(&*permuted).for_each(|(&j, &value)| x[j as usize] = value);
         }
+    }
+
+    /// The unknown of each column of L.
+    pub fn unknowns(&self) -> &[u32] {
+        &self.analysis.order
+    }
+
+    /// Marks each column that a marked one has an entry for.
+    pub fn spread(&self, is_marked: &mut [bool]) {
+        self.analysis.for_each_column(|column, _, (next, rows)| {
+            if is_marked[column] && column + 1 < next {
+                is_marked[column + 1] = true;
+            } else if is_marked[column] {
+                rows.iter().for_each(|&row| is_marked[row as usize] = true);
+            }
+        });
+    }
+
+    /// Visits each column of L with its pivot's reciprocal, its rows and its entries below the diagonal.
+    #[inline(always)]
+    pub fn for_each_column(&self, mut visit: impl FnMut(usize, f64, Below, &[f64])) {
+        self.analysis.for_each_column(
+            #[inline(always)]
+            |column, at, (next, rows)| {
+                let inverse =
+                    if column < self.analysis.thin.counts.len() { self.factors[at] } else { self.factors[at].recip() };
+                visit(column, inverse, (next, rows), &self.factors[at + 1..at + next - column + rows.len()]);
+            },
+        );
     }
 }
 
+/// A column's rows below the diagonal: all those before a first number, and then a list.
+pub type Below<'a> = (usize, &'a [u32]);
+
 impl LdlPattern {
+    /// Visits each column with the place of its pivot in the factor.
+    #[inline(always)]
+    fn for_each_column(&self, mut visit: impl FnMut(usize, usize, Below)) {
+        let mut at = 0;
+        for (column, &count) in self.thin.counts.iter().enumerate() {
+            visit(column, at + column, (column + 1, &self.thin.rows[at..][..count as usize]));
+            at += count as usize;
+        }
+        for pair in self.nodes.windows(2) {
+            let (own, rows) = (pair[0].first..pair[1].first, &self.rows[pair[0].rows..pair[1].rows]);
+            for (k, column) in own.clone().enumerate() {
+                visit(column, pair[0].values + k * (own.len() + rows.len() + 1), (own.end, rows));
+            }
+        }
+    }
+
     #[inline]
     fn places_of(&self, node: usize) -> &[u32] {
         &self.places[self.nodes[node].rows..self.nodes[node + 1].rows]
@@ -259,6 +306,7 @@ struct Substitution<'a> {
     analysis: &'a LdlPattern,
     factors: &'a [f64],
     x: &'a mut [f64],
+    is_forward: bool,
 }
 
 impl WithSimd for Substitution<'_> {
@@ -266,8 +314,8 @@ impl WithSimd for Substitution<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let (Substitution { analysis, factors, x }, mut gathered) = (self, Vec::new());
-        for pair in analysis.nodes.windows(2) {
+        let (Substitution { analysis, factors, x, is_forward }, mut gathered) = (self, Vec::new());
+        for pair in analysis.nodes.windows(2).take_while(|_| is_forward) {
             let (own, rows) = (pair[0].first..pair[1].first, &analysis.rows[pair[0].rows..pair[1].rows]);
             let panel = &factors[pair[0].values..pair[1].values];
             if own.len() == 1 {
@@ -282,7 +330,7 @@ impl WithSimd for Substitution<'_> {
             x[own.clone()].copy_from_slice(&gathered[..own.len()]);
             rows.iter().zip(&gathered[own.len()..]).for_each(|(&i, value)| x[i as usize] += value);
         }
-        for pair in analysis.nodes.windows(2).rev() {
+        for pair in analysis.nodes.windows(2).rev().take_while(|_| !is_forward) {
             let (own, rows) = (pair[0].first..pair[1].first, &analysis.rows[pair[0].rows..pair[1].rows]);
             let panel = &factors[pair[0].values..pair[1].values];
             if own.len() == 1 {

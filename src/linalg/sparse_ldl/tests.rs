@@ -41,7 +41,7 @@ fn solves_chains_grids_and_scattered_patterns_on_any_number_of_threads() {
             let (mut ldl, mut x) = (SparseLdl::analyse(lower.clone(), &[true], None).unwrap(), product.clone());
             let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
             assert_eq!(pool.install(|| ldl.factor(signs)), Some(order.div_ceil(3)));
-            ldl.solve(&mut x);
+            ldl.solve_with(&mut x, |_| {});
             assert!(x.iter().zip(&wanted).all(|(x, wanted)| (x - wanted).abs() < 1e-12), "order {order}");
         }
     }

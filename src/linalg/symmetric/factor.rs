@@ -30,15 +30,21 @@ impl Symmetric {
     /// For a matrix that `is_definite`, a pivot that rounding has destroyed is made huge, which leaves
     /// that direction out of every solution (Wright, 1999).
     pub fn factor(&mut self, is_definite: bool) -> Option<usize> {
-        let (order, signs) = (self.order, vec![1; self.order]);
+        self.factor_signed(is_definite.then_some(&vec![1; self.order]))
+    }
+
+    /// The same for a matrix whose pivots may be known to have these signs.
+    pub fn factor_signed(&mut self, signs: Option<&[i8]>) -> Option<usize> {
+        let order = self.order;
         if order <= TILED_ORDER || order <= SHARED_ORDER && threads(order.pow(3) / 6) > 1 {
-            return self.factor_in_tiles(is_definite.then_some(&signs));
+            return self.factor_in_tiles(signs);
         }
         let par = parallelism(order * order * order / 24);
         let mut rest = self.view_mut();
         while rest.nrows() > 0 {
             let width = if rest.nrows() <= WHOLE_ORDER { rest.nrows() } else { PANEL };
-            rest = eliminate(rest, width, is_definite.then_some(&signs[..width]), par)?;
+            let signs = signs.map(|signs| &signs[order - rest.nrows()..][..width]);
+            rest = eliminate(rest, width, signs, par)?;
             cancel::checkpoint();
         }
         let pivots = (0..order).map(|j| self.column(j)[j]);

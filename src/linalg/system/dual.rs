@@ -99,7 +99,7 @@ impl Dual {
 
     pub fn solve(&self, matrix: &NewtonMatrix, rhs: &[f64], targets: &[f64]) -> (Vec<f64>, Vec<(u32, f64)>) {
         let root = |row: u32| matrix.weights[row as usize].abs().sqrt();
-        let mut step = fold(matrix, rhs, targets, &[&self.rows]);
+        let mut step = fold(matrix, rhs, targets, &self.rows);
         step.iter_mut().zip(&self.scales).for_each(|(entry, scale)| *entry *= scale);
         let mut unknowns = vec![0.0; self.rows.len()];
         match &self.sparse {

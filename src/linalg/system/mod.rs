@@ -2,11 +2,13 @@
 //!
 //! Costs are in rough nanoseconds, counted and never timed, so that a run repeats exactly.
 
+mod border;
 mod dual;
 mod iterative;
 mod least_norm;
 mod matrix;
 mod narrow;
+mod partition;
 mod primal;
 mod sparse;
 #[cfg(test)]
@@ -22,6 +24,7 @@ use crate::cancel::Limit;
 use dual::Dual;
 use iterative::Iterative;
 use narrow::Narrow;
+use partition::Partition;
 use primal::Primal;
 use sparse::Sparse;
 
@@ -50,8 +53,8 @@ pub enum Factoring {
     Primal,
     /// A dense factorisation over the weighted rows, by Woodbury's identity.
     Dual,
-    /// A sparse quasi-definite factorisation, with dense rows by Woodbury's identity.
-    Sparse,
+    /// A sparse quasi-definite factorisation with a dense border, by the number of its partition.
+    Sparse(usize),
     /// Preconditioned conjugate gradients.
     Iterative,
 }
@@ -64,8 +67,6 @@ struct Layout {
     sparse: Vec<u32>,
     /// Rows that read a panel.
     dense: Vec<u32>,
-    /// Those of them that are not narrow.
-    wide: Vec<u32>,
     roles: Vec<Role>,
     narrow: Narrow,
 }
@@ -116,8 +117,8 @@ pub struct System {
     strategy: Factoring,
     primal: Primal,
     dual: Dual,
-    /// Analysed when it first might be the cheapest. The inner `None` is a factor too large to hold.
-    sparse: Option<Option<Sparse>>,
+    /// Each is analysed when it first might be the cheapest. The inner `None` is a factor too large to hold.
+    sparse: Vec<(Partition, Option<Option<Sparse>>)>,
     /// The sparse analysis. One that is put here from an earlier system is reused if it fits.
     pub analysis: Option<Arc<LdlPattern>>,
     iterative: Iterative,
@@ -146,13 +147,12 @@ impl System {
             }
         }
         (layout.roles, layout.narrow) = (roles, Narrow::new(basis, rows, &layout.dense));
-        layout.wide = layout.dense.iter().copied().filter(|&row| layout.narrow.width(row as usize).is_none()).collect();
         Self {
             layout,
             strategy: Factoring::Primal,
             primal: Primal::default(),
             dual: Dual::default(),
-            sparse: None,
+            sparse: Vec::new(),
             analysis: None,
             iterative: Iterative::default(),
             direct_cost: 0.0,
@@ -170,7 +170,7 @@ impl System {
         const TRIFLE: f64 = 100_000.0;
         let cheaper = |a: (Factoring, f64), b: (Factoring, f64)| if b.1 < a.1 { b } else { a };
         if self.is_settled && self.prefers_direct && matrix.operators.is_empty() {
-            return (Factoring::Sparse, self.direct_cost);
+            return (Factoring::Sparse(0), self.direct_cost);
         }
         let mut best = (Factoring::Primal, self.primal.cost(&self.layout, matrix));
         if best.1 > TRIFLE / 10.0 {
@@ -178,13 +178,18 @@ impl System {
         }
         let iterative = if self.prefers_direct { f64::MAX } else { self.iterative.cost(matrix) };
         if best.1 > TRIFLE && matrix.implicit().next().is_none() {
-            if self.sparse.is_none() && Sparse::least_cost(&self.layout, matrix) < best.1.min(iterative) {
-                let sparse = Sparse::analyse(&self.layout, matrix, self.analysis.take());
-                self.analysis = sparse.as_ref().map(|sparse| sparse.ldl.analysis.clone());
-                self.sparse = Some(sparse);
+            if self.sparse.is_empty() {
+                self.sparse.extend(Partition::candidates(&self.layout, matrix).into_iter().map(|it| (it, None)));
             }
-            if let Some(Some(sparse)) = &self.sparse {
-                best = cheaper(best, (Factoring::Sparse, sparse.cost(&self.layout, matrix)));
+            for (k, (partition, sparse)) in self.sparse.iter_mut().enumerate().rev() {
+                if sparse.is_none() && Sparse::least_cost(&self.layout, partition, matrix) < best.1.min(iterative) {
+                    let found = Sparse::analyse(&self.layout, partition, matrix, self.analysis.take());
+                    self.analysis = found.as_ref().map(|sparse| sparse.ldl.analysis.clone());
+                    *sparse = Some(found);
+                }
+                if let Some(Some(sparse)) = sparse {
+                    best = cheaper(best, (Factoring::Sparse(k), sparse.cost(&self.layout, partition, matrix)));
+                }
             }
         }
         if !matrix.basis.stages.is_empty() {
@@ -196,7 +201,7 @@ impl System {
         }
         self.direct_cost = best.1;
         self.is_settled = self.prefers_direct
-            && best.0 == Factoring::Sparse
+            && best.0 == Factoring::Sparse(0)
             && self.layout.dense.is_empty()
             && matrix.operators.is_empty();
         if best.1 > 3.0 * TRIFLE { cheaper(best, (Factoring::Iterative, iterative)) } else { best }
@@ -229,16 +234,16 @@ impl System {
     /// Whether the memory allows a strategy's dense matrices.
     fn has_room(&mut self, strategy: Factoring, matrix: &NewtonMatrix) -> bool {
         let (n, count) = (matrix.basis.variables, |rows| weighted(rows, matrix).count());
-        let entries = match strategy {
-            Factoring::Primal => 2 * n * n,
+        let (kind, entries) = match strategy {
+            Factoring::Primal => (0, 2 * n * n),
             Factoring::Dual => {
                 let (dense, sparse) = (count(&self.layout.dense), count(&self.layout.sparse));
-                (dense + sparse) * (dense + sparse + if dense > 0 { n } else { 0 })
+                (1, (dense + sparse) * (dense + sparse + if dense > 0 { n } else { 0 }))
             }
-            Factoring::Sparse => 4 * count(&self.layout.wide) * (n + self.layout.sparse.len()),
+            Factoring::Sparse(k) => (2, 2 * self.sparse[k].0.width(matrix) * (n + self.sparse[k].0.spelt.len())),
             Factoring::Iterative => return true,
         };
-        let granted = &mut self.granted[strategy as usize];
+        let granted = &mut self.granted[kind];
         if entries > *granted && crate::memory::has_room(size_of::<f64>() * entries) {
             *granted = entries;
         }
@@ -247,13 +252,13 @@ impl System {
 
     fn factor_by(&mut self, strategy: Factoring, matrix: &NewtonMatrix) -> bool {
         self.strategy = strategy;
-        match (strategy, &mut self.sparse) {
+        match strategy {
             _ if self.limit.is_reached() => false,
-            (Factoring::Primal, _) => self.primal.factor(&self.layout, matrix),
-            (Factoring::Dual, _) => self.dual.factor(&self.layout, matrix),
-            (Factoring::Sparse, Some(Some(sparse))) => {
+            Factoring::Primal => self.primal.factor(&self.layout, matrix),
+            Factoring::Dual => self.dual.factor(&self.layout, matrix),
+            Factoring::Sparse(k) if let (partition, Some(Some(sparse))) = &mut self.sparse[k] => {
                 sparse.ldl.limit = self.limit.clone();
-                sparse.factor(&self.layout, matrix)
+                sparse.factor(&self.layout, partition, matrix)
             }
             _ => self.iterative.prepare(&self.layout, matrix),
         }
@@ -293,9 +298,11 @@ impl System {
     }
 
     fn solve_once(&mut self, matrix: &NewtonMatrix, rhs: &[f64], targets: &[f64]) -> Solved {
-        let (step, forces) = match (self.strategy, &mut self.sparse) {
-            (Factoring::Dual, _) => self.dual.solve(matrix, rhs, targets),
-            (Factoring::Sparse, Some(Some(sparse))) => sparse.solve(matrix, rhs, targets),
+        let (step, forces) = match self.strategy {
+            Factoring::Dual => self.dual.solve(matrix, rhs, targets),
+            Factoring::Sparse(k) if let (partition, Some(Some(sparse))) = &mut self.sparse[k] => {
+                sparse.solve(partition, matrix, rhs, targets)
+            }
             _ => (self.primal.solve(fold(matrix, rhs, targets, &[])), Vec::new()),
         };
         complete(matrix, step, targets, forces)
@@ -371,13 +378,13 @@ fn work(a: &[f64], b: &[f64]) -> f64 {
 }
 
 /// f + Rᵀ W e, over all rows but those `kept` as unknowns of their own.
-fn fold(matrix: &NewtonMatrix, rhs: &[f64], targets: &[f64], kept: &[&[u32]]) -> Vec<f64> {
+fn fold(matrix: &NewtonMatrix, rhs: &[f64], targets: &[f64], kept: &[u32]) -> Vec<f64> {
     if targets.is_empty() {
         return rhs.to_vec();
     }
     let mut forces: Vec<f64> = targets.iter().zip(matrix.weights).map(|(target, weight)| target * weight).collect();
-    kept.iter().copied().flatten().for_each(|&row| forces[row as usize] = 0.0);
-    let mut slots = Vec::with_capacity(matrix.basis.slots() + kept.first().map_or(0, |kept| kept.len()));
+    kept.iter().for_each(|&row| forces[row as usize] = 0.0);
+    let mut slots = Vec::with_capacity(matrix.basis.slots() + kept.len());
     slots.extend_from_slice(rhs);
     slots.resize(matrix.basis.slots(), 0.0);
     matrix.rows.add_transposed(&forces, &mut slots);

@@ -1,7 +1,7 @@
 //! Dense rows that read few of the variables, as those of `X * W` do. Their products are summed in a small matrix.
 
 use super::NewtonMatrix;
-use crate::linalg::{Basis, Csr, Symmetric};
+use crate::linalg::{Basis, Csr, LdlPattern, Symmetric};
 
 const WIDE: u32 = u32::MAX;
 
@@ -39,10 +39,9 @@ impl Narrow {
             support.sort_unstable();
             support.dedup();
         }
-        homes
-            .iter_mut()
-            .filter(|home| **home != WIDE && !is_narrow(&supports[**home as usize]))
-            .for_each(|h| *h = WIDE);
+        // Rows that each bring a variable of their own would swell it.
+        let is_home = |k: usize| is_narrow(&supports[k]) && supports[k].len() <= 2 * basis.panels[k].columns.len() + 2;
+        homes.iter_mut().filter(|home| **home != WIDE && !is_home(**home as usize)).for_each(|home| *home = WIDE);
         let mut counts = vec![0; supports.len()];
         homes.iter().filter(|&&home| home != WIDE).for_each(|&home| counts[home as usize] += 1);
         let is_clique =
@@ -52,11 +51,6 @@ impl Narrow {
 
     pub fn is_in_clique(&self, row: usize) -> bool {
         self.home(row).is_some_and(|home| self.is_clique[home])
-    }
-
-    /// The variables that a row may read, if it is narrow.
-    pub fn support(&self, row: usize) -> Option<&[u32]> {
-        self.home(row).map(|home| &self.supports[home][..])
     }
 
     pub fn cliques(&self) -> impl Iterator<Item = &[u32]> {
@@ -111,4 +105,29 @@ impl Narrow {
         });
         Some((support, part))
     }
+}
+
+/// A lower triangle's pattern, joined with the cliques.
+pub(super) fn with_cliques(lower: Csr, cliques: &[&[u32]]) -> Option<Csr> {
+    if cliques.is_empty() {
+        return Some(lower);
+    }
+    let members = (0..).zip(cliques).flat_map(|(k, clique)| clique.iter().map(move |&j| (j, k, 1.0)));
+    let homes = Csr::from_triplets(lower.rows(), cliques.len(), &members.collect::<Vec<_>>());
+    let (mut joined, mut seen, mut row) = (Csr::new(lower.cols), vec![usize::MAX; lower.rows()], Vec::new());
+    for i in 0..lower.rows() {
+        let earlier = homes.row(i).flat_map(|(k, _)| cliques[k].iter().take_while(|&&j| (j as usize) < i));
+        let all = earlier.chain(lower.parts(i).0).copied();
+        row.extend(all.filter(|&j| std::mem::replace(&mut seen[j as usize], i) != i));
+        row.sort();
+        crate::cancel::checkpoint();
+        // Each time that it doubles, the whole analysis must still fit.
+        let entries = joined.indices.len() + row.len();
+        (entries <= joined.indices.capacity() || LdlPattern::has_room(entries)).then_some(())?;
+        joined.indices.append(&mut row);
+        joined.starts.push(joined.indices.len());
+    }
+    LdlPattern::has_room(joined.indices.len()).then_some(())?;
+    joined.values = vec![0.0; joined.indices.len()];
+    Some(joined)
 }

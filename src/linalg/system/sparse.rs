@@ -1,11 +1,13 @@
-//! A sparse factorisation. Short rows are multiplied out, longer ones get an unknown each, which makes
-//! the matrix quasi-definite, as do the rows of a narrow panel unless they are so many that a clique holds their sum.
-//! Other dense rows come in by Woodbury's identity.
+//! A sparse factorisation with a dense border. Short rows are multiplied out, and longer ones get an unknown each, which
+//! makes the matrix quasi-definite. A row's length is that of its part outside the border.
 
 use std::sync::Arc;
 
-use super::{BLOCKED, Layout, NewtonMatrix, SCATTERED, dense_factor_cost, fold, weighted};
-use crate::linalg::{Csr, Dense, LdlPattern, SparseLdl, Symmetric, dot, unrolled};
+use super::border::Border;
+use super::narrow::with_cliques;
+use super::partition::{INTERIOR, Partition};
+use super::{BLOCKED, Layout, NewtonMatrix, Role, fold, weighted};
+use crate::linalg::{Csr, Dense, LdlPattern, SparseLdl, axpy, unrolled};
 
 /// Multiplying out a row of at most this many entries fills no more than eliminating it would.
 const SHORT: usize = 4;
@@ -15,9 +17,12 @@ const MODERATE: usize = 16;
 
 pub(super) struct Sparse {
     pub ldl: SparseLdl,
+    rows: Rows,
+    /// Places among those rows.
     short: Vec<u32>,
     long: Vec<u32>,
-    /// The roots of the long rows' weights, and the sign of each unknown's pivot.
+    /// The rows that have an unknown, which are the long ones and then the border's, and the roots of their weights.
+    kept: Vec<u32>,
     roots: Vec<f64>,
     signs: Vec<i8>,
     /// Where each product of a short row's entries, then each entry of a form, is added.
@@ -27,18 +32,84 @@ pub(super) struct Sparse {
     border: Border,
 }
 
-/// The dense rows V, scaled by |W|^½, with Z = K⁻¹ Vᵀ and the factors of sign(W) + V Z.
-#[derive(Default)]
-struct Border {
-    rows: Vec<u32>,
-    scaled: Dense,
-    solved: Dense,
-    factors: Symmetric,
+/// The partition's spelt rows, each as its part outside the border and its part in it.
+struct Rows {
+    numbers: Vec<u32>,
+    /// `None` if the matrix's own rows will do.
+    interior: Option<Csr>,
+    outer: Dense,
+    is_coupled: Vec<bool>,
+}
+
+impl Rows {
+    fn new(layout: &Layout, partition: &Partition, matrix: &NewtonMatrix) -> Self {
+        let (numbers, width) = (partition.spelt.clone(), partition.columns.len());
+        let interior = (width > 0 || numbers.len() > layout.sparse.len()).then(|| partition.interior(matrix));
+        let is_outer = |&j: &u32| j as usize >= matrix.basis.variables || partition.place(j as usize) != INTERIOR;
+        let is_coupled = |&row: &u32| width > 0 && matrix.rows.parts(row as usize).0.iter().any(is_outer);
+        let (outer, is_coupled) = (Dense::zeros(numbers.len(), width), numbers.iter().map(is_coupled).collect());
+        let mut this = Self { numbers, interior, outer, is_coupled };
+        this.refresh(partition, matrix, |row| layout.roles[row] == Role::Fixed);
+        this
+    }
+
+    fn refresh(&mut self, partition: &Partition, matrix: &NewtonMatrix, is_stale: impl Fn(usize) -> bool) {
+        let Some(Csr { starts, indices, values, .. }) = &mut self.interior else { return };
+        let mut whole = vec![0.0; matrix.basis.variables];
+        for (k, &row) in self.numbers.iter().enumerate().filter(|entry| is_stale(*entry.1 as usize)) {
+            matrix.basis.add_row(matrix.rows, row as usize, 1.0, &mut whole);
+            let inside = values[starts[k]..starts[k + 1]].iter_mut().zip(&indices[starts[k]..]);
+            for (out, &j) in inside.chain(self.outer.row_mut(k).iter_mut().zip(&partition.columns)) {
+                *out = std::mem::take(&mut whole[j as usize]);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn parts<'a>(&'a self, matrix: &'a NewtonMatrix, k: u32) -> (&'a [u32], &'a [f64]) {
+        match &self.interior {
+            Some(interior) => interior.parts(k as usize),
+            None => matrix.rows.parts(self.numbers[k as usize] as usize),
+        }
+    }
+
+    /// Whether each row gets an unknown, and the variables that are eliminated before any of those.
+    ///
+    /// If that is all of them, the normal equations of a linear programme are left. Cholesky's method is stable on those
+    /// however the weights spread, and an order that mixes rows and variables is not. Where the rows are mostly short or
+    /// outnumber the variables, they are best eliminated first, but for those of the border that have a slack of their own.
+    fn order(&self, layout: &Layout, partition: &Partition, matrix: &NewtonMatrix) -> (Vec<bool>, Vec<bool>) {
+        /// A column this many times as full as the mean would fill the factor.
+        const DENSE: usize = 10;
+        let (n, count) = (matrix.basis.variables, self.numbers.len());
+        let rows = (0..count as u32).map(|k| self.parts(matrix, k).0);
+        let (mut counts, mut is_bare) = (vec![0; n], vec![true; n]);
+        rows.clone().flatten().for_each(|&j| counts[j as usize] += 1);
+        let long = rows.clone().filter(|row| row.len() > SHORT).count();
+        let is_normal = !partition.has_blocks && 8 * long > count && 2 * count <= 3 * n;
+        let most = if is_normal { DENSE * (counts.iter().sum::<usize>() / n + 3) } else { 1 };
+        let mut may_lead = Vec::from_iter(counts.into_iter().map(|count| count <= most));
+        layout.narrow.cliques().flatten().for_each(|&j| may_lead[j as usize] = false);
+        layout.single.iter().for_each(|&row| is_bare[matrix.rows.parts(row as usize).0[0] as usize] = false);
+        for (_, form) in matrix.explicit() {
+            form.columns.iter().for_each(|&j| is_bare[j as usize] = false);
+            form.for_each_lower(|i, j, _| (may_lead[i], may_lead[j]) = (may_lead[i] && i == j, may_lead[j] && i == j));
+        }
+        if is_normal {
+            return (rows.map(|row| !row.is_empty()).collect(), may_lead);
+        }
+        let mut leading = vec![false; n];
+        let is_long = rows.zip(&self.is_coupled).map(|(row, &is_coupled)| {
+            let slacks = row.iter().filter(|&&j| is_coupled && may_lead[j as usize]);
+            let holds_up = || row.len() <= MODERATE && row.iter().any(|&j| is_bare[j as usize]);
+            slacks.map(|&j| leading[j as usize] = true).count() > 0 || row.len() > SHORT && !holds_up()
+        });
+        (is_long.collect(), leading)
+    }
 }
 
 #[inline(always)]
-fn pairs(matrix: &NewtonMatrix, row: usize, mut visit: impl FnMut(usize, usize, f64)) {
-    let (indices, values) = matrix.rows.parts(row);
+fn pairs((indices, values): (&[u32], &[f64]), mut visit: impl FnMut(usize, usize, f64)) {
     unrolled(
         indices.len(),
         #[inline(always)]
@@ -52,156 +123,81 @@ fn pairs(matrix: &NewtonMatrix, row: usize, mut visit: impl FnMut(usize, usize, 
     );
 }
 
-/// The narrow rows that are in no clique.
-fn spelt(layout: &Layout) -> impl Iterator<Item = (u32, &[u32])> {
-    let rows = layout.dense.iter().filter(|&&row| !layout.narrow.is_in_clique(row as usize));
-    rows.filter_map(|&row| Some((row, layout.narrow.support(row as usize)?)))
-}
-
-/// The variables to eliminate before any row, which leaves the normal equations of a linear programme.
-///
-/// Cholesky's method is stable on those however the weights spread, and an order that mixes rows and variables is not.
-/// It is empty where the rows are mostly short or outnumber the variables, as then they are best eliminated first.
-fn leading(layout: &Layout, matrix: &NewtonMatrix) -> Vec<bool> {
-    /// A column this many times as full as the mean would fill the factor.
-    const DENSE: usize = 10;
-    let (n, rows) = (matrix.basis.variables, layout.sparse.iter().map(|&row| matrix.rows.parts(row as usize).0));
-    let long = rows.clone().filter(|row| row.len() > SHORT).count();
-    if layout.wide.len() < layout.dense.len() || 8 * long <= layout.sparse.len() || 2 * layout.sparse.len() > 3 * n {
-        return Vec::new();
-    }
-    let mut counts = vec![0; n];
-    rows.flatten().for_each(|&j| counts[j as usize] += 1);
-    let most = DENSE * (counts.iter().sum::<usize>() / n + 3);
-    let mut leading: Vec<bool> = counts.into_iter().map(|count| count <= most).collect();
-    matrix.explicit().for_each(|form| {
-        form.1.for_each_lower(|i, j, _| {
-            if i != j {
-                (leading[i], leading[j]) = (false, false)
-            }
-        })
-    });
-    leading
-}
-
-/// For each variable, whether no row or form of its own gives it any curvature.
-fn bare(layout: &Layout, matrix: &NewtonMatrix) -> Vec<bool> {
-    let mut is_bare = vec![true; matrix.basis.variables];
-    let rows = layout.single.iter().map(|&row| matrix.rows.parts(row as usize).0);
-    let forms = matrix.explicit().map(|form| &form.1.columns[..]);
-    rows.chain(forms).flatten().for_each(|&j| is_bare[j as usize] = false);
-    is_bare
-}
-
-/// The rows that are summed into cliques, with their weights.
-fn in_cliques<'a>(layout: &'a Layout, matrix: &'a NewtonMatrix) -> impl Iterator<Item = (usize, f64)> + 'a {
-    weighted(&layout.dense, matrix).filter(|term| layout.narrow.is_in_clique(term.0))
-}
-
-/// A lower triangle's pattern, joined with the cliques.
-fn with_cliques(lower: Csr, layout: &Layout) -> Option<Csr> {
-    let cliques: Vec<&[u32]> = layout.narrow.cliques().collect();
-    if cliques.is_empty() {
-        return Some(lower);
-    }
-    let members = (0..).zip(&cliques).flat_map(|(k, clique)| clique.iter().map(move |&j| (j, k, 1.0)));
-    let homes = Csr::from_triplets(lower.rows(), cliques.len(), &members.collect::<Vec<_>>());
-    let (mut joined, mut seen, mut row) = (Csr::new(lower.cols), vec![usize::MAX; lower.rows()], Vec::new());
-    for i in 0..lower.rows() {
-        let earlier = homes.row(i).flat_map(|(k, _)| cliques[k].iter().take_while(|&&j| (j as usize) < i));
-        let all = earlier.chain(lower.parts(i).0).copied();
-        row.extend(all.filter(|&j| std::mem::replace(&mut seen[j as usize], i) != i));
-        row.sort();
-        crate::cancel::checkpoint();
-        // Each time that it doubles, the whole analysis must still fit.
-        let entries = joined.indices.len() + row.len();
-        (entries <= joined.indices.capacity() || LdlPattern::has_room(entries)).then_some(())?;
-        joined.indices.append(&mut row);
-        joined.starts.push(joined.indices.len());
-    }
-    LdlPattern::has_room(joined.indices.len()).then_some(())?;
-    joined.values = vec![0.0; joined.indices.len()];
-    Some(joined)
-}
-
 impl Sparse {
     /// What another strategy must cost for the analysis to be worth its own time.
-    pub fn least_cost(layout: &Layout, matrix: &NewtonMatrix) -> f64 {
-        let rows: usize = layout.sparse.iter().map(|&row| matrix.rows.row(row as usize).len()).sum();
-        let rows = rows + spelt(layout).map(|row| row.1.len()).sum::<usize>();
-        let entries = matrix.basis.variables + rows + matrix.explicit().map(|form| form.1.entries()).sum::<usize>();
-        let cliques: usize = layout.narrow.cliques().map(|clique| clique.len().pow(2) / 2).sum();
-        150.0 * entries as f64 + 20.0 * cliques as f64 + Self::border_cost(layout, matrix, entries)
+    pub fn least_cost(layout: &Layout, partition: &Partition, matrix: &NewtonMatrix) -> f64 {
+        let (n, forms) = (matrix.basis.variables, matrix.explicit().map(|form| form.1.entries()).sum::<usize>());
+        let cliques = layout.narrow.cliques().filter(|_| !partition.in_cliques.is_empty());
+        let (entries, cliques) = (n + partition.entries + forms, cliques.map(|clique| clique.len().pow(2) / 2));
+        150.0 * entries as f64
+            + 20.0 * cliques.sum::<usize>() as f64
+            + Border::cost(partition.width(matrix), entries, n)
     }
 
-    fn border_cost(layout: &Layout, matrix: &NewtonMatrix, factor_entries: usize) -> f64 {
-        let count = weighted(&layout.wide, matrix).count();
-        let (k, n) = (count as f64, matrix.basis.variables as f64);
-        dense_factor_cost(count) + k * (3.0 * SCATTERED * factor_entries as f64 + 10.0 * n + 4.0 * BLOCKED * k * n)
-    }
-
-    pub fn cost(&self, layout: &Layout, matrix: &NewtonMatrix) -> f64 {
-        let entries = self.ldl.factor_entries();
+    pub fn cost(&self, layout: &Layout, partition: &Partition, matrix: &NewtonMatrix) -> f64 {
+        let (entries, width) = (self.ldl.factor_entries(), partition.width(matrix));
         let factor = 8.0 * entries as f64 + 1.5 * BLOCKED * self.ldl.analysis.multiplications;
-        let widths = in_cliques(layout, matrix).filter_map(|term| layout.narrow.width(term.0));
+        let widths = weighted(&partition.in_cliques, matrix).filter_map(|term| layout.narrow.width(term.0));
+        let short = if partition.columns.is_empty() { 0 } else { self.coupled(matrix).count() };
         factor
             + BLOCKED * widths.map(|width| width * width / 2).sum::<usize>() as f64
-            + Self::border_cost(layout, matrix, entries)
+            + Border::cost(width, entries, self.border.height() + short)
     }
 
-    pub fn analyse(layout: &Layout, matrix: &NewtonMatrix, earlier: Option<Arc<LdlPattern>>) -> Option<Self> {
-        let n = matrix.basis.variables;
-        let leading = leading(layout, matrix);
-        let is_bare = if leading.is_empty() { bare(layout, matrix) } else { Vec::new() };
-        let is_short = |row: &&u32| {
-            let columns = matrix.rows.parts(**row as usize).0;
-            let holds_up = || columns.len() <= MODERATE && columns.iter().any(|&j| is_bare[j as usize]);
-            leading.is_empty() && (columns.len() <= SHORT || holds_up())
-        };
-        let (short, mut long): (Vec<u32>, Vec<u32>) = layout.sparse.iter().partition(is_short);
-        long.extend(spelt(layout).map(|row| row.0));
+    pub fn analyse(
+        layout: &Layout,
+        partition: &Partition,
+        matrix: &NewtonMatrix,
+        earlier: Option<Arc<LdlPattern>>,
+    ) -> Option<Self> {
+        let (n, outer) = (matrix.basis.variables, partition.spelt.len() * partition.columns.len());
+        (LdlPattern::has_room(partition.entries) && crate::memory::has_room(3 * size_of::<f64>() * outer))
+            .then_some(())?;
+        let rows = Rows::new(layout, partition, matrix);
+        let (is_long, leading) = rows.order(layout, partition, matrix);
+        let (long, short): (Vec<u32>, Vec<u32>) = (0..is_long.len() as u32).partition(|&k| is_long[k as usize]);
         // Each entry of the pattern is listed, sorted, stored and analysed.
-        let lengths =
-            long.iter().map(|&row| layout.narrow.width(row as usize).unwrap_or(matrix.rows.row(row as usize).len()));
-        let squares = short.iter().map(|&row| matrix.rows.row(row as usize).len().pow(2).div_ceil(2));
-        let least: usize = lengths.chain(squares).chain(matrix.explicit().map(|form| form.1.entries() / 2)).sum();
-        LdlPattern::has_room(least).then_some(())?;
-        let mut entries = Vec::new();
-        let mut note = |i: usize, j: usize, _| entries.push((i as u32, j as u32, 1.0));
-        short.iter().for_each(|&row| pairs(matrix, row as usize, &mut note));
-        matrix.explicit().for_each(|form| form.1.for_each_lower(&mut note));
+        let squares = short.iter().map(|&k| rows.parts(matrix, k).0.len().pow(2).div_ceil(2));
+        let least: usize = squares.chain(matrix.explicit().map(|form| form.1.entries() / 2)).sum();
+        LdlPattern::has_room(partition.entries + least).then_some(())?;
+        let (mut entries, mut is_coupled) = (Vec::new(), vec![!partition.wide.is_empty(); n]);
+        for &k in &short {
+            pairs(rows.parts(matrix, k), |i, j, _| entries.push((i as u32, j as u32, 1.0)));
+            rows.parts(matrix, k).0.iter().for_each(|&j| is_coupled[j as usize] |= rows.is_coupled[k as usize]);
+        }
+        for (_, form) in matrix.explicit() {
+            form.for_each_lower(|i, j, _| match [i, j].map(|j| partition.place(j)) {
+                [INTERIOR, INTERIOR] => entries.push((i as u32, j as u32, 1.0)),
+                [first, _] => is_coupled[if first == INTERIOR { i } else { j }] = true,
+            });
+        }
         let added = entries.len();
         entries.extend((0..n as u32).map(|j| (j, j, 1.0)));
-        let mut lower = with_cliques(Csr::from_triplets(n, n + long.len(), &entries), layout)?;
-        for (node, &row) in (n as u32..).zip(&long) {
-            lower.push_row(
-                layout
-                    .narrow
-                    .support(row as usize)
-                    .unwrap_or(matrix.rows.parts(row as usize).0)
-                    .iter()
-                    .chain([&node])
-                    .map(|&j| (j, 1.0)),
-            );
+        let cliques = Vec::from_iter(layout.narrow.cliques().filter(|_| !partition.in_cliques.is_empty()));
+        let mut lower = with_cliques(Csr::from_triplets(n, n + long.len(), &entries), &cliques)?;
+        for (node, &k) in (n as u32..).zip(&long) {
+            lower.push_row(rows.parts(matrix, k).0.iter().chain([&node]).map(|&j| (j, 1.0)));
+            is_coupled.push(rows.is_coupled[k as usize]);
         }
         let ldl = SparseLdl::analyse(lower, &leading, earlier)?;
         let positions = entries[..added].iter().map(|&(i, j, _)| ldl.position(i as usize, j as usize) as u32).collect();
         let signs = (0..ldl.order()).map(|node| if node < n { 1 } else { -1 }).collect();
-        Some(Self {
-            ldl,
-            short,
-            long,
-            roots: Vec::new(),
-            signs,
-            positions,
-            cliques: Default::default(),
-            border: Border::default(),
-        })
+        let has_border = partition.columns.len() + partition.wide.len() > 0;
+        let border = if has_border { Border::new(&ldl, &is_coupled) } else { Border::default() };
+        let (kept, roots, cliques) =
+            (long.iter().map(|&k| rows.numbers[k as usize]).collect(), vec![], Default::default());
+        Some(Self { ldl, rows, short, long, kept, roots, signs, positions, cliques, border })
+    }
+
+    /// The short rows that reach into the border, each with its weight unless that is zero.
+    fn coupled<'a>(&'a self, matrix: &'a NewtonMatrix) -> impl Iterator<Item = (usize, f64)> + 'a {
+        let coupled = self.short.iter().map(|&k| k as usize).filter(|&k| self.rows.is_coupled[k]);
+        coupled.map(|k| (k, matrix.weights[self.rows.numbers[k] as usize])).filter(|term| term.1 != 0.0)
     }
 
     /// Clears the matrix but for the cliques. Those of squares keep their weights, and are summed once.
-    fn sum_cliques(&mut self, layout: &Layout, matrix: &NewtonMatrix) {
-        let terms: Vec<_> = in_cliques(layout, matrix).collect();
+    fn sum_cliques(&mut self, layout: &Layout, partition: &Partition, matrix: &NewtonMatrix) {
+        let terms: Vec<_> = weighted(&partition.in_cliques, matrix).collect();
         if !terms.is_empty() && terms == self.cliques.0 {
             return self.ldl.values.copy_from_slice(&self.cliques.1);
         }
@@ -216,80 +212,105 @@ impl Sparse {
         }
     }
 
-    fn assemble(&mut self, layout: &Layout, matrix: &NewtonMatrix) {
-        self.sum_cliques(layout, matrix);
-        let ldl = &mut self.ldl;
-        let (values, mut positions) = (&mut ldl.values[..], self.positions.iter());
-        let mut add = |value: f64| positions.next().into_iter().for_each(|&at| values[at as usize] += value);
-        for &row in &self.short {
-            let weight = matrix.weights[row as usize];
-            pairs(matrix, row as usize, |_, _, product| add(weight * product));
+    /// The border's part of the rows.
+    fn assemble_border(&mut self, partition: &Partition, matrix: &NewtonMatrix) {
+        let (n, first) = (matrix.basis.variables, partition.columns.len());
+        let terms = if first > 0 { Vec::from_iter(self.coupled(matrix)) } else { Vec::new() };
+        let Self { rows, border, long, kept, roots, .. } = self;
+        border.reset(first + kept.len() - long.len());
+        let mut whole = vec![0.0; if kept.len() > long.len() { n } else { 0 }];
+        for ((place, &row), &root) in (first..).zip(&kept[long.len()..]).zip(&roots[long.len()..]) {
+            matrix.basis.add_row(matrix.rows, row as usize, root, &mut whole);
+            for (j, entry) in whole.iter_mut().map(std::mem::take).enumerate() {
+                match partition.place(j) {
+                    INTERIOR => border.row_mut(j)[place] = entry,
+                    column => border.corner.column_mut(column as usize)[place] = entry,
+                }
+            }
+            border.corner.column_mut(place)[place] = -matrix.weights[row as usize].signum();
         }
-        matrix.explicit().for_each(|(scale, form)| form.for_each_lower(|_, _, value| add(scale * value)));
-        for (j, entry) in layout.diagonal(matrix).into_iter().enumerate() {
-            let at = ldl.positions(j).end - 1;
-            ldl.values[at] += entry + 4.0 * f64::EPSILON * ldl.values[at].abs();
-        }
-        self.roots = self.long.iter().map(|&row| matrix.weights[row as usize].abs().sqrt()).collect();
-        let mut whole = vec![0.0; if layout.dense.is_empty() { 0 } else { matrix.basis.variables }];
-        for ((node, &row), &root) in (matrix.basis.variables..).zip(&self.long).zip(&self.roots) {
-            let (row, positions) = (row as usize, ldl.positions(node));
-            ldl.values[positions.end - 1] = if matrix.weights[row] < 0.0 { 1.0 } else { -1.0 };
-            let entries = ldl.values[positions].iter_mut();
-            if let Some(support) = layout.narrow.support(row) {
-                matrix.basis.add_row(matrix.rows, row, root, &mut whole);
-                entries.zip(support).for_each(|(out, &j)| *out = std::mem::take(&mut whole[j as usize]));
-            } else {
-                entries.zip(matrix.rows.parts(row).1).for_each(|(out, value)| *out = root * value);
+        for &(k, weight) in &terms {
+            let (indices, values) = rows.parts(matrix, k as u32);
+            for (&j, value) in indices.iter().zip(values) {
+                axpy(weight * value, rows.outer.row(k), &mut border.row_mut(j as usize)[..first]);
             }
         }
+        border.corner.add_outers(&terms, &|k, scale, out| axpy(scale, rows.outer.row(k), &mut out[..first]));
+        for ((node, &k), &root) in (n..).zip(&*long).zip(&*roots).filter(|it| rows.is_coupled[*it.0.1 as usize]) {
+            axpy(root, rows.outer.row(k as usize), &mut border.row_mut(node)[..first]);
+        }
     }
 
-    pub fn factor(&mut self, layout: &Layout, matrix: &NewtonMatrix) -> bool {
-        self.assemble(layout, matrix);
-        let (n, order) = (matrix.basis.variables, self.ldl.order());
+    fn assemble(&mut self, layout: &Layout, partition: &Partition, matrix: &NewtonMatrix) {
+        self.rows.refresh(partition, matrix, |row| layout.roles[row] != Role::Fixed);
+        let mut wide = Vec::from_iter(weighted(&partition.wide, matrix));
+        wide.sort_by_key(|term| term.1 < 0.0);
+        self.kept.splice(self.long.len().., wide.into_iter().map(|term| term.0 as u32));
+        self.roots = self.kept.iter().map(|&row| matrix.weights[row as usize].abs().sqrt()).collect();
+        self.sum_cliques(layout, partition, matrix);
+        self.assemble_border(partition, matrix);
+        let Self { ldl, rows, border, .. } = self;
+        let (values, mut positions) = (&mut ldl.values[..], self.positions.iter());
+        let mut add = |value: f64| positions.next().into_iter().for_each(|&at| values[at as usize] += value);
+        for &k in &self.short {
+            let weight = matrix.weights[rows.numbers[k as usize] as usize];
+            pairs(rows.parts(matrix, k), |_, _, product| add(weight * product));
+        }
+        for (scale, form) in matrix.explicit() {
+            form.for_each_lower(|i, j, value| match [i, j].map(|j| partition.place(j)) {
+                [INTERIOR, INTERIOR] => add(scale * value),
+                [INTERIOR, place] => border.row_mut(i)[place as usize] += scale * value,
+                [place, INTERIOR] => border.row_mut(j)[place as usize] += scale * value,
+                [i, j] => border.corner.column_mut(j as usize)[i as usize] += scale * value,
+            });
+        }
+        for (j, entry) in layout.diagonal(matrix).into_iter().enumerate() {
+            let at = ldl.positions(j).end - 1;
+            let pivot = match partition.place(j) {
+                INTERIOR => &mut ldl.values[at],
+                // It keeps a place in the sparse factor, where it touches nothing.
+                place => {
+                    ldl.values[at] = 1.0;
+                    &mut border.corner.column_mut(place as usize)[place as usize]
+                }
+            };
+            *pivot += entry + 4.0 * f64::EPSILON * pivot.abs();
+        }
+        for (((node, &k), &row), root) in (matrix.basis.variables..).zip(&self.long).zip(&self.kept).zip(&self.roots) {
+            let positions = ldl.positions(node);
+            ldl.values[positions.end - 1] = if matrix.weights[row as usize] < 0.0 { 1.0 } else { -1.0 };
+            ldl.values[positions].iter_mut().zip(rows.parts(matrix, k).1).for_each(|(out, value)| *out = root * value);
+        }
+    }
+
+    pub fn factor(&mut self, layout: &Layout, partition: &Partition, matrix: &NewtonMatrix) -> bool {
+        self.assemble(layout, partition, matrix);
         let has_signs = matrix.drops_pivots && !matrix.has_negative_weight();
-
         let Some(negative) = self.ldl.factor(has_signs.then_some(&self.signs)) else { return false };
-
-        let mut terms: Vec<_> = weighted(&layout.wide, matrix).collect();
-        terms.sort_by_key(|term| term.1 < 0.0);
-        let mut scaled = Dense::zeros(terms.len(), order);
-        for (k, &(row, weight)) in terms.iter().enumerate() {
-            matrix.basis.add_row(matrix.rows, row, weight.abs().sqrt(), &mut scaled.row_mut(k)[..n]);
-        }
-        let (mut solved, mut factors) = (scaled.clone(), Symmetric::zeros(terms.len()));
-        for (k, term) in terms.iter().enumerate() {
-            self.ldl.solve(solved.row_mut(k));
-            (k..terms.len()).for_each(|i| factors.column_mut(k)[i] = dot(scaled.row(i), solved.row(k)));
-            factors.column_mut(k)[k] += term.1.signum();
-        }
-        let Some(border_negative) = factors.factor(has_signs) else { return false };
-        self.border = Border { rows: terms.iter().map(|term| term.0 as u32).collect(), scaled, solved, factors };
+        let signs =
+            Vec::from_iter((0..self.border.corner.order).map(|k| if k < partition.columns.len() { 1 } else { -1 }));
+        let Some(more) = self.border.factor(&self.ldl, has_signs.then_some(&signs)) else { return false };
         // By Haynsworth's inertia formula, the Newton matrix is definite just when these counts agree.
-        let expected = self.long.iter().filter(|&&row| matrix.weights[row as usize] >= 0.0).count();
-        negative + terms.iter().filter(|term| term.1 < 0.0).count() == expected + border_negative
+        negative + more == self.kept.iter().filter(|&&row| matrix.weights[row as usize] >= 0.0).count()
     }
 
-    pub fn solve(&mut self, matrix: &NewtonMatrix, rhs: &[f64], targets: &[f64]) -> (Vec<f64>, Vec<(u32, f64)>) {
-        let (n, border) = (matrix.basis.variables, &self.border);
-        let root = |row: u32| matrix.weights[row as usize].abs().sqrt();
-        let target = |&row: &u32| targets.get(row as usize).map_or(0.0, |target| root(row) * target);
-        let mut unknowns = fold(matrix, rhs, targets, &[&self.long, &border.rows]);
-        unknowns.extend(
-            self.long
-                .iter()
-                .zip(&self.roots)
-                .map(|(&row, root)| targets.get(row as usize).map_or(0.0, |target| root * target)),
-        );
-        self.ldl.solve(&mut unknowns);
-        let mut pulls: Vec<f64> =
-            border.rows.iter().enumerate().map(|(k, row)| target(row) - dot(border.scaled.row(k), &unknowns)).collect();
-        border.factors.solve(&mut pulls);
-        border.solved.add_transposed(&pulls, &mut unknowns);
-        let long =
-            self.long.iter().zip(&self.roots).zip(&unknowns[n..]).map(|((&row, root), unknown)| (row, root * unknown));
-        let forces = long.chain(border.rows.iter().zip(pulls).map(|(&row, pull)| (row, -root(row) * pull))).collect();
+    pub fn solve(
+        &mut self,
+        partition: &Partition,
+        matrix: &NewtonMatrix,
+        rhs: &[f64],
+        targets: &[f64],
+    ) -> (Vec<f64>, Vec<(u32, f64)>) {
+        let (n, order, first) = (matrix.basis.variables, self.ldl.order(), partition.columns.len());
+        let mut unknowns = fold(matrix, rhs, targets, &self.kept);
+        let mut border = Vec::from_iter(partition.columns.iter().map(|&j| unknowns[j as usize]));
+        let target = |(&row, root): (&u32, &f64)| targets.get(row as usize).map_or(0.0, |target| root * target);
+        unknowns.extend(self.kept.iter().zip(&self.roots).map(target));
+        border.extend(unknowns.drain(order..));
+        self.border.solve(&mut self.ldl, &mut unknowns, &mut border);
+        partition.columns.iter().zip(&border).for_each(|(&j, &value)| unknowns[j as usize] = value);
+        let found = self.kept.iter().zip(&self.roots).zip(unknowns[n..].iter().chain(&border[first..]));
+        let forces = found.map(|((&row, root), unknown)| (row, root * unknown)).collect();
         unknowns.truncate(n);
         (unknowns, forces)
     }

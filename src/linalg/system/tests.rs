@@ -9,12 +9,13 @@ use super::*;
 use crate::linalg::{Dense, dot};
 
 const ORDER: usize = 30;
-const STRATEGIES: [Factoring; 4] = [Factoring::Primal, Factoring::Dual, Factoring::Sparse, Factoring::Iterative];
+const STRATEGIES: [Factoring; 5] =
+    [Factoring::Primal, Factoring::Dual, Factoring::Sparse(0), Factoring::Sparse(1), Factoring::Iterative];
 
 fn random_rows(random: &mut ChaCha8Rng, with_panel: bool) -> (Basis, Csr) {
     let mut basis = Basis::new(ORDER);
     let entries = (0..40).map(|_| random.random_range(-1.0..1.0)).collect();
-    basis.push(Arc::new(Dense::new(4, 10, entries)), (0..10).map(|j| 2 * j).collect());
+    basis.push(Arc::new(Dense::new(20, 2, entries)), (0..2).map(|j| 2 * j).collect());
     let mut rows = Csr::new(basis.slots());
     let slots = if with_panel { basis.slots() } else { ORDER } as u32;
     for len in [1, 1, 2, 3, 4, 6, 9, 25, 2, 5, 1, 3] {
@@ -27,7 +28,11 @@ fn random_rows(random: &mut ChaCha8Rng, with_panel: bool) -> (Basis, Csr) {
 
 fn system_for(matrix: &NewtonMatrix) -> System {
     let mut system = System::new(matrix.basis, matrix.rows, vec![Role::Fixed; matrix.rows.rows()]);
-    system.sparse = Some(Sparse::analyse(&system.layout, matrix, None));
+    let partitions = [Partition::candidates(&system.layout, matrix).remove(0)].into_iter();
+    for partition in partitions.chain(Partition::candidates(&system.layout, matrix).pop()) {
+        let sparse = Sparse::analyse(&system.layout, &partition, matrix, None);
+        system.sparse.push((partition, Some(sparse)));
+    }
     system.direct_cost = f64::INFINITY;
     system
 }
@@ -75,7 +80,7 @@ fn every_strategy_solves_a_sequence_of_systems() {
 #[test]
 fn every_factorisation_finds_an_indefinite_matrix() {
     let (basis, rows) = random_rows(&mut ChaCha8Rng::seed_from_u64(1), true);
-    for (negative, strategy) in (2..rows.rows() - 2).flat_map(|row| STRATEGIES[..3].iter().map(move |s| (row, *s))) {
+    for (negative, strategy) in (2..rows.rows() - 2).flat_map(|row| STRATEGIES[..4].iter().map(move |s| (row, *s))) {
         let weights: Vec<f64> = (0..rows.rows()).map(|row| if row == negative { -1e4 } else { 1.0 }).collect();
         let (forms, operators, diagonal) = (&[][..], &[][..], &[1.0; ORDER][..]);
         let matrix = NewtonMatrix {

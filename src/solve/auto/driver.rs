@@ -63,7 +63,11 @@ impl<'p> Driver<'p> {
         if !is_slow && !bench.stack.is_empty() && self.problem.is_convex() {
             // Presolve's rounding, or an origin far astray, may be what failed.
             let stack = Stack::prepared(self.problem, bench.stack.reductions.min(Reductions::Exact), None);
+            let was_another_model = bench.stack.has_new_atoms;
             *bench = Bench { stack, workspace: bench.workspace.beside() };
+            if was_another_model {
+                self.pursue((strategy.opening, strategy.persistence), None, strategy, bench, run);
+            }
         }
         let from = self.near().filter(|_| self.problem.is_convex());
         self.pursue((fallback, Persistence::Ordinary), from, strategy, bench, run);
@@ -164,7 +168,9 @@ impl<'p> Driver<'p> {
             }
             return;
         }
-        let is_small = problem.entries() * problem.rows_of(Block::is_spectral).count().max(1) < SMALL;
+        // Each projection on a curved cone is a search for a root.
+        let curved = problem.rows_of(|block| block.atom().is_some_and(|atom| atom.interior().is_some())).count();
+        let is_small = (problem.entries() + 100 * curved) * problem.rows_of(Block::is_spectral).count().max(1) < SMALL;
         let from = self
             .best
             .clone()

@@ -4,9 +4,10 @@ use crate::diagnostic::Diagnostic;
 use crate::lower::{Block, Problem};
 use crate::solve::Settings;
 use crate::solve::engines::{
-    ACTIVE_SET, ADMM, ALTERNATING, AUGMENTED_LAGRANGIAN, CHORDAL, COORDINATE_ASCENT, DUAL_ACTIVE_SET, ENGINES,
-    EngineKind, FILTER, INTERIOR_POINT, LEVENBERG_MARQUARDT, LLOYD, NETWORK_SIMPLEX, Persistence, SIMPLEX, WorkingSet,
-    Workspace, factorisation_cost, suits_alternation, suits_coordinates, suits_filter,
+    ACTIVE_SET, ADMM, ALTERNATING, AUGMENTED_LAGRANGIAN, CHORDAL, COORDINATE_ASCENT, DUAL_ACTIVE_SET,
+    DUAL_INTERIOR_POINT, ENGINES, EngineKind, FILTER, INTERIOR_POINT, LEVENBERG_MARQUARDT, LLOYD, NETWORK_SIMPLEX,
+    Persistence, SIMPLEX, WorkingSet, Workspace, factorisation_cost, suits_alternation, suits_coordinates,
+    suits_filter,
 };
 use crate::solve::scaling::Units;
 use crate::solve::transforms::Reductions;
@@ -44,6 +45,7 @@ mod table {
     pub const DENSE_LP: Strategy    = row("a dense or wide linear programme",  (&INTERIOR, Ordinary),            [&SIMPLEX,    &LAGRANGIAN], &[&SIMPLEX]);
     pub const CONIC: Strategy       = row("cheap to factorise",                (&INTERIOR, Ordinary),            [&ACTIVE_SET, &LAGRANGIAN], &[&DUAL_ACTIVE_SET, &ACTIVE_SET]);
     pub const CLIQUES: Strategy     = row("a large, sparse matrix inequality", (&CHORDAL, Ordinary),             [&ACTIVE_SET, &INTERIOR],   &[]);
+    pub const DUAL: Strategy        = row("a large matrix under few rows",     (&DUAL_INTERIOR_POINT, Brief),    [&ACTIVE_SET, &ADMM],       &[]);
     pub const SPECTRAL: Strategy    = row("a large matrix function",           (&ADMM, Ordinary),                [&ACTIVE_SET, &INTERIOR],   &[&LAGRANGIAN]);
     pub const SEPARABLE: Strategy   = row("separable, under sparse hinges",    (&COORDINATE_ASCENT, Ordinary),   [&ACTIVE_SET, &LAGRANGIAN], &[&LAGRANGIAN]);
     pub const TALL: Strategy        = row("kinks on tall, dense data",         (&LAGRANGIAN, Brief),             [&ACTIVE_SET, &INTERIOR],   &[&LAGRANGIAN]);
@@ -173,15 +175,12 @@ impl Strategy {
                     table::CONVEX
                 }
             }
+            _ if n > 100 && fits(&DUAL_INTERIOR_POINT) => table::DUAL,
             _ if fits(&CHORDAL) => table::CLIQUES,
             // A perspective is best approached from inside its domain.
             _ if has(|block| block.atom().is_some_and(|atom| atom.is_perspective())) => conic,
             // On dense data, the augmented Lagrangian's few Newton steps on smooth terms reuse their products.
-            _ if suits_working_set(problem)
-                || is_dense && spectral == 0 && has(|block| block.is_smooth() && !block.is_quadratic()) =>
-            {
-                table::CONVEX
-            }
+            _ if suits_working_set(problem) || is_dense && spectral == 0 && is_smooth_on_data(problem) => table::CONVEX,
             // Only the rows at a kink enter its matrix.
             _ if n >= 80 && dense_rows > 8 * n && problem.interval_rows().count() <= 2 * n => table::TALL,
             // ADMM is quick under a strongly convex objective, and otherwise worth its many steps only if Newton's are dear.
@@ -223,13 +222,19 @@ fn is_cheap_to_factorise(problem: &Problem, units: &Units, workspace: &mut Works
 /// Whether it is a linear programme with little dense data, on which a factorisation's tuned products would win.
 /// Nor must it be very wide, since a pivot reads every variable that its rows do.
 fn suits_simplex(problem: &Problem) -> bool {
-    const FEW: usize = 5000;
     const WIDEST: usize = 50;
     let rows = || problem.interval_rows().filter(|&row| problem.single(row).is_none()).count();
     problem.is_linear()
         && problem.variables() <= WIDEST * rows().max(WIDEST)
         && problem.basis.stages.is_empty()
-        && problem.basis.dense_entries() <= problem.linear.nnz().max(FEW)
+        && !problem.is_mostly_dense()
+}
+
+/// Whether it has a smooth term that is not quadratic, and dense data that such a term reads or that is most of the model.
+fn is_smooth_on_data(problem: &Problem) -> bool {
+    let mut rows = problem.rows_of(|block| block.is_smooth() && !block.is_quadratic());
+    let is_most = problem.basis.dense_entries() > 2 * problem.linear.nnz();
+    rows.any(|row| is_most || problem.basis.is_dense(&problem.linear, row) || problem.nested.row(row).len() > 1)
 }
 
 /// Whether some squares tie variables together.
@@ -256,8 +261,9 @@ fn suits_working_set(problem: &Problem) -> bool {
         is_free && 4 * (0..problem.objective_row()).map(reach).sum::<usize>() > n * problem.linear.nnz()
     };
     // A fit or a 1-norm wants few variables. Under a linear objective, pricing has too little to go on.
-    // The neighbours in a band are too alike to be chosen among.
+    // The neighbours in a band are too alike to be chosen among, and a steep atom of a kink holds each round back.
     (is_fit(problem) || is_penalised(problem))
+        && !problem.blocks.iter().any(|block| block.is_nested && block.rows.clone().any(|row| problem.bend[row] != 0.0))
         && !problem.basis.is_banded()
         && (is_dense || is_scattered())
         && WorkingSet::suits(problem, &problem.start)

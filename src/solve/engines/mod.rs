@@ -27,7 +27,7 @@ pub use callback::{Callback, Through};
 pub use coordinate_ascent::{COORDINATE_ASCENT, suits_coordinates};
 pub use dual_active_set::DUAL_ACTIVE_SET;
 pub use filter::{FILTER, suits_filter};
-pub use interior_point::{CHORDAL, INTERIOR_POINT, factorisation_cost};
+pub use interior_point::{CHORDAL, DUAL_INTERIOR_POINT, INTERIOR_POINT, factorisation_cost};
 pub use kkt::Workspace;
 pub use levenberg_marquardt::{LEVENBERG_MARQUARDT, fusion as residuals};
 pub use lloyd::LLOYD;
@@ -43,9 +43,10 @@ use super::verify::Proposal;
 use crate::lower::{Change, Envelope, Problem};
 
 /// The engines that `--with engine=NAME` can run.
-pub const ENGINES: [&EngineKind; 13] = [
+pub const ENGINES: [&EngineKind; 14] = [
     &INTERIOR_POINT,
     &CHORDAL,
+    &DUAL_INTERIOR_POINT,
     &SIMPLEX,
     &NETWORK_SIMPLEX,
     &AUGMENTED_LAGRANGIAN,

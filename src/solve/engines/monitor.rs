@@ -38,7 +38,7 @@ pub struct Monitor<'p> {
     /// What is aimed for while rounds are cheap.
     pub goal: f64,
     /// The factors on the three measures.
-    calibration: Residuals,
+    pub calibration: Residuals,
     exact: Option<Evaluation>,
     /// Proposals within the tolerance that were held back, and how many were refused.
     reserves: Vec<(f64, Proposal)>,
@@ -227,6 +227,12 @@ impl<'p> Monitor<'p> {
         raise(&mut self.calibration.gap, found.gap, estimate.complementarity);
         self.refusals += 1;
         self.refusals >= MOST_TRIES
+    }
+
+    /// Makes a proposal whatever the estimate, and says whether it was accepted. A refusal is not counted.
+    pub fn offer(&mut self, proposal: Proposal, callback: &mut dyn Callback) -> bool {
+        self.reserves.push((self.tolerance, proposal));
+        self.offer_reserves(callback)
     }
 
     fn offer_reserves(&mut self, callback: &mut dyn Callback) -> bool {

@@ -129,3 +129,23 @@ fn an_engine_stops_at_a_cutoff_with_a_true_bound() {
         assert!(matches!(tree.solve(&source, 1.001 * best).0, Some(Proved::Optimum(_))), "{name}");
     }
 }
+
+/// The counted cost of a factorisation, for each scenario, is alike at every size and in every spelling of one risk.
+#[test]
+fn a_newton_system_has_no_cliff() {
+    let spellings = [
+        "minimize t + sum(pos(r - t)) / 9 + t^2",
+        "var e[m] >= 0; minimize t + sum_squares(e); s.t. e >= r - t",
+        "var e[m] >= 0; var y[m]; minimize t + sum_squares(e); s.t. y == r; e >= y - t",
+        "var e[m] >= 0; minimize t + sum_squares(e); s.t. diff(e) >= r[2:m] - t",
+        "var u[m]; var z; minimize t + z; s.t. rel_entr(z, u) + r - t <= 0; sum(u) <= z",
+    ];
+    for spelling in spellings {
+        let costs = [200, 400, 700, 1100, 1500, 3000, 5500, 9000].map(|count| {
+            let head = format!("param m = {count}; var w[20] >= 0; var t; let r = randn(m, 20, seed=1) * w");
+            let problem = problem(&format!("{head}; {spelling}"));
+            factorisation_cost(&problem, &Units::estimate(&problem), &mut Workspace::default()) / f64::from(count)
+        });
+        assert!(costs.iter().all(|&cost| cost < 400.0), "{spelling}: {costs:?}");
+    }
+}

@@ -3,9 +3,11 @@
 //! Each is one file, with a function `push` that rewrites the problem at the top of a [`Stack`] and leaves there the
 //! [`Transform`] that undoes it. One that finds nothing to do leaves nothing.
 
+mod atoms;
 pub mod cliques;
 mod congruence;
 mod deflate;
+pub mod dual;
 pub mod elastic;
 pub mod epigraphs;
 mod excerpt;
@@ -53,6 +55,8 @@ pub struct Stack<'p> {
     /// The scales that the units came from, which a later stack may reuse.
     pub scales: Option<Scales>,
     pub reductions: Reductions,
+    /// Whether variables have given way to the functions that they spelt.
+    pub has_new_atoms: bool,
     transforms: Vec<Box<dyn Transform + 'p>>,
 }
 
@@ -71,6 +75,7 @@ impl<'p> Stack<'p> {
             contradiction: None,
             scales: None,
             reductions: Reductions::None,
+            has_new_atoms: false,
             transforms: Vec::new(),
         }
     }
@@ -93,6 +98,12 @@ impl<'p> Stack<'p> {
     ) -> Self {
         let (mut stack, former) = (Self { reductions, ..Self::empty(original) }, about.map(|about| about.1));
         presolve::push(&mut stack, reductions);
+        // A sparse linear programme is best left to pivots, and atoms would stand in the way of a dual.
+        let is_better_plain =
+            |problem: &Problem| problem.is_linear() && !problem.is_mostly_dense() || dual::pays(problem);
+        if reductions == Reductions::All && !is_better_plain(&stack.problem) {
+            stack.has_new_atoms = atoms::push(&mut stack);
+        }
         let origin = about.map(|about| stack.apply(Proposal::at(original, about.0.to_vec())).point);
         shift::push(&mut stack, origin);
         partial_sums::push(&mut stack);

@@ -90,6 +90,51 @@ fn epigraphs_and_hinges() {
 }
 
 #[test]
+fn atoms_come_back() {
+    let head = "var x[2]; var t[3]; let r = [1, 2;-1, 1;2, -3] * x - [1, 2, 4]";
+    let ridge = "minimize sum_squares(x) + sum(t); s.t.";
+    // Each has the atom that it should come to, with nothing left but x. A smooth one's slope is not carried up.
+    for (tail, atom, status) in [
+        (format!("{ridge} t >= -r; t >= 0"), "pos", Status::Optimal),
+        (format!("{ridge} t >= r; t >= 1 - r"), "abs", Status::Optimal),
+        (format!("{ridge} t >= r; t >= 0; t >= -2 * r"), "max", Status::Optimal),
+        (format!("{ridge} 2 * t >= norm2(hcat(r, ones(3)), dims=2)"), "norm2", Status::Optimal),
+        (
+            format!("var u[3] >= 0; {ridge} t >= 0; r + t - u == 0").replace("sum(t)", "sum(t + u)"),
+            "pos",
+            Status::Optimal,
+        ),
+        (format!("{ridge} 2 * norm2(hcat(r, 1 - t, x[1] * ones(3)), dims=2) <= 4 + 2 * t"), "square", Status::Optimal),
+        ("minimize sum_squares(t); s.t. 3 * t == r".into(), "square", Status::Optimal),
+        ("maximize sum(t) - sum_squares(x); s.t. t <= r; t <= 1".into(), "pos", Status::Optimal),
+        ("minimize x[1]; s.t. t >= r; t >= -r; sum(t) + x[2] / 9 <= 9".into(), "abs", Status::Optimal),
+        ("minimize x[1]; s.t. t >= r; t >= -r; sum(t) + x[2] / 9 <= 1".into(), "abs", Status::Infeasible),
+        ("minimize sum(t) - 9 * x[1]; s.t. t >= r; t >= 0".into(), "pos", Status::Unbounded),
+        (format!("{ridge} rel_entr(2, t) - r <= 0"), "exp", Status::Optimal),
+        ("minimize sum_squares(x); s.t. rel_entr(1, t) + r <= 0; sum(t) <= 0.3".into(), "logsumexp", Status::Optimal),
+        (format!("var u[3]; {ridge} rel_entr(1, u) - r - t <= 0; u + exp(-t) <= 1"), "softplus", Status::Optimal),
+    ] {
+        let source = format!("{head}; {tail}");
+        let problem = problem(&source);
+        let mut stack = Stack::empty(&problem);
+        assert!(atoms::push(&mut stack) && stack.problem.variables() == 2, "{source}");
+        assert!(stack.problem.blocks.iter().any(|block| block.atom().is_some_and(|it| it.name() == atom)), "{source}");
+        assert_eq!(round_trip(&source, &stack, !["exp", "softplus", "logsumexp"].contains(&atom)), status, "{source}");
+    }
+}
+
+#[test]
+fn a_dual() {
+    let head = "param C = randn(4, 4, seed=1); var X[4, 4] psd; var t >= 0; minimize sum(C .* X) + t + 3";
+    let problem = problem(&format!("{head}; s.t. trace(X) == 2; X[1, 2] - t <= -0.5; 1 <= sum(X) <= 2"));
+    let mut stack = Stack::empty(&problem);
+    dual::push(&mut stack).unwrap();
+    let (_, proposal, _) = solved(&stack.problem);
+    let above = passes(&stack.problem, proposal.clone()).unwrap();
+    assert!((above + passes(&problem, stack.undo(proposal, 1.0)).unwrap()).abs() < 1e-6);
+}
+
+#[test]
 fn an_excerpt() {
     let source = "var x[2]; minimize sum_squares(x); s.t. norm2(x) <= 1; sum(x) >= 3";
     assert_round_trips(|stack| excerpt::push(stack, Selection::default()), true, &[(source, Status::Infeasible)]);

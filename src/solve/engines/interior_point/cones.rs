@@ -114,6 +114,15 @@ pub trait Cones: Send + Sync {
     fn mark_kinks(&self, _units: &Units, _at: &mut Evaluation) {}
 }
 
+/// The change that draws a product back towards the one that is aimed at.
+#[inline(always)]
+pub fn centring(product: f64, aim: f64) -> f64 {
+    /// Products within this factor of the aim are left alone.
+    const SPREAD: f64 = 10.0;
+    let (least, most, at_least) = (aim / SPREAD, aim * SPREAD, |a: f64, b: f64| if a > b { a } else { b });
+    at_least(at_least(least - product, 0.0) - at_least(product - most, 0.0), -most)
+}
+
 /// Distances and multipliers, with the last direction.
 #[derive(Default)]
 pub struct Pairs {
@@ -146,8 +155,6 @@ impl Pairs {
 
     /// Sets the pulls of pairs that are each two positive numbers.
     pub fn aim(&mut self, aim: &Aim) {
-        /// Products within this factor of the aim are left alone.
-        const SPREAD: f64 = 10.0;
         let (product, len) = (aim.product, self.pull.len());
         let (s, y) = (&self.distance[..len], &self.multiplier[..len]);
         let (ds, dy) = (&self.distance_move[..len], &self.multiplier_move[..len]);
@@ -168,14 +175,10 @@ impl Pairs {
             Mode::Centring((primal, dual)) => vectorised(
                 #[inline(always)]
                 || {
-                    let (least, most, at_least) =
-                        (product / SPREAD, product * SPREAD, |a: f64, b: f64| if a > b { a } else { b });
                     let pairs = s.iter().zip(y).zip(ds.iter().zip(dy));
                     for ((pull, earlier), ((s, y), (ds, dy))) in self.pull.iter_mut().zip(&self.earlier_pull).zip(pairs)
                     {
-                        let product = (s + primal * ds) * (y + dual * dy);
-                        let change = at_least(least - product, 0.0) - at_least(product - most, 0.0);
-                        *pull = earlier + at_least(change, -most) / s;
+                        *pull = earlier + centring((s + primal * ds) * (y + dual * dy), product) / s;
                     }
                 },
             ),

@@ -9,6 +9,7 @@ mod hinges;
 mod huber;
 mod largest;
 mod maxima;
+mod nonsymmetric;
 mod norms;
 mod schur;
 mod semidefinite;
@@ -24,7 +25,7 @@ use crate::linalg::system::Operator;
 use crate::lower::{Block, Envelope, Evaluation, Kind, Problem};
 use crate::solve::run::Run;
 use crate::solve::scaling::Units;
-use crate::solve::transforms::{Stack, cliques, epigraphs};
+use crate::solve::transforms::{Stack, cliques, dual, epigraphs};
 use crate::solve::verify::Proposal;
 use cones::{Cones, Linearised};
 
@@ -51,6 +52,14 @@ pub const CHORDAL: EngineKind = EngineKind {
     takes: "the models of `interior-point` that have a large, sparse matrix inequality",
     fits: |problem| fits(problem) && cliques::pay(problem),
     restate: |stack| cliques::push(stack).and_then(|()| epigraphs::push(stack)),
+    ..INTERIOR_POINT
+};
+
+pub const DUAL_INTERIOR_POINT: EngineKind = EngineKind {
+    name: "dual-interior-point",
+    takes: "linear objectives of semidefinite matrix variables, under few linear constraints",
+    fits: |problem| problem.is_convex() && dual::pays(problem),
+    restate: dual::push,
     ..INTERIOR_POINT
 };
 
@@ -135,21 +144,29 @@ fn is_curved(block: &Block) -> bool {
     block.atom().is_some_and(|atom| is_plain || atom.interior().is_some())
 }
 
+/// The exponent of a block's cones, if it has them. With a constant input, an atom in the objective is simply smooth.
+fn cone_exponent(problem: &Problem, block: &Block) -> Option<f64> {
+    let exponent = block.atom()?.cone_exponent().filter(|_| block.width == 2)?;
+    let is_constant = |row: usize| problem.linear.row(row).len() == 0;
+    let is_plain = (0..block.outputs.len()).all(|group| block.group(group).any(is_constant));
+    let has_interior = block.rows.clone().all(|row| !is_constant(row) || problem.offset[row] > 0.0);
+    (has_interior && (!is_plain || is_in_a_constraint(problem, block))).then_some(exponent)
+}
+
+fn is_in_a_constraint(problem: &Problem, block: &Block) -> bool {
+    let read = &problem.nested.indices[..problem.nested.starts[problem.objective_row()]];
+    read.iter().any(|&output| block.outputs.contains(&(output as usize)))
+}
+
 fn is_logdet(block: &Block) -> bool {
     block.atom().is_some_and(|atom| atom.needs_positive_definite())
 }
 
 /// The cones of a block.
 fn cones<'p>(problem: &'p Problem, block: &'p Block, exact: &'p Envelope) -> Vec<Box<dyn Cones + 'p>> {
-    let is_in_a_constraint = || {
-        problem
-            .rows_of(|block| block.is_nested)
-            .flat_map(|row| problem.nested.row(row))
-            .any(|term| block.outputs.contains(&term.0))
-    };
     let own: Box<dyn Cones> = match (block.hinge(), block.atom().and_then(|atom| atom.epigraph()), &block.kind) {
         (Some(slopes), ..) => Box::new(hinges::Hinges::new(block, slopes)),
-        (_, Some(Epigraph::Huber(threshold)), _) if threshold > 0.0 && !is_in_a_constraint() => {
+        (_, Some(Epigraph::Huber(threshold)), _) if threshold > 0.0 && !is_in_a_constraint(problem, block) => {
             Box::new(huber::Huber::new(block, threshold))
         }
         (_, Some(Epigraph::Largest(count)), _) => Box::new(largest::Largest::new(block, count)),
@@ -166,6 +183,9 @@ fn cones<'p>(problem: &'p Problem, block: &'p Block, exact: &'p Envelope) -> Vec
                     Box::new(semidefinite::MatrixCone::new(problem, first..first + block.width, Some(output))) as _
                 })
                 .collect();
+        }
+        _ if let Some(exponent) = cone_exponent(problem, block) => {
+            Box::new(nonsymmetric::Nonsymmetric::new(block, exponent))
         }
         _ if is_curved(block) => {
             return smooth::Smooth::new(problem, block, exact)
@@ -197,12 +217,21 @@ struct PathFollowing<'p> {
     departure: f64,
     /// What a slope that has ceased to fall adds to the gap. A lower barrier would only make the next direction less exact.
     lag: f64,
+    /// The gap at which the barrier is held while the point is centred, or zero.
+    held: f64,
+    /// Only a model that is linear in its cones may step its point and its multipliers by different lengths.
+    is_linear: bool,
+    /// The rows that exponential and power cones keep positive.
+    positive: Vec<usize>,
 }
 
 impl<'p> PathFollowing<'p> {
     fn new(problem: &'p Problem, units: &'p Units, exact: &'p Envelope, tolerance: f64, mut kkt: Kkt) -> Self {
         let mut cones: Vec<_> = problem.blocks.iter().flat_map(|block| cones(problem, block, exact)).collect();
-        cones.push(Box::new(sides::Sides::new(problem)));
+        let is_conic = |block: &&Block| cone_exponent(problem, block).is_some();
+        let inputs = Vec::from_iter(problem.blocks.iter().filter(is_conic).flat_map(|block| block.rows.clone()));
+        cones.push(Box::new(sides::Sides::new(problem, &inputs)));
+        let bends = |block: &Block| block.is_quadratic() || is_curved(block) && !is_conic(&block) || is_logdet(block);
         let local = Evaluation { output_adjoint: vec![1.0; problem.outputs()], ..Evaluation::new(problem, Vec::new()) };
         kkt.system.prefers_direct = true;
         kkt.curvature.weights.fill(0.0);
@@ -220,12 +249,17 @@ impl<'p> PathFollowing<'p> {
             is_held_back: false,
             departure: 0.0,
             lag: 0.0,
+            held: 0.0,
+            is_linear: !problem.blocks.iter().any(bends),
+            positive: inputs,
         }
     }
 
     fn iterate(&mut self, settings: &InteriorPoint, callback: &mut dyn Callback, run: &mut Run) -> Attempt {
         /// A multiplier of this many units, and far above those of the start, may be part of a Farkas vector.
         const HUGE: f64 = 1e7;
+        /// The share of the tolerance to which steps at one barrier bring the slope.
+        const CENTRED: f64 = 1e-4;
         let (problem, units, tolerance) = (self.problem, self.units, run.settings.tolerance);
         let (mut monitor, mut patience) =
             (Monitor::new(problem, self.units, tolerance), [Patience::new(), Patience::new()]);
@@ -234,7 +268,8 @@ impl<'p> PathFollowing<'p> {
             |at: &Evaluation| crate::linalg::largest(&at.adjoint, &units.row, |y, unit| y.abs() * unit) / units.cost;
         let huge = HUGE.max(1e2 * force(&self.at));
         let (mut rounds, mut tried, mut strained) = (0..settings.most_rounds, 0.0, 0);
-        let (mut slope, mut marked) = (f64::INFINITY, f64::NEG_INFINITY);
+        let (mut slope, mut marked, mut centrings) = (f64::INFINITY, f64::NEG_INFINITY, 0);
+        let (mut holds, mut offered) = (0..settings.patience, 0.0);
         let ending = loop {
             let before = self.x.clone();
             if run.is_over() {
@@ -254,12 +289,34 @@ impl<'p> PathFollowing<'p> {
             if far_step(self.units, &before, &self.x).is_some_and(|step| callback.ray(step)) {
                 break Ending::Accepted;
             }
+            if self.held > 0.0 {
+                let earlier = std::mem::replace(&mut slope, estimate.residuals.stationarity);
+                (centrings, self.is_held_back) = (if gap < 0.9 * self.held { 0 } else { centrings + 1 }, true);
+                let is_centring = slope > CENTRED * tolerance && (centrings < 4 || slope < 0.7 * earlier);
+                if (centrings == 0 || is_centring) && holds.next().is_some() {
+                    continue;
+                }
+            }
             let refusals = monitor.refusals;
             if monitor.is_done(&estimate, callback, &mut |snap| self.propose(snap)) {
                 break Ending::Stalled;
             }
+            // The refusal may have been owed to the barrier, and the measure that it raised to nothing but rounding.
+            if monitor.refusals > refusals || gap < 0.1 * offered {
+                if monitor.refusals == refusals && monitor.offer(self.propose(false), callback) {
+                    break Ending::Accepted;
+                }
+                offered = gap;
+            }
+            self.held = 0.0;
             if monitor.refusals > refusals {
                 self.recompute_rows();
+                // A multiplier times a slope is not linear. Where both fall with the barrier, so that the error stays as
+                // large as they are, only steps at one barrier take it out.
+                let is_bilinear = |block: &Block| block.is_smooth() && is_in_a_constraint(problem, block);
+                if refusals == 0 && monitor.calibration.stationarity > 1.0 && problem.blocks.iter().any(is_bilinear) {
+                    self.held = gap.max(0.2 * tolerance * estimate.scale);
+                }
             }
             let stuck = patience[1].note(estimate.violation.max(f64::MIN_POSITIVE), 0.9);
             self.is_held_back =

@@ -2,6 +2,8 @@
 //!
 //! A distance need not equal its row's distance from the bound until the end, so any start will do.
 
+use rustc_hash::FxHashSet;
+
 use super::cones::{Aim, Cones, Context, Direction, Lengths, Linearised, Opening, Pairs};
 use crate::linalg::axpy;
 use crate::lower::{Evaluation, Problem};
@@ -53,9 +55,19 @@ impl Side {
 }
 
 impl Sides {
-    pub fn new(problem: &Problem) -> Self {
+    /// A row that only repeats one of those that are `positive` in a cone gets no side.
+    pub fn new(problem: &Problem, positive: &[usize]) -> Self {
+        let key = |row: usize, bound: f64| {
+            let (slots, values) = problem.linear.parts(row);
+            (slots, bytemuck::cast_slice::<_, u64>(values), (problem.offset[row] - bound + 0.0).to_bits())
+        };
+        let positive = FxHashSet::from_iter(positive.iter().map(|&row| key(row, 0.0)));
+        let is_repeated = |row: usize| {
+            let is_plain = problem.upper[row] == f64::INFINITY && problem.nested.row(row).len() == 0;
+            !positive.is_empty() && is_plain && positive.contains(&key(row, problem.lower[row]))
+        };
         let (mut sides, mut paired, mut equalities, mut nested) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
-        for row in problem.interval_rows().filter(|&row| !problem.is_off(row)) {
+        for row in problem.interval_rows().filter(|&row| !problem.is_off(row) && !is_repeated(row)) {
             let both = [(-1.0, problem.lower[row]), (1.0, problem.upper[row])];
             let both = both.map(|(sign, bound)| Side { row: row as u32, sign, bound });
             if problem.lower[row] == problem.upper[row] {

@@ -29,6 +29,8 @@ pub struct Smooth<'p> {
     bending: Vec<f64>,
     /// For a wide perspective, the Hessian in all inputs but the last.
     hessians: Evaluation,
+    /// For a power whose slope is a root, the degree of that.
+    root: Option<f64>,
 }
 
 impl<'p> Smooth<'p> {
@@ -42,7 +44,9 @@ impl<'p> Smooth<'p> {
         }
         let (inputs, moves, groups) = (vec![0.0; len], vec![0.0; len], block.outputs.len());
         let (weights, bending, hessians) = (vec![(0.0, 0.0); groups], vec![0.0; groups], Evaluation::default());
-        Some(Self { problem, block, atom, envelope, inputs, moves, domains, weights, bending, hessians })
+        let degree = atom.parameters().first().filter(|_| atom.name() == "power").map(|exponent| exponent - 1.0);
+        let root = degree.filter(|&degree| degree > 0.0 && degree < 1.0);
+        Some(Self { problem, block, atom, envelope, inputs, moves, domains, weights, bending, hessians, root })
     }
 
     fn has_operator(&self) -> bool {
@@ -77,7 +81,10 @@ impl<'p> Smooth<'p> {
     fn moved(&self, k: usize, length: f64) -> f64 {
         let (input, Interval { lo, hi }) = (self.inputs[k], self.domains[k]);
         let near = |edge: f64| if edge.is_finite() { edge + KEPT * (input - edge) } else { edge };
-        (input + length * self.moves[k]).max(near(lo)).min(near(hi))
+        let straight = input + length * self.moves[k];
+        // Towards zero it is the slope of such a power that follows its tangent, as a multiplier would. The copy catches up later.
+        let curved = |degree: f64| input * (1.0 + degree * (straight / input - 1.0)).max(0.0).powf(degree.recip());
+        self.root.filter(|_| straight < input).map_or(straight, curved).max(near(lo)).min(near(hi))
     }
 }
 

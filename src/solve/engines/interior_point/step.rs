@@ -1,7 +1,7 @@
 //! The start and the Newton step of the interior-point method.
 
 use super::cones::{Aim, Context, Direction, Lengths, Mode, Opening};
-use super::{PathFollowing, is_curved, is_logdet};
+use super::{PathFollowing, is_curved};
 use crate::atoms::Interval;
 use crate::linalg::system::{NewtonMatrix, Solved};
 use crate::linalg::{axpy, norm_inf};
@@ -46,6 +46,7 @@ impl PathFollowing<'_> {
                 let nested = problem.interval_rows().filter(|&row| problem.nested.row(row).len() > 0);
                 distance = nested.map(|row| miss(row).min(FARTHEST)).fold(distance, f64::max);
             }
+            self.enter_cones(distance);
             problem.interval_rows().for_each(|row| self.at.gradient[row] = pressed[row]);
             let (context, opening) = (
                 Context { problem, units, at: &self.at },
@@ -53,6 +54,19 @@ impl PathFollowing<'_> {
             );
             self.cones.iter_mut().for_each(|cones| cones.start(&context, opening));
             self.evaluate();
+        }
+    }
+
+    /// Moves each variable that is a cone's input to where the cone starts. A copy would lag behind it by as much as the
+    /// input itself, wherever that ends near zero.
+    fn enter_cones(&mut self, distance: f64) {
+        let (problem, units) = (self.problem, self.units);
+        for (row, (j, coefficient)) in self.positive.iter().filter_map(|&row| Some((row, problem.single(row)?))) {
+            let input = problem.offset[row] + coefficient * self.x[j];
+            self.x[j] += (distance * units.row[row] - input).max(0.0) / coefficient;
+        }
+        if !self.positive.is_empty() {
+            self.at.affine = problem.affine(&self.x);
         }
     }
 
@@ -151,14 +165,18 @@ impl PathFollowing<'_> {
         let accuracy = if gap < 1e-3 * self.units.cost * degree { 1e-7 } else { 1e-5 };
         // After a short predictor, its second-order term says little about the full step.
         // The barrier is kept as high as the smooth atoms are uncertain.
-        let aimed = (shrinkage * gap).max(gap.min(self.departure.max(self.lag)));
+        let aimed = (shrinkage * gap).max(gap.min(self.departure.max(self.lag))).max(self.held.min(2.0 * gap));
         let product = if gap > 0.0 { aimed / degree } else { 0.0 };
-        let corrected = self.direction(product, Mode::Fresh { trust: (10.0 * shortest).min(1.0) }, Err(accuracy));
+        let trust = if self.held > 0.0 { 0.0 } else { (10.0 * shortest).min(1.0) };
+        let corrected = self.direction(product, Mode::Fresh { trust }, Err(accuracy));
         (corrected.0.error <= WORST_ERROR).then_some(())?;
         let (solved, reach) = if is_semidefinite { corrected } else { self.centre(corrected, product, accuracy) };
         // After a short step the point stays deeper inside its cones, so that the next has room.
-        let fraction =
-            if is_semidefinite { 0.9 + 0.08 * shortest } else { 0.999 - 0.1 * (1.0 - reach.0.min(reach.1).min(1.0)) };
+        let fraction = if is_semidefinite || !self.positive.is_empty() {
+            0.9 + 0.08 * shortest
+        } else {
+            0.999 - 0.1 * (1.0 - reach.0.min(reach.1).min(1.0))
+        };
         let lengths = self.damp(((fraction * reach.0).min(1.0), (fraction * reach.1).min(1.0)), gap)?;
         (solved.error <= WORST_ERROR
             && self.meets_equalities(&solved)
@@ -264,9 +282,6 @@ impl PathFollowing<'_> {
         );
         let reaches = self.cones.iter_mut().map(|cones| cones.recover(&context, &step));
         let (primal, dual) = reaches.fold((f64::MAX, f64::MAX), |a, b| (a.0.min(b.0), a.1.min(b.1)));
-        // Only a linear model may step its point and its multipliers by different lengths.
-        let is_linear =
-            !problem.blocks.iter().any(|block| block.is_quadratic() || is_curved(block) || is_logdet(block));
-        (solved, if is_linear { (primal, dual) } else { (primal.min(dual), primal.min(dual)) })
+        (solved, if self.is_linear { (primal, dual) } else { (primal.min(dual), primal.min(dual)) })
     }
 }

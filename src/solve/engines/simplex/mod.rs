@@ -59,7 +59,7 @@ fn fits(problem: &Problem, has_cost: bool) -> bool {
     let mut constraints = problem.blocks.iter().filter(|block| has_cost || block.is_constraint());
     let dense = problem.interval_rows().filter(|&row| problem.basis.is_dense(&problem.linear, row));
     constraints.all(|block| matches!(block.kind, Kind::Interval) && !block.is_nested)
-        && dense.map(|row| problem.basis.span(&problem.linear, row).len()).sum::<usize>() <= MOST_ENTRIES
+        && dense.map(|row| problem.basis.width(&problem.linear, row)).sum::<usize>() <= MOST_ENTRIES
 }
 
 impl Simplex {
