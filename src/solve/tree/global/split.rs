@@ -60,21 +60,26 @@ impl Search<'_, '_> {
         const RELIABLE: f64 = 2.0;
         const MOST_TRIALS: usize = 6;
         /// Blame alone counts for this share of the best score, so that columns whose splits have gained nothing still shrink.
-        const PRIOR: f64 = 0.1;
+        /// That score is taken to be at least this share of the gap, since slighter gains are no guide.
+        const PRIOR: f64 = 0.5;
+        const SLIGHT: f64 = 0.1;
+        /// A gain for each unit of blame means nothing for a column with less than this share of the heaviest.
+        const LIGHT: f64 = 0.2;
         let room = (self.cutoff - bound).min(f64::MAX);
         // One side that gains nothing is common, and does not make a split useless.
         let score = |[down, up]: [f64; 2]| 3.0 * down.min(up).min(room) + down.max(up).min(room);
-        let mut ranked: Vec<_> =
-            candidates.iter().map(|it| (score(self.pseudocosts.gains(it)), *it, [bound; 2])).collect();
-        let most = ranked.iter().map(|it| it.0).fold(1e-100, f64::max);
         let heaviest = candidates.iter().map(|it| it.distance(true)).fold(0.0, f64::max);
+        let least = if room < f64::MAX { SLIGHT * room } else { 1e-100 };
+        let heavy = candidates.iter().filter(|it| it.distance(true) >= LIGHT * heaviest);
+        let mut ranked: Vec<_> = heavy.map(|it| (score(self.pseudocosts.gains(it)), *it, [bound; 2])).collect();
+        let most = ranked.iter().map(|it| it.0).fold(least, f64::max);
         let prior = |it: &Candidate| PRIOR * most * it.distance(true) / heaviest;
         ranked.iter_mut().for_each(|entry| entry.0 = if bound.is_finite() { entry.0 } else { 0.0 } + prior(&entry.1));
         ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
-        let (mut basis, mut tried) = (None, Vec::new());
+        let (mut basis, mut tried, is_alone) = (None, Vec::new(), ranked.len() == 1);
         for (_, candidate, bounds) in ranked.iter_mut().take(MOST_TRIALS).filter(|_| bound.is_finite()) {
             let is_affordable = 2 * self.trial_work < self.work() + 2_000 && self.run.halt().is_none();
-            if self.pseudocosts.trials(candidate.column) >= RELIABLE || !is_affordable || candidates.len() == 1 {
+            if self.pseudocosts.trials(candidate.column) >= RELIABLE || !is_affordable || is_alone {
                 tried.push(score(self.pseudocosts.gains(candidate)));
                 continue;
             }
@@ -94,7 +99,7 @@ impl Search<'_, '_> {
             tried.push(score(bounds.map(|side| side - bound)));
         }
         self.simplex.iter_mut().zip(&basis).for_each(|(simplex, basis)| simplex.set_basis(basis));
-        let most = tried.iter().copied().fold(1e-100, f64::max);
+        let most = tried.iter().copied().fold(least, f64::max);
         let merit = |at: usize| tried[at] + PRIOR * most * ranked[at].1.distance(true) / heaviest;
         let best = (0..tried.len()).max_by(|&a, &b| merit(a).total_cmp(&merit(b))).unwrap_or(0);
         (ranked[best].1, ranked[best].2)
@@ -131,8 +136,13 @@ impl Global {
         let below = if space.is_whole[j] { at.floor().min(upper - 1.0).max(lower) } else { at };
         let above = if space.is_whole[j] { below + 1.0 } else { at };
         let (fraction, blame) = (f64::from(value > at), blame.0 * self.openness(j, bounds).sqrt());
-        let is_derived = self.definers[j].is_some_and(|at| !self.terms[at].is_sum()) && kink.is_none();
-        Some(Candidate { column: j, below, above, fraction, blame: Some(if is_derived { 0.5 * blame } else { blame }) })
+        // A split of a variable narrows every term that reads it, and a split of a term's output few others.
+        let worth = match self.definers[j] {
+            Some(at) if !self.terms[at].is_sum() && kink.is_none() => 0.25,
+            None if !space.is_whole[j] => 1.0,
+            _ => 0.5,
+        };
+        Some(Candidate { column: j, below, above, fraction, blame: Some(worth * blame) })
     }
 
     /// Blames the inputs of planes that have no end, or that hold a pole. The one whose end is nearest has most, so that no
