@@ -205,6 +205,14 @@ fn weighted_clusters_each_get_a_centre() {
     assert_eq!(reaches(source, 78.0 * 1.5).engine(), Some("lloyd"));
 }
 
+/// The poles of s² + (1 + k) s + 4 lie furthest left where k is largest, at a real part of −(1 + k) / 2.
+#[test]
+fn a_bilinear_matrix_inequality_finds_the_best_gain() {
+    let source = "var P[2, 2] symmetric\nvar k >= -1, <= 1\nvar a\nlet M = [0, 1; -4, -1] - k * [0, 0; 0, 1]
+        minimize a\nsubject to\n P >> 0.01 * eye(2)\n trace(P) == 2\n M' * P + P * M << 2 * a * P";
+    assert_eq!(reaches(source, -1.0).engine(), Some("filter-interior-point"));
+}
+
 /// The flow splits as the roots of the pipes' resistances do, 2 to 1, so each loses 1 · 4² of the squared pressure.
 #[test]
 fn gas_flows_down_two_pipes() {

@@ -4,6 +4,7 @@
 //! [`Transform`] that undoes it. One that finds nothing to do leaves nothing.
 
 mod atoms;
+pub mod cholesky;
 pub mod cliques;
 mod congruence;
 mod deflate;

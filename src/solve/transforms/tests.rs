@@ -45,6 +45,12 @@ fn assert_round_trips(push: fn(&mut Stack), both_ways: bool, table: &[(&str, Sta
 }
 
 #[test]
+fn a_cholesky_factor() {
+    let source = "var x[2] >= 0.1, start 2; minimize sum(x); s.t. x[1] * x[2] * eye(2) >> 1 - eye(2)";
+    assert_round_trips(|stack| cholesky::push(stack).unwrap(), false, &[(source, Status::Stationary)]);
+}
+
+#[test]
 fn a_shift() {
     let table = [
         ("var x[2] >= 1e3; minimize norm2(x - [990, 1010]) + x[1]; s.t. x[2] - x[1] <= 4", Status::Optimal),

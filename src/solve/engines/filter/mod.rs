@@ -15,16 +15,16 @@ use super::snap::snapped;
 use super::{Attempt, Ending, Engine, EngineKind, Task};
 use crate::lower::{Block, Fusion, Problem};
 use crate::solve::run::Run;
-use crate::solve::transforms::hinges;
+use crate::solve::transforms::{cholesky, hinges};
 use crate::solve::verify::Proposal;
 use iterate::Iterate;
 use search::Filter;
 
 pub const FILTER: EngineKind = EngineKind {
     name: "filter-interior-point",
-    takes: "models that are not convex and have no matrix function or inequality",
+    takes: "models that are not convex and have no matrix function and no large matrix inequality",
     fits,
-    restate: hinges::push,
+    restate: |stack| cholesky::push(stack).and_then(|()| hinges::push(stack)),
     is_incremental: false,
     new: |_| Box::new(FilterInteriorPoint { most_steps: 800, most_raises: 2, patience: 15, most_restorations: 30 }),
 };
@@ -39,7 +39,7 @@ struct FilterInteriorPoint {
 }
 
 fn fits(problem: &Problem) -> bool {
-    !problem.is_convex() && !problem.blocks.iter().any(Block::is_spectral)
+    !problem.is_convex() && cholesky::fits(problem)
 }
 
 /// Whether it should open: the constraints are curved, and either some are equalities or the barrier takes every kink.
