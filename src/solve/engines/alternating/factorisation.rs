@@ -211,6 +211,9 @@ fn adopt_biases(squares: &Squares, block_of: &mut [usize], block: usize) {
     }
 }
 
+/// The width and height of a fit, and its terms with the bits of their weights.
+type Design = (usize, usize, Vec<(u32, u32, u64)>);
+
 /// The fits of one block, with those of one design together.
 fn batches(squares: &Squares, block_of: &[usize], block: usize, penalties: &[Penalty]) -> Option<Vec<Batch>> {
     let ((mut components, firsts), n) = (ties(squares, block_of, block), penalties.len());
@@ -241,7 +244,7 @@ fn batches(squares: &Squares, block_of: &[usize], block: usize, penalties: &[Pen
     }
     let mut designs = Vec::from_iter(numbers);
     designs.sort_unstable_by_key(|entry| entry.1);
-    let batch = |(((width, height, design), _), roots): (((usize, usize, Vec<(u32, u32, u64)>), usize), Vec<usize>)| {
+    let batch = |(((width, height, design), _), roots): ((Design, usize), Vec<usize>)| {
         let across = |k: usize| Vec::from_iter(roots.iter().map(|&root| fits[root].0[k]));
         let variables = Vec::from_iter((0..width).flat_map(across));
         let (mut targets, mut others) = (Dense::zeros(height, roots.len()), Vec::new());
