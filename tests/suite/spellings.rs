@@ -86,3 +86,10 @@ fn a_large_matrix_under_few_rows_is_solved_in_their_space() {
         Model::compile(&format!("{head}; minimize sum(C .* X); s.t. trace(X) == 1; sum(X) >= 41").replace("; ", "\n"));
     assert_eq!(clash.unwrap().solve().unwrap().status(), Status::Infeasible);
 }
+
+#[test]
+fn a_norm_in_cones_that_is_held_too_low_is_infeasible() {
+    let cones = "var t; var u[m]; var z[m]; minimize norm1(x); s.t. z == r; abs(z) <= cobb_douglas(u, t, 1 / 3)";
+    let source = format!("{DATA}; {cones}; sum(u) == t; t <= 5").replace("; ", "\n");
+    assert_eq!(Model::compile(&source).unwrap().solve().unwrap().status(), Status::Infeasible);
+}

@@ -233,7 +233,10 @@ impl<'p> Driver<'p> {
         if self.incumbent.feasible.is_none() {
             self.engines.push("phase-one");
             self.incumbent.engine = "phase-one";
-            match run.attempt(|run| feasibility::phase_one(&bench.stack, run)).unwrap_or(Feasibility::Unknown(None)) {
+            // A Farkas vector must cancel exactly, which is easiest to reach in the rows as they are written.
+            let plain = bench.stack.has_new_atoms.then(|| Stack::prepared(self.problem, Reductions::Exact, None));
+            let stack = plain.as_ref().unwrap_or(&bench.stack);
+            match run.attempt(|run| feasibility::phase_one(stack, run)).unwrap_or(Feasibility::Unknown(None)) {
                 Feasibility::Feasible(point) => self.incumbent.feasible = Some(point),
                 Feasibility::Infeasible(proof) => _ = self.incumbent.refute(Some(proof)),
                 Feasibility::Unknown(Some(nearest))
