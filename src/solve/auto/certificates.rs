@@ -2,7 +2,7 @@
 
 use crate::linalg::axpy;
 use crate::linalg::system::least_norm;
-use crate::lower::{Curvature, Evaluation, Kind, Problem};
+use crate::lower::{Block, Curvature, Evaluation, Kind, Problem};
 use crate::solve::transforms::Stack;
 use crate::solve::verify::{Certificate, Imbalance, Proposal, Verifier};
 
@@ -46,6 +46,11 @@ pub fn examine(verifier: &mut Verifier, problem: &Problem, mut proposal: Proposa
     None
 }
 
+/// Whether it has exponential or power cones. A barrier keeps their subgradients inside their set, with some room.
+fn is_cone(block: &Block) -> bool {
+    block.width == 2 && block.atom().is_some_and(|atom| atom.cone_exponent().is_some())
+}
+
 /// The proposal without the duals whose force is below a share of the largest.
 fn cleaned(Stack { problem, units, .. }: &Stack, mut proposal: Proposal, share: f64) -> Proposal {
     let mut at = Evaluation { gradient: proposal.duals.clone(), ..Evaluation::new(problem, Vec::new()) };
@@ -61,7 +66,7 @@ fn cleaned(Stack { problem, units, .. }: &Stack, mut proposal: Proposal, share: 
             match block.kind {
                 Kind::Quadratic(_) => proposal.tangents[row + read] = 0.0,
                 _ if block.is_smooth() && block.width == 1 => proposal.tangents[row] = f64::NAN,
-                _ if block.is_smooth() => continue,
+                _ if block.is_smooth() || is_cone(block) => continue,
                 _ => {}
             }
             proposal.duals[row] = 0.0;
@@ -92,7 +97,7 @@ fn absorb(problem: &Problem, Imbalance(mut residuals): Imbalance, proposal: &mut
     Imbalance(residuals)
 }
 
-/// Cancels slopes that are slight already, by the least relative change of the multipliers and the hinges' subgradients.
+/// Cancels slopes that are slight already, by the least relative change of the multipliers and the subgradients.
 fn refine(problem: &Problem, Imbalance(residuals): Imbalance, proposal: &mut Proposal) -> Option<()> {
     const SLIGHT: f64 = 1e-5;
     residuals.iter().all(|&(_, slope, terms)| slope.abs() <= SLIGHT * terms).then_some(())?;
@@ -102,8 +107,8 @@ fn refine(problem: &Problem, Imbalance(residuals): Imbalance, proposal: &mut Pro
     jacobian.refresh_rows(problem, &at.gradient);
     let (mut rows, mut sizes) = (Vec::new(), Vec::new());
     for block in &problem.blocks {
-        let ends =
-            if matches!(block.kind, Kind::Interval) { Some((f64::NEG_INFINITY, f64::INFINITY)) } else { block.hinge() };
+        let is_free = is_cone(block) || matches!(block.kind, Kind::Interval);
+        let ends = if is_free { Some((f64::NEG_INFINITY, f64::INFINITY)) } else { block.hinge() };
         let Some((low, high)) = ends else { continue };
         for row in block.rows.clone().filter(|&row| at.adjoint[row] != 0.0) {
             let slope = at.gradient[row];
