@@ -71,7 +71,7 @@ def piqp(path: Path, limit: float) -> Result:
 
 def csdp(path: Path, limit: float) -> Result:
     started = time.perf_counter()
-    done = subprocess.run(["timeout", str(limit), "csdp", path], capture_output=True, text=True)
+    done = subprocess.run(["timeout", str(limit), "csdp", path], check=False, capture_output=True, text=True)
     found = re.search(r"Primal objective value: (\S+)", done.stdout)
     return Result(done.returncode in (0, 1, 2), float(found[1]) if found else math.nan, time.perf_counter() - started)
 
