@@ -34,7 +34,7 @@ impl Solution {
         };
         let worst = if model.sense == Sense::Maximize { f64::NEG_INFINITY } else { f64::INFINITY };
         let duals = model.constraints.iter().enumerate().filter_map(|(index, constraint)| {
-            // With a clash, the multipliers are the weights of its proof.
+            // With a conflict, the multipliers are the weights of its proof.
             let multipliers = outcome.solution.multipliers.get(index).filter(|_| outcome.conflict.is_empty());
             dual(constraint, multipliers.map_or(&[], Vec::as_slice), &slots)
         });
@@ -126,7 +126,7 @@ fn dual_shape(constraint: &Constraint) -> Shape {
     }
 }
 
-/// Names the members of a family, or the labelled entries, that have a weight in the proof of a clash, unless all do.
+/// Names the members of a family, or the labelled entries, that have a weight in the proof of a conflict, unless all do.
 fn clashing_members(constraint: &Constraint, weights: Option<&Vec<f64>>) -> Option<String> {
     /// A weight below this share of the largest is rounding.
     const LEAST_SHARE: f64 = 1e-6;

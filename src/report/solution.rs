@@ -11,7 +11,7 @@ use crate::solve::Status;
 
 /// A vector or a row with more entries than this is summarised.
 const MOST_IN_A_ROW: usize = 10;
-/// A list of variables, constraints or clashes is cut short after this many.
+/// A list of variables, constraints or conflicts is cut short after this many.
 const MOST_LISTED: usize = 40;
 /// The table of a labelled value is cut short after this many rows, and that of a constraint's duals after this many.
 const MOST_ROWS: usize = 30;

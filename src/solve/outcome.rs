@@ -123,7 +123,7 @@ pub struct Outcome {
     pub engines: Vec<&'static str>,
     pub rounds: usize,
     pub inner_steps: usize,
-    /// For an infeasible model, the smallest clashing set found.
+    /// For an infeasible model, the smallest conflicting set found.
     pub conflict: Vec<Requirement>,
     /// For an unbounded or diverging model, the direction in which the point runs away.
     pub ray: Option<Vec<f64>>,

@@ -48,13 +48,13 @@ pub struct Run<'a> {
 }
 
 /// Keeps the rounds of a solve that the caller does not see, and stops it after so many steps.
-pub struct Log<'a> {
+pub struct RoundLog<'a> {
     pub rounds: Vec<Progress>,
     pub most_steps: usize,
     pub is_stopped: &'a dyn Fn() -> bool,
 }
 
-impl Observer for Log<'_> {
+impl Observer for RoundLog<'_> {
     fn round(&mut self, progress: &Progress) -> bool {
         self.rounds.push(*progress);
         progress.inner_steps.max(progress.round) <= self.most_steps

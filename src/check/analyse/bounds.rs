@@ -105,7 +105,7 @@ impl RowBounds {
     }
 }
 
-/// Uses that a row lies in `allowed`, if it reads a single slot. Ranges that clash leave a point.
+/// Uses that a row lies in `allowed`, if it reads a single slot. Ranges that conflict leave a point.
 fn tighten(ranges: &mut [Interval], rows: &Affine, row: usize, allowed: Interval) {
     if let (&[slot], &[weight]) = rows.map.parts(row)
         && weight != 0.0

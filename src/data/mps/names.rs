@@ -18,7 +18,7 @@ const RESERVED: &str = "min minimize minimise minimum max maximize maximise maxi
     gencons pwl pwlobj end name objsense objsens objname rows columns rhs ranges rng bnd marker quadobj qmatrix qsection \
     qcmatrix csection delayedrows modelcuts usercuts indicators sets pwlnam pwlcon endata";
 
-/// Respells the names that need it, and numbers those that then clash. One that needed no change keeps its name.
+/// Respells the names that need it, and numbers those that then conflict. One that needed no change keeps its name.
 pub fn make_portable<'n>(names: impl Iterator<Item = &'n mut String>) {
     let reserved: FxHashSet<&str> = RESERVED.split(' ').collect();
     let (mut taken, mut counts, mut later) = (FxHashSet::default(), FxHashMap::default(), Vec::new());

@@ -4,7 +4,7 @@ use super::{NewtonMatrix, Role, System};
 use crate::linalg::{Basis, Csr, norm_inf};
 
 /// The d with `rows` · d = `targets`, to about ten digits, that is shortest with each entry measured by its size.
-/// An entry of size zero stays zero, and equations that clash are met as nearly as they can be.
+/// An entry of size zero stays zero, and equations that conflict are met as nearly as they can be.
 pub fn least_norm(rows: &Csr, sizes: &[f64], targets: &[f64]) -> Option<Vec<f64>> {
     const WEIGHT: f64 = 1e11;
     let (mut numbers, mut columns) = (vec![u32::MAX; sizes.len()], Vec::new());

@@ -25,7 +25,7 @@ pub struct Driver<'p> {
 }
 
 /// The problem that the engines see, with the factorisation that they share.
-pub struct Bench<'p> {
+pub struct Prepared<'p> {
     pub stack: Stack<'p>,
     pub workspace: Workspace,
 }
@@ -50,27 +50,27 @@ impl<'p> Driver<'p> {
     }
 
     /// Solves from the model's own start.
-    pub fn follow(&mut self, strategy: &Strategy, bench: &mut Bench<'p>, run: &mut Run) {
-        if let Some(contradiction) = bench.stack.contradiction.take().filter(|_| !strategy.is_alone()) {
+    pub fn follow(&mut self, strategy: &Strategy, prepared: &mut Prepared<'p>, run: &mut Run) {
+        if let Some(contradiction) = prepared.stack.contradiction.take().filter(|_| !strategy.is_alone()) {
             self.incumbent.engine = "presolve";
             let proof = super::certificates::examine(&mut self.incumbent.verifier, self.problem, contradiction);
             // Each reduction is a pivot.
             let proof = proof.map(|proof| Proof { is_basic: true, ..proof });
             self.engines.extend(self.incumbent.refute(proof).then_some("presolve"));
         }
-        let is_slow = self.pursue((strategy.opening, strategy.persistence), None, strategy, bench, run);
+        let is_slow = self.pursue((strategy.opening, strategy.persistence), None, strategy, prepared, run);
         let Some(fallback) = strategy.fallback.filter(|_| !self.is_over(run)) else { return };
-        if !is_slow && !bench.stack.is_empty() && self.problem.is_convex() {
+        if !is_slow && !prepared.stack.is_empty() && self.problem.is_convex() {
             // Presolve's rounding, or an origin far astray, may be what failed.
-            let stack = Stack::prepared(self.problem, bench.stack.reductions.min(Reductions::Exact), None);
-            let was_another_model = bench.stack.has_new_atoms;
-            *bench = Bench { stack, workspace: bench.workspace.beside() };
+            let stack = Stack::prepared(self.problem, prepared.stack.reductions.min(Reductions::Exact), None);
+            let was_another_model = prepared.stack.has_new_atoms;
+            *prepared = Prepared { stack, workspace: prepared.workspace.beside() };
             if was_another_model {
-                self.pursue((strategy.opening, strategy.persistence), None, strategy, bench, run);
+                self.pursue((strategy.opening, strategy.persistence), None, strategy, prepared, run);
             }
         }
         let from = self.near().filter(|_| self.problem.is_convex());
-        self.pursue((fallback, Persistence::Ordinary), from, strategy, bench, run);
+        self.pursue((fallback, Persistence::Ordinary), from, strategy, prepared, run);
     }
 
     /// Goes on from an earlier answer. A convex model that this does not solve is better solved afresh.
@@ -79,15 +79,15 @@ impl<'p> Driver<'p> {
         kind: &'static EngineKind,
         from: Attempt,
         strategy: &Strategy,
-        bench: &mut Bench<'p>,
+        prepared: &mut Prepared<'p>,
         run: &mut Run,
     ) {
         if self.problem.is_convex() {
-            self.run(kind, &mut *(kind.new)(Persistence::Ordinary), Some(from), false, bench, run);
-            return self.finish(kind, strategy, bench, run);
+            self.run(kind, &mut *(kind.new)(Persistence::Ordinary), Some(from), false, prepared, run);
+            return self.finish(kind, strategy, prepared, run);
         }
         for kind in [kind].into_iter().chain(strategy.fallback) {
-            self.pursue((kind, Persistence::Ordinary), Some(from.clone()), strategy, bench, run);
+            self.pursue((kind, Persistence::Ordinary), Some(from.clone()), strategy, prepared, run);
         }
     }
 
@@ -98,7 +98,7 @@ impl<'p> Driver<'p> {
         (kind, persistence): (&'static EngineKind, Persistence),
         mut from: Option<Attempt>,
         strategy: &Strategy,
-        bench: &mut Bench<'p>,
+        prepared: &mut Prepared<'p>,
         run: &mut Run,
     ) -> bool {
         const RESCALINGS: usize = 3;
@@ -107,20 +107,20 @@ impl<'p> Driver<'p> {
         }
         let mut size = f64::INFINITY;
         for rescalings in 0..=RESCALINGS {
-            let mut ending = self.run(kind, &mut *(kind.new)(persistence), from.take(), false, bench, run);
+            let mut ending = self.run(kind, &mut *(kind.new)(persistence), from.take(), false, prepared, run);
             if ending == Some(Ending::TooSlow) || ending.is_none() && self.best.is_none() {
                 return true;
             }
-            self.finish(kind, strategy, bench, run);
+            self.finish(kind, strategy, prepared, run);
             for _ in 0..if self.problem.is_convex() { 1 } else { 2 } {
                 if self.is_over(run)
                     || strategy.is_alone()
-                    || !self.look_into_feasibility(ending == Some(Ending::Blocked), bench, run)
+                    || !self.look_into_feasibility(ending == Some(Ending::Blocked), prepared, run)
                 {
                     break;
                 }
-                ending = self.run(kind, &mut *(kind.new)(persistence), self.best.clone(), true, bench, run);
-                self.finish(kind, strategy, bench, run);
+                ending = self.run(kind, &mut *(kind.new)(persistence), self.best.clone(), true, prepared, run);
+                self.finish(kind, strategy, prepared, run);
             }
             let point = match self.incumbent.optimum() {
                 Some(best) if is_unresolved(self.problem, &best.verdict, run) && best.verdict.size < 0.5 * size => {
@@ -133,7 +133,7 @@ impl<'p> Driver<'p> {
             let may_go_on = self.problem.is_convex() && rescalings < RESCALINGS && !run.is_over();
             let Some(mut point) = point.filter(|point| may_go_on && point.iter().all(|x| x.is_finite())) else { break };
             self.incumbent.verifier.clip(&mut point);
-            (bench.stack, bench.workspace.kkt, self.best) = (bench.stack.about(&point), None, None);
+            (prepared.stack, prepared.workspace.kkt, self.best) = (prepared.stack.about(&point), None, None);
         }
         false
     }
@@ -146,10 +146,10 @@ impl<'p> Driver<'p> {
 
     /// Completes what an engine has `left` near a solution. A linear programme should also end on a vertex, and on a small
     /// convex model the last digits cost nothing.
-    fn finish(&mut self, left: &EngineKind, strategy: &Strategy, bench: &mut Bench, run: &mut Run) {
+    fn finish(&mut self, left: &EngineKind, strategy: &Strategy, prepared: &mut Prepared, run: &mut Run) {
         const SMALL: usize = 20_000;
         let problem = self.problem;
-        let Some(finish) = strategy.finish.filter(|finish| !run.is_over() && (finish.fits)(&bench.stack.problem))
+        let Some(finish) = strategy.finish.filter(|finish| !run.is_over() && (finish.fits)(&prepared.stack.problem))
         else {
             return;
         };
@@ -164,7 +164,7 @@ impl<'p> Driver<'p> {
             if let Some(from) = from.filter(|from| is_open && (finish.is_incremental || from.ending != Ending::Blocked))
             {
                 let from = Some(from).filter(|from| from.error.is_finite());
-                self.run(finish, &mut *(finish.new)(persistence), from, false, bench, run);
+                self.run(finish, &mut *(finish.new)(persistence), from, false, prepared, run);
             }
             return;
         }
@@ -178,7 +178,7 @@ impl<'p> Driver<'p> {
         if from.is_some() {
             // A vertex is better than any other optimum.
             let inner = self.incumbent.best.take_if(|_| finish.is_incremental);
-            self.run(finish, &mut *(finish.new)(Persistence::Ordinary), from, false, bench, run);
+            self.run(finish, &mut *(finish.new)(Persistence::Ordinary), from, false, prepared, run);
             if self.incumbent.optimum().is_none() {
                 self.incumbent.best = inner;
             }
@@ -192,7 +192,7 @@ impl<'p> Driver<'p> {
         engine: &mut dyn Engine,
         from: Option<Attempt>,
         is_resumed: bool,
-        Bench { stack, workspace }: &mut Bench,
+        Prepared { stack, workspace }: &mut Prepared,
         run: &mut Run,
     ) -> Option<Ending> {
         let Stack { problem, units, .. } = &*stack;
@@ -226,16 +226,16 @@ impl<'p> Driver<'p> {
 
     /// Runs phase one on a convex model that has no feasible point yet, and restoration on another whose search
     /// `is_blocked`. Says whether that search should go on.
-    fn look_into_feasibility(&mut self, is_blocked: bool, bench: &mut Bench, run: &mut Run) -> bool {
+    fn look_into_feasibility(&mut self, is_blocked: bool, prepared: &mut Prepared, run: &mut Run) -> bool {
         if !self.problem.is_convex() {
-            return is_blocked && self.restore(bench, run);
+            return is_blocked && self.restore(prepared, run);
         }
         if self.incumbent.feasible.is_none() {
             self.engines.push("phase-one");
             self.incumbent.engine = "phase-one";
             // A Farkas vector must cancel exactly, which is easiest to reach in the rows as they are written.
-            let plain = bench.stack.has_new_atoms.then(|| Stack::prepared(self.problem, Reductions::Exact, None));
-            let stack = plain.as_ref().unwrap_or(&bench.stack);
+            let plain = prepared.stack.has_new_atoms.then(|| Stack::prepared(self.problem, Reductions::Exact, None));
+            let stack = plain.as_ref().unwrap_or(&prepared.stack);
             match run.attempt(|run| feasibility::phase_one(stack, run)).unwrap_or(Feasibility::Unknown(None)) {
                 Feasibility::Feasible(point) => self.incumbent.feasible = Some(point),
                 Feasibility::Infeasible(proof) => _ = self.incumbent.refute(Some(proof)),
@@ -251,7 +251,7 @@ impl<'p> Driver<'p> {
     }
 
     /// Takes a blocked search to a feasible point, or to where the violation has no way down.
-    fn restore(&mut self, Bench { stack, workspace }: &mut Bench, run: &mut Run) -> bool {
+    fn restore(&mut self, Prepared { stack, workspace }: &mut Prepared, run: &mut Run) -> bool {
         let from = self.best.clone().map(|from| Attempt { proposal: stack.apply(from.proposal), ..from });
         let callback =
             &mut Verified { stack, incumbent: &mut self.incumbent, is_feasibility_settled: true, has_basis: false };
@@ -277,11 +277,11 @@ impl<'p> Driver<'p> {
     }
 
     /// Restores a nonconvex solve that has stalled outside the constraints, so that it has a feasible point to give.
-    pub fn end_inside(&mut self, bench: &mut Bench, run: &mut Run) {
+    pub fn end_inside(&mut self, prepared: &mut Prepared, run: &mut Run) {
         let is_open = !self.is_over(run) && self.conflict.is_none();
         if let Some(best) = self.incumbent.best.as_ref().filter(|best| is_open && is_astray(&best.verdict, run)) {
             self.best = Some(Attempt::from(best.proposal.clone(), 1.0));
-            self.restore(bench, run);
+            self.restore(prepared, run);
         }
     }
 

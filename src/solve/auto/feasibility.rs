@@ -1,4 +1,4 @@
-//! Settles whether a convex model's constraints can hold: a feasible point, or a Farkas vector and a small clash.
+//! Settles whether a convex model's constraints can hold: a feasible point, or a Farkas vector and a small conflict.
 
 use std::ops::Range;
 
@@ -31,7 +31,7 @@ pub fn prove_infeasible(problem: &Problem, run: &mut Run) -> Option<Outcome> {
     Some(Outcome { conflict, ..run.outcome(problem, Ok(proof.certificate), &proof.proposal, &verdict) })
 }
 
-/// The requirements that clash, made few by the deletion filter: a requirement is dropped if the others still clash without it.
+/// The requirements that conflict, made few by the deletion filter: a requirement is dropped if the others still conflict without it.
 pub fn shrink(problem: &Problem, proof: &mut Proof, run: &mut Run) -> Vec<Requirement> {
     /// The filter may take half as many steps as the solve has, or as many as read this many entries.
     const FREE_WORK: usize = 150_000;

@@ -15,10 +15,10 @@ pub use feasibility::prove_infeasible;
 pub use solver::Solver;
 pub use state::State;
 pub(super) use {
-    driver::{Bench, Driver},
+    driver::{Driver, Prepared},
     incumbent::Candidate,
     solver::set_up,
-    strategy::{Choices, Strategy, is_penalised},
+    strategy::{AutoSettings, Strategy, is_penalised},
 };
 
 use super::engines::{LEVENBERG_MARQUARDT, residuals, suits_filter};
@@ -31,14 +31,14 @@ use crate::lower::{Fusion, Order, Problem};
 pub const METHOD: Method = Method {
     name: "auto",
     summary: "interior-point, augmented Lagrangian and other engines, chosen by the model's structure",
-    constants: Choices::NAMES,
+    constants: AutoSettings::NAMES,
     explain,
     solve: |problem, warm, run| Solver::default().solve(problem, warm, run),
 };
 
 fn explain(problem: &Problem, settings: &Settings) -> Result<Vec<String>, Diagnostic> {
-    let (bench, strategy) = solver::set_up(problem, Choices::read(problem, settings)?, None, &Limit::default());
-    Ok(bench.stack.describe().into_iter().chain(strategy.describe()).collect())
+    let (prepared, strategy) = solver::set_up(problem, AutoSettings::read(problem, settings)?, None, &Limit::default());
+    Ok(prepared.stack.describe().into_iter().chain(strategy.describe()).collect())
 }
 
 /// The fused loops that the opening engine runs, each with a title.

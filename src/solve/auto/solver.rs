@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::driver::{Bench, Driver, is_unresolved};
+use super::driver::{Driver, Prepared, is_unresolved};
 use super::state::State;
-use super::strategy::{Choices, Strategy};
+use super::strategy::{AutoSettings, Strategy};
 use crate::cancel::Limit;
 use crate::diagnostic::Diagnostic;
 use crate::lower::{Change, Problem};
@@ -41,10 +41,10 @@ impl Clone for Solver {
 /// Prepares a problem, and chooses its strategy unless that was asked for.
 pub fn set_up<'p>(
     problem: &'p Problem,
-    choices: Choices,
+    choices: AutoSettings,
     state: Option<&State>,
     limit: &Limit,
-) -> (Bench<'p>, Strategy) {
+) -> (Prepared<'p>, Strategy) {
     let mut stack = Stack::prepared(problem, choices.reductions, state.and_then(|state| state.scales.as_ref()));
     if choices.strategy.is_some_and(|asked| !(asked.opening.fits)(&stack.problem)) {
         stack = Stack::prepared(problem, Reductions::None, None);
@@ -52,7 +52,7 @@ pub fn set_up<'p>(
     let mut workspace =
         Workspace { analysis: state.and_then(|state| state.analysis.clone()), kkt: None, limit: limit.clone() };
     let strategy = choices.strategy.unwrap_or_else(|| Strategy::choose(&stack.problem, &stack.units, &mut workspace));
-    (Bench { stack, workspace }, strategy)
+    (Prepared { stack, workspace }, strategy)
 }
 
 impl Solver {
@@ -61,23 +61,23 @@ impl Solver {
         /// Each engine ends long before this by its own rule.
         const MOST_ROUNDS: usize = 5000;
         let limit = &run.settings.limit;
-        let (choices, mut driver) = (Choices::read(problem, run.settings)?, Driver::new(problem, run));
+        let (choices, mut driver) = (AutoSettings::read(problem, run.settings)?, Driver::new(problem, run));
         let earlier = warm.and_then(|warm| warm.state.as_deref());
         let state = earlier.filter(|state| state.fits(problem));
         run.most_rounds = MOST_ROUNDS;
-        let mut bench = None;
+        let mut prepared = None;
         let strategy = match choices.strategy.or(state.map(|state| state.strategy)) {
             Some(strategy) if warm.is_some() => strategy,
             _ => {
                 let (fresh, strategy) = set_up(problem, choices, earlier, limit);
-                bench = Some(fresh);
+                prepared = Some(fresh);
                 strategy
             }
         };
-        let choices = Choices { strategy: Some(strategy), ..choices };
+        let choices = AutoSettings { strategy: Some(strategy), ..choices };
         match warm {
             Some(warm) => {
-                let from = State::resume(state, warm, &mut driver, bench.as_ref());
+                let from = State::resume(state, warm, &mut driver, prepared.as_ref());
                 // A barrier or a trust region would begin afresh after each stop, so only the augmented Lagrangian goes on from one.
                 let is_paused = state.is_some_and(|state| !state.is_solved) && !strategy.is_alone();
                 for &kind in if is_paused { &[&AUGMENTED_LAGRANGIAN] } else { strategy.again } {
@@ -86,24 +86,25 @@ impl Solver {
                     } else if kind.is_incremental {
                         self.go_on(kind, (problem, &strategy), from.clone(), &mut driver, run);
                     } else {
-                        let bench = bench.get_or_insert_with(|| set_up(problem, choices, earlier, limit).0);
-                        driver.resume(kind, from.clone(), &strategy, bench, run);
+                        let prepared = prepared.get_or_insert_with(|| set_up(problem, choices, earlier, limit).0);
+                        driver.resume(kind, from.clone(), &strategy, prepared, run);
                     }
                 }
             }
             None => {
-                let bench = bench.get_or_insert_with(|| set_up(problem, choices, earlier, limit).0);
-                search::begin(&mut driver, &strategy, bench, run);
+                let prepared = prepared.get_or_insert_with(|| set_up(problem, choices, earlier, limit).0);
+                search::begin(&mut driver, &strategy, prepared, run);
             }
         }
         let level = driver.best.as_ref().map(|best| best.level);
         let mut found = driver.conclude(run);
         if !problem.is_convex() {
-            found = search::improve(problem, found, (choices, bench.as_ref()), warm.is_some(), run);
+            found = search::improve(problem, found, (choices, prepared.as_ref()), warm.is_some(), run);
         }
         let (mut outcome, best) = found;
         outcome.is_coarse |= is_unresolved(problem, &best.verdict, run);
-        let state = State::after(problem, (best.proposal, level), outcome.status.is_solved(), strategy, bench, earlier);
+        let state =
+            State::after(problem, (best.proposal, level), outcome.status.is_solved(), strategy, prepared, earlier);
         outcome.solution.state = Some(Arc::new(state));
         Ok(outcome)
     }
@@ -149,7 +150,7 @@ impl Solver {
             &mut *engine,
             Some(from),
             false,
-            &mut Bench { stack: Stack::over(problem, &units), workspace },
+            &mut Prepared { stack: Stack::over(problem, &units), workspace },
             run,
         );
         if let Some(best) = driver.incumbent.optimum().filter(|_| run.rounds == rounds) {

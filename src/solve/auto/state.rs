@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHasher;
 
-use super::driver::{Bench, Driver};
+use super::driver::{Driver, Prepared};
 use super::strategy::Strategy;
 use crate::linalg::LdlPattern;
 use crate::lower::{Evaluation, Problem};
@@ -35,12 +35,13 @@ impl State {
         (proposal, level): (Proposal, Option<f64>),
         is_solved: bool,
         strategy: Strategy,
-        bench: Option<Bench>,
+        prepared: Option<Prepared>,
         earlier: Option<&Self>,
     ) -> Self {
         let inherited =
             || earlier.map(|earlier| (earlier.scales.clone(), earlier.analysis.clone())).unwrap_or_default();
-        let (scales, analysis) = bench.map_or_else(inherited, |bench| (bench.stack.scales, bench.workspace.analysis));
+        let (scales, analysis) =
+            prepared.map_or_else(inherited, |prepared| (prepared.stack.scales, prepared.workspace.analysis));
         let (structure, level) = (structure(problem).collect(), level.unwrap_or(FIRM_LEVEL));
         Self { structure, fingerprint: fingerprint(problem), proposal, level, is_solved, strategy, scales, analysis }
     }
@@ -62,13 +63,19 @@ impl State {
     }
 
     /// The attempt that a warm start stands for. If it already solves the problem, the driver is given it.
-    pub(super) fn resume(state: Option<&Self>, warm: &Warm, driver: &mut Driver, bench: Option<&Bench>) -> Attempt {
+    pub(super) fn resume(
+        state: Option<&Self>,
+        warm: &Warm,
+        driver: &mut Driver,
+        prepared: Option<&Prepared>,
+    ) -> Attempt {
         /// After a change of data some rows must cross their kinks, which takes many steps if these are too sharp.
         const SHARPEST_RESTART: f64 = 1e-3;
         let problem = driver.problem;
         let Some(state) = state else {
-            let units =
-                bench.filter(|bench| bench.stack.is_empty()).map(|bench| bench.stack.units.clone().into_owned());
+            let units = prepared
+                .filter(|prepared| prepared.stack.is_empty())
+                .map(|prepared| prepared.stack.units.clone().into_owned());
             return Attempt::from(
                 from_point(problem, &units.unwrap_or_else(|| Units::estimate(problem)), warm),
                 FIRM_LEVEL,

@@ -59,20 +59,20 @@ mod table {
 
 /// What `--with` asks of the default method.
 #[derive(Clone, Copy)]
-pub struct Choices {
+pub struct AutoSettings {
     /// The strategy, if it is not left to the model's class.
     pub strategy: Option<Strategy>,
     pub reductions: Reductions,
 }
 
 /// Those for a nonconvex model of which nothing is asked.
-impl Default for Choices {
+impl Default for AutoSettings {
     fn default() -> Self {
         Self { strategy: None, reductions: Reductions::Exact }
     }
 }
 
-impl Choices {
+impl AutoSettings {
     pub const NAMES: &[&str] = &["corners", "engine", "presolve"];
 
     pub fn read(problem: &Problem, settings: &Settings) -> Result<Self, Diagnostic> {

@@ -32,7 +32,7 @@ pub fn solve(
     observer: &mut dyn Observer,
 ) -> Result<Outcome, Diagnostic> {
     let mut run = Run::new(settings, observer);
-    let mut driver = Driver::new(head, shards, &run)?;
+    let mut driver = ProximalNewton::new(head, shards, &run)?;
     let (Finding { proposal, verdict, certificate, ray }, stop) = match driver.iterate(&mut run)? {
         Ok(finding) => (finding, Stop::Stalled),
         Err(stop) => (driver.judge.optimum(driver.shards, &driver.point, &driver.target)?, stop),
@@ -46,7 +46,7 @@ pub fn solve(
     Ok(outcome)
 }
 
-struct Driver<'a> {
+struct ProximalNewton<'a> {
     head: &'a Head<'a>,
     shards: &'a mut dyn Shards,
     judge: Judge<'a>,
@@ -91,7 +91,7 @@ impl Strain {
     }
 }
 
-impl<'a> Driver<'a> {
+impl<'a> ProximalNewton<'a> {
     fn new(head: &'a Head<'a>, shards: &'a mut dyn Shards, run: &Run) -> Result<Self, Diagnostic> {
         let (target, count, tolerance) = (head.project(run)?, head.totals.len(), run.settings.tolerance);
         let mut metric = gather(shards, Query::Metric, plus)?;

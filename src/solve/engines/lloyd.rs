@@ -58,7 +58,7 @@ fn distance(problem: &Problem, row: usize) -> impl Iterator<Item = Option<(usize
 }
 
 /// For each variable and datum, a weight and a target. For each centre and datum, a constant.
-struct Data {
+struct Distances {
     centres: Vec<Vec<usize>>,
     weights: Dense,
     targets: Dense,
@@ -78,7 +78,8 @@ struct Clustering {
 impl Engine for Lloyd {
     fn solve(&mut self, Task { problem, from, callback, .. }: Task, run: &mut Run) -> Option<Attempt> {
         let (block, centres) = choice(problem)?;
-        let (data, mut random) = (Data::of(problem, block, centres)?, ChaCha8Rng::seed_from_u64(run.settings.seed));
+        let (data, mut random) =
+            (Distances::of(problem, block, centres)?, ChaCha8Rng::seed_from_u64(run.settings.seed));
         let is_free = from.is_none() && !problem.has_start;
         let mut best = data.clustering(from.map_or_else(|| problem.start.clone(), |from| from.proposal.point));
         if is_free {
@@ -113,7 +114,7 @@ impl Engine for Lloyd {
     }
 }
 
-impl Data {
+impl Distances {
     fn of(problem: &Problem, block: &Block, centres: Vec<Vec<usize>>) -> Option<Self> {
         let [mut weights, mut targets, mut constants] = [problem.variables(), problem.variables(), centres.len()]
             .map(|rows| Dense::zeros(rows, block.outputs.len()));

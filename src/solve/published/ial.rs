@@ -16,15 +16,15 @@ pub const METHOD: Method = Method {
     name: "ial",
     summary: "the inexact augmented Lagrangian of Lu and Zhou, for convex f + P under cone constraints",
     constants: &["rho", "accuracy", "epsilon", "steps", "restart", "lipschitz", "diameter"],
-    explain: |problem, settings| Plan::new(problem, settings)?.description(settings),
+    explain: |problem, settings| IalConstants::new(problem, settings)?.description(settings),
     solve,
 };
 
 const MOST_ROUNDS: usize = 5_000;
 
 fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcome, Diagnostic> {
-    let plan = Plan::new(problem, run.settings)?;
-    let Plan { conic, common, .. } = &plan;
+    let plan = IalConstants::new(problem, run.settings)?;
+    let IalConstants { conic, common, .. } = &plan;
     let mut state = Outer::new(conic, *common, warm, run.settings)?;
     run.notes.extend(plan.note());
     let has_lower_bound = conic.bounds.diameter().is_some() && state.simple.is_closed_form();
@@ -60,7 +60,7 @@ fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcom
     }
 }
 
-struct Plan<'p> {
+struct IalConstants<'p> {
     conic: Conic<'p>,
     common: Common,
     penalty: f64,
@@ -69,7 +69,7 @@ struct Plan<'p> {
     epsilon: Option<f64>,
 }
 
-impl<'p> Plan<'p> {
+impl<'p> IalConstants<'p> {
     fn new(problem: &'p Problem, settings: &Settings) -> Result<Self, Diagnostic> {
         let conic = Conic::composite(problem, settings)?;
         let common = Common::read(&conic, settings)?;

@@ -18,14 +18,14 @@ pub const METHOD: Method = Method {
     name: "ial-reg",
     summary: "the regularised augmented Lagrangian of Lu and Zhou, for convex f + P under cone constraints",
     constants: &["rho", "growth", "accuracy", "shrink", "proximal", "epsilon", "steps", "restart", "lipschitz"],
-    explain: |problem, settings| Plan::new(problem, settings)?.description(settings),
+    explain: |problem, settings| IalRegConstants::new(problem, settings)?.description(settings),
     solve,
 };
 
 const MOST_ROUNDS: usize = 1_000;
 
 fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcome, Diagnostic> {
-    let plan = Plan::new(problem, run.settings)?;
+    let plan = IalRegConstants::new(problem, run.settings)?;
     let mut state = Outer::new(&plan.conic, plan.common, warm, run.settings)?;
     run.notes.extend(plan.note());
     loop {
@@ -55,7 +55,7 @@ fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcom
     }
 }
 
-struct Plan<'p> {
+struct IalRegConstants<'p> {
     conic: Conic<'p>,
     common: Common,
     /// ρ and α.
@@ -69,7 +69,7 @@ struct Plan<'p> {
     epsilon: Option<f64>,
 }
 
-impl<'p> Plan<'p> {
+impl<'p> IalRegConstants<'p> {
     fn new(problem: &'p Problem, settings: &Settings) -> Result<Self, Diagnostic> {
         /// α, β, and η as a share of a typical slope: the values of the paper's experiments.
         const DEFAULTS: (f64, f64, f64) = (1.1, 0.8, 0.1);

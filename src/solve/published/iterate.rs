@@ -27,7 +27,7 @@ pub trait Iteration {
         false
     }
 
-    /// Constraints that have been proved to clash.
+    /// Constraints that have been proved to conflict.
     fn conflict(&self) -> Option<&[Requirement]> {
         None
     }
@@ -81,13 +81,13 @@ fn judge(problem: &Problem, units: &Units, verifier: &mut Verifier, method: &mut
 }
 
 /// When something last got better.
-struct Patience {
+struct LastGain {
     measure: f64,
     objective: f64,
     round: usize,
 }
 
-impl Patience {
+impl LastGain {
     fn note_measure(&mut self, measure: f64, round: usize) {
         if measure < 0.9 * self.measure {
             (self.measure, self.round) = (measure, round);
@@ -125,7 +125,7 @@ pub fn iterate(
     let tolerance = run.settings.tolerance;
     let epsilon = run.settings.positive("epsilon")?.unwrap_or(tolerance);
     let horizon = FARTHEST * (norm_inf(&units.variable) + norm_inf(method.point()));
-    let mut patience = Patience { measure: f64::INFINITY, objective: f64::INFINITY, round: 0 };
+    let mut patience = LastGain { measure: f64::INFINITY, objective: f64::INFINITY, round: 0 };
     let verifier = &mut Verifier::new(problem, tolerance);
     let (mut best, mut measure, mut repeats) = (judge(problem, units, verifier, method), f64::INFINITY, 0);
     let (mut first_met, mut next_shown, mut next_checked, mut ray) = (None, 0, 0, None);

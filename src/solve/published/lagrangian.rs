@@ -9,7 +9,7 @@ use crate::lower::Part;
 
 /// One inequality, hᵢ = `sign` · (row − `bound`). A row with two bounds gives two.
 #[derive(Clone, Copy, Debug)]
-pub struct Side {
+pub struct ConeSide {
     /// The row in the part and in the whole problem.
     row: usize,
     pub origin: usize,
@@ -19,7 +19,7 @@ pub struct Side {
 
 pub struct Lagrangian<'p> {
     oracle: Oracle<'p>,
-    pub sides: Vec<Side>,
+    pub sides: Vec<ConeSide>,
     /// Gradients taken since this was last cleared.
     pub gradients: usize,
 }
@@ -31,7 +31,7 @@ impl<'p> Lagrangian<'p> {
     pub fn new(part: &'p Part) -> Self {
         let problem = &part.problem;
         let sides = problem.interval_rows().flat_map(|row| {
-            let side = |sign, bound| Side { row, origin: part.rows[row].1, sign, bound };
+            let side = |sign, bound| ConeSide { row, origin: part.rows[row].1, sign, bound };
             [side(1.0, problem.upper[row]), side(-1.0, problem.lower[row])]
         });
         let sides = sides.filter(|side| side.bound.is_finite()).collect();

@@ -29,7 +29,7 @@ pub const METHOD: Method = Method {
 /// μL. The penalty that the theorem asks for grows without bound as this nears 1.
 const SHARE: f64 = 0.9;
 
-pub struct Lagrangian<'p> {
+pub struct LcdcAlm<'p> {
     parts: &'p Difference<'p>,
     pub iterates: Iterates<'p>,
     subtracted: Prox,
@@ -44,7 +44,7 @@ pub struct Lagrangian<'p> {
     system: Option<(f64, Ridge)>,
 }
 
-impl Iteration for Lagrangian<'_> {
+impl Iteration for LcdcAlm<'_> {
     fn step(&mut self, run: &mut Run) -> f64 {
         self.iterates.review();
         let (earlier, multipliers) = loop {
@@ -79,7 +79,7 @@ impl Iteration for Lagrangian<'_> {
     }
 }
 
-impl<'p> Lagrangian<'p> {
+impl<'p> LcdcAlm<'p> {
     pub fn new(parts: &'p Difference, warm: Option<&Warm>, settings: &Settings) -> Result<Self, Diagnostic> {
         let mut iterates = Iterates::new(parts, warm, SHARE, settings)?;
         iterates.bound_by_subtracted(parts);
@@ -129,12 +129,12 @@ pub fn parts(problem: &Problem) -> Result<Difference<'_>, Diagnostic> {
 
 fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcome, Diagnostic> {
     let (parts, settings) = (parts(problem)?, run.settings);
-    starts::solve((problem, &parts.units), warm, run, |warm| Lagrangian::new(&parts, warm, settings))
+    starts::solve((problem, &parts.units), warm, run, |warm| LcdcAlm::new(&parts, warm, settings))
 }
 
 fn explain(problem: &Problem, settings: &Settings) -> Result<Vec<String>, Diagnostic> {
     let parts = parts(problem)?;
-    let method = Lagrangian::new(&parts, None, settings)?;
+    let method = LcdcAlm::new(&parts, None, settings)?;
     Ok(parts.explain(
         "Each iteration takes a gradient of f and the prox of g, solves with ρ AᵀA + I/μ, and moves z and λ.",
         &[("g", method.subtracted.description())],

@@ -31,7 +31,7 @@ pub const METHOD: Method = Method {
 /// μL. The algorithm allows up to 1, but its potential is only proved to fall below a half.
 const SHARE: f64 = 0.49;
 
-pub struct Composite<'p> {
+pub struct CompositeLcdcAlm<'p> {
     parts: &'p Difference<'p>,
     pub iterates: Iterates<'p>,
     convex: Prox,
@@ -57,7 +57,7 @@ pub struct Composite<'p> {
     experiment: Option<(Part, f64)>,
 }
 
-impl Iteration for Composite<'_> {
+impl Iteration for CompositeLcdcAlm<'_> {
     fn step(&mut self, run: &mut Run) -> f64 {
         // The paper assumes a feasible point. Without one, λ would only grow.
         if self.first_slope.is_none() && !self.parts.affine.rows.is_empty() {
@@ -115,7 +115,7 @@ impl Iteration for Composite<'_> {
     }
 }
 
-impl<'p> Composite<'p> {
+impl<'p> CompositeLcdcAlm<'p> {
     pub fn new(parts: &'p Difference, warm: Option<&Warm>, settings: &Settings) -> Result<Self, Diagnostic> {
         /// ρμ times the least eigenvalue of A Aᵀ: where h is flat, an iteration cuts the error in λ by this factor.
         const CONTRACTION: f64 = 100.0;
@@ -228,12 +228,12 @@ pub fn parts(problem: &Problem) -> Result<Difference<'_>, Diagnostic> {
 
 fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcome, Diagnostic> {
     let (parts, settings) = (parts(problem)?, run.settings);
-    starts::solve((problem, &parts.units), warm, run, |warm| Composite::new(&parts, warm, settings))
+    starts::solve((problem, &parts.units), warm, run, |warm| CompositeLcdcAlm::new(&parts, warm, settings))
 }
 
 fn explain(problem: &Problem, settings: &Settings) -> Result<Vec<String>, Diagnostic> {
     let parts = parts(problem)?;
-    let method = Composite::new(&parts, None, settings)?;
+    let method = CompositeLcdcAlm::new(&parts, None, settings)?;
     Ok(parts.explain(
         "Each iteration linearises f and g, minimises the proximal augmented Lagrangian, and moves z and λ.",
         &[("h", method.convex.description())],

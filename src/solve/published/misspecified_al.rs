@@ -17,14 +17,14 @@ pub const METHOD: Method = Method {
     name: "misspecified-al",
     summary: "the augmented Lagrangian of Ahmadi, Aybat and Shanbhag, for convex models that are still being learnt",
     constants: &["rho", "accuracy", "shrink", "iterate", "steps", "restart", "lipschitz", "diameter"],
-    explain: |problem, settings| Plan::new(problem, settings)?.description(settings),
+    explain: |problem, settings| MisspecifiedConstants::new(problem, settings)?.description(settings),
     solve,
 };
 
 const MOST_ROUNDS: usize = 10_000;
 
 fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcome, Diagnostic> {
-    let plan = Plan::new(problem, run.settings)?;
+    let plan = MisspecifiedConstants::new(problem, run.settings)?;
     let mut state = Outer::new(&plan.conic, plan.common, warm, run.settings)?;
     run.notes.extend(plan.note());
     let penalty = plan.penalty(state.schedule.penalty);
@@ -51,7 +51,7 @@ fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcom
     }
 }
 
-struct Plan<'p> {
+struct MisspecifiedConstants<'p> {
     conic: Conic<'p>,
     common: Common,
     given_penalty: Option<f64>,
@@ -60,7 +60,7 @@ struct Plan<'p> {
     shrink: f64,
 }
 
-impl<'p> Plan<'p> {
+impl<'p> MisspecifiedConstants<'p> {
     fn new(problem: &'p Problem, settings: &Settings) -> Result<Self, Diagnostic> {
         /// α as a share of one variable's cost, and q. Any q below 1 makes Σ √αₖ finite, as the paper needs.
         const DEFAULTS: (f64, f64) = (0.01, 0.5);

@@ -6,7 +6,7 @@ use super::composite::Composite;
 use super::conic::Conic;
 use super::descent::{Lipschitz, Smooth, combine};
 use super::oracle::{Kinks, Oracle};
-use super::schedule::{Iterate, Schedule};
+use super::schedule::{ReportedIterate, Schedule};
 use crate::diagnostic::Diagnostic;
 use crate::linalg::norm_inf;
 use crate::lower::{Envelope, Evaluation};
@@ -93,7 +93,7 @@ impl<'p> Outer<'p> {
         let earlier = earlier.filter(|it| it.method == settings.method && it.last.duals.len() == problem.rows());
         let mut schedule = earlier.cloned().unwrap_or_else(|| {
             let point = warm.map_or(&problem.start, |warm| &warm.point).clone();
-            let mut last = Iterate { point, duals: vec![0.0; problem.rows()] };
+            let mut last = ReportedIterate { point, duals: vec![0.0; problem.rows()] };
             warm.inspect(|warm| warm.write_multipliers(problem, &mut last.duals));
             Schedule { method: settings.method.clone(), last, ..Schedule::default() }
         });

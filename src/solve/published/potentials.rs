@@ -99,7 +99,7 @@ fn inexact_descent_lowers_its_potential_by_the_squares_of_its_moves() {
 fn the_potential_of_lcdc_alm_falls() {
     let (problem, settings) = (least_squares("- norm2(x)\nsubject to sum(x) == 1"), with(&[("beta", 1.5)]));
     let parts = lcdc_alm::parts(&problem).unwrap();
-    let method = lcdc_alm::Lagrangian::new(&parts, None, &settings).unwrap();
+    let method = lcdc_alm::LcdcAlm::new(&parts, None, &settings).unwrap();
     let (step, penalty, weight) = (method.iterates.step, method.penalty(), method.weights().0);
     let states = follow(method, &settings, |method| {
         (method.point().to_vec(), method.iterates.centre.clone(), method.multipliers[0])
@@ -122,7 +122,7 @@ fn the_potential_of_lcdc_alm_falls() {
 fn the_potential_of_the_composite_method_rises_only_with_its_multiplier_and_its_error() {
     let problem = least_squares("- norm2(x)\nsubject to\nsum(x) == 1\nnorm1(x) <= 1.5");
     let (parts, settings) = (lcdc_alm_composite::parts(&problem).unwrap(), with(&[("beta", 0.5)]));
-    let method = lcdc_alm_composite::Composite::new(&parts, None, &settings).unwrap();
+    let method = lcdc_alm_composite::CompositeLcdcAlm::new(&parts, None, &settings).unwrap();
     let (step, lipschitz, penalty) = (method.iterates.step, method.iterates.lipschitz, method.penalty());
     let states = follow(method, &settings, |method| {
         (method.point().to_vec(), method.iterates.centre.clone(), method.augmented.envelope.centre[0], method.error)

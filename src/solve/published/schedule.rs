@@ -8,9 +8,9 @@ pub struct Schedule {
     pub rounds: usize,
     /// Whether a limit cut the solve short, so that the next one continues it.
     pub is_open: bool,
-    pub last: Iterate,
+    pub last: ReportedIterate,
     /// The mean of the iterates, if the method reports that.
-    pub mean: Option<Iterate>,
+    pub mean: Option<ReportedIterate>,
     /// ρ in the last round.
     pub penalty: f64,
     /// The inner solver's Lipschitz constant, or the length of its first subgradient step.
@@ -22,7 +22,7 @@ pub struct Schedule {
 
 /// A point, with each row's multiplier or subgradient.
 #[derive(Clone, Debug, Default)]
-pub struct Iterate {
+pub struct ReportedIterate {
     pub point: Vec<f64>,
     pub duals: Vec<f64>,
 }

@@ -40,7 +40,7 @@ pub const METHOD: Method = Method {
         "lipschitz",
         "diameter",
     ],
-    explain: |problem, settings| Ok(Plan::new(problem, settings)?.description()),
+    explain: |problem, settings| Ok(SmAlConstants::new(problem, settings)?.description()),
     solve,
 };
 
@@ -50,8 +50,8 @@ const MOST_ROUNDS: usize = 10_000;
 const GROWTH: f64 = 1.3;
 
 fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcome, Diagnostic> {
-    let plan = Plan::new(problem, run.settings)?;
-    let Plan { conic, sequences, stopping, .. } = &plan;
+    let plan = SmAlConstants::new(problem, run.settings)?;
+    let SmAlConstants { conic, sequences, stopping, .. } = &plan;
     let mut state = Outer::new(conic, plan.common, warm, run.settings)?;
     run.notes.extend(plan.notes());
     loop {
@@ -89,7 +89,7 @@ fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcom
     }
 }
 
-struct Plan<'p> {
+struct SmAlConstants<'p> {
     conic: Conic<'p>,
     common: Common,
     sequences: Sequences,
@@ -100,7 +100,7 @@ struct Plan<'p> {
     is_fixed: bool,
 }
 
-impl<'p> Plan<'p> {
+impl<'p> SmAlConstants<'p> {
     fn new(problem: &'p Problem, settings: &Settings) -> Result<Self, Diagnostic> {
         /// A fixed smoothing may hide this share of the tolerance.
         const HIDDEN: f64 = 0.1;

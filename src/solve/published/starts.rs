@@ -6,7 +6,7 @@ use rand_chacha::ChaCha8Rng;
 use super::iterate::{Iteration, iterate};
 use crate::diagnostic::Diagnostic;
 use crate::lower::Problem;
-use crate::solve::run::{Log, Run};
+use crate::solve::run::{RoundLog, Run};
 use crate::solve::scaling::Units;
 use crate::solve::verify::Verdict;
 use crate::solve::{Outcome, Status, Warm, search};
@@ -43,7 +43,7 @@ pub fn solve<M: Iteration>(
             let from = Warm { point: (0..problem.variables()).map(draw).collect(), ..Warm::default() };
             // A seeded start at which the model has no value is passed over.
             let Ok(mut method) = begin(Some(&from)) else { continue };
-            let mut log = Log { rounds: Vec::new(), most_steps: usize::MAX, is_stopped: &|| run.is_interrupted() };
+            let mut log = RoundLog { rounds: Vec::new(), most_steps: usize::MAX, is_stopped: &|| run.is_interrupted() };
             let other = iterate(problem, units, &mut method, &mut Run::new(settings, &mut log))?;
             let (mut shown, rounds, steps) = (log.rounds, run.rounds + other.0.rounds, other.0.inner_steps);
             let is_lower = other.1.verdict.objective < best.1.verdict.objective - margin(&best.1.verdict);

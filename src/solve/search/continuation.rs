@@ -4,9 +4,9 @@
 use rand::RngExt;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::piece::{self, Choice, Piece};
-use super::side::Effort;
-use super::{Found, SHARP_LEVEL, Search};
+use super::piece::{self, Linearisation, Piece};
+use super::side::Purpose;
+use super::{LocalSearch, LocalSolve, SHARP_LEVEL};
 use crate::atoms::Interval;
 use crate::lower::{Draft, Problem, Shape, Split};
 use crate::solve::verify::Proposal;
@@ -27,16 +27,16 @@ pub(super) fn kinked_rows(problem: &Problem) -> Vec<usize> {
     problem.interval_rows().filter(|&row| is_nonconvex.contains(&row) && reads_a_kink(row)).collect()
 }
 
-impl Search<'_> {
+impl LocalSearch<'_> {
     /// Where the continuation from near a point leads, if the model has anything to relax.
-    pub(super) fn follow_continuation(&mut self, near: &[f64]) -> Option<Found> {
+    pub(super) fn follow_continuation(&mut self, near: &[f64]) -> Option<LocalSolve> {
         piece::has_kinks(self.problem).then_some(())?;
         let x = self.beside(near);
         if self.tangents(&x, &self.kinked).constants.is_empty() {
             return self.without_penalties(x);
         }
         let last = self.continuation(x, Some(NEAR))?;
-        Some(self.release(last, Effort::Scouting))
+        Some(self.release(last, Purpose::Scouting))
     }
 
     /// A point a little off one at which all may be symmetric.
@@ -49,7 +49,7 @@ impl Search<'_> {
 
     /// The last stage's point. With a `spread`, the first stage leaves out all that is not convex, and the second takes
     /// its tangents within so many units of where that ends.
-    pub(super) fn continuation(&mut self, mut x: Vec<f64>, spread: Option<f64>) -> Option<Found> {
+    pub(super) fn continuation(&mut self, mut x: Vec<f64>, spread: Option<f64>) -> Option<LocalSolve> {
         const MOST_STAGES: usize = 30;
         /// The weights on the subtracted kinks of the objective.
         const SHARES: [f64; 4] = [0.0, 0.4, 0.7, 0.9];
@@ -63,7 +63,7 @@ impl Search<'_> {
         const KICK: f64 = 0.2;
         /// Feasible stages go on while they gain this share of the objective.
         const GAIN: f64 = 3e-3;
-        let (rows, mut last, mut has_fallen) = (self.kinked.clone(), None::<Found>, false);
+        let (rows, mut last, mut has_fallen) = (self.kinked.clone(), None::<LocalSolve>, false);
         let mut kinks = self.problem.blocks.iter().filter(|block| block.is_kinked()).filter_map(|block| block.atom());
         let is_polyhedral = kinks.all(|atom| atom.is_polyhedral());
         let (mut price, mut stuck, mut earlier) = (if spread.is_some() { 0.0 } else { 1.0 }, 0, f64::INFINITY);
@@ -76,7 +76,7 @@ impl Search<'_> {
             // Among flat pieces the stages end exactly, where smoothing might lose the way.
             let is_exact = is_polyhedral && earlier == 0.0 && share == 1.0;
             let tolerance = if is_exact { self.settings.tolerance } else { ROUGH };
-            let found = self.solve_piece(&piece, x.clone(), tolerance, Effort::Scouting);
+            let found = self.solve_piece(&piece, x.clone(), tolerance, Purpose::Scouting);
             if is_exact && found.is_solved() {
                 return Some(found);
             }
@@ -124,19 +124,19 @@ impl Search<'_> {
     }
 
     /// With nothing subtracted, it is a kinked penalty that makes a minimum of zero. The model without it has none there.
-    fn without_penalties(&mut self, x: Vec<f64>) -> Option<Found> {
+    fn without_penalties(&mut self, x: Vec<f64>) -> Option<LocalSolve> {
         let (problem, objective) = (self.problem, self.problem.objective_row());
         let mut smooth = problem.draft(objective, 0);
         smooth.nested.retain(|term| !problem.owner(term.0 as usize).0.is_kinked());
         (1..problem.nested.row(objective).len()).contains(&smooth.nested.len()).then_some(())?;
         let relaxed = problem.extend(&[], |row| (row == objective).then(|| smooth.clone()), Vec::new())?;
-        let piece = Piece::new(relaxed, Choice { duals: vec![0.0; problem.rows()], ..Choice::default() });
-        let x = self.solve_piece(&piece, x, ROUGH, Effort::Scouting).candidate.proposal.point;
+        let piece = Piece::new(relaxed, Linearisation { duals: vec![0.0; problem.rows()], ..Linearisation::default() });
+        let x = self.solve_piece(&piece, x, ROUGH, Purpose::Scouting).candidate.proposal.point;
         Some(self.solve_afresh(x, SHARP_LEVEL))
     }
 
     /// The tangents at a point of all that is subtracted, when each of these constraints presses on its nearer side.
-    fn tangents(&self, x: &[f64], rows: &[usize]) -> Choice {
+    fn tangents(&self, x: &[f64], rows: &[usize]) -> Linearisation {
         let (problem, inputs) = (self.problem, piece::inputs(self.problem, x));
         let mut proposal = Proposal::at(problem, x.to_vec());
         for block in problem.blocks.iter().filter(|block| block.is_kinked()) {
@@ -149,7 +149,7 @@ impl Search<'_> {
             let is_high = inputs[row] - problem.upper[row] > problem.lower[row] - inputs[row];
             proposal.duals[row] = if is_high { 1.0 } else { -1.0 } * self.units.cost / self.units.row[row];
         }
-        Choice::tangents(problem, &proposal, &inputs)
+        Linearisation::tangents(problem, &proposal, &inputs)
     }
 
     /// The piece at a point, in which a slack at a `price` eases each of some constraints.

@@ -6,9 +6,9 @@
 use rand::RngExt;
 use rustc_hash::FxHashSet;
 
-use super::piece::{self, Choice};
-use super::side::Effort;
-use super::{Found, SHARP_LEVEL, Search, curvature};
+use super::piece::{self, Linearisation};
+use super::side::Purpose;
+use super::{LocalSearch, LocalSolve, SHARP_LEVEL, curvature};
 use crate::lower::{Evaluation, Problem};
 use crate::solve::Status;
 use crate::solve::engines::{FILTER, LEVENBERG_MARQUARDT};
@@ -18,27 +18,27 @@ use crate::solve::verify::Proposal;
 const TIE: f64 = 1e-4;
 
 /// Whether the engine that proved a point has looked at the curvature there itself.
-fn is_curvature_known(found: &Found) -> bool {
+fn is_curvature_known(found: &LocalSolve) -> bool {
     found.outcome.engine.is_some_and(|name| name == FILTER.name || name == LEVENBERG_MARQUARDT.name)
 }
 
 /// Whether there is anything to test.
-pub(super) fn is_needed(problem: &Problem, found: &Found) -> bool {
+pub(super) fn is_needed(problem: &Problem, found: &LocalSolve) -> bool {
     piece::has_kinks(problem)
         || !is_curvature_known(found) && curvature::is_affordable(problem)
         || !piece::pairs(problem).is_empty()
 }
 
-impl Search<'_> {
+impl LocalSearch<'_> {
     /// Takes each way down that the test finds. A point that still has one is not stationary.
-    pub(super) fn descend(&mut self, mut best: Found) -> Found {
+    pub(super) fn descend(&mut self, mut best: LocalSolve) -> LocalSolve {
         const MOST_DESCENTS: usize = 200;
         if !best.is_solved() && best.outcome.status != Status::Diverged {
             best = self.on_nearest_branch(best);
         }
         for descents in 1.. {
             let Some(better) = best.is_solved().then(|| self.way_down(&best)).flatten() else { break };
-            best = if better.outcome.status == Status::Diverged { better } else { self.release(better, Effort::Full) };
+            best = if better.outcome.status == Status::Diverged { better } else { self.release(better, Purpose::Full) };
             if best.outcome.status == Status::Stalled || descents == MOST_DESCENTS {
                 (best.outcome.status, best.outcome.engine) = (Status::Stalled, None);
                 best.outcome.notes =
@@ -49,16 +49,22 @@ impl Search<'_> {
     }
 
     /// A feasible point that is better than a stationary one.
-    pub(super) fn way_down(&mut self, found: &Found) -> Option<Found> {
+    pub(super) fn way_down(&mut self, found: &LocalSolve) -> Option<LocalSolve> {
         self.down_a_branch(found).or_else(|| self.down_a_kink(found)).or_else(|| self.down_a_saddle(found))
     }
 
-    pub(super) fn is_below(&self, other: &Found, found: &Found) -> bool {
+    pub(super) fn is_below(&self, other: &LocalSolve, found: &LocalSolve) -> bool {
         self.is_feasible(other) && other.objective() < found.objective() - self.margin(found)
     }
 
     /// Solves a piece, and says where it ends if that is better.
-    pub(super) fn try_piece(&mut self, choice: Choice, from: Vec<f64>, found: &Found, effort: Effort) -> Option<Found> {
+    pub(super) fn try_piece(
+        &mut self,
+        choice: Linearisation,
+        from: Vec<f64>,
+        found: &LocalSolve,
+        effort: Purpose,
+    ) -> Option<LocalSolve> {
         let piece = choice.piece(self.problem, &self.pairs)?;
         Some(self.solve_piece(&piece, from, self.settings.tolerance, effort))
             .filter(|other| self.is_below(other, found))
@@ -71,22 +77,22 @@ impl Search<'_> {
     }
 
     /// The branch that holds the smaller factor of each pair at zero.
-    pub(super) fn nearest_branch(&self, found: &Found) -> Choice {
+    pub(super) fn nearest_branch(&self, found: &LocalSolve) -> Linearisation {
         let sides =
             self.factors(found.point()).into_iter().map(|[first, second]| usize::from(second < first)).collect();
-        Choice { duals: found.candidate.proposal.duals.clone(), sides, ..Choice::default() }
+        Linearisation { duals: found.candidate.proposal.duals.clone(), sides, ..Linearisation::default() }
     }
 
     /// Where the constraint qualifications fail an engine may stall, though a branch has no such trouble.
-    pub(super) fn on_nearest_branch(&mut self, found: Found) -> Found {
+    pub(super) fn on_nearest_branch(&mut self, found: LocalSolve) -> LocalSolve {
         let choice = Some(self.nearest_branch(&found)).filter(|choice| !choice.sides.is_empty());
         let Some(piece) = choice.and_then(|choice| choice.piece(self.problem, &self.pairs)) else { return found };
-        let other = self.solve_piece(&piece, found.point().to_vec(), self.settings.tolerance, Effort::Scouting);
+        let other = self.solve_piece(&piece, found.point().to_vec(), self.settings.tolerance, Purpose::Scouting);
         if other.is_solved() { other } else { found }
     }
 
     /// Huge multipliers can hide any slope, so the point's own branch is solved too (B-stationarity).
-    fn down_a_branch(&mut self, found: &Found) -> Option<Found> {
+    fn down_a_branch(&mut self, found: &LocalSolve) -> Option<LocalSolve> {
         let (factors, near) = (self.factors(found.point()), self.settings.tolerance.sqrt().max(TIE) * 10.0);
         // A sum of products may vanish while they do not, and then no branch passes through the point.
         let is_apart = |k: usize| factors[k][0].min(factors[k][1]) > near;
@@ -118,7 +124,7 @@ impl Search<'_> {
                     _ => self.random.random_range(0..2),
                 };
             }
-            if let Some(better) = self.try_piece(choice, found.point().to_vec(), found, Effort::Full) {
+            if let Some(better) = self.try_piece(choice, found.point().to_vec(), found, Purpose::Full) {
                 return Some(better);
             }
         }
@@ -155,7 +161,7 @@ impl Search<'_> {
     }
 
     /// Each direction picks the piece that it leads into: that of the pressure, seeded ones, and then each variable's.
-    fn down_a_kink(&mut self, found: &Found) -> Option<Found> {
+    fn down_a_kink(&mut self, found: &LocalSolve) -> Option<LocalSolve> {
         /// Slopes of about unit size that differ by this much are those of another piece.
         const JUMP: f64 = 0.05;
         /// The directions that move every variable. If none leads into another piece, there is no tie.
@@ -194,14 +200,14 @@ impl Search<'_> {
                 continue;
             }
             let ahead = self.ahead(&proposal.point, &direction);
-            let choice = Choice::tangents(problem, proposal, &piece::inputs(problem, &ahead));
+            let choice = Linearisation::tangents(problem, proposal, &piece::inputs(problem, &ahead));
             self.steps += 1;
             let is_other = rows.iter().any(|&row| (choice.duals[row] - at.gradient[row]).abs() > JUMP);
             let key =
                 || Vec::from_iter(problem.rows_of(|b| b.is_kinked()).map(|row| (choice.duals[row] / JUMP) as i32));
             if is_other
                 && seen.insert(key())
-                && let Some(better) = self.try_piece(choice, ahead, found, Effort::Full)
+                && let Some(better) = self.try_piece(choice, ahead, found, Purpose::Full)
             {
                 return Some(better);
             }
@@ -209,14 +215,14 @@ impl Search<'_> {
         None
     }
 
-    fn down_a_saddle(&mut self, found: &Found) -> Option<Found> {
+    fn down_a_saddle(&mut self, found: &LocalSolve) -> Option<LocalSolve> {
         let is_open = !is_curvature_known(found) && found.candidate.verdict.passes();
         (is_open && curvature::is_affordable(self.problem)).then_some(())?;
         let proposal = &found.candidate.proposal;
         self.steps += self.problem.variables() / 2;
         curvature::escapes(self.problem, self.units, proposal).into_iter().find_map(|point| {
             let other =
-                self.solve(Proposal { point, tangents: Vec::new(), ..proposal.clone() }, SHARP_LEVEL, Effort::Full);
+                self.solve(Proposal { point, tangents: Vec::new(), ..proposal.clone() }, SHARP_LEVEL, Purpose::Full);
             self.is_below(&other, found).then_some(other)
         })
     }

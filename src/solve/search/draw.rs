@@ -3,10 +3,10 @@
 use rand::RngExt;
 use rand::seq::IndexedRandom;
 
-use super::{Search, piece};
+use super::{LocalSearch, piece};
 use crate::lower::Block;
 
-impl Search<'_> {
+impl LocalSearch<'_> {
     /// A point within a few units of the start, or anywhere in the bounds if they are not loose. Under a minimum or a
     /// trimmed sum of misfits, it then goes through some of the data.
     pub(super) fn draw(&mut self) -> Vec<f64> {

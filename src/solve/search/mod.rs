@@ -16,7 +16,7 @@ use std::borrow::Cow;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::auto::{Bench, Candidate, Choices, Driver, Strategy, is_penalised};
+use super::auto::{AutoSettings, Candidate, Driver, Prepared, Strategy, is_penalised};
 use super::engines::{AUGMENTED_LAGRANGIAN, Attempt, FIRM_LEVEL, Persistence};
 use super::run::{Run, Stop};
 use super::scaling::Units;
@@ -29,13 +29,13 @@ use piece::Pair;
 const SHARP_LEVEL: f64 = 1e-3;
 
 /// The end of one solve. Its rounds are kept if nobody has seen them yet.
-struct Found {
+struct LocalSolve {
     outcome: Outcome,
     candidate: Candidate,
     rounds: Vec<Progress>,
 }
 
-impl Found {
+impl LocalSolve {
     fn is_solved(&self) -> bool {
         self.outcome.status.is_solved()
     }
@@ -49,16 +49,16 @@ impl Found {
     }
 }
 
-struct Search<'a> {
+struct LocalSearch<'a> {
     problem: &'a Problem,
     units: &'a Units,
     settings: &'a Settings,
-    choices: Choices,
+    choices: AutoSettings,
     is_stopped: &'a dyn Fn() -> bool,
     /// Whether a side solve has run out of time.
     is_late: bool,
     /// The model as the engines see it, once a side solve has needed that.
-    bench: Option<(Bench<'a>, Strategy)>,
+    prepared: Option<(Prepared<'a>, Strategy)>,
     verifier: Verifier<'a>,
     pairs: Vec<Pair>,
     /// The constraints that the continuation eases.
@@ -74,22 +74,23 @@ const USUAL_STEPS: usize = 60;
 
 /// Solves from the model's own start. Under kinked constraints that are not convex, a continuation opens if that start is
 /// not meant. If it is, that is the first rescue of any model with kinks.
-pub fn begin<'p>(driver: &mut Driver<'p>, strategy: &Strategy, bench: &mut Bench<'p>, run: &mut Run) {
+pub fn begin<'p>(driver: &mut Driver<'p>, strategy: &Strategy, prepared: &mut Prepared<'p>, run: &mut Run) {
     let problem = driver.problem;
     if problem.is_convex() || strategy.is_alone() {
-        return driver.follow(strategy, bench, run);
+        return driver.follow(strategy, prepared, run);
     }
     if problem.has_start {
-        driver.follow(strategy, bench, run);
+        driver.follow(strategy, prepared, run);
     }
-    let is_refuted = bench.stack.contradiction.is_some();
+    let is_refuted = prepared.stack.contradiction.is_some();
     let is_suited = || match problem.has_start {
         true => piece::has_kinks(problem),
         false => !continuation::kinked_rows(problem).is_empty(),
     };
     if !driver.is_settled() && !run.is_over() && !is_refuted && is_suited() {
         let (units, is_stopped) = (Units::estimate(problem), || run.is_halted());
-        let mut search = Search::new(problem, &units, run.settings, Choices::default(), USUAL_STEPS, &is_stopped);
+        let mut search =
+            LocalSearch::new(problem, &units, run.settings, AutoSettings::default(), USUAL_STEPS, &is_stopped);
         let x = if problem.has_start { problem.start.clone() } else { search.beside(&problem.start) };
         let (last, steps) = (search.continuation(x, (!problem.has_start).then_some(continuation::NEAR)), search.steps);
         drop(search);
@@ -100,41 +101,41 @@ pub fn begin<'p>(driver: &mut Driver<'p>, strategy: &Strategy, bench: &mut Bench
                 driver.incumbent.consider(last.candidate.proposal.clone());
             }
             let from = Attempt::from(last.candidate.proposal, SHARP_LEVEL);
-            driver.pursue((&AUGMENTED_LAGRANGIAN, Persistence::Ordinary), Some(from), strategy, bench, run);
+            driver.pursue((&AUGMENTED_LAGRANGIAN, Persistence::Ordinary), Some(from), strategy, prepared, run);
         }
     }
     if !problem.has_start {
-        driver.follow(strategy, bench, run);
+        driver.follow(strategy, prepared, run);
     }
-    starts::rescue(driver, strategy, bench, run);
-    driver.end_inside(bench, run);
+    starts::rescue(driver, strategy, prepared, run);
+    driver.end_inside(prepared, run);
 }
 
 /// Tests the end of a solve and goes on down from it. Unless it began at a point that was meant, looks for a better one.
 pub fn improve<'p>(
     problem: &'p Problem,
     (outcome, candidate): (Outcome, Candidate),
-    (choices, bench): (Choices, Option<&Bench<'p>>),
+    (choices, prepared): (AutoSettings, Option<&Prepared<'p>>),
     is_warm: bool,
     run: &mut Run,
 ) -> (Outcome, Candidate) {
     let (settings, engines) = (run.settings, outcome.engines.clone());
     let is_cut_short = matches!(outcome.status, Status::IterationLimit | Status::TimeLimit | Status::Interrupted);
     let is_free = !is_warm && !problem.has_start && !choices.strategy.is_some_and(|strategy| strategy.is_alone());
-    let mut best = Found { outcome, candidate, rounds: Vec::new() };
+    let mut best = LocalSolve { outcome, candidate, rounds: Vec::new() };
     let is_plain = !is_free && best.is_solved() && !descent::is_needed(problem, &best);
     if matches!(best.outcome.status, Status::Infeasible | Status::Unbounded)
         || settings.starts == 1 && (is_cut_short || is_plain)
     {
         return (best.outcome, best.candidate);
     }
-    let units = match bench.filter(|bench| bench.stack.is_empty()) {
-        Some(bench) => Cow::Borrowed(&*bench.stack.units),
+    let units = match prepared.filter(|prepared| prepared.stack.is_empty()) {
+        Some(prepared) => Cow::Borrowed(&*prepared.stack.units),
         None => Cow::Owned(Units::estimate(problem)),
     };
     let (first, mut objectives, mut minima) = (run.steps + run.rounds, Vec::new(), Vec::new());
     let is_stopped = || run.is_halted();
-    let mut search = Search::new(problem, &units, settings, choices, first, &is_stopped);
+    let mut search = LocalSearch::new(problem, &units, settings, choices, first, &is_stopped);
     if !is_cut_short {
         let before = best.objective();
         best = search.descend(best);
@@ -142,7 +143,7 @@ pub fn improve<'p>(
         search.first += if best.objective() < before { search.steps } else { 0 };
     }
     // A search for a way down from a stationary point is part of its test.
-    let halt = |search: &Search| run.halt().or(search.is_late.then_some(Stop::TimeLimit));
+    let halt = |search: &LocalSearch| run.halt().or(search.is_late.then_some(Stop::TimeLimit));
     let mut cut = halt(&search);
     if is_free && !is_cut_short && cut.is_none() && best.outcome.status != Status::Diverged {
         best = search.explore(best, &mut minima);
@@ -163,7 +164,7 @@ pub fn improve<'p>(
     let minima = minima.into_iter().map(|objective| problem.sign * objective).collect();
     let steps = search.steps;
     drop(search);
-    let Found { mut outcome, candidate, rounds } = best;
+    let LocalSolve { mut outcome, candidate, rounds } = best;
     if !rounds.is_empty() {
         outcome.engines.splice(..0, engines);
         outcome.engines.dedup();
@@ -175,9 +176,9 @@ pub fn improve<'p>(
 
 /// A feasible point that is better than a stationary one, and that a move from it leads to.
 pub fn way_down(problem: &Problem, units: &Units, found: (Outcome, Candidate), run: &Run) -> Option<Vec<f64>> {
-    let (choices, is_stopped) = (Choices::default(), || run.is_halted());
-    let found = Found { outcome: found.0, candidate: found.1, rounds: Vec::new() };
-    let better = Search::new(problem, units, run.settings, choices, USUAL_STEPS, &is_stopped).way_down(&found)?;
+    let (choices, is_stopped) = (AutoSettings::default(), || run.is_halted());
+    let found = LocalSolve { outcome: found.0, candidate: found.1, rounds: Vec::new() };
+    let better = LocalSearch::new(problem, units, run.settings, choices, USUAL_STEPS, &is_stopped).way_down(&found)?;
     Some(better.candidate.proposal.point)
 }
 
@@ -193,12 +194,12 @@ fn is_penalised_fit(problem: &Problem, x: &[f64]) -> bool {
         && !problem.nested.row(problem.objective_row()).any(may_bend_down)
 }
 
-impl<'a> Search<'a> {
+impl<'a> LocalSearch<'a> {
     fn new(
         problem: &'a Problem,
         units: &'a Units,
         settings: &'a Settings,
-        choices: Choices,
+        choices: AutoSettings,
         first: usize,
         is_stopped: &'a dyn Fn() -> bool,
     ) -> Self {
@@ -211,7 +212,7 @@ impl<'a> Search<'a> {
             choices,
             is_stopped,
             is_late: false,
-            bench: None,
+            prepared: None,
             verifier,
             pairs,
             kinked,
@@ -228,17 +229,17 @@ impl<'a> Search<'a> {
     }
 
     /// The least gain in the objective that is more than the tolerance's noise.
-    fn margin(&self, found: &Found) -> f64 {
+    fn margin(&self, found: &LocalSolve) -> f64 {
         10.0 * self.settings.tolerance * found.candidate.verdict.scale
     }
 
-    fn is_feasible(&self, found: &Found) -> bool {
+    fn is_feasible(&self, found: &LocalSolve) -> bool {
         let verdict = &found.candidate.verdict;
         verdict.is_defined && verdict.residuals.feasibility <= self.settings.tolerance
     }
 
     /// A stationary point beats any other, and a feasible one beats one that is not.
-    fn beats(&self, other: &Found, best: &Found) -> bool {
+    fn beats(&self, other: &LocalSolve, best: &LocalSolve) -> bool {
         let is_lower = other.objective() < best.objective() - self.margin(best);
         match (other.is_solved(), best.is_solved()) {
             (true, true) => is_lower,
@@ -248,7 +249,7 @@ impl<'a> Search<'a> {
     }
 
     /// The steps that the search for a better minimum may take.
-    fn allowance(&self, best: &Found) -> usize {
+    fn allowance(&self, best: &LocalSolve) -> usize {
         /// A first solve of more steps has gone astray, and does not earn more.
         const LONGEST: usize = 600;
         const SOLVES: usize = 3;
@@ -283,7 +284,7 @@ impl<'a> Search<'a> {
 
     /// Tries a continuation, and then the neighbours of the best point and fresh starts in turn, until the work is spent or
     /// the starts keep ending at minima that are known. Lists the minima that are `reached`.
-    fn explore(&mut self, mut best: Found, reached: &mut Vec<f64>) -> Found {
+    fn explore(&mut self, mut best: LocalSolve, reached: &mut Vec<f64>) -> LocalSolve {
         /// The fresh starts without a gain that each minimum seen so far is worth (after Boender and Rinnooy Kan).
         const PATIENCE: usize = 5;
         let (is_clustering, end) = (self.is_clustering(), self.steps + self.allowance(&best));
@@ -320,7 +321,7 @@ impl<'a> Search<'a> {
     }
 
     /// Where the next seeded start leads. They take turns: a draw, and a kick from the best point if it has data.
-    fn seeded(&mut self, count: usize, best: &Found) -> Option<Found> {
+    fn seeded(&mut self, count: usize, best: &LocalSolve) -> Option<LocalSolve> {
         /// Mild smoothing passes over small hills, and a sharp one keeps what was drawn.
         const LEVELS: [f64; 3] = [FIRM_LEVEL, SHARP_LEVEL, 1.0];
         let is_even = count.is_multiple_of(2);
@@ -330,7 +331,7 @@ impl<'a> Search<'a> {
         let point = self.draw();
         if is_even && !self.kinked.is_empty() {
             let spread = 10f64.powf(self.random.random_range(-1.5..0.0));
-            return self.continuation(point, Some(spread)).map(|last| self.release(last, side::Effort::Scouting));
+            return self.continuation(point, Some(spread)).map(|last| self.release(last, side::Purpose::Scouting));
         }
         Some(self.solve_afresh(point, if self.is_clustering() { SHARP_LEVEL } else { LEVELS[count % 3] }))
     }
@@ -341,14 +342,14 @@ impl<'a> Search<'a> {
     }
 
     /// Where another point leads, if it beats the best and has had its whole test.
-    fn challenge(&mut self, other: Found, best: &Found) -> Option<Found> {
+    fn challenge(&mut self, other: LocalSolve, best: &LocalSolve) -> Option<LocalSolve> {
         let other = self.beats(&other, best).then(|| self.descend(other))?;
         (self.beats(&other, best) && !self.is_over()).then_some(other)
     }
 
     /// Solves from a point with no multipliers.
-    fn solve_afresh(&mut self, point: Vec<f64>, level: f64) -> Found {
-        let found = self.solve(Proposal::at(self.problem, point), level, side::Effort::Scouting);
+    fn solve_afresh(&mut self, point: Vec<f64>, level: f64) -> LocalSolve {
+        let found = self.solve(Proposal::at(self.problem, point), level, side::Purpose::Scouting);
         if found.is_solved() { found } else { self.on_nearest_branch(found) }
     }
 }

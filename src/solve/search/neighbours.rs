@@ -2,9 +2,9 @@
 
 use rand::seq::SliceRandom;
 
-use super::piece::{self, Choice};
-use super::side::Effort;
-use super::{Found, SHARP_LEVEL, Search};
+use super::piece::{self, Linearisation};
+use super::side::Purpose;
+use super::{LocalSearch, LocalSolve, SHARP_LEVEL};
 use crate::atoms::Epigraph;
 use crate::lower::Evaluation;
 
@@ -17,9 +17,9 @@ pub enum Neighbour {
     Mirror(usize),
 }
 
-impl Search<'_> {
+impl LocalSearch<'_> {
     /// The neighbours of a minimum, the most promising last.
-    pub(super) fn neighbours(&mut self, best: &Found) -> Vec<Neighbour> {
+    pub(super) fn neighbours(&mut self, best: &LocalSolve) -> Vec<Neighbour> {
         /// The members and the outsiders of one group that take part in exchanges.
         const MOST_MEMBERS: usize = 16;
         let (problem, proposal) = (self.problem, &best.candidate.proposal);
@@ -68,13 +68,13 @@ impl Search<'_> {
     }
 
     /// Where a neighbour leads, if that may be better.
-    pub(super) fn visit(&mut self, neighbour: Neighbour, best: &Found) -> Option<Found> {
+    pub(super) fn visit(&mut self, neighbour: Neighbour, best: &LocalSolve) -> Option<LocalSolve> {
         let (problem, proposal, mut x) = (self.problem, &best.candidate.proposal, best.point().to_vec());
         let choice = match neighbour {
             Neighbour::Exchange(leaving, entering) => {
                 let mut inputs = piece::inputs(problem, &self.ahead(&x, &self.pressure(proposal)));
                 inputs.swap(leaving, entering);
-                Choice::tangents(problem, proposal, &inputs)
+                Linearisation::tangents(problem, proposal, &inputs)
             }
             Neighbour::Branch(k) => {
                 let mut choice = self.nearest_branch(best);
@@ -89,7 +89,7 @@ impl Search<'_> {
             }
         };
         self.steps += 1;
-        let better = self.try_piece(choice, x, best, Effort::Scouting)?;
-        Some(self.release(better, Effort::Scouting))
+        let better = self.try_piece(choice, x, best, Purpose::Scouting)?;
+        Some(self.release(better, Purpose::Scouting))
     }
 }

@@ -64,7 +64,7 @@ pub fn subgradient(block: &Block, group: &[f64]) -> Vec<f64> {
 
 /// A choice of piece.
 #[derive(Clone, Default)]
-pub struct Choice {
+pub struct Linearisation {
     /// Multipliers to start from. The rows of a replaced kink have the slopes of its linear function.
     pub duals: Vec<f64>,
     /// For each replaced output, the constant of that function.
@@ -73,7 +73,7 @@ pub struct Choice {
     pub sides: Vec<usize>,
 }
 
-impl Choice {
+impl Linearisation {
     /// Replaces the kinks that are subtracted under a proposal's multipliers by their tangents at some rows' `inputs`.
     pub fn tangents(problem: &Problem, proposal: &Proposal, inputs: &[f64]) -> Self {
         let mut at = Evaluation::exact(problem, &proposal.point, &proposal.duals, 1.0);
@@ -160,11 +160,11 @@ pub struct Piece {
     /// Whether it differs from the model only in the factors that it holds at zero.
     pub is_branch: bool,
     held: Vec<(Pair, usize)>,
-    choice: Choice,
+    choice: Linearisation,
 }
 
 impl Piece {
-    pub fn new(problem: Problem, choice: Choice) -> Self {
+    pub fn new(problem: Problem, choice: Linearisation) -> Self {
         Self { problem, is_branch: false, held: Vec::new(), choice }
     }
 

@@ -19,7 +19,7 @@ const VANISHING: f64 = 1e-13;
 
 /// A point, the slopes of its kinks and constraints, and for each row of a [`Pole`] the tangent and its slope.
 #[derive(Clone)]
-pub struct Iterate {
+pub struct PrimalDual {
     pub point: Vec<f64>,
     pub duals: Vec<f64>,
     pub tangents: Vec<f64>,
@@ -48,7 +48,7 @@ pub struct Conditions {
 
 impl Conditions {
     /// `outer` is a guess at the Lagrangian's slope in each output. Without a `guide`, the kinks keep the slopes given.
-    pub fn new(problem: &Problem, poles: &[Pole], iterate: &Iterate, outer: &[f64], guide: Option<Guide>) -> Self {
+    pub fn new(problem: &Problem, poles: &[Pole], iterate: &PrimalDual, outer: &[f64], guide: Option<Guide>) -> Self {
         let affine = problem.affine(&iterate.point);
         let first = Self::sweep(problem, poles, iterate, affine, outer, guide);
         let found = &first.at.output_adjoint;
@@ -61,7 +61,7 @@ impl Conditions {
     fn sweep(
         problem: &Problem,
         poles: &[Pole],
-        iterate: &Iterate,
+        iterate: &PrimalDual,
         affine: Vec<f64>,
         outer: &[f64],
         guide: Option<Guide>,
@@ -99,7 +99,7 @@ impl Conditions {
         problem: &Problem,
         block: &Block,
         poles: &[Pole],
-        iterate: &Iterate,
+        iterate: &PrimalDual,
         outer: &[f64],
         guide: Option<Guide>,
     ) {

@@ -3,7 +3,7 @@
 //! The linear system is blind to what they do once their inputs move, so an answer that moves them may not be the truth.
 
 use super::jacobian::Jacobian;
-use super::kkt::{Answer, Kkt};
+use super::kkt::{Answer, SensitivitySystem};
 use super::polish::Linearisation;
 use crate::atoms;
 use crate::lower::Problem;
@@ -67,7 +67,7 @@ impl Degenerate {
     }
 
     /// Whether an answer, which has this size in the units of the system, leaves them out of play.
-    pub fn allows(&self, problem: &Problem, kkt: &Kkt, answer: &Answer, size: f64) -> bool {
+    pub fn allows(&self, problem: &Problem, kkt: &SensitivitySystem, answer: &Answer, size: f64) -> bool {
         /// The share of that size that is rounding, and the share whose square is too little of its energy to matter.
         const STILL: f64 = 1e-8;
         const SLIGHT: f64 = 1e-4;

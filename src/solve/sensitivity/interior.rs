@@ -4,13 +4,13 @@
 
 use std::sync::Arc;
 
-use super::conditions::Iterate;
+use super::conditions::PrimalDual;
 use super::poles::Pole;
 use crate::atoms::{Atom, Curvature, Form, Interval, Monotonicity, Smoothness};
 use crate::lower::{Block, Kind, Problem};
 
 /// The problem with those atoms as smooth ones, and a start for it. `None` if it has none.
-pub fn smoothed(problem: &Problem, start: &Iterate) -> Option<(Problem, Iterate)> {
+pub fn smoothed(problem: &Problem, start: &PrimalDual) -> Option<(Problem, PrimalDual)> {
     // A wider perspective does not give all of its Hessian.
     let is_smooth_inside = |block: &Block| {
         block.atom().is_some_and(|atom| atom.interior().is_some() && (block.width <= 2 || !atom.is_perspective()))

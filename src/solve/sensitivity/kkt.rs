@@ -46,7 +46,7 @@ pub struct Answer {
     pub forces: Vec<f64>,
 }
 
-pub struct Kkt {
+pub struct SensitivitySystem {
     pub curvature: Curvature,
     system: System,
     /// What is solved with, once it is set.
@@ -67,7 +67,7 @@ struct Matrix {
     sharp: Option<Jacobian>,
 }
 
-impl Kkt {
+impl SensitivitySystem {
     pub fn new(problem: &Problem) -> Self {
         let (curvature, roles) = Curvature::new(problem);
         Self { system: System::new(&problem.basis, &curvature.rows, roles), curvature, matrix: None }

@@ -2,7 +2,7 @@
 //!
 //! A solver's answer is only as good as its tolerance, which says little of a small entry or of which constraints are
 //! active. So `polish` first takes it to the last digits, by Newton's method on the `Conditions`. Their matrix is the
-//! `Kkt` system, which a `Response` then solves. Every scale is taken from the model at that point, never from a solver.
+//! `SensitivitySystem` system, which a `Response` then solves. Every scale is taken from the model at that point, never from a solver.
 
 mod conditions;
 mod congruence;
@@ -21,7 +21,7 @@ pub use response::{Failure, Response};
 use super::verify::{Proposal, Verifier};
 use super::{Observer, Progress, Settings, Warm};
 use crate::lower::{Block, Evaluation, Problem};
-use conditions::Iterate;
+use conditions::PrimalDual;
 
 /// The response of a problem about an answer to it, or to another spelling of it. `None` if no exact solution is found.
 pub fn linearise(problem: &Problem, answer: &Warm, tolerance: f64) -> Option<Response> {
@@ -36,10 +36,10 @@ pub fn linearise(problem: &Problem, answer: &Warm, tolerance: f64) -> Option<Res
     let mut verified = |proposal: Option<Proposal>| {
         let mut proposal = proposal?;
         verifier.optimum(&mut proposal).passes().then_some(())?;
-        Some(Iterate { point: proposal.point, duals: proposal.duals, tangents: proposal.tangents })
+        Some(PrimalDual { point: proposal.point, duals: proposal.duals, tangents: proposal.tangents })
     };
     let first = verified(proposal(answer)).or_else(|| verified(solved(tolerance, Some(answer))));
-    let respond = |start: Option<Iterate>| {
+    let respond = |start: Option<PrimalDual>| {
         let start = start?;
         let smooth = interior::smoothed(problem, &start).and_then(|(problem, start)| Response::new(problem, start));
         smooth.or_else(|| Response::new(problem.clone(), start))

@@ -1,8 +1,8 @@
 //! Takes a nearly optimal point to the last digits, by the semismooth Newton method on the [`Conditions`].
 
-use super::conditions::{Conditions, Guide, Iterate};
+use super::conditions::{Conditions, Guide, PrimalDual};
 use super::jacobian::Jacobian;
-use super::kkt::{Answer, FIRM, Kkt, SOFT};
+use super::kkt::{Answer, FIRM, SOFT, SensitivitySystem};
 use super::poles::{Pole, second};
 use super::sizes::{Floors, Sizes};
 use super::{kinks, pins};
@@ -18,27 +18,39 @@ const GUESSES: [(f64, f64); 4] = [(1e-4, 1.0), (FLOOR, 1e4), (FLOOR, 1.0), (FLOO
 
 /// An iterate, with its conditions.
 pub struct Linearisation {
-    pub iterate: Iterate,
+    pub iterate: PrimalDual,
     pub conditions: Conditions,
     pub sizes: Sizes,
 }
 
 impl Linearisation {
     /// With the slopes as they are given, and this share as the least size.
-    pub fn rough(problem: &Problem, poles: &[Pole], kkt: &mut Kkt, iterate: Iterate, lower: f64) -> Self {
+    pub fn rough(
+        problem: &Problem,
+        poles: &[Pole],
+        kkt: &mut SensitivitySystem,
+        iterate: PrimalDual,
+        lower: f64,
+    ) -> Self {
         let conditions = Conditions::new(problem, poles, &iterate, &vec![0.0; problem.outputs()], None);
         let floors = Floors::new(problem, &conditions.at, &iterate.point, lower);
         Self::measure(problem, kkt, iterate, conditions, floors)
     }
 
-    fn measure(problem: &Problem, kkt: &mut Kkt, iterate: Iterate, conditions: Conditions, floors: Floors) -> Self {
+    fn measure(
+        problem: &Problem,
+        kkt: &mut SensitivitySystem,
+        iterate: PrimalDual,
+        conditions: Conditions,
+        floors: Floors,
+    ) -> Self {
         kkt.curvature.refresh_rows(problem, &conditions.at.gradient);
         let sizes = Sizes::new(problem, &kkt.curvature.rows, &conditions, &iterate.point, floors);
         Self { iterate, conditions, sizes }
     }
 
     /// The next iterate, and whether it is a pivot. `None` if the matrix cannot be factorised.
-    fn step(&self, problem: &Problem, poles: &[Pole], kkt: &mut Kkt) -> Option<(Iterate, bool)> {
+    fn step(&self, problem: &Problem, poles: &[Pole], kkt: &mut SensitivitySystem) -> Option<(PrimalDual, bool)> {
         /// Newton's method asks no more of a step.
         const ROUGH: [f64; 2] = [1e-4, 1e-4];
         let Self { iterate, conditions, sizes } = self;
@@ -61,7 +73,8 @@ impl Linearisation {
             return Some((pivot, true));
         }
         let Answer { step, moves, forces } = exact.or(estimate)?;
-        let mut next = Iterate { point: iterate.point.clone(), duals: at.gradient.clone(), tangents: at.input.clone() };
+        let mut next =
+            PrimalDual { point: iterate.point.clone(), duals: at.gradient.clone(), tangents: at.input.clone() };
         axpy(1.0, &step, &mut next.point);
         for (block, group, output) in kinks(problem, at) {
             block.group(group).for_each(|row| next.duals[row] += forces[row] / at.output_adjoint[output]);
@@ -89,7 +102,7 @@ impl Linearisation {
     }
 
     /// A ratio test: the iterate along an answer that is just past the first change in what is active, if there is one.
-    fn pivot(&self, problem: &Problem, Answer { step, moves, forces }: &Answer) -> Option<Iterate> {
+    fn pivot(&self, problem: &Problem, Answer { step, moves, forces }: &Answer) -> Option<PrimalDual> {
         /// Bisection on the logarithm of the length, from this far down, finds it to a thousandth.
         const SHORTEST: f64 = 1e-24;
         const HALVINGS: usize = 16;
@@ -112,7 +125,7 @@ impl Linearisation {
             let middle = (short * long).sqrt();
             if has_changed(middle) { (short, middle) } else { (middle, long) }
         });
-        let mut next = Iterate { tangents: at.input.clone(), ..iterate.clone() };
+        let mut next = PrimalDual { tangents: at.input.clone(), ..iterate.clone() };
         axpy(length, step, &mut next.point);
         axpy(length, &changes, &mut next.duals);
         Some(next)
@@ -129,7 +142,12 @@ impl Linearisation {
 }
 
 /// The exact solution near a start. `None` if Newton's method does not reach one.
-pub fn polish(problem: &Problem, poles: &[Pole], kkt: &mut Kkt, start: &Iterate) -> Option<Linearisation> {
+pub fn polish(
+    problem: &Problem,
+    poles: &[Pole],
+    kkt: &mut SensitivitySystem,
+    start: &PrimalDual,
+) -> Option<Linearisation> {
     let mut solution = GUESSES.into_iter().find_map(|guess| iterate(problem, poles, kkt, start, guess))?;
     kkt.curvature.refresh_rows(problem, &solution.conditions.at.gradient);
     let mut point = std::mem::take(&mut solution.iterate.point);
@@ -141,8 +159,8 @@ pub fn polish(problem: &Problem, poles: &[Pole], kkt: &mut Kkt, start: &Iterate)
 fn iterate(
     problem: &Problem,
     poles: &[Pole],
-    kkt: &mut Kkt,
-    start: &Iterate,
+    kkt: &mut SensitivitySystem,
+    start: &PrimalDual,
     (lower, boost): (f64, f64),
 ) -> Option<Linearisation> {
     /// An error that is only rounding, and the most that is accepted if the steps cease to gain.

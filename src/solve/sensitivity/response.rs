@@ -1,9 +1,9 @@
 //! The response of an exact solution to a force on its variables and a shift of its rows.
 
-use super::conditions::Iterate;
+use super::conditions::PrimalDual;
 use super::degenerate::Degenerate;
 use super::jacobian::{Jacobian, has_seams};
-use super::kkt::{Answer, FIRM, Kkt, Regularisation, SOFT};
+use super::kkt::{Answer, FIRM, Regularisation, SOFT, SensitivitySystem};
 use super::poles::Pole;
 use super::polish::{Linearisation, polish};
 use super::{congruence, interior, kinks, largest, pins};
@@ -29,7 +29,7 @@ pub struct Response {
     problem: Problem,
     factors: Vec<f64>,
     solution: Linearisation,
-    kkt: Kkt,
+    kkt: SensitivitySystem,
     degenerate: Degenerate,
     /// The regularisations to solve with, the best first.
     ladder: Vec<Regularisation>,
@@ -42,8 +42,9 @@ pub struct Response {
 }
 
 impl Response {
-    pub(super) fn new(mut problem: Problem, mut start: Iterate) -> Option<Self> {
-        let (poles, mut kkt, mut factors) = (Pole::all(&problem), Kkt::new(&problem), vec![1.0; problem.rows()]);
+    pub(super) fn new(mut problem: Problem, mut start: PrimalDual) -> Option<Self> {
+        let (poles, mut kkt, mut factors) =
+            (Pole::all(&problem), SensitivitySystem::new(&problem), vec![1.0; problem.rows()]);
         poles.iter().for_each(|pole| start.duals[pole.row] = 0.0);
         if problem.blocks.iter().any(congruence::is_definite) {
             let rough = Linearisation::rough(&problem, &poles, &mut kkt, start.clone(), f64::EPSILON.sqrt());
@@ -52,7 +53,7 @@ impl Response {
             problem.rows_of(Block::is_kinked).for_each(|row| sizes[row] = rough.conditions.at.input[row]);
             factors = congruence::scale(&mut problem, &sizes);
             start.duals.iter_mut().zip(&factors).for_each(|(slope, factor)| *slope /= factor);
-            kkt = Kkt::new(&problem);
+            kkt = SensitivitySystem::new(&problem);
         }
         let solution = polish(&problem, &poles, &mut kkt, &start)?;
         interior::is_inside(&problem, &poles, &solution.conditions.at.input).then_some(())?;

@@ -1,7 +1,7 @@
 //! Where to split a box: reliability branching (Achterberg, Koch and Martin).
 
-use super::domain::Bounds;
-use super::search::Search;
+use super::domain::BoundChange;
+use super::search::BranchAndCut;
 use crate::solve::engines::Reoptimised;
 
 /// A value this near to a whole number is rounded. The result is a plan only if it then passes the verifier.
@@ -9,7 +9,7 @@ const NEARLY_WHOLE: f64 = 1e-6;
 
 /// A column that a relaxation leaves undecided, between `below` and `above`. If it is continuous they are equal.
 #[derive(Clone, Copy)]
-pub struct Candidate {
+pub struct BranchCandidate {
     pub column: usize,
     pub below: f64,
     pub above: f64,
@@ -20,8 +20,8 @@ pub struct Candidate {
 
 /// One side of a candidate, taken from a node with this bound.
 #[derive(Clone, Copy)]
-pub struct Step {
-    pub candidate: Candidate,
+pub struct Branch {
+    pub candidate: BranchCandidate,
     pub is_up: bool,
     pub from: f64,
 }
@@ -30,8 +30,8 @@ pub struct Step {
 #[derive(Clone)]
 pub struct Pseudocosts(Vec<[(f64, f64); 2]>);
 
-impl Candidate {
-    pub fn side(&self, is_up: bool) -> Bounds {
+impl BranchCandidate {
+    pub fn side(&self, is_up: bool) -> BoundChange {
         if is_up { (self.column, self.above, f64::INFINITY) } else { (self.column, f64::NEG_INFINITY, self.below) }
     }
 
@@ -45,7 +45,7 @@ impl Pseudocosts {
         Self(vec![Default::default(); columns + 1])
     }
 
-    pub fn record(&mut self, Step { candidate, is_up, from }: Step, bound: f64) {
+    pub fn record(&mut self, Branch { candidate, is_up, from }: Branch, bound: f64) {
         let gain = (bound - from) / candidate.distance(is_up);
         for column in [candidate.column, self.0.len() - 1].into_iter().filter(|_| gain.is_finite()) {
             let (sum, count) = &mut self.0[column][usize::from(is_up)];
@@ -62,7 +62,7 @@ impl Pseudocosts {
     }
 
     /// The expected rise of the bound, down and up.
-    pub fn gains(&self, candidate: &Candidate) -> [f64; 2] {
+    pub fn gains(&self, candidate: &BranchCandidate) -> [f64; 2] {
         [false, true].map(|is_up| {
             let known = [candidate.column, self.0.len() - 1].map(|column| self.0[column][usize::from(is_up)]);
             let rate = known.into_iter().find(|known| known.1 > 0.0).map_or(1.0, |(sum, count)| sum / count);
@@ -75,9 +75,9 @@ impl Pseudocosts {
     }
 }
 
-impl Search<'_, '_> {
+impl BranchAndCut<'_, '_> {
     /// The whole columns that are not whole at a point, and the indicators that are not 1 although their column is not 0.
-    pub fn candidates(&self, point: &[f64]) -> Vec<Candidate> {
+    pub fn candidates(&self, point: &[f64]) -> Vec<BranchCandidate> {
         let mut values = point.to_vec();
         let size = |column: usize| point[column].abs() / self.space.units[column];
         let largest = self.space.indicators.iter().map(|it| size(it.column)).fold(0.0, f64::max);
@@ -97,13 +97,13 @@ impl Search<'_, '_> {
         point[column].abs() <= 1e-9 * self.space.units[column]
     }
 
-    fn candidate(&self, column: usize, value: f64) -> Candidate {
+    fn candidate(&self, column: usize, value: f64) -> BranchCandidate {
         let below = value.floor().min(self.domain.upper[column] - 1.0).max(self.domain.lower[column]);
-        Candidate { column, below, above: below + 1.0, fraction: value - below, blame: None }
+        BranchCandidate { column, below, above: below + 1.0, fraction: value - below, blame: None }
     }
 
     /// A split for a box whose point looks whole and yet settles nothing, as under a big-M. Short ranges come first.
-    pub fn any_split(&self, point: &[f64]) -> Option<Candidate> {
+    pub fn any_split(&self, point: &[f64]) -> Option<BranchCandidate> {
         let doubt = |&j: &usize| {
             (point[j] - point[j].round()).abs() + 1e-20 / (self.domain.upper[j] - self.domain.lower[j]).min(1e20)
         };
@@ -112,7 +112,7 @@ impl Search<'_, '_> {
     }
 
     /// The candidate that raises the bound most on both sides, with a proved bound for each side.
-    pub fn choose(&mut self, candidates: &[Candidate], bound: f64) -> (Candidate, [f64; 2]) {
+    pub fn choose(&mut self, candidates: &[BranchCandidate], bound: f64) -> (BranchCandidate, [f64; 2]) {
         /// A column's pseudocosts are trusted after this many trials each way.
         const RELIABLE: f64 = 4.0;
         /// Trials end after this many candidates in a row that are no better.
@@ -137,7 +137,7 @@ impl Search<'_, '_> {
                 }
                 for is_up in [false, true] {
                     let found = self.try_side(&candidate, is_up).max(bound);
-                    self.pseudocosts.record(Step { candidate, is_up, from: bound }, found);
+                    self.pseudocosts.record(Branch { candidate, is_up, from: bound }, found);
                     self.simplex.iter_mut().zip(&snapshot).for_each(|(simplex, saved)| simplex.restore(saved));
                     (bounds[usize::from(is_up)], gains[usize::from(is_up)]) = (found, found - bound);
                     if found >= self.cutoff {
@@ -157,7 +157,7 @@ impl Search<'_, '_> {
     }
 
     /// Strong branching: the bound after a few pivots on one side.
-    fn try_side(&mut self, candidate: &Candidate, is_up: bool) -> f64 {
+    fn try_side(&mut self, candidate: &BranchCandidate, is_up: bool) -> f64 {
         const PIVOTS: usize = 40;
         let (mark, before) = (self.domain.mark(), self.work());
         self.domain.narrow(candidate.side(is_up));

@@ -4,7 +4,7 @@
 //! a cut wrong, and the rounding of the sum itself is added to the right-hand side.
 
 use super::space::Space;
-use super::sum::Sum;
+use super::sum::SparseSum;
 use crate::linalg::Csr;
 use crate::solve::engines::WarmSimplex;
 use crate::solve::verify::{LinearProgramme, LinearRow};
@@ -19,7 +19,7 @@ const LEAST_EFFICACY: f64 = 1e-4;
 /// The nonnegative quantity sign · (v − base − rate · z), with its `weight` in an inequality. Here v is a column or,
 /// numbered after them, a row, and z is a binary column.
 #[derive(Clone, Copy)]
-struct Term {
+struct KnapsackTerm {
     index: usize,
     sign: f64,
     base: f64,
@@ -33,19 +33,19 @@ struct Term {
 
 /// The terms add up to at most `side`, whose own terms have this `size`.
 struct Knapsack {
-    terms: Vec<Term>,
+    terms: Vec<KnapsackTerm>,
     side: f64,
     size: f64,
 }
 
-struct Separator<'a> {
+struct CutSeparator<'a> {
     space: &'a Space,
     lp: &'a LinearProgramme,
     point: &'a [f64],
     activities: Vec<f64>,
     /// For each continuous column, its bounds base + rate · z, each with −1 if it is an upper one.
     variable_bounds: Vec<Vec<(f64, f64, usize, f64)>>,
-    sum: Sum,
+    sum: SparseSum,
 }
 
 /// The cuts that are most worth adding at the simplex method's point. They hold on the whole space.
@@ -60,7 +60,7 @@ pub fn separate(space: &Space, simplex: &mut WarmSimplex, is_halted: &dyn Fn() -
     fractional.truncate(MOST_TABLEAU_ROWS);
     let tableau = simplex.tableau_rows(&fractional);
     let (mut separator, columns) =
-        (Separator::new(space, &simplex.programme, &simplex.point), space.programme.rows.transpose());
+        (CutSeparator::new(space, &simplex.programme, &simplex.point), space.programme.rows.transpose());
     let mut found: Vec<_> = tableau.iter().filter_map(|weights| separator.cut(weights, true)).collect();
     for row in (0..space.programme.lower.len()).take_while(|_| !is_halted()) {
         found.extend([1.0, -1.0].into_iter().filter_map(|sign| separator.aggregate(row, sign, &columns)));
@@ -118,7 +118,7 @@ pub fn tidy_within(
     (upper.is_finite() && !kept.is_empty()).then_some(LinearRow { entries: kept, lower: f64::NEG_INFINITY, upper })
 }
 
-impl<'a> Separator<'a> {
+impl<'a> CutSeparator<'a> {
     fn new(space: &'a Space, lp: &'a LinearProgramme, point: &'a [f64]) -> Self {
         let (width, own) = (point.len(), &space.programme);
         let mut variable_bounds = vec![Vec::new(); width];
@@ -131,21 +131,21 @@ impl<'a> Separator<'a> {
             }
         }
         let activities = (0..lp.lower.len()).map(|row| lp.rows.row_dot(row, point)).collect();
-        Self { space, lp, point, activities, variable_bounds, sum: Sum::new(width) }
+        Self { space, lp, point, activities, variable_bounds, sum: SparseSum::new(width) }
     }
 
     /// A column as the distance to its nearest bound.
-    fn nearest(&self, j: usize, weight: f64) -> Option<Term> {
+    fn nearest(&self, j: usize, weight: f64) -> Option<KnapsackTerm> {
         let (space, x) = (self.space, self.point[j]);
         let range = space.is_whole[j].then(|| space.upper[j] - space.lower[j]);
         let term = |sign: f64, base: f64, partner: Option<(usize, f64)>| {
             let value = sign * (x - base - partner.map_or(0.0, |(z, rate)| rate * self.point[z]));
-            Term { index: j, sign, base, partner, weight: sign * weight, value, range, unit: space.units[j] }
+            KnapsackTerm { index: j, sign, base, partner, weight: sign * weight, value, range, unit: space.units[j] }
         };
         let variable = self.variable_bounds[j].iter().map(|&(sign, base, z, rate)| term(sign, base, Some((z, rate))));
         let all = variable.chain([term(1.0, space.lower[j], None), term(-1.0, space.upper[j], None)]);
         // Among ties, a term that rounding drops is best, and then a variable bound.
-        let rank = |term: &Term| {
+        let rank = |term: &KnapsackTerm| {
             term.value / term.unit - 2e-9 * f64::from(term.weight > 0.0) - 1e-9 * f64::from(term.partner.is_some())
         };
         all.filter(|term| term.base.is_finite()).min_by(|a, b| rank(a).total_cmp(&rank(b)))
@@ -166,7 +166,16 @@ impl<'a> Separator<'a> {
                     base.fract() == 0.0 && lp.rows.row(row).all(|(j, a)| space.is_whole[j] && a.fract() == 0.0);
                 let unit = lp.rows.row(row).map(|(j, a)| a.abs() * space.units[j]).fold(0.0, f64::max);
                 let (index, range) = (self.point.len() + row, is_whole.then_some(f64::INFINITY));
-                terms.push(Term { index, sign, base, partner: None, weight: -sign * weight, value, range, unit });
+                terms.push(KnapsackTerm {
+                    index,
+                    sign,
+                    base,
+                    partner: None,
+                    weight: -sign * weight,
+                    value,
+                    range,
+                    unit,
+                });
             }
         }
         // Variable bounds add to the whole columns, which therefore come second.
@@ -257,7 +266,7 @@ impl<'a> Separator<'a> {
     }
 }
 
-impl Term {
+impl KnapsackTerm {
     /// Its weight once the inequality is divided and rounded, where the side has this `fraction`.
     fn rounded(&self, divisor: f64, fraction: f64) -> f64 {
         let weight = self.weight / divisor;
@@ -318,7 +327,7 @@ impl Knapsack {
 
     /// Some binary terms that cannot all be 1, with each other counted as the heaviest of them that it outweighs (Balas).
     fn cover(&self) -> Option<Knapsack> {
-        let is_kept = |term: &&Term| term.range == Some(1.0) || term.weight < 0.0;
+        let is_kept = |term: &&KnapsackTerm| term.range == Some(1.0) || term.weight < 0.0;
         let mut this = Knapsack { terms: self.terms.iter().filter(is_kept).copied().collect(), ..*self };
         for at in 0..this.terms.len() {
             if this.terms[at].weight < 0.0 {

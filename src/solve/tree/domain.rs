@@ -9,14 +9,14 @@ use crate::linalg::Csr;
 pub const MARGIN: f64 = 1e-12;
 
 /// A column with its lower and upper bound.
-pub type Bounds = (usize, f64, f64);
+pub type BoundChange = (usize, f64, f64);
 
 #[derive(Clone)]
 pub struct Domain {
     pub lower: Vec<f64>,
     pub upper: Vec<f64>,
     /// The bounds before each change.
-    trail: Vec<Bounds>,
+    trail: Vec<BoundChange>,
     /// For each column, the rows that read it. The indicators are numbered after the rows.
     readers: Csr,
     pending: VecDeque<usize>,
@@ -69,14 +69,14 @@ impl Domain {
     }
 
     /// The columns that have changed since a mark, rising, with their present bounds.
-    pub fn changes(&self, mark: usize) -> Vec<Bounds> {
+    pub fn changes(&self, mark: usize) -> Vec<BoundChange> {
         let mut columns: Vec<usize> = self.trail[mark..].iter().map(|change| change.0).collect();
         columns.sort_unstable();
         columns.dedup();
         columns.into_iter().map(|j| (j, self.lower[j], self.upper[j])).collect()
     }
 
-    pub fn narrow(&mut self, (j, lower, upper): Bounds) {
+    pub fn narrow(&mut self, (j, lower, upper): BoundChange) {
         let (lower, upper) = (lower.max(self.lower[j]), upper.min(self.upper[j]));
         if lower > upper {
             self.is_empty = true;

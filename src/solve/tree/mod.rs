@@ -22,9 +22,9 @@ use super::verify::{Certificate, Proposal, Verifier};
 use super::{Observer, Outcome, Settings, Status, Warm, auto};
 use crate::diagnostic::Diagnostic;
 use crate::lower::{Choices, Problem};
-use global::Global;
+use global::SpatialRelaxation;
 use plans::Plan;
-use search::{Search, relative_gap};
+use search::{BranchAndCut, relative_gap};
 use space::Space;
 
 const NAME: &str = "branch-and-cut";
@@ -53,11 +53,11 @@ pub fn search(
     admit(problem, settings)?;
     let (mut space, run) = (Space::of(problem, choices), &mut Run::new(settings, observer));
     let is_spatial = settings.is_global && !problem.is_convex();
-    let global = is_spatial.then(|| Global::new(problem, &mut space)).flatten();
+    let global = is_spatial.then(|| SpatialRelaxation::new(problem, &mut space)).flatten();
     crate::cancel::commit();
     let domain = (global.is_some() == is_spatial).then(|| presolve::presolve(&mut space, &|| run.halt().is_some()));
     let Some(domain) = domain.flatten() else { return Ok(infeasible(problem, choices, run)?) };
-    let mut search = Search::new(problem, space, domain, global, run)?;
+    let mut search = BranchAndCut::new(problem, space, domain, global, run)?;
     earlier.iter().chain([&problem.start]).for_each(|start| search.start_from(start));
     let stop = search.explore();
     if let Some(fault) = search.fault.take() {
@@ -107,7 +107,7 @@ fn admit(problem: &Problem, settings: &Settings) -> Result<(), Diagnostic> {
     Ok(())
 }
 
-fn conclude(search: &mut Search, choices: &Choices, stop: Option<Stop>) -> Result<Outcome, Diagnostic> {
+fn conclude(search: &mut BranchAndCut, choices: &Choices, stop: Option<Stop>) -> Result<Outcome, Diagnostic> {
     let problem = search.problem;
     if let Some(outcome) = search.unbounded.take() {
         return Ok(outcome);
@@ -139,7 +139,12 @@ fn conclude(search: &mut Search, choices: &Choices, stop: Option<Stop>) -> Resul
 }
 
 /// Solves with a plan's choices fixed, which gives the duals. If that cannot be done, the plan stands as it is.
-fn polish(search: &mut Search, mut plan: Plan, bound: Option<f64>, stop: Option<Stop>) -> Result<Outcome, Diagnostic> {
+fn polish(
+    search: &mut BranchAndCut,
+    mut plan: Plan,
+    bound: Option<f64>,
+    stop: Option<Stop>,
+) -> Result<Outcome, Diagnostic> {
     let tolerance = search.run.settings.tolerance;
     search.fixed.set(&search.space, (&plan.point, &plan.point));
     if plan.outcome.is_none() && search.run.halt().is_none() {

@@ -4,13 +4,13 @@
 
 use super::cuts::tidy;
 use super::space::{Space, atoms, domains, spell_out};
-use super::sum::Sum;
+use super::sum::SparseSum;
 use crate::atoms::{Curvature, Interval};
 use crate::linalg::{Csr, norm_inf};
 use crate::lower::{Block, Envelope, Evaluation, Kind, Problem};
 use crate::solve::verify::{LinearRow, Proposal, Verifier};
 
-pub struct Outer<'p> {
+pub struct OuterApproximation<'p> {
     problem: &'p Problem,
     verifier: Verifier<'p>,
     /// The atoms' inputs over the columns.
@@ -19,10 +19,10 @@ pub struct Outer<'p> {
     signs: Vec<f64>,
     envelope: Envelope,
     at: Evaluation,
-    sum: Sum,
+    sum: SparseSum,
 }
 
-impl<'p> Outer<'p> {
+impl<'p> OuterApproximation<'p> {
     /// `None` unless the problem is convex, and each of its parts has tangents that are cheap and on a known side.
     pub fn new(problem: &'p Problem, space: &Space, tolerance: f64) -> Option<Self> {
         (problem.is_convex() && !problem.blocks.iter().any(Block::is_spectral)).then_some(())?;
@@ -35,7 +35,7 @@ impl<'p> Outer<'p> {
             signs,
             envelope: Envelope::exact(problem),
             at: Evaluation::new(problem, Vec::new()),
-            sum: Sum::new(space.units.len()),
+            sum: SparseSum::new(space.units.len()),
         })
     }
 

@@ -8,10 +8,10 @@ use std::sync::mpsc::{Receiver, Sender, channel};
 
 use super::branching::Pseudocosts;
 use super::domain::Domain;
-use super::global::Global;
+use super::global::SpatialRelaxation;
 use super::plans::Plan;
-use super::queue::Node;
-use super::search::Search;
+use super::queue::OpenNode;
+use super::search::BranchAndCut;
 use super::space::Space;
 use crate::diagnostic::Diagnostic;
 use crate::lower::Problem;
@@ -28,13 +28,13 @@ struct Root {
     space: Space,
     domain: Domain,
     simplex: Option<WarmSimplex>,
-    global: Option<Global>,
+    global: Option<SpatialRelaxation>,
     rows: (usize, usize),
     counts: (usize, usize, usize, usize),
 }
 
 struct Assignment {
-    nodes: Vec<Node>,
+    nodes: Vec<OpenNode>,
     best: Option<Plan>,
     cutoff: f64,
     pseudocosts: Pseudocosts,
@@ -65,7 +65,7 @@ impl Observer for Flag<'_> {
     }
 }
 
-impl Search<'_, '_> {
+impl BranchAndCut<'_, '_> {
     /// Searches the open nodes to the end, with workers if that takes long.
     pub fn search_in_parallel(&mut self) -> Option<Stop> {
         const MOST_THREADS: usize = 8;
@@ -111,7 +111,7 @@ impl Search<'_, '_> {
     fn epoch(&mut self, workers: &[(Sender<Assignment>, Receiver<Findings>)], flag: &AtomicBool) -> Option<Stop> {
         /// The nodes that each thread is dealt, the best first.
         const HAND: usize = 32;
-        let mut hands: Vec<Vec<Node>> = (0..=workers.len()).map(|_| Vec::new()).collect();
+        let mut hands: Vec<Vec<OpenNode>> = (0..=workers.len()).map(|_| Vec::new()).collect();
         // A search that is short of memory goes depth first, which it can do only alone.
         for turn in 0..HAND * hands.len() * usize::from(!self.queue.is_depth_first()) {
             hands[turn % (workers.len() + 1)].extend(self.queue.pop());
@@ -164,7 +164,7 @@ fn serve(
 ) {
     let mut observer = Flag(flag);
     let run = &mut Run::new(settings, &mut observer);
-    let mut search = Search::new(problem, root.space, root.domain, root.global.clone(), run)
+    let mut search = BranchAndCut::new(problem, root.space, root.domain, root.global.clone(), run)
         .expect("the first thread has set up the same search");
     (search.simplex, search.global, (search.lasting_rows, search.most_rows)) = (root.simplex, root.global, root.rows);
     (search.solves, search.dives, search.dive_work, search.trial_work) = root.counts;

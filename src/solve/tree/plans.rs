@@ -4,9 +4,9 @@ use std::hash::{Hash, Hasher};
 
 use rustc_hash::FxHasher;
 
-use super::branching::Candidate;
+use super::branching::BranchCandidate;
 use super::continuous::bound_of;
-use super::search::Search;
+use super::search::BranchAndCut;
 use crate::solve::verify::{Proposal, Verifier};
 use crate::solve::{Outcome, Status};
 
@@ -19,7 +19,7 @@ pub struct Plan {
     pub outcome: Option<Outcome>,
 }
 
-impl Search<'_, '_> {
+impl BranchAndCut<'_, '_> {
     /// The nearest whole values in the box, with each indicator on if its column is not zero.
     pub fn rounded(&self, point: &[f64]) -> Vec<f64> {
         let mut plan = point.to_vec();
@@ -149,7 +149,7 @@ impl Search<'_, '_> {
     }
 
     /// How soon the present dive would fix a candidate, and whether upwards.
-    fn preference(&self, candidate: &Candidate) -> (f64, bool) {
+    fn preference(&self, candidate: &BranchCandidate) -> (f64, bool) {
         let (fraction, [down, up]) = (candidate.fraction, self.pseudocosts.gains(candidate));
         let is_up = match (self.dives % 4, &self.best) {
             (1, _) => true,

@@ -4,35 +4,35 @@ use std::cmp::Ordering;
 use std::collections::BinaryHeap;
 use std::sync::Arc;
 
-use super::branching::Step;
-use super::domain::Bounds;
+use super::branching::Branch;
+use super::domain::BoundChange;
 use crate::solve::engines::SavedBasis;
 
 /// Past this many bytes, new nodes go on a stack, which holds only one for each level of the tree.
 const MOST_BYTES: usize = 256 << 20;
 
 #[derive(Default)]
-pub struct Node {
+pub struct OpenNode {
     pub bound: f64,
     pub depth: usize,
     /// How its box differs from the root's: in the whole columns, or under `--global` in all.
-    pub changes: Vec<Bounds>,
+    pub changes: Vec<BoundChange>,
     /// Its parent's basis, and the step from there.
     pub basis: Option<Arc<SavedBasis>>,
-    pub step: Option<Step>,
+    pub step: Option<Branch>,
 }
 
 #[derive(Default)]
 pub struct Queue {
-    heap: BinaryHeap<Node>,
-    stack: Vec<Node>,
+    heap: BinaryHeap<OpenNode>,
+    stack: Vec<OpenNode>,
     bytes: usize,
     /// The least bound of the nodes that other threads have.
     pub lent: Option<f64>,
 }
 
 impl Queue {
-    pub fn push(&mut self, mut node: Node) {
+    pub fn push(&mut self, mut node: OpenNode) {
         if self.is_depth_first() {
             node.basis = None;
             self.stack.push(node);
@@ -42,7 +42,7 @@ impl Queue {
         }
     }
 
-    pub fn pop(&mut self) -> Option<Node> {
+    pub fn pop(&mut self) -> Option<OpenNode> {
         self.stack.pop().or_else(|| self.heap.pop().inspect(|node| self.bytes -= node.bytes()))
     }
 
@@ -64,30 +64,30 @@ impl Queue {
     }
 }
 
-impl Node {
+impl OpenNode {
     fn bytes(&self) -> usize {
-        size_of::<Node>()
-            + self.changes.capacity() * size_of::<Bounds>()
+        size_of::<OpenNode>()
+            + self.changes.capacity() * size_of::<BoundChange>()
             + self.basis.as_ref().map_or(0, |it| it.bytes())
     }
 }
 
-impl Ord for Node {
+impl Ord for OpenNode {
     fn cmp(&self, other: &Self) -> Ordering {
         other.bound.total_cmp(&self.bound).then(self.depth.cmp(&other.depth))
     }
 }
 
-impl PartialOrd for Node {
+impl PartialOrd for OpenNode {
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
         Some(self.cmp(other))
     }
 }
 
-impl PartialEq for Node {
+impl PartialEq for OpenNode {
     fn eq(&self, other: &Self) -> bool {
         self.cmp(other).is_eq()
     }
 }
 
-impl Eq for Node {}
+impl Eq for OpenNode {}

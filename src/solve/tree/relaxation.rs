@@ -2,7 +2,7 @@
 
 use super::continuous::bound_of;
 use super::cuts;
-use super::search::Search;
+use super::search::BranchAndCut;
 use crate::diagnostic::Diagnostic;
 use crate::solve::engines::Reoptimised;
 use crate::solve::verify::Proposal;
@@ -24,7 +24,7 @@ impl Relaxed {
     }
 }
 
-impl Search<'_, '_> {
+impl BranchAndCut<'_, '_> {
     /// Solves the relaxation, with up to so many rounds of tangents.
     pub fn relax(&mut self, rounds: usize) -> Relaxed {
         /// An output may miss its atom by this share of itself.

@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::branching::{Candidate, Pseudocosts, Step};
+use super::branching::{Branch, BranchCandidate, Pseudocosts};
 use super::continuous::Continuous;
 use super::domain::Domain;
-use super::global::Global;
-use super::outer::Outer;
+use super::global::SpatialRelaxation;
+use super::outer::OuterApproximation;
 use super::plans::Plan;
-use super::queue::{Node, Queue};
+use super::queue::{OpenNode, Queue};
 use super::space::{Space, atoms};
 use crate::diagnostic::Diagnostic;
 use crate::lower::Problem;
@@ -18,16 +18,16 @@ use crate::solve::engines::{DUAL_ACTIVE_SET, WarmSimplex};
 use crate::solve::run::{Run, Stop};
 use crate::solve::{Outcome, Progress, Residuals};
 
-pub struct Search<'p, 'r> {
+pub struct BranchAndCut<'p, 'r> {
     pub problem: &'p Problem,
     pub run: &'p mut Run<'r>,
     pub space: Space,
     pub domain: Domain,
     /// The linear relaxation, if nodes are solved on it, and what keeps it close to the atoms.
     pub simplex: Option<WarmSimplex>,
-    pub outer: Option<Outer<'p>>,
+    pub outer: Option<OuterApproximation<'p>>,
     /// In place of that, for a nonconvex problem whose optimum is to be proved.
-    pub global: Option<Global>,
+    pub global: Option<SpatialRelaxation>,
     /// Its rows that are never dropped, and how many it may have before the others are.
     pub lasting_rows: usize,
     pub most_rows: usize,
@@ -57,18 +57,18 @@ pub struct Search<'p, 'r> {
 }
 
 /// A candidate, with a bound for each of its sides.
-type Split = (Candidate, [f64; 2]);
+type Branching = (BranchCandidate, [f64; 2]);
 
-impl<'p, 'r> Search<'p, 'r> {
+impl<'p, 'r> BranchAndCut<'p, 'r> {
     pub fn new(
         problem: &'p Problem,
         space: Space,
         domain: Domain,
-        mut global: Option<Global>,
+        mut global: Option<SpatialRelaxation>,
         run: &'p mut Run<'r>,
     ) -> Result<Self, Diagnostic> {
         let is_polyhedral = atoms(problem).all(|block| block.hinge().is_some());
-        let outer = Outer::new(problem, &space, run.settings.tolerance)
+        let outer = OuterApproximation::new(problem, &space, run.settings.tolerance)
             .filter(|outer| is_polyhedral || !(outer.is_coupled() && (DUAL_ACTIVE_SET.fits)(problem)))
             .filter(|_| !run.settings.with.iter().any(|entry| entry.0 == "engine"));
         let simplex = global.as_mut().map(|global| global.simplex(&space));
@@ -110,7 +110,7 @@ impl<'p, 'r> Search<'p, 'r> {
         let bound = self.tighten_root();
         self.is_open(bound).then_some(())?;
         self.cut_root();
-        self.queue.push(Node { bound, ..Node::default() });
+        self.queue.push(OpenNode { bound, ..OpenNode::default() });
         self.search_in_parallel().or_else(|| self.run.halt().filter(|_| self.unresolved < self.cutoff))
     }
 
@@ -138,7 +138,7 @@ impl<'p, 'r> Search<'p, 'r> {
         self.run.limit(usize::MAX).or((self.fault.is_some() || self.unbounded.is_some()).then_some(Stop::Stalled))
     }
 
-    fn plunge(&mut self, mut node: Node) {
+    fn plunge(&mut self, mut node: OpenNode) {
         /// A plunge ends when its bound has crossed this share of the gap.
         const FARTHEST: f64 = 0.4;
         loop {
@@ -151,12 +151,12 @@ impl<'p, 'r> Search<'p, 'r> {
             let mut changes = self.domain.changes(0);
             changes.retain(|change| self.space.is_whole[change.0] || self.global.is_some());
             let basis = self.simplex.as_ref().map(|simplex| Arc::new(simplex.basis()));
-            let child = |is_up: bool| Node {
+            let child = |is_up: bool| OpenNode {
                 bound: bounds[usize::from(is_up)].max(node.bound),
                 depth: node.depth + 1,
                 changes: [&changes[..], &[candidate.side(is_up)]].concat(),
                 basis: basis.clone(),
-                step: Some(Step { candidate, is_up, from: node.bound }),
+                step: Some(Branch { candidate, is_up, from: node.bound }),
             };
             let [down, up] = self.pseudocosts.gains(&candidate);
             let is_up = if self.best.is_some() { up <= down } else { candidate.fraction > 0.3 };
@@ -172,7 +172,7 @@ impl<'p, 'r> Search<'p, 'r> {
     }
 
     /// Bounds the present box, and either disposes of it or says how to split it.
-    fn visit(&mut self, node: &mut Node) -> Option<Split> {
+    fn visit(&mut self, node: &mut OpenNode) -> Option<Branching> {
         /// Whole numbers without bounds can be split for ever. This many levels more than there are of them is too deep.
         const DEEPEST: usize = 2000;
         /// How often a point that looks whole is cut off by tangents, before the default method has a turn.
@@ -257,12 +257,12 @@ impl<'p, 'r> Search<'p, 'r> {
         bound < self.cutoff
     }
 
-    fn close(&mut self, bound: f64) -> Option<Split> {
+    fn close(&mut self, bound: f64) -> Option<Branching> {
         self.closed = self.closed.min(bound);
         None
     }
 
-    fn abandon(&mut self, bound: f64) -> Option<Split> {
+    fn abandon(&mut self, bound: f64) -> Option<Branching> {
         self.unresolved = self.unresolved.min(bound);
         None
     }

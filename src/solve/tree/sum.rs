@@ -1,13 +1,13 @@
 //! A sparse sum of rows that drops nothing, since a slight coefficient may belong to a column with large values.
 
-pub struct Sum {
+pub struct SparseSum {
     /// For each column, its place among the entries.
     places: Vec<Option<u32>>,
     /// A column, its coefficient, and the magnitudes that went into that.
     entries: Vec<(usize, f64, f64)>,
 }
 
-impl Sum {
+impl SparseSum {
     pub fn new(columns: usize) -> Self {
         Self { places: vec![None; columns], entries: Vec::new() }
     }

@@ -1,13 +1,13 @@
 //! The least value of the linear Lagrangian on the variables' bounds, which no feasible point's objective is below.
 
-use super::reading::Reading;
-use super::tally::Tally;
+use super::reading::ExactEvaluation;
+use super::tally::PartialSums;
 use super::{ROUNDING, Verifier};
 use crate::lower::Kind;
 
 impl Verifier<'_> {
     /// The linear Lagrangian's value at the point, and the sum of its terms' magnitudes.
-    pub(super) fn lagrangian(&self, reading: &Reading) -> (f64, f64) {
+    pub(super) fn lagrangian(&self, reading: &ExactEvaluation) -> (f64, f64) {
         let (problem, at) = (self.problem, &self.minorant);
         let (mut value, mut lost, mut terms) = (0.0f64, 0.0, 0.0);
         // Neumaier's summation keeps the error from growing with the number of rows.
@@ -38,7 +38,11 @@ impl Verifier<'_> {
         (value + lost, terms)
     }
 
-    pub(super) fn bound(&self, x: &[f64], Tally { gradient: slopes, lagrangian, .. }: &Tally) -> Option<f64> {
+    pub(super) fn bound(
+        &self,
+        x: &[f64],
+        PartialSums { gradient: slopes, lagrangian, .. }: &PartialSums,
+    ) -> Option<f64> {
         self.problem.is_convex().then_some(())?;
         let charge = |(lower, upper): (&[f64], &[f64])| -> f64 {
             let each = (0..x.len()).map(|j| {

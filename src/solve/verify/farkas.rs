@@ -3,7 +3,7 @@
 //! A weighted sum of the constraints, with its atoms replaced by their minorants, is at most zero at a feasible point.
 //! If it has no slope in any variable and is positive, there is none. Each slope is tested against its own terms.
 
-use super::tally::Tally;
+use super::tally::PartialSums;
 use super::{COMPUTED, Certificate, Proposal, ROUNDING, Verifier};
 use crate::lower::Kind;
 use crate::solve::Status;
@@ -17,7 +17,7 @@ impl Verifier<'_> {
     /// Judges a proposal's slopes as a Farkas vector, and leaves in it those that were used.
     pub fn farkas(&mut self, proposal: &mut Proposal) -> Result<Certificate, Imbalance> {
         let (problem, reading) = (self.problem, self.read(proposal, 0.0));
-        let Tally { gradient: slopes, lagrangian: (value, terms), .. } = self.tally(&proposal.point, &reading);
+        let PartialSums { gradient: slopes, lagrangian: (value, terms), .. } = self.tally(&proposal.point, &reading);
         let mut weights = self.minorant.adjoint.clone();
         problem
             .rows_of(|block| matches!(block.kind, Kind::Interval) || block.hinge().is_some())

@@ -3,7 +3,7 @@
 //! A row may miss its bound by the tolerance times its size, which is that of its own terms but never more than 1, and by
 //! the rounding of those terms. So large terms that cancel excuse a few units of rounding, and other rows excuse nothing.
 
-use super::reading::{Entry, Reading};
+use super::reading::{ExactEvaluation, SizedValue};
 use super::{Absent, ROUNDING, Verifier, semidefinite};
 use crate::lower::{Block, Kind};
 
@@ -18,7 +18,7 @@ const MOST_EXCUSED: f64 = 0.1;
 
 /// How a point fails the constraints.
 #[derive(Default)]
-pub struct Breach {
+pub struct Violation {
     /// The largest violation, and the largest as a share of its row's size.
     pub violation: f64,
     pub share: f64,
@@ -31,17 +31,17 @@ pub struct Breach {
 }
 
 impl Verifier<'_> {
-    pub(super) fn feasibility(&self, reading: &Reading) -> Breach {
+    pub(super) fn feasibility(&self, reading: &ExactEvaluation) -> Violation {
         let (problem, (violation, share)) =
             (self.problem, self.absent.as_ref().map_or((0.0, 0.0), Absent::feasibility));
-        let mut breach = Breach { violation, share, is_noise: self.absent.is_none(), ..Breach::default() };
+        let mut violated = Violation { violation, share, is_noise: self.absent.is_none(), ..Violation::default() };
         let mut note = |rows: std::ops::Range<usize>, violation: f64, share: f64| {
             let share = if share.is_nan() { f64::INFINITY } else { share };
-            (breach.violation, breach.share) = (breach.violation.max(violation), breach.share.max(share));
-            if share > self.tolerance && breach.is_noise {
+            (violated.violation, violated.share) = (violated.violation.max(violation), violated.share.max(share));
+            if share > self.tolerance && violated.is_noise {
                 let bulk = reading.rows[rows.clone()].iter().map(|entry| entry.bulk).fold(0.0, f64::max);
-                breach.is_noise = violation <= self.tolerance * (VANISHED * bulk).min(1.0);
-                breach.rows.extend(rows);
+                violated.is_noise = violation <= self.tolerance * (VANISHED * bulk).min(1.0);
+                violated.rows.extend(rows);
             }
         };
         for block in problem.blocks.iter().filter(|block| block.is_constraint()) {
@@ -65,20 +65,20 @@ impl Verifier<'_> {
                     continue;
                 }
                 let constant = bound - problem.offset[row];
-                breach.is_coarse |=
+                violated.is_coarse |=
                     constant != 0.0 && ROUNDING * entry.carried > self.tolerance * constant.abs().max(1.0);
                 // An atom that vanishes, as in `abs(x - 1) <= 0`, still has the terms of its input.
                 let (size, doubt) = self.allowance(entry, entry.carried, bound, constant);
                 note(row..row + 1, violation, if violation + doubt > 0.0 { (violation + doubt) / size } else { 0.0 });
             }
         }
-        breach.is_noise &= !breach.rows.is_empty();
-        breach
+        violated.is_noise &= !violated.rows.is_empty();
+        violated
     }
 
     /// What a row's violation is measured against, and the margin by which rounding obliges it to hold.
     /// If it has no constant, a little of some `kindred` terms counts too.
-    fn allowance(&self, entry: Entry, kindred: f64, bound: f64, constant: f64) -> (f64, f64) {
+    fn allowance(&self, entry: SizedValue, kindred: f64, bound: f64, constant: f64) -> (f64, f64) {
         let rounding = ROUNDING * (entry.carried + bound.abs());
         let (borrowed, excused) = match constant == 0.0 {
             true => (VANISHED * kindred.min(1.0), rounding + UNDERFLOW),
@@ -89,7 +89,7 @@ impl Verifier<'_> {
 
     /// Each diagonal entry gets a row's allowance, so that a large one cannot hide a negative one. One that vanishes
     /// borrows from the largest, unless an entry in its row cannot be zero.
-    fn matrix(&self, block: &Block, entries: &[Entry]) -> (f64, f64) {
+    fn matrix(&self, block: &Block, entries: &[SizedValue]) -> (f64, f64) {
         let (problem, order, first) = (self.problem, entries.len().isqrt(), block.rows.start);
         let mut values: Vec<f64> = entries.iter().map(|entry| entry.value).collect();
         let largest = entries.iter().map(|entry| entry.terms).fold(0.0, f64::max);
@@ -99,7 +99,7 @@ impl Verifier<'_> {
             let is_held = row[k].terms < VANISHED && (first + k * order..).take(order).any(|row| self.avoids_zero(row));
             let kindred = if is_held { 0.0 } else { largest };
             let constant = problem.offset[first + k * (order + 1)];
-            let (size, doubt) = self.allowance(Entry { carried, ..row[k] }, kindred, 0.0, constant);
+            let (size, doubt) = self.allowance(SizedValue { carried, ..row[k] }, kindred, 0.0, constant);
             values[k * (order + 1)] -= doubt;
             sizes.push(size);
         }

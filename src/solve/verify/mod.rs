@@ -24,7 +24,7 @@ use std::cell::OnceCell;
 
 use super::{Residuals, Status};
 use crate::lower::{Envelope, Evaluation, Problem};
-use feasibility::Breach;
+use feasibility::Violation;
 
 /// The error allowed in a sum, as a share of its terms' magnitudes.
 const ROUNDING: f64 = 16.0 * f64::EPSILON;
@@ -166,29 +166,29 @@ impl<'p> Verifier<'p> {
             // With a constant objective, multipliers of zero prove every feasible point optimal.
             problem.rows_of(|block| block.is_constraint()).for_each(|row| proposal.duals[row] = 0.0);
         }
-        let (mut verdict, mut unopposed, mut breach) = self.judge(proposal);
+        let (mut verdict, mut unopposed, mut violated) = self.judge(proposal);
         let Residuals { stationarity, gap, .. } = verdict.residuals;
-        if breach.is_noise && verdict.is_defined && stationarity.max(gap) <= self.tolerance && self.mend(proposal) {
-            (verdict, unopposed, breach) = self.judge(proposal);
+        if violated.is_noise && verdict.is_defined && stationarity.max(gap) <= self.tolerance && self.mend(proposal) {
+            (verdict, unopposed, violated) = self.judge(proposal);
         }
         for _ in 0..MOST_RELEASES {
             if !verdict.passes() || unopposed.is_empty() || !self.release(&unopposed, &mut proposal.duals) {
                 break;
             }
-            (verdict, unopposed, breach) = self.judge(proposal);
+            (verdict, unopposed, violated) = self.judge(proposal);
         }
-        Verdict { violation: breach.violation, ..verdict }
+        Verdict { violation: violated.violation, ..verdict }
     }
 
-    fn judge(&mut self, proposal: &mut Proposal) -> (Verdict, Vec<usize>, Breach) {
+    fn judge(&mut self, proposal: &mut Proposal) -> (Verdict, Vec<usize>, Violation) {
         let reading = self.read(proposal, 1.0);
-        let (breach, tally) = (self.feasibility(&reading), self.tally(&proposal.point, &reading));
+        let (violated, tally) = (self.feasibility(&reading), self.tally(&proposal.point, &reading));
         let (mut verdict, unopposed) = self.optimality(&proposal.point, &tally, &reading);
         self.absorb(tally.gradient, proposal);
-        (verdict.residuals.feasibility, verdict.is_coarse) = (breach.share, verdict.is_coarse || breach.is_coarse);
+        (verdict.residuals.feasibility, verdict.is_coarse) = (violated.share, verdict.is_coarse || violated.is_coarse);
         let status = if self.problem.is_convex() { Status::Optimal } else { Status::Stationary };
         verdict.certificate = (verdict.worst() <= self.tolerance).then_some(Certificate(status));
-        (verdict, unopposed, breach)
+        (verdict, unopposed, violated)
     }
 
     /// The linear function that a proposal puts under each convex group, or over each concave one.
@@ -200,7 +200,7 @@ impl<'p> Verifier<'p> {
     /// Whether a proposal's point meets the constraints, once any noise is taken out of it.
     pub fn is_feasible(&mut self, proposal: &mut Proposal) -> bool {
         let reading = self.read(proposal, 0.0);
-        let breach = self.feasibility(&reading);
-        reading.is_defined() && (breach.share <= self.tolerance || breach.is_noise && self.mend(proposal))
+        let violated = self.feasibility(&reading);
+        reading.is_defined() && (violated.share <= self.tolerance || violated.is_noise && self.mend(proposal))
     }
 }

@@ -5,8 +5,8 @@
 
 use std::cell::LazyCell;
 
-use super::reading::{Reading, extreme, farthest_constant};
-use super::tally::Tally;
+use super::reading::{ExactEvaluation, extreme, farthest_constant};
+use super::tally::PartialSums;
 use super::{Proposal, ROUNDING, Verdict, Verifier};
 use crate::atoms::Interval;
 use crate::linalg::{Summed, norm_inf};
@@ -47,9 +47,14 @@ struct SmoothTerms {
 
 impl Verifier<'_> {
     /// All of a verdict but its feasibility and its certificate, and the variables that nothing opposes.
-    pub(super) fn optimality(&self, x: &[f64], tally: &Tally, reading: &Reading) -> (Verdict, Vec<usize>) {
+    pub(super) fn optimality(
+        &self,
+        x: &[f64],
+        tally: &PartialSums,
+        reading: &ExactEvaluation,
+    ) -> (Verdict, Vec<usize>) {
         let (last, is_defined) = (self.problem.objective_row(), reading.is_defined());
-        let (varying, Tally { terms, slackness, .. }) = (reading.rows[last], tally);
+        let (varying, PartialSums { terms, slackness, .. }) = (reading.rows[last], tally);
         let objective = varying.value + self.problem.offset[last];
         let size = varying.value.abs().min(objective.abs());
         let scale = size + (NEAR_ZERO * (varying.bulk + terms)).min(1.0);
@@ -92,7 +97,7 @@ impl Verifier<'_> {
     }
 
     /// By how much the atoms exceed their minorants, and the multipliers' work over their rows' slacks.
-    pub(super) fn slackness(&self, reading: &Reading) -> f64 {
+    pub(super) fn slackness(&self, reading: &ExactEvaluation) -> f64 {
         let (problem, at, mut sum) = (self.problem, &self.minorant, 0.0);
         for block in &problem.blocks {
             for (group, output) in block.outputs.clone().enumerate() {
@@ -115,8 +120,14 @@ impl Verifier<'_> {
         sum
     }
 
-    fn leftover(&self, x: &[f64], tally: &Tally, reading: &Reading, (size, scale): (f64, f64)) -> Leftover {
-        let (Tally { gradient: slopes, loads, .. }, is_convex) = (tally, self.problem.is_convex());
+    fn leftover(
+        &self,
+        x: &[f64],
+        tally: &PartialSums,
+        reading: &ExactEvaluation,
+        (size, scale): (f64, f64),
+    ) -> Leftover {
+        let (PartialSums { gradient: slopes, loads, .. }, is_convex) = (tally, self.problem.is_convex());
         let weighty = scale.min(1.0 + NEGLIGIBLE * scale);
         // A slope may lead far down a term that is not convex, so terms that it has no part in must not dwarf it.
         let (own, smooth) = match is_convex {
@@ -174,7 +185,7 @@ impl Verifier<'_> {
     }
 
     /// The smooth terms of each variable. One that dense data reads has too many for any to be singled out.
-    fn smooth_terms(&self, reading: &Reading) -> Vec<SmoothTerms> {
+    fn smooth_terms(&self, reading: &ExactEvaluation) -> Vec<SmoothTerms> {
         let (problem, mut found) = (self.problem, vec![SmoothTerms::default(); self.problem.basis.slots()]);
         for block in problem.blocks.iter().filter(|block| block.is_smooth()) {
             let has_extreme = block.width > 1 || !self.is_bottomless(block);
@@ -202,7 +213,7 @@ impl Verifier<'_> {
     }
 
     /// The rows along which the objective falls without end, however light they are.
-    fn bottomless_rows(&self, reading: &Reading) -> Vec<usize> {
+    fn bottomless_rows(&self, reading: &ExactEvaluation) -> Vec<usize> {
         /// An input with a smaller share of its group's largest slope has lost its part in the atom.
         const NOTABLE: f64 = 1e-3;
         let (problem, slopes, mut rows) = (self.problem, &self.minorant.gradient, Vec::new());
@@ -232,7 +243,7 @@ impl Verifier<'_> {
     }
 
     /// For each variable, the bulk of the largest term of the objective that it feeds. A constraint's pull has no such limit.
-    fn own_bulks(&self, reading: &Reading) -> Vec<f64> {
+    fn own_bulks(&self, reading: &ExactEvaluation) -> Vec<f64> {
         let problem = self.problem;
         let (mut outputs, mut slots) = (vec![0.0f64; problem.outputs()], vec![0.0f64; problem.basis.slots()]);
         for (output, weight) in problem.nested.row(problem.objective_row()) {
@@ -259,7 +270,7 @@ impl Verifier<'_> {
     }
 
     /// For each variable, the part of the Lagrangian that its rows carry. Where that is nothing, so is its slope.
-    pub(super) fn loads(&self, reading: &Reading) -> Vec<f64> {
+    pub(super) fn loads(&self, reading: &ExactEvaluation) -> Vec<f64> {
         let (problem, mut loads) = (self.problem, vec![0.0; self.problem.basis.slots()]);
         for (row, (adjoint, entry)) in self.minorant.adjoint.iter().zip(&reading.rows).enumerate() {
             let is_whole = row == problem.objective_row() || *adjoint != 0.0 && self.is_total(row);

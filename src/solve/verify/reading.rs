@@ -9,7 +9,7 @@ use crate::lower::{Block, Kind, Problem};
 
 /// A row or an output at the point.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
-pub struct Entry {
+pub struct SizedValue {
     pub value: f64,
     /// The sum of its terms' magnitudes, and that sum with the inner terms carried through their atoms.
     pub terms: f64,
@@ -18,8 +18,8 @@ pub struct Entry {
     pub bulk: f64,
 }
 
-impl Entry {
-    pub fn add(&mut self, weight: f64, other: &Entry) {
+impl SizedValue {
+    pub fn add(&mut self, weight: f64, other: &SizedValue) {
         self.value += weight * other.value;
         self.terms += weight.abs() * other.terms;
         self.carried += weight.abs() * other.carried;
@@ -27,10 +27,10 @@ impl Entry {
     }
 }
 
-pub struct Reading {
+pub struct ExactEvaluation {
     /// The objective's is without its constant.
-    pub rows: Vec<Entry>,
-    pub outputs: Vec<Entry>,
+    pub rows: Vec<SizedValue>,
+    pub outputs: Vec<SizedValue>,
     /// For each row, A x + b.
     pub affine: Summed,
     /// Whether the rows that lie elsewhere have a value and a minorant.
@@ -56,7 +56,7 @@ pub fn farthest_constant(problem: &Problem, most: f64) -> f64 {
 
 impl Verifier<'_> {
     /// Evaluates the model, and sets the minorant with this weight on the objective.
-    pub(super) fn read(&mut self, proposal: &mut Proposal, objective: f64) -> Reading {
+    pub(super) fn read(&mut self, proposal: &mut Proposal, objective: f64) -> ExactEvaluation {
         // A total is no variable of the model as written: it has the value and the terms that the shards find.
         let totals = || self.absent.iter().flat_map(Absent::entries);
         totals().for_each(|(j, _)| proposal.point[j] = 0.0);
@@ -87,7 +87,7 @@ impl Verifier<'_> {
             .map_or(1.0, |size| self.reach.get_or_init(reach).max(size).min(1.0))
     }
 
-    fn read_affine(&self, x: &[f64]) -> Reading {
+    fn read_affine(&self, x: &[f64]) -> ExactEvaluation {
         let (problem, least) = (self.problem, self.least_size(x));
         let (slots, mut affine) = (problem.basis.expand_summed(x), Summed::zeros(problem.rows()));
         let mut sizes: Vec<f64> = self.lower.iter().zip(&self.upper).map(|(l, u)| least.min(u.max(-l))).collect();
@@ -110,11 +110,11 @@ impl Verifier<'_> {
             if row < problem.objective_row() {
                 (value, terms) = (value + offset, terms + offset.abs());
             }
-            Entry { value, terms, carried: terms, bulk: terms + spare }
+            SizedValue { value, terms, carried: terms, bulk: terms + spare }
         };
         let rows = (0..problem.rows()).map(read).collect();
         let is_sound = self.absent.as_ref().is_none_or(Absent::is_sound);
-        Reading { rows, outputs: vec![Entry::default(); problem.outputs()], affine, is_sound }
+        ExactEvaluation { rows, outputs: vec![SizedValue::default(); problem.outputs()], affine, is_sound }
     }
 
     /// A multiplier pushes only against a side that its row has.
@@ -132,7 +132,7 @@ impl Verifier<'_> {
     }
 
     /// With y in the domain of the conjugate, h(u) ≥ ⟨y, u⟩ − h*(y).
-    fn read_kinks(&mut self, block: &Block, reading: &mut Reading) {
+    fn read_kinks(&mut self, block: &Block, reading: &mut ExactEvaluation) {
         let (Some(atom), at) = (block.atom(), &mut self.minorant) else { return };
         at.input[block.rows.clone()].fill(0.0);
         self.problem.evaluate_block(block, &self.envelope, at);
@@ -165,13 +165,13 @@ impl Verifier<'_> {
     }
 
     /// A convex function lies above each of its tangents.
-    fn read_smooth(&mut self, block: &Block, tangents: &[f64], reading: &mut Reading) {
+    fn read_smooth(&mut self, block: &Block, tangents: &[f64], reading: &mut ExactEvaluation) {
         let (problem, envelope, at) = (self.problem, &self.envelope, &mut self.minorant);
         block.rows.clone().for_each(|row| at.input[row] = reading.rows[row].value);
         problem.evaluate_block(block, envelope, at);
         let (mut inputs, is_quadratic) = (Vec::new(), block.is_quadratic());
         for (group, output) in block.outputs.clone().enumerate() {
-            let mut value_at = |input: &dyn Fn(&Entry) -> f64| {
+            let mut value_at = |input: &dyn Fn(&SizedValue) -> f64| {
                 inputs.clear();
                 inputs.extend(block.group(group).map(|row| input(&reading.rows[row])));
                 let (left, right) = inputs.split_at(block.width / 2);
@@ -186,7 +186,7 @@ impl Verifier<'_> {
 
         let mut has_moved = false;
         for row in block.rows.clone() {
-            let (Entry { value, carried, .. }, wanted) = (reading.rows[row], tangents.get(row));
+            let (SizedValue { value, carried, .. }, wanted) = (reading.rows[row], tangents.get(row));
             // Where a tangent need not lie below its function, it is taken at the point, give or take rounding.
             let is_free = block.atom().is_some() && (problem.is_convex() || problem.bend[row] != 0.0);
             let room = if is_free { f64::INFINITY } else { ROUNDING * carried };
@@ -214,18 +214,19 @@ impl Verifier<'_> {
 /// Those of an input that loses a maximum by far do not.
 fn felt(
     atom: &dyn Atom,
-    entries: impl Iterator<Item = (Entry, f64)> + Clone,
+    entries: impl Iterator<Item = (SizedValue, f64)> + Clone,
     value: f64,
     inputs: &mut Vec<f64>,
 ) -> f64 {
     const NUDGE: f64 = 1e3 * ROUNDING;
-    let change = |sign: fn(&Entry, f64) -> f64| {
-        let nudged = |(entry, slope): (Entry, f64)| entry.value + sign(&entry, slope) * NUDGE * entry.carried;
+    let change = |sign: fn(&SizedValue, f64) -> f64| {
+        let nudged = |(entry, slope): (SizedValue, f64)| entry.value + sign(&entry, slope) * NUDGE * entry.carried;
         inputs.clear();
         inputs.extend(entries.clone().map(nudged));
         Some((atom.value(inputs) - value).abs() / NUDGE).filter(|change| !change.is_nan()).unwrap_or(f64::INFINITY)
     };
-    let signs: [fn(&Entry, f64) -> f64; 3] = [|_, _| 1.0, |entry, _| entry.value.signum(), |_, slope| slope.signum()];
+    let signs: [fn(&SizedValue, f64) -> f64; 3] =
+        [|_, _| 1.0, |entry, _| entry.value.signum(), |_, slope| slope.signum()];
     signs.map(change).into_iter().fold(0.0, f64::max)
 }
 
@@ -238,7 +239,7 @@ pub fn extreme(atom: &dyn Atom, ranges: &[Interval]) -> f64 {
     }
 }
 
-impl Reading {
+impl ExactEvaluation {
     /// Whether the model has a value. An atom that nothing reads may be at a pole.
     pub fn is_defined(&self) -> bool {
         self.is_sound
@@ -252,7 +253,7 @@ impl Reading {
     }
 
     /// Adds to each row the totals whose variables it reads, directly or through a panel.
-    fn add_totals(&mut self, problem: &Problem, totals: Vec<(usize, &Entry)>) {
+    fn add_totals(&mut self, problem: &Problem, totals: Vec<(usize, &SizedValue)>) {
         for (j, total) in totals {
             let (mut unit, mut weights) = (vec![0.0; problem.variables()], vec![0.0; problem.rows()]);
             unit[j] = 1.0;
@@ -267,7 +268,7 @@ impl Reading {
 
     fn set_output(&mut self, block: &Block, group: usize, (value, bulk): (f64, f64), slopes: &[f64]) {
         let terms = value.abs();
-        let mut entry = Entry { value, terms, carried: terms, bulk: terms.max(bulk) };
+        let mut entry = SizedValue { value, terms, carried: terms, bulk: terms.max(bulk) };
         for row in block.group(group).filter(|&row| slopes[row].is_finite()) {
             entry.carried += slopes[row].abs() * self.rows[row].carried;
         }

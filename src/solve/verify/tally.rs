@@ -5,12 +5,12 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::reading::{Entry, Reading};
+use super::reading::{ExactEvaluation, SizedValue};
 use super::{Proposal, Verifier};
 use crate::linalg::Summed;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub struct Tally {
+pub struct PartialSums {
     /// For each variable, the linear Lagrangian's slope, and the part of it that the variable's rows carry.
     pub(super) gradient: Summed,
     pub(super) loads: Vec<f64>,
@@ -24,9 +24,9 @@ pub struct Tally {
 /// What shards find of a proposal.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct ShardSums {
-    tally: Tally,
+    tally: PartialSums,
     /// Their part of each total.
-    entries: Vec<Entry>,
+    entries: Vec<SizedValue>,
     /// As [`Verifier::feasibility`] finds of their own constraints, which are the domains of their atoms.
     feasibility: (f64, f64),
     is_undefined: bool,
@@ -48,8 +48,8 @@ pub struct Absent {
     pub sums: ShardSums,
 }
 
-impl Tally {
-    fn add(&mut self, other: &Tally, columns: impl Iterator<Item = usize>) {
+impl PartialSums {
+    fn add(&mut self, other: &PartialSums, columns: impl Iterator<Item = usize>) {
         for (k, j) in columns.enumerate() {
             self.gradient.values[j] += other.gradient.values[k];
             self.gradient.magnitudes[j] += other.gradient.magnitudes[k];
@@ -71,7 +71,7 @@ impl ShardSums {
 
 impl Absent {
     /// Each total's variable and what the shards read of it.
-    pub(super) fn entries(&self) -> impl Iterator<Item = (usize, &Entry)> {
+    pub(super) fn entries(&self) -> impl Iterator<Item = (usize, &SizedValue)> {
         self.links.iter().map(|link| link.variable).zip(&self.sums.entries)
     }
 
@@ -86,10 +86,10 @@ impl Absent {
 }
 
 impl Verifier<'_> {
-    pub(super) fn tally(&self, x: &[f64], reading: &Reading) -> Tally {
+    pub(super) fn tally(&self, x: &[f64], reading: &ExactEvaluation) -> PartialSums {
         let (problem, adjoint) = (self.problem, &self.minorant.adjoint);
         let weighed = (0..problem.rows()).filter(|&row| adjoint[row] != 0.0 && !self.is_total(row));
-        let mut tally = Tally {
+        let mut tally = PartialSums {
             gradient: problem.basis.transposed_summed(&problem.linear, adjoint),
             loads: self.loads(reading),
             lagrangian: self.lagrangian(reading),
@@ -119,11 +119,11 @@ impl Verifier<'_> {
         self.problem.backward(0.0, &mut self.minorant);
         self.totals = rows.to_vec();
         self.totals.sort_unstable();
-        let breach = self.feasibility(&reading);
+        let violated = self.feasibility(&reading);
         ShardSums {
             tally: self.tally(&proposal.point, &reading),
             entries: rows.iter().map(|&row| reading.rows[row]).collect(),
-            feasibility: (breach.violation, breach.share),
+            feasibility: (violated.violation, violated.share),
             is_undefined: !reading.is_defined(),
         }
     }

@@ -2,10 +2,10 @@
 //!
 //! A row is held to its own terms however small they are, which noise of 10⁻¹² in a row of zeros does not meet. If it is only
 //! noise, a point nearby meets every row: the one with those variables at zero, or the least relative change of them. If
-//! the constraints clash at that small size, or magnify it, no such point passes.
+//! the constraints conflict at that small size, or magnify it, no such point passes.
 
-use super::feasibility::{Breach, VANISHED};
-use super::reading::Reading;
+use super::feasibility::{VANISHED, Violation};
+use super::reading::ExactEvaluation;
 use super::{Proposal, Verifier};
 use crate::linalg::Csr;
 use crate::linalg::system::least_norm;
@@ -19,7 +19,7 @@ impl Verifier<'_> {
         mended.map(|point| proposal.point = point).is_some()
     }
 
-    fn breach(&mut self, trial: &mut Proposal) -> (Breach, Reading) {
+    fn violated(&mut self, trial: &mut Proposal) -> (Violation, ExactEvaluation) {
         let reading = self.read(trial, 0.0);
         (self.feasibility(&reading), reading)
     }
@@ -28,17 +28,17 @@ impl Verifier<'_> {
     fn zeroed(&mut self, mut trial: Proposal, noise: f64) -> Option<Vec<f64>> {
         const MOST_ROUNDS: usize = 4;
         for _ in 0..MOST_ROUNDS {
-            let (breach, reading) = self.breach(&mut trial);
-            if breach.share <= self.tolerance {
+            let (violated, reading) = self.violated(&mut trial);
+            if violated.share <= self.tolerance {
                 return reading.is_defined().then_some(trial.point);
             }
-            let (is_read, mut has_moved) = (self.problem.variables_feeding(&breach.rows), false);
+            let (is_read, mut has_moved) = (self.problem.variables_feeding(&violated.rows), false);
             for (j, x) in trial.point.iter_mut().enumerate() {
                 if is_read[j] && x.abs() <= noise && self.lower[j] <= 0.0 && self.upper[j] >= 0.0 {
                     has_moved |= std::mem::take(x) != 0.0;
                 }
             }
-            (has_moved && breach.is_noise).then_some(())?;
+            (has_moved && violated.is_noise).then_some(())?;
         }
         None
     }
@@ -58,19 +58,19 @@ impl Verifier<'_> {
                     Proposal { point: trial.point.iter().zip(&first).map(kept).collect(), ..trial.clone() };
                 self.clip(&mut flushed.point);
                 if flushed.point != trial.point
-                    && let (breach, reading) = self.breach(&mut flushed)
-                    && breach.share <= self.tolerance
+                    && let (violated, reading) = self.violated(&mut flushed)
+                    && violated.share <= self.tolerance
                     && reading.is_defined()
                 {
                     return Some(flushed.point);
                 }
             }
-            let (breach, reading) = self.breach(&mut trial);
-            if breach.share <= self.tolerance {
+            let (violated, reading) = self.violated(&mut trial);
+            if violated.share <= self.tolerance {
                 return reading.is_defined().then_some(trial.point);
             }
-            (breach.is_noise && round < MOST_ROUNDS).then_some(())?;
-            breach.rows.iter().for_each(|&row| is_held[row] = true);
+            (violated.is_noise && round < MOST_ROUNDS).then_some(())?;
+            violated.rows.iter().for_each(|&row| is_held[row] = true);
             let has_vanished = |row: usize| reading.rows[row].terms < VANISHED * reading.rows[row].bulk;
             let is_wanted =
                 |&row: &usize| is_held[row] || problem.lower[row] == problem.upper[row] && has_vanished(row);

@@ -35,7 +35,7 @@ impl Penalty {
 }
 
 /// Each fit is a column. Its residuals are D x + t, where D and t depend on the variables that are fixed.
-pub struct Batch {
+pub struct FitBatch {
     /// For each unknown, its variable in each fit.
     pub variables: Vec<u32>,
     pub penalties: Vec<Penalty>,
@@ -46,7 +46,7 @@ pub struct Batch {
     pub others: Vec<(usize, Product)>,
 }
 
-impl Batch {
+impl FitBatch {
     /// D, the unknowns and the residuals at a point.
     fn at(&self, x: &[f64]) -> (Dense, Dense, Dense) {
         let (height, count) = (self.targets.rows, self.targets.cols);

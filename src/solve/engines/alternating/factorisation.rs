@@ -5,7 +5,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::batch::{Batch, Penalty, Product};
+use super::batch::{FitBatch, Penalty, Product};
 use crate::linalg::{Components, Dense, norm};
 use crate::lower::{Block, Problem};
 use crate::solve::verify::Proposal;
@@ -13,9 +13,9 @@ use crate::solve::verify::Proposal;
 /// A fit's Gram matrix is dense, so it may have at most this many unknowns.
 const WIDEST: usize = 256;
 
-pub struct Factorisation {
+pub struct FactorModel {
     /// The first block's batches hold every residual.
-    blocks: [Vec<Batch>; 3],
+    blocks: [Vec<FitBatch>; 3],
     block_of: Vec<usize>,
     penalties: Vec<Penalty>,
     constant: f64,
@@ -78,7 +78,7 @@ fn sides(problem: &Problem) -> Option<Vec<usize>> {
     Some(sides)
 }
 
-impl Factorisation {
+impl FactorModel {
     /// `None` if some fit has too many unknowns.
     pub fn of(problem: &Problem) -> Option<Self> {
         let (n, last, mut squares) = (problem.variables(), problem.objective_row(), Squares::default());
@@ -215,7 +215,7 @@ fn adopt_biases(squares: &Squares, block_of: &mut [usize], block: usize) {
 type Design = (usize, usize, Vec<(u32, u32, u64)>);
 
 /// The fits of one block, with those of one design together.
-fn batches(squares: &Squares, block_of: &[usize], block: usize, penalties: &[Penalty]) -> Option<Vec<Batch>> {
+fn batches(squares: &Squares, block_of: &[usize], block: usize, penalties: &[Penalty]) -> Option<Vec<FitBatch>> {
     let ((mut components, firsts), n) = (ties(squares, block_of, block), penalties.len());
     // Under each root, its variables and its residuals. The last has the residuals that read none of them.
     let (mut fits, mut places) = (vec![(Vec::new(), Vec::new()); n + 1], vec![0; n]);
@@ -258,7 +258,7 @@ fn batches(squares: &Squares, block_of: &[usize], block: usize, penalties: &[Pen
         }
         let design = design.into_iter().map(|(place, j, weight)| (place, j, f64::from_bits(weight))).collect();
         let penalties = variables.iter().map(|&j| penalties[j as usize]).collect();
-        Batch { variables, penalties, design, targets, others }
+        FitBatch { variables, penalties, design, targets, others }
     };
     Some(designs.into_iter().zip(groups).map(batch).collect())
 }

@@ -14,7 +14,7 @@ use crate::lower::Problem;
 use crate::solve::Residuals;
 use crate::solve::run::Run;
 use crate::solve::verify::Proposal;
-use factorisation::Factorisation;
+use factorisation::FactorModel;
 
 pub const ALTERNATING: EngineKind = EngineKind {
     name: "alternating-least-squares",
@@ -44,7 +44,7 @@ impl Engine for Alternating {
         const MOST_REFUSALS: usize = 4;
         /// A nudged point that has come back this near to stationary, and is no lower, will not get lower.
         const ROUGH: f64 = 1e-3;
-        let (mut fit, mut random) = (Factorisation::of(problem)?, ChaCha8Rng::seed_from_u64(run.settings.seed));
+        let (mut fit, mut random) = (FactorModel::of(problem)?, ChaCha8Rng::seed_from_u64(run.settings.seed));
         let mut x = from.map_or_else(|| problem.start.clone(), |from| from.proposal.point);
         x.push(1.0);
         if fit.is_degenerate(&x) {
@@ -93,7 +93,7 @@ impl Alternating {
     /// `floor` counts as zero. The momentum starts again whenever the objective rises (O'Donoghue and Candès).
     fn descend(
         &self,
-        fit: &mut Factorisation,
+        fit: &mut FactorModel,
         x: &mut Vec<f64>,
         (goal, floor): (f64, f64),
         enough: f64,

@@ -4,7 +4,7 @@
 //! constraint by the same formula with η = 1/ρ. A round minimises the result plus a proximal term, then sets
 //! c ← y and lowers η. Because the centres move, the smoothing becomes exact while η stays moderate.
 
-use super::newton::{Exit, Newton, Subproblem};
+use super::newton::{InnerEnding, InnerProblem, SemismoothNewton};
 use super::screening::{self, Screening};
 use super::working_set::WorkingSet;
 use crate::lower::{Envelope, Evaluation, Problem};
@@ -45,7 +45,7 @@ pub struct Centres<'p> {
     pub may_outgrow: bool,
     /// Whether the caller has another way to try if the subproblems prove hard.
     pub may_give_up: bool,
-    pub newton: Option<Newton>,
+    pub newton: Option<SemismoothNewton>,
     working_set: Option<WorkingSet>,
     screening: Option<Screening>,
     /// The rows' affine parts a round ago, if screening suits the problem.
@@ -53,7 +53,7 @@ pub struct Centres<'p> {
 
     gradient: Vec<f64>,
     /// What the last round came to.
-    pub exit: Exit,
+    pub exit: InnerEnding,
     steps: usize,
     /// The residual that a lower level reduces, a round ago.
     earlier_residual: f64,
@@ -88,7 +88,7 @@ impl<'p> Centres<'p> {
             earlier_affine: screening::suits(problem).then(Vec::new),
 
             gradient: Vec::new(),
-            exit: Exit::Solved,
+            exit: InnerEnding::Solved,
             steps: 0,
             earlier_residual: f64::INFINITY,
         };
@@ -124,11 +124,11 @@ impl<'p> Centres<'p> {
     pub fn minimise(&mut self, run: &mut Run) -> Estimate {
         let (before, envelope, proximal) = (run.steps, &self.envelope, self.proximal * self.level);
         let (looseness, most_steps) = (self.looseness, MOST_STEPS);
-        let sub = Subproblem { problem: self.problem, units: self.units, envelope, proximal, looseness, most_steps };
+        let sub = InnerProblem { problem: self.problem, units: self.units, envelope, proximal, looseness, most_steps };
         self.earlier_affine.iter_mut().for_each(|affine| affine.clone_from(&self.at.affine));
         if let Some(set) = &mut self.working_set {
             let mut x: Vec<f64> = set.free.iter().map(|&j| self.x[j as usize]).collect();
-            let sub = Subproblem { problem: &set.problem, units: &set.units, ..sub };
+            let sub = InnerProblem { problem: &set.problem, units: &set.units, ..sub };
             self.exit = set.newton.minimise(&sub, &mut x, &mut self.at, run);
             set.free.iter().zip(x).for_each(|(&j, x)| self.x[j as usize] = x);
             if set.trust > 0 {
@@ -146,7 +146,7 @@ impl<'p> Centres<'p> {
             self.gradient = std::mem::take(&mut list.newton.gradient);
             (self.screening, self.exit) = (Some(list), exit);
         } else {
-            let newton = self.newton.get_or_insert_with(|| Newton::new(self.problem));
+            let newton = self.newton.get_or_insert_with(|| SemismoothNewton::new(self.problem));
             self.exit = newton.minimise(&sub, &mut self.x, &mut self.at, run);
             self.gradient = std::mem::take(&mut newton.gradient);
         }
@@ -155,7 +155,7 @@ impl<'p> Centres<'p> {
     }
 
     /// The problem that Newton's method last worked on, with its state.
-    pub fn inner(&mut self) -> Option<(&Problem, &Units, &mut Newton, &Envelope, &Evaluation)> {
+    pub fn inner(&mut self) -> Option<(&Problem, &Units, &mut SemismoothNewton, &Envelope, &Evaluation)> {
         match &mut self.working_set {
             Some(set) => Some((&set.problem, &set.units, &mut set.newton, &self.envelope, &self.at)),
             None => Some((self.problem, self.units, self.newton.as_mut()?, &self.envelope, &self.at)),
@@ -171,7 +171,7 @@ impl<'p> Centres<'p> {
             || !estimate.is_defined
             || self.is_least_squares;
         let has_bent = is_rough && self.envelope.follow(self.problem, &self.units.row, &self.at.input, goal);
-        if self.exit == Exit::Solved || self.steps > 0 {
+        if self.exit == InnerEnding::Solved || self.steps > 0 {
             for block in
                 self.problem.blocks.iter().filter(|b| b.is_kinked() || b.is_constraint() && !self.is_least_squares)
             {
@@ -190,7 +190,7 @@ impl<'p> Centres<'p> {
         let rate = residual / std::mem::replace(&mut self.earlier_residual, residual);
         // The fewer steps a round took, the sharper the next can be at little cost.
         let cut = match self.steps {
-            _ if self.exit != Exit::Solved => 1.0,
+            _ if self.exit != InnerEnding::Solved => 1.0,
             _ if growth > 0.5 => 1.5,
             0..=1 => 8.0,
             2 => 4.0,

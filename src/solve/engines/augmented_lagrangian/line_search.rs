@@ -2,7 +2,7 @@
 
 /// The value and the slope at a step.
 #[derive(Clone, Copy, Debug)]
-struct Trial {
+struct LinePoint {
     step: f64,
     value: f64,
     slope: f64,
@@ -20,11 +20,11 @@ pub fn search(probe: &mut dyn FnMut(f64) -> (f64, f64), value: f64, slope: f64, 
     const FLAT: f64 = 0.02;
     let flat = FLAT * slope.abs();
     let noise = 1e-12 * value.abs() + 1e-3 * slope.abs() * f64::from(u8::from(slope.abs() < 1e-9 * value.abs()));
-    let (mut low, mut high) = (Trial { step: 0.0, value, slope }, None::<Trial>);
+    let (mut low, mut high) = (LinePoint { step: 0.0, value, slope }, None::<LinePoint>);
     let (mut step, mut widths) = (1.0, [f64::INFINITY; 2]);
     for _ in 0..MOST_TRIALS {
         let (value, slope) = probe(step);
-        let trial = Trial { step, value, slope };
+        let trial = LinePoint { step, value, slope };
         let is_lower = value.is_finite() && slope.is_finite() && (is_convex || value <= low.value + noise);
         let is_past_a_cliff = slope > 0.0 && value > low.value + noise;
         if is_lower && slope.abs() <= flat && !is_past_a_cliff {
@@ -55,12 +55,12 @@ pub fn search(probe: &mut dyn FnMut(f64) -> (f64, f64), value: f64, slope: f64, 
 }
 
 /// Where the slope, taken as linear through two trials, is zero.
-fn root(a: Trial, b: Trial) -> f64 {
+fn root(a: LinePoint, b: LinePoint) -> f64 {
     a.step - a.slope * (b.step - a.step) / (b.slope - a.slope)
 }
 
 /// Fits a slope that is constant from one end and then linear, to both slopes and the change in value.
-fn interpolate(low: Trial, high: Trial, noise: f64) -> f64 {
+fn interpolate(low: LinePoint, high: LinePoint, noise: f64) -> f64 {
     let (width, rise) = (high.step - low.step, high.slope - low.slope);
     let surplus = high.value - low.value - low.slope * width;
     if high.slope.is_nan() || high.slope <= 0.0 {

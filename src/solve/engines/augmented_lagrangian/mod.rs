@@ -49,7 +49,7 @@ impl Engine for AugmentedLagrangian {
         let mut search = |units: &Units, envelope, x, level, may_outgrow: bool, run: &mut Run| {
             let mut centres = begin(problem, units, envelope, x, level, tolerance);
             (centres.may_outgrow, centres.may_give_up) = (may_outgrow && is_steep(problem), self.is_impatient);
-            centres.newton = workspace.kkt.take().map(|kkt| newton::Newton::with(problem, kkt));
+            centres.newton = workspace.kkt.take().map(|kkt| newton::SemismoothNewton::with(problem, kkt));
             let finish = descend(&mut centres, callback, run);
             centres.newton.into_iter().for_each(|newton| workspace.keep(newton.kkt));
             finish

@@ -18,7 +18,7 @@ const SLACK: f64 = 0.25;
 
 /// How a subproblem ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Exit {
+pub enum InnerEnding {
     Solved,
     /// The steps allowed were used up, or the solve was stopped.
     Unfinished,
@@ -27,7 +27,7 @@ pub enum Exit {
 }
 
 #[derive(Clone, Copy)]
-pub struct Subproblem<'a> {
+pub struct InnerProblem<'a> {
     pub problem: &'a Problem,
     pub units: &'a Units,
     pub envelope: &'a Envelope,
@@ -39,7 +39,7 @@ pub struct Subproblem<'a> {
 }
 
 /// What Newton's method keeps from one subproblem to the next.
-pub struct Newton {
+pub struct SemismoothNewton {
     pub kkt: Kkt,
     line: Line,
     /// The multiple of the natural curvature that last had to be added to make the matrix definite.
@@ -50,7 +50,7 @@ pub struct Newton {
     secant: SecantCurvature,
 }
 
-impl Subproblem<'_> {
+impl InnerProblem<'_> {
     /// How far the centres would move from here, in the norm of the proximal-point method.
     fn movement(&self, at: &Evaluation) -> f64 {
         let mut sum = 0.0;
@@ -75,7 +75,7 @@ impl Subproblem<'_> {
     }
 }
 
-impl Newton {
+impl SemismoothNewton {
     pub fn new(problem: &Problem) -> Self {
         Self::with(problem, Kkt::new(problem, None))
     }
@@ -92,7 +92,7 @@ impl Newton {
     }
 
     /// Minimises from `x`, which is also the anchor x̄, until the error is small beside the centres' move.
-    pub fn minimise(&mut self, sub: &Subproblem, x: &mut [f64], at: &mut Evaluation, run: &mut Run) -> Exit {
+    pub fn minimise(&mut self, sub: &InnerProblem, x: &mut [f64], at: &mut Evaluation, run: &mut Run) -> InnerEnding {
         /// A point this many units from where a round began has run away.
         const RUNAWAY: f64 = 1e18;
         let (problem, envelope, units) = (sub.problem, sub.envelope, sub.units);
@@ -109,19 +109,19 @@ impl Newton {
             let size = total([&descent, &natural], |[slope, natural]| slope * slope / natural);
             let distance = total([&moved, &natural], |[moved, natural]| moved * moved * natural);
             if !(merit.is_finite() && size.is_finite()) || distance > RUNAWAY * RUNAWAY * units.cost {
-                return Exit::Lost;
+                return InnerEnding::Lost;
             }
             let movement = sub.movement(at) + sub.proximal * distance;
             let is_small = size.min(decrement) <= share * movement;
             if size == 0.0 || steps > 0 && (is_small || is_settled) {
-                return Exit::Solved;
+                return InnerEnding::Solved;
             }
             if steps == sub.most_steps || run.is_halted() {
                 break;
             }
             let accuracy = (0.3 * share * movement / size).sqrt().clamp(0.01, 0.1);
             let Some(solved) = self.direction(sub, at, &natural, &descent, accuracy, run) else {
-                return Exit::Solved;
+                return InnerEnding::Solved;
             };
             let slope = -dot(&descent, &solved.step);
             let stiffness = sub.proximal * total([&solved.step, &natural], |[d, natural]| natural * d * d);
@@ -150,13 +150,13 @@ impl Newton {
             let ahead = |further, ahead: &mut _| self.line.look_ahead(problem, envelope, at, further, ahead);
             self.secant.learn(problem, envelope, at, step, ahead);
         }
-        Exit::Unfinished
+        InnerEnding::Unfinished
     }
 
     /// A Newton direction that leads down, with the matrix shifted as far as that needs.
     fn direction(
         &mut self,
-        sub: &Subproblem,
+        sub: &InnerProblem,
         at: &Evaluation,
         natural: &[f64],
         descent: &[f64],

@@ -1,7 +1,7 @@
 //! Feasibility restoration for a nonconvex model: the least squared violation near a point.
 
 use super::centres::Centres;
-use super::newton::Exit;
+use super::newton::InnerEnding;
 use crate::lower::{Envelope, Problem};
 use crate::solve::engines::snap::propose;
 use crate::solve::engines::{Attempt, Ending, Engine, EngineKind, Task};
@@ -59,7 +59,7 @@ fn least_violation(problem: &Problem, units: &Units, x: Vec<f64>, run: &mut Run)
         let fall: f64 = slopes.map(|(slope, (x, unit))| slope.abs() * (x.abs() + unit)).sum();
         error = estimate.violation;
         ending = match estimate.residuals.feasibility <= tolerance {
-            _ if centres.exit == Exit::Lost || run.is_halted() => break,
+            _ if centres.exit == InnerEnding::Lost || run.is_halted() => break,
             true if estimate.is_defined => Ending::Accepted,
             false if RADIUS * fall < squares => Ending::Blocked,
             _ => Ending::Stalled,

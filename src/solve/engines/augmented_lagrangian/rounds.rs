@@ -1,7 +1,7 @@
 //! The outer loop: a subproblem, an estimate, and a move of the centres.
 
 use super::centres::Centres;
-use super::newton::Exit;
+use super::newton::InnerEnding;
 use crate::solve::engines::monitor::{Patience, far_step};
 use crate::solve::engines::snap::propose;
 use crate::solve::engines::{Attempt, Callback, Ending};
@@ -38,7 +38,7 @@ pub fn iterate(centres: &mut Centres, callback: &mut dyn Callback, run: &mut Run
         let (far, (smoothing, penalty)) = (far_step(units, &before, &centres.x), centres.typical());
         let has_escaped =
             !problem.is_convex() && far.is_some() && estimate.residuals.feasibility > 1.0 && estimate.objective < 0.0;
-        let is_lost = centres.exit == Exit::Lost || has_escaped;
+        let is_lost = centres.exit == InnerEnding::Lost || has_escaped;
         if is_lost {
             estimate.residuals.stationarity = f64::INFINITY;
         }
@@ -51,11 +51,12 @@ pub fn iterate(centres: &mut Centres, callback: &mut dyn Callback, run: &mut Run
         if problem.is_convex() && far.as_ref().is_some_and(|step| callback.ray(step.clone())) {
             break Ending::Accepted;
         }
-        unfinished += usize::from(centres.exit == Exit::Unfinished);
+        unfinished += usize::from(centres.exit == InnerEnding::Unfinished);
         if centres.may_give_up && unfinished > 1 {
             break Ending::TooSlow;
         }
-        if (rounds.is_multiple_of(REVIEW) || centres.exit == Exit::Unfinished) && centres.may_outgrow && !is_lost {
+        if (rounds.is_multiple_of(REVIEW) || centres.exit == InnerEnding::Unfinished) && centres.may_outgrow && !is_lost
+        {
             outgrown = units.around(problem, &centres.x);
             if outgrown.is_some() {
                 break Ending::Stopped;

@@ -3,7 +3,7 @@
 //! The others are checked when a subproblem is solved. If all have kept their slopes, it is the whole problem's
 //! solution too (Portnoy and Koenker's preprocessing, for any hinge, maximum or inequality).
 
-use super::newton::{Exit, Newton, Subproblem};
+use super::newton::{InnerEnding, InnerProblem, SemismoothNewton};
 use crate::atoms::Epigraph;
 use crate::lower::{Block, Envelope, Evaluation, Kind, Problem};
 use crate::solve::run::Run;
@@ -12,7 +12,7 @@ use crate::solve::scaling::Units;
 pub struct Screening {
     rows: Vec<usize>,
     problem: Problem,
-    pub newton: Newton,
+    pub newton: SemismoothNewton,
 }
 
 /// The entries that a pass over a row reads.
@@ -92,22 +92,22 @@ impl Screening {
 
     fn of(problem: &Problem, envelope: &Envelope, rows: Vec<usize>) -> Option<Self> {
         let problem = problem.shorten(&rows, &envelope.centre)?;
-        Some(Self { rows, newton: Newton::new(&problem), problem })
+        Some(Self { rows, newton: SemismoothNewton::new(&problem), problem })
     }
 
     /// Solves the subproblem and evaluates `at` there. Gives `None`, at the better of the points, if the list fails.
     pub fn minimise(
         mut self,
-        sub: &Subproblem,
+        sub: &InnerProblem,
         x: &mut [f64],
         at: &mut Evaluation,
         run: &mut Run,
-    ) -> Option<(Self, Exit)> {
+    ) -> Option<(Self, InnerEnding)> {
         const MOST_ATTEMPTS: usize = 4;
         let (whole, centre, start) = (sub.problem, &sub.envelope.centre, (x.to_vec(), at.affine.clone()));
         for _ in 0..MOST_ATTEMPTS {
             let mut own = Evaluation::new(&self.problem, self.problem.affine(x));
-            let short = Subproblem { problem: &self.problem, envelope: &sub.envelope.select(&self.rows), ..*sub };
+            let short = InnerProblem { problem: &self.problem, envelope: &sub.envelope.select(&self.rows), ..*sub };
             let exit = self.newton.minimise(&short, x, &mut own, run);
             // The listed rows keep their inputs, as a sharp smoothing would magnify the rounding of fresh ones.
             at.affine = whole.affine(x);
@@ -118,7 +118,7 @@ impl Screening {
             self.rows.iter().for_each(|&row| is_listed[row] = true);
             let is_stray = |row: &usize| !is_listed[*row] && at.gradient[*row] != centre[*row];
             let strays: Vec<usize> = (0..whole.rows()).filter(is_stray).collect();
-            if exit == Exit::Lost || 4 * strays.len() > self.rows.len() {
+            if exit == InnerEnding::Lost || 4 * strays.len() > self.rows.len() {
                 x.copy_from_slice(&start.0);
                 at.affine = start.1;
                 return None;

@@ -1,7 +1,7 @@
 //! Working sets: where most variables sit at a kink or a bound, a round pays only for the others.
 
 use super::fixing::Fixings;
-use super::newton::Newton;
+use super::newton::SemismoothNewton;
 use crate::lower::{Envelope, Evaluation, Problem};
 use crate::solve::scaling::Units;
 
@@ -12,7 +12,7 @@ pub struct WorkingSet {
     /// The problem over the free variables.
     pub problem: Problem,
     pub units: Units,
-    pub newton: Newton,
+    pub newton: SemismoothNewton,
     rebuilds: usize,
     /// For how many more rounds the held variables are trusted to stay, without a pass over their data.
     pub trust: usize,
@@ -77,7 +77,7 @@ impl WorkingSet {
     ) -> Self {
         let free: Vec<u32> = (0..).zip(&is_free).filter(|entry| *entry.1).map(|entry| entry.0).collect();
         let (problem, units) = (problem.restrict(&free, x), units.restrict(&free));
-        Self { fixings, is_free, units, newton: Newton::new(&problem), problem, free, rebuilds, trust: 0 }
+        Self { fixings, is_free, units, newton: SemismoothNewton::new(&problem), problem, free, rebuilds, trust: 0 }
     }
 
     /// The whole problem's gradient, with all that the fixings can take up taken off.

@@ -13,7 +13,7 @@ fn block_of<T>(entry: impl Fn(usize) -> T) -> [T; BLOCK] {
 }
 
 #[derive(Default)]
-pub struct Factor {
+pub struct UpdatableLdl {
     pivots: Vec<f64>,
     /// The columns of L, `stride` apart. All but the entries below its diagonal are zero.
     entries: Vec<f64>,
@@ -21,7 +21,7 @@ pub struct Factor {
     work: Vec<f64>,
 }
 
-impl Factor {
+impl UpdatableLdl {
     /// Adds a last row. One that depends on the others gets a tiny pivot, so that solutions run far along the null vector.
     pub fn push(&mut self, row: impl Iterator<Item = f64>, diagonal: f64) {
         const LEAST_PIVOT: f64 = 1e-12;
@@ -30,7 +30,7 @@ impl Factor {
             self.grow();
         }
         self.load(row);
-        Arch::new().dispatch(Job::Eliminate(self));
+        Arch::new().dispatch(LdlLoop::Eliminate(self));
         for ((column, entry), own) in self.entries.chunks_mut(self.stride).zip(&self.work).zip(&self.pivots) {
             column[len] = entry / own;
             pivot -= entry * column[len];
@@ -45,12 +45,12 @@ impl Factor {
         self.work.clear();
         self.work.extend_from_slice(&self.entries[row * stride..][..len + BLOCK]);
         let weight = self.pivots.remove(row);
-        Arch::new().dispatch(Job::Update(self, row, weight));
+        Arch::new().dispatch(LdlLoop::Update(self, row, weight));
     }
 
     pub fn solve(&mut self, rhs: &[f64], solution: &mut Vec<f64>) {
         self.load(rhs.iter().copied());
-        Arch::new().dispatch(Job::Solve(self));
+        Arch::new().dispatch(LdlLoop::Solve(self));
         solution.clear();
         solution.extend_from_slice(&self.work[..rhs.len()]);
     }
@@ -132,24 +132,24 @@ impl Factor {
 }
 
 /// The loops that are compiled for the processor's widest vectors.
-enum Job<'f> {
-    Eliminate(&'f mut Factor),
-    Solve(&'f mut Factor),
-    Update(&'f mut Factor, usize, f64),
+enum LdlLoop<'f> {
+    Eliminate(&'f mut UpdatableLdl),
+    Solve(&'f mut UpdatableLdl),
+    Update(&'f mut UpdatableLdl, usize, f64),
 }
 
-impl WithSimd for Job<'_> {
+impl WithSimd for LdlLoop<'_> {
     type Output = ();
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, _: S) {
         match self {
-            Job::Eliminate(factor) => factor.eliminate(),
-            Job::Solve(factor) => {
+            LdlLoop::Eliminate(factor) => factor.eliminate(),
+            LdlLoop::Solve(factor) => {
                 factor.eliminate();
                 factor.substitute();
             }
-            Job::Update(factor, row, weight) => factor.update(row, weight),
+            LdlLoop::Update(factor, row, weight) => factor.update(row, weight),
         }
     }
 }
@@ -167,7 +167,7 @@ mod tests {
     #[test]
     fn it_solves_with_whichever_rows_are_left() {
         let entry = |i: usize, j: usize| 1.0 / (1 + i.abs_diff(j)) as f64 + if i == j { i as f64 } else { 0.0 };
-        let (mut factor, mut rows) = (Factor::default(), Vec::new());
+        let (mut factor, mut rows) = (UpdatableLdl::default(), Vec::new());
         for new in 0..90 {
             factor.push(rows.iter().map(|&old| entry(new, old)), entry(new, new));
             rows.push(new);

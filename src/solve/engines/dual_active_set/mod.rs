@@ -1,7 +1,7 @@
 //! A dual active-set method on a Schur complement (Goldfarb and Idnani; Bartlett and Biegler), for solving again.
 //!
 //! The smooth terms, the equalities and a slight pull towards the present point make one matrix K. With C the lines that
-//! have kinks or bounds, changes Δ of their forces move those lines by −MΔ, where M = C K⁻¹ Cᵀ. A *pass* solves once with
+//! have kinks or bounds, changes Δ of their multipliers move those lines by −MΔ, where M = C K⁻¹ Cᵀ. A *pass* solves once with
 //! K from the present residuals, and pivots on M until every breakpoint is on its right side. It is a Newton step, and the next
 //! one removes what the pull and rounding have left (Arnström, Bemporad and Axehill).
 //!
@@ -21,7 +21,7 @@ use crate::lower::{Change, Envelope, Evaluation, Kind, Problem};
 use crate::solve::run::Run;
 use crate::solve::scaling::Units;
 use crate::solve::verify::Proposal;
-use breakpoints::{Breakpoints, Line};
+use breakpoints::{BreakpointRow, Breakpoints};
 use pivots::{Budget, Pivots};
 use regularise::regularise;
 
@@ -112,7 +112,7 @@ impl Factors {
     ) -> Option<Proposal> {
         /// After a pass that moves the point by less than this many units, the next would change nothing.
         const SETTLED: f64 = 1e-4;
-        /// A force of this many units may be part of a Farkas vector.
+        /// A multiplier of this many units may be part of a Farkas vector.
         const HUGE: f64 = 1e7;
         problem.backward(1.0, &mut self.at);
         let breakpoints = Breakpoints::of(problem, units, &duals, &self.at.output_adjoint)?;
@@ -130,7 +130,7 @@ impl Factors {
                 .breakpoints
                 .all
                 .iter()
-                .any(|it| it.force.abs() * self.breakpoints.units[it.line] > HUGE * units.cost)
+                .any(|it| it.multiplier.abs() * self.breakpoints.units[it.line] > HUGE * units.cost)
                 && callback.farkas(self.proposal(&x))
             {
                 return Some(self.proposal(&x));
@@ -168,14 +168,14 @@ impl Factors {
         breakpoints.equalities.iter().for_each(|&row| targets[row] = problem.lower[row] - at.affine[row]);
         let rest = Rest { diagonal: &self.diagonal, output_adjoint: &at.output_adjoint, operators: &[] };
         let (lines, equalities) = (breakpoints.lines.clone(), breakpoints.equalities.clone());
-        let read = |line: &Line, variables: &[f64], rows: &[f64]| match *line {
-            Line::Variable(j) => variables[j],
-            Line::Row(row) => rows[row],
+        let read = |line: &BreakpointRow, variables: &[f64], rows: &[f64]| match *line {
+            BreakpointRow::Variable(j) => variables[j],
+            BreakpointRow::Row(row) => rows[row],
         };
         let moves = kkt.with_matrix(problem, &rest, |system, matrix| {
             // The moves of the lines, of the variables and of the equalities' multipliers.
-            let mut solve = |force: &[f64], targets: &[f64]| {
-                let solved = system.solve(matrix, force, targets, f64::INFINITY, &|| true);
+            let mut solve = |multiplier: &[f64], targets: &[f64]| {
+                let solved = system.solve(matrix, multiplier, targets, f64::INFINITY, &|| true);
                 let mut moves = Vec::with_capacity(lines.len() + x.len() + equalities.len());
                 moves.extend(lines.iter().map(|line| read(line, &solved.step, &solved.values)));
                 moves.extend_from_slice(&solved.step);
@@ -186,21 +186,21 @@ impl Factors {
             let mut moves = values.split_off(lines.len());
             values.iter_mut().zip(&lines).for_each(|(value, line)| *value += read(line, x, &at.affine));
             let mut respond = |line: usize| {
-                let mut force = vec![0.0; x.len()];
+                let mut multiplier = vec![0.0; x.len()];
                 match lines[line] {
-                    Line::Variable(j) => force[j] = 1.0,
-                    Line::Row(row) => problem.basis.add_row(&problem.linear, row, 1.0, &mut force),
+                    BreakpointRow::Variable(j) => multiplier[j] = 1.0,
+                    BreakpointRow::Row(row) => problem.basis.add_row(&problem.linear, row, 1.0, &mut multiplier),
                 }
-                solve(&force, &[])
+                solve(&multiplier, &[])
             };
             let minimise = |breakpoints: &mut Breakpoints| pivots.minimise(breakpoints, values, budget, &mut respond);
             let changes = if is_first { breakpoints.with_twins_joined(minimise) } else { minimise(breakpoints) }?;
             pivots.apply(&changes, &mut moves);
             moves.iter().all(|entry| entry.is_finite()).then_some(moves)
         })?;
-        let (step, forces) = moves.split_at(x.len());
+        let (step, multipliers) = moves.split_at(x.len());
         axpy(1.0, step, x);
-        equalities.iter().zip(forces).for_each(|(&row, force)| at.gradient[row] += force);
+        equalities.iter().zip(multipliers).for_each(|(&row, multiplier)| at.gradient[row] += multiplier);
         let sizes = units.variable.iter().zip(&*x).map(|(unit, x)| unit.max(x.abs()));
         Some(step.iter().zip(sizes).fold(0.0, |most, (step, size)| (step / size).abs().max(most)))
     }
@@ -244,7 +244,7 @@ impl Factors {
         let (mut point, mut duals) = (x.to_vec(), self.at.gradient.clone());
         self.breakpoints.write_slopes(&mut duals);
         for breakpoint in self.pivots.held.iter().map(|&held| &self.breakpoints.all[held]) {
-            if let Line::Variable(j) = self.breakpoints.lines[breakpoint.line] {
+            if let BreakpointRow::Variable(j) = self.breakpoints.lines[breakpoint.line] {
                 point[j] = breakpoint.point;
             }
         }

@@ -1,22 +1,22 @@
-//! Minimises the dual, ½ ΔᵀMΔ − Δᵀ(v − point), over changes Δ of the breakpoints' forces within their limits.
+//! Minimises the dual, ½ ΔᵀMΔ − Δᵀ(v − point), over changes Δ of the breakpoints' multipliers within their limits.
 //!
-//! The breakpoints whose forces are free to move are *held*: their lines are brought to their points. A force that meets a
+//! The breakpoints whose multipliers are free to move are *held*: their lines are brought to their points. A multiplier that meets a
 //! limit on the way is released there. Once the held lines have arrived, the breakpoint that is furthest on its wrong side is
 //! held too. The dual falls at each step, so no set comes back.
 
 use super::breakpoints::{Breakpoint, Breakpoints};
-use super::factor::Factor;
+use super::factor::UpdatableLdl;
 use crate::linalg::{axpy, dot};
 
 /// What one solve leaves for the next that has the same matrix.
 #[derive(Default)]
 pub struct Pivots {
-    /// For each line that has been held, the answer to a unit force on it. Its first entries are a column of M.
+    /// For each line that has been held, the answer to a unit multiplier on it. Its first entries are a column of M.
     responses: Vec<Vec<f64>>,
     /// How many numbers those have in all.
     size: usize,
     pub held: Vec<usize>,
-    factor: Factor,
+    factor: UpdatableLdl,
 }
 
 /// Rough nanoseconds: what may still be spent, and the price of a line's response.
@@ -42,7 +42,7 @@ const MOST_KEPT: usize = 8 << 20;
 const STREAMED: f64 = 0.25;
 
 impl Pivots {
-    /// What it would cost to hold each breakpoint whose force is inside its limits.
+    /// What it would cost to hold each breakpoint whose multiplier is inside its limits.
     pub fn entry_cost(&self, breakpoints: &Breakpoints, response: f64) -> f64 {
         let inside = breakpoints.all.iter().filter(|breakpoint| breakpoint.is_inside());
         let mut lines: Vec<usize> = inside.map(|breakpoint| breakpoint.line).collect();
@@ -53,8 +53,8 @@ impl Pivots {
         new as f64 * response + STREAMED * ((count as f64).powi(3) - (count.min(self.held.len()) as f64).powi(3)) / 6.0
     }
 
-    /// Takes the lines' `values` at the present forces, moves the forces to the minimum, and returns each line's change
-    /// of force. `None` if the budget runs out, or the dual has no minimum.
+    /// Takes the lines' `values` at the present multipliers, moves the multipliers to the minimum, and returns each line's change
+    /// of multiplier. `None` if the budget runs out, or the dual has no minimum.
     pub fn minimise(
         &mut self,
         breakpoints: &mut Breakpoints,
@@ -70,7 +70,7 @@ impl Pivots {
         let miss = |&held: &usize| values[breakpoints.all[held].line] - breakpoints.all[held].point;
         let mut misses: Vec<f64> = self.held.iter().map(miss).collect();
         let mut prices: Vec<f64> = (0..breakpoints.all.len()).map(|at| breakpoints.price(at)).collect();
-        // The changes of force in all, and those that `values` does not show yet.
+        // The changes of multiplier in all, and those that `values` does not show yet.
         let (mut changes, mut pending, mut step, mut newest) = (vec![0.0; lines], vec![0.0; lines], Vec::new(), None);
         loop {
             budget.spend(STREAMED * (self.held.len() * (2 * self.held.len() + lines) + 8 * prices.len()) as f64)?;
@@ -103,7 +103,7 @@ impl Pivots {
         }
     }
 
-    /// Holds just the breakpoints whose forces are inside their limits.
+    /// Holds just the breakpoints whose multipliers are inside their limits.
     fn hold_those_inside(
         &mut self,
         breakpoints: &Breakpoints,
@@ -123,7 +123,7 @@ impl Pivots {
         (0..waiting.len()).filter(|&at| waiting[at]).try_for_each(|new| self.hold(new, breakpoints, budget, respond))
     }
 
-    /// Moves the held forces along a step as far as their limits allow. Returns the share taken, and the one in the way.
+    /// Moves the held multipliers along a step as far as their limits allow. Returns the share taken, and the one in the way.
     fn advance(
         &self,
         breakpoints: &mut Breakpoints,
@@ -133,26 +133,26 @@ impl Pivots {
         dot(step, step).is_finite().then_some(())?;
         let (mut share, mut blocker) = (1.0, None);
         for (at, (&held, &step)) in self.held.iter().zip(step).enumerate() {
-            let Breakpoint { force, low, high, .. } = breakpoints.all[held];
-            if share * step > high - force || share * step < low - force {
+            let Breakpoint { multiplier, low, high, .. } = breakpoints.all[held];
+            if share * step > high - multiplier || share * step < low - multiplier {
                 let limit = if step > 0.0 { high } else { low };
-                (share, blocker) = (((limit - force) / step).max(0.0), Some((at, limit)));
+                (share, blocker) = (((limit - multiplier) / step).max(0.0), Some((at, limit)));
             }
         }
-        let mut put = |breakpoint: &mut Breakpoint, force: f64| {
-            changes[breakpoint.line] += force - std::mem::replace(&mut breakpoint.force, force);
+        let mut put = |breakpoint: &mut Breakpoint, multiplier: f64| {
+            changes[breakpoint.line] += multiplier - std::mem::replace(&mut breakpoint.multiplier, multiplier);
         };
         for (&held, step) in self.held.iter().zip(step) {
             let breakpoint = &mut breakpoints.all[held];
-            let force = breakpoint.force + share * step;
-            let force = if force < breakpoint.low { breakpoint.low } else { force };
-            put(breakpoint, if force > breakpoint.high { breakpoint.high } else { force });
+            let multiplier = breakpoint.multiplier + share * step;
+            let multiplier = if multiplier < breakpoint.low { breakpoint.low } else { multiplier };
+            put(breakpoint, if multiplier > breakpoint.high { breakpoint.high } else { multiplier });
         }
         blocker.into_iter().for_each(|(at, limit)| put(&mut breakpoints.all[self.held[at]], limit));
         Some((share, blocker.map(|blocker| blocker.0)))
     }
 
-    /// Brings the lines' values up to date, after changes of force that have taken the held ones to their points.
+    /// Brings the lines' values up to date, after changes of multiplier that have taken the held ones to their points.
     fn arrive(&self, breakpoints: &Breakpoints, changes: &[f64], values: &mut [f64]) {
         let (lines, moved) = (values.len(), changes.iter().zip(&self.responses).filter(|entry| *entry.0 != 0.0));
         if 4 * self.held.len() <= 3 * lines {
@@ -196,7 +196,7 @@ impl Pivots {
         self.factor.remove(at);
     }
 
-    /// Subtracts what some changes of force do, beyond the lines' own moves.
+    /// Subtracts what some changes of multiplier do, beyond the lines' own moves.
     pub fn apply(&self, changes: &[f64], out: &mut [f64]) {
         for (change, response) in changes.iter().zip(&self.responses).filter(|entry| *entry.0 != 0.0) {
             axpy(-change, &response[changes.len()..], out);

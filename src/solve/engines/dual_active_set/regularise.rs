@@ -36,7 +36,7 @@ pub fn regularise(
     let flat = whole.iter_mut().zip(&units.variable).filter(|entry| *entry.0 == 0.0);
     flat.for_each(|(whole, unit)| *whole = units.cost / (unit * unit));
 
-    // How far each slot yields to a unit force.
+    // How far each slot yields to a unit multiplier.
     let yields = |curvature: &dyn Fn(usize) -> f64| {
         let mut yields: Vec<f64> = (0..n).map(|j| curvature(j).recip()).collect();
         for panel in panels {

@@ -3,7 +3,7 @@
 //! A side σ (u − b) + s = 0 with multiplier z enters the Newton matrix as its row with the weight z / s, and an
 //! equality as its row with a huge weight. The matrix is then definite just when the full system has the right inertia.
 
-use super::newton::Newton;
+use super::newton::BarrierSystem;
 use crate::linalg::system::Solved;
 use crate::linalg::{Inertia, axpy, dot};
 use crate::lower::{Envelope, Evaluation, Fusion, Order, Problem};
@@ -20,13 +20,13 @@ const GIVES: (f64, f64) = (1e-10, 1e-13);
 const PIVOTING_GIVE: f64 = 1e-16;
 
 /// One side of an inequality: σ is 1 for an upper bound.
-pub struct Side {
+pub struct Inequality {
     pub row: usize,
     pub sign: f64,
     pub limit: f64,
 }
 
-impl Side {
+impl Inequality {
     pub fn room(&self, at: &Evaluation) -> f64 {
         self.sign * (self.limit - at.input[self.row])
     }
@@ -39,7 +39,7 @@ pub struct Point {
 }
 
 /// A Newton step. The slacks' and the multipliers' moves follow the sides, and then the equalities.
-pub struct Direction {
+pub struct NewtonStep {
     x: Vec<f64>,
     slacks: Vec<f64>,
     multipliers: Vec<f64>,
@@ -66,14 +66,14 @@ impl Anchor {
     }
 }
 
-pub struct Iterate<'p> {
+pub struct BarrierIterate<'p> {
     /// The fusion's outer problem, or that with elastic constraints.
     pub problem: &'p Problem,
     pub fusion: &'p Fusion,
     pub units: Units,
     pub envelope: Envelope,
-    pub newton: Newton<'p>,
-    pub sides: Vec<Side>,
+    pub newton: BarrierSystem<'p>,
+    pub sides: Vec<Inequality>,
     pub equalities: Vec<usize>,
     pub point: Point,
     pub multipliers: Vec<f64>,
@@ -90,9 +90,9 @@ pub struct Iterate<'p> {
     pub anchor: Option<Anchor>,
 }
 
-impl Iterate<'_> {
+impl BarrierIterate<'_> {
     /// The share by which so many equalities give way at first.
-    pub fn first_give(newton: &Newton, equalities: usize) -> f64 {
+    pub fn first_give(newton: &BarrierSystem, equalities: usize) -> f64 {
         /// A chain of m equalities has a singular value near 1/m, so they give way this much over m².
         const CHAIN: f64 = 5e-5;
         if newton.is_pivoting() { PIVOTING_GIVE } else { (CHAIN / (equalities as f64).powi(2)).clamp(GIVES.1, GIVES.0) }
@@ -264,7 +264,7 @@ impl Iterate<'_> {
     }
 
     /// The step that removes these `residuals`, with the last factorisation.
-    pub fn direction(&mut self, residuals: &[f64], run: &Run) -> Option<Direction> {
+    pub fn direction(&mut self, residuals: &[f64], run: &Run) -> Option<NewtonStep> {
         let (problem, count, product) = (self.problem, self.sides.len(), self.barrier * self.units.cost);
         let (weights, mut targets) =
             (&self.newton.derivatives.curvature.weights, vec![0.0; self.newton.derivatives.curvature.weights.len()]);
@@ -295,7 +295,7 @@ impl Iterate<'_> {
             slope -= self.barrier * change / slack;
         }
         multipliers.extend(self.equalities.iter().map(|&row| forces[row]));
-        Some(Direction { x: step, slacks, multipliers, slope })
+        Some(NewtonStep { x: step, slacks, multipliers, slope })
     }
 
     /// The longest step, at most 1, that keeps positive `values` a little off zero.
@@ -309,18 +309,18 @@ impl Iterate<'_> {
             .fold(1.0, f64::min)
     }
 
-    pub fn longest(&self, direction: &Direction) -> f64 {
+    pub fn longest(&self, direction: &NewtonStep) -> f64 {
         self.reach(&self.point.slacks, &direction.slacks)
     }
 
     /// Whether the step is lost in the point's rounding.
-    pub fn is_tiny(&self, direction: &Direction) -> bool {
+    pub fn is_tiny(&self, direction: &NewtonStep) -> bool {
         let sizes = self.point.x.iter().zip(&self.units.variable).map(|(x, scale)| x.abs() + scale);
         direction.x.iter().zip(sizes).all(|(change, size)| change.abs() < 1e-13 * size)
     }
 
     /// The point so far along a direction, if the model has a value there.
-    pub fn trial(&self, direction: &Direction, length: f64) -> Option<Point> {
+    pub fn trial(&self, direction: &NewtonStep, length: f64) -> Option<Point> {
         let (mut x, mut slacks) = (self.point.x.clone(), self.point.slacks.clone());
         axpy(length, &direction.x, &mut x);
         axpy(length, &direction.slacks, &mut slacks);
@@ -335,7 +335,7 @@ impl Iterate<'_> {
         Some(Point { x, at, slacks })
     }
 
-    pub fn accept(&mut self, point: Point, direction: &Direction, length: f64) {
+    pub fn accept(&mut self, point: Point, direction: &NewtonStep, length: f64) {
         /// The most that a product s z may differ from μ, as a factor.
         const SPREAD: f64 = 1e10;
         let (count, product) = (self.sides.len(), self.barrier * self.units.cost);

@@ -17,7 +17,7 @@ use crate::lower::{Block, Fusion, Problem};
 use crate::solve::run::Run;
 use crate::solve::transforms::{cholesky, hinges};
 use crate::solve::verify::Proposal;
-use iterate::Iterate;
+use iterate::BarrierIterate;
 use search::Filter;
 
 pub const FILTER: EngineKind = EngineKind {
@@ -76,12 +76,12 @@ impl Engine for FilterInteriorPoint {
         let (fusion, whole, whole_units) = (&Fusion::of(problem), problem, units);
         let (problem, units) = (&fusion.outer, units.outer(fusion));
         let mut state = match is_warm {
-            true => Iterate::warm(fusion, units, start, &fusion.select(&duals)),
-            false => Iterate::cold(fusion, units, start, run),
+            true => BarrierIterate::warm(fusion, units, start, &fusion.select(&duals)),
+            false => BarrierIterate::cold(fusion, units, start, run),
         }?;
         let units = &state.units.clone();
         let (mut monitor, mut filter) = (Monitor::new(problem, units, tolerance), Filter::new(state.infeasibility()));
-        let proposal = |state: &Iterate, snap: bool| {
+        let proposal = |state: &BarrierIterate, snap: bool| {
             let point = snapped(problem, &state.envelope, &state.point.at, &state.point.x, snap);
             Proposal {
                 duals: multipliers::spread((whole, whole_units), fusion, &state.point.at, &point, snap),
@@ -113,7 +113,8 @@ impl Engine for FilterInteriorPoint {
             {
                 break;
             }
-            let needs_less = |state: &Iterate| state.is_smoothed() || estimate.complementarity > 0.1 * monitor.goal;
+            let needs_less =
+                |state: &BarrierIterate| state.is_smoothed() || estimate.complementarity > 0.1 * monitor.goal;
             if (filter.is_at_rest || state.is_centred()) && needs_less(&state) {
                 state.lower_barrier(0.03 * monitor.goal * estimate.scale);
                 filter.clear();

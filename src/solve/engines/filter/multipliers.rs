@@ -1,12 +1,12 @@
 //! Multipliers by least squares, for where Newton's own are missing or lag behind the point.
 
-use super::iterate::Iterate;
+use super::iterate::BarrierIterate;
 use crate::lower::Order;
 use crate::lower::{Envelope, Evaluation, Fusion, Problem};
 use crate::solve::run::Run;
 use crate::solve::scaling::Units;
 
-impl Iterate<'_> {
+impl BarrierIterate<'_> {
     /// Gives the equalities the multipliers that best cancel the gradient, so that the next step feels their curvature.
     pub fn estimate_multipliers(&mut self, run: &Run) {
         /// Larger ones, beside the pull of all the slopes together, come of constraints that are nearly dependent.

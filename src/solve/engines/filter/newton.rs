@@ -5,7 +5,7 @@ use crate::linalg::{Augmented, Inertia};
 use crate::lower::{Derivatives, Evaluation, Fusion, Problem};
 use crate::solve::run::Run;
 
-pub struct Newton<'p> {
+pub struct BarrierSystem<'p> {
     problem: &'p Problem,
     pub derivatives: Derivatives,
     /// Each variable's natural curvature, and what is added to its own.
@@ -13,16 +13,16 @@ pub struct Newton<'p> {
     pub diagonal: Vec<f64>,
     /// Whether the matrix has the Lagrangian's Hessian, or only the rows and the diagonal.
     pub is_curved: bool,
-    solver: Factorisation,
+    solver: BarrierFactors,
 }
 
-enum Factorisation {
+enum BarrierFactors {
     Pivoting(Box<Augmented>),
     /// Where there are no equalities, for dense data, and for rows that far outnumber the variables.
     Condensed(Box<System>),
 }
 
-impl<'p> Newton<'p> {
+impl<'p> BarrierSystem<'p> {
     pub fn new(problem: &'p Problem, fusion: &Fusion, equalities: &[usize]) -> Self {
         let (derivatives, roles) = fusion.derivatives(problem);
         let augmented = (!equalities.is_empty()).then(|| {
@@ -31,11 +31,11 @@ impl<'p> Newton<'p> {
             derivatives.with_matrix(problem, &[], None, |matrix| Augmented::new(matrix, &roles))
         });
         let solver = match augmented.flatten() {
-            Some(augmented) => Factorisation::Pivoting(Box::new(augmented)),
+            Some(augmented) => BarrierFactors::Pivoting(Box::new(augmented)),
             None => {
                 let mut system = System::new(&problem.basis, &derivatives.curvature.rows, roles);
                 system.prefers_direct = true;
-                Factorisation::Condensed(Box::new(system))
+                BarrierFactors::Condensed(Box::new(system))
             }
         };
         Self { problem, derivatives, natural: Vec::new(), diagonal: Vec::new(), is_curved: true, solver }
@@ -43,14 +43,14 @@ impl<'p> Newton<'p> {
 
     /// Whether an equality's weight may be as large as it likes.
     pub fn is_pivoting(&self) -> bool {
-        matches!(self.solver, Factorisation::Pivoting(_))
+        matches!(self.solver, BarrierFactors::Pivoting(_))
     }
 
     pub fn factor(&mut self, at: &Evaluation, run: &Run) -> Inertia {
         let Self { problem, derivatives, natural, diagonal, is_curved, solver } = self;
         derivatives.with_matrix(problem, diagonal, is_curved.then_some(at), |matrix| match solver {
-            Factorisation::Pivoting(augmented) => augmented.factor(matrix, natural, &|| !run.is_halted()),
-            Factorisation::Condensed(system) => {
+            BarrierFactors::Pivoting(augmented) => augmented.factor(matrix, natural, &|| !run.is_halted()),
+            BarrierFactors::Condensed(system) => {
                 system.limit = run.settings.limit.clone();
                 if system.factor(matrix) { Inertia::Definite } else { Inertia::Indefinite }
             }
@@ -61,8 +61,8 @@ impl<'p> Newton<'p> {
     pub fn solve(&mut self, rhs: &[f64], targets: &[f64], at: &Evaluation, run: &Run) -> Solved {
         let Self { problem, derivatives, diagonal, is_curved, solver, .. } = self;
         derivatives.with_matrix(problem, diagonal, is_curved.then_some(at), |matrix| match solver {
-            Factorisation::Pivoting(augmented) => augmented.solve(matrix, rhs, targets),
-            Factorisation::Condensed(system) => system.solve(matrix, rhs, targets, 1e-8, &|| !run.is_halted()),
+            BarrierFactors::Pivoting(augmented) => augmented.solve(matrix, rhs, targets),
+            BarrierFactors::Condensed(system) => system.solve(matrix, rhs, targets, 1e-8, &|| !run.is_halted()),
         })
     }
 }

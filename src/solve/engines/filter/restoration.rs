@@ -3,7 +3,7 @@
 //!
 //! Each constraint that is not a bound reads u − p + n, with an excess p ≥ 0 and a shortfall n ≥ 0.
 
-use super::iterate::{Anchor, Iterate, Side};
+use super::iterate::{Anchor, BarrierIterate, Inequality};
 use super::search::Filter;
 use super::start::FIRST_BARRIER;
 use crate::atoms::Interval;
@@ -15,7 +15,7 @@ use crate::solve::scaling::Units;
 const PRICE: f64 = 1e3;
 
 /// Moves to a point that violates less, and says whether it could. If not, the point is the last that it reached.
-pub fn restore(state: &mut Iterate, filter: &mut Filter, run: &mut Run) -> bool {
+pub fn restore(state: &mut BarrierIterate, filter: &mut Filter, run: &mut Run) -> bool {
     const MOST_STEPS: usize = 300;
     /// The violation has no way down once its barrier problem is solved for a parameter this small.
     const LEAST_BARRIER: f64 = 1e-7;
@@ -23,10 +23,10 @@ pub fn restore(state: &mut Iterate, filter: &mut Filter, run: &mut Run) -> bool 
     const ENOUGH: f64 = 0.9;
     let before = state.merits(&state.point);
     let Some((problem, units, x, barrier)) = elastic(state) else { return false };
-    let Some(mut inner) = Iterate::at(&problem, state.fusion, units, x) else { return false };
+    let Some(mut inner) = BarrierIterate::at(&problem, state.fusion, units, x) else { return false };
     inner.barrier = barrier;
     inner.anchor = Some(Anchor::new(&state.point.x, &state.units.variable));
-    let slack = |side: &Side| side.room(&inner.point.at).max(f64::EPSILON * inner.units.row[side.row]);
+    let slack = |side: &Inequality| side.room(&inner.point.at).max(f64::EPSILON * inner.units.row[side.row]);
     inner.point.slacks = inner.sides.iter().map(slack).collect();
     inner.centre_multipliers();
     inner.differentiate(Order::Hessian);
@@ -64,7 +64,7 @@ pub fn restore(state: &mut Iterate, filter: &mut Filter, run: &mut Run) -> bool 
 }
 
 /// The problem of least violation, with its units, a start that meets its constraints, and its first barrier.
-fn elastic(state: &Iterate) -> Option<(Problem, Units, Vec<f64>, f64)> {
+fn elastic(state: &BarrierIterate) -> Option<(Problem, Units, Vec<f64>, f64)> {
     let (problem, sizes, input) = (state.problem, &state.units.row, &state.point.at.input);
     let sides = state.sides.iter().filter(|side| problem.single(side.row).is_none()).map(|side| (side.row, side.sign));
     let mut parts: Vec<(usize, f64)> =

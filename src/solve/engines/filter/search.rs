@@ -1,7 +1,7 @@
 //! The line search. A point is taken if it lowers the infeasibility θ or the barrier objective φ, and no earlier point
 //! of the filter is as good in both. The constants are Wächter and Biegler's.
 
-use super::iterate::{Direction, Iterate, Point};
+use super::iterate::{BarrierIterate, NewtonStep, Point};
 use crate::solve::run::Run;
 
 /// The share of θ by which a point must be better.
@@ -54,7 +54,7 @@ impl Filter {
     }
 
     /// Takes one step, and says whether it could. A direction that leads nowhere is tried again, damped.
-    pub fn advance(&mut self, state: &mut Iterate, run: &Run) -> bool {
+    pub fn advance(&mut self, state: &mut BarrierIterate, run: &Run) -> bool {
         const MOST_DAMPINGS: usize = 4;
         /// A larger shift passes into Newton's multipliers, whose curvature then calls for a larger shift still.
         const SWAMPING: f64 = 10.0;
@@ -81,7 +81,7 @@ impl Filter {
         false
     }
 
-    fn search(&mut self, state: &mut Iterate, direction: &Direction, residuals: &[f64], run: &Run) -> bool {
+    fn search(&mut self, state: &mut BarrierIterate, direction: &NewtonStep, residuals: &[f64], run: &Run) -> bool {
         const MOST_HALVINGS: usize = 12;
         const SHORT: f64 = 0.1;
         let (now, longest) = (state.merits(&state.point), state.longest(direction));
@@ -108,7 +108,7 @@ impl Filter {
     /// Second-order corrections: steps that also remove what the constraints' curvature left at a refused point.
     fn correct(
         &mut self,
-        state: &mut Iterate,
+        state: &mut BarrierIterate,
         refused: (Point, f64),
         residuals: &[f64],
         slope: f64,

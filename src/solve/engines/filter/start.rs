@@ -1,7 +1,7 @@
 //! The first point, slacks and multipliers, and the sizes that the start shows.
 
-use super::iterate::{Iterate, Point, Side};
-use super::newton::Newton;
+use super::iterate::{BarrierIterate, Inequality, Point};
+use super::newton::BarrierSystem;
 use crate::lower::{Block, Envelope, Evaluation, Fusion, Order, Problem};
 use crate::solve::run::Run;
 use crate::solve::scaling::Units;
@@ -15,7 +15,7 @@ pub const FIRST_BARRIER: f64 = 0.1;
 const WARM_PUSH: f64 = 1e-5;
 pub const WARM_BARRIER: f64 = 1e-4;
 
-impl<'p> Iterate<'p> {
+impl<'p> BarrierIterate<'p> {
     /// An iterate at `x` with no slacks or multipliers yet. `None` if the model has no value or no slope there.
     pub fn at(problem: &'p Problem, fusion: &'p Fusion, units: Units, x: Vec<f64>) -> Option<Self> {
         let (mut sides, mut equalities) = (Vec::new(), Vec::new());
@@ -26,7 +26,7 @@ impl<'p> Iterate<'p> {
                 equalities.push(row);
             } else {
                 let finite = ends.into_iter().filter(|end| end.1.is_finite());
-                sides.extend(finite.map(|(sign, limit)| Side { row, sign, limit }));
+                sides.extend(finite.map(|(sign, limit)| Inequality { row, sign, limit }));
             }
         }
         let (envelope, mut at) = (
@@ -34,7 +34,7 @@ impl<'p> Iterate<'p> {
             Evaluation::new(problem, Vec::new()),
         );
         fusion.evaluate(problem, &envelope, &x, &mut at).then_some(())?;
-        let newton = Newton::new(problem, fusion, &equalities);
+        let newton = BarrierSystem::new(problem, fusion, &equalities);
         let mut this = Self {
             multipliers: vec![0.0; sides.len() + equalities.len()],
             point: Point { x, at, slacks: Vec::new() },
@@ -66,7 +66,7 @@ impl<'p> Iterate<'p> {
         let (Units { variable, row: sizes, cost, .. }, at) = (&this.units, &this.point.at);
         // Slacks that are small beside the violation would let each step mend only a little of it.
         let worst = this.sides.iter().map(|side| -side.room(at) / sizes[side.row]).fold(0.0, f64::max);
-        let slack = |side: &Side| match problem.single(side.row) {
+        let slack = |side: &Inequality| match problem.single(side.row) {
             Some(_) if side.room(at) > 0.0 => side.room(at),
             _ => side.room(at).max(PUSH.max(worst.min(1.0)) * sizes[side.row]),
         };

@@ -329,7 +329,7 @@ impl<'p> PathFollowing<'p> {
             if self.is_held_back && estimate.objective > marked {
                 (marked, patience[0]) = (estimate.objective + 1e-3 * estimate.scale, Patience::new());
             }
-            // Where the constraints clash, the multipliers grow along a Farkas vector until the objective is lost beside them.
+            // Where the constraints conflict, the multipliers grow along a Farkas vector until the objective is lost beside them.
             let force = force(&self.at);
             if force > huge && estimate.residuals.feasibility > tolerance && !callback.is_feasibility_settled() {
                 if force > 3.0 * tried && callback.farkas(self.propose(false)) {

@@ -48,13 +48,13 @@ pub fn cross(
         t.refresh();
         may_go_on(t).then_some(())
     };
-    // A factorisation renumbers the places, so the search for one begins again.
-    let mut place = 0;
-    while let Some(next) = (place..t.basic.len()).find(|&place| t.reduced[t.basic[place]] != 0.0) {
-        place = next + 1;
+    // A factorisation renumbers the basis rows, so the search for one begins again.
+    let mut basis_row = 0;
+    while let Some(next) = (basis_row..t.basic.len()).find(|&basis_row| t.reduced[t.basic[basis_row]] != 0.0) {
+        basis_row = next + 1;
         if !push_reduced(t, next) || t.is_stale() {
             refresh(t)?;
-            place = 0;
+            basis_row = 0;
         }
     }
     t.refine_values();
@@ -74,32 +74,32 @@ pub fn cross(
     Some(())
 }
 
-/// Takes the reduced cost at a place to zero, or its variable out of the basis. Fails if rounding has spoilt the pivot.
-fn push_reduced(t: &mut Tableau, place: usize) -> bool {
+/// Takes the reduced cost at a basis row to zero, or its variable out of the basis. Fails if rounding has spoilt the pivot.
+fn push_reduced(t: &mut Tableau, basis_row: usize) -> bool {
     /// A smaller pivot is not worth its harm to the basis. What passing it over spoils, later pivots mend.
     const LEAST: f64 = 1e-6;
-    let own = t.reduced[t.basic[place]];
+    let own = t.reduced[t.basic[basis_row]];
     if own.abs() <= t.tolerance {
-        t.reduced[t.basic[place]] = 0.0;
+        t.reduced[t.basic[basis_row]] = 0.0;
         return true;
     }
-    t.find_row(place);
+    t.find_row(basis_row);
     let blocks = t.row.entries().filter(|&(j, rate)| t.status[j].usable(own.signum() * rate) > LEAST);
     let blocks = blocks.map(|(j, rate)| (j, rate.abs(), (t.reduced[j] * (own * rate).signum()).max(0.0)));
     let limit = blocks.clone().map(|(_, rate, slack)| (slack + t.tolerance) / rate).fold(f64::INFINITY, f64::min);
     let ties = blocks.filter(|(_, rate, slack)| limit < own.abs() && *slack <= limit * rate);
     let Some((entering, rate, slack)) = ties.max_by(|a, b| a.1.total_cmp(&b.1)) else {
-        t.step_reduced(place, own);
+        t.step_reduced(basis_row, own);
         return true;
     };
     t.find_column(entering);
-    if !t.is_sound(place, entering) {
+    if !t.is_sound(basis_row, entering) {
         if t.lu.replacements() == 0 {
-            t.step_reduced(place, own);
+            t.step_reduced(basis_row, own);
         }
         return false;
     }
-    t.step_reduced(place, own.signum() * slack / rate);
-    t.pivot(place, entering, -own);
+    t.step_reduced(basis_row, own.signum() * slack / rate);
+    t.pivot(basis_row, entering, -own);
     true
 }

@@ -12,7 +12,7 @@ const POSTPONED: f64 = 1e100;
 pub struct DualSimplex {
     /// For each basic variable, the squared length of its row of B⁻¹.
     weights: Vec<f64>,
-    /// The places whose values may be out of bounds, and for each place whether it is among them.
+    /// The basis rows whose values may be out of bounds, and for each basis row whether it is among them.
     suspects: Vec<usize>,
     is_suspect: Vec<bool>,
     /// Where the last look among them ended, and the work until then.
@@ -62,17 +62,17 @@ impl DualSimplex {
         (self.suspects, self.is_suspect) = ((0..t.basic.len()).collect(), vec![true; t.basic.len()]);
         let mut objective = if t.cutoff.is_finite() { dot(&t.cost, &t.value) } else { 0.0 };
         while !t.is_stale() {
-            let Some(place) = self.choose_row(t) else { return Halt::Optimal };
+            let Some(basis_row) = self.choose_row(t) else { return Halt::Optimal };
             if objective > t.cutoff {
                 return Halt::Cutoff;
             }
-            let leaving = t.basic[place];
+            let leaving = t.basic[basis_row];
             let excess = t.excess(leaving);
-            t.find_row(place);
-            let Some((chosen, flips)) = self.choose_column(t, excess) else { return Halt::Infeasible(place) };
+            t.find_row(basis_row);
+            let Some((chosen, flips)) = self.choose_column(t, excess) else { return Halt::Infeasible(basis_row) };
             let entering = chosen.variable;
             t.find_column(entering);
-            if !t.is_sound(place, entering) {
+            if !t.is_sound(basis_row, entering) {
                 if t.lu.replacements() == 0 {
                     self.postpone(leaving);
                 }
@@ -84,14 +84,14 @@ impl DualSimplex {
                 t.cost[entering] -= std::mem::take(&mut t.reduced[entering]);
             }
             let reduced = t.reduced[entering];
-            t.step_reduced(place, reduced / t.row.values[entering]);
+            t.step_reduced(basis_row, reduced / t.row.values[entering]);
             let (bound, pivot) =
-                (if excess > 0.0 { t.upper[leaving] } else { t.lower[leaving] }, t.column.values[place]);
+                (if excess > 0.0 { t.upper[leaving] } else { t.lower[leaving] }, t.column.values[basis_row]);
             let step = (t.value[leaving] - bound) / pivot;
             t.step_values(entering, step);
             objective += reduced * step;
             self.reweigh(t, entering, pivot);
-            t.pivot(place, entering, excess);
+            t.pivot(basis_row, entering, excess);
         }
         Halt::Stale
     }
@@ -102,11 +102,11 @@ impl DualSimplex {
         let (most, all) = ((t.lu.work - self.work) / 2, self.suspects.len());
         while seen < all && (seen < most || best.is_none()) && !self.suspects.is_empty() {
             self.next = if self.next < self.suspects.len() { self.next } else { 0 };
-            let place = self.suspects[self.next];
-            let (excess, weight) = (t.excess(t.basic[place]).abs(), self.weights[t.basic[place]]);
+            let basis_row = self.suspects[self.next];
+            let (excess, weight) = (t.excess(t.basic[basis_row]).abs(), self.weights[t.basic[basis_row]]);
             if excess > t.tolerance {
                 if excess * excess > merit * weight {
-                    (best, merit) = (Some(place), excess * excess / weight);
+                    (best, merit) = (Some(basis_row), excess * excess / weight);
                 }
                 (self.next, seen) = (self.next + 1, seen + 1);
             } else {
@@ -184,24 +184,24 @@ impl DualSimplex {
         }
         self.flipped.gather();
         t.lu.solve(self.flipped.entries(), false, &mut self.solved);
-        for (place, change) in self.solved.entries() {
-            t.value[t.basic[place]] -= change;
-            self.suspects.extend((!std::mem::replace(&mut self.is_suspect[place], true)).then_some(place));
+        for (basis_row, change) in self.solved.entries() {
+            t.value[t.basic[basis_row]] -= change;
+            self.suspects.extend((!std::mem::replace(&mut self.is_suspect[basis_row], true)).then_some(basis_row));
         }
         cost
     }
 
-    /// Brings the weights to the next basis, and suspects the places whose values have moved.
+    /// Brings the weights to the next basis, and suspects the basis rows whose values have moved.
     fn reweigh(&mut self, t: &mut Tableau, entering: usize, pivot: f64) {
         const LEAST_WEIGHT: f64 = 1e-4;
         let own = t.inverse_row.entries().map(|entry| entry.1 * entry.1).sum::<f64>() / (pivot * pivot);
         t.lu.solve(t.inverse_row.entries(), false, &mut self.solved);
         let twice = 2.0 / pivot;
-        for (place, rate) in t.column.entries() {
-            let weight = &mut self.weights[t.basic[place]];
-            *weight = (*weight + rate * (own * rate - twice * self.solved.values[place])).max(LEAST_WEIGHT);
-            if !std::mem::replace(&mut self.is_suspect[place], true) {
-                self.suspects.push(place);
+        for (basis_row, rate) in t.column.entries() {
+            let weight = &mut self.weights[t.basic[basis_row]];
+            *weight = (*weight + rate * (own * rate - twice * self.solved.values[basis_row])).max(LEAST_WEIGHT);
+            if !std::mem::replace(&mut self.is_suspect[basis_row], true) {
+                self.suspects.push(basis_row);
             }
         }
         self.weights[entering] = own.max(LEAST_WEIGHT);

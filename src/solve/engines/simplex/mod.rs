@@ -108,7 +108,7 @@ impl Engine for Simplex {
         let (mut t, dual) =
             self.resume(problem, units).unwrap_or_else(|| Self::fresh(Standard::of(problem, units, self.has_cost)));
         let most_work = self.passes * (t.lp.columns.nnz() / 4 + 4 * t.cost.len() + OVERHEAD);
-        let mut search = Search { problem, dual, most_work, mark: (0, 0), accepted: None, is_spent: false, run };
+        let mut search = Pivoting { problem, dual, most_work, mark: (0, 0), accepted: None, is_spent: false, run };
         t.cutoff = t.lp.scaled_objective(problem, callback.cutoff());
         let basis = match &from {
             _ if !t.basic.is_empty() => Some(()),
@@ -144,7 +144,7 @@ fn show(problem: &Problem, proposal: &Proposal, run: &mut Run) {
     run.round(&Estimate { objective, ..Estimate::default() }, 0.0, 0.0);
 }
 
-struct Search<'a, 'r> {
+struct Pivoting<'a, 'r> {
     problem: &'a Problem,
     dual: DualSimplex,
     most_work: usize,
@@ -155,7 +155,7 @@ struct Search<'a, 'r> {
     run: &'a mut Run<'r>,
 }
 
-impl Search<'_, '_> {
+impl Pivoting<'_, '_> {
     /// Counts a factorisation as a step. Each value that is out of bounds will need a pivot, at the price of the last few.
     fn may_go_on(&mut self, t: &Tableau) -> bool {
         self.run.steps += 1;
@@ -222,13 +222,13 @@ impl Search<'_, '_> {
             t.refresh();
             if !t.is_primal_feasible() {
                 let halt = self.settle_dual(t)?;
-                if let Halt::Infeasible(place) = halt {
-                    let proposal = self.farkas(t, place);
+                if let Halt::Infeasible(basis_row) = halt {
+                    let proposal = self.farkas(t, basis_row);
                     if self.accepted.is_some() || callback.farkas(proposal.clone()) {
                         self.accepted.get_or_insert(proposal);
                         break;
                     }
-                    self.dual.postpone(t.basic[place]);
+                    self.dual.postpone(t.basic[basis_row]);
                 } else if halt == Halt::Cutoff {
                     t.restore_cost();
                     t.refine_reduced();
@@ -242,7 +242,7 @@ impl Search<'_, '_> {
             } else if !t.is_dual_feasible() {
                 if let Halt::Unbounded(j) = self.settle(t, |_, t| primal::run(t, &mut weights))? {
                     let (way, mut ray) = (-t.reduced[j].signum(), vec![0.0; t.cost.len()]);
-                    t.column.entries().for_each(|(place, rate)| ray[t.basic[place]] = -way * rate);
+                    t.column.entries().for_each(|(basis_row, rate)| ray[t.basic[basis_row]] = -way * rate);
                     ray[j] = way;
                     let proposal = self.optimum(t);
                     if callback.point(proposal.clone()).is_ok() | callback.ray(t.lp.point(&ray)) {
@@ -288,15 +288,15 @@ impl Search<'_, '_> {
         proposal
     }
 
-    /// The row of the tableau that a place cannot be brought within its bounds by. Its rows and bounds are independent
-    /// but for that place's own, so none can be left out of the clash (Gleeson and Ryan).
-    fn farkas(&mut self, t: &mut Tableau, place: usize) -> Proposal {
-        let (leaving, zeros) = (t.basic[place], vec![0.0; t.cost.len()]);
+    /// The row of the tableau that a basis row cannot be brought within its bounds by. Its rows and bounds are independent
+    /// but for that basis row's own, so none can be left out of the conflict (Gleeson and Ryan).
+    fn farkas(&mut self, t: &mut Tableau, basis_row: usize) -> Proposal {
+        let (leaving, zeros) = (t.basic[basis_row], vec![0.0; t.cost.len()]);
         let kept = (std::mem::replace(&mut t.cost, zeros.clone()), std::mem::replace(&mut t.reduced, zeros));
         t.reduced[leaving] = -t.excess(leaving).signum();
         t.refine_reduced();
         t.refine_reduced();
-        // Rounding leaves a slope where terms cancel, which must not bring a bound into the clash.
+        // Rounding leaves a slope where terms cancel, which must not bring a bound into the conflict.
         let (n, mut reduced) = (t.lp.width(), std::mem::replace(&mut t.reduced, kept.1));
         for j in (0..n).filter(|&j| t.status[j] != BasisStatus::Basic) {
             let terms: f64 = t.lp.columns.row(j).map(|(row, value)| (value * reduced[n + row]).abs()).sum();

@@ -51,7 +51,7 @@ pub fn shift(t: &mut Tableau, j: usize, way: f64) -> Push {
     let room =
         |j: usize, way: f64| (if way > 0.0 { t.upper[j] - t.value[j] } else { t.value[j] - t.lower[j] }).max(0.0);
     let blocks = t.column.entries().filter(|entry| entry.1.abs() > least);
-    let blocks = blocks.map(|(place, rate)| (place, rate.abs(), room(t.basic[place], -way * rate)));
+    let blocks = blocks.map(|(basis_row, rate)| (basis_row, rate.abs(), room(t.basic[basis_row], -way * rate)));
     let limit = blocks.clone().map(|(_, rate, room)| (room + t.tolerance) / rate).fold(f64::INFINITY, f64::min);
     let largest = blocks.filter(|(_, rate, room)| *room <= limit * rate).max_by(|a, b| a.1.total_cmp(&b.1));
     let own = room(j, way);
@@ -63,15 +63,15 @@ pub fn shift(t: &mut Tableau, j: usize, way: f64) -> Push {
         t.rest(j, way);
         return Push::AtBound;
     }
-    let Some((place, rate, room)) = largest else { return Push::Unsound };
-    t.find_row(place);
-    if !t.is_sound(place, j) {
+    let Some((basis_row, rate, room)) = largest else { return Push::Unsound };
+    t.find_row(basis_row);
+    if !t.is_sound(basis_row, j) {
         return Push::Unsound;
     }
-    let leaving = t.basic[place];
+    let leaving = t.basic[basis_row];
     t.step_values(j, way * room / rate);
-    t.step_reduced(place, t.reduced[j] / t.row.values[j]);
-    t.pivot(place, j, -way * t.column.values[place]);
+    t.step_reduced(basis_row, t.reduced[j] / t.row.values[j]);
+    t.pivot(basis_row, j, -way * t.column.values[basis_row]);
 
     Push::Pivoted(leaving)
 }

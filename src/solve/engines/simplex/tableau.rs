@@ -37,7 +37,7 @@ pub enum Halt {
     Cutoff,
     /// The basis is due to be factorised again.
     Stale,
-    /// No move brings the variable at this place within its bounds.
+    /// No move brings the variable at this basis row within its bounds.
     Infeasible(usize),
     /// Nothing stops this variable, whose column is at hand.
     Unbounded(usize),
@@ -53,10 +53,10 @@ pub struct Tableau {
     pub value: Vec<f64>,
     pub reduced: Vec<f64>,
     pub status: Vec<BasisStatus>,
-    /// The variable at each place.
+    /// The variable at each basis row.
     pub basic: Vec<usize>,
     pub lu: SparseLu,
-    /// The last column by places, the last row of B⁻¹, and that row's product with [A I].
+    /// The last column by basis rows, the last row of B⁻¹, and that row's product with [A I].
     pub column: Scattered,
     pub inverse_row: Scattered,
     pub row: Scattered,
@@ -196,7 +196,7 @@ impl Tableau {
         let size = norm_inf(&residual).min(1.0);
         if size > 0.0 {
             self.lu.solve(residual.iter().map(|entry| entry / size).enumerate(), false, &mut self.column);
-            self.column.entries().for_each(|(place, change)| self.value[self.basic[place]] -= size * change);
+            self.column.entries().for_each(|(basis_row, change)| self.value[self.basic[basis_row]] -= size * change);
         }
     }
 
@@ -222,8 +222,8 @@ impl Tableau {
         self.lu.work += 6 * self.column.entries().len();
     }
 
-    pub fn find_row(&mut self, place: usize) {
-        self.lu.solve_transposed([(place, 1.0)].into_iter(), &mut self.inverse_row);
+    pub fn find_row(&mut self, basis_row: usize) {
+        self.lu.solve_transposed([(basis_row, 1.0)].into_iter(), &mut self.inverse_row);
         self.row.clear();
         for (i, weight) in self.inverse_row.entries() {
             self.row.add_all(weight, self.lp.rows.row(i));
@@ -236,30 +236,30 @@ impl Tableau {
 
     /// Moves a variable whose column is at hand, and the basic ones with it.
     pub fn step_values(&mut self, j: usize, step: f64) {
-        self.column.entries().for_each(|(place, rate)| self.value[self.basic[place]] -= step * rate);
+        self.column.entries().for_each(|(basis_row, rate)| self.value[self.basic[basis_row]] -= step * rate);
         self.value[j] += step;
     }
 
-    /// Takes a multiple of the row at hand, which is that of a `place`, off the reduced costs.
-    pub fn step_reduced(&mut self, place: usize, step: f64) {
+    /// Takes a multiple of the row at hand, which is that of a `basis_row`, off the reduced costs.
+    pub fn step_reduced(&mut self, basis_row: usize, step: f64) {
         for (j, rate) in self.row.entries() {
             self.reduced[j] -= step * rate * f64::from(self.status[j] != BasisStatus::Basic);
         }
-        self.reduced[self.basic[place]] -= step;
+        self.reduced[self.basic[basis_row]] -= step;
     }
 
     /// Whether the row and the column at hand agree on their common entry, or no new factorisation would help them to.
-    pub fn is_sound(&self, place: usize, j: usize) -> bool {
-        let (down, across) = (self.column.values[place], self.row.values[j]);
+    pub fn is_sound(&self, basis_row: usize, j: usize) -> bool {
+        let (down, across) = (self.column.values[basis_row], self.row.values[j]);
         (down - across).abs() <= 1e-7 * down.abs() || self.lu.replacements() == 0 && down * across > 0.0
     }
 
     /// Exchanges the variables of the row and the column at hand. The one that leaves goes to its bound on a `side`.
-    pub fn pivot(&mut self, place: usize, entering: usize, side: f64) {
-        let leaving = std::mem::replace(&mut self.basic[place], entering);
+    pub fn pivot(&mut self, basis_row: usize, entering: usize, side: f64) {
+        let leaving = std::mem::replace(&mut self.basic[basis_row], entering);
         self.rest(leaving, side);
         (self.status[entering], self.reduced[entering]) = (BasisStatus::Basic, 0.0);
-        self.lu.replace(place, self.column.values[place]);
+        self.lu.replace(basis_row, self.column.values[basis_row]);
         self.credit -= self.lu.growth() as f64;
         (self.lu.work, self.pivots) = (self.lu.work + 100, self.pivots + 1);
     }

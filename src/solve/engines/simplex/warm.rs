@@ -208,8 +208,8 @@ impl WarmSimplex {
         self.t.refresh();
         let n = self.width();
         let weights = |&j: &usize| {
-            let place = self.t.basic.iter().position(|&basic| basic == j)?;
-            self.t.lu.solve_transposed([(place, 1.0)].into_iter(), &mut self.t.inverse_row);
+            let basis_row = self.t.basic.iter().position(|&basic| basic == j)?;
+            self.t.lu.solve_transposed([(basis_row, 1.0)].into_iter(), &mut self.t.inverse_row);
             let entries = self.t.inverse_row.entries().filter(|entry| entry.1.abs() > 1e-12);
             Some(entries.map(|(row, weight)| (row, weight * self.units[j] / self.units[n + row])).collect())
         };
@@ -291,11 +291,13 @@ impl WarmSimplex {
         const MOST_TURNS: usize = 12;
         for _ in 0..MOST_TURNS {
             match self.run_dual(is_halted)? {
-                Halt::Infeasible(place) if self.is_refuted(place, bounds) => {
+                Halt::Infeasible(basis_row) if self.is_refuted(basis_row, bounds) => {
                     self.prove(bounds);
                     return Some(Reoptimised::Above(f64::INFINITY));
                 }
-                Halt::Infeasible(place) if self.t.lu.replacements() == 0 => self.dual.postpone(self.t.basic[place]),
+                Halt::Infeasible(basis_row) if self.t.lu.replacements() == 0 => {
+                    self.dual.postpone(self.t.basic[basis_row])
+                }
                 Halt::Infeasible(_) => self.t.refresh(),
                 Halt::Cutoff => match self.prove(bounds) {
                     bound if bound >= cutoff => return Some(Reoptimised::Above(bound)),
@@ -351,9 +353,9 @@ impl WarmSimplex {
     }
 
     /// Whether the row of B⁻¹ at hand is a Farkas vector.
-    fn is_refuted(&mut self, place: usize, bounds: (&[f64], &[f64])) -> bool {
+    fn is_refuted(&mut self, basis_row: usize, bounds: (&[f64], &[f64])) -> bool {
         self.read_point();
-        let (n, sign) = (self.width(), self.t.excess(self.t.basic[place]).signum());
+        let (n, sign) = (self.width(), self.t.excess(self.t.basic[basis_row]).signum());
         NOISES.into_iter().any(|noise| {
             let entries = self.t.inverse_row.entries().filter(|entry| entry.1.abs() > noise);
             let multipliers = entries.map(|(row, weight)| (row, sign * weight / self.units[n + row]));

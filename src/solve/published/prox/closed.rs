@@ -12,7 +12,7 @@ use crate::lower::{Block, Kind, Problem};
 
 /// ½ `curvature` x² + `linear` x + (`left` or `right`) · (x − kink).
 #[derive(Clone, Copy, Default, PartialEq)]
-struct Piece {
+struct ProxPiece {
     curvature: f64,
     linear: f64,
     left: f64,
@@ -21,17 +21,17 @@ struct Piece {
 
 /// Of each pair, the first is the objective's and the second is the coupling constraint's.
 #[derive(Clone, Copy)]
-struct Coordinate {
+struct ProxCoordinate {
     lower: f64,
     upper: f64,
     kink: Option<f64>,
-    pieces: [Piece; 2],
+    pieces: [ProxPiece; 2],
 }
 
-impl Coordinate {
-    fn piece(&self, multiplier: f64) -> Piece {
+impl ProxCoordinate {
+    fn piece(&self, multiplier: f64) -> ProxPiece {
         let [own, coupled] = self.pieces;
-        Piece {
+        ProxPiece {
             curvature: own.curvature + multiplier * coupled.curvature,
             linear: own.linear + multiplier * coupled.linear,
             left: own.left + multiplier * coupled.left,
@@ -68,7 +68,7 @@ struct Coupling {
 }
 
 pub struct Closed {
-    coordinates: Vec<Coordinate>,
+    coordinates: Vec<ProxCoordinate>,
     /// The blocks that the groups refer to.
     blocks: Vec<Block>,
     groups: Vec<Group>,
@@ -82,7 +82,7 @@ pub struct Closed {
 impl Closed {
     pub fn of(problem: &Problem) -> Option<Closed> {
         let (lower, upper) = problem.bounds(&problem.lower, &problem.upper);
-        let coordinate = |(lower, upper)| Coordinate { lower, upper, kink: None, pieces: Default::default() };
+        let coordinate = |(lower, upper)| ProxCoordinate { lower, upper, kink: None, pieces: Default::default() };
         let mut coupled = problem.interval_rows().filter(|&row| problem.single(row).is_none());
         let coupling = coupled.next().map(|row| Coupling {
             row,
@@ -231,7 +231,7 @@ impl Closed {
         self.at(self.multiplier, &mut self.centre.clone(), &mut slopes);
         self.coupling.iter().for_each(|coupling| slopes[coupling.row] = self.multiplier);
         // For each variable: its value, how far its slope lies from left to right, and the force left for its bounds.
-        let balance = |(entry, &centre): (&Coordinate, &f64)| {
+        let balance = |(entry, &centre): (&ProxCoordinate, &f64)| {
             let (x, piece) = (entry.prox(centre, self.step, self.multiplier), entry.piece(self.multiplier));
             let force = (centre - x) / self.step - piece.curvature * x - piece.linear;
             let share = match x - entry.kink.unwrap_or(0.0) {

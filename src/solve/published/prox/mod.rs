@@ -71,7 +71,7 @@ impl Prox {
         self.part.rows.iter().for_each(|&(here, there)| slopes[there] = own.get(here).copied().unwrap_or(0.0));
     }
 
-    /// The constraints that clash, if an inner solve has proved that the function's domain is empty.
+    /// The constraints that conflict, if an inner solve has proved that the function's domain is empty.
     pub fn conflict(&self) -> Option<&[Requirement]> {
         if let Way::Inner(inner) = &self.way { inner.conflict.as_deref() } else { None }
     }

@@ -2,14 +2,14 @@
 //!
 //! Each constraint that fails with the terms' true values, and the objective, shares its blame among the errors that flatter it.
 
-use super::Global;
+use super::SpatialRelaxation;
 use super::term::{Extent, Term};
 use crate::solve::tree::space::Space;
 
 /// An error below this many units is within the simplex method's tolerance.
 const SLIGHT: f64 = 1e-9;
 
-pub struct Blame {
+pub struct BranchScores {
     /// The point with each term's true value.
     pub exact: Vec<f64>,
     /// The largest share of its terms by which that misses a constraint.
@@ -21,7 +21,7 @@ pub struct Blame {
     pub columns: Vec<(f64, Option<f64>)>,
 }
 
-impl Global {
+impl SpatialRelaxation {
     /// A point of the variables with the terms' true values.
     pub fn exact(&self, point: &[f64]) -> Vec<f64> {
         let mut exact = point.to_vec();
@@ -32,7 +32,7 @@ impl Global {
         exact
     }
 
-    pub fn blame(&self, space: &Space, bounds: Extent, point: &[f64]) -> Blame {
+    pub fn blame(&self, space: &Space, bounds: Extent, point: &[f64]) -> BranchScores {
         /// The share that stays with a column whose error tangents should have answered.
         const UNCUT: f64 = 1e-3;
         let (exact, mut weights) = (self.exact(point), vec![0.0; point.len()]);
@@ -80,7 +80,7 @@ impl Global {
             }
             self.pass_on(term, own, bounds, &mut columns);
         }
-        Blame { exact, violation, convex, nonconvex, columns }
+        BranchScores { exact, violation, convex, nonconvex, columns }
     }
 
     /// Gives a term's inputs its own blame, and that of its output, since to split them narrows the output too.

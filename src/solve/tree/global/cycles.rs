@@ -9,7 +9,7 @@ use std::collections::BinaryHeap;
 
 use crate::solve::tree::cuts::tidy;
 use crate::solve::tree::space::Space;
-use crate::solve::tree::sum::Sum;
+use crate::solve::tree::sum::SparseSum;
 use crate::solve::verify::LinearRow;
 
 /// The cycles that a point fails, from shortest paths between two copies of the graph. An edge has two columns and their product.
@@ -34,7 +34,7 @@ pub fn odd_cycles(edges: &[[usize; 3]], space: &Space, point: &[f64]) -> Vec<Lin
         arcs[i].push((j, z, edge));
         arcs[j].push((i, z, edge));
     }
-    let (mut cuts, mut sum, mut work) = (Vec::<LinearRow>::new(), Sum::new(point.len()), 0);
+    let (mut cuts, mut sum, mut work) = (Vec::<LinearRow>::new(), SparseSum::new(point.len()), 0);
     let is_inside = |&j: &usize| arcs[j].len() > 1 && (1e-3..1.0 - 1e-3).contains(&((point[j] - lower[j]) / length(j)));
     for start in (0..point.len()).filter(is_inside) {
         // Node 2j + 1 is column j after an odd number of edges that count 1 − z.

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::pressure::{Pressure, pressures};
-use super::term::{Function, Input, Term};
+use super::term::{Term, TermInput, TermKind};
 use super::units::unit;
 use crate::atoms::{Abs, Atom, Epigraph, Form, Interval, LambdaMax, Sqrt, Square, slope_kernel};
 use crate::kernel::Kernel;
@@ -28,31 +28,32 @@ pub struct Factored {
     pub objective: usize,
 }
 
-struct Builder<'s> {
+struct Factoriser<'s> {
     space: &'s mut Space,
     terms: Vec<Term>,
     rows: Vec<LinearRow>,
     /// What each of the space's old columns has become.
-    images: Vec<Input>,
+    images: Vec<TermInput>,
     known: FxHashMap<(&'static str, Vec<u64>), usize>,
     kernels: FxHashMap<(&'static str, Vec<u64>), Kernel>,
     /// For a column, the first input of it that was squared, and that square.
-    first_squares: FxHashMap<usize, (Input, Input)>,
+    first_squares: FxHashMap<usize, (TermInput, TermInput)>,
 }
 
 /// Replaces the space's columns for the atoms' outputs by those of the terms.
 pub fn factor(problem: &Problem, space: &mut Space) -> Factored {
     let (n, old_rows, old_cost) = (problem.variables(), space.programme.drain(), space.programme.cost.clone());
-    let (images, (terms, rows, known, kernels)) = ((0..old_cost.len()).map(Input::plain).collect(), Default::default());
+    let (images, (terms, rows, known, kernels)) =
+        ((0..old_cost.len()).map(TermInput::plain).collect(), Default::default());
     let units = space.units.split_off(n);
     [&mut space.lower, &mut space.upper].into_iter().for_each(|bounds| bounds.truncate(n));
     space.is_whole.truncate(n);
-    let mut this = Builder { space, terms, rows, images, known, kernels, first_squares: FxHashMap::default() };
+    let mut this = Factoriser { space, terms, rows, images, known, kernels, first_squares: FxHashMap::default() };
     for at in 0..this.space.indicators.len() {
         if let old = this.space.indicators[at].column
             && old >= n
         {
-            this.images[old] = Input::plain(this.column(Interval::ALL, units[old - n], false));
+            this.images[old] = TermInput::plain(this.column(Interval::ALL, units[old - n], false));
             this.space.indicators[at].column = this.images[old].column;
         }
     }
@@ -80,7 +81,7 @@ pub fn factor(problem: &Problem, space: &mut Space) -> Factored {
     }
     let (cost, offset) = this.moved(old_cost.iter().copied().enumerate(), 0.0);
     let objective = this.sum(&cost);
-    let Builder { space, terms, rows, .. } = this;
+    let Factoriser { space, terms, rows, .. } = this;
     let (width, lp) = (space.units.len(), &mut space.programme);
     (lp.rows, lp.cost, lp.constant) = (Csr::new(width), vec![0.0; width], lp.constant + offset);
     cost.iter().for_each(|&(j, a)| lp.cost[j as usize] = a);
@@ -90,7 +91,7 @@ pub fn factor(problem: &Problem, space: &mut Space) -> Factored {
     Factored { terms, demands, objective }
 }
 
-impl Builder<'_> {
+impl Factoriser<'_> {
     /// Finds the images of a block's outputs. A matrix inequality gives a constraint.
     fn block(
         &mut self,
@@ -118,7 +119,7 @@ impl Builder<'_> {
             _ if problem.is_off(block.rows.start) => {}
             _ => {
                 let inputs = forms.iter().map(|form| self.input(form).times(-1.0)).collect();
-                let column = self.term(Function::Group(Arc::new(LambdaMax)), inputs, Vec::new());
+                let column = self.term(TermKind::Group(Arc::new(LambdaMax)), inputs, Vec::new());
                 self.space.upper[column] = 0.0;
                 return Some(LinearRow { entries: vec![(column as u32, 1.0)], lower: f64::NEG_INFINITY, upper: 0.0 });
             }
@@ -126,7 +127,13 @@ impl Builder<'_> {
         None
     }
 
-    fn apply(&mut self, atom: &Arc<dyn Atom>, inputs: Vec<Input>, limits: Vec<Interval>, may_rise: bool) -> Input {
+    fn apply(
+        &mut self,
+        atom: &Arc<dyn Atom>,
+        inputs: Vec<TermInput>,
+        limits: Vec<Interval>,
+        may_rise: bool,
+    ) -> TermInput {
         match (&inputs[..], atom.form(inputs.len())) {
             (&[a, b], _) if atom.name() == "multiply" => return self.product(a, b),
             (&[u], _) if atom.name() == "square" || atom.name() == "power" && atom.parameters() == [2.0] => {
@@ -141,7 +148,7 @@ impl Builder<'_> {
             true => inputs.iter().map(|&u| self.curve(Arc::new(Abs), u, Interval::ALL)).collect(),
             false => inputs,
         };
-        let (function, count) = (Function::Group(atom.clone()), self.terms.len());
+        let (function, count) = (TermKind::Group(atom.clone()), self.terms.len());
         if expansion.is_some() {
             self.known.remove(&key(&function, &inputs));
         }
@@ -150,20 +157,21 @@ impl Builder<'_> {
             inputs.iter().for_each(|&u| self.hold_above(output, u));
         }
         if let Some(expansion) = expansion {
-            let (entries, offset) = combine([expansion, Input::plain(output).times(-1.0)], 0.0);
+            let (entries, offset) = combine([expansion, TermInput::plain(output).times(-1.0)], 0.0);
             self.rows.push(LinearRow { entries, lower: -offset, upper: -offset });
             self.terms[count].expansion = Some(expansion.column);
         }
-        Input::plain(output)
+        TermInput::plain(output)
     }
 
     /// A convex atom as simpler terms.
-    fn expand(&mut self, epigraph: Epigraph, inputs: &[Input]) -> Option<Input> {
+    fn expand(&mut self, epigraph: Epigraph, inputs: &[TermInput]) -> Option<TermInput> {
         let count = match epigraph {
             Epigraph::Maximum => 1.0,
             Epigraph::Largest(count) => count.min(inputs.len() as f64),
             Epigraph::Magnitude => {
-                let sizes: Vec<Input> = inputs.iter().map(|&u| self.curve(Arc::new(Abs), u, Interval::ALL)).collect();
+                let sizes: Vec<TermInput> =
+                    inputs.iter().map(|&u| self.curve(Arc::new(Abs), u, Interval::ALL)).collect();
                 return self.expand(Epigraph::Maximum, &sizes);
             }
             Epigraph::Euclidean => {
@@ -180,8 +188,8 @@ impl Builder<'_> {
             lower: count,
             upper: count,
         });
-        let picked = Vec::from_iter(picks.iter().zip(inputs).map(|(&z, &u)| self.product(Input::plain(z), u)));
-        Some(Input::plain(self.sum(&combine(picked, 0.0).0)))
+        let picked = Vec::from_iter(picks.iter().zip(inputs).map(|(&z, &u)| self.product(TermInput::plain(z), u)));
+        Some(TermInput::plain(self.sum(&combine(picked, 0.0).0)))
     }
 
     /// uᵀQu, from the rows of u and of Qu. It is a sum of squares where those need only tangents, and else of products.
@@ -191,11 +199,11 @@ impl Builder<'_> {
         form: usize,
         rows: &[(Entries, f64)],
         [falls, rises]: Pressure,
-    ) -> Input {
+    ) -> TermInput {
         let ((u, image), form) = (rows.split_at(rows.len() / 2), &problem.forms[form]);
         let (mut parts, mut constant, mut lower) = (Vec::new(), 0.0, Vec::new());
         for ((entries, offset), (_, shift)) in u.iter().zip(image) {
-            parts.extend(entries.iter().map(|&(j, a)| Input::plain(j as usize).times(2.0 * shift * a)));
+            parts.extend(entries.iter().map(|&(j, a)| TermInput::plain(j as usize).times(2.0 * shift * a)));
             constant += offset * shift;
         }
         form.for_each_lower(|i, j, value| lower.extend((value != 0.0).then_some((i, j, value))));
@@ -209,25 +217,25 @@ impl Builder<'_> {
                 }
             }
             None => parts.extend(lower.iter().map(|&(i, j, value)| {
-                self.product(Input::plain(i), Input::plain(j)).times(if i == j { value } else { 2.0 * value })
+                self.product(TermInput::plain(i), TermInput::plain(j)).times(if i == j { value } else { 2.0 * value })
             })),
         }
         self.input(&combine(parts, constant))
     }
 
-    fn product(&mut self, a: Input, b: Input) -> Input {
+    fn product(&mut self, a: TermInput, b: TermInput) -> TermInput {
         if a.column == b.column {
             let ratio = b.scale / a.scale;
             let parts = [self.square(a).times(ratio), a.times(b.offset - ratio * a.offset)];
             return self.input(&combine(parts, 0.0));
         }
         let ((a, first), (b, second)) = if a.column < b.column { (pure(a), pure(b)) } else { (pure(b), pure(a)) };
-        let output = self.term(Function::Product, vec![a, b], Vec::new());
+        let output = self.term(TermKind::Product, vec![a, b], Vec::new());
         self.space.is_whole[output] = [a, b].iter().all(|it| it.offset == 0.0 && self.is_binary(it.column));
-        Input::plain(output).times(first * second)
+        TermInput::plain(output).times(first * second)
     }
 
-    fn square(&mut self, u: Input) -> Input {
+    fn square(&mut self, u: TermInput) -> TermInput {
         /// In units.
         const DISTANT: f64 = 30.0;
         let (u, scale) = pure(u);
@@ -248,14 +256,14 @@ impl Builder<'_> {
         square.times(scale * scale)
     }
 
-    fn squares(&mut self, inputs: &[Input]) -> (Entries, f64) {
+    fn squares(&mut self, inputs: &[TermInput]) -> (Entries, f64) {
         combine(Vec::from_iter(inputs.iter().map(|&u| self.square(u))), 0.0)
     }
 
-    fn curve(&mut self, atom: Arc<dyn Atom>, u: Input, limit: Interval) -> Input {
+    fn curve(&mut self, atom: Arc<dyn Atom>, u: TermInput, limit: Interval) -> TermInput {
         let [off, on] = [u.offset, u.offset + u.scale].map(|at| atom.value(&[at]));
         if self.is_binary(u.column) && (on - off).is_normal() {
-            return Input { scale: on - off, offset: off, ..u };
+            return TermInput { scale: on - off, offset: off, ..u };
         }
         let slope = matches!(atom.form(1), Form::Formula(_)).then(|| {
             let key = (atom.name(), atom.parameters().iter().map(|it| it.to_bits()).collect());
@@ -263,27 +271,27 @@ impl Builder<'_> {
         });
         let (slopes, count) = ([-atom.value(&[-1.0]), atom.value(&[1.0])], self.terms.len());
         let is_hinge = slope.is_none();
-        let output = self.term(Function::Curve(atom, slope), vec![u], vec![limit]);
+        let output = self.term(TermKind::Curve(atom, slope), vec![u], vec![limit]);
         if is_hinge && self.terms.len() > count {
             slopes.into_iter().filter(|&slope| slope != 0.0).for_each(|slope| self.hold_above(output, u.times(slope)));
         }
-        Input::plain(output)
+        TermInput::plain(output)
     }
 
     fn is_binary(&self, j: usize) -> bool {
         self.space.is_whole[j] && self.space.lower[j] >= 0.0 && self.space.upper[j] <= 1.0
     }
 
-    fn hold_above(&mut self, column: usize, u: Input) {
-        let (entries, offset) = combine([Input::plain(column), u.times(-1.0)], 0.0);
+    fn hold_above(&mut self, column: usize, u: TermInput) {
+        let (entries, offset) = combine([TermInput::plain(column), u.times(-1.0)], 0.0);
         self.rows.push(LinearRow { entries, lower: -offset, upper: f64::INFINITY });
     }
 
     /// Keeps a row of the model. One that is a sum's own becomes that column's bounds.
     fn constrain(&mut self, row: LinearRow) {
         let sign = row.entries.first().map_or(1.0, |entry| entry.1.signum());
-        let inputs = Vec::from_iter(row.entries.iter().map(|&(j, a)| Input::plain(j as usize).times(sign * a)));
-        if let Some(&j) = self.known.get(&key(&Function::Sum, &inputs)) {
+        let inputs = Vec::from_iter(row.entries.iter().map(|&(j, a)| TermInput::plain(j as usize).times(sign * a)));
+        if let Some(&j) = self.known.get(&key(&TermKind::Sum, &inputs)) {
             let range = Interval { lo: row.lower, hi: row.upper }.scale(sign);
             self.space.lower[j] = self.space.lower[j].max(range.lo);
             self.space.upper[j] = self.space.upper[j].min(range.hi);
@@ -307,24 +315,24 @@ impl Builder<'_> {
         combine(entries.map(|(j, a)| self.images[j].times(a)), offset)
     }
 
-    fn input(&mut self, &(ref entries, offset): &(Entries, f64)) -> Input {
+    fn input(&mut self, &(ref entries, offset): &(Entries, f64)) -> TermInput {
         if let [(j, scale)] = entries[..] {
-            return Input { column: j as usize, scale, offset };
+            return TermInput { column: j as usize, scale, offset };
         }
         let scale = entries.first().map_or(1.0, |entry| entry.1.signum());
-        Input { column: self.sum(&Vec::from_iter(entries.iter().map(|&(j, a)| (j, scale * a)))), scale, offset }
+        TermInput { column: self.sum(&Vec::from_iter(entries.iter().map(|&(j, a)| (j, scale * a)))), scale, offset }
     }
 
     fn sum(&mut self, entries: &[(u32, f64)]) -> usize {
-        let (inputs, count) = (entries.iter().map(|&(j, a)| Input::plain(j as usize).times(a)), self.terms.len());
-        let output = self.term(Function::Sum, inputs.collect(), Vec::new());
+        let (inputs, count) = (entries.iter().map(|&(j, a)| TermInput::plain(j as usize).times(a)), self.terms.len());
+        let output = self.term(TermKind::Sum, inputs.collect(), Vec::new());
         if self.terms.len() > count {
             self.rows.push(LinearRow { entries: [entries, &[(output as u32, -1.0)]].concat(), lower: 0.0, upper: 0.0 });
         }
         output
     }
 
-    fn term(&mut self, function: Function, inputs: Vec<Input>, mut limits: Vec<Interval>) -> usize {
+    fn term(&mut self, function: TermKind, inputs: Vec<TermInput>, mut limits: Vec<Interval>) -> usize {
         /// About what a term and its rows take in the search, which is asked for after each batch of them.
         const BYTES: usize = 2000;
         const BATCH: usize = 4096;
@@ -339,8 +347,8 @@ impl Builder<'_> {
         limits.resize(inputs.len(), Interval::ALL);
         let mut term = Term { function, inputs, limits, output: 0, expansion: None, pressure: [false; 2], bend: 0.0 };
         let range = if term.is_sum() { Interval::ALL } else { term.range(&term.limits) };
-        let is_picked = matches!(term.function, Function::Product)
-            && term.inputs.iter().all(|it| *it == Input::plain(it.column) && self.is_binary(it.column));
+        let is_picked = matches!(term.function, TermKind::Product)
+            && term.inputs.iter().all(|it| *it == TermInput::plain(it.column) && self.is_binary(it.column));
         term.output = self.column(if is_picked { Interval::new(0.0, 1.0) } else { range }, 1.0, false);
         self.space.units[term.output] = unit(&term, self.space);
         *self.known.entry(key).or_insert(self.terms.push_mut(term).output)
@@ -352,22 +360,22 @@ impl Builder<'_> {
     }
 }
 
-fn key(function: &Function, inputs: &[Input]) -> (&'static str, Vec<u64>) {
+fn key(function: &TermKind, inputs: &[TermInput]) -> (&'static str, Vec<u64>) {
     let (name, parameters) = match function {
-        Function::Sum => ("+", Vec::new()),
-        Function::Product => ("*", Vec::new()),
-        Function::Curve(atom, _) | Function::Group(atom) => (atom.name(), atom.parameters()),
+        TermKind::Sum => ("+", Vec::new()),
+        TermKind::Product => ("*", Vec::new()),
+        TermKind::Curve(atom, _) | TermKind::Group(atom) => (atom.name(), atom.parameters()),
     };
     let numbers = inputs.iter().flat_map(|it| [it.column as f64, it.scale, it.offset + 0.0]);
     (name, parameters.into_iter().chain(numbers).map(f64::to_bits).collect())
 }
 
 /// An input as a multiple of its plain column, if it has no offset.
-fn pure(u: Input) -> (Input, f64) {
-    if u.offset == 0.0 { (Input::plain(u.column), u.scale) } else { (u, 1.0) }
+fn pure(u: TermInput) -> (TermInput, f64) {
+    if u.offset == 0.0 { (TermInput::plain(u.column), u.scale) } else { (u, 1.0) }
 }
 
-fn combine(parts: impl IntoIterator<Item = Input>, mut offset: f64) -> (Entries, f64) {
+fn combine(parts: impl IntoIterator<Item = TermInput>, mut offset: f64) -> (Entries, f64) {
     let parts = parts.into_iter().inspect(|part| offset += part.offset);
     let mut all: Entries = parts.map(|part| (part.column as u32, part.scale)).collect();
     all.sort_by_key(|entry| entry.0);

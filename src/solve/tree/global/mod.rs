@@ -1,7 +1,7 @@
 //! What `--global` adds to the tree: a linear relaxation of a nonconvex problem that closes in as the box shrinks.
 //!
 //! Every plan, with each term at its true value, meets all the rows. The planes on a box are rows that hold only there, so
-//! the simplex method's bounds hold only within the box that was last given to `Search::fit_planes`.
+//! the simplex method's bounds hold only within the box that was last given to `BranchAndCut::fit_planes`.
 
 mod blame;
 mod cycles;
@@ -24,10 +24,10 @@ use crate::solve::engines::WarmSimplex;
 use crate::solve::verify::LinearRow;
 use factor::{Factored, factor};
 use products::Products;
-use term::{Extent, Function, Term};
+use term::{Extent, Term, TermKind};
 
 #[derive(Clone)]
-pub struct Global {
+pub struct SpatialRelaxation {
     terms: Vec<Term>,
     /// For each column, the term whose output it is.
     definers: Vec<Option<usize>>,
@@ -51,7 +51,7 @@ pub struct Global {
     pub unbounded: Option<usize>,
 }
 
-impl Global {
+impl SpatialRelaxation {
     /// Restates a space in terms, and narrows it. `None` if it holds no plan.
     pub fn new(problem: &Problem, space: &mut Space) -> Option<Self> {
         let Factored { terms, demands, objective } = factor(problem, space);
@@ -93,7 +93,7 @@ impl Global {
             rows.clone().for_each(|_| programme.push(&no_row()));
             self.slots.extend((!rows.is_empty()).then_some((at, sign, rows)));
         }
-        for term in self.terms.iter().filter(|term| matches!(term.function, Function::Curve(..)) && term.has_tangents())
+        for term in self.terms.iter().filter(|term| matches!(term.function, TermKind::Curve(..)) && term.has_tangents())
         {
             let samples = planes::samples(term.ranges(bounds)[0], term.size(space));
             let count = if term.pressure[usize::from(term.bend < 0.0)] { 3 } else { 0 };
@@ -152,7 +152,7 @@ impl Global {
             // The first planes of a product of binary columns are the best on every box.
             let is_binary = |j: usize| space.is_whole[j] && space.upper[j] - space.lower[j] <= 1.0;
             let is_lasting =
-                matches!(term.function, Function::Product) && term.inputs.iter().all(|it| is_binary(it.column));
+                matches!(term.function, TermKind::Product) && term.inputs.iter().all(|it| is_binary(it.column));
             let is_changed = |j: usize| self.fitted.get(j).is_none_or(|&fitted| fitted != now[j] && !is_lasting);
             if is_changed(term.output) || term.inputs.iter().any(|it| is_changed(it.column)) {
                 let bounds = if is_lasting { (&space.lower[..], &space.upper[..]) } else { bounds };

@@ -4,7 +4,7 @@
 //! Σ f(l + n·dₖeₖ)/n at l + d, and each of those has a secant too. If f is submodular, as log-sum-exp is and a norm of
 //! magnitudes, it is at most f(l) plus its rise along each edge from l (Nemhauser and Wolsey).
 
-use super::term::{Extent, Function, Term};
+use super::term::{Extent, Term, TermKind};
 use crate::atoms::{Atom, Curvature, DiagonalPlusRankOne, Form, Interval, Smoothness, slopes};
 use crate::linalg::{dot, norm_inf};
 use crate::solve::tree::cuts::tidy_within;
@@ -54,7 +54,7 @@ impl Term {
     /// Whether its expansion says all that there is to say of one side.
     pub fn is_expanded(&self, sign: f64) -> bool {
         let is_piecewise = sign < 0.0 && self.atom().is_some_and(Atom::is_polyhedral);
-        self.expansion.is_some() && (is_piecewise || matches!(self.function, Function::Curve(..)))
+        self.expansion.is_some() && (is_piecewise || matches!(self.function, TermKind::Curve(..)))
     }
 
     pub fn has_tangents(&self) -> bool {
@@ -64,11 +64,11 @@ impl Term {
     /// How many planes on a box it has for one side.
     pub fn plane_count(&self, sign: f64) -> usize {
         match self.function {
-            Function::Sum => 0,
+            TermKind::Sum => 0,
             _ if !self.pressure[usize::from(sign < 0.0)] || self.bend == sign => 0,
             _ if self.is_expanded(sign) => 0,
-            Function::Product => 2,
-            Function::Curve(..) if self.bend == 0.0 => 3,
+            TermKind::Product => 2,
+            TermKind::Curve(..) if self.bend == 0.0 => 3,
             _ => 1,
         }
     }
@@ -77,8 +77,8 @@ impl Term {
     pub fn planes(&self, sign: f64, space: &Space, bounds: Extent) -> Vec<Option<Plane>> {
         let ranges = self.ranges(bounds);
         match &self.function {
-            Function::Sum => Vec::new(),
-            Function::Product => {
+            TermKind::Sum => Vec::new(),
+            TermKind::Product => {
                 let (a, b) = (ranges[0], ranges[1]);
                 let is_fixed = [0, 1].map(|k| bounds.0[self.inputs[k].column] == bounds.1[self.inputs[k].column]);
                 let corners = if sign > 0.0 { [[a.lo, b.lo], [a.hi, b.hi]] } else { [[a.lo, b.hi], [a.hi, b.lo]] };
@@ -89,13 +89,13 @@ impl Term {
                 };
                 corners.map(plane).into()
             }
-            Function::Curve(atom, slope) => match sign * self.bend_on(&ranges) {
+            TermKind::Curve(atom, slope) => match sign * self.bend_on(&ranges) {
                 -1.0 => vec![secant(atom.as_ref(), sign, ranges[0], slope.is_none())],
                 1.0 => samples(ranges[0], self.size(space)).map(|at| self.tangent(sign, &[at])).into(),
                 _ => self.envelope(atom.as_ref(), sign, ranges[0]),
             },
-            Function::Group(atom) if self.bend == 1.0 => vec![above_convex(atom.as_ref(), &ranges)],
-            Function::Group(atom) => {
+            TermKind::Group(atom) if self.bend == 1.0 => vec![above_convex(atom.as_ref(), &ranges)],
+            TermKind::Group(atom) => {
                 let Smoothness::Smooth { lipschitz } = atom.smoothness(&ranges) else { return Vec::new() };
                 let centre: Vec<f64> = ranges.iter().map(|it| it.lo.midpoint(it.hi)).collect();
                 let error: f64 = ranges.iter().map(|it| lipschitz * (it.hi - it.lo).powi(2) / 8.0).sum();
@@ -111,7 +111,7 @@ impl Term {
     }
 
     fn slope(&self, at: f64) -> Option<f64> {
-        let Function::Curve(atom, Some(kernel)) = &self.function else { return None };
+        let TermKind::Curve(atom, Some(kernel)) = &self.function else { return None };
         let mut slope = [0.0];
         kernel.run(1, &[&[at]], &atom.parameters(), &mut [&mut slope], &mut []);
         Some(slope[0])
@@ -122,7 +122,7 @@ impl Term {
         /// A kink is smoothed over this share of its inputs. That only moves the point at which the plane touches.
         const NEAR: f64 = 1e-6;
         let (atom, width) = (self.atom()?, at.len());
-        if let Function::Curve(..) = self.function {
+        if let TermKind::Curve(..) = self.function {
             return Plane::through(at, sign * atom.value(at), vec![sign * self.slope(at[0])?]);
         }
         let (mut slopes, mut diagonal, mut vector) = (vec![0.0; width], vec![0.0; width], vec![0.0; width]);

@@ -1,6 +1,6 @@
 //! Which way the objective and the constraints press each term. It needs planes only on a side that it is pressed towards.
 
-use super::Global;
+use super::SpatialRelaxation;
 use super::term::Extent;
 use crate::atoms::Monotonicity;
 use crate::lower::{Kind, Problem};
@@ -9,7 +9,7 @@ use crate::solve::tree::space::{atoms, domains};
 /// Whether the model gains if a column falls, and whether if it rises.
 pub type Pressure = [bool; 2];
 
-impl Global {
+impl SpatialRelaxation {
     /// Finds each term's pressure and bend on the root's box.
     pub(super) fn press_terms(&mut self, bounds: Extent) {
         let mut pressures = vec![[false; 2]; bounds.0.len()];

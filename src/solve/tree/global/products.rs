@@ -4,11 +4,11 @@
 use rustc_hash::FxHashMap;
 
 use super::cycles::odd_cycles;
-use super::term::{Function, Input, Term};
+use super::term::{Term, TermInput, TermKind};
 use crate::linalg::{Dense, symmetric_eigen};
 use crate::solve::tree::cuts::tidy;
 use crate::solve::tree::space::Space;
-use crate::solve::tree::sum::Sum;
+use crate::solve::tree::sum::SparseSum;
 use crate::solve::verify::LinearRow;
 
 #[derive(Clone)]
@@ -30,8 +30,8 @@ impl Products {
         /// In all the multiples, which each round of cuts reads.
         const MOST_ENTRIES: usize = 50_000;
         let (mut products, mut neighbours) = (FxHashMap::default(), vec![Vec::new(); space.units.len()]);
-        for term in terms.iter().filter(|term| term.inputs.iter().all(|it| *it == Input::plain(it.column))) {
-            if let (Function::Product, &[a, b]) = (&term.function, &term.inputs[..]) {
+        for term in terms.iter().filter(|term| term.inputs.iter().all(|it| *it == TermInput::plain(it.column))) {
+            if let (TermKind::Product, &[a, b]) = (&term.function, &term.inputs[..]) {
                 products.insert((a.column, b.column), term.output);
                 neighbours[a.column].push(b.column);
                 neighbours[b.column].push(a.column);
@@ -77,7 +77,7 @@ impl Products {
         /// In units.
         const LEAST_EFFICACY: f64 = 1e-4;
         const MOST_CUTS: usize = 50;
-        let (mut found, mut sum) = (Vec::new(), Sum::new(point.len()));
+        let (mut found, mut sum) = (Vec::new(), SparseSum::new(point.len()));
         for (row, y) in &self.multiples {
             for (sign, side) in [(1.0, row.upper), (-1.0, row.lower)].into_iter().filter(|it| it.1.is_finite()) {
                 for (way, end) in [(1.0, space.lower[*y]), (-1.0, space.upper[*y])] {
@@ -114,7 +114,7 @@ impl Products {
         (row, side): (&LinearRow, f64),
         (y, end): (usize, f64),
         sign: f64,
-        sum: &mut Sum,
+        sum: &mut SparseSum,
     ) -> f64 {
         let (mut upper, mut size) = (-sign * side * end, (side * end).abs());
         sum.clear();
@@ -146,7 +146,7 @@ impl Products {
         const SLIGHT: [f64; 3] = [0.25, 0.1, 1e-3];
         const MOST_DIRECTIONS: usize = 3;
         let product = |i: usize, j: usize| self.products[&(i.min(j), i.max(j))];
-        let (mut cuts, mut sum) = (Vec::new(), Sum::new(point.len()));
+        let (mut cuts, mut sum) = (Vec::new(), SparseSum::new(point.len()));
         for clique in &self.cliques {
             let entry =
                 |i: usize, j: usize| (point[product(i, j)] - point[i] * point[j]) / space.units[i] / space.units[j];

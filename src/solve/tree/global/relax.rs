@@ -1,15 +1,15 @@
 //! The bound of a box, bounds on its columns from the same programme, and plans from local solves.
 
-use super::Global;
+use super::SpatialRelaxation;
 use super::term::narrow;
 use crate::atoms::Interval;
 use crate::solve::Status;
 use crate::solve::engines::Reoptimised;
-use crate::solve::tree::branching::Candidate;
+use crate::solve::tree::branching::BranchCandidate;
 use crate::solve::tree::relaxation::Relaxed;
-use crate::solve::tree::search::Search;
+use crate::solve::tree::search::BranchAndCut;
 
-impl Search<'_, '_> {
+impl BranchAndCut<'_, '_> {
     /// Makes the relaxation that of the present box. Without `--global` it always is.
     pub fn fit_planes(&mut self) {
         if let (Some(global), Some(simplex)) = (&mut self.global, &mut self.simplex) {
@@ -157,9 +157,9 @@ impl Search<'_, '_> {
 
     /// Narrows a box that is to be split spatially, if that is within its share of the work. Says whether it has shrunk
     /// enough to be looked at again, unless nothing is left.
-    pub fn tighten_node(&mut self, depth: usize, candidates: &[Candidate]) -> Option<bool> {
+    pub fn tighten_node(&mut self, depth: usize, candidates: &[BranchCandidate]) -> Option<bool> {
         const SHARE: usize = 5;
-        let is_due = |global: &Global| global.tightening_work * SHARE < self.work();
+        let is_due = |global: &SpatialRelaxation| global.tightening_work * SHARE < self.work();
         if depth == 0 || candidates[0].blame.is_none() || !self.global.as_ref().is_some_and(is_due) {
             return Some(false);
         }

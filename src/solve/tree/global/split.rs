@@ -1,15 +1,15 @@
 //! Spatial branching: where to split a box whose point has whole values and yet is no plan that closes it.
 
-use super::Global;
+use super::SpatialRelaxation;
 use super::term::{Extent, Term, far};
 use crate::diagnostic::Diagnostic;
-use crate::solve::tree::branching::{Candidate, Step};
-use crate::solve::tree::search::Search;
+use crate::solve::tree::branching::{Branch, BranchCandidate};
+use crate::solve::tree::search::BranchAndCut;
 use crate::solve::tree::space::Space;
 
-impl Search<'_, '_> {
+impl BranchAndCut<'_, '_> {
     /// Takes the point as a plan if it is one, and lists the splits that would answer for its errors.
-    pub fn spatial_candidates(&mut self, point: &[f64], bound: f64, is_vertex: bool) -> Vec<Candidate> {
+    pub fn spatial_candidates(&mut self, point: &[f64], bound: f64, is_vertex: bool) -> Vec<BranchCandidate> {
         let (Some(global), bounds, space) = (&self.global, self.domain.bounds(), &self.space) else {
             return Vec::new();
         };
@@ -55,7 +55,7 @@ impl Search<'_, '_> {
     }
 
     /// As for whole columns, by pseudocosts where they are reliable. A trial is a relaxation on its own planes.
-    pub fn choose_spatially(&mut self, candidates: &[Candidate], bound: f64) -> (Candidate, [f64; 2]) {
+    pub fn choose_spatially(&mut self, candidates: &[BranchCandidate], bound: f64) -> (BranchCandidate, [f64; 2]) {
         /// Pseudocosts are trusted after this many trials each way, and only the first few candidates are tried.
         const RELIABLE: f64 = 2.0;
         const MOST_TRIALS: usize = 6;
@@ -73,7 +73,7 @@ impl Search<'_, '_> {
         let heavy = candidates.iter().filter(|it| it.distance(true) >= LIGHT * heaviest);
         let mut ranked: Vec<_> = heavy.map(|it| (score(self.pseudocosts.gains(it)), *it, [bound; 2])).collect();
         let most = ranked.iter().map(|it| it.0).fold(least, f64::max);
-        let prior = |it: &Candidate| PRIOR * most * it.distance(true) / heaviest;
+        let prior = |it: &BranchCandidate| PRIOR * most * it.distance(true) / heaviest;
         ranked.iter_mut().for_each(|entry| entry.0 = if bound.is_finite() { entry.0 } else { 0.0 } + prior(&entry.1));
         ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
         let (mut basis, mut tried, is_alone) = (None, Vec::new(), ranked.len() == 1);
@@ -88,7 +88,7 @@ impl Search<'_, '_> {
                 let (mark, before) = (self.domain.mark(), self.work());
                 self.domain.narrow(candidate.side(is_up));
                 let found = self.relax_globally(0).bound.max(bound);
-                self.pseudocosts.record(Step { candidate: *candidate, is_up, from: bound }, found.min(self.cutoff));
+                self.pseudocosts.record(Branch { candidate: *candidate, is_up, from: bound }, found.min(self.cutoff));
                 self.domain.undo(mark);
                 self.trial_work += self.work() - before + 2;
                 bounds[usize::from(is_up)] = found;
@@ -106,7 +106,7 @@ impl Search<'_, '_> {
     }
 }
 
-impl Global {
+impl SpatialRelaxation {
     /// A split of a column near its value, unless its range is too short or too far away.
     fn split(
         &self,
@@ -115,7 +115,7 @@ impl Global {
         j: usize,
         value: f64,
         blame: (f64, Option<f64>),
-    ) -> Option<Candidate> {
+    ) -> Option<BranchCandidate> {
         /// In units, and as a share of the column's value.
         const SHORTEST: [f64; 2] = [1e-8, 1e-12];
         /// A range of this many times the value's size is split near the value, as one with no end is.
@@ -142,7 +142,7 @@ impl Global {
             None if !space.is_whole[j] => 1.0,
             _ => 0.5,
         };
-        Some(Candidate { column: j, below, above, fraction, blame: Some(worth * blame) })
+        Some(BranchCandidate { column: j, below, above, fraction, blame: Some(worth * blame) })
     }
 
     /// Blames the inputs of planes that have no end, or that hold a pole. The one whose end is nearest has most, so that no

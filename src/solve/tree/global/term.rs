@@ -18,14 +18,14 @@ pub fn far(unit: f64) -> f64 {
 
 /// `scale` · a column + `offset`.
 #[derive(Clone, Copy, PartialEq)]
-pub struct Input {
+pub struct TermInput {
     pub column: usize,
     pub scale: f64,
     pub offset: f64,
 }
 
 #[derive(Clone)]
-pub enum Function {
+pub enum TermKind {
     /// It is a row of the relaxation too.
     Sum,
     Product,
@@ -36,8 +36,8 @@ pub enum Function {
 
 #[derive(Clone)]
 pub struct Term {
-    pub function: Function,
-    pub inputs: Vec<Input>,
+    pub function: TermKind,
+    pub inputs: Vec<TermInput>,
     /// Each input of a feasible point lies in its limits.
     pub limits: Vec<Interval>,
     pub output: usize,
@@ -48,7 +48,7 @@ pub struct Term {
     pub bend: f64,
 }
 
-impl Input {
+impl TermInput {
     pub fn plain(column: usize) -> Self {
         Self { column, scale: 1.0, offset: 0.0 }
     }
@@ -78,13 +78,13 @@ impl Input {
 impl Term {
     pub fn atom(&self) -> Option<&dyn Atom> {
         match &self.function {
-            Function::Curve(atom, _) | Function::Group(atom) => Some(atom.as_ref()),
+            TermKind::Curve(atom, _) | TermKind::Group(atom) => Some(atom.as_ref()),
             _ => None,
         }
     }
 
     pub fn is_sum(&self) -> bool {
-        matches!(self.function, Function::Sum)
+        matches!(self.function, TermKind::Sum)
     }
 
     /// The inputs at a point, each inside its limits.
@@ -94,9 +94,9 @@ impl Term {
 
     pub fn value(&self, point: &[f64]) -> f64 {
         match &self.function {
-            Function::Sum => self.inputs.iter().map(|input| input.at(point)).sum(),
-            Function::Product => self.inputs[0].at(point) * self.inputs[1].at(point),
-            Function::Curve(atom, _) | Function::Group(atom) => atom.value(&self.arguments(point)),
+            TermKind::Sum => self.inputs.iter().map(|input| input.at(point)).sum(),
+            TermKind::Product => self.inputs[0].at(point) * self.inputs[1].at(point),
+            TermKind::Curve(atom, _) | TermKind::Group(atom) => atom.value(&self.arguments(point)),
         }
     }
 
@@ -107,10 +107,10 @@ impl Term {
     /// Encloses the values on some ranges of the inputs.
     pub fn range(&self, inputs: &[Interval]) -> Interval {
         let range = match &self.function {
-            Function::Sum => return inputs.iter().fold(Interval::point(0.0), |sum, &it| widen(sum + it, f64::EPSILON)),
-            Function::Product => return widen(inputs[0] * inputs[1], f64::EPSILON),
-            Function::Curve(atom, _) => return widen(atom.range(inputs), MARGIN),
-            Function::Group(atom) => atom.range(inputs),
+            TermKind::Sum => return inputs.iter().fold(Interval::point(0.0), |sum, &it| widen(sum + it, f64::EPSILON)),
+            TermKind::Product => return widen(inputs[0] * inputs[1], f64::EPSILON),
+            TermKind::Curve(atom, _) => return widen(atom.range(inputs), MARGIN),
+            TermKind::Group(atom) => atom.range(inputs),
         };
         // The inputs may cancel, unless they all have one sign.
         let is_mixed = inputs.iter().any(|it| it.lo < 0.0) && inputs.iter().any(|it| it.hi > 0.0);
@@ -121,15 +121,15 @@ impl Term {
 
     pub fn monotonicity(&self, index: usize, inputs: &[Interval]) -> Monotonicity {
         match &self.function {
-            Function::Sum => Monotonicity::Increasing,
-            Function::Product => crate::atoms::Multiply.monotonicity(index, inputs),
-            Function::Curve(atom, _) | Function::Group(atom) => atom.monotonicity(index, inputs),
+            TermKind::Sum => Monotonicity::Increasing,
+            TermKind::Product => crate::atoms::Multiply.monotonicity(index, inputs),
+            TermKind::Curve(atom, _) | TermKind::Group(atom) => atom.monotonicity(index, inputs),
         }
     }
 
     /// Whether the function has a kink or a pole where its one input is zero.
     pub fn breaks_at_zero(&self) -> bool {
-        matches!(&self.function, Function::Curve(atom, slope) if slope.is_none() || atom.value(&[0.0]).is_infinite())
+        matches!(&self.function, TermKind::Curve(atom, slope) if slope.is_none() || atom.value(&[0.0]).is_infinite())
     }
 
     /// Narrows the output to what the inputs allow, and the inputs to what the output does.
@@ -142,14 +142,14 @@ impl Term {
         let mut inputs = self.ranges(domain.bounds());
         let range = self.range(&inputs);
         narrow(space, domain, self.output, range);
-        let output = Input::plain(self.output).range(domain.bounds());
+        let output = TermInput::plain(self.output).range(domain.bounds());
         if self.is_sum() || output.intersect(range) == range || inputs.len() > WIDEST {
             return;
         }
         for k in 0..inputs.len() {
             let allowed = match self.function {
-                Function::Product if output.contains(0.0) && inputs[1 - k].contains(0.0) => continue,
-                Function::Product => widen(output * Power(-1.0).range(&[inputs[1 - k]]), MARGIN),
+                TermKind::Product if output.contains(0.0) && inputs[1 - k].contains(0.0) => continue,
+                TermKind::Product => widen(output * Power(-1.0).range(&[inputs[1 - k]]), MARGIN),
                 _ => {
                     let Interval { lo, hi } = inputs[k];
                     let mut misses = |a: f64, b: f64| {

@@ -1,11 +1,11 @@
 //! The usual size of each column, which the simplex method's tolerance and every test for a slight number are shares of.
 
-use super::Global;
-use super::term::{Function, Term};
+use super::SpatialRelaxation;
+use super::term::{Term, TermKind};
 use crate::atoms::Interval;
 use crate::solve::tree::space::Space;
 
-impl Global {
+impl SpatialRelaxation {
     /// Takes the units from the bounds, and once the search has begun from a point too. Says whether any has changed much.
     pub(super) fn rescale(&self, space: &mut Space, point: &[f64]) -> bool {
         /// A slight bound, as in x ≥ 10⁻⁶, is no unit: that is at least this share of the other bound, up to 1. Nor is a
@@ -51,11 +51,11 @@ pub fn unit(term: &Term, space: &Space) -> f64 {
         .zip(ranges)
         .map(|(it, range)| (it.scale.abs() * space.units[it.column]).max(range.abs().lo).min(range.abs().hi));
     let unit = match &term.function {
-        Function::Product => sizes.product(),
-        Function::Curve(atom, Some(_)) if ["square", "power", "sqrt"].contains(&atom.name()) => {
+        TermKind::Product => sizes.product(),
+        TermKind::Curve(atom, Some(_)) if ["square", "power", "sqrt"].contains(&atom.name()) => {
             atom.value(&Vec::from_iter(sizes))
         }
-        Function::Curve(_, Some(_)) => 1.0,
+        TermKind::Curve(_, Some(_)) => 1.0,
         _ => sizes.fold(0.0, f64::max),
     };
     if unit.is_normal() { unit } else { 1.0 }

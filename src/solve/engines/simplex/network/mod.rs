@@ -68,7 +68,7 @@ fn fits(problem: &Problem) -> bool {
 }
 
 impl Engine for NetworkSimplex {
-    /// It seeks only an optimum. The engines that follow it find a clash or a ray.
+    /// It seeks only an optimum. The engines that follow it find a conflict or a ray.
     fn solve(&mut self, Task { problem, units, callback, .. }: Task, run: &mut Run) -> Option<Attempt> {
         let lp = Standard::of(problem, units, true);
         let factors = orient(&lp.rows, &Vec::from_iter(0..lp.rows.rows()))?;
