@@ -7,12 +7,14 @@ mod function;
 mod interval;
 mod numerics;
 mod properties;
+mod reduction;
 mod slopes;
 mod traits;
 
 pub use function::{Function, Grouping, Parameter, Recipe};
 pub use interval::Interval;
 pub use properties::{Curvature, Monotonicity, Smoothing, Smoothness, Steepness};
+pub use reduction::{Given, Groups, Reduction};
 pub use slopes::{corners, slope_kernel, slopes, slopes_ahead};
 pub use traits::{
     Atom, Conjugate, DiagonalPlusRankOne, Epigraph, Form, Formula, Jacobian, Projection, SmoothGroup, Spectral,

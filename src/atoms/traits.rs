@@ -2,7 +2,7 @@
 
 use std::fmt::Debug;
 
-use super::{Curvature, Interval, Monotonicity, Smoothing, Smoothness, Steepness};
+use super::{Curvature, Interval, Monotonicity, Reduction, Smoothing, Smoothness, Steepness};
 use crate::kernel::Traced;
 
 /// A function from a group of `width` numbers to one number.
@@ -105,9 +105,10 @@ pub trait Atom: Debug + Send + Sync {
         None
     }
 
-    /// The value and gradient of a smoothing for which [`Atom::constants`] answers.
-    fn smoothed(&self, _smoothing: Smoothing, _eta: f64, _group: &[f64], _gradient: &mut [f64]) -> f64 {
-        f64::NAN
+    /// A smoothing as a function of one sum, which it is wherever [`Atom::constants`] answers. For Moreau's, it is the
+    /// envelope at η = 1, and a smooth atom is its own.
+    fn reduction(&self, _smoothing: Smoothing) -> Option<Reduction> {
+        None
     }
 }
 

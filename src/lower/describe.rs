@@ -59,6 +59,10 @@ impl Problem {
 
     fn treatment(&self, block: &Block) -> &'static str {
         match block.form() {
+            Some(Form::Conjugate(_)) if block.reduction().is_some() => {
+                "Moreau envelope about a moving centre, in compiled loops"
+            }
+            Some(Form::Smooth(_)) if block.reduction().is_some() => "exact, in compiled loops",
             Some(Form::Projection(_)) => "Moreau envelope about a moving centre, in a compiled loop",
             Some(Form::Conjugate(_)) => "Moreau envelope about a moving centre, by projection",
             Some(Form::Spectral(_)) => "Moreau envelope about a moving centre, on the spectrum",
@@ -74,8 +78,14 @@ impl Problem {
     pub fn programs(&self) -> Vec<(String, Routine)> {
         let mut found: Vec<(String, Routine)> = Vec::new();
         for block in &self.blocks {
-            let titles = ["value, gradient and Hessian", "value and slope along a line"];
-            for (title, program) in titles.into_iter().zip(programs(&block.kind, block.width).into_iter().flatten()) {
+            let (titles, pair) = match block.reduction() {
+                Some(reduction) => (["each term of the sum", "the function of the sum"], Some(reduction.programs())),
+                None => (
+                    ["value, gradient and Hessian", "value and slope along a line"],
+                    programs(&block.kind, block.width),
+                ),
+            };
+            for (title, program) in titles.into_iter().zip(pair.into_iter().flatten()) {
                 if found.iter().all(|known| known.1 != program) {
                     found.push((format!("{}: {title}", block.name()), program));
                 }

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::{Block, Envelope, Kind, Problem};
-use crate::atoms::{Conjugate, DiagonalPlusRankOne, Form, Jacobian, PsdCone, Spectral};
+use crate::atoms::{DiagonalPlusRankOne, Form, Groups, Jacobian, PsdCone, Reduction};
 use crate::kernel::Arguments;
 use crate::linalg::{dot, threads, vectorised};
 
@@ -56,6 +56,16 @@ impl Evaluation {
         problem.evaluate_atoms(&envelope, &mut at);
         problem.backward(objective, &mut at);
         at
+    }
+
+    fn groups(&mut self, Block { rows, outputs, .. }: &Block) -> Groups<'_> {
+        Groups {
+            values: &mut self.output[outputs.clone()],
+            gradient: &mut self.gradient[rows.clone()],
+            diagonal: &mut self.diagonal[rows.clone()],
+            vector: &mut self.vector[rows.clone()],
+            weights: &mut self.weight[outputs.clone()],
+        }
     }
 
     /// The objective to minimise.
@@ -179,41 +189,86 @@ impl Problem {
             };
             return compiled.full.run_on(threads, arguments);
         }
-        let mut point = Vec::new();
+        if block.is_kinked() || block.is_constraint() {
+            return self.evaluate_envelopes(block, envelope, at);
+        } else if let Some(reduction) = block.reduction() {
+            return self.reduce(block, reduction, 1.0, at);
+        }
         for (output, first) in block.outputs.clone().zip(rows.step_by(block.width.max(1))) {
             let rows = first..first + block.width;
-            at.output[output] = match (&block.kind, block.form()) {
-                (Kind::Quadratic(_), _) => {
-                    let (input, product) = at.input[rows].split_at(block.width / 2);
-                    at.gradient[first..].iter_mut().zip(product).for_each(|(out, product)| *out = 2.0 * product);
-                    dot(input, product)
-                }
-                (_, Some(Form::Smooth(function))) => {
-                    let (diagonal, vector) = (&mut at.diagonal[rows.clone()], &mut at.vector[rows.clone()]);
-                    let hessian = DiagonalPlusRankOne { diagonal, vector, weight: &mut at.weight[output] };
-                    function.evaluate(&at.input[rows.clone()], &mut at.gradient[rows], hessian)
-                }
-                (Kind::Semidefinite, _) if envelope.lower[first].is_infinite() => {
-                    at.gradient[rows].fill(0.0);
-                    0.0
-                }
-                (_, form) => {
-                    let (centre, penalty) = (&envelope.centre[rows.clone()], envelope.penalty[first]);
-                    point.clear();
-                    point.extend(centre.iter().zip(&at.input[rows.clone()]).map(|(c, u)| c + penalty * u));
-                    at.conjugate[output] = match form {
-                        Some(Form::Conjugate(atom)) => {
-                            vector_prox(block, atom, &mut point, envelope, (first, output), at)
-                        }
-                        Some(Form::Spectral(atom)) => spectral_prox(atom, &point, penalty, first, at),
-                        _ => spectral_prox(&PsdCone, &point, penalty, first, at),
-                    };
-                    let y = &at.gradient[rows.clone()];
-                    point.iter_mut().zip(y.iter().zip(centre)).for_each(|(moved, (y, c))| *moved = y - c);
-                    dot(y, &at.input[rows]) - at.conjugate[output] - 0.5 * dot(&point, &point) / penalty
-                }
+            at.output[output] = if let Some(Form::Smooth(function)) = block.form() {
+                let (diagonal, vector) = (&mut at.diagonal[rows.clone()], &mut at.vector[rows.clone()]);
+                let hessian = DiagonalPlusRankOne { diagonal, vector, weight: &mut at.weight[output] };
+                function.evaluate(&at.input[rows.clone()], &mut at.gradient[rows], hessian)
+            } else {
+                let (input, product) = at.input[rows].split_at(block.width / 2);
+                at.gradient[first..].iter_mut().zip(product).for_each(|(out, product)| *out = 2.0 * product);
+                dot(input, product)
             };
         }
+    }
+
+    /// Evaluates a block as a function of one sum over each group's inputs.
+    pub fn reduce(&self, block: &Block, reduction: Reduction, eta: f64, at: &mut Evaluation) {
+        if !block.is_compiled() || block.width == 1 {
+            let inputs = std::mem::take(&mut at.input);
+            reduction.run(&self.kernels, eta, &inputs[block.rows.clone()], at.groups(block));
+            return at.input = inputs;
+        }
+        let rows = || (0..block.outputs.len()).flat_map(|group| block.group(group));
+        reduction.run(&self.kernels, eta, &Vec::from_iter(rows().map(|row| at.input[row])), at.groups(block));
+        rows().zip(&at.vector[block.rows.clone()]).for_each(|(row, slope)| at.gradient[row] = *slope);
+        at.vector[block.rows.clone()].fill(1.0);
+    }
+
+    /// The Moreau envelopes about their centres, from the prox of the conjugate at c + u/η.
+    fn evaluate_envelopes(&self, block: &Block, envelope: &Envelope, at: &mut Evaluation) {
+        let (first, width, form, reduction) = (block.rows.start, block.width, block.form(), block.reduction());
+        if block.rows.is_empty() || block.is_constraint() && envelope.lower[first].is_infinite() {
+            at.gradient[block.rows.clone()].fill(0.0);
+            return at.output[block.outputs.clone()].fill(0.0);
+        }
+        let groups = || block.outputs.clone().zip(block.rows.clone().step_by(width).map(|first| first..first + width));
+        let mut points = Vec::with_capacity(block.rows.len());
+        for (_, rows) in groups() {
+            let (penalty, centre) = (envelope.penalty[rows.start], &envelope.centre[rows.clone()]);
+            points.extend(centre.iter().zip(&at.input[rows]).map(|(c, u)| c + penalty * u));
+        }
+        let mut clamped = Vec::new();
+        if matches!(block.kind, Kind::Atom { is_limited: true, .. }) {
+            let is_outside = |&row: &usize| !(envelope.lower[row]..=envelope.upper[row]).contains(&points[row - first]);
+            clamped.extend(block.rows.clone().filter(is_outside));
+            clamped.iter().for_each(|row| points[row - first] = 0.0);
+        }
+        reduction.inspect(|reduction| reduction.run(&self.kernels, 1.0, &points, at.groups(block)));
+        for ((output, rows), point) in groups().zip(points.chunks_mut(width)) {
+            let (penalty, y) = (envelope.penalty[rows.start], &mut at.gradient[rows.clone()]);
+            let (diagonal, weight) = (&mut at.diagonal[rows.clone()], &mut at.weight[output]);
+            let conjugate = match form {
+                _ if reduction.is_some() => 0.0,
+                Some(Form::Conjugate(atom)) => {
+                    let jacobian = DiagonalPlusRankOne { diagonal, vector: &mut at.vector[rows.clone()], weight };
+                    atom.prox(point, penalty.recip(), y, jacobian)
+                }
+                _ => {
+                    let atom = if let Some(Form::Spectral(atom)) = form { atom } else { &PsdCone };
+                    let (conjugate, jacobian) = atom.prox(point, penalty.recip(), y);
+                    at.jacobians.push((rows.start, jacobian.into()));
+                    conjugate
+                }
+            };
+            if let Some(Form::Conjugate(_)) = form {
+                diagonal.iter_mut().for_each(|entry| *entry *= penalty);
+                *weight *= penalty;
+            }
+            point
+                .iter_mut()
+                .zip(y.iter().zip(&envelope.centre[rows.clone()]))
+                .for_each(|(moved, (y, c))| *moved = y - c);
+            at.output[output] = dot(y, &at.input[rows]) - conjugate - 0.5 * dot(point, point) / penalty;
+            at.conjugate[output] = conjugate;
+        }
+        clamped.into_iter().for_each(|row| (at.diagonal[row], at.vector[row]) = (0.0, 0.0));
     }
 
     /// Evaluates the problem as written at `at.affine`, keeping the subgradients and multipliers in `at`.
@@ -289,35 +344,4 @@ fn settle(output: &mut f64, exact: f64, tangent: Option<f64>) -> f64 {
     }
     let smoothed = std::mem::replace(output, exact);
     (exact - tangent.unwrap_or(smoothed)).abs()
-}
-
-fn vector_prox(
-    block: &Block,
-    atom: &dyn Conjugate,
-    point: &mut [f64],
-    envelope: &Envelope,
-    (first, output): (usize, usize),
-    at: &mut Evaluation,
-) -> f64 {
-    let (rows, penalty) = (first..first + point.len(), envelope.penalty[first]);
-    let mut clamped = Vec::new();
-    if matches!(block.kind, Kind::Atom { is_limited: true, .. }) {
-        clamped.extend(
-            rows.clone().filter(|&row| !(envelope.lower[row]..=envelope.upper[row]).contains(&point[row - first])),
-        );
-        clamped.iter().for_each(|row| point[row - first] = 0.0);
-    }
-    let (diagonal, vector) = (&mut at.diagonal[rows.clone()], &mut at.vector[rows.clone()]);
-    let jacobian = DiagonalPlusRankOne { diagonal, vector, weight: &mut at.weight[output] };
-    let conjugate = atom.prox(point, penalty.recip(), &mut at.gradient[rows.clone()], jacobian);
-    at.diagonal[rows].iter_mut().for_each(|entry| *entry *= penalty);
-    at.weight[output] *= penalty;
-    clamped.into_iter().for_each(|row| (at.diagonal[row], at.vector[row]) = (0.0, 0.0));
-    conjugate
-}
-
-fn spectral_prox(atom: &dyn Spectral, point: &[f64], penalty: f64, first: usize, at: &mut Evaluation) -> f64 {
-    let (conjugate, jacobian) = atom.prox(point, penalty.recip(), &mut at.gradient[first..first + point.len()]);
-    at.jacobians.push((first, jacobian.into()));
-    conjugate
 }

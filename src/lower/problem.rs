@@ -10,7 +10,7 @@ use std::sync::Arc;
 use rustc_hash::FxHasher;
 
 use super::programs::Compiled;
-use crate::atoms::{Atom, Form};
+use crate::atoms::{Atom, Form, Reduction, Smoothing};
 use crate::check::Class;
 use crate::diagnostic::Span;
 use crate::kernel::Kernels;
@@ -84,6 +84,11 @@ impl Block {
 
     pub fn form(&self) -> Option<Form<'_>> {
         self.atom().map(|atom| atom.form(self.width))
+    }
+
+    /// Its function, or its envelope, if that runs as a function of one sum.
+    pub(super) fn reduction(&self) -> Option<Reduction> {
+        self.atom().filter(|_| self.compiled.is_none())?.reduction(Smoothing::Moreau)
     }
 
     pub fn is_constraint(&self) -> bool {

@@ -3,10 +3,10 @@
 use std::f64::consts::LN_2;
 use std::sync::Arc;
 
-use crate::atoms::numerics::{soft_magnitude, soft_norm};
+use crate::atoms::numerics::{SOFT_MAGNITUDE, SOFT_NORM};
 use crate::atoms::{
-    Atom, Curvature, Form, Function, Grouping, Interval, Monotonicity, Projection, Recipe, Smoothing, Smoothness,
-    Steepness,
+    Atom, Curvature, Form, Function, Grouping, Interval, Monotonicity, Projection, Recipe, Reduction, Smoothing,
+    Smoothness, Steepness,
 };
 use crate::kernel::Traced;
 
@@ -58,10 +58,11 @@ impl Atom for Abs {
         }
     }
 
-    fn smoothed(&self, smoothing: Smoothing, eta: f64, group: &[f64], gradient: &mut [f64]) -> f64 {
+    fn reduction(&self, smoothing: Smoothing) -> Option<Reduction> {
         match smoothing {
-            Smoothing::LogSumExp => soft_magnitude(eta, group, gradient),
-            _ => soft_norm(eta, group, gradient),
+            Smoothing::Moreau => None,
+            Smoothing::SquareRoot => Some(SOFT_NORM),
+            Smoothing::LogSumExp => Some(SOFT_MAGNITUDE),
         }
     }
 }

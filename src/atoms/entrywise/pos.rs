@@ -3,9 +3,10 @@
 use std::f64::consts::LN_2;
 use std::sync::Arc;
 
-use crate::atoms::numerics::{soft_max, soft_norm};
+use crate::atoms::numerics::soft_pos;
 use crate::atoms::{
-    Atom, Curvature, Form, Function, Interval, Monotonicity, Projection, Recipe, Smoothing, Smoothness, Steepness,
+    Atom, Curvature, Form, Function, Interval, Monotonicity, Projection, Recipe, Reduction, Smoothing, Smoothness,
+    Steepness,
 };
 use crate::kernel::Traced;
 
@@ -57,17 +58,17 @@ impl Atom for Pos {
         }
     }
 
-    fn smoothed(&self, smoothing: Smoothing, eta: f64, group: &[f64], gradient: &mut [f64]) -> f64 {
-        let mut slopes = [0.0; 2];
-        if smoothing == Smoothing::LogSumExp {
-            let value = soft_max(eta, &[group[0], 0.0], &mut slopes);
-            gradient[0] = slopes[0];
-            return value;
+    fn reduction(&self, smoothing: Smoothing) -> Option<Reduction> {
+        let root = Reduction { name: "soft pos", origin: None, term: |x, it| soft_pos(x, it.eta), outer: |sum, _| sum };
+        match smoothing {
+            Smoothing::Moreau => None,
+            Smoothing::SquareRoot => Some(root),
+            Smoothing::LogSumExp => Some(Reduction {
+                name: "sharp softplus",
+                term: |x, it| it.eta * ((x / it.eta).softplus() - LN_2),
+                ..root
+            }),
         }
-        // max(x, 0) = (x + |x|)/2.
-        let magnitude = soft_norm(eta, group, &mut slopes[..1]);
-        gradient[0] = 0.5 * (1.0 + slopes[0]);
-        0.5 * (group[0] + magnitude)
     }
 }
 

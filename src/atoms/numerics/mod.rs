@@ -9,7 +9,7 @@ mod soft;
 pub use ranges::{cosine_range, increasing_range, sine_range, wave_sign};
 pub use roots::{increasing_root, negative_root, unless_noise};
 pub use simplex::{project_on_capped_simplex, project_on_simplex};
-pub use soft::{soft_magnitude, soft_max, soft_norm, soft_weights};
+pub use soft::{SOFT_MAGNITUDE, SOFT_MAX, SOFT_NORM, soft_pos};
 
 use crate::linalg::{norm, norm_inf};
 

@@ -1,44 +1,36 @@
-//! The square-root and log-sum-exp smoothings.
-//!
-//! Each returns its value and writes its gradient.
+//! The square-root and log-sum-exp smoothings that several atoms share.
 
-use super::{largest, length};
+use super::largest;
+use crate::atoms::{Given, Reduction};
+use crate::kernel::Traced;
 use crate::linalg::norm_inf;
 
-/// √(‖x‖² + η²) − η.
-pub fn soft_norm(eta: f64, group: &[f64], gradient: &mut [f64]) -> f64 {
-    let length = length(group);
-    let root = length.hypot(eta);
-    gradient.iter_mut().zip(group).for_each(|(slope, x)| *slope = x / root);
-    length * (length / (root + eta))
+/// √(`square` + η²) − η, in a form that does not cancel.
+fn soft_root<'t>(square: Traced<'t>, eta: Traced<'t>) -> Traced<'t> {
+    square / ((square + eta * eta).sqrt() + eta)
 }
+
+/// max(x, 0) = (x + |x|)/2, with that root for the magnitude.
+pub fn soft_pos<'t>(x: Traced<'t>, eta: Traced<'t>) -> Traced<'t> {
+    0.5 * (x + soft_root(x * x, eta))
+}
+
+/// √(‖x‖² + η²) − η.
+pub const SOFT_NORM: Reduction =
+    Reduction { name: "soft norm", origin: None, term: |x, _| x * x, outer: |sum, given| soft_root(sum, given.eta) };
 
 /// η ln of the mean of exp(xᵢ/η).
-pub fn soft_max(eta: f64, group: &[f64], gradient: &mut [f64]) -> f64 {
-    soft_weights(eta, group, gradient) - eta * (group.len() as f64).ln()
-}
-
-/// η ln Σ exp(xᵢ/η), which lies above the maximum.
-pub fn soft_weights(eta: f64, group: &[f64], gradient: &mut [f64]) -> f64 {
-    let (top, sharpness) = (largest(group), eta.recip());
-    gradient.iter_mut().zip(group).for_each(|(weight, x)| *weight = ((x - top) * sharpness).exp());
-    top + eta * normalise(gradient.iter().sum(), gradient).ln()
-}
+pub const SOFT_MAX: Reduction = Reduction {
+    name: "soft maximum",
+    origin: Some(largest),
+    term: |x, Given { origin, eta, .. }| ((x - origin) / eta).exp(),
+    outer: |sum, Given { origin, eta, width }| origin + eta * (sum / width).ln(),
+};
 
 /// η ln of the mean of cosh(xᵢ/η).
-pub fn soft_magnitude(eta: f64, group: &[f64], gradient: &mut [f64]) -> f64 {
-    let (top, mut sum) = (norm_inf(group), 0.0);
-    for (slope, x) in gradient.iter_mut().zip(group) {
-        let (up, down) = (((x - top) / eta).exp(), ((-x - top) / eta).exp());
-        *slope = up - down;
-        sum += up + down;
-    }
-    top + eta * (normalise(sum, gradient) / (2 * group.len()) as f64).ln()
-}
-
-/// Divides the weights by `sum`, and returns it.
-fn normalise(sum: f64, weights: &mut [f64]) -> f64 {
-    let inverse = sum.recip();
-    weights.iter_mut().for_each(|weight| *weight *= inverse);
-    sum
-}
+pub const SOFT_MAGNITUDE: Reduction = Reduction {
+    name: "soft magnitude",
+    origin: Some(norm_inf),
+    term: |x, given| 0.5 * ((SOFT_MAX.term)(x, given) + (SOFT_MAX.term)(-x, given)),
+    ..SOFT_MAX
+};

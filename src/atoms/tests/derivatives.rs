@@ -70,7 +70,7 @@ fn derivatives_are_right_at_zero_and_in_the_far_tails() {
 
 #[test]
 fn every_smoothing_meets_its_alpha_and_beta() {
-    let mut random = Random::new();
+    let (mut random, kernels) = (Random::new(), Kernels::new(Backend::Jit));
     for (atom, width) in table() {
         let moreau = match atom.smoothness(&vec![Interval::ALL; width]) {
             Smoothness::Smoothable { alpha, beta } => Some((alpha, beta)),
@@ -85,7 +85,16 @@ fn every_smoothing_meets_its_alpha_and_beta() {
                 let smoothed = |u: &[f64]| {
                     let mut gradient = vec![0.0; width];
                     if smoothing != Smoothing::Moreau {
-                        return (atom.smoothed(smoothing, eta, u, &mut gradient), gradient);
+                        let (mut value, [diagonal, vector]) = ([0.0], &mut [gradient.clone(), gradient.clone()]);
+                        let out = Groups {
+                            values: &mut value,
+                            gradient: &mut gradient,
+                            diagonal,
+                            vector,
+                            weights: &mut [0.0],
+                        };
+                        atom.reduction(smoothing).unwrap().run(&kernels, eta, u, out);
+                        return (value[0], gradient);
                     }
                     let y = prox.as_ref().unwrap()(&moved(&gradient, 1.0 / eta, u), eta).y;
                     (dot(&y, u) - 0.5 * eta * dot(&y, &y), y)

@@ -2,14 +2,21 @@
 
 use std::sync::Arc;
 
-use crate::atoms::numerics::{increasing_range, largest, soft_weights};
+use crate::atoms::numerics::{SOFT_MAX, increasing_range, largest};
 use crate::atoms::{
-    Atom, Curvature, DiagonalPlusRankOne, Form, Function, Grouping, Interval, Monotonicity, Recipe, SmoothGroup,
-    Smoothness, Steepness,
+    Atom, Curvature, Form, Function, Grouping, Interval, Monotonicity, Recipe, Reduction, Smoothing, Smoothness,
+    Steepness,
 };
 
 #[derive(Clone, Copy, Debug)]
 pub struct LogSumExp;
+
+const FORMULA: Reduction = Reduction {
+    name: "sum of logsumexp",
+    term: |x, given| (x - given.origin).exp(),
+    outer: |sum, given| given.origin + sum.ln(),
+    ..SOFT_MAX
+};
 
 impl Atom for LogSumExp {
     fn name(&self) -> &'static str {
@@ -46,17 +53,11 @@ impl Atom for LogSumExp {
     }
 
     fn form(&self, _width: usize) -> Form<'_> {
-        Form::Smooth(self)
+        Form::Smooth(&FORMULA)
     }
-}
 
-impl SmoothGroup for LogSumExp {
-    fn evaluate(&self, group: &[f64], gradient: &mut [f64], hessian: DiagonalPlusRankOne<'_>) -> f64 {
-        let value = soft_weights(1.0, group, gradient);
-        hessian.diagonal.copy_from_slice(gradient);
-        hessian.vector.copy_from_slice(gradient);
-        *hessian.weight = -1.0;
-        value
+    fn reduction(&self, smoothing: Smoothing) -> Option<Reduction> {
+        (smoothing == Smoothing::Moreau).then_some(FORMULA)
     }
 }
 

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use crate::atoms::numerics::{increasing_range, largest, project_on_simplex, soft_max, soft_norm};
+use crate::atoms::numerics::{SOFT_MAX, increasing_range, largest, project_on_simplex, soft_pos};
 use crate::atoms::{
     Atom, Conjugate, Curvature, DiagonalPlusRankOne, Epigraph, Form, Function, Grouping, Interval, Monotonicity,
-    Recipe, Smoothing, Smoothness, Steepness,
+    Recipe, Reduction, Smoothing, Smoothness, Steepness,
 };
 
 #[derive(Clone, Copy, Debug)]
@@ -60,15 +60,18 @@ impl Atom for Max {
         }
     }
 
-    fn smoothed(&self, smoothing: Smoothing, eta: f64, group: &[f64], gradient: &mut [f64]) -> f64 {
-        if smoothing == Smoothing::LogSumExp {
-            return soft_max(eta, group, gradient);
+    fn reduction(&self, smoothing: Smoothing) -> Option<Reduction> {
+        match smoothing {
+            Smoothing::Moreau => None,
+            Smoothing::LogSumExp => Some(SOFT_MAX),
+            // max(a, b) is the least t + pos(a − t) + pos(b − t), which with a smooth pos is at their mean.
+            Smoothing::SquareRoot => Some(Reduction {
+                name: "soft larger of two",
+                origin: Some(|pair| pair.iter().sum::<f64>() / 2.0),
+                term: |x, given| soft_pos(x - given.origin, 0.5 * given.eta),
+                outer: |sum, given| given.origin + sum,
+            }),
         }
-        // max(a, b) = (a + b + |a − b|)/2.
-        let mut slope = [0.0];
-        let distance = soft_norm(eta, &[group[0] - group[1]], &mut slope);
-        gradient.copy_from_slice(&[0.5 * (1.0 + slope[0]), 0.5 * (1.0 - slope[0])]);
-        0.5 * (group[0] + group[1] + distance)
     }
 }
 

@@ -2,15 +2,23 @@
 
 use std::sync::Arc;
 
-use crate::atoms::numerics::{increasing_range, length, soft_norm};
+use crate::atoms::numerics::{SOFT_NORM, increasing_range, length};
 use crate::atoms::{
-    Atom, Conjugate, Curvature, DiagonalPlusRankOne, Epigraph, Form, Function, Grouping, Interval, Monotonicity,
-    Projection, Recipe, Smoothing, Smoothness, Steepness,
+    Atom, Curvature, Epigraph, Form, Function, Grouping, Interval, Monotonicity, Projection, Recipe, Reduction,
+    Smoothing, Smoothness, Steepness,
 };
 use crate::kernel::Traced;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Norm2;
+
+/// Huber's function of the length.
+const ENVELOPE: Reduction = Reduction {
+    name: "envelope of norm2",
+    origin: None,
+    term: |x, _| x * x,
+    outer: |sum, _| sum.constant(1.0).if_less(sum, sum.sqrt() - 0.5, 0.5 * sum),
+};
 
 impl Atom for Norm2 {
     fn name(&self) -> &'static str {
@@ -46,15 +54,19 @@ impl Atom for Norm2 {
     }
 
     fn form(&self, width: usize) -> Form<'_> {
-        if width == 2 { Form::Projection(self) } else { Form::Conjugate(self) }
+        if width == 2 { Form::Projection(self) } else { Form::Conjugate(&ENVELOPE) }
     }
 
     fn constants(&self, smoothing: Smoothing, _width: usize) -> Option<(f64, f64)> {
         (smoothing == Smoothing::SquareRoot).then_some((1.0, 1.0))
     }
 
-    fn smoothed(&self, _smoothing: Smoothing, eta: f64, group: &[f64], gradient: &mut [f64]) -> f64 {
-        soft_norm(eta, group, gradient)
+    fn reduction(&self, smoothing: Smoothing) -> Option<Reduction> {
+        match smoothing {
+            Smoothing::Moreau => Some(ENVELOPE),
+            Smoothing::SquareRoot => Some(SOFT_NORM),
+            Smoothing::LogSumExp => None,
+        }
     }
 }
 
@@ -62,23 +74,6 @@ impl Projection for Norm2 {
     fn project<'t>(&self, point: &[Traced<'t>], _parameters: &[Traced<'t>]) -> Vec<Traced<'t>> {
         let shrink = 1.0 / (point[0] * point[0] + point[1] * point[1]).max(1.0).sqrt();
         vec![point[0] * shrink, point[1] * shrink]
-    }
-}
-
-impl Conjugate for Norm2 {
-    fn prox(&self, point: &[f64], _eta: f64, y: &mut [f64], jacobian: DiagonalPlusRankOne<'_>) -> f64 {
-        let length = length(point);
-        if length <= 1.0 {
-            y.copy_from_slice(point);
-            jacobian.set_identity();
-            return 0.0;
-        }
-        let shrink = length.recip();
-        y.iter_mut().zip(point).for_each(|(y, x)| *y = x * shrink);
-        jacobian.diagonal.fill(shrink);
-        jacobian.vector.copy_from_slice(y);
-        *jacobian.weight = -shrink;
-        0.0
     }
 }
 

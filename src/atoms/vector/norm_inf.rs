@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use crate::atoms::numerics::{increasing_range, project_on_simplex, soft_magnitude};
+use crate::atoms::numerics::{SOFT_MAGNITUDE, increasing_range, project_on_simplex};
 use crate::atoms::{
     Atom, Conjugate, Curvature, DiagonalPlusRankOne, Epigraph, Form, Function, Grouping, Interval, Monotonicity,
-    Recipe, Smoothing, Smoothness, Steepness,
+    Recipe, Reduction, Smoothing, Smoothness, Steepness,
 };
 use crate::linalg::norm_inf;
 
@@ -57,8 +57,8 @@ impl Atom for NormInf {
         (smoothing == Smoothing::LogSumExp).then(|| (1.0, (2.0 * width as f64).ln()))
     }
 
-    fn smoothed(&self, _smoothing: Smoothing, eta: f64, group: &[f64], gradient: &mut [f64]) -> f64 {
-        soft_magnitude(eta, group, gradient)
+    fn reduction(&self, smoothing: Smoothing) -> Option<Reduction> {
+        (smoothing == Smoothing::LogSumExp).then_some(SOFT_MAGNITUDE)
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::cones::Cone;
 use super::descent::{Smooth, Tangent};
-use crate::atoms::{Atom, Smoothing};
+use crate::atoms::{Reduction, Smoothing};
 use crate::lower::{Block, Envelope, Evaluation, Kind, Problem};
 
 /// What becomes of the atoms that have a kink.
@@ -46,26 +46,18 @@ impl<'p> Oracle<'p> {
                         Some(atom.value(&inputs)).filter(|h| h.is_finite()).unwrap_or(at.output[output]);
                 }
             }
-            Kinks::Smoothed(smoothing) => {
-                let Some(atom) = with_smoothing(block, smoothing) else {
-                    return problem.evaluate_block(block, envelope, at);
-                };
-                let (mut inputs, mut slopes) = (vec![0.0; block.width], vec![0.0; block.width]);
-                let eta = envelope.penalty[block.rows.start].recip();
-                for (group, output) in block.outputs.clone().enumerate() {
-                    inputs.iter_mut().zip(block.group(group)).for_each(|(input, row)| *input = at.input[row]);
-                    at.output[output] = atom.smoothed(smoothing, eta, &inputs, &mut slopes);
-                    slopes.iter().zip(block.group(group)).for_each(|(slope, row)| at.gradient[row] = *slope);
-                }
-            }
+            Kinks::Smoothed(smoothing) => match with_smoothing(block, smoothing) {
+                Some(reduction) => problem.reduce(block, reduction, envelope.penalty[block.rows.start].recip(), at),
+                None => problem.evaluate_block(block, envelope, at),
+            },
         }
     }
 }
 
-/// A block's atom, if it has this smoothing besides Moreau's. One that must stay monotone has only Moreau's.
-pub fn with_smoothing(block: &Block, smoothing: Smoothing) -> Option<&dyn Atom> {
+/// A block's smoothing, if it has this one besides Moreau's. One that must stay monotone has only Moreau's.
+pub fn with_smoothing(block: &Block, smoothing: Smoothing) -> Option<Reduction> {
     let is_free = matches!(block.kind, Kind::Atom { is_limited: false, .. }) && !block.rows.is_empty();
-    block.atom().filter(|atom| is_free && atom.constants(smoothing, block.width).is_some())
+    block.atom().filter(|atom| is_free && atom.constants(smoothing, block.width).is_some())?.reduction(smoothing)
 }
 
 impl Smooth for Oracle<'_> {

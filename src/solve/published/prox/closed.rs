@@ -261,14 +261,17 @@ impl Closed {
 
 fn conjugate_prox(block: &Block, point: &[f64], eta: f64, y: &mut Vec<f64>) {
     y.resize(point.len(), 0.0);
-    match block.form() {
+    match block.form().filter(|_| block.name() != "norm2") {
         Some(Form::Spectral(atom)) => drop(atom.prox(point, eta, y)),
         Some(Form::Conjugate(atom)) => {
             let (diagonal, vector) = (&mut vec![0.0; point.len()], &mut vec![0.0; point.len()]);
             atom.prox(point, eta, y, DiagonalPlusRankOne { diagonal, vector, weight: &mut 0.0 });
         }
-        // The 2-norm of a pair has its projection only on the tape.
-        _ => y.iter_mut().zip(point).for_each(|(y, entry)| *y = entry / norm(point).max(1.0)),
+        // The 2-norm's projection is on the tape, which one group at a time would not repay.
+        _ => {
+            let length = norm(point).max(1.0);
+            y.iter_mut().zip(point).for_each(|(y, entry)| *y = entry / length);
+        }
     }
 }
 
