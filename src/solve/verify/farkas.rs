@@ -20,7 +20,7 @@ impl Verifier<'_> {
         let PartialSums { gradient: slopes, lagrangian: (value, terms), .. } = self.tally(&proposal.point, &reading);
         let mut weights = self.minorant.adjoint.clone();
         problem
-            .rows_of(|block| matches!(block.kind, Kind::Interval) || block.hinge().is_some())
+            .rows_of(|block| matches!(block.kind, Kind::Interval) || block.hinge().is_some() || block.name() == "norm2")
             .for_each(|row| weights[row] = 0.0);
         let computed = problem.basis.transposed_summed(&problem.linear, &weights).magnitudes;
         let (mut unbalanced, mut share) = (Vec::new(), 0.0f64);

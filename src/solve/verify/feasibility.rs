@@ -88,16 +88,16 @@ impl Verifier<'_> {
     }
 
     /// Each diagonal entry gets a row's allowance, so that a large one cannot hide a negative one. One that vanishes
-    /// borrows from the largest, unless an entry in its row cannot be zero.
+    /// borrows from the largest and shares its row's rounding, unless an entry in that row cannot be zero.
     fn matrix(&self, block: &Block, entries: &[SizedValue]) -> (f64, f64) {
         let (problem, order, first) = (self.problem, entries.len().isqrt(), block.rows.start);
         let mut values: Vec<f64> = entries.iter().map(|entry| entry.value).collect();
         let largest = entries.iter().map(|entry| entry.terms).fold(0.0, f64::max);
         let mut sizes = Vec::with_capacity(order);
         for (k, row) in entries.chunks(order).enumerate() {
-            let carried = row.iter().map(|entry| entry.carried).sum();
             let is_held = row[k].terms < VANISHED && (first + k * order..).take(order).any(|row| self.avoids_zero(row));
-            let kindred = if is_held { 0.0 } else { largest };
+            let (kindred, carried) =
+                if is_held { (0.0, row[k].carried) } else { (largest, row.iter().map(|entry| entry.carried).sum()) };
             let constant = problem.offset[first + k * (order + 1)];
             let (size, doubt) = self.allowance(SizedValue { carried, ..row[k] }, kindred, 0.0, constant);
             values[k * (order + 1)] -= doubt;
