@@ -30,6 +30,12 @@ Status = Literal[
 Part = Literal["dual", "slack"]
 
 
+
+def _summarised(name: str) -> cached_property[Any]:
+    """An attribute that is fetched when it is first read, since a control loop reads few."""
+    return cached_property(lambda solution: solution._summary[name])
+
+
 class Solution:
     """How a solve ended, and the best point that it found. Look at `status` before using the point.
 
@@ -52,18 +58,21 @@ class Solution:
 
     def __init__(self, native: _optc.Solution) -> None:
         self._native = native
-        self._summary = summary = native.summary()
-        self.status: Status = summary["status"]
-        self.is_solved: bool = summary["is_solved"]
-        self.model_class: Literal["convex", "dc", "nonconvex"] = summary["model_class"]
-        self.method: str = summary["method"]
-        self.objective: float = summary["objective"]
-        self.bound: float | None = summary["bound"]
-        self.engine: str | None = summary["engine"]
-        self.engines: list[str] = summary["engines"]
-        self.rounds: int = summary["rounds"]
-        self.inner_steps: int = summary["inner_steps"]
-        self.runaway: list[str] = summary["runaway"]
+        self.status, self.is_solved, self.objective = native.ending()
+
+    status: Status
+    model_class: cached_property[Literal["convex", "dc", "nonconvex"]] = _summarised("model_class")
+    method: cached_property[str] = _summarised("method")
+    bound: cached_property[float | None] = _summarised("bound")
+    engine: cached_property[str | None] = _summarised("engine")
+    engines: cached_property[list[str]] = _summarised("engines")
+    rounds: cached_property[int] = _summarised("rounds")
+    inner_steps: cached_property[int] = _summarised("inner_steps")
+    runaway: cached_property[list[str]] = _summarised("runaway")
+
+    @cached_property
+    def _summary(self) -> dict[str, Any]:
+        return self._native.summary()
 
     @cached_property
     def residuals(self) -> Residuals:
@@ -211,7 +220,7 @@ class Solution:
     def __getstate__(self) -> dict[str, Any]:
         # Once every part has been read, the native solution is not needed.
         for name, member in vars(Solution).items():
-            if isinstance(member, cached_property):
+            if isinstance(member, cached_property) and name != "_summary":
                 getattr(self, name)
         return {name: value for name, value in vars(self).items() if name not in ("_native", "_summary")}
 

@@ -16,14 +16,16 @@ pub struct Solution {
 
 #[pymethods]
 impl Solution {
+    /// The status, whether it is solved, and the objective.
+    fn ending(&self) -> (String, bool, f64) {
+        (self.solution.status().to_string(), self.solution.status().is_solved(), self.solution.objective())
+    }
+
     fn summary(&self) -> Summary<'_> {
         let (solution, timings) = (&self.solution, self.solution.timings());
         Summary {
-            status: solution.status().to_string(),
-            is_solved: solution.status().is_solved(),
             model_class: solution.class().to_string(),
             method: solution.method(),
-            objective: solution.objective(),
             bound: solution.bound(),
             engine: solution.engine(),
             engines: solution.engines(),
@@ -113,11 +115,8 @@ fn found(derivatives: Derivatives) -> Found {
 /// All of a solution that is small.
 #[derive(IntoPyObject)]
 struct Summary<'a> {
-    status: String,
-    is_solved: bool,
     model_class: String,
     method: &'a str,
-    objective: f64,
     bound: Option<f64>,
     engine: Option<&'a str>,
     engines: &'a [&'a str],

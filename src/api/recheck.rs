@@ -78,7 +78,16 @@ impl Recheck<'_> {
         let row = |row: usize| self.row(|model| &model.constraints[index].rows, row);
         match &self.written.model.constraints[index].set {
             Set::Interval { lower, upper } => {
-                (0..lower.len()).all(|k| row(k).is_none_or(|size| self.is_within(size, lower[k], upper[k])))
+                let Affine { map, offset } = &self.written.model.constraints[index].rows;
+                // Most rows miss by less than their own terms excuse, whatever is inside those.
+                let is_clear = |k: usize| {
+                    let terms = map.row(k).map(|(slot, weight)| weight * self.written.slots[slot]);
+                    let (value, terms) =
+                        terms.fold((offset[k], offset[k].abs()), |sums, term| (sums.0 + term, sums.1 + term.abs()));
+                    self.is_within(Size { value, terms, ..Size::default() }, lower[k], upper[k])
+                };
+                (0..lower.len())
+                    .all(|k| is_clear(k) || row(k).is_none_or(|size| self.is_within(size, lower[k], upper[k])))
             }
             Set::Semidefinite { orders } => {
                 let mut rows = (0..).map(row);
@@ -91,8 +100,14 @@ impl Recheck<'_> {
     }
 
     fn is_within(&self, size: Size, lower: f64, upper: f64) -> bool {
-        let bound = if size.value > upper { upper } else { size.value.max(lower) };
-        size.value.is_finite() && (size.value - bound).abs() <= self.allowance(size, bound)
+        let bound = if size.value > upper {
+            upper
+        } else if size.value < lower {
+            lower
+        } else {
+            size.value
+        };
+        size.value.is_finite() && (size.value == bound || (size.value - bound).abs() <= self.allowance(size, bound))
     }
 
     /// Whether the matrix has a Cholesky factor once each diagonal entry is raised by what its row could miss by.

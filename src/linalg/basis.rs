@@ -149,10 +149,10 @@ impl Basis {
 
     /// The value of every slot at `x`.
     pub fn expand(&self, x: &[f64]) -> Vec<f64> {
-        let mut slots = vec![0.0; self.slots()];
-        let (variables, mut rest) = slots.split_at_mut(self.variables);
-        variables.copy_from_slice(x);
-        let mut parts = Vec::new();
+        let mut slots = Vec::with_capacity(self.slots());
+        slots.extend_from_slice(x);
+        slots.resize(self.slots(), 0.0);
+        let (mut rest, mut parts) = (&mut slots[self.variables..], Vec::new());
         for batch in self.batches() {
             let matrix = &batch[0].matrix;
             if batch.len() < MANY {

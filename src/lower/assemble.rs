@@ -45,7 +45,7 @@ pub(super) fn assemble(
     let sign = if model.sense == Sense::Maximize { -1.0 } else { 1.0 };
     let (low, high, bend, strict) = Default::default();
     let (nested, blocks, requirements) = (Csr::default(), Vec::new(), Vec::new());
-    let network = Network {
+    let mut network = Network {
         nested,
         blocks,
         lower: low,
@@ -61,8 +61,13 @@ pub(super) fn assemble(
     let (mut linear, outputs) = (Csr::new(translation.basis.slots()), vec![0; translation.depths.len()]);
     let inputs = translation.pending.iter().map(|pending| &pending.input);
     let rows = inputs.chain(model.constraints.iter().map(|constraint| &constraint.rows)).chain([&model.objective]);
-    linear.reserve(rows.map(|rows| rows.map.nnz()).sum::<usize>() + 2 * translation.basis.variables);
-    let mut assembly = Assembly { linear, offset: Vec::new(), network, outputs, entries: Vec::new(), kernels };
+    linear.reserve(rows.clone().map(|rows| rows.map.nnz()).sum::<usize>() + 2 * translation.basis.variables);
+    let (count, mut offset) = (rows.map(Affine::rows).sum::<usize>() + translation.basis.variables + 1, Vec::new());
+    [&mut network.lower, &mut network.upper, &mut network.bend, &mut offset]
+        .into_iter()
+        .for_each(|it| it.reserve(count));
+    [&mut linear, &mut network.nested].into_iter().for_each(|matrix| matrix.starts.reserve(count));
+    let mut assembly = Assembly { linear, offset, network, outputs, entries: Vec::new(), kernels };
 
     let mut forms = Vec::new();
     let limits: Vec<_> = translation.pending.iter().map(|pending| limits(pending, model.class)).collect();
@@ -107,7 +112,7 @@ pub(super) fn assemble(
         objective.offset.push(0.0);
     }
     objective.map.values.iter_mut().chain(&mut objective.offset).for_each(|value| *value *= sign);
-    assembly.add_row(&objective, 0, UNLIMITED);
+    assembly.add_rows(&objective, 0..1, 1, |_| UNLIMITED);
     let Assembly { linear, offset, network, outputs, .. } = assembly;
     Ok((Problem { basis: translation.basis, linear, offset, forms, start, network: Arc::new(network) }, outputs))
 }
@@ -126,20 +131,29 @@ fn merge(pending: &[Pending], limits: &[Vec<Limit>]) -> impl Iterator<Item = Vec
 }
 
 impl Assembly<'_> {
-    fn add_row(&mut self, rows: &Affine, row: usize, (limit, bends): Limit) {
-        let (indices, values) = rows.map.parts(row);
-        let split = indices.partition_point(|&column| column < OUTPUT);
-        self.linear.indices.extend_from_slice(&indices[..split]);
-        self.linear.values.extend_from_slice(&values[..split]);
-        self.linear.push_row([]);
-        self.entries.clear();
-        let outputs = indices[split..].iter().map(|&column| self.outputs[(column ^ OUTPUT) as usize]);
-        self.entries.extend(outputs.zip(values[split..].iter().copied()));
-        self.network.nested.push_unsorted(&mut self.entries);
-        self.offset.push(rows.offset[row]);
-        self.network.lower.push(limit.lo);
-        self.network.upper.push(limit.hi);
-        self.network.bend.push(f64::from(u8::from(bends)));
+    /// Adds every `step`-th of the `picked` rows, each with its limit.
+    fn add_rows(&mut self, rows: &Affine, picked: Range<usize>, step: usize, limit: impl Fn(usize) -> Limit) {
+        let Network { nested, lower, upper, bend, .. } = &mut self.network;
+        if picked.len() == rows.rows() && step == 1 && !is_nested(rows) {
+            self.linear.append(&rows.map);
+            nested.starts.resize(self.linear.starts.len(), nested.nnz());
+        } else {
+            for (indices, values) in picked.clone().step_by(step).map(|row| rows.map.parts(row)) {
+                let split = indices.partition_point(|&column| column < OUTPUT);
+                self.linear.indices.extend_from_slice(&indices[..split]);
+                self.linear.values.extend_from_slice(&values[..split]);
+                self.linear.push_row([]);
+                self.entries.clear();
+                let outputs = indices[split..].iter().map(|&column| self.outputs[(column ^ OUTPUT) as usize]);
+                self.entries.extend(outputs.zip(values[split..].iter().copied()));
+                nested.push_unsorted(&mut self.entries);
+            }
+        }
+        let picked = picked.step_by(step);
+        self.offset.extend(picked.clone().map(|row| rows.offset[row]));
+        lower.extend(picked.clone().map(|row| limit(row).0.lo));
+        upper.extend(picked.clone().map(|row| limit(row).0.hi));
+        bend.extend(picked.map(|row| f64::from(u8::from(limit(row).1))));
     }
 
     /// Opens a block, whose rows must be added next.
@@ -165,19 +179,19 @@ impl Assembly<'_> {
 
         for input in 0..stride {
             for (node, limits) in members {
-                for row in (input..node.input.rows()).step_by(stride) {
-                    self.add_row(&node.input, row, limits.get(row).copied().unwrap_or(UNLIMITED));
-                }
+                let limit = |row: usize| limits.get(row).copied().unwrap_or(UNLIMITED);
+                self.add_rows(&node.input, input..node.input.rows(), stride, limit);
             }
         }
         Ok(())
     }
 
     fn add_matrices(&mut self, owner: Requirement, rows: &Affine, orders: &[usize]) -> Result<(), Diagnostic> {
-        let (first, mut next) = (self.offset.len(), 0..rows.rows());
+        let first = self.offset.len();
         for order in orders.iter().filter(|&&order| order > 0) {
             self.open(Kind::Semidefinite, 1, order * order, is_nested(rows))?;
-            next.by_ref().take(order * order).for_each(|row| self.add_row(rows, row, (Interval::NONNEGATIVE, false)));
+            let next = self.offset.len() - first;
+            self.add_rows(rows, next..next + order * order, 1, |_| (Interval::NONNEGATIVE, false));
         }
         self.network.requirements.push((owner, first..self.offset.len()));
         Ok(())
@@ -190,8 +204,8 @@ impl Assembly<'_> {
         }
         for entry in bounded {
             let rows: Range<usize> = self.offset.len()..self.offset.len() + entry.bounds.len();
-            entry.bounds.iter().enumerate().for_each(|(row, &bounds)| self.add_row(&entry.rows, row, (bounds, false)));
-            self.network.strict.extend(rows.clone().filter(|_| entry.is_strict));
+            self.add_rows(&entry.rows, 0..rows.len(), 1, |row| (entry.bounds[row], false));
+            self.network.strict.extend(if entry.is_strict { rows.clone() } else { 0..0 });
             self.network.requirements.push((entry.owner, rows));
         }
         Ok(())
@@ -203,19 +217,24 @@ fn variable_bounds(model: &Model) -> (Vec<f64>, Vec<f64>, Vec<Bounded>) {
     let (mut point, mut declared, mut bounded) = (Vec::new(), Vec::new(), Vec::new());
     for (index, node) in model.graph.nodes.iter().enumerate() {
         let Op::Variable { lower, upper, start, .. } = &node.op else { continue };
-        let mut entry =
-            Bounded { owner: Requirement::Node(index), rows: Affine::default(), bounds: Vec::new(), is_strict: false };
-        for (k, (&lo, &hi)) in lower.iter().zip(upper).enumerate() {
-            if (Interval { lo, hi }) != Interval::ALL {
-                entry.rows.map.push_row([(point.len() as u32, 1.0)]);
-                entry.rows.offset.push(0.0);
-                entry.bounds.push(Interval { lo, hi });
-            }
-            let inside = start.as_ref().map_or(0.0, |start| start[k]).max(lo).min(hi);
-            point.push(if inside.is_finite() { inside } else { 0.0 });
+        let all = lower.iter().zip(upper).map(|(&lo, &hi)| Interval { lo, hi });
+        let mut indices = Vec::with_capacity(lower.len());
+        indices.extend((point.len() as u32..).zip(all.clone()).filter(|it| it.1 != Interval::ALL).map(|it| it.0));
+        if !indices.is_empty() {
+            let bounds = indices
+                .iter()
+                .map(|&j| j as usize - point.len())
+                .map(|k| Interval { lo: lower[k], hi: upper[k] })
+                .collect();
+            let mut rows = selection(0, 1.0, vec![0.0; indices.len()]);
+            rows.map.indices = indices;
+            bounded.push(Bounded { owner: Requirement::Node(index), rows, bounds, is_strict: false });
         }
+        point.extend(all.enumerate().map(|(k, Interval { lo, hi })| {
+            let inside = start.as_ref().map_or(0.0, |start| start[k]).max(lo).min(hi);
+            if inside.is_finite() { inside } else { 0.0 }
+        }));
         declared.extend(lower);
-        bounded.extend((!entry.bounds.is_empty()).then_some(entry));
     }
     (point, declared, bounded)
 }
@@ -227,7 +246,8 @@ fn domains(node: &Pending, declared: &[f64]) -> Vec<Bounded> {
     let mut lists =
         [false, true].map(|is_strict| Bounded { owner, rows: Affine::default(), bounds: Vec::new(), is_strict });
     let domains: Vec<Interval> = (0..node.width).map(|index| atom.domain(index, node.width)).collect();
-    for (row, &domain) in domains.iter().cycle().take(node.input.rows()).enumerate().filter(|d| *d.1 != Interval::ALL) {
+    let count = if domains.iter().all(|&domain| domain == Interval::ALL) { 0 } else { node.input.rows() };
+    for (row, &domain) in domains.iter().cycle().take(count).enumerate().filter(|d| *d.1 != Interval::ALL) {
         let (indices, range) = (node.input.map.parts(row).0, node.ranges.get(row).copied().unwrap_or(Interval::ALL));
         let is_affine = indices.last().is_none_or(|&column| column < OUTPUT);
         // The range of an affine input may itself rest on this domain, unless it stays clear of the edge.

@@ -30,7 +30,7 @@ impl Change {
             let end = a.starts[last];
             a.starts[..=last] == b.starts[..=last]
                 && a.indices[..end] == b.indices[..end]
-                && a.values[..end] == b.values[..end]
+                && bytemuck::cast_slice::<_, u64>(&a.values[..end]) == bytemuck::cast_slice::<_, u64>(&b.values[..end])
         };
         let is_same_form = |(a, b): (&QuadraticForm, &QuadraticForm)| {
             a.columns == b.columns && (a.matrix.shares_entries_with(&b.matrix) || a.matrix == b.matrix)

@@ -12,10 +12,12 @@ pub struct Curvature {
     pub weights: Vec<f64>,
     /// The gradients of the first outputs, if those are fused. A row's variables come in no order.
     pub elements: Csr,
-    /// For the rows that read no other outputs: each place with its linear part, and then each place that gains an
-    /// entry of `elements` times a weight. Flat lists spare the many short loops.
+    /// For the rows that read only elements and atoms of short affine rows: each place with its linear part, and then each
+    /// place that gains a weight times an entry of `elements`, or times a row's slope. Flat lists spare the many short loops.
     resets: Vec<(u32, f64)>,
-    gains: Vec<(u32, u32, f64)>,
+    gains: [Vec<(u32, u32, f64)>; 2],
+    /// The other rows that read outputs.
+    composed: Vec<usize>,
     /// For each output, its block.
     owners: Vec<u32>,
     /// A zeroed entry for each slot of the basis.
@@ -40,9 +42,17 @@ impl Curvature {
     pub(super) fn over(problem: &Problem, elements: Csr) -> (Self, Vec<Role>) {
         let owners = (0..).zip(&problem.blocks).flat_map(|(k, block)| block.outputs.clone().map(move |_| k)).collect();
         let slots = problem.basis.slots();
-        let (weights, resets, gains) = Default::default();
-        let mut this =
-            Self { rows: Csr::new(slots), weights, elements, resets, gains, owners, scratch: vec![0.0; slots] };
+        let (weights, resets, gains, composed) = Default::default();
+        let mut this = Self {
+            rows: Csr::new(slots),
+            weights,
+            elements,
+            resets,
+            gains,
+            composed,
+            owners,
+            scratch: vec![0.0; slots],
+        };
         let (mut roles, mut pattern) = (Vec::new(), Vec::new());
         this.rows.reserve(problem.linear.nnz());
         for block in &problem.blocks {
@@ -57,14 +67,10 @@ impl Curvature {
                         if output < this.elements.rows() {
                             pattern.extend(this.elements.parts(output).0);
                         }
-                        let inner = &problem.blocks[this.owners[output] as usize];
-                        sloped_rows(inner, output - inner.outputs.start)
-                            .for_each(|k| pattern.extend(this.rows.parts(k).0));
+                        this.inputs(problem, output).for_each(|k| pattern.extend(this.rows.parts(k).0));
                     }
                     this.push_pattern(&mut pattern);
-                    if !this.reads_atoms(problem, row) {
-                        this.flatten(problem, row);
-                    }
+                    if this.is_flat(problem, row) { this.flatten(problem, row) } else { this.composed.push(row) }
                 }
                 roles.push(match (is_weighted, is_fixed) {
                     (true, true) => Role::Fixed,
@@ -84,9 +90,17 @@ impl Curvature {
         (this, roles)
     }
 
-    /// Whether a row reads an output that is not an element.
-    fn reads_atoms(&self, problem: &Problem, row: usize) -> bool {
-        problem.nested.parts(row).0.last().is_some_and(|&output| output as usize >= self.elements.rows())
+    /// The rows whose slopes an output's gradient combines.
+    fn inputs<'a>(&self, problem: &'a Problem, output: usize) -> impl Iterator<Item = usize> + use<'a> {
+        let inner = &problem.blocks[self.owners[output] as usize];
+        sloped_rows(inner, output - inner.outputs.start)
+    }
+
+    fn is_flat(&self, problem: &Problem, row: usize) -> bool {
+        /// A longer row goes a vector at a time.
+        const SHORT: usize = 8;
+        let mut inputs = problem.nested.row(row).flat_map(|(output, _)| self.inputs(problem, output));
+        inputs.all(|input| problem.nested.row(input).len() == 0 && problem.linear.row(input).len() <= SHORT)
     }
 
     fn flatten(&mut self, problem: &Problem, row: usize) {
@@ -95,8 +109,15 @@ impl Curvature {
         self.resets.extend((start..start + slots.len()).map(|at| (at as u32, 0.0)));
         problem.linear.row(row).for_each(|(slot, value)| self.resets[first + place(slot as u32)].1 = value);
         for (output, weight) in problem.nested.row(row) {
-            let entries = self.elements.starts[output]..self.elements.starts[output + 1];
-            self.gains.extend(entries.map(|at| ((start + place(self.elements.indices[at])) as u32, at as u32, weight)));
+            let to = |slot: u32| (start + place(slot)) as u32;
+            if output < self.elements.rows() {
+                let entries = self.elements.starts[output]..self.elements.starts[output + 1];
+                self.gains[0].extend(entries.map(|at| (to(self.elements.indices[at]), at as u32, weight)));
+            }
+            for input in self.inputs(problem, output) {
+                let entries = problem.linear.row(input);
+                self.gains[1].extend(entries.map(|(slot, value)| (to(slot as u32), input as u32, weight * value)));
+            }
         }
     }
 
@@ -148,14 +169,13 @@ impl Curvature {
 
     /// Brings the gradients of the nested rows up to date with the slopes in `gradient`.
     pub fn refresh_rows(&mut self, problem: &Problem, gradient: &[f64]) {
-        let nested = problem.blocks.iter().filter(|block| block.is_nested).flat_map(|block| block.rows.clone());
-        let (values, slopes) = (&mut self.rows.values[..], &self.elements.values[..]);
+        let values = &mut self.rows.values[..];
         self.resets.iter().for_each(|&(at, value)| values[at as usize] = value);
-        self.gains.iter().for_each(|&(at, from, weight)| values[at as usize] += weight * slopes[from as usize]);
-        for row in nested {
-            if !self.reads_atoms(problem, row) {
-                continue;
-            }
+        for (gains, slopes) in self.gains.iter().zip([&self.elements.values[..], gradient]) {
+            gains.iter().for_each(|&(at, from, weight)| values[at as usize] += weight * slopes[from as usize]);
+        }
+        for k in 0..self.composed.len() {
+            let row = self.composed[k];
             problem.linear.row(row).for_each(|(slot, value)| self.scratch[slot] += value);
             for (output, weight) in problem.nested.row(row) {
                 if output < self.elements.rows() {
@@ -241,5 +261,38 @@ impl Problem {
             Some(Operator { rows: *first..first + block.width, apply: Box::new(apply), diagonal, formed: None })
         };
         at.jacobians.iter().filter_map(operator).collect()
+    }
+}
+
+impl Evaluation {
+    /// Turns a kink's σJ, a diagonal plus a rank-one matrix, into σ J ((1 + ε) I − J)⁻¹ in the same form. The second ε is for
+    /// a group that has the rank-one part, which is subtracted from the stiff diagonal and so magnifies its rounding.
+    pub fn stiffen(&mut self, block: &Block, group: usize, envelope: &Envelope, [alone, coupled]: [f64; 2]) {
+        let (mut rows, output) = (block.group(group), block.outputs.start + group);
+        let Some(penalty) = rows.clone().next().map(|row| envelope.penalty[row]) else { return };
+        let weight = if block.width > 1 { self.weight[output] / penalty } else { 0.0 };
+        if block.width == 2 && block.is_compiled() {
+            // Here the rank-one vector is always (1, 1), so the two-by-two matrix is inverted as it is.
+            let [first, second] = [(); 2].map(|()| rows.next().unwrap_or(0));
+            let [a, b] = [first, second].map(|row| 1.0 + coupled - self.diagonal[row] / penalty - weight);
+            let scale = (1.0 + coupled) * penalty / (a * b - weight * weight);
+            self.weight[output] = scale * weight;
+            (self.diagonal[first], self.diagonal[second]) =
+                (scale * (b - weight) - penalty, scale * (a - weight) - penalty);
+            return;
+        }
+        let (give, mut along) = (if weight == 0.0 { alone } else { coupled }, 0.0);
+        for row in rows {
+            let share = (self.diagonal[row] / penalty).min(1.0);
+            let stiffness = (1.0 - share + give).recip();
+            self.diagonal[row] = penalty * share * stiffness;
+            if weight != 0.0 {
+                along += self.vector[row] * self.vector[row] * stiffness;
+                self.vector[row] *= stiffness;
+            }
+        }
+        if weight != 0.0 {
+            self.weight[output] = (1.0 + give) * penalty * weight / (1.0 - weight * along).max(give);
+        }
     }
 }

@@ -105,11 +105,15 @@ fn copies(model: &Model, live: &[bool]) -> Vec<f32> {
 }
 
 fn is_staged(affine: &Affine) -> bool {
-    affine.map.indices.iter().any(|&column| column >= STAGED)
+    last_column(affine) >= STAGED
 }
 
 pub(super) fn is_nested(affine: &Affine) -> bool {
-    affine.map.indices.iter().any(|&column| column >= OUTPUT)
+    last_column(affine) >= OUTPUT
+}
+
+fn last_column(affine: &Affine) -> u32 {
+    affine.map.indices.iter().fold(0, |last, &column| last.max(column))
 }
 
 impl<'m> Translation<'m> {
@@ -178,9 +182,10 @@ impl<'m> Translation<'m> {
         // The usual case: the slots are only renumbered, and keep their order.
         let indices: Vec<u32> = affine.map.indices.iter().map(|&slot| self.columns[slot as usize]).collect();
         let rises = |ends: &[usize]| indices[ends[0]..ends[1]].is_sorted_by(|a, b| a < b);
-        if indices.iter().all(|column| column & SUBSTITUTE == 0)
-            && affine.map.starts.windows(2).all(rises)
-            && !affine.map.values.contains(&0.0)
+        let has_zero = affine.map.values.iter().fold(false, |is_found, &value| is_found | (value == 0.0));
+        if indices.iter().fold(0, |bits, column| bits | column) & SUBSTITUTE == 0
+            && (indices == affine.map.indices || affine.map.starts.windows(2).all(rises))
+            && !has_zero
         {
             result.map = Csr { cols: 0, starts: affine.map.starts.clone(), indices, values: affine.map.values.clone() };
             return result;

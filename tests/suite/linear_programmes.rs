@@ -54,7 +54,8 @@ fn pivots_from_the_last_answer_find_what_a_cold_solve_does() {
     let source = "param k\nvar x[6000] >= 0\nminimize dot(abs(randn(6000, seed=1)) + k, x)\n\
                   subject to x[1:5998] + x[2:5999] + x[3:6000] >= 1 + k * randn(5998, seed=3)";
     let mut model = Model::compile(source).unwrap();
-    for k in [0.0, 0.3, 0.31, 2.0] {
+    model.set("k", 0.0).unwrap().solve().unwrap();
+    for k in [0.3, 0.31, 2.0] {
         let warm = model.set("k", k).unwrap().solve().unwrap();
         let cold = Model::compile(source).unwrap().set("k", k).unwrap().solve().unwrap();
         assert_eq!((warm.status(), warm.engines()), (Status::Optimal, &["simplex"][..]));

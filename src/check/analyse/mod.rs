@@ -190,7 +190,10 @@ fn rewrite(model: &mut Model, facts: Facts, written: &Arc<Model>, seeks_perspect
 
 fn class(model: &Model, facts: &Facts) -> Class {
     let (mut is_convex, mut is_dc) = (facts.bent_domains.is_empty(), facts.bent_domains.is_empty());
-    for demand in demands(model) {
+    // Rows that read only the affine slots at the start of the graph meet any demand.
+    let affine = facts.kinds.iter().position(|kind| !kind.is_affine()).unwrap_or(usize::MAX);
+    let last = |demand: &Demand| demand.rows.map.indices.iter().fold(0, |last, &slot| last.max(slot)) as usize;
+    for demand in demands(model).filter(|demand| last(demand) >= affine) {
         for row in 0..demand.rows.rows() {
             let (kind, needed) = (facts.kind(demand.rows.map.row(row)), demand.needs(row));
             is_convex &= kind.has(needed);

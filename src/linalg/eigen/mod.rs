@@ -44,7 +44,13 @@ pub fn svd(matrix: &Dense) -> Option<Svd> {
 
 /// The falling singular values.
 pub fn singular_values(matrix: &Dense) -> Option<Vec<f64>> {
-    singular(matrix, None)
+    let is_mirrored = |i: usize| (0..i).all(|j| matrix.row(i)[j] == matrix.row(j)[i]);
+    if matrix.rows != matrix.cols || !(0..matrix.rows).all(is_mirrored) {
+        return singular(matrix, None);
+    }
+    let mut values = Vec::from_iter(symmetric_eigenvalues(matrix)?.into_iter().map(f64::abs));
+    values.sort_by(|a, b| b.total_cmp(a));
+    Some(values)
 }
 
 fn eigen(matrix: &Dense, vectors: Option<&mut Dense>) -> Option<Vec<f64>> {

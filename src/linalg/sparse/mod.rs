@@ -105,6 +105,16 @@ impl Csr {
         }
     }
 
+    /// Appends all the rows of another matrix.
+    pub fn append(&mut self, other: &Csr) {
+        crate::cancel::checkpoint();
+        self.reserve(other.nnz());
+        let before = self.nnz();
+        self.starts.extend(other.starts[1..].iter().map(|start| before + start));
+        self.indices.extend_from_slice(&other.indices);
+        self.values.extend_from_slice(&other.values);
+    }
+
     /// Appends a row given in any order. Repeats add up, and zeros are left out.
     pub fn push_unsorted(&mut self, entries: &mut [(u32, f64)]) {
         if !entries.is_sorted_by_key(|entry| entry.0) {

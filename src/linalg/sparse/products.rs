@@ -78,7 +78,8 @@ impl Csr {
         }
     }
 
-    fn apply_from(&self, first: usize, x: &[f64], out: &mut [f64]) {
+    /// The same for the rows from the `first` on, on this thread.
+    pub fn apply_from(&self, first: usize, x: &[f64], out: &mut [f64]) {
         vectorised(
             #[inline(always)]
             || {

@@ -15,11 +15,20 @@ pub(super) struct Iterative {
     diagonal: Vec<f64>,
     /// The iterations that the next solve is expected to take.
     expected: f64,
+    /// The cost of all the solves so far.
+    pub spent: f64,
 }
 
 impl Default for Iterative {
     fn default() -> Self {
-        Self { inverse: Vec::new(), rows: Csr::default(), weights: Vec::new(), diagonal: Vec::new(), expected: 25.0 }
+        Self {
+            inverse: Vec::new(),
+            rows: Csr::default(),
+            weights: Vec::new(),
+            diagonal: Vec::new(),
+            expected: 25.0,
+            spent: 0.0,
+        }
     }
 }
 
@@ -114,7 +123,11 @@ impl Iterative {
             first = rows.end;
             (operator.apply)(&values[rows.clone()], &mut forces[rows]);
         }
-        NewtonMatrix { rows: &self.rows, diagonal: &self.diagonal, operators: &[], ..*matrix }.combine(x, &[], forces)
+        NewtonMatrix { rows: &self.rows, diagonal: &self.diagonal, operators: &[], ..*matrix }.combine(
+            x,
+            &[],
+            forces.into(),
+        )
     }
 
     /// Stops at the accuracy, at a direction of negative curvature, or when it has cost as much as `budget`.
@@ -127,7 +140,8 @@ impl Iterative {
         keep_going: &dyn Fn() -> bool,
     ) -> Vec<f64> {
         let precondition = |r: &[f64]| r.iter().zip(&self.inverse).map(|(r, inverse)| r * inverse).collect::<Vec<_>>();
-        let most = (budget / product_cost(matrix)).clamp(10.0, MOST_ITERATIONS);
+        let price = product_cost(matrix);
+        let most = (budget / price).clamp(10.0, MOST_ITERATIONS);
         let (mut step, mut residual, mut direction) = (vec![0.0; rhs.len()], rhs.to_vec(), precondition(rhs));
         let mut size = dot(&residual, &direction);
         let (goal, mut iterations) = (accuracy * accuracy * size, 0.0);
@@ -146,6 +160,7 @@ impl Iterative {
             axpy(next_size / size, &direction, &mut next);
             (direction, size, iterations) = (next, next_size, iterations + 1.0);
         }
+        self.spent += iterations * price;
         self.expected = if iterations >= most { 3.0 * most } else { 0.5 * (self.expected + iterations) };
         step
     }

@@ -1,5 +1,6 @@
 //! A Newton matrix, as the sum of its parts.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use crate::linalg::{Array, Basis, Csr, axpy};
@@ -89,11 +90,11 @@ pub struct NewtonMatrix<'a> {
 
 impl NewtonMatrix<'_> {
     /// The product with `x` of all but the weighted rows, plus Σ `forces`ᵢ rowᵢ. `values` is rows · x.
-    pub(super) fn combine(&self, x: &[f64], values: &[f64], mut forces: Vec<f64>) -> Vec<f64> {
+    pub(super) fn combine(&self, x: &[f64], values: &[f64], mut forces: Cow<[f64]>) -> Vec<f64> {
         for operator in self.operators {
             let mut product = vec![0.0; operator.rows.len()];
             (operator.apply)(&values[operator.rows.clone()], &mut product);
-            axpy(1.0, &product, &mut forces[operator.rows.clone()]);
+            axpy(1.0, &product, &mut forces.to_mut()[operator.rows.clone()]);
         }
         let mut out = self.basis.transposed(self.rows, &forces);
         out.iter_mut().zip(self.diagonal.iter().zip(x)).for_each(|(out, (d, x))| *out += d * x);

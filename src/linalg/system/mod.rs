@@ -19,7 +19,7 @@ pub use matrix::{NewtonMatrix, Operator, QuadraticForm};
 
 use std::sync::Arc;
 
-use super::{Basis, Csr, LdlPattern, axpy, dot, total};
+use super::{Basis, Csr, LdlPattern, axpy, dot, total, vectorised};
 use crate::cancel::Limit;
 use dual::Dual;
 use iterative::Iterative;
@@ -177,12 +177,15 @@ impl System {
             best = cheaper(best, (Factoring::Dual, Dual::cost(&self.layout, matrix)));
         }
         let iterative = if self.prefers_direct { f64::MAX } else { self.iterative.cost(matrix) };
+        // A working set's system may last only a few steps, so conjugate gradients run until they have cost an analysis,
+        // which is a few times the least that it could.
+        let rent = (self.iterative.spent + iterative) / 4.0;
         if best.1 > TRIFLE && matrix.implicit().next().is_none() {
             if self.sparse.is_empty() {
                 self.sparse.extend(Partition::candidates(&self.layout, matrix).into_iter().map(|it| (it, None)));
             }
             for (k, (partition, sparse)) in self.sparse.iter_mut().enumerate().rev() {
-                if sparse.is_none() && Sparse::least_cost(&self.layout, partition, matrix) < best.1.min(iterative) {
+                if sparse.is_none() && Sparse::least_cost(&self.layout, partition, matrix) < best.1.min(rent) {
                     let found = Sparse::analyse(&self.layout, partition, matrix, self.analysis.take());
                     self.analysis = found.as_ref().map(|sparse| sparse.ldl.analysis.clone());
                     *sparse = Some(found);
@@ -313,23 +316,31 @@ impl System {
     fn refine(&mut self, matrix: &NewtonMatrix, rhs: &[f64], targets: &[f64], accuracy: f64, first: Solved) -> Solved {
         const MOST_REFINEMENTS: usize = 8;
 
-        let residuals = |solved: &Solved| {
-            let mut left = matrix.combine(&solved.step, &solved.values, solved.forces.clone());
-            left.iter_mut().zip(rhs).for_each(|(left, rhs)| *left = rhs - *left);
-            let rows = matrix.weights.iter().zip(solved.values.iter().zip(&solved.forces));
-            let mut misses: Vec<f64> = rows
-                .map(|(&weight, (value, force))| if weight == 0.0 { 0.0 } else { force / weight - value })
-                .collect();
-            for (miss, (&target, &weight)) in misses.iter_mut().zip(targets.iter().zip(matrix.weights)) {
-                *miss += if weight == 0.0 { 0.0 } else { target };
-            }
-            // The work that the residuals do along the solution is a measure free of units.
-            let size = work(&left, &first.step) + work(&misses, &first.forces);
-            (left, misses, size)
+        let miss = |[weight, value, force, target]: [f64; 4]| {
+            if weight == 0.0 { 0.0 } else { force / weight - value + target }
         };
-        let scale = work(rhs, &first.step) + work(targets, &first.forces);
-        let mut now = residuals(&first);
-        self.has_refined = now.2 > accuracy * scale;
+        let (zeros, weights) = (vec![0.0; if targets.is_empty() { matrix.weights.len() } else { 0 }], matrix.weights);
+        let targets = if targets.is_empty() { &zeros } else { targets };
+        // The work that the residuals do along the solution is a measure free of units.
+        let measure = |Solved { step, values, forces, .. }: &Solved| {
+            let mut left = matrix.combine(step, values, forces.into());
+            left.iter_mut().zip(rhs).for_each(|(left, rhs)| *left = rhs - *left);
+            let rows = total([weights, values, forces, targets, &first.forces], |[w, v, f, t, y]| {
+                (miss([w, v, f, t]) * y).abs()
+            });
+            (work(&left, &first.step) + rows, left)
+        };
+        let with_misses = |solved: &Solved, (size, left): (f64, Vec<f64>)| {
+            let rows = weights.iter().zip(targets).zip(solved.values.iter().zip(&solved.forces));
+            (left, Vec::from_iter(rows.map(|((&w, &t), (&v, &f))| miss([w, v, f, t]))), size)
+        };
+        let residuals = |solved: &Solved| with_misses(solved, measure(solved));
+        let (scale, measured) = (work(rhs, &first.step) + work(targets, &first.forces), measure(&first));
+        self.has_refined = measured.0 > accuracy * scale;
+        if measured.0 <= accuracy * scale {
+            return Solved { error: if measured.0 == 0.0 { 0.0 } else { measured.0 / scale }, ..first };
+        }
+        let mut now = with_misses(&first, measured);
         let weighed = |(left, misses, _): &(Vec<f64>, Vec<f64>, f64)| -> Vec<f64> {
             left.iter()
                 .zip(&first.step)
@@ -377,29 +388,44 @@ fn work(a: &[f64], b: &[f64]) -> f64 {
     total([a, b], |[a, b]| (a * b).abs())
 }
 
+/// The rows whose numbers stay in the nearest cache between two loops.
+const STRETCH: usize = 512;
+
 /// f + Rᵀ W e, over all rows but those `kept` as unknowns of their own.
 fn fold(matrix: &NewtonMatrix, rhs: &[f64], targets: &[f64], kept: &[u32]) -> Vec<f64> {
-    if targets.is_empty() {
-        return rhs.to_vec();
-    }
-    let mut forces: Vec<f64> = targets.iter().zip(matrix.weights).map(|(target, weight)| target * weight).collect();
-    kept.iter().for_each(|&row| forces[row as usize] = 0.0);
     let mut slots = Vec::with_capacity(matrix.basis.slots() + kept.len());
     slots.extend_from_slice(rhs);
+    if targets.is_empty() {
+        return slots;
+    }
     slots.resize(matrix.basis.slots(), 0.0);
+    let mut forces: Vec<f64> = vectorised(
+        #[inline(always)]
+        || targets.iter().zip(matrix.weights).map(|(target, weight)| target * weight).collect(),
+    );
+    kept.iter().for_each(|&row| forces[row as usize] = 0.0);
     matrix.rows.add_transposed(&forces, &mut slots);
     matrix.basis.contract(slots)
 }
 
 fn complete(matrix: &NewtonMatrix, step: Vec<f64>, targets: &[f64], known: Vec<(u32, f64)>) -> Solved {
-    let mut values = vec![0.0; matrix.rows.rows()];
-    let slots = matrix.basis.expand(&step);
-    matrix.rows.apply(&slots, &mut values);
-    let weighted = values.iter().zip(matrix.weights);
-    let mut forces: Vec<f64> = match targets {
-        [] => weighted.map(|(value, weight)| value * weight).collect(),
-        _ => weighted.zip(targets).map(|((value, weight), target)| (value - target) * weight).collect(),
-    };
+    let (slots, count) = (matrix.basis.expand(&step), matrix.rows.rows());
+    let (mut values, mut forces) = (Vec::with_capacity(count), Vec::with_capacity(count));
+    if super::share(count, matrix.rows.nnz() / 8).is_some() {
+        values.resize(count, 0.0);
+        matrix.rows.apply(&slots, &mut values);
+    }
+    for (weights, first) in matrix.weights.chunks(STRETCH).zip((0..).step_by(STRETCH)) {
+        if values.len() == first {
+            values.resize(first + weights.len(), 0.0);
+            matrix.rows.apply_from(first, &slots, &mut values[first..]);
+        }
+        let weighted = values[first..].iter().zip(weights);
+        match targets.get(first..).filter(|_| !targets.is_empty()) {
+            None => forces.extend(weighted.map(|(value, weight)| value * weight)),
+            Some(own) => forces.extend(weighted.zip(own).map(|((value, weight), target)| (value - target) * weight)),
+        }
+    }
     known.into_iter().for_each(|(row, force)| forces[row as usize] = force);
     Solved { step, slots, values, forces, error: 0.0 }
 }

@@ -86,7 +86,8 @@ impl Rows {
         let (mut counts, mut is_bare) = (vec![0; n], vec![true; n]);
         rows.clone().flatten().for_each(|&j| counts[j as usize] += 1);
         let long = rows.clone().filter(|row| row.len() > SHORT).count();
-        let is_normal = !partition.has_blocks && 8 * long > count && 2 * count <= 3 * n;
+        let is_tall = 2 * count > 3 * n;
+        let is_normal = !partition.has_blocks && 8 * long > count && !is_tall;
         let most = if is_normal { DENSE * (counts.iter().sum::<usize>() / n + 3) } else { 1 };
         let mut may_lead = Vec::from_iter(counts.into_iter().map(|count| count <= most));
         layout.narrow.cliques().flatten().for_each(|&j| may_lead[j as usize] = false);
@@ -98,11 +99,12 @@ impl Rows {
         if is_normal {
             return (rows.map(|row| !row.is_empty()).collect(), may_lead);
         }
-        let mut leading = vec![false; n];
+        // Where the rows outnumber the variables, a somewhat longer one would be eliminated first anyway.
+        let (mut leading, short) = (vec![false; n], if is_tall { 2 * SHORT } else { SHORT });
         let is_long = rows.zip(&self.is_coupled).map(|(row, &is_coupled)| {
             let slacks = row.iter().filter(|&&j| is_coupled && may_lead[j as usize]);
             let holds_up = || row.len() <= MODERATE && row.iter().any(|&j| is_bare[j as usize]);
-            slacks.map(|&j| leading[j as usize] = true).count() > 0 || row.len() > SHORT && !holds_up()
+            slacks.map(|&j| leading[j as usize] = true).count() > 0 || row.len() > short && !holds_up()
         });
         (is_long.collect(), leading)
     }

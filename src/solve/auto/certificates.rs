@@ -107,7 +107,7 @@ fn refine(problem: &Problem, Imbalance(residuals): Imbalance, proposal: &mut Pro
     jacobian.refresh_rows(problem, &at.gradient);
     let (mut rows, mut sizes) = (Vec::new(), Vec::new());
     for block in &problem.blocks {
-        let is_free = is_cone(block) || matches!(block.kind, Kind::Interval);
+        let is_free = is_cone(block) || block.name() == "norm2" || matches!(block.kind, Kind::Interval);
         let ends = if is_free { Some((f64::NEG_INFINITY, f64::INFINITY)) } else { block.hinge() };
         let Some((low, high)) = ends else { continue };
         for row in block.rows.clone().filter(|&row| at.adjoint[row] != 0.0) {
@@ -123,6 +123,20 @@ fn refine(problem: &Problem, Imbalance(residuals): Imbalance, proposal: &mut Pro
     Some(())
 }
 
+/// Whether the objective may fall without end where the rows' affine parts move at these rates.
+fn may_descend(problem: &Problem, rates: &[f64]) -> bool {
+    let (mut outputs, mut group) = (vec![0.0; problem.outputs()], Vec::new());
+    for (block, atom) in problem.blocks.iter().filter_map(|block| Some((block, block.atom()?))) {
+        for (k, output) in block.outputs.clone().enumerate() {
+            group.clear();
+            group.extend(block.group(k).map(|row| rates[row] + problem.nested.row_dot(row, &outputs)));
+            outputs[output] = atom.recession(&group);
+        }
+    }
+    let rate = rates[problem.objective_row()] + problem.nested.row_dot(problem.objective_row(), &outputs);
+    rate < 0.0 || rate.is_nan()
+}
+
 /// A ray of the model as written, from a long step at the top of a stack. Such a step is a ray plus the way to it, so
 /// what it hardly moves is made to stand still.
 pub fn ray(stack: &Stack, verifier: &Verifier, mut step: Vec<f64>) -> Option<Vec<f64>> {
@@ -136,11 +150,16 @@ pub fn ray(stack: &Stack, verifier: &Verifier, mut step: Vec<f64>) -> Option<Vec
         Vec::from_iter(step.iter().zip(&units.variable).map(|(&d, unit)| if d.abs() < share * unit { 0.0 } else { d }))
     };
     let verified = |step: Vec<f64>| Some(stack.undo_ray(step)).filter(|ray| verifier.recedes(ray));
+    let (mut rates, mut held) = (vec![0.0; problem.rows()], Vec::new());
+    problem.basis.apply(&problem.linear, &step, &mut rates);
+    let clear = |(row, &rate): (usize, &f64)| {
+        if row < problem.objective_row() && rate.abs() <= HARDLY * units.row[row] { 0.0 } else { rate }
+    };
+    (may_descend(problem, &rates) || may_descend(problem, &Vec::from_iter(rates.iter().enumerate().map(clear))))
+        .then_some(())?;
     if let Some(ray) = verified(trimmed(&step, NOTHING)).or_else(|| verified(trimmed(&step, HARDLY))) {
         return Some(ray);
     }
-    let (mut rates, mut held) = (vec![0.0; problem.rows()], Vec::new());
-    problem.basis.apply(&problem.linear, &step, &mut rates);
     for block in &problem.blocks {
         let (is_interval, read) = (
             matches!(block.kind, Kind::Interval),

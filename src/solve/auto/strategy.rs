@@ -182,7 +182,7 @@ impl Strategy {
             // On dense data, the augmented Lagrangian's few Newton steps on smooth terms reuse their products.
             _ if suits_working_set(problem) || is_dense && spectral == 0 && is_smooth_on_data(problem) => table::CONVEX,
             // Only the rows at a kink enter its matrix.
-            _ if n >= 80 && dense_rows > 8 * n && problem.interval_rows().count() <= 2 * n => table::TALL,
+            _ if n >= 80 && dense_rows > 8 * n && is_flat_between_kinks(problem) => table::TALL,
             // ADMM is quick under a strongly convex objective, and otherwise worth its many steps only if Newton's are dear.
             _ if is_large_matrix && 4 * n > spectral && (n > 1500 || has(Block::is_quadratic)) => table::SPECTRAL,
             _ if is_cheap_to_factorise(problem, units, workspace, spectral) => conic,
@@ -235,6 +235,12 @@ fn is_smooth_on_data(problem: &Problem) -> bool {
     let mut rows = problem.rows_of(|block| block.is_smooth() && !block.is_quadratic());
     let is_most = problem.basis.dense_entries() > 2 * problem.linear.nnz();
     rows.any(|row| is_most || problem.basis.is_dense(&problem.linear, row) || problem.nested.row(row).len() > 1)
+}
+
+/// Whether most rows have curvature only at a kink, as those of a hinge have and those of many small norms have not.
+fn is_flat_between_kinks(problem: &Problem) -> bool {
+    let curved = problem.rows_of(|block| block.name() == "norm2" && block.outputs.len() > 1);
+    problem.interval_rows().count().max(curved.count()) <= 2 * problem.variables()
 }
 
 /// Whether some squares tie variables together.

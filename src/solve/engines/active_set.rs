@@ -114,11 +114,9 @@ impl<'p> Guess<'p> {
         const GIVE: f64 = REGULARISATION * PENALTY;
         const SHARPER: f64 = 1e8;
         let (problem, at, envelope, kkt) = (self.problem, &mut self.at, &mut self.envelope, &mut self.kkt);
-        problem
-            .blocks
-            .iter()
-            .filter(|block| !block.is_smooth() && !block.is_spectral())
-            .for_each(|block| stiffen(block, envelope, at, [GIVE, GIVE.sqrt()]));
+        problem.blocks.iter().filter(|block| !block.is_smooth() && !block.is_spectral()).for_each(|block| {
+            (0..block.outputs.len()).for_each(|group| at.stiffen(block, group, envelope, [GIVE, GIVE.sqrt()]))
+        });
         let sharp = sharpen(problem, envelope, at, &self.targets, SHARPER);
         let operators = sharp.as_ref().map_or_else(Vec::new, |(envelope, at)| problem.operators(envelope, at));
         // The force of the matrix atoms' rows, once they have moved by `values`.
@@ -210,37 +208,4 @@ fn sharpen(
         problem.evaluate_block(block, &envelope, &mut at);
     }
     Some((envelope, at))
-}
-
-/// Turns each group's σJ, a diagonal plus a rank-one matrix, into σ J ((1 + ε) I − J)⁻¹ in the same form.
-/// The second ε is for a group that has the rank-one part.
-fn stiffen(block: &Block, envelope: &Envelope, at: &mut Evaluation, [alone, coupled]: [f64; 2]) {
-    for (group, output) in block.outputs.clone().enumerate() {
-        let mut rows = block.group(group);
-        let Some(penalty) = rows.clone().next().map(|row| envelope.penalty[row]) else { continue };
-        if block.width == 2 && block.is_compiled() {
-            // Here the rank-one vector is always (1, 1), so the two-by-two matrix is inverted as it is.
-            let ([first, second], mixed) = ([(); 2].map(|()| rows.next().unwrap_or(0)), at.weight[output] / penalty);
-            let [a, b] = [first, second].map(|row| 1.0 + coupled - at.diagonal[row] / penalty - mixed);
-            let scale = (1.0 + coupled) * penalty / (a * b - mixed * mixed);
-            at.weight[output] = scale * mixed;
-            (at.diagonal[first], at.diagonal[second]) = (scale * (b - mixed) - penalty, scale * (a - mixed) - penalty);
-            continue;
-        }
-        // A rank-one part is subtracted from the stiff diagonal, which magnifies its rounding.
-        let (weight, mut along) = (if block.width > 1 { at.weight[output] / penalty } else { 0.0 }, 0.0);
-        let give = if weight == 0.0 { alone } else { coupled };
-        for row in rows {
-            let share = (at.diagonal[row] / penalty).min(1.0);
-            let stiffness = (1.0 - share + give).recip();
-            at.diagonal[row] = penalty * share * stiffness;
-            if weight != 0.0 {
-                along += at.vector[row] * at.vector[row] * stiffness;
-                at.vector[row] *= stiffness;
-            }
-        }
-        if weight != 0.0 {
-            at.weight[output] = (1.0 + give) * penalty * weight / (1.0 - weight * along).max(give);
-        }
-    }
 }

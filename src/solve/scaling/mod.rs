@@ -71,6 +71,11 @@ impl Units {
         largest(x, &self.variable, |x, unit| (x / unit).abs().max(0.0))
     }
 
+    /// The typical entry of a vector, in the variables' units.
+    pub fn growth(&self, x: &[f64]) -> f64 {
+        root_mean_square(x.iter().zip(&self.variable).map(|(x, unit)| x / unit))
+    }
+
     /// A share of each variable's natural curvature. One that has grown past its unit is held less tightly.
     pub fn proximal(&self, x: &[f64], share: f64) -> Vec<f64> {
         self.variable.iter().zip(x).map(|(unit, x)| share * self.cost / (unit * unit.max(x.abs()))).collect()
@@ -121,8 +126,7 @@ impl Units {
 
     /// The same, enlarged alike if a solution `x` is far larger, as it is when most of a model's constants are nearly zero.
     pub fn stretched_to(self, problem: &Problem, x: &[f64]) -> Self {
-        let growth = root_mean_square(x.iter().zip(&self.variable).map(|(x, unit)| x / unit));
-        let Some(growth) = usable(growth).filter(|&growth| growth > 1.0) else { return self };
+        let Some(growth) = usable(self.growth(x)).filter(|&growth| growth > 1.0) else { return self };
         let variable: Vec<f64> = self.variable.iter().map(|unit| growth * unit).collect();
         Self::at(problem, variable.clone(), row_sizes(problem, &variable), x)
     }

@@ -135,36 +135,11 @@ impl Jacobian {
             || problem.rows_of(has_seams).any(|row| self.at.diagonal[row] != other.at.diagonal[row])
     }
 
-    /// Turns each σJ that is not an operator into the weights σJ ((1 + ε) I − J)⁻¹, in the same form. The second ε is for
-    /// a group that has the rank-one part, which is subtracted from the stiff diagonal and so magnifies its rounding.
-    pub fn stiffened(&self, problem: &Problem, [alone, coupled]: [f64; 2]) -> Evaluation {
+    /// The weights of [`Evaluation::stiffen`] for each σJ that is not an operator.
+    pub fn stiffened(&self, problem: &Problem, gives: [f64; 2]) -> Evaluation {
         let mut at = self.at.clone();
-        for (block, group, output) in kinks(problem, &self.at).filter(|group| !group.0.is_spectral()) {
-            let mut rows = block.group(group);
-            let Some(penalty) = rows.clone().next().map(|row| self.envelope.penalty[row]) else { continue };
-            let weight = at.weight[output] / penalty;
-            if block.width == 2 && block.is_compiled() {
-                // Here the rank-one vector is always (1, 1), so the two-by-two matrix is inverted as it is.
-                let [first, second] = [(); 2].map(|()| rows.next().unwrap_or(0));
-                let [a, b] = [first, second].map(|row| 1.0 + coupled - at.diagonal[row] / penalty - weight);
-                let scale = (1.0 + coupled) * penalty / (a * b - weight * weight);
-                at.weight[output] = scale * weight;
-                (at.diagonal[first], at.diagonal[second]) =
-                    (scale * (b - weight) - penalty, scale * (a - weight) - penalty);
-                continue;
-            }
-            let (give, mut along) = (if weight == 0.0 { alone } else { coupled }, 0.0);
-            for row in rows {
-                let share = (at.diagonal[row] / penalty).min(1.0);
-                let stiffness = (1.0 - share + give).recip();
-                at.diagonal[row] = penalty * share * stiffness;
-                along += at.vector[row] * at.vector[row] * stiffness;
-                at.vector[row] *= if weight == 0.0 { 1.0 } else { stiffness };
-            }
-            if weight != 0.0 {
-                at.weight[output] = (1.0 + give) * penalty * weight / (1.0 - weight * along).max(give);
-            }
-        }
+        let groups = kinks(problem, &self.at).filter(|group| !group.0.is_spectral());
+        groups.for_each(|(block, group, _)| at.stiffen(block, group, &self.envelope, gives));
         at
     }
 

@@ -5,7 +5,7 @@
 
 use std::borrow::Cow;
 
-use super::{RowMap, Stack, Transform, excerpt};
+use super::{RowMap, Stack, Transform, excerpt, maxima};
 use crate::atoms::{Curvature, Interval};
 use crate::lower::{Draft, Evaluation, Kind, Problem, Selection};
 use crate::solve::scaling::Units;
@@ -54,6 +54,8 @@ fn bend(problem: &Problem, output: usize) -> Option<f64> {
 
 /// Fails if a row that an atom reads is neither convex nor concave term by term.
 pub fn push(stack: &mut Stack) -> Option<()> {
+    let counts = readers(&stack.problem);
+    maxima::push(stack, |output| counts[output].1)?;
     let (whole, mut counts) = (&stack.problem, readers(&stack.problem));
     if whole.blocks.iter().any(|block| !block.is_constraint() && block.outputs.clone().any(|output| !counts[output].1))
     {

@@ -13,6 +13,8 @@ pub mod elastic;
 pub mod epigraphs;
 mod excerpt;
 pub mod hinges;
+mod kinks;
+mod maxima;
 mod orthogonalise;
 mod partial_sums;
 mod presolve;
@@ -98,6 +100,9 @@ impl<'p> Stack<'p> {
         about: Option<(&[f64], &Units)>,
     ) -> Self {
         let (mut stack, former) = (Self { reductions, ..Self::empty(original) }, about.map(|about| about.1));
+        if reductions == Reductions::All {
+            kinks::push(&mut stack);
+        }
         presolve::push(&mut stack, reductions);
         // A sparse linear programme is best left to pivots, and atoms would stand in the way of a dual.
         let is_better_plain =

@@ -67,6 +67,29 @@ fn partial_sums() {
 }
 
 #[test]
+fn hinges_that_need_no_kink_of_their_own() {
+    let table = [
+        ("var x[3]; minimize sum_squares(x - [5, -4, 0]); s.t. abs(x - 1) <= 2", Status::Optimal),
+        ("var x[3]; maximize sum(x) - 2 * sum(neg(2 * x - 1)); s.t. 3 - 2 * pos(x - [1, -2, 0]) >= 1", Status::Optimal),
+        (
+            "var x[3]; minimize sum_squares(x - [5, 1, -4]) + sum(pos(x - 1) + 3 * neg(2 * x - 2)) + norm1(1 - x)",
+            Status::Optimal,
+        ),
+        (
+            "var x[3]; minimize norm1(x) - dot([2, 1, -3], x); s.t. sum(pos(-3 * x)) + sum_squares(x) <= 1",
+            Status::Optimal,
+        ),
+        (
+            "var x[3]; minimize sum_squares(x - [5, 0.1, -1]) + norm1(x) + max(pos(x)); s.t. abs(x) <= 2",
+            Status::Optimal,
+        ),
+        ("var x[2]; s.t. abs(x) <= 1; sum(x) >= 3", Status::Infeasible),
+        ("var x[2]; minimize sum(x); s.t. pos(x) <= 1", Status::Unbounded),
+    ];
+    assert_round_trips(kinks::push, true, &table);
+}
+
+#[test]
 fn a_deflation() {
     let head = "var p[3] >= 0; minimize sum_squares(p); s.t. sum(p) == 1; dot(1e5 + [1, 2, 4], p) >=";
     let table = [(&*format!("{head} 1e5 + 3"), Status::Optimal), (&format!("{head} 1e5 + 5"), Status::Infeasible)];

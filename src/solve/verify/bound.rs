@@ -10,11 +10,11 @@ impl Verifier<'_> {
     pub(super) fn lagrangian(&self, reading: &ExactEvaluation) -> (f64, f64) {
         let (problem, at) = (self.problem, &self.minorant);
         let (mut value, mut lost, mut terms) = (0.0f64, 0.0, 0.0);
-        // Neumaier's summation keeps the error from growing with the number of rows.
+        // Knuth's two-sum keeps the error from growing with the number of rows.
         let mut add = |weight: f64, term: f64, magnitude: f64| {
             if weight != 0.0 {
                 let (term, sum) = (weight * term, value + weight * term);
-                lost += if value.abs() >= term.abs() { (value - sum) + term } else { (term - sum) + value };
+                lost += (value - (sum - (sum - value))) + (term - (sum - value));
                 (value, terms) = (sum, terms + weight.abs() * magnitude);
             }
         };
@@ -75,7 +75,7 @@ impl Verifier<'_> {
         let (problem, mut lower, mut upper) = (self.problem, self.lower.clone(), self.upper.clone());
         let is_sparse =
             |&row: &usize| problem.nested.row(row).len() == 0 && !problem.basis.is_dense(&problem.linear, row);
-        for row in problem.interval_rows().filter(is_sparse).filter(|&row| problem.linear.row(row).len() > 1) {
+        for row in problem.interval_rows().filter(|&row| problem.linear.row(row).len() > 1).filter(is_sparse) {
             for (sign, limit) in [(1.0, problem.upper[row]), (-1.0, problem.lower[row])] {
                 let least =
                     |(j, a): (usize, f64)| sign * a * if sign * a > 0.0 { self.lower[j] } else { self.upper[j] };

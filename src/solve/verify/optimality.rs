@@ -100,20 +100,29 @@ impl Verifier<'_> {
     pub(super) fn slackness(&self, reading: &ExactEvaluation) -> f64 {
         let (problem, at, mut sum) = (self.problem, &self.minorant, 0.0);
         for block in &problem.blocks {
+            let rows = block.rows.clone();
+            if matches!(block.kind, Kind::Interval) {
+                let sides = problem.lower[rows.clone()].iter().zip(&problem.upper[rows.clone()]);
+                for ((row, (&y, entry)), (lower, upper)) in
+                    rows.clone().zip(at.gradient[rows.clone()].iter().zip(&reading.rows[rows])).zip(sides)
+                {
+                    if y != 0.0 && !self.is_total(row) {
+                        sum += (y * (entry.value - if y > 0.0 { upper } else { lower })).abs();
+                    }
+                }
+                continue;
+            }
+            let rise = |row: usize| match at.gradient[row] {
+                0.0 => 0.0,
+                slope => slope * (reading.rows[row].value - if block.is_constraint() { 0.0 } else { at.input[row] }),
+            };
             for (group, output) in block.outputs.clone().enumerate() {
-                let weight = at.output_adjoint[output].abs();
-                let from = |row: usize| match block.kind {
-                    Kind::Interval if at.gradient[row] > 0.0 => problem.upper[row],
-                    Kind::Interval => problem.lower[row],
-                    Kind::Semidefinite => 0.0,
-                    _ => at.input[row],
-                };
-                let sloped = block.group(group).filter(|&row| at.gradient[row] != 0.0);
-                let rise: f64 = sloped.map(|row| at.gradient[row] * (reading.rows[row].value - from(row))).sum();
+                let rise = if block.width == 1 { rise(rows.start + group) } else { block.group(group).map(rise).sum() };
                 if block.is_constraint() {
-                    sum += if self.is_total(block.rows.start + group) { 0.0 } else { rise.abs() };
-                } else if weight != 0.0 {
-                    sum += weight * (reading.outputs[output].value - at.output[output] - rise).abs();
+                    sum += rise.abs();
+                } else if at.output_adjoint[output] != 0.0 {
+                    sum +=
+                        (at.output_adjoint[output] * (reading.outputs[output].value - at.output[output] - rise)).abs();
                 }
             }
         }
@@ -275,7 +284,9 @@ impl Verifier<'_> {
         for (row, (adjoint, entry)) in self.minorant.adjoint.iter().zip(&reading.rows).enumerate() {
             let is_whole = row == problem.objective_row() || *adjoint != 0.0 && self.is_total(row);
             let load = if is_whole { f64::INFINITY } else { adjoint.abs() * entry.bulk };
-            problem.linear.parts(row).0.iter().filter(|_| load > 0.0).for_each(|&slot| loads[slot as usize] += load);
+            if load > 0.0 {
+                problem.linear.parts(row).0.iter().for_each(|&slot| loads[slot as usize] += load);
+            }
         }
         for row in self.bottomless_rows(reading).into_iter().filter(|&row| self.minorant.adjoint[row] != 0.0) {
             problem.linear.parts(row).0.iter().for_each(|&slot| loads[slot as usize] = f64::INFINITY);

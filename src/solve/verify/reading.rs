@@ -90,19 +90,21 @@ impl Verifier<'_> {
     fn read_affine(&self, x: &[f64]) -> ExactEvaluation {
         let (problem, least) = (self.problem, self.least_size(x));
         let (slots, mut affine) = (problem.basis.expand_summed(x), Summed::zeros(problem.rows()));
-        let mut sizes: Vec<f64> = self.lower.iter().zip(&self.upper).map(|(l, u)| least.min(u.max(-l))).collect();
-        sizes.resize(problem.basis.slots(), least);
-        self.absent.iter().flat_map(Absent::entries).for_each(|(j, _)| sizes[j] = 0.0);
+        let sizes =
+            self.lower.iter().zip(&self.upper).map(|(l, u)| least.min(u.max(-l))).chain(std::iter::repeat(least));
+        let sized = slots.values.iter().zip(&slots.magnitudes).zip(sizes);
+        let mut sized = Vec::from_iter(sized.map(|((&value, &magnitude), size)| [value, magnitude, size]));
+        self.absent.iter().flat_map(Absent::entries).for_each(|(j, _)| sized[j][2] = 0.0);
         let read = |row: usize| {
-            let (mut value, mut terms, mut spare) = (0.0, 0.0, 0.0);
-            for (slot, weight) in problem.linear.row(row) {
-                value += weight * slots.values[slot];
-                terms += weight.abs() * slots.magnitudes[slot];
-                spare += weight.abs() * sizes[slot];
+            let ((indices, weights), mut value, mut terms, mut spare) = (problem.linear.parts(row), 0.0, 0.0, 0.0);
+            for (&slot, weight) in indices.iter().zip(weights) {
+                let [own, magnitude, size] = sized[slot as usize];
+                (value, terms, spare) =
+                    (value + weight * own, terms + weight.abs() * magnitude, spare + weight.abs() * size);
             }
             // The rounding of a plain sum of this many terms may be more than is excused.
             const LONG: usize = 256;
-            if problem.linear.row(row).len() > LONG {
+            if indices.len() > LONG {
                 value = problem.linear.row_dot_closely(row, &slots.values);
             }
             let offset = problem.offset[row];
@@ -170,7 +172,15 @@ impl Verifier<'_> {
         block.rows.clone().for_each(|row| at.input[row] = reading.rows[row].value);
         problem.evaluate_block(block, envelope, at);
         let (mut inputs, is_quadratic) = (Vec::new(), block.is_quadratic());
+        let is_square = block.is_square() && is_quadratic;
         for (group, output) in block.outputs.clone().enumerate() {
+            if is_square {
+                let (row, value) = (block.rows.start + group, at.output[output]);
+                let (SizedValue { carried, bulk, .. }, slope) = (reading.rows[row], at.gradient[row].abs());
+                let carried = value + if slope.is_finite() { slope * carried } else { 0.0 };
+                reading.outputs[output] = SizedValue { value, terms: value, carried, bulk: value.max(bulk * bulk) };
+                continue;
+            }
             let mut value_at = |input: &dyn Fn(&SizedValue) -> f64| {
                 inputs.clear();
                 inputs.extend(block.group(group).map(|row| input(&reading.rows[row])));
@@ -249,7 +259,9 @@ impl ExactEvaluation {
 
     /// Adds the outputs that a row reads.
     fn gather(&mut self, problem: &Problem, row: usize) {
-        problem.nested.row(row).for_each(|(output, weight)| self.rows[row].add(weight, &self.outputs[output]));
+        let mut sum = self.rows[row];
+        problem.nested.row(row).for_each(|(output, weight)| sum.add(weight, &self.outputs[output]));
+        self.rows[row] = sum;
     }
 
     /// Adds to each row the totals whose variables it reads, directly or through a panel.

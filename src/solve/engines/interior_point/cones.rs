@@ -21,24 +21,27 @@ pub struct Linearised {
 }
 
 /// The right side of a Newton step.
+#[derive(Default)]
 pub struct Aim {
     /// The s y aimed at.
     pub product: f64,
     pub mode: Mode,
-    /// For each row, its adjoint if nothing moved, and the move that leaves its multiplier as it is.
+    /// For each row before those between bounds, its adjoint if nothing moved.
     pub adjoint: Vec<f64>,
+    /// For each row between bounds, the move that leaves its multiplier as it is. It is empty if there is none.
     pub targets: Vec<f64>,
     /// For each output.
     pub lift: Vec<f64>,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub enum Mode {
     /// With this weight on the last direction's second-order term.
     Fresh { trust: f64 },
     /// As before, and drawing back the products that steps of these lengths would leave far from the rest (Gondzio).
     Centring(Lengths),
     /// As before the last centring.
+    #[default]
     Undo,
 }
 
@@ -123,6 +126,19 @@ pub fn centring(product: f64, aim: f64) -> f64 {
     at_least(at_least(least - product, 0.0) - at_least(product - most, 0.0), -most)
 }
 
+/// The share of a value that a change takes off, as bits. Those of positive numbers are in order, and their largest can be
+/// found a vector at a time.
+#[inline(always)]
+pub fn fall(value: f64, change: f64) -> i64 {
+    (-change / value).to_bits() as i64
+}
+
+/// The longest steps, given the largest [`fall`] of the distances and of the multipliers.
+#[inline(always)]
+pub fn reach((primal, dual): (i64, i64)) -> Lengths {
+    [primal, dual].map(|bits| f64::from_bits(bits as u64).recip().min(f64::MAX)).into()
+}
+
 /// Distances and multipliers, with the last direction.
 #[derive(Default)]
 pub struct Pairs {
@@ -195,7 +211,6 @@ impl Pairs {
 
     /// Sets all such pairs' directions from their multipliers' moves, and returns their reach.
     pub fn follow_multipliers(&mut self) -> Lengths {
-        let (mut primal, mut dual) = (0, 0);
         vectorised(
             #[inline(always)]
             || {
@@ -207,10 +222,9 @@ impl Pairs {
                     *ds = -fall * s;
                     most = (most.0.max(fall.to_bits() as i64), most.1.max((-dy * inverse).to_bits() as i64));
                 }
-                (primal, dual) = most;
+                reach(most)
             },
-        );
-        [primal, dual].map(|bits| f64::from_bits(bits as u64).recip().min(f64::MAX)).into()
+        )
     }
 
     /// The longest steps that keep every entry positive.

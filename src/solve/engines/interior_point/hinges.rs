@@ -1,6 +1,6 @@
 //! Hinges z = max(l u, h u), with the distances z − h u and z − l u.
 
-use super::cones::{Aim, Cones, Context, Direction, Lengths, Linearised, Opening, Pairs};
+use super::cones::{Aim, Cones, Context, Direction, Lengths, Linearised, Opening, Pairs, fall, reach};
 use crate::linalg::vectorised;
 use crate::lower::{Block, Evaluation};
 use crate::solve::scaling::Units;
@@ -111,17 +111,20 @@ impl<'p> Hinges<'p> {
                 let (s, y, pull) = (halves(distance, len), halves(multiplier, len), halves(pull, len));
                 let ([ds_a, ds_b], [dy_a, dy_b]) = (halves_mut(distance_move, len), halves_mut(multiplier_move, len));
                 let (values, weights, changes) = (&values[..len], &weights[..len], &changes[..len]);
+                let mut most = (0, 0);
                 for k in 0..len {
                     let Springs { shares, give, series } = springs(s, y, k);
                     let (surplus, spread) = (pull[0][k] + pull[1][k] - weights[k] - changes[k], width * values[k]);
                     let first = pull[0][k] - y[0][k] - shares[0] * surplus + series * spread;
                     let second = pull[1][k] - y[1][k] - shares[1] * surplus - series * spread;
-                    (ds_a[k], ds_b[k]) = (give * surplus - shares[1] * spread, give * surplus + shares[0] * spread);
-                    (dy_a[k], dy_b[k]) = (first, second);
+                    let moves = (give * surplus - shares[1] * spread, give * surplus + shares[0] * spread);
+                    ((ds_a[k], ds_b[k]), (dy_a[k], dy_b[k])) = (moves, (first, second));
+                    most.0 = most.0.max(fall(s[0][k], moves.0)).max(fall(s[1][k], moves.1));
+                    most.1 = most.1.max(fall(y[0][k], first)).max(fall(y[1][k], second));
                 }
+                reach(most)
             },
-        );
-        self.pairs.reach()
+        )
     }
 }
 

@@ -15,7 +15,10 @@ mod schur;
 mod semidefinite;
 mod sides;
 mod smooth;
+mod start;
 mod step;
+
+use std::borrow::Cow;
 
 use super::kkt::{Kkt, Rest};
 use super::monitor::{Monitor, Patience, far_step};
@@ -27,7 +30,8 @@ use crate::solve::run::Run;
 use crate::solve::scaling::Units;
 use crate::solve::transforms::{Stack, cliques, dual, epigraphs};
 use crate::solve::verify::Proposal;
-use cones::{Cones, Linearised};
+use cones::{Aim, Cones, Linearised};
+use start::Start;
 
 /// The smoothing that suits a point which this engine has brought near the solution.
 const HANDOVER_LEVEL: f64 = 1e-4;
@@ -125,8 +129,10 @@ pub fn factorisation_cost(problem: &Problem, units: &Units, workspace: &mut Work
 
 impl Engine for InteriorPoint {
     fn solve(&mut self, Task { problem, units, workspace, callback, .. }: Task, run: &mut Run) -> Option<Attempt> {
-        let exact = Envelope::exact(problem);
-        let mut state = PathFollowing::new(problem, units, &exact, run.settings.tolerance, workspace.take(problem));
+        let (exact, mut units, mut kkt) = (Envelope::exact(problem), Cow::Borrowed(units), workspace.take(problem));
+        kkt.system.prefers_direct = true;
+        let start = Start::find(problem, &mut units, &exact, &mut kkt);
+        let mut state = PathFollowing::new(problem, &units, &exact, run.settings.tolerance, (start, kkt));
         let attempt = state.iterate(self, callback, run);
         workspace.keep(state.kkt);
         Some(attempt)
@@ -207,6 +213,10 @@ struct PathFollowing<'p> {
     cones: Vec<Box<dyn Cones + 'p>>,
     linearised: Linearised,
     kkt: Kkt,
+    aim: Aim,
+    /// The Lagrangian's gradient, and each output's Δλ in the last direction.
+    gradient: Vec<f64>,
+    pulls: Vec<f64>,
     /// The proximal term's diagonal in the present step.
     proximal: Vec<f64>,
     /// The regularisation's floor, which rises each time a factorisation proves too inexact.
@@ -226,21 +236,32 @@ struct PathFollowing<'p> {
 }
 
 impl<'p> PathFollowing<'p> {
-    fn new(problem: &'p Problem, units: &'p Units, exact: &'p Envelope, tolerance: f64, mut kkt: Kkt) -> Self {
+    fn new(
+        problem: &'p Problem,
+        units: &'p Units,
+        exact: &'p Envelope,
+        tolerance: f64,
+        (Start { x, at, depth }, mut kkt): (Start, Kkt),
+    ) -> Self {
         let mut cones: Vec<_> = problem.blocks.iter().flat_map(|block| cones(problem, block, exact)).collect();
         let is_conic = |block: &&Block| cone_exponent(problem, block).is_some();
         let inputs = Vec::from_iter(problem.blocks.iter().filter(is_conic).flat_map(|block| block.rows.clone()));
         cones.push(Box::new(sides::Sides::new(problem, &inputs)));
         let bends = |block: &Block| block.is_quadratic() || is_curved(block) && !is_conic(&block) || is_logdet(block);
         let local = Evaluation { output_adjoint: vec![1.0; problem.outputs()], ..Evaluation::new(problem, Vec::new()) };
-        kkt.system.prefers_direct = true;
         kkt.curvature.weights.fill(0.0);
-        Self {
+        let targets = vec![0.0; problem.interval_rows().next().map_or(0, |_| kkt.curvature.weights.len())];
+        let adjoint =
+            vec![0.0; problem.rows_of(|block| !matches!(block.kind, Kind::Interval)).last().map_or(0, |row| row + 1)];
+        let mut this = Self {
             problem,
             units,
+            aim: Aim { adjoint, targets, lift: vec![0.0; problem.outputs()], ..Aim::default() },
+            gradient: Vec::new(),
+            pulls: vec![0.0; problem.outputs()],
             envelope: units.envelope(problem, tolerance),
-            x: problem.start.clone(),
-            at: Evaluation::new(problem, problem.affine(&problem.start)),
+            x,
+            at,
             cones,
             linearised: Linearised { local, give: vec![0.0; problem.outputs()], regularisation: FIRST_REGULARISATION },
             kkt,
@@ -252,7 +273,10 @@ impl<'p> PathFollowing<'p> {
             held: 0.0,
             is_linear: !problem.blocks.iter().any(bends),
             positive: inputs,
-        }
+        };
+        this.enter(depth);
+        this.gradient = problem.gradient(&this.at);
+        this
     }
 
     fn iterate(&mut self, settings: &InteriorPoint, callback: &mut dyn Callback, run: &mut Run) -> Attempt {
@@ -263,7 +287,6 @@ impl<'p> PathFollowing<'p> {
         let (problem, units, tolerance) = (self.problem, self.units, run.settings.tolerance);
         let (mut monitor, mut patience) =
             (Monitor::new(problem, self.units, tolerance), [Patience::new(), Patience::new()]);
-        self.start();
         let force =
             |at: &Evaluation| crate::linalg::largest(&at.adjoint, &units.row, |y, unit| y.abs() * unit) / units.cost;
         let huge = HUGE.max(1e2 * force(&self.at));
@@ -280,10 +303,11 @@ impl<'p> PathFollowing<'p> {
             }
             run.steps += 1;
             self.evaluate();
+            self.gradient = problem.gradient(&self.at);
             let hidden = self.cones.iter().map(|cones| cones.hidden(&self.at)).sum();
             let shortfall =
                 |block: &Block| self.cones.iter().map(|cones| cones.shortfall(&self.at, block.rows.start)).sum();
-            let estimate = monitor.measure(&self.at, hidden, &self.x, &problem.gradient(&self.at), &shortfall);
+            let estimate = monitor.measure(&self.at, hidden, &self.x, &self.gradient, &shortfall);
             let (gap, worst) = (self.gap((0.0, 0.0)), estimate.residuals.worst());
             run.round(&estimate, gap / self.degree(), self.linearised.regularisation.recip());
             if far_step(self.units, &before, &self.x).is_some_and(|step| callback.ray(step)) {
@@ -386,6 +410,7 @@ impl<'p> PathFollowing<'p> {
             self.at.affine[row] = problem.offset[row] + problem.linear.row_dot_closely(row, &slots);
         }
         self.evaluate();
+        self.gradient = problem.gradient(&self.at);
     }
 
     fn degree(&self) -> f64 {

@@ -2,57 +2,74 @@
 //!
 //! A distance need not equal its row's distance from the bound until the end, so any start will do.
 
+use std::ops::Range;
+
 use rustc_hash::FxHashSet;
 
 use super::cones::{Aim, Cones, Context, Direction, Lengths, Linearised, Opening, Pairs};
-use crate::linalg::axpy;
+use super::hinges::{halves, halves_mut};
+use crate::linalg::{axpy, vectorised};
 use crate::lower::{Evaluation, Problem};
 use crate::solve::engines::monitor::ON_BOUND;
 use crate::solve::scaling::Units;
 
-/// sign · (bound − row) ≥ 0.
-#[derive(Clone, Copy)]
-struct Side {
-    row: u32,
-    sign: f32,
-    bound: f64,
+/// Rising rows, as runs without a gap. A constraint's rows make one, which goes a vector at a time.
+#[derive(Default)]
+struct Runs {
+    runs: Vec<Range<usize>>,
+    len: usize,
 }
 
-/// The two sides of a row, as springs in series. Their multipliers change by `common` and by shares of the row's force.
-#[derive(Clone, Copy, Default)]
-struct Band {
-    shares: [f64; 2],
-    stiffness: f64,
-    common: f64,
+impl Runs {
+    fn push(&mut self, row: usize) {
+        match self.runs.last_mut() {
+            Some(run) if run.end == row => run.end += 1,
+            _ => self.runs.push(row..row + 1),
+        }
+        self.len += 1;
+    }
+
+    fn rows(&self) -> impl Iterator<Item = usize> + '_ {
+        self.runs.iter().flat_map(Range::clone)
+    }
+
+    /// Calls `work` with each run's place in a list that has them from `first` on, its first row and its length.
+    #[inline(always)]
+    fn each(&self, mut first: usize, mut work: impl FnMut(usize, usize, usize)) {
+        vectorised(
+            #[inline(always)]
+            || {
+                for run in &self.runs {
+                    work(first, run.start, run.len());
+                    first += run.len();
+                }
+            },
+        );
+    }
 }
 
 pub struct Sides {
-    /// First those that are alone on their row, and then each band's lower and upper bound.
-    sides: Vec<Side>,
-    alone: usize,
-    bands: Vec<Band>,
+    /// The rows with only a lower bound, with only an upper bound, and with both. The pairs are in that order, with those
+    /// last rows' lower bounds before their upper ones.
+    alone: [Runs; 2],
+    bands: Runs,
     pairs: Pairs,
     /// For each pair, s/y.
     gives: Vec<f64>,
+    /// The two sides of a row are springs in series. Their multipliers change by `common` and by shares of the row's force.
+    shares: Vec<f64>,
+    stiffness: Vec<f64>,
+    common: Vec<f64>,
     /// The rows that read atoms.
     nested: Vec<usize>,
     /// The equalities' rows, multipliers and the moves of those.
-    equalities: Vec<usize>,
+    equalities: Runs,
     multipliers: Vec<f64>,
     changes: Vec<f64>,
 }
 
-impl Side {
-    #[inline]
-    fn row(&self) -> usize {
-        self.row as usize
-    }
-
-    #[inline]
-    fn sign(&self) -> f64 {
-        f64::from(self.sign)
-    }
-}
+/// The signs of a lower and an upper side, for which sign · (bound − row) ≥ 0.
+const SIGNS: [f64; 2] = [-1.0, 1.0];
 
 impl Sides {
     /// A row that only repeats one of those that are `positive` in a cone gets no side.
@@ -66,48 +83,90 @@ impl Sides {
             let is_plain = problem.upper[row] == f64::INFINITY && problem.nested.row(row).len() == 0;
             !positive.is_empty() && is_plain && positive.contains(&key(row, problem.lower[row]))
         };
-        let (mut sides, mut paired, mut equalities, mut nested) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        let ([mut below, mut above, mut bands, mut equalities], mut nested) = (<[Runs; 4]>::default(), Vec::new());
         for row in problem.interval_rows().filter(|&row| !problem.is_off(row) && !is_repeated(row)) {
-            let both = [(-1.0, problem.lower[row]), (1.0, problem.upper[row])];
-            let both = both.map(|(sign, bound)| Side { row: row as u32, sign, bound });
-            if problem.lower[row] == problem.upper[row] {
-                equalities.push(row);
-                continue;
+            match (problem.lower[row], problem.upper[row]) {
+                (lower, upper) if lower == upper => equalities.push(row),
+                (lower, upper) if lower.is_finite() && upper.is_finite() => bands.push(row),
+                (lower, _) if lower.is_finite() => below.push(row),
+                _ => above.push(row),
             }
-            let list = if both.iter().all(|side| side.bound.is_finite()) { &mut paired } else { &mut sides };
-            list.extend(both.into_iter().filter(|side| side.bound.is_finite()));
-            nested.extend((problem.nested.row(row).len() > 0).then_some(row));
+            nested
+                .extend((problem.nested.row(row).len() > 0 && problem.lower[row] < problem.upper[row]).then_some(row));
         }
-        let (alone, bands, zeros) = (sides.len(), vec![Band::default(); paired.len() / 2], vec![0.0; equalities.len()]);
-        sides.extend(paired);
-        let (pairs, gives) = (Pairs::new(sides.len()), vec![0.0; sides.len()]);
-        Self { sides, alone, bands, pairs, gives, nested, equalities, multipliers: zeros.clone(), changes: zeros }
+        let (count, zeros) = (below.len + above.len + 2 * bands.len, |len: usize| vec![0.0; len]);
+        Self {
+            pairs: Pairs::new(count),
+            gives: zeros(count),
+            shares: zeros(2 * bands.len),
+            stiffness: zeros(bands.len),
+            common: zeros(bands.len),
+            multipliers: zeros(equalities.len),
+            changes: zeros(equalities.len),
+            alone: [below, above],
+            bands,
+            nested,
+            equalities,
+        }
+    }
+
+    /// The pairs of the bands begin here.
+    fn first_band(&self) -> usize {
+        self.alone[0].len + self.alone[1].len
+    }
+
+    /// Each pair's row, and whether it is that row's upper side.
+    fn sides(&self) -> impl Iterator<Item = (usize, usize)> + '_ {
+        let lists = [(&self.alone[0], 0), (&self.alone[1], 1), (&self.bands, 0), (&self.bands, 1)];
+        lists.into_iter().flat_map(|(runs, side)| runs.rows().map(move |row| (row, side)))
     }
 }
 
 impl Cones for Sides {
     fn start(&mut self, Context { problem, units, at }: &Context, opening: Opening) {
-        for (k, side) in self.sides.iter().enumerate() {
-            let is_nested = !self.nested.is_empty() && problem.nested.row(side.row()).len() > 0;
-            let room = if is_nested { 0.0 } else { side.sign() * (side.bound - at.input[side.row()]) };
-            self.pairs.distance[k] = room.max(opening.distance * units.row[side.row()]);
+        let mut pairs = std::mem::take(&mut self.pairs);
+        self.sides().enumerate().for_each(|(k, (row, side))| {
+            let is_nested = !self.nested.is_empty() && problem.nested.row(row).len() > 0;
+            let bound = [&problem.lower, &problem.upper][side][row];
+            let room = if is_nested { 0.0 } else { SIGNS[side] * (bound - at.input[row]) };
             // The multiplier that is known already may be the larger.
-            self.pairs.distance[k] =
-                self.pairs.distance[k].min(opening.product / (side.sign() * at.gradient[side.row()]).max(0.0).abs());
-            self.pairs.multiplier[k] = opening.product / self.pairs.distance[k];
-        }
+            let most = opening.product / (SIGNS[side] * at.gradient[row]).max(0.0).abs();
+            pairs.distance[k] = room.max(opening.distance * units.row[row]).min(most);
+            pairs.multiplier[k] = opening.product / pairs.distance[k];
+        });
+        self.pairs = pairs;
     }
 
     fn publish(&self, at: &mut Evaluation) {
-        let (gradient, (alone, paired)) = (&mut at.gradient[..], self.pairs.multiplier.split_at(self.alone));
-        self.equalities.iter().zip(&self.multipliers).for_each(|(&row, &y)| gradient[row] = y);
-        self.sides.iter().zip(alone).for_each(|(side, y)| gradient[side.row()] = side.sign() * y);
-        let bands = self.sides[self.alone..].as_chunks::<2>().0.iter().zip(paired.as_chunks::<2>().0);
-        bands.for_each(|(sides, [below, above])| gradient[sides[0].row()] = above - below);
+        let (gradient, y) = (&mut at.gradient[..], &self.pairs.multiplier[..]);
+        self.equalities.each(
+            0,
+            #[inline(always)]
+            |k, row, len| {
+                gradient[row..][..len].iter_mut().zip(&self.multipliers[k..]).for_each(|(out, y)| *out = *y);
+            },
+        );
+        for (side, runs) in self.alone.iter().enumerate() {
+            runs.each(
+                side * self.alone[0].len,
+                #[inline(always)]
+                |k, row, len| {
+                    gradient[row..][..len].iter_mut().zip(&y[k..]).for_each(|(out, y)| *out = SIGNS[side] * y);
+                },
+            );
+        }
+        self.bands.each(
+            self.first_band(),
+            #[inline(always)]
+            |k, row, len| {
+                let pairs = y[k..].iter().zip(&y[k + self.bands.len..]);
+                gradient[row..][..len].iter_mut().zip(pairs).for_each(|(out, (below, above))| *out = above - below);
+            },
+        );
     }
 
     fn degree(&self) -> usize {
-        self.sides.len()
+        self.gives.len()
     }
 
     fn gap(&self, lengths: Lengths) -> f64 {
@@ -120,19 +179,52 @@ impl Cones for Sides {
 
     fn linearise(&mut self, Context { problem, units, .. }: &Context, out: &mut Linearised) -> Option<()> {
         let (diagonal, penalty, regularisation) = (&mut out.local.diagonal[..], &units.penalty[..], out.regularisation);
-        let weight = |row: usize, give: f64| penalty[row] / (give * penalty[row] + regularisation);
-        self.equalities.iter().for_each(|&row| diagonal[row] = weight(row, 0.0));
+        let weight = |penalty: f64, give: f64| penalty / (give * penalty + regularisation);
+        self.equalities.each(
+            0,
+            #[inline(always)]
+            |_, row, len| {
+                diagonal[row..][..len].iter_mut().zip(&penalty[row..]).for_each(|(out, &own)| *out = weight(own, 0.0));
+            },
+        );
         let pairs = self.pairs.distance.iter().zip(&self.pairs.multiplier);
-        self.gives.iter_mut().zip(pairs).for_each(|(give, (s, y))| *give = s / y);
-        let (alone, paired) = self.gives.split_at(self.alone);
-        self.sides.iter().zip(alone).for_each(|(side, &give)| diagonal[side.row()] = weight(side.row(), give));
-        let rows = self.sides[self.alone..].iter().step_by(2).map(Side::row);
-        for ((band, gives), row) in self.bands.iter_mut().zip(paired.as_chunks::<2>().0).zip(rows) {
-            let weights = gives.map(|give| weight(row, give));
-            diagonal[row] = weights[0] + weights[1];
-            band.shares = weights.map(|weight| weight / diagonal[row]);
-            band.stiffness = weights[0] * band.shares[1];
+        vectorised(
+            #[inline(always)]
+            || self.gives.iter_mut().zip(pairs).for_each(|(give, (s, y))| *give = s / y),
+        );
+        for (side, runs) in self.alone.iter().enumerate() {
+            runs.each(
+                side * self.alone[0].len,
+                #[inline(always)]
+                |k, row, len| {
+                    let terms = penalty[row..].iter().zip(&self.gives[k..]);
+                    diagonal[row..][..len]
+                        .iter_mut()
+                        .zip(terms)
+                        .for_each(|(out, (&own, &give))| *out = weight(own, give));
+                },
+            );
         }
+        let gives = halves(&self.gives[self.first_band()..], self.bands.len);
+        let [lower_shares, upper_shares] = halves_mut(&mut self.shares, self.bands.len);
+        self.bands.each(
+            0,
+            #[inline(always)]
+            |k, row, len| {
+                let (diagonal, penalty, stiffness) =
+                    (&mut diagonal[row..][..len], &penalty[row..][..len], &mut self.stiffness[k..][..len]);
+                let (gives, shares) = (
+                    [&gives[0][k..][..len], &gives[1][k..][..len]],
+                    [&mut lower_shares[k..][..len], &mut upper_shares[k..][..len]],
+                );
+                for i in 0..len {
+                    let (below, above) = (weight(penalty[i], gives[0][i]), weight(penalty[i], gives[1][i]));
+                    let inverse = (below + above).recip();
+                    (shares[0][i], shares[1][i]) = (below * inverse, above * inverse);
+                    (diagonal[i], stiffness[i]) = (below + above, below * inverse * above);
+                }
+            },
+        );
         // The atoms under a row give way in series with its sides.
         for &row in &self.nested {
             let give: f64 = problem.nested.row(row).map(|(output, weight)| weight * weight * out.give[output]).sum();
@@ -141,37 +233,85 @@ impl Cones for Sides {
         Some(())
     }
 
+    /// A row's target is where it would be if its multiplier stood still, as a move.
     fn aim(&mut self, Context { problem, at, .. }: &Context, aim: &mut Aim) {
         self.pairs.aim(aim);
-        let (targets, input) = (&mut aim.targets[..], &at.input[..]);
-        self.equalities.iter().for_each(|&row| targets[row] = problem.lower[row] - input[row]);
-        // Where its row would be if a side's multiplier stood still, as a move.
-        let rest = |side: &Side, pull: f64, give: f64| side.bound - input[side.row()] - side.sign() * pull * give;
-        let [(pulls, paired_pulls), (gives, paired_gives)] =
-            [&self.pairs.pull, &self.gives].map(|list| list.split_at(self.alone));
-        for ((side, &pull), &give) in self.sides.iter().zip(pulls).zip(gives) {
-            targets[side.row()] = rest(side, pull, give);
+        let (targets, input, bounds) = (&mut aim.targets[..], &at.input[..], [&problem.lower[..], &problem.upper[..]]);
+        self.equalities.each(
+            0,
+            #[inline(always)]
+            |_, row, len| {
+                let terms = bounds[0][row..].iter().zip(&input[row..]);
+                targets[row..][..len].iter_mut().zip(terms).for_each(|(out, (bound, input))| *out = bound - input);
+            },
+        );
+        let (pulls, gives) = (&self.pairs.pull[..], &self.gives[..]);
+        for (side, runs) in self.alone.iter().enumerate() {
+            runs.each(
+                side * self.alone[0].len,
+                #[inline(always)]
+                |k, row, len| {
+                    let terms = bounds[side][row..].iter().zip(&input[row..]).zip(pulls[k..].iter().zip(&gives[k..]));
+                    for (out, ((bound, input), (pull, give))) in targets[row..][..len].iter_mut().zip(terms) {
+                        *out = bound - input - SIGNS[side] * pull * give;
+                    }
+                },
+            );
         }
-        let paired = paired_pulls.as_chunks::<2>().0.iter().zip(paired_gives.as_chunks::<2>().0);
-        for ((band, sides), (pulls, gives)) in
-            self.bands.iter_mut().zip(self.sides[self.alone..].as_chunks::<2>().0).zip(paired)
-        {
-            let (below, above) = (rest(&sides[0], pulls[0], gives[0]), rest(&sides[1], pulls[1], gives[1]));
-            targets[sides[0].row()] = band.shares[0] * below + band.shares[1] * above;
-            band.common = band.stiffness * (below - above);
-        }
+        let (first, count) = (self.first_band(), self.bands.len);
+        self.bands.each(
+            0,
+            #[inline(always)]
+            |k, row, len| {
+                let (targets, common) = (&mut targets[row..][..len], &mut self.common[k..][..len]);
+                let (lower, upper, input) = (&bounds[0][row..][..len], &bounds[1][row..][..len], &input[row..][..len]);
+                let (pulls, gives) = (both(&pulls[first + k..], count, len), both(&gives[first + k..], count, len));
+                let (shares, stiffness) = (both(&self.shares[k..], count, len), &self.stiffness[k..][..len]);
+                for i in 0..len {
+                    let below = lower[i] - input[i] + pulls[0][i] * gives[0][i];
+                    let above = upper[i] - input[i] - pulls[1][i] * gives[1][i];
+                    (targets[i], common[i]) =
+                        (shares[0][i] * below + shares[1][i] * above, stiffness[i] * (below - above));
+                }
+            },
+        );
         self.nested.iter().for_each(|&row| targets[row] -= problem.nested.row_dot(row, &aim.lift));
     }
 
     fn recover(&mut self, _: &Context, &Direction { forces, .. }: &Direction) -> Lengths {
-        self.changes.iter_mut().zip(&self.equalities).for_each(|(change, &row)| *change = forces[row]);
-        let (alone, paired) = self.pairs.multiplier_move.split_at_mut(self.alone);
-        alone.iter_mut().zip(&self.sides).for_each(|(change, side)| *change = side.sign() * forces[side.row()]);
-        let bands = self.bands.iter().zip(self.sides[self.alone..].as_chunks::<2>().0);
-        for (changes, (band, sides)) in paired.as_chunks_mut::<2>().0.iter_mut().zip(bands) {
-            let force = forces[sides[0].row()];
-            *changes = [band.common - band.shares[0] * force, band.common + band.shares[1] * force];
+        self.equalities.each(
+            0,
+            #[inline(always)]
+            |k, row, len| {
+                self.changes[k..][..len].iter_mut().zip(&forces[row..]).for_each(|(out, force)| *out = *force);
+            },
+        );
+        let (first, count) = (self.first_band(), self.bands.len);
+        let (alone, paired) = self.pairs.multiplier_move.split_at_mut(first);
+        for (side, runs) in self.alone.iter().enumerate() {
+            runs.each(
+                side * self.alone[0].len,
+                #[inline(always)]
+                |k, row, len| {
+                    alone[k..][..len]
+                        .iter_mut()
+                        .zip(&forces[row..])
+                        .for_each(|(out, force)| *out = SIGNS[side] * force);
+                },
+            );
         }
+        let [below, above] = halves_mut(paired, count);
+        self.bands.each(
+            0,
+            #[inline(always)]
+            |k, row, len| {
+                let (below, above, forces) = (&mut below[k..][..len], &mut above[k..][..len], &forces[row..][..len]);
+                let (shares, common) = (both(&self.shares[k..], count, len), &self.common[k..][..len]);
+                for i in 0..len {
+                    (below[i], above[i]) = (common[i] - shares[0][i] * forces[i], common[i] + shares[1][i] * forces[i]);
+                }
+            },
+        );
         self.pairs.follow_multipliers()
     }
 
@@ -181,12 +321,18 @@ impl Cones for Sides {
     }
 
     fn mark_kinks(&self, units: &Units, at: &mut Evaluation) {
-        self.sides.iter().for_each(|side| at.diagonal[side.row()] = 0.0);
-        for (k, side) in self.sides.iter().enumerate() {
-            let unit = units.row[side.row()];
+        self.sides().for_each(|(row, _)| at.diagonal[row] = 0.0);
+        self.sides().enumerate().for_each(|(k, (row, _))| {
+            let unit = units.row[row];
             if self.pairs.distance[k] < unit * ON_BOUND.min(self.pairs.multiplier[k] * unit / units.cost) {
-                at.diagonal[side.row()] = units.penalty[side.row()];
+                at.diagonal[row] = units.penalty[row];
             }
-        }
+        });
     }
+}
+
+/// The first `len` entries of a list, and those that lie `apart` from them.
+#[inline(always)]
+fn both(list: &[f64], apart: usize, len: usize) -> [&[f64]; 2] {
+    [&list[..len], &list[apart..][..len]]
 }

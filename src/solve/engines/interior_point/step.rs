@@ -1,22 +1,11 @@
-//! The start and the Newton step of the interior-point method.
+//! The Newton step of the interior-point method.
 
-use super::cones::{Aim, Context, Direction, Lengths, Mode, Opening};
-use super::{PathFollowing, is_curved};
-use crate::atoms::Interval;
+use super::PathFollowing;
+use super::cones::{Context, Direction, Lengths, Mode};
 use crate::linalg::system::{NewtonMatrix, Solved};
 use crate::linalg::{axpy, norm_inf};
-use crate::lower::{Block, Kind};
-
-use crate::solve::engines::kkt::{Kkt, Rest};
-
-/// Keeps the least-squares start within a few units where nothing else holds a variable.
-const FIRST_PROXIMAL: f64 = 0.01;
-
-/// The share of the natural curvature with which that start draws the inputs of smooth atoms.
-const SMOOTH_PULL: f64 = 0.1;
-
-/// A cost of more units than this is one that a solution avoids if it can.
-const DEAR: f64 = 1e3;
+use crate::lower::Block;
+use crate::solve::engines::kkt::Rest;
 
 /// An accuracy that is taken on trust.
 const UNCHECKED: f64 = 1e-2;
@@ -24,121 +13,6 @@ const UNCHECKED: f64 = 1e-2;
 impl PathFollowing<'_> {
     pub(super) fn is_semidefinite(&self) -> bool {
         self.problem.blocks.iter().any(Block::is_spectral)
-    }
-
-    /// Starts from the minimiser of a least-squares model, well inside every cone at the scale that it shows.
-    pub(super) fn start(&mut self) {
-        /// Semidefinite models skip that minimiser and do best from well inside.
-        const DEEP: f64 = 100.0;
-        /// A steep function may miss by so much that a start as far out would lose every digit.
-        const FARTHEST: f64 = 1e8;
-        let (problem, units) = (self.problem, self.units);
-        let (distance, force) = if self.is_semidefinite() { (DEEP, DEEP) } else { self.least_squares() };
-        let (mut distance, pressed) = (distance, self.at.gradient.clone());
-        // The atoms' outputs place the constraints, whose multipliers then place the atoms'.
-        for round in 0..3 {
-            if round == 1 {
-                // From nearer its bounds than it is from meeting them, every step would be cut short.
-                let miss = |row: usize| {
-                    (self.at.input[row] - problem.upper[row]).max(problem.lower[row] - self.at.input[row])
-                        / units.row[row]
-                };
-                let nested = problem.interval_rows().filter(|&row| problem.nested.row(row).len() > 0);
-                distance = nested.map(|row| miss(row).min(FARTHEST)).fold(distance, f64::max);
-            }
-            self.enter_cones(distance);
-            problem.interval_rows().for_each(|row| self.at.gradient[row] = pressed[row]);
-            let (context, opening) = (
-                Context { problem, units, at: &self.at },
-                Opening { distance, product: distance * force * units.cost },
-            );
-            self.cones.iter_mut().for_each(|cones| cones.start(&context, opening));
-            self.evaluate();
-        }
-    }
-
-    /// Moves each variable that is a cone's input to where the cone starts. A copy would lag behind it by as much as the
-    /// input itself, wherever that ends near zero.
-    fn enter_cones(&mut self, distance: f64) {
-        let (problem, units) = (self.problem, self.units);
-        for (row, (j, coefficient)) in self.positive.iter().filter_map(|&row| Some((row, problem.single(row)?))) {
-            let input = problem.offset[row] + coefficient * self.x[j];
-            self.x[j] += (distance * units.row[row] - input).max(0.0) / coefficient;
-        }
-        if !self.positive.is_empty() {
-            self.at.affine = problem.affine(&self.x);
-        }
-    }
-
-    /// Moves to the minimiser. Returns its largest violation and largest multiplier, in natural units and at least one.
-    fn least_squares(&mut self) -> (f64, f64) {
-        let (problem, units, at) = (self.problem, self.units, &mut self.at);
-        let Kkt { curvature, system } = &mut self.kkt;
-        for block in problem.blocks.iter().filter(|block| block.is_quadratic()) {
-            problem.gather(block.rows.clone(), false, at);
-            problem.evaluate_block(block, &self.envelope, at);
-        }
-        problem.backward(1.0, at);
-        // A dear cost that presses its variable to a bound is that bound's multiplier, and no reason to start far beyond it.
-        let mut descent: Vec<f64> = problem.gradient(at).iter().map(|slope| -slope).collect();
-        for row in problem.interval_rows() {
-            let Some((j, coefficient)) = problem.single(row) else { continue };
-            let (force, most) = (descent[j] / coefficient, DEAR * units.cost / units.variable[j]);
-            if descent[j].abs() > most && if force > 0.0 { problem.upper[row] } else { problem.lower[row] }.is_finite()
-            {
-                (at.gradient[row], descent[j]) = (force, 0.0);
-            }
-        }
-        let mut targets = vec![0.0; curvature.weights.len()];
-        let nearest = |row: usize, input: f64| input.max(problem.lower[row]).min(problem.upper[row]) - input;
-        for block in problem.blocks.iter().filter(|block| !matches!(block.kind, Kind::Quadratic(_))) {
-            let is_kinked = block.is_kinked();
-            for (group, output) in block.outputs.clone().enumerate() {
-                for (k, row) in block.group(group).enumerate().filter(|entry| problem.nested.row(entry.1).len() == 0) {
-                    (curvature.weights[row], targets[row]) = match block.kind {
-                        Kind::Interval if problem.is_off(row) => (0.0, 0.0),
-                        Kind::Interval => (units.penalty[row], nearest(row, at.affine[row])),
-                        // A smooth atom's input is drawn to zero, or to one unit inside its domain.
-                        _ if is_curved(block) => {
-                            let domain = block.atom().map_or(Interval::ALL, |atom| atom.domain(k, block.width));
-                            let (unit, limits) = (
-                                units.row[row],
-                                Interval { lo: problem.lower[row], hi: problem.upper[row] }.intersect(domain),
-                            );
-                            let depth = unit.min(0.5 * (limits.hi - limits.lo));
-                            (
-                                SMOOTH_PULL * units.cost / (unit * unit),
-                                0f64.max(limits.lo + depth).min(limits.hi - depth) - at.affine[row],
-                            )
-                        }
-                        _ if is_kinked => (at.output_adjoint[output] * units.penalty[row], -at.affine[row]),
-                        _ => (at.output_adjoint[output] * at.diagonal[row], 0.0),
-                    };
-                }
-            }
-        }
-        let matrix = NewtonMatrix {
-            basis: &problem.basis,
-            rows: &curvature.rows,
-            weights: &curvature.weights,
-            diagonal: &units.proximal(&self.x, FIRST_PROXIMAL),
-            forms: &problem.scaled_forms(&at.output_adjoint),
-            operators: &[],
-            is_convex: true,
-            drops_pivots: true,
-            slack: 0.0,
-        };
-        if !system.factor(&matrix) {
-            return (1.0, 1.0);
-        }
-        let solved = system.solve(&matrix, &descent, &targets, 1e-4, &|| true);
-        axpy(1.0, &solved.step, &mut self.x);
-        axpy(1.0, &problem.affine_slopes(&solved), &mut at.affine);
-        let affine = problem.interval_rows().filter(|&row| problem.nested.row(row).len() == 0);
-        let inequalities = affine.clone().filter(|&row| problem.lower[row] < problem.upper[row]);
-        let violation = inequalities.map(|row| nearest(row, at.affine[row]).abs() / units.row[row]).fold(0.0, f64::max);
-        let force = affine.map(|row| solved.forces[row].abs() * units.row[row] / units.cost).fold(1.0, f64::max);
-        ((1.5 * violation).max(1.0), force)
     }
 
     /// One factorisation, with a predictor and a corrector. Fails if rounding has spoilt the direction.
@@ -261,24 +135,29 @@ impl PathFollowing<'_> {
     /// It is solved for to an accuracy, unless it is known.
     fn direction(&mut self, product: f64, mode: Mode, known: Result<Solved, f64>) -> (Solved, Lengths) {
         let (problem, units) = (self.problem, self.units);
-        let has_targets = problem.interval_rows().next().is_some();
-        let targets = vec![0.0; if has_targets { self.kkt.curvature.weights.len() } else { 0 }];
-        let mut aim =
-            Aim { product, mode, adjoint: self.at.adjoint.clone(), targets, lift: vec![0.0; problem.outputs()] };
-        self.cones.iter_mut().for_each(|cones| cones.aim(&Context { problem, units, at: &self.at }, &mut aim));
+        let (atoms, aim) = (&self.at.adjoint[..self.aim.adjoint.len()], &mut self.aim);
+        (aim.product, aim.mode) = (product, mode);
+        aim.adjoint.copy_from_slice(atoms);
+        self.cones.iter_mut().for_each(|cones| cones.aim(&Context { problem, units, at: &self.at }, aim));
         let solved = known.unwrap_or_else(|accuracy| {
-            let mut descent = problem.basis.transposed(&problem.linear, &aim.adjoint);
-            descent.iter_mut().for_each(|slope| *slope = -*slope);
-            self.with_matrix(|system, matrix| system.solve(matrix, &descent, &aim.targets, accuracy, &|| true))
+            // Only the atoms' part of the gradient has changed.
+            self.aim.adjoint.iter_mut().zip(&self.at.adjoint).for_each(|(aimed, now)| *aimed = now - *aimed);
+            let mut descent = Vec::from_iter(self.gradient.iter().map(|slope| -slope));
+            descent.resize(problem.basis.slots(), 0.0);
+            problem.linear.add_transposed(&self.aim.adjoint, &mut descent);
+            let (descent, targets) = (problem.basis.contract(descent), std::mem::take(&mut self.aim.targets));
+            let solved =
+                self.with_matrix(|system, matrix| system.solve(matrix, &descent, &targets, accuracy, &|| true));
+            self.aim.targets = targets;
+            solved
         });
 
-        let mut pulls = vec![0.0; problem.outputs()];
-        for row in problem.blocks.iter().filter(|block| block.is_nested).flat_map(|block| block.rows.clone()) {
-            problem.nested.row(row).for_each(|(output, weight)| pulls[output] += weight * solved.forces[row]);
-        }
+        let mut nested = problem.rows_of(|block| block.is_nested).peekable();
+        nested.peek().inspect(|_| self.pulls.fill(0.0));
+        nested.for_each(|row| problem.nested.add_row(row, solved.forces[row], &mut self.pulls));
         let (context, step) = (
             Context { problem, units, at: &self.at },
-            Direction { values: &solved.values, forces: &solved.forces, pulls: &pulls },
+            Direction { values: &solved.values, forces: &solved.forces, pulls: &self.pulls },
         );
         let reaches = self.cones.iter_mut().map(|cones| cones.recover(&context, &step));
         let (primal, dual) = reaches.fold((f64::MAX, f64::MAX), |a, b| (a.0.min(b.0), a.1.min(b.1)));

@@ -46,8 +46,7 @@ pub const LINEAR_PHASE_ONE: EngineKind = EngineKind {
 
 struct Simplex {
     has_cost: bool,
-    /// The work at which it gives up, in passes over the variables.
-    passes: usize,
+    persistence: Persistence,
     /// The last basis with its edge weights, and how the problem has changed since.
     kept: Option<(Tableau, DualSimplex)>,
     change: Change,
@@ -63,14 +62,8 @@ fn fits(problem: &Problem, has_cost: bool) -> bool {
 }
 
 impl Simplex {
-    /// Its persistence is about that of an interior-point solve, of a few, or of very many.
     fn new(has_cost: bool, persistence: Persistence) -> Self {
-        let passes = match persistence {
-            Persistence::Brief => 900,
-            Persistence::Ordinary => 3000,
-            Persistence::Utmost => 100_000,
-        };
-        Self { has_cost, passes, kept: None, change: Change::Vectors }
+        Self { has_cost, persistence, kept: None, change: Change::Vectors }
     }
 
     fn fresh(lp: Standard) -> (Tableau, DualSimplex) {
@@ -107,8 +100,17 @@ impl Engine for Simplex {
         let from = from.filter(|_| self.kept.is_none());
         let (mut t, dual) =
             self.resume(problem, units).unwrap_or_else(|| Self::fresh(Standard::of(problem, units, self.has_cost)));
-        let most_work = self.passes * (t.lp.columns.nnz() / 4 + 4 * t.cost.len() + OVERHEAD);
-        let mut search = Pivoting { problem, dual, most_work, mark: (0, 0), accepted: None, is_spent: false, run };
+        // In passes over the variables, about the work of an interior-point solve, of a few, or of very many.
+        let (passes, is_brief) = match self.persistence {
+            Persistence::Brief => (900, true),
+            Persistence::Ordinary => (3000, false),
+            Persistence::Utmost => (100_000, false),
+        };
+        let products: usize = t.lp.columns.starts.windows(2).map(|ends| (ends[1] - ends[0]).pow(2)).sum();
+        let most_work = passes
+            * (t.lp.columns.nnz() / 4 + products.min(t.lp.rows.rows().pow(3)) / 64 + 4 * t.cost.len() + OVERHEAD);
+        let mut search =
+            Pivoting { problem, dual, most_work, is_brief, mark: (0, 0), accepted: None, is_spent: false, run };
         t.cutoff = t.lp.scaled_objective(problem, callback.cutoff());
         let basis = match &from {
             _ if !t.basic.is_empty() => Some(()),
@@ -148,6 +150,7 @@ struct Pivoting<'a, 'r> {
     problem: &'a Problem,
     dual: DualSimplex,
     most_work: usize,
+    is_brief: bool,
     /// The work and the pivots at the last refresh.
     mark: (usize, usize),
     accepted: Option<Proposal>,
@@ -157,12 +160,14 @@ struct Pivoting<'a, 'r> {
 
 impl Pivoting<'_, '_> {
     /// Counts a factorisation as a step. Each value that is out of bounds will need a pivot, at the price of the last few.
+    /// A brief search does better to leave early, and so counts those that the pivots will drive out too.
     fn may_go_on(&mut self, t: &Tableau) -> bool {
         self.run.steps += 1;
         let (work, pivots) = std::mem::replace(&mut self.mark, (t.lu.work, t.pivots));
         let outstanding = t.basic.iter().filter(|&&j| t.excess(j).abs() > t.tolerance).count();
         let price = if t.pivots >= pivots + LEAST_REPLACEMENTS { (t.lu.work - work) / (t.pivots - pivots) } else { 0 };
-        self.is_spent = t.lu.work + outstanding * price >= self.most_work;
+        let ahead = if self.is_brief { 3 * (outstanding + t.basic.len() / 2) } else { outstanding };
+        self.is_spent = t.lu.work + ahead * price >= self.most_work;
         !self.is_spent && !self.run.is_halted() && t.value.iter().chain(&t.reduced).all(|x| x.is_finite())
     }
 

@@ -63,15 +63,24 @@ impl Programme {
         if self.may_go_on() && self.is_linear {
             self.propagate();
         }
+        // Each pass, and whether it has another turn: one that finds nothing seldom does later. Only pivots gain by an
+        // aggregation, since a factorisation eliminates the same columns in a better order.
+        type Pass = fn(&mut Programme);
+        let mut passes: [(Pass, bool); 4] = [
+            (Self::merge_rows, true),
+            (Self::merge_columns, true),
+            (Self::fix_dominated, true),
+            (Self::aggregate, self.is_linear),
+        ];
         while self.may_go_on() {
             let before = self.size;
-            let passes: [fn(&mut Self); 4] =
-                [Self::merge_rows, Self::merge_columns, Self::fix_dominated, Self::aggregate];
             let has_linear = self.columns.iter().any(|column| column.is_linear && !column.is_gone);
-            for pass in passes.into_iter().take(if has_linear { 4 } else { 1 }) {
-                if self.may_go_on() {
+            for (pass, is_fruitful) in passes.iter_mut().take(if has_linear { 4 } else { 1 }) {
+                if *is_fruitful && self.may_go_on() {
+                    let size = self.size;
                     pass(self);
                     self.drain();
+                    *is_fruitful = self.size < size;
                 }
             }
             if (before - self.size) as f64 <= WORTHWHILE * self.size as f64 {

@@ -24,7 +24,7 @@ impl Programme {
             lists[list].1 = lists[list].1.wrapping_add(hash);
             signed[list] = signed[list].wrapping_add(if value > 0.0 { hash } else { hash.wrapping_neg() });
         }
-        let mut firsts = FxHashMap::default();
+        let mut firsts = FxHashMap::with_capacity_and_hasher(lists.len(), FxBuildHasher);
         let keys = lists.into_iter().zip(signed).enumerate().filter(|list| list.1.0.0 > 0.0);
         let first = |(list, ((_, hash), signed)): (usize, ((f64, u64), u64))| {
             (*firsts.entry(hash ^ signed.min(signed.wrapping_neg()).rotate_left(7)).or_insert(list), list)
