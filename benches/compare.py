@@ -3,6 +3,7 @@
     cargo build --release
     python3 -m pip install cvxpy ecos piqp
     python3 benches/compare.py
+    python3 benches/compare.py --suite structured
 
 optc's time is its whole process at its default settings: reading the data, compiling, solving and printing. CVXPY's is
 building the problem and solving it, without imports or files, by whichever installed solver and tolerance is fastest
@@ -32,6 +33,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 import problems
+import structured
 from scipy import io, sparse
 
 ACCURACY = 1e-5
@@ -47,6 +49,8 @@ TOLERANCE_NAMES = {
     "ECOS": ["abstol", "reltol", "feastol"],
     "HIGHS": [],
 }
+SUITES = {"mixed": problems.MAKERS, "structured": structured.MAKERS}
+MAKERS = {maker.__name__: maker for suite in SUITES.values() for maker in suite}
 HERE = Path(__file__).resolve().parent
 # A fork server starts each solve with CVXPY imported already, and with none of this process's threads.
 PROCESSES = multiprocessing.get_context("forkserver")
@@ -66,6 +70,9 @@ class Case:
     scale: float
     limit: float
 
+    def instance(self) -> problems.Instance:
+        return MAKERS[self.name](problems.Source(self.name, self.scale))
+
 
 def measure(problem: cp.Problem, point: Point) -> tuple[float, float]:
     """The objective at a point, and the largest relative violation of a constraint."""
@@ -80,7 +87,7 @@ def measure(problem: cp.Problem, point: Point) -> tuple[float, float]:
 
 def solve_in_child(case: Case, solver: str, tolerance: float, pipe: Connection) -> None:
     warnings.simplefilter("ignore")
-    instance = problems.make(case.name, case.scale)
+    instance = case.instance()
     # CVXPY sets up part of itself, and loads the solver, at its first solve.
     cp.Problem(cp.Minimize(cp.abs(cp.Variable()))).solve(solver=solver)
     pipe.send("ready")
@@ -150,7 +157,7 @@ def time_optc(case: Case, optc: Path, files: dict[str, Any], passes: Callable[[P
 
 def compare(case: Case, optc: Path) -> float | None:
     """Prints a row of the table. Gives how many times faster optc is, if both sides pass."""
-    instance = problems.make(case.name, case.scale)
+    instance = case.instance()
     problem = instance.build()
     surest = "SCS" if case.name in problems.SEMIDEFINITE else "CLARABEL"
     reference = run_cvxpy(case, surest, REFERENCE_TOLERANCE, case.limit)
@@ -177,19 +184,21 @@ def compare(case: Case, optc: Path) -> float | None:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("names", nargs="*", metavar="MODEL", help="the models to time (default: all)")
+    parser.add_argument("names", nargs="*", metavar="MODEL", help="the models to time (default: those of the suite)")
+    parser.add_argument("--suite", choices=SUITES, default="mixed")
     parser.add_argument("--scale", type=float, default=1.0, help="multiplies the sizes (default: 1)")
     parser.add_argument("--limit", type=float, default=300.0, help="seconds allowed for one solve (default: 300)")
     parser.add_argument("--optc", type=Path, default=HERE.parent / "target/release/optc", help="the binary to time")
     arguments = parser.parse_args()
-    if unknown := set(arguments.names) - set(problems.NAMES):
-        parser.error(f"there is no model {min(unknown)}; choose from {', '.join(problems.NAMES)}")
+    if unknown := set(arguments.names) - set(MAKERS):
+        parser.error(f"there is no model {min(unknown)}; choose from {', '.join(MAKERS)}")
     if not arguments.optc.is_file():
         parser.error(f"there is no {arguments.optc}; run `cargo build --release` first")
 
     PROCESSES.set_forkserver_preload(["cvxpy", "scipy.io", "scipy.signal"])
     print("| model | optc (s) | CVXPY (s) | its fastest solver | ratio |\n|---|--:|--:|---|--:|", flush=True)
-    cases = [Case(name, arguments.scale, arguments.limit) for name in arguments.names or problems.NAMES]
+    names = arguments.names or [maker.__name__ for maker in SUITES[arguments.suite]]
+    cases = [Case(name, arguments.scale, arguments.limit) for name in names]
     ratios = [ratio for case in cases if (ratio := compare(case, arguments.optc.resolve()))]
     if ratios:
         print(f"| geometric mean of {len(ratios)} | | | | {statistics.geometric_mean(ratios):.1f} |")

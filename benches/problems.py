@@ -256,10 +256,5 @@ MAKERS = [
     box_lp, cvar_portfolio, elastic_net, factor_portfolio, fused_lasso, group_logistic, lasso_wide, matrix_completion,
     max_entropy, minimax, mpc, nearest_correlation, neyman_pearson, quantile, sparse_svm, tv_denoise,
 ]  # fmt: skip
-NAMES = [maker.__name__ for maker in MAKERS]
 # An interior-point method would factorise a dense matrix with a row for each entry of these problems' variables.
 SEMIDEFINITE = {"matrix_completion", "nearest_correlation"}
-
-
-def make(name: str, scale: float) -> Instance:
-    return MAKERS[NAMES.index(name)](Source(name, scale))
