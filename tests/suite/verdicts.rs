@@ -220,6 +220,8 @@ fn what_the_verifier_cannot_tell_it_does_not_claim() {
         ("var a <= 0; var b >= 1e-5; var T >= 298, <= 300; minimize T; s.t. [T, b;b, a] >> 0", infeasible),
         ("var t >= 0, <= 1e9; var a; minimize t; s.t. a >= t + 2^-20; a <= (1 + 2^-42) * t", 2f64.powi(22)),
         ("var x; var y; minimize -x; s.t. norm2([x, 2^-20 * y]) <= x + 1; y >= x", -(2f64.powi(41))),
+        ("var T; var a <= 0; var b >= 1e-15; s.t. [T, b;b, a] >> 0", infeasible),
+        ("var x[2]; s.t. norm2([x[1] - x[2], 1]) <= 2; norm2([x[1] - (1 + 3e-14) * x[2] - 10, 1]) <= 2", 0.0),
     ] {
         let solution = solve(source);
         let is_claimed = !matches!(solution.status(), Status::Stalled | Status::IterationLimit);

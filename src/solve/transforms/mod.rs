@@ -17,6 +17,7 @@ mod kinks;
 mod maxima;
 mod orthogonalise;
 mod partial_sums;
+mod perspectives;
 mod presolve;
 mod shift;
 #[cfg(test)]

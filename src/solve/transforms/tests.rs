@@ -119,6 +119,29 @@ fn epigraphs_and_hinges() {
 }
 
 #[test]
+fn a_maximum_of_nested_terms() {
+    let head = "var x[2]; let worst = max([sum_squares(x - 1), norm1(x) + x[1], 2 - x[2]])";
+    let table = [
+        (&*format!("{head}; minimize worst + x[1] / 2"), Status::Optimal),
+        (&format!("{head}; minimize x[1]; s.t. worst <= 2"), Status::Optimal),
+        (&format!("{head}; s.t. worst <= 0.5"), Status::Infeasible),
+    ];
+    assert_round_trips(|stack| maxima::push(stack, |_| true).unwrap(), true, &table);
+}
+
+#[test]
+fn wide_perspectives() {
+    let head = "var x[3]; var z >= 0; let r = x - [1, 2, 4]";
+    let table = [
+        (&*format!("{head}; minimize quad_over_lin(r, z) + z + sum_squares(x)"), Status::Optimal),
+        (&format!("{head}; minimize z * logsumexp(r / z) + sum_squares(x) + (z - 3)^2"), Status::Optimal),
+        (&format!("{head}; maximize sum(x) + z; s.t. z * logsumexp(r / z) <= 1; z >= 1"), Status::Optimal),
+        (&format!("{head}; s.t. z * logsumexp(r / z) <= -1; x >= 0; z >= 1"), Status::Infeasible),
+    ];
+    assert_round_trips(|stack| perspectives::push(stack).unwrap(), true, &table);
+}
+
+#[test]
 fn atoms_come_back() {
     let head = "var x[2]; var t[3]; let r = [1, 2;-1, 1;2, -3] * x - [1, 2, 4]";
     let ridge = "minimize sum_squares(x) + sum(t); s.t.";

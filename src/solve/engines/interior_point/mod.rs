@@ -98,12 +98,8 @@ pub fn factorisation_cost(problem: &Problem, units: &Units, workspace: &mut Work
     }
     let problem = &*lifted.problem;
     let mut kkt = if lifted.is_empty() { workspace.take(problem) } else { workspace.beside().take(problem) };
-    let is_operator = |block: &&Block| {
-        block.is_spectral() || block.width > 2 && block.atom().is_some_and(|atom| atom.is_perspective())
-    };
-    let formed = |block: &Block| block.is_spectral().then(|| schur::blank(problem, block.rows.clone())).flatten();
-    let blocks: Vec<_> =
-        problem.blocks.iter().filter(is_operator).map(|block| (block.rows.clone(), formed(block))).collect();
+    let spectral = problem.blocks.iter().filter(|block| block.is_spectral());
+    let blocks = Vec::from_iter(spectral.map(|block| (block.rows.clone(), schur::blank(problem, block.rows.clone()))));
     let operators = blocks.iter().map(|(rows, formed)| Operator {
         rows: rows.clone(),
         apply: Box::new(|_, _| {}),

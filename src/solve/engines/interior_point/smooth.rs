@@ -6,7 +6,6 @@
 use super::cones::{Aim, Cones, Context, Direction, Lengths, Linearised, Opening};
 use crate::atoms::{Atom, DiagonalPlusRankOne, Form, Interval};
 use crate::linalg::dot;
-use crate::linalg::system::Operator;
 use crate::lower::{Block, Envelope, Evaluation, Problem};
 
 /// The share of its distance from the edge of the domain that an input keeps in a step.
@@ -27,8 +26,6 @@ pub struct Smooth<'p> {
     /// For each group: the weight on it and that weight's move, and its curvature along the move.
     weights: Vec<(f64, f64)>,
     bending: Vec<f64>,
-    /// For a wide perspective, the Hessian in all inputs but the last.
-    hessians: Evaluation,
     /// For a power whose slope is a root, the degree of that.
     root: Option<f64>,
 }
@@ -43,14 +40,10 @@ impl<'p> Smooth<'p> {
                 atom.domain(k, block.width).intersect(if problem.bend[row] != 0.0 { bent } else { Interval::ALL });
         }
         let (inputs, moves, groups) = (vec![0.0; len], vec![0.0; len], block.outputs.len());
-        let (weights, bending, hessians) = (vec![(0.0, 0.0); groups], vec![0.0; groups], Evaluation::default());
+        let (weights, bending) = (vec![(0.0, 0.0); groups], vec![0.0; groups]);
         let degree = atom.parameters().first().filter(|_| atom.name() == "power").map(|exponent| exponent - 1.0);
         let root = degree.filter(|&degree| degree > 0.0 && degree < 1.0);
-        Some(Self { problem, block, atom, envelope, inputs, moves, domains, weights, bending, hessians, root })
-    }
-
-    fn has_operator(&self) -> bool {
-        self.atom.is_perspective() && self.block.width > 2
+        Some(Self { problem, block, atom, envelope, inputs, moves, domains, weights, bending, root })
     }
 
     /// Whether it is a log-sum-exp, whose curvature changes by a factor of e for each unit that its inputs move apart.
@@ -62,17 +55,9 @@ impl<'p> Smooth<'p> {
     fn bend(&self, at: &Evaluation, group: usize, direction: &[f64], out: &mut [f64]) -> f64 {
         let (first, rows) = (self.block.rows.start, self.block.group(group));
         let weight = if self.block.width > 1 { at.weight[self.block.outputs.start + group] } else { 0.0 };
-        // A perspective is linear along its inputs, so that part of the direction is taken off.
-        let last = rows.clone().next_back().unwrap_or(first) - first;
-        let radial = if self.has_operator() { direction[last] / self.inputs[last] } else { 0.0 };
-        let across = |row: usize| direction[row - first] - radial * self.inputs[row - first];
-        let along: f64 = rows.clone().map(|row| at.vector[row] * across(row)).sum();
-        rows.clone()
-            .for_each(|row| out[row - first] = at.diagonal[row] * across(row) + weight * along * at.vector[row]);
-        if self.has_operator() {
-            out[last] = 0.0;
-            out[last] =
-                -rows.clone().map(|row| out[row - first] * self.inputs[row - first]).sum::<f64>() / self.inputs[last];
+        let along: f64 = rows.clone().map(|row| at.vector[row] * direction[row - first]).sum();
+        for row in rows.clone() {
+            out[row - first] = at.diagonal[row] * direction[row - first] + weight * along * at.vector[row];
         }
         rows.map(|row| out[row - first] * direction[row - first]).sum()
     }
@@ -158,29 +143,10 @@ impl Cones for Smooth<'_> {
         local.gradient[rows.clone()].copy_from_slice(&at.gradient[rows.clone()]);
         local.output_adjoint[outputs.clone()].copy_from_slice(&at.output_adjoint[outputs.clone()]);
         self.weights.iter_mut().zip(outputs.clone()).for_each(|(weight, output)| weight.0 = at.output_adjoint[output]);
-        if self.has_operator() {
-            (self.hessians.diagonal, self.hessians.vector, self.hessians.weight) =
-                (at.diagonal.clone(), at.vector.clone(), at.weight.clone());
-        } else {
-            local.diagonal[rows.clone()].copy_from_slice(&at.diagonal[rows.clone()]);
-            local.vector[rows.clone()].copy_from_slice(&at.vector[rows.clone()]);
-            local.weight[outputs.clone()].copy_from_slice(&at.weight[outputs]);
-        }
+        local.diagonal[rows.clone()].copy_from_slice(&at.diagonal[rows.clone()]);
+        local.vector[rows.clone()].copy_from_slice(&at.vector[rows.clone()]);
+        local.weight[outputs.clone()].copy_from_slice(&at.weight[outputs]);
         at.gradient[rows.clone()].iter().chain(&at.diagonal[rows]).all(|entry| entry.is_finite()).then_some(())
-    }
-
-    fn operator(&self) -> Option<Operator<'_>> {
-        self.has_operator().then_some(())?;
-        let (rows, width) = (self.block.rows.clone(), self.block.width);
-        let apply = Box::new(move |direction: &[f64], out: &mut [f64]| {
-            for (group, weight) in self.weights.iter().enumerate() {
-                self.bend(&self.hessians, group, direction, out);
-                out[group * width..][..width].iter_mut().for_each(|entry| *entry *= weight.0);
-            }
-        });
-        let diagonal =
-            rows.clone().enumerate().map(|(k, row)| self.weights[k / width].0 * self.hessians.diagonal[row]).collect();
-        Some(Operator { rows, apply, diagonal, formed: None })
     }
 
     fn aim(&mut self, Context { at, .. }: &Context, aim: &mut Aim) {
