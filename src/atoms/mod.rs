@@ -17,7 +17,8 @@ pub use properties::{Curvature, Monotonicity, Smoothing, Smoothness, Steepness};
 pub use reduction::{Given, Groups, Reduction};
 pub use slopes::{corners, slope_kernel, slopes, slopes_ahead};
 pub use traits::{
-    Atom, Conjugate, DiagonalPlusRankOne, Epigraph, Form, Formula, Jacobian, Projection, SmoothGroup, Spectral,
+    Atom, ConicForm, Conjugate, DiagonalPlusRankOne, Epigraph, Form, Formula, Jacobian, Projection, SmoothGroup,
+    Spectral,
 };
 
 /// Declares each folder and its files, exports their atoms, and lists their functions.

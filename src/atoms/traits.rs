@@ -95,6 +95,11 @@ pub trait Atom: Debug + Send + Sync {
         None
     }
 
+    /// How its epigraph is written with cones and further variables, if the interior-point engine takes it so.
+    fn conic_form(&self) -> Option<ConicForm> {
+        None
+    }
+
     /// The shape of its graph, if it is one whose corners the interior-point engine knows.
     fn epigraph(&self) -> Option<Epigraph> {
         None
@@ -125,6 +130,19 @@ pub enum Epigraph {
     Euclidean,
     /// Huber's loss of one entry, with this threshold.
     Huber(f64),
+}
+
+/// A convex function of x, or of x and a last input z, whose epigraph needs further variables to be made of cones.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum ConicForm {
+    /// ‖x‖²/z.
+    Quadratic,
+    /// z · huber(x/z), with this threshold.
+    Huber(f64),
+    /// z · logsumexp(x/z).
+    LogSumExp,
+    /// This norm of x.
+    Norm(f64),
 }
 
 /// How solvers evaluate an atom.

@@ -91,7 +91,10 @@ impl Rewrite {
 
     /// The blocks of the new atoms. Notes each one's outputs and rows.
     fn blocks(&self, problem: &Problem, outputs: &mut [u32], inputs: &mut [usize]) -> Option<Vec<Block>> {
-        let key = |&k: &usize| (self.groups[k].0.name(), self.groups[k].1.len());
+        let bits = |atom: &dyn Atom| Vec::from_iter(atom.parameters().into_iter().map(f64::to_bits));
+        let keys = self.groups.iter().map(|(atom, inputs)| (atom.name(), inputs.len(), bits(atom.as_ref())));
+        let keys = Vec::from_iter(keys);
+        let key = |&k: &usize| &keys[k];
         let (mut order, mut blocks) = (Vec::from_iter(0..self.groups.len()), Vec::<Block>::new());
         order.sort_by_key(key);
         for members in order.chunk_by(|a, b| key(a) == key(b)) {

@@ -97,3 +97,56 @@ fn control_inequalities_are_finished_by_the_interior_point_engine() {
         assert_eq!(solve(&source, &Options::new()).engines(), ["interior-point"], "seed {seed}");
     }
 }
+
+#[test]
+fn perspectives_and_p_norms_take_tens_of_steps_even_at_an_apex() {
+    let fit = "param A = randn(400, 10, seed=1); var x[10]; var s >= 0; let r = A * x - randn(400, seed=2).^3";
+    let wide = "param A = randn(50, 200, seed=1); var x[200]; var s >= 0; let r = A * x - randn(50, seed=2)";
+    let risk = "param R = 0.01 * randn(600, 40, seed=1); var w[40] >= 0; var z >= 0";
+    let chain = "var u[800] >= 0; var s[801] >= 0; let cost = dot(1 + sin((1:800) / 40) / 2, u) + sum(s) / 100";
+    let stock = "subject to; s[1] == 0; diff(s) == u - 1 - rand(800, seed=1)";
+    for (head, atom, plain) in [
+        (wide, "minimize quad_over_lin(r, s) + s + norm1(x)", "minimize 2 * norm2(r) + norm1(x) + s"),
+        (fit, "minimize 400 * s + sum(s * huber(r / s, 1.3))", "minimize 1.3 * norm1(r) + s"),
+        (
+            risk,
+            "minimize z * logsumexp(-R * w / z) - z * log(30); subject to; sum(w) == 1",
+            "var t; var u[600]; minimize t - z * log(30); subject to; sum(w) == 1; rel_entr(z, u) <= t + R * w; sum(u) <= z",
+        ),
+        (
+            chain,
+            &format!("minimize cost; {stock}; norm(u - 1.5, 3) <= 4"),
+            &format!("minimize cost; {stock}; sum(abs(u - 1.5).^3) <= 64"),
+        ),
+    ] {
+        let solution = solve(&format!("{head}; {atom}"), &Options::new());
+        assert_same(&solution, &solve(&format!("{head}; {plain}"), &Options::new()));
+        assert!(solution.engines()[0] == "interior-point" && solution.rounds() < 100, "{atom}\n{solution}");
+    }
+}
+
+#[test]
+fn an_entropic_plan_with_vanishing_entries_is_a_scaling_of_its_kernel() {
+    let plan = "param C = rand(60, 60, seed=1); var P[60, 60] >= 0; minimize sum(C .* P) - 0.01 * sum(entr(P))";
+    let sums = "subject to; sum(P, dims=1) == 1 / 60; sum(P, dims=2) == 1 / 60";
+    let solution = solve(&format!("{plan}; {sums}"), &Options::new());
+    let kernel = "param C = rand(60, 60, seed=1); var u[60]; var v[60]; let S = u * ones(60)' + ones(60) * v'";
+    let dual = format!("{kernel}; maximize (sum(u) + sum(v)) / 60 - 0.01 * sum(exp((S - C) / 0.01 - 1))");
+    assert_same(&solution, &solve(&dual, &Options::new()));
+    assert!(solution.rounds() < 30, "{solution}");
+}
+
+#[test]
+fn variables_take_their_size_from_a_limit_on_atoms_or_from_a_trajectory() {
+    let head = "param c = randn(2000, seed=1); var x[2000]; maximize dot(c, x); subject to";
+    let [small, usual] = [1e-3, 1.0].map(|size: f64| {
+        let limits = format!("sum(x.^4) <= {}; sum_squares(diff(x)) <= {}", size.powi(4), size * size);
+        solve(&format!("{head}; {limits}"), &Options::new())
+    });
+    assert!((1e3 * small.objective() / usual.objective() - 1.0).abs() < 1e-5, "{small}\n{usual}");
+    let motion = "var p[2, 1001]; var v[2, 1001]; var a[2, 1000]; minimize sum(norm2(a, dims=1)) / 20; subject to";
+    let ends = "p[:, 1] == [800, 300]; v[:, 1] == [-10, 8]; p[:, 1001] == 0; v[:, 1001] == 0";
+    let laws = "diff(v, dims=2) == a / 20; diff(p, dims=2) == v[:, 1:1000] / 20; norm2(a, dims=1) <= 4";
+    let flight = solve(&format!("{motion}; {ends}; {laws}"), &Options::new());
+    assert!([small, usual, flight].iter().all(|solution| solution.rounds() < 40));
+}

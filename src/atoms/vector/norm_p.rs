@@ -9,8 +9,8 @@ use std::sync::Arc;
 use super::NormInf;
 use crate::atoms::numerics::{increasing_range, increasing_root, unless_noise};
 use crate::atoms::{
-    Atom, Conjugate, Curvature, DiagonalPlusRankOne, Form, Function, Grouping, Interval, Monotonicity, Parameter,
-    Recipe, Smoothness, Steepness,
+    Atom, ConicForm, Conjugate, Curvature, DiagonalPlusRankOne, Form, Function, Grouping, Interval, Monotonicity,
+    Parameter, Recipe, Smoothness, Steepness,
 };
 use crate::linalg::norm_inf;
 
@@ -54,6 +54,10 @@ impl Atom for NormP {
 
     fn value(&self, group: &[f64]) -> f64 {
         p_norm(group, self.0)
+    }
+
+    fn conic_form(&self) -> Option<ConicForm> {
+        Some(ConicForm::Norm(self.0)).filter(|_| self.0 <= NEARLY_INFINITE)
     }
 
     fn form(&self, _width: usize) -> Form<'_> {

@@ -4,7 +4,9 @@
 
 use std::sync::Arc;
 
-use crate::atoms::{Atom, Curvature, DiagonalPlusRankOne, Form, Interval, Monotonicity, SmoothGroup, Smoothness};
+use crate::atoms::{
+    Atom, ConicForm, Curvature, DiagonalPlusRankOne, Epigraph, Form, Interval, Monotonicity, SmoothGroup, Smoothness,
+};
 use crate::kernel::{Backend, Kernel, Kernels, Tape};
 use crate::linalg::dot;
 
@@ -84,6 +86,13 @@ impl Atom for Perspective {
 
     fn is_perspective(&self) -> bool {
         true
+    }
+
+    fn conic_form(&self) -> Option<ConicForm> {
+        match self.inner.epigraph() {
+            Some(Epigraph::Huber(threshold)) => Some(ConicForm::Huber(threshold)),
+            _ => self.kernel.is_none().then_some(ConicForm::LogSumExp),
+        }
     }
 
     fn form(&self, _width: usize) -> Form<'_> {

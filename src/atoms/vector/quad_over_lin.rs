@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use crate::atoms::numerics::{increasing_range, length};
 use crate::atoms::{
-    Atom, Conjugate, Curvature, DiagonalPlusRankOne, Form, Function, Grouping, Interval, Monotonicity, Recipe,
-    SmoothGroup, Smoothness,
+    Atom, ConicForm, Conjugate, Curvature, DiagonalPlusRankOne, Form, Function, Grouping, Interval, Monotonicity,
+    Recipe, SmoothGroup, Smoothness,
 };
 use crate::linalg::dot;
 
@@ -64,6 +64,10 @@ impl Atom for QuadOverLin {
 
     fn is_perspective(&self) -> bool {
         true
+    }
+
+    fn conic_form(&self) -> Option<ConicForm> {
+        Some(ConicForm::Quadratic)
     }
 
     fn form(&self, _width: usize) -> Form<'_> {

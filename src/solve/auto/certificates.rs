@@ -1,5 +1,6 @@
 //! Turns what nearly proves a model infeasible or unbounded into what the verifier may accept.
 
+use crate::atoms::Atom;
 use crate::linalg::axpy;
 use crate::linalg::system::least_norm;
 use crate::lower::{Block, Curvature, Evaluation, Kind, Problem};
@@ -46,9 +47,10 @@ pub fn examine(verifier: &mut Verifier, problem: &Problem, mut proposal: Proposa
     None
 }
 
-/// Whether it has exponential or power cones. A barrier keeps their subgradients inside their set, with some room.
+/// Whether it has exponential, power or rotated cones. A barrier keeps their subgradients inside their set, with some room.
 fn is_cone(block: &Block) -> bool {
-    block.width == 2 && block.atom().is_some_and(|atom| atom.cone_exponent().is_some())
+    let is_conic = |atom: &dyn Atom| block.width == 2 && atom.cone_exponent().is_some() || atom.conic_form().is_some();
+    !block.is_smooth() && block.atom().is_some_and(is_conic)
 }
 
 /// The proposal without the duals whose force is below a share of the largest.

@@ -112,6 +112,10 @@ impl Units {
     /// With `former` units, the origin is a point that a solve in those units has reached.
     pub fn new(problem: &Problem, Scales { mut variable, mut row, .. }: Scales, former: Option<&Units>) -> Self {
         let is_loose = anchor(problem, &mut variable, &mut row, former);
+        if let Some(factor) = squeeze(problem, (&variable, &row), &is_loose) {
+            variable.iter_mut().zip(&is_loose).filter(|pair| *pair.1).for_each(|(unit, _)| *unit *= factor);
+            row = row_sizes(problem, &variable);
+        }
         let caps = caps(problem, is_loose);
         if !caps.is_empty() {
             caps.iter().for_each(|&(k, j, _)| (row[k], variable[j]) = (0.0, 0.0));
@@ -127,8 +131,13 @@ impl Units {
     /// The same, enlarged alike if a solution `x` is far larger, as it is when most of a model's constants are nearly zero.
     pub fn stretched_to(self, problem: &Problem, x: &[f64]) -> Self {
         let Some(growth) = usable(self.growth(x)).filter(|&growth| growth > 1.0) else { return self };
-        let variable: Vec<f64> = self.variable.iter().map(|unit| growth * unit).collect();
-        Self::at(problem, variable.clone(), row_sizes(problem, &variable), x)
+        Self::of_variables(problem, self.variable.iter().map(|unit| growth * unit).collect(), x)
+    }
+
+    /// Those that follow at `x` from the variables' units.
+    pub fn of_variables(problem: &Problem, variable: Vec<f64>, x: &[f64]) -> Self {
+        let row = row_sizes(problem, &variable);
+        Self::at(problem, variable, row, x)
     }
 
     /// The units that suit `x`, if they are far from these. A steep function changes its scale as the point moves.
@@ -217,6 +226,22 @@ fn cost(problem: &Problem, variable: &[f64], outputs: &[f64], dense: f64, x: &[f
         linear = (linear - excess).max(most / HEAVY);
     }
     usable((linear.max(dense) + nested().sum::<f64>()) / variable.len().max(1) as f64).unwrap_or(1.0)
+}
+
+/// The factor by which the loose variables must shrink for each limit on atoms to be as large as they, if that is by far.
+/// A limit that is larger may be idle, and says nothing.
+fn squeeze(problem: &Problem, (variable, row): (&[f64], &[f64]), is_loose: &[bool]) -> Option<f64> {
+    const FAR: f64 = 30.0;
+    let nested = problem.interval_rows().filter(|&k| problem.nested.row(k).len() > 0);
+    let limits = Vec::from_iter(nested.filter_map(|k| Some((k, usable(problem.upper[k] - problem.offset[k])?))));
+    (!limits.is_empty() && is_loose.contains(&true)).then_some(())?;
+    let whole = Units::at(problem, variable.to_vec(), row.to_vec(), &problem.start).row;
+    limits.iter().any(|&(k, limit)| whole[k] > FAR * limit).then_some(())?;
+    let halves = variable.iter().zip(is_loose).map(|(unit, &is_loose)| if is_loose { 0.5 * unit } else { *unit });
+    let halved = Units::of_variables(problem, halves.collect(), &problem.start).row;
+    let degree = |k: usize| Some((whole[k] / halved[k]).log2()).filter(|&degree| degree > 0.9);
+    let factors = limits.iter().filter_map(|&(k, limit)| Some((limit / whole[k]).powf(degree(k)?.recip())));
+    factors.reduce(f64::min).filter(|&factor| FAR * factor < 1.0)
 }
 
 /// The rows of the loose variables that stand only as bounds on atoms, as t does in `norm2(x) <= t`. Such a variable

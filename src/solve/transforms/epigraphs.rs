@@ -5,7 +5,7 @@
 
 use std::borrow::Cow;
 
-use super::{RowMap, Stack, Transform, excerpt, maxima, perspectives};
+use super::{RowMap, Stack, Transform, conic, excerpt, maxima};
 use crate::atoms::{Curvature, Interval};
 use crate::lower::{Draft, Evaluation, Kind, Problem, Selection};
 use crate::solve::scaling::Units;
@@ -74,7 +74,7 @@ pub fn push(stack: &mut Stack) -> Option<()> {
         let before = stack.replace(lifted);
         stack.push(Epigraphs { before, rows, shared, nested });
     }
-    perspectives::push(stack)
+    conic::push(stack)
 }
 
 impl Transform for Epigraphs<'_> {

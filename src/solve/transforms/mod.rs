@@ -7,6 +7,7 @@ mod atoms;
 pub mod cholesky;
 pub mod cliques;
 mod congruence;
+mod conic;
 mod deflate;
 pub mod dual;
 pub mod elastic;
@@ -17,7 +18,6 @@ mod kinks;
 mod maxima;
 mod orthogonalise;
 mod partial_sums;
-mod perspectives;
 mod presolve;
 mod shift;
 #[cfg(test)]

@@ -130,15 +130,18 @@ fn a_maximum_of_nested_terms() {
 }
 
 #[test]
-fn wide_perspectives() {
+fn conic_forms() {
     let head = "var x[3]; var z >= 0; let r = x - [1, 2, 4]";
     let table = [
         (&*format!("{head}; minimize quad_over_lin(r, z) + z + sum_squares(x)"), Status::Optimal),
         (&format!("{head}; minimize z * logsumexp(r / z) + sum_squares(x) + (z - 3)^2"), Status::Optimal),
         (&format!("{head}; maximize sum(x) + z; s.t. z * logsumexp(r / z) <= 1; z >= 1"), Status::Optimal),
+        (&format!("{head}; minimize sum(z * huber(r / z, 0.5)) + z / 9 + sum_squares(x)"), Status::Optimal),
+        (&format!("{head}; minimize norm(r, 3) + z; s.t. norm(x, 1.5) <= 1"), Status::Optimal),
+        (&format!("{head}; s.t. norm(r, 3) + z <= 1; norm(x, 1.5) <= 1"), Status::Infeasible),
         (&format!("{head}; s.t. z * logsumexp(r / z) <= -1; x >= 0; z >= 1"), Status::Infeasible),
     ];
-    assert_round_trips(|stack| perspectives::push(stack).unwrap(), true, &table);
+    assert_round_trips(|stack| conic::push(stack).unwrap(), false, &table);
 }
 
 #[test]

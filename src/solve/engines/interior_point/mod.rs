@@ -80,6 +80,7 @@ fn fits(problem: &Problem) -> bool {
         Kind::Atom { .. } => {
             block.width == 1 && matches!(block.form(), Some(Form::Projection(_)))
                 || epigraph(block).is_some()
+                || block.atom().is_some_and(|atom| atom.conic_form().is_some())
                 || is_curved(block)
                 || is_logdet(block)
                 || block.is_quadratic() && block.width == 1

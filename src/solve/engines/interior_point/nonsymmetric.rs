@@ -56,7 +56,7 @@ fn rise(a: f64, d: f64) -> f64 {
 
 /// The d at which that has a value, or an infinite one if it never has.
 #[inline]
-fn run(a: f64, rise: f64) -> f64 {
+pub fn run(a: f64, rise: f64) -> f64 {
     if a == 0.0 { rise } else { (a * rise).max(-1.0).ln_1p() / a }
 }
 

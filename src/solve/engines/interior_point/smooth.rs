@@ -4,6 +4,7 @@
 //! leave its quadratic model far behind.
 
 use super::cones::{Aim, Cones, Context, Direction, Lengths, Linearised, Opening};
+use super::nonsymmetric::run;
 use crate::atoms::{Atom, DiagonalPlusRankOne, Form, Interval};
 use crate::linalg::dot;
 use crate::lower::{Block, Envelope, Evaluation, Problem};
@@ -26,7 +27,7 @@ pub struct Smooth<'p> {
     /// For each group: the weight on it and that weight's move, and its curvature along the move.
     weights: Vec<(f64, f64)>,
     bending: Vec<f64>,
-    /// For a power whose slope is a root, the degree of that.
+    /// For a power whose slope is a root, the degree of that. It is zero for an entropy, whose slope is a logarithm.
     root: Option<f64>,
 }
 
@@ -42,7 +43,7 @@ impl<'p> Smooth<'p> {
         let (inputs, moves, groups) = (vec![0.0; len], vec![0.0; len], block.outputs.len());
         let (weights, bending) = (vec![(0.0, 0.0); groups], vec![0.0; groups]);
         let degree = atom.parameters().first().filter(|_| atom.name() == "power").map(|exponent| exponent - 1.0);
-        let root = degree.filter(|&degree| degree > 0.0 && degree < 1.0);
+        let root = degree.filter(|&degree| degree > 0.0 && degree < 1.0).or((atom.name() == "entr").then_some(0.0));
         Some(Self { problem, block, atom, envelope, inputs, moves, domains, weights, bending, root })
     }
 
@@ -68,7 +69,7 @@ impl<'p> Smooth<'p> {
         let near = |edge: f64| if edge.is_finite() { edge + KEPT * (input - edge) } else { edge };
         let straight = input + length * self.moves[k];
         // Towards zero it is the slope of such a power that follows its tangent, as a multiplier would. The copy catches up later.
-        let curved = |degree: f64| input * (1.0 + degree * (straight / input - 1.0)).max(0.0).powf(degree.recip());
+        let curved = |degree: f64| input * run(degree, straight / input - 1.0).exp();
         self.root.filter(|_| straight < input).map_or(straight, curved).max(near(lo)).min(near(hi))
     }
 }

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use super::cones::{Context, Opening};
-use super::{PathFollowing, is_curved};
+use super::{PathFollowing, is_curved, is_in_a_constraint};
 use crate::atoms::Interval;
 use crate::linalg::axpy;
 use crate::linalg::system::NewtonMatrix;
@@ -105,6 +105,19 @@ impl Start {
                 (at.gradient[row], descent[j]) = (force, 0.0);
             }
         }
+        let (mut diagonal, mut pulls) = (units.proximal(&start.x, weights.proximal), at.output_adjoint.clone());
+        // The model leaves out each constraint on atoms. Instead its atoms hold their inputs as if it bore its share of the
+        // objective, and no cost drives one of its own variables by more than a unit.
+        let is_left_out = |&row: &usize| problem.nested.row(row).len() > 0 && !problem.is_off(row);
+        let left_out = Vec::from_iter(problem.interval_rows().filter(is_left_out));
+        let share = weights.objective * units.cost * problem.variables() as f64 / left_out.len() as f64;
+        for row in left_out {
+            let multiplier = if problem.upper[row].is_finite() { share } else { -share } / units.row[row];
+            problem.nested.add_row(row, multiplier, &mut pulls);
+            for (j, _) in problem.linear.row(row).filter(|entry| entry.0 < problem.variables()) {
+                diagonal[j] = diagonal[j].max(descent[j].abs() / units.variable[j]);
+            }
+        }
         let mut targets = vec![0.0; curvature.weights.len()];
         let nearest = |row: usize, input: f64| input.max(problem.lower[row]).min(problem.upper[row]) - input;
         for block in problem.blocks.iter().filter(|block| !matches!(block.kind, Kind::Quadratic(_))) {
@@ -130,8 +143,8 @@ impl Start {
                                 0f64.max(limits.lo + depth).min(limits.hi - depth) - at.affine[row],
                             )
                         }
-                        _ if is_kinked => (at.output_adjoint[output] * units.penalty[row], -at.affine[row]),
-                        _ => (at.output_adjoint[output] * at.diagonal[row], 0.0),
+                        _ if is_kinked => (pulls[output] * units.penalty[row], -at.affine[row]),
+                        _ => (pulls[output] * at.diagonal[row], 0.0),
                     };
                 }
             }
@@ -140,8 +153,8 @@ impl Start {
             basis: &problem.basis,
             rows: &curvature.rows,
             weights: &curvature.weights,
-            diagonal: &units.proximal(&start.x, weights.proximal),
-            forms: &problem.scaled_forms(&at.output_adjoint),
+            diagonal: &diagonal,
+            forms: &problem.scaled_forms(&pulls),
             operators: &[],
             is_convex: true,
             drops_pivots: true,
@@ -156,7 +169,12 @@ impl Start {
         let affine = problem.interval_rows().filter(|&row| problem.nested.row(row).len() == 0);
         let inequalities = affine.clone().filter(|&row| problem.lower[row] < problem.upper[row]);
         let violation = inequalities.map(|row| nearest(row, at.affine[row]).abs() / units.row[row]).fold(0.0, f64::max);
-        let force = affine.map(|row| solved.forces[row].abs() * units.row[row] / units.cost).fold(1.0, f64::max);
+        let pressure = |row: usize| solved.forces[row].abs() * units.row[row] / units.cost;
+        let force = affine.map(pressure).fold(1.0, f64::max);
+        // Forces build up along a chain of such atoms, where the proximal term hides them. Too deep a start costs far less.
+        let held = problem.blocks.iter().filter(|block| !block.is_constraint() && is_in_a_constraint(problem, block));
+        let force =
+            held.flat_map(|block| block.rows.clone()).map(|row| pressure(row) / FIRST.proximal).fold(force, f64::max);
         Self { depth: Depth { distance: (1.5 * violation).max(1.0), force }, ..start }
     }
 }
