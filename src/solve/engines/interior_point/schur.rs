@@ -28,7 +28,9 @@ struct Columns {
     starts: Vec<usize>,
     /// The lower triangles, with the diagonal halved.
     entries: Vec<(u32, u32, f64)>,
-    /// The same as the rows of one matrix, if they are so full that one product with it is quickest.
+    /// Whether they are so full that every Y Aⱼ S⁻¹ is best formed whole.
+    is_full: bool,
+    /// The same as the rows of one matrix, if they are nearly dense.
     packed: Option<Dense>,
     /// If every Aⱼ is ± v vᵀ, those signs and vectors. Then Mᵢⱼ = ± (vᵢᵀ Y vⱼ) (vᵢᵀ S⁻¹ vⱼ).
     rank_ones: Option<(Vec<f64>, Dense)>,
@@ -140,8 +142,10 @@ impl Columns {
         if 4.0 * BLOCKED * ((count * count * size) as f64) < this.lookups() as f64 {
             this.rank_ones = this.as_rank_ones(size);
         }
-        if BLOCKED * ((count * count * len) as f64) < this.lookups() as f64 && count > size && this.rank_ones.is_none()
-        {
+        this.is_full = BLOCKED * ((count * count * len) as f64) < this.lookups() as f64
+            && count > size
+            && this.rank_ones.is_none();
+        if this.is_full && 4 * this.entries.len() > count * len {
             let mut packed = Dense::zeros(count, len);
             for k in 0..count {
                 this.of(k).iter().for_each(|&(a, b, value)| packed.row_mut(k)[(a * (a + 1) / 2 + b) as usize] = value);
@@ -239,33 +243,51 @@ impl Columns {
         sums
     }
 
-    /// The same for some columns at once, through the `packed` data.
-    fn packed_products(&self, piece: &Piece, packed: &Dense, batch: Range<usize>) -> Vec<Vec<f64>> {
-        let (size, mut images) = (piece.members.len(), Dense::zeros(batch.len(), packed.cols));
-        for (k, column) in batch.clone().enumerate() {
-            let (left, right) = self.factors(piece, column);
-            let (whole, mut rest) = (outer(&left, &right), images.row_mut(k));
-            for (a, row) in whole.chunks(size).enumerate() {
-                let own = rest.split_off_mut(..=a).unwrap_or_default();
-                own.iter_mut()
-                    .zip(row)
-                    .zip(whole.chunks_exact(size))
-                    .for_each(|((out, entry), across)| *out = entry + across[a]);
-            }
+    /// The lower triangle of Y Aⱼ S⁻¹ plus its transpose, row by row.
+    fn image<'a>(&self, piece: &Piece, column: usize, mut out: impl Iterator<Item = &'a mut f64>) {
+        let ((left, right), size) = (self.factors(piece, column), piece.members.len());
+        let whole = outer(&left, &right);
+        for (a, row) in whole.chunks(size).enumerate() {
+            let sums = row[..=a].iter().zip(whole.chunks_exact(size)).map(|(entry, across)| entry + across[a]);
+            sums.zip(&mut out).for_each(|(sum, out)| *out = sum);
         }
-        let (mut products, later) = (
-            Dense::zeros(batch.len(), packed.rows - batch.start),
-            packed.view().subrows(batch.start, packed.rows - batch.start),
-        );
-        faer::linalg::matmul::matmul(
-            products.view_mut(),
-            faer::Accum::Replace,
-            images.view(),
-            later.transpose(),
-            1.0,
-            faer::Par::Seq,
-        );
+    }
+
+    /// The products of some columns at once, through the `packed` data.
+    fn packed_products(&self, piece: &Piece, packed: &Dense, batch: Range<usize>) -> Vec<Vec<f64>> {
+        let mut images = Dense::zeros(batch.len(), packed.cols);
+        batch.clone().enumerate().for_each(|(k, column)| self.image(piece, column, images.row_mut(k).iter_mut()));
+        let later = packed.view().subrows(batch.start, packed.rows - batch.start).transpose();
+        let mut products = Dense::zeros(batch.len(), later.ncols());
+        let replace = faer::Accum::Replace;
+        faer::linalg::matmul::matmul(products.view_mut(), replace, images.view(), later, 1.0, faer::Par::Seq);
         (0..batch.len()).map(|k| products.row(k)[k..].to_vec()).collect()
+    }
+
+    /// The same from the entries, each of which meets several columns' images side by side.
+    fn sparse_products(&self, piece: &Piece, batch: Range<usize>) -> Vec<Vec<f64>> {
+        const LANES: usize = 24;
+        let (count, size) = (self.places.len(), piece.members.len());
+        let mut images = vec![[0.0; LANES]; size * (size + 1) / 2];
+        let mut products = Vec::from_iter(batch.clone().map(|column| Vec::with_capacity(count - column)));
+        for (first, products) in batch.step_by(LANES).zip(products.chunks_mut(LANES)) {
+            (0..products.len()).for_each(|k| self.image(piece, first + k, images.iter_mut().map(|it| &mut it[k])));
+            vectorised(
+                #[inline(always)]
+                || {
+                    for other in first..count {
+                        let mut sums = [0.0; LANES];
+                        for &(a, b, value) in self.of(other) {
+                            let image = &images[(a * (a + 1) / 2 + b) as usize];
+                            sums.iter_mut().zip(image).for_each(|(sum, entry)| *sum += value * entry);
+                        }
+                        let earlier = products.iter_mut().zip(sums).take(other - first + 1);
+                        earlier.for_each(|(products, sum)| products.push(sum));
+                    }
+                },
+            );
+        }
+        products
     }
 
     fn add_to(&self, piece: &Piece, matrix: &mut Dense) {
@@ -297,6 +319,7 @@ impl Columns {
         for batches in batches.chunks(2 * threads) {
             let work = |batch: &Range<usize>| match &self.packed {
                 Some(packed) => self.packed_products(piece, packed, batch.clone()),
+                None if self.is_full => self.sparse_products(piece, batch.clone()),
                 None => batch.clone().map(|column| self.products(piece, column)).collect(),
             };
             let results: Vec<_> =
