@@ -106,7 +106,7 @@ def test_a_results_file_resumes(tmp_path):
     kept = path.read_text()
     assert 5 <= len(kept.splitlines()) < 25
     path.write_text(kept + kept[:40])
-    found = optc.solve_many(model, cases[::-1], results=path)
+    found = optc.solve_many(model, cases[::-1], results=path, time_limit=600)
     assert all(result["x"] == shrunk(Y, weight) for result, weight in zip(found, WEIGHTS[::-1], strict=True))
     rows = [json.loads(line) for line in path.read_text().splitlines()]
     assert path.read_text().startswith(kept)
@@ -156,6 +156,17 @@ def test_wrong_arguments_are_refused_before_any_solve():
             optc.solve_many(model, cases, **options)
     with pytest.raises(optc.Error, match="`workers` cannot be 0"):
         optc.solve_many(model, [{}], workers=0)
+
+
+def test_results_of_version_0_1_under_a_limit_are_resumed(tmp_path, monkeypatch):
+    model, path = optc.Model(SHRINK).set(y=Y), tmp_path / "path.jsonl"
+    with monkeypatch.context() as earlier:
+        earlier.setattr("optc._many.store._LIMITS", ())
+        optc.solve_many(model, [{"weight": 1}], results=path, max_iter=500)
+    for _ in range(2):
+        found = optc.solve_many(model, [{"weight": 1}, {"weight": 2}], results=path, max_iter=500)
+        assert found[1]["x"] == shrunk(Y, 2)
+        assert len(path.read_text().splitlines()) == 2
 
 
 @pytest.mark.parametrize("has_stamps", [True, False])

@@ -30,6 +30,8 @@ if sys.platform != "win32":
 _OPENING = b'{"case":'
 # The options that change how long a solve takes, and not its answer.
 _IDLE = ("threads", "backend")
+# A row's status tells whether a limit cut it short, so limits may change too. The stamps of version 0.1 cover them.
+_LIMITS = ("time_limit", "max_iter")
 # A solution's attributes that JSON holds as they are, and its groups of arrays but for the variables.
 _PLAIN = ("status", "is_solved", "model_class", "method", "engine", "rounds", "inner_steps", "runaway", "notes")
 _GROUPS = ("reports", "duals", "slacks")
@@ -51,7 +53,9 @@ class Store:
     def __init__(self, path: str | os.PathLike[str], model: Model, cases: list[Case], options: dict[str, Any]) -> None:
         chosen = sorted((name, repr(it)) for name, it in options.items() if it is not None and name not in _IDLE)
         self._path, self._model, self._cases, self._options = os.fspath(path), model, cases, options
-        self._run = model._native.stamp(_checksum((model.source or model._origin.path.name, chosen), model._given))
+        source, unlimited = model.source or model._origin.path.name, [it for it in chosen if it[0] not in _LIMITS]
+        self._run = model._native.stamp(_checksum((source, unlimited), model._given))
+        self._former = _checksum((source, chosen), model._given) if chosen != unlimited else None
         self._keys = [_key(model, case) for case in cases]
         # Nothing is added to a read-only file, but it may have every case.
         is_read_only = os.path.isfile(path) and not os.stat(path).st_mode & 0o222
@@ -80,7 +84,8 @@ class Store:
                 break
             try:
                 row = json.loads(line)
-                found = {_optc.Model.provenance(row["run"], self._run)}
+                run = self._run.partition("-")[0] if row["run"] == self._former is not None else row["run"]
+                found = {_optc.Model.provenance(run, self._run)}
                 key, case = wanted.get((row["key"] or "").partition("-")[0], (None, {}))
                 if key and "other model" not in found:
                     found.add(_optc.Model.provenance(row["key"], key))
