@@ -30,7 +30,6 @@ Status = Literal[
 Part = Literal["dual", "slack"]
 
 
-
 def _summarised(name: str) -> cached_property[Any]:
     """An attribute that is fetched when it is first read, since a control loop reads few."""
     return cached_property(lambda solution: solution._summary[name])

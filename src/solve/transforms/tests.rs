@@ -139,9 +139,16 @@ fn conic_forms() {
         (&format!("{head}; minimize sum(z * huber(r / z, 0.5)) + z / 9 + sum_squares(x)"), Status::Optimal),
         (&format!("{head}; minimize norm(r, 3) + z; s.t. norm(x, 1.5) <= 1"), Status::Optimal),
         (&format!("{head}; s.t. norm(r, 3) + z <= 1; norm(x, 1.5) <= 1"), Status::Infeasible),
-        (&format!("{head}; s.t. z * logsumexp(r / z) <= -1; x >= 0; z >= 1"), Status::Infeasible),
     ];
     assert_round_trips(|stack| conic::push(stack).unwrap(), false, &table);
+
+    // A tangent's slope in z is exact only at a solution, and the bound on z takes up the rest.
+    let problem = problem(&format!("{head}; s.t. z * logsumexp(r / z) <= -1; x >= 0; z >= 1"));
+    let units = Units::estimate(&problem);
+    let mut stack = Stack::over(&problem, &units);
+    conic::push(&mut stack).unwrap();
+    let farkas = stack.undo(solved(&stack.problem).1, 0.0);
+    assert!(crate::solve::auto::examine(&mut Verifier::new(&problem, 1e-6), &problem, farkas).is_some());
 }
 
 #[test]
@@ -222,8 +229,9 @@ fn the_elastic_problem_gives_a_feasible_point_or_a_farkas_vector() {
 #[test]
 fn each_reduction_of_presolve_takes_what_it_should() {
     let squares = "var x[3]; var y; var z; minimize sum_squares(x - [1, 2, 3])";
+    let linear = "var x[3] >= -5, <= 5; var y; maximize dot([1, 2, 3], x)";
     // Each has the variables, and the rows that are no bounds, that should be left.
-    for (tail, left) in [
+    let cases = [
         ("; s.t. x[1] == 2; x[1] + x[2] == 3", (1, 0)),
         ("; s.t. x >= 0; x[1] + x[2] <= 0", (1, 0)),
         ("; s.t. 0 <= x <= 1; sum(x) <= 3", (3, 0)),
@@ -231,10 +239,10 @@ fn each_reduction_of_presolve_takes_what_it_should() {
         ("; s.t. y >= 0; sum(x) + y == 1", (3, 1)),
         (" + y; s.t. y >= sum(x)", (3, 0)),
         (" - y; s.t. y <= 1; y == 2 * x[1]; y + x[2] + x[3] <= 2", (3, 1)),
-        ("; s.t. y == x[1] + x[2]; y + x[3] <= 1; y - 2 * x[3] >= -4", (3, 2)),
         (" + y + 2 * z; s.t. y >= 0; z >= 0; y + z + x[1] >= 4; y + z - x[2] >= 1", (4, 2)),
-    ] {
-        let source = format!("{squares}{tail}");
+    ];
+    let aggregated = (format!("{linear}; s.t. y == x[1] + 3 * x[2]; y + x[3] <= 1; y - 2 * x[3] >= -4"), (3, 2));
+    for (source, left) in cases.map(|(tail, left)| (format!("{squares}{tail}"), left)).into_iter().chain([aggregated]) {
         let problem = problem(&source);
         let mut stack = Stack::empty(&problem);
         presolve::push(&mut stack, Reductions::All);
