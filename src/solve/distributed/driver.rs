@@ -7,7 +7,7 @@
 
 use super::judge::{Finding, Judge};
 use super::search::search;
-use super::step::Target;
+use super::step::{FIRST_FORCING, Target};
 use super::{Expansion, Head, Lost, Query, Shards, gather, plus};
 use crate::diagnostic::Diagnostic;
 use crate::linalg::{Dense, axpy, dot, norm_inf};
@@ -132,6 +132,7 @@ impl<'a> ProximalNewton<'a> {
         }
         // The share of the objective that smoothing may hide.
         let (mut wanted, mut setbacks) = (0.3 * tolerance, 0);
+        let (mut forcing, mut miss) = (FIRST_FORCING, 1.0);
         let mut strain = Some(Strain { least: f64::INFINITY, rounds: 0, weight: 0.0 });
         loop {
             if let Some(stop) = run.limit(MOST_ROUNDS).or((setbacks > MOST_SETBACKS).then_some(Stop::Stalled)) {
@@ -169,8 +170,13 @@ impl<'a> ProximalNewton<'a> {
                 setbacks += 1;
             }
 
-            let hessian = self.hessian(&at);
-            let mut target = head.step(&self.point, &at, &self.weights, &hessian, self.prices.as_deref(), run)?;
+            // Full steps that come no nearer are led by the subproblems' errors.
+            if residuals.stationarity < 1.0 && residuals.stationarity > 0.5 * miss {
+                forcing *= 0.1;
+            }
+            miss = residuals.stationarity;
+            let (hessian, prices) = (self.hessian(&at), self.prices.as_deref());
+            let mut target = head.step(&self.point, &at, &self.weights, (&hessian, forcing), prices, run)?;
             if let Some(stop) = run.halt() {
                 return Ok(Err(stop));
             }

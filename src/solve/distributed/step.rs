@@ -11,6 +11,9 @@ use crate::solve::run::Run;
 use crate::solve::verify::Proposal;
 use crate::solve::{Observer, Progress, Settings, Status};
 
+/// The share of the tolerance that is left to a subproblem at first.
+pub const FIRST_FORCING: f64 = 1e-2;
+
 /// A subproblem's solution.
 #[derive(Clone)]
 pub struct Target {
@@ -58,7 +61,7 @@ impl Head<'_> {
             prices: Vec::new(),
             constraints: Vec::new(),
         };
-        self.solve(addition, run)
+        self.solve(addition, FIRST_FORCING, run)
     }
 
     /// The weight of a total that only the objective reads, and reads as it is. That is its multiplier at every point.
@@ -74,7 +77,7 @@ impl Head<'_> {
         point: &[f64],
         at: &Expansion,
         weights: &[f64],
-        hessian: &Dense,
+        (hessian, forcing): (&Dense, f64),
         prices: Option<&[f64]>,
         run: &Run,
     ) -> Result<Target, Diagnostic> {
@@ -117,7 +120,7 @@ impl Head<'_> {
             prices: prices.unwrap_or_default().to_vec(),
             constraints,
         };
-        let mut target = self.solve(addition, run)?;
+        let mut target = self.solve(addition, forcing, run)?;
         let mut step = self.shared(&target.proposal.point);
         axpy(-1.0, &self.shared(point), &mut step);
         for (k, weight) in plain {
@@ -127,14 +130,12 @@ impl Head<'_> {
         Ok(target)
     }
 
-    fn solve(&self, addition: Addition, run: &Run) -> Result<Target, Diagnostic> {
-        /// The share of the tolerance that is left to a subproblem.
-        const SHARE: f64 = 1e-2;
-        /// A subproblem that ends short of that still gives a good step, if its residuals are below this.
+    fn solve(&self, addition: Addition, forcing: f64, run: &Run) -> Result<Target, Diagnostic> {
+        /// A subproblem that ends short of its tolerance still gives a good step, if its residuals are below this.
         const ROUGH: f64 = 1e-3;
         let mut point = addition.origin.to_vec();
         let Subproblem { problem, own, added } = Subproblem::new(self.model, addition, self.kernels)?;
-        let settings = Settings { tolerance: (SHARE * run.settings.tolerance).max(1e-11), ..Settings::default() };
+        let settings = Settings { tolerance: (forcing * run.settings.tolerance).max(1e-11), ..Settings::default() };
         let outcome = crate::solve::solve(&problem, &settings, None, &mut Unseen(run))?;
         let found = outcome.solution.state.as_ref().and_then(|it| it.proposal_for(&problem, &outcome.solution.point));
         let found = found.unwrap_or_else(|| Proposal::at(&problem, outcome.solution.point.clone()));
