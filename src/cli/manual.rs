@@ -59,25 +59,15 @@ fn page(function: &Function) -> String {
 
 fn markdown() -> String {
     let mut text = String::from(
-        "# Functions\n\n`optc doc NAME` shows any of these entries in a terminal. This page is the output of `optc doc --markdown`.\n\n\
-         | kind | functions |\n|---|---|\n",
+        "# Functions\n\n`optc doc NAME` shows an entry with an example. This page is the output of `optc doc --markdown`.\n",
     );
-    let kinds = by_kind();
-    for (kind, functions) in &kinds {
-        let links: Vec<_> = functions.iter().map(|function| format!("[`{0}`](#{0})", function.name)).collect();
-        text += &format!("| {kind} | {} |\n", links.join(", "));
-    }
-    for (kind, functions) in &kinds {
+    let cell = |text: &str| text.trim().replace('\n', " ").replace('|', "\\|");
+    for (kind, functions) in by_kind() {
         let mut letters = kind.chars();
         text += &format!("\n## {}{}\n", letters.next().unwrap_or_default().to_uppercase(), letters.as_str());
-        for function in functions {
-            text += &format!("\n### {}\n\n`{}`: `{}`\n", function.name, function.signature, function.formula);
-            if !function.text.is_empty() {
-                text += &format!("\n{}\n", function.text.trim());
-            }
-            if !function.example.is_empty() {
-                text += &format!("\n```opt\n{}\n```\n", function.example.trim());
-            }
+        text += "\n| call and value | notes |\n|---|---|\n";
+        for Function { signature, formula, text: notes, .. } in functions {
+            text += &format!("| `{}`<br>`{}` | {} |\n", cell(signature), cell(formula), cell(notes));
         }
     }
     text

@@ -29,14 +29,9 @@ fn every_model_and_command_runs() {
         println!("{}", page.display());
         let folder = Folder::with_model("");
         copy(&Path::new(ROOT).join("examples"), &folder.path("examples"));
-        folder.write("homes.csv", HOMES);
         for (fence, text) in split(&page).1 {
             match fence.split_whitespace().collect::<Vec<_>>()[..] {
-                ["opt"] => {
-                    folder.write("model.opt", &text);
-                    let ran = folder.run("run model.opt");
-                    assert_eq!(ran.code, Some(0), "{text}{}{}", ran.stdout, ran.stderr);
-                }
+                ["opt"] => solve(&folder, &text),
                 ["opt", name] if name.starts_with("examples/") => assert_eq!(folder.read(name), text),
                 ["opt", name] => folder.write(name, text),
                 ["sh" | "bash"] => run_script(&folder, &text),
@@ -44,6 +39,15 @@ fn every_model_and_command_runs() {
                 _ => {}
             }
         }
+    }
+}
+
+#[test]
+fn the_example_of_every_function_solves() {
+    let folder = Folder::with_model("");
+    folder.write("homes.csv", HOMES);
+    for function in optc::functions() {
+        solve(&folder, function.example);
     }
 }
 
@@ -110,6 +114,12 @@ fn copy(from: &Path, to: &Path) {
     for entry in fs::read_dir(from).unwrap().map(Result::unwrap) {
         copy(&entry.path(), &to.join(entry.file_name()));
     }
+}
+
+fn solve(folder: &Folder, model: &str) {
+    folder.write("model.opt", model);
+    let ran = folder.run("run model.opt");
+    assert_eq!(ran.code, Some(0), "{model}{}{}", ran.stdout, ran.stderr);
 }
 
 fn run_script(folder: &Folder, script: &str) {
