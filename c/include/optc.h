@@ -41,9 +41,9 @@ typedef struct {
 typedef struct {
   size_t round;
   size_t inner_steps;
-  // In a search of discrete choices it is the best plan's, and NaN until there is one.
+  // In a search of discrete choices it is the incumbent's, and NaN until there is one.
   double objective;
-  // In such a search, a value that no plan's objective can pass. Otherwise NaN.
+  // In such a search, a value that no feasible point's objective can pass. Otherwise NaN.
   double bound;
   // The three relative residuals.
   double feasibility;

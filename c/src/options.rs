@@ -24,9 +24,9 @@ pub struct optc_options {
 pub struct optc_progress {
     pub round: usize,
     pub inner_steps: usize,
-    /// In a search of discrete choices it is the best plan's, and NaN until there is one.
+    /// In a search of discrete choices it is the incumbent's, and NaN until there is one.
     pub objective: f64,
-    /// In such a search, a value that no plan's objective can pass. Otherwise NaN.
+    /// In such a search, a value that no feasible point's objective can pass. Otherwise NaN.
     pub bound: f64,
     /// The three relative residuals.
     pub feasibility: f64,

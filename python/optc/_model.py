@@ -199,7 +199,7 @@ class Model:
         Args:
             method: `auto`, or one of the published methods.
             tol: The largest relative residual that counts as solved.
-            gap: How near, relatively, the bound of a search of discrete choices must come to its best plan.
+            gap: How near, relatively, the bound of a search of discrete choices must come to its best point.
             globally: Whether to search a model that is not convex for its proved optimum.
             time_limit: Seconds after which the best point so far is returned.
             max_iter: The most rounds to take.

@@ -80,7 +80,7 @@ impl Options {
         Options { seed: Some(seed), ..self }
     }
 
-    /// How near, relatively, the bound of a search of discrete choices must come to its best plan. The default is 10⁻⁴.
+    /// How near, relatively, the bound of a search of discrete choices must come to its best point. The default is 10⁻⁴.
     pub fn gap(self, gap: f64) -> Options {
         Options { gap: Some(gap), ..self }
     }

@@ -43,7 +43,14 @@ impl<'a> Searched<'a> {
         let mut outcome =
             solve::search(problem, &self.choices, settings, start, observer).map_err(|refusal| match refusal {
                 Refusal::Fault(fault) => fault,
-                Refusal::Unbounded(entry) => needs_bounds(model.as_written(), entry),
+                Refusal::Unbounded(entry) => fault_of(model.as_written(), entry, |name| {
+                    Diagnostic::error(format!("`--global` needs bounds on {name}, and none follow from the model"))
+                        .help("give it a lower and an upper bound that hold the optimum")
+                }),
+                Refusal::Pole(entry) => fault_of(model.as_written(), entry, |name| {
+                    Diagnostic::error(format!("`--global` met a term that is unbounded within the bounds of {name}"))
+                        .help("narrow them so as to keep any divisor, or argument of `log`, away from zero")
+                }),
             })?;
         let (nodes, constraints) = (model.graph.nodes.len(), model.constraints.len());
         outcome.ray.iter_mut().chain([&mut outcome.solution.point]).for_each(|entries| entries.truncate(n));
@@ -58,14 +65,11 @@ impl<'a> Searched<'a> {
 }
 
 /// The fault of an entry of the point whose range keeps the search from any bound.
-fn needs_bounds(model: &Model, entry: usize) -> Diagnostic {
+fn fault_of(model: &Model, entry: usize, worded: impl FnOnce(String) -> Diagnostic) -> Diagnostic {
     let slot = unknowns(&model.graph).nth(entry).map_or(0, |unknown| unknown.slot);
     let name = model.variables.iter().find_map(|variable| {
         let row = (0..variable.value.rows()).find(|&row| variable.value.map.row(row).any(|entry| entry.0 == slot))?;
         Some(format!("`{}`", variable.all_axes().entry_name(&variable.name, row)))
     });
-    let name = name.unwrap_or_else(|| "this variable".into());
-    Diagnostic::error(format!("`--global` needs bounds on {name}, and none follow from the model"))
-        .at(model.graph.nodes[model.graph.owner(slot)].span)
-        .help("give it a lower and an upper bound that hold the optimum, and that keep any divisor away from zero")
+    worded(name.unwrap_or_else(|| "this variable".into())).at(model.graph.nodes[model.graph.owner(slot)].span)
 }

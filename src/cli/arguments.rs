@@ -78,7 +78,7 @@ pub struct Solving {
     /// The largest relative residual that counts as solved [default: 1e-6]
     #[arg(long, value_parser = tolerance, allow_negative_numbers = true, overrides_with = "tol")]
     pub tol: Option<f64>,
-    /// End a search of discrete choices once its bound is within this share of the best plan [default: 1e-4]
+    /// End a search of discrete choices once its bound is within this share of the best point found [default: 1e-4]
     #[arg(long, value_name = "G", allow_negative_numbers = true, overrides_with = "gap")]
     pub gap: Option<f64>,
     /// Search a model that is not convex for its proved optimum

@@ -95,7 +95,7 @@ impl Trace<'_> {
 fn line(progress: &Progress) -> String {
     let (Progress { round, objective, .. }, residuals) = (progress, progress.residuals);
     match progress.bound {
-        Some(bound) if objective.is_nan() => return format!("node {round}  no plan yet  bound {bound:.6e}"),
+        Some(bound) if objective.is_nan() => return format!("node {round}  no incumbent yet  bound {bound:.6e}"),
         Some(bound) => {
             return format!("node {round}  best {objective:.6e}  bound {bound:.6e}  gap {:.2}%", 100.0 * residuals.gap);
         }

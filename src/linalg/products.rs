@@ -87,13 +87,13 @@ fn axpys<S: Simd, const N: usize>(simd: S, rows: [(f64, &[f64]); N], out: &mut [
     }
 }
 
-struct Apply<'a>(&'a [f64], &'a [f64], &'a mut [f64]);
+struct RowProducts<'a>(&'a [f64], &'a [f64], &'a mut [f64]);
 
-impl WithSimd for Apply<'_> {
+impl WithSimd for RowProducts<'_> {
     type Output = ();
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Apply(data, x, out) = self;
+        let RowProducts(data, x, out) = self;
         let row = |i: usize| &data[i * x.len()..][..x.len()];
         let whole = out.len() / 4 * 4;
         for i in (0..whole).step_by(4) {
@@ -140,11 +140,11 @@ pub(super) fn apply(matrix: &Dense, x: &[f64], out: &mut [f64]) {
         };
     }
     match share(matrix.rows, matrix.data.len()) {
-        None => Arch::new().dispatch(Apply(&matrix.data, x, out)),
+        None => Arch::new().dispatch(RowProducts(&matrix.data, x, out)),
         Some(rows) => out
             .par_chunks_mut(rows)
             .zip(matrix.data.par_chunks(rows * matrix.cols))
-            .for_each(|(out, data)| Arch::new().dispatch(Apply(data, x, out))),
+            .for_each(|(out, data)| Arch::new().dispatch(RowProducts(data, x, out))),
     }
 }
 

@@ -8,7 +8,7 @@ use crate::kernel::Routine;
 
 /// One nonlinear term of the model, and how the default method treats it.
 #[derive(Clone, Debug)]
-pub struct Term {
+pub struct DescribedTerm {
     pub span: Span,
     pub name: &'static str,
     pub groups: usize,
@@ -40,8 +40,8 @@ impl Block {
 }
 
 impl Problem {
-    pub fn terms(&self) -> Vec<Term> {
-        let mut terms: Vec<Term> = Vec::new();
+    pub fn terms(&self) -> Vec<DescribedTerm> {
+        let mut terms: Vec<DescribedTerm> = Vec::new();
         for block in &self.blocks {
             let smoothness = match block.atom() {
                 Some(atom) => atom.smoothness(&vec![Interval::ALL; block.width]),
@@ -50,7 +50,7 @@ impl Problem {
             let width = if matches!(block.kind, Kind::Quadratic(_)) { block.width / 2 } else { block.width };
             for run in block.origins.chunk_by(|a, b| a.0 == b.0) {
                 let (groups, treatment) = (run.iter().map(|origin| origin.1).sum(), self.treatment(block).to_string());
-                terms.push(Term { span: run[0].0, name: block.name(), groups, width, treatment, smoothness });
+                terms.push(DescribedTerm { span: run[0].0, name: block.name(), groups, width, treatment, smoothness });
             }
         }
         terms.sort_by_key(|term| (term.span.file.0, term.span.start));

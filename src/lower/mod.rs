@@ -39,7 +39,7 @@ pub use part::{Part, Penalised, Selection, Terms};
 pub use ports::{Port, lower_literally};
 pub use problem::{Block, Kind, Problem, Requirement};
 pub use rewrite::{Rewrite, Rewritten};
-pub use split::{Shape, Split};
+pub use split::{ConstraintKind, Split};
 pub use totals::{Addition, Subproblem, check_width, summarise};
 
 use crate::check::Model;

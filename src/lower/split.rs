@@ -7,11 +7,11 @@ use super::{Kind, Problem, Requirement, Selection, Terms};
 #[derive(Clone, Copy, Debug)]
 pub struct Condition {
     pub row: usize,
-    pub shape: Shape,
+    pub shape: ConstraintKind,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Shape {
+pub enum ConstraintKind {
     /// An affine row with equal bounds.
     Equality,
     /// Bounds on one variable.
@@ -91,7 +91,7 @@ impl Split {
     }
 
     /// The rows of the constraints that have a wanted shape.
-    pub fn rows(&self, is_wanted: impl Fn(Shape) -> bool) -> Vec<usize> {
+    pub fn rows(&self, is_wanted: impl Fn(ConstraintKind) -> bool) -> Vec<usize> {
         self.conditions.iter().filter(|condition| is_wanted(condition.shape)).map(|condition| condition.row).collect()
     }
 
@@ -132,7 +132,7 @@ fn conditions(problem: &Problem, convexity: &Convexity) -> Vec<Condition> {
     let mut found = Vec::new();
     for block in problem.blocks.iter().filter(|block| matches!(block.kind, Kind::Semidefinite)) {
         let term = block.rows.clone().find_map(|row| problem.nested.row(row).next()).filter(|_| !problem.is_convex());
-        let shape = term.map_or(Shape::Semidefinite, |term| Shape::Nonconvex(term.0));
+        let shape = term.map_or(ConstraintKind::Semidefinite, |term| ConstraintKind::Nonconvex(term.0));
         found.push(Condition { row: block.rows.start, shape });
     }
     for row in problem.interval_rows() {
@@ -141,15 +141,15 @@ fn conditions(problem: &Problem, convexity: &Convexity) -> Vec<Condition> {
         let shape = match (terms.len(), problem.linear.row(row).len()) {
             _ if !has_floor && !has_ceiling => continue,
             (0, 0) => continue,
-            (0, _) if problem.lower[row] == problem.upper[row] => Shape::Equality,
-            (0, _) if problem.single(row).is_some() => Shape::Bound,
+            (0, _) if problem.lower[row] == problem.upper[row] => ConstraintKind::Equality,
+            (0, _) if problem.single(row).is_some() => ConstraintKind::Bound,
             _ => {
                 let sorted = convexity.sort(terms.clone());
                 let outermost = |functions: &[Terms], matters: bool| Some(functions.first().filter(|_| matters)?[0].0);
                 let wrong = outermost(&sorted.subtracted, has_ceiling).or(outermost(&sorted.convex, has_floor));
                 match wrong.or(sorted.unknown.first().map(|term| term.0)).filter(|_| !problem.is_convex()) {
-                    Some(output) => Shape::Nonconvex(output),
-                    None => convexity.roughness(terms).map_or(Shape::Smooth, Shape::Rough),
+                    Some(output) => ConstraintKind::Nonconvex(output),
+                    None => convexity.roughness(terms).map_or(ConstraintKind::Smooth, ConstraintKind::Rough),
                 }
             }
         };

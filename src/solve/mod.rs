@@ -19,6 +19,7 @@ mod verify;
 
 pub use crate::lower::Requirement;
 pub use auto::{Solver, State, fused_programs};
+use outcome::Unwatched;
 pub use outcome::{Observer, Outcome, Progress, Residuals, Status, Warm};
 pub use sensitivity::{Failure, Response, linearise};
 pub use settings::Settings;

@@ -56,9 +56,9 @@ pub struct Progress {
     pub round: usize,
     /// Inner steps so far.
     pub inner_steps: usize,
-    /// The objective as written. In a search it is the best plan's, and NaN until there is one.
+    /// The objective as written. In a search it is the incumbent's, and NaN until there is one.
     pub objective: f64,
-    /// In a search of discrete choices, a value that no plan's objective can pass.
+    /// In a search of discrete choices, a value that no feasible point's objective can pass.
     pub bound: Option<f64>,
     /// The largest violation of a constraint, in the constraint's own units.
     pub violation: f64,
@@ -87,6 +87,14 @@ pub trait Observer {
     /// Polled between inner steps.
     fn is_interrupted(&self) -> bool {
         false
+    }
+}
+
+pub struct Unwatched;
+
+impl Observer for Unwatched {
+    fn round(&mut self, _: &Progress) -> bool {
+        true
     }
 }
 

@@ -16,7 +16,7 @@ pub struct Settings {
     pub seed: u64,
     /// A convex solve may end `stalled` once its bound on the objective to minimise has reached this.
     pub cutoff: f64,
-    /// A search of discrete choices ends once its bound is within this share of its best plan.
+    /// A search of discrete choices ends once its bound is within this share of its incumbent.
     pub gap: f64,
     /// Whether only a proved optimum will do.
     pub is_global: bool,

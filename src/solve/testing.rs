@@ -1,7 +1,7 @@
 //! What the solver's unit tests share.
 
 use super::verify::Proposal;
-use super::{Observer, Progress, Settings, Status};
+use super::{Settings, Status, Unwatched};
 use crate::check::{FileAccess, Program};
 use crate::kernel::{Backend, Kernels};
 use crate::lower::{Problem, lower};
@@ -11,14 +11,6 @@ pub fn problem(source: &str) -> Problem {
     let program = Program::parse("model.opt", &source.replace("; ", "\n"), FileAccess::Refused);
     let elaborated = program.elaborate(&Default::default()).unwrap_or_else(|faults| panic!("{faults:?}"));
     lower(&elaborated.model, &Kernels::new(Backend::Interpreter)).unwrap()
-}
-
-pub struct Unwatched;
-
-impl Observer for Unwatched {
-    fn round(&mut self, _: &Progress) -> bool {
-        true
-    }
 }
 
 /// How a solve without presolve ends, with its proposal and its ray.

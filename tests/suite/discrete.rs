@@ -153,7 +153,7 @@ fn infeasible_says_what_is_at_fault() {
 }
 
 #[test]
-fn unbounded_needs_a_ray_through_plans() {
+fn unbounded_needs_a_ray_through_feasible_points() {
     assert_eq!(solve("var n[2] integer\nmaximize n[1]\nsubject to 2 * n[1] == 3 * n[2]").status(), Status::Unbounded);
     assert_eq!(solve("var z binary\nvar x\nminimize x + z\nsubject to z >= 0.5").status(), Status::Unbounded);
     assert_best("var x[2]\nminimize -x[1]\nsubject to\n    card(x) <= 1\n    x[1] <= x[2] + 1", -1.0);
@@ -163,7 +163,7 @@ const KNAPSACK: &str = "var z[30] binary\nparam W = 1 + rand(4, 30, seed=1)
 maximize dot(sum(W, dims=1) + rand(30, seed=2), z)\nsubject to W * z <= 16";
 
 #[test]
-fn a_limit_gives_the_best_plan_with_a_true_bound() {
+fn a_limit_gives_the_incumbent_with_a_true_bound() {
     let best = solve(KNAPSACK).objective();
     let limited = Model::compile(KNAPSACK).unwrap().solve_with(&Options::new().max_rounds(5)).unwrap();
     let stop =
@@ -183,7 +183,7 @@ fn a_limit_gives_the_best_plan_with_a_true_bound() {
 }
 
 #[test]
-fn an_earlier_answer_is_the_first_plan() {
+fn an_earlier_answer_is_the_first_incumbent() {
     let mut model = Model::compile(KNAPSACK).unwrap();
     let best = model.solve().unwrap().objective();
     assert_near(&[model.solve_with(&Options::new().max_rounds(1)).unwrap().objective()], &[best], 1e-12);

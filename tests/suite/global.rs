@@ -212,6 +212,8 @@ fn a_missing_bound_is_named_and_other_endings_are_honest() {
         "var x >= 0, <= 1\nvar flow[2] >= 0\nminimize x + flow[1] + sin(flow[2]) * flow[2]\nsubject to flow[1] <= 4";
     let fault = attempt(source, Options::new()).unwrap_err().to_string();
     assert!(fault.contains("needs bounds on `flow[2]`"), "{fault}");
+    let fault = attempt("var x >= -1, <= 1\nminimize 1 / x + x^2", Options::new()).unwrap_err().to_string();
+    assert!(fault.contains("unbounded within the bounds of `x`"), "{fault}");
     let rings = "var x[2] >= -2, <= 2\nminimize sum(x)\nsubject to\n    sum_squares(x) >= 3\n    norm1(x) <= 1.7";
     assert_eq!(solve(rings).status(), Status::Infeasible);
     let waves = "var x[6] >= -4, <= 4\nminimize sum(sin(3 * randn(12, 6, seed=1) * x))";

@@ -25,7 +25,7 @@ pub struct Ldl {
 
 /// What fronts leave to their parents: (order, pivots put off) of each, their unknowns, and their lower triangles.
 #[derive(Default)]
-struct Stack {
+struct UpdateStack {
     updates: Vec<(usize, usize)>,
     unknowns: Vec<u32>,
     entries: Vec<f64>,
@@ -69,7 +69,7 @@ impl Ldl {
         self.unknowns.clear();
         self.lower.clear();
         self.inverse.clear();
-        let (mut stack, mut places, mut negative) = (Stack::default(), vec![0; self.numbers.len()], 0);
+        let (mut stack, mut places, mut negative) = (UpdateStack::default(), vec![0; self.numbers.len()], 0);
         let (mut entries, mut moved) = (Vec::new(), Vec::new());
         for (node, ends) in self.firsts.windows(2).enumerate() {
             let (columns, below) = (ends[0] as u32..ends[1] as u32, self.rows.of(node));

@@ -11,7 +11,7 @@ use crate::linalg::{Dense, axpy, dot, threads};
 /// The vectors in one row of a strip: enough to hide the latency of a multiplication.
 const WIDE: usize = 2;
 
-type Row<S> = [<S as Simd>::f64s; WIDE];
+type StripRow<S> = [<S as Simd>::f64s; WIDE];
 
 /// T = Qᵀ A Q, where Qᵀ applies the reflections I − u uᵀ in their order. Each is shorter than the one before.
 struct Tridiagonal {
@@ -61,7 +61,7 @@ impl WithSimd for Width {
 }
 
 #[inline(always)]
-fn flat<S: Simd>(rows: &mut [Row<S>]) -> &mut [f64] {
+fn flat<S: Simd>(rows: &mut [StripRow<S>]) -> &mut [f64] {
     bytemuck::cast_slice_mut(rows.as_flattened_mut())
 }
 
@@ -119,7 +119,7 @@ impl WithSimd for Reduction<'_> {
 
 /// `row` − `scale` · `other`.
 #[inline(always)]
-fn less<S: Simd>(simd: S, mut row: Row<S>, scale: f64, other: Row<S>) -> Row<S> {
+fn less<S: Simd>(simd: S, mut row: StripRow<S>, scale: f64, other: StripRow<S>) -> StripRow<S> {
     for k in 0..WIDE {
         row[k] = simd.negate_mul_add_e_f64s(simd.splat_f64s(scale), other[k], row[k]);
     }

@@ -8,7 +8,7 @@ use std::borrow::Cow;
 use super::LdlPattern;
 
 /// A run of supernodes that has been joined.
-struct Group<'a> {
+struct Merged<'a> {
     first: usize,
     end: usize,
     rows: Cow<'a, [u32]>,
@@ -42,12 +42,12 @@ fn union(mut a: &[u32], mut b: &[u32], out: &mut Vec<u32>) {
 impl LdlPattern {
     /// Where each joined supernode begins, if that saves enough to repay making the maps again.
     pub(super) fn merged(&self) -> Option<Vec<usize>> {
-        let (mut groups, mut rows, mut before) = (Vec::<Group>::new(), Vec::new(), 0.0);
-        let own = |group: &Group| cost(group.end - group.first, group.rows.len());
+        let (mut groups, mut rows, mut before) = (Vec::<Merged>::new(), Vec::new(), 0.0);
+        let own = |group: &Merged| cost(group.end - group.first, group.rows.len());
         for (number, pair) in self.nodes.windows(2).enumerate() {
             let below = &self.rows[pair[0].rows..pair[1].rows];
             let parent = below.first().map(|&row| self.nodes.partition_point(|node| node.first <= row as usize) - 1);
-            let mut group = Group { first: pair[0].first, end: pair[1].first, rows: below.into(), parent };
+            let mut group = Merged { first: pair[0].first, end: pair[1].first, rows: below.into(), parent };
             before += own(&group);
             while let Some(earlier) = groups.last() {
                 let is_child = earlier.parent.is_some_and(|parent| parent <= number);

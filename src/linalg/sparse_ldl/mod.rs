@@ -107,7 +107,16 @@ impl SparseLdl {
         }
         let pass = |nodes, factors: &mut [f64], stacks: &mut Stacks, done: &[Stacks]| {
             let subtrees = &subtrees[..done.len()];
-            Arch::new().dispatch(Pass { analysis, signs: &signs, nodes, factors, stacks, subtrees, done, limit })
+            Arch::new().dispatch(Multifrontal {
+                analysis,
+                signs: &signs,
+                nodes,
+                factors,
+                stacks,
+                subtrees,
+                done,
+                limit,
+            })
         };
         let below: Option<usize> = match subtrees {
             [] => Some(0),
@@ -203,7 +212,7 @@ impl LdlPattern {
 }
 
 /// Factorises a run of supernodes, but for the `subtrees`, whose roots' updates are in `done`.
-struct Pass<'a> {
+struct Multifrontal<'a> {
     analysis: &'a LdlPattern,
 
     signs: &'a [i8],
@@ -215,14 +224,14 @@ struct Pass<'a> {
     limit: &'a Limit,
 }
 
-impl WithSimd for Pass<'_> {
+impl WithSimd for Multifrontal<'_> {
     type Output = Option<usize>;
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Option<usize> {
         /// Below this order it is quicker to clear a whole update matrix than its triangle.
         const SMALL: usize = 24;
-        let Pass { analysis, factors, stacks: Stacks { updates, tops, scratch }, mut nodes, .. } = self;
+        let Multifrontal { analysis, factors, stacks: Stacks { updates, tops, scratch }, mut nodes, .. } = self;
         let (base, mut negative) = (analysis.nodes[nodes.start].values, 0);
         let mut done = self.subtrees.iter().zip(self.done).peekable();
         let mut runs = Vec::new();

@@ -3,7 +3,7 @@
 pub const NONE: u32 = u32::MAX;
 
 #[derive(Clone, Copy, Default)]
-struct Extent {
+struct Segment {
     start: u32,
     len: u32,
     room: u32,
@@ -12,7 +12,7 @@ struct Extent {
 /// A list that outgrows its room moves to the end of the pool.
 #[derive(Clone, Default)]
 pub struct Lists<T> {
-    extents: Vec<Extent>,
+    extents: Vec<Segment>,
     pool: Vec<T>,
 }
 
@@ -23,20 +23,20 @@ impl<T: Copy + Default> Lists<T> {
         self.extents.clear();
         self.extents.extend(rooms.map(|room| {
             end += room;
-            Extent { start: end - room, len: 0, room }
+            Segment { start: end - room, len: 0, room }
         }));
         self.pool.resize(end as usize, T::default());
     }
 
     #[inline(always)]
     pub fn of(&self, list: usize) -> &[T] {
-        let Extent { start, len, .. } = self.extents[list];
+        let Segment { start, len, .. } = self.extents[list];
         &self.pool[start as usize..][..len as usize]
     }
 
     #[inline(always)]
     pub fn of_mut(&mut self, list: usize) -> &mut [T] {
-        let Extent { start, len, .. } = self.extents[list];
+        let Segment { start, len, .. } = self.extents[list];
         &mut self.pool[start as usize..][..len as usize]
     }
 
@@ -52,9 +52,9 @@ impl<T: Copy + Default> Lists<T> {
 
     #[cold]
     fn grow(&mut self, list: usize) {
-        let (Extent { start, len, .. }, end) = (self.extents[list], self.pool.len());
+        let (Segment { start, len, .. }, end) = (self.extents[list], self.pool.len());
         self.pool.extend_from_within(start as usize..(start + len) as usize);
-        self.extents[list] = Extent { start: end as u32, len, room: 2 * len + 4 };
+        self.extents[list] = Segment { start: end as u32, len, room: 2 * len + 4 };
         self.pool.resize(end + self.extents[list].room as usize, T::default());
     }
 

@@ -77,7 +77,7 @@ impl Symmetric {
 
     /// Solves with the factors that [`Symmetric::factor`] left.
     pub fn solve(&self, x: &mut [f64]) {
-        Arch::new().dispatch(Substitution(self, &mut x[..self.order]));
+        Arch::new().dispatch(DenseSubstitution(self, &mut x[..self.order]));
     }
 }
 
@@ -101,9 +101,9 @@ fn eliminate<'a>(matrix: MatMut<'a, f64>, width: usize, signs: Option<&[i8]>, pa
     Some(rest)
 }
 
-struct Substitution<'a>(&'a Symmetric, &'a mut [f64]);
+struct DenseSubstitution<'a>(&'a Symmetric, &'a mut [f64]);
 
-impl WithSimd for Substitution<'_> {
+impl WithSimd for DenseSubstitution<'_> {
     type Output = ();
 
     #[inline(always)]

@@ -9,7 +9,7 @@ use crate::linalg::{Array, Csr, Symmetric, axpy, support, total};
 
 #[derive(Default)]
 pub(super) struct Primal {
-    rows: OnceLock<Rows>,
+    rows: OnceLock<RowsByLength>,
     /// The sum over the long fixed rows, at the weights in `held`.
     gram: Symmetric,
     held: Vec<f64>,
@@ -18,7 +18,7 @@ pub(super) struct Primal {
 
 /// The rows by how they are multiplied out. A long one is cheaper to take as a dense vector.
 #[derive(Default)]
-struct Rows {
+struct RowsByLength {
     /// The long ones, and of the fixed ones how many read a panel. Those come first.
     fixed: Vec<u32>,
     varying: Vec<u32>,
@@ -29,7 +29,7 @@ struct Rows {
     varying_price: f64,
 }
 
-impl Rows {
+impl RowsByLength {
     fn of(layout: &Layout, matrix: &NewtonMatrix) -> Self {
         let n = matrix.basis.variables;
         let (long, short): (Vec<u32>, _) =
@@ -73,7 +73,7 @@ impl Primal {
         if factor.is_infinite() {
             return factor;
         }
-        let rows = self.rows.get_or_init(|| Rows::of(layout, matrix));
+        let rows = self.rows.get_or_init(|| RowsByLength::of(layout, matrix));
         let (weights, slack) = (rows.fixed_weights(matrix), matrix.slack.max(1e-14));
         let fresh = total([&weights, &rows.prices], |[weight, price]| if weight == 0.0 { 0.0 } else { price });
         let updated = total([&weights, &self.held, &rows.prices], |[weight, held, price]| {
@@ -104,7 +104,7 @@ impl Primal {
     }
 
     pub fn assemble(&mut self, layout: &Layout, matrix: &NewtonMatrix) -> &mut Symmetric {
-        let (n, rows) = (matrix.basis.variables, self.rows.get_or_init(|| Rows::of(layout, matrix)));
+        let (n, rows) = (matrix.basis.variables, self.rows.get_or_init(|| RowsByLength::of(layout, matrix)));
         let (weights, varying) = (rows.fixed_weights(matrix), Vec::from_iter(weighted(&rows.varying, matrix)));
         // A dense row with a negative weight cancels part of others, whose weights must then be exact.
         let cancels = weights[..rows.dense].iter().fold(false, |is_found, &weight| is_found | (weight < 0.0))

@@ -17,7 +17,7 @@ const MODERATE: usize = 16;
 
 pub(super) struct Sparse {
     pub ldl: SparseLdl,
-    rows: Rows,
+    rows: SplitRows,
     /// Places among those rows.
     short: Vec<u32>,
     long: Vec<u32>,
@@ -33,7 +33,7 @@ pub(super) struct Sparse {
 }
 
 /// The partition's spelt rows, each as its part outside the border and its part in it.
-struct Rows {
+struct SplitRows {
     numbers: Vec<u32>,
     /// `None` if the matrix's own rows will do.
     interior: Option<Csr>,
@@ -41,7 +41,7 @@ struct Rows {
     is_coupled: Vec<bool>,
 }
 
-impl Rows {
+impl SplitRows {
     fn new(layout: &Layout, partition: &Partition, matrix: &NewtonMatrix) -> Self {
         let (numbers, width) = (partition.spelt.clone(), partition.columns.len());
         let interior = (width > 0 || numbers.len() > layout.sparse.len()).then(|| partition.interior(matrix));
@@ -155,7 +155,7 @@ impl Sparse {
         let (n, outer) = (matrix.basis.variables, partition.spelt.len() * partition.columns.len());
         (LdlPattern::has_room(partition.entries) && crate::memory::has_room(3 * size_of::<f64>() * outer))
             .then_some(())?;
-        let rows = Rows::new(layout, partition, matrix);
+        let rows = SplitRows::new(layout, partition, matrix);
         let (is_long, leading) = rows.order(layout, partition, matrix);
         let (long, short): (Vec<u32>, Vec<u32>) = (0..is_long.len() as u32).partition(|&k| is_long[k as usize]);
         // Each entry of the pattern is listed, sorted, stored and analysed.

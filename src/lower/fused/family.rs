@@ -6,7 +6,7 @@
 use std::ops::Range;
 use std::sync::OnceLock;
 
-use super::members::Shape;
+use super::members::Pattern;
 use super::record::{Order, record};
 use crate::kernel::{Kernel, Kernels, Routine, Tape, Traced};
 use crate::linalg::Csr;
@@ -55,7 +55,7 @@ fn column<T: Copy>(list: &[T], members: usize, k: usize) -> impl Iterator<Item =
 
 impl Family {
     /// Adds the pattern of its elements' gradients to `pattern`.
-    pub fn new(problem: &Problem, shape: Shape, pattern: &mut Csr) -> Self {
+    pub fn new(problem: &Problem, shape: Pattern, pattern: &mut Csr) -> Self {
         let (tape, members) = (Tape::new(), shape.members);
         let variables: Vec<Vec<u32>> =
             (0..shape.variables.len() / members).map(|k| column(&shape.variables, members, k).collect()).collect();

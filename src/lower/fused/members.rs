@@ -20,7 +20,7 @@ const NONE: u32 = u32::MAX;
 
 /// The members of one shape. Each list has a run for each member.
 #[derive(Default)]
-pub struct Shape {
+pub struct Pattern {
     /// For each atom, inner ones first: its block, whether it is continued, and for each of its rows the count and
     /// numbers of the variables and then of the atoms that it reads. Then come the numbers of the elements.
     pub signature: Vec<u32>,
@@ -34,7 +34,7 @@ pub struct Shape {
     pub outputs: Vec<u32>,
 }
 
-impl Shape {
+impl Pattern {
     /// The outputs, as the loop stores them: every member's first element, then every member's second.
     pub fn elements(&self) -> impl Iterator<Item = usize> {
         let count = self.outputs.len() / self.members;
@@ -43,7 +43,7 @@ impl Shape {
 }
 
 pub struct Members {
-    pub shapes: Vec<Shape>,
+    pub shapes: Vec<Pattern>,
     /// For each output, whether its group belongs to the outer problem.
     pub is_kept: Vec<bool>,
 }
@@ -60,7 +60,7 @@ impl Members {
     fn find(problem: &Problem, is_fusible: &[bool]) -> Option<Self> {
         let mut walk = Walk::new(problem, is_fusible);
         let (members, is_kept) = gather(&mut walk);
-        let (mut shapes, mut known) = (Vec::<Shape>::new(), FxHashMap::<Vec<u32>, usize>::default());
+        let (mut shapes, mut known) = (Vec::<Pattern>::new(), FxHashMap::<Vec<u32>, usize>::default());
         for elements in members.iter().rev() {
             crate::cancel::checkpoint();
             walk.over(elements);
@@ -70,7 +70,7 @@ impl Members {
                 None => {
                     known.insert(walk.signature.clone(), shapes.len());
                     let (signature, atoms) = (walk.signature.clone(), walk.atoms.len());
-                    shapes.push(Shape { signature, atoms, names: walk.names(), ..Shape::default() });
+                    shapes.push(Pattern { signature, atoms, names: walk.names(), ..Pattern::default() });
                     shapes.len() - 1
                 }
             };

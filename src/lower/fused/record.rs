@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 
-use super::members::Shape;
+use super::members::Pattern;
 use crate::kernel::{Tape, Traced};
 use crate::lower::Problem;
 use crate::lower::programs::second_order;
@@ -29,15 +29,15 @@ pub struct Recorded<'t> {
     pub hessian: BTreeMap<(usize, usize), Traced<'t>>,
 }
 
-struct Row<'t> {
+struct TracedRow<'t> {
     value: Traced<'t>,
     gradient: Gradient<'t>,
     /// The atoms that it reads, with their weights.
     reads: Vec<(usize, Traced<'t>)>,
 }
 
-struct Node<'t> {
-    rows: Vec<Row<'t>>,
+struct TracedNode<'t> {
+    rows: Vec<TracedRow<'t>>,
     /// The atom's value, its slope in each row, and its square Hessian.
     local: Vec<Traced<'t>>,
     gradient: Gradient<'t>,
@@ -56,7 +56,7 @@ fn add_scaled<'t>(sum: &mut Gradient<'t>, scale: Traced<'t>, gradient: &Gradient
 /// `variables`, `numbers` and `adjoints` stand for one member's entries of the shape's lists.
 pub fn record<'t>(
     tape: &'t Tape,
-    (problem, shape): (&Problem, &Shape),
+    (problem, shape): (&Problem, &Pattern),
     variables: &[Traced<'t>],
     numbers: &[Traced<'t>],
     adjoints: &[Traced<'t>],
@@ -64,12 +64,12 @@ pub fn record<'t>(
     let (mut words, mut numbers) = (shape.signature.iter(), numbers.iter());
     let mut word = || *words.next().expect("a signature is whole") as usize;
     let mut number = || *numbers.next().expect("a member has its signature's numbers");
-    let (mut nodes, mut programs) = (Vec::<Node>::new(), BTreeMap::new());
+    let (mut nodes, mut programs) = (Vec::<TracedNode>::new(), BTreeMap::new());
     for _ in 0..shape.atoms {
         let (owner, is_continued, mut rows) = (word(), word() == 1, Vec::new());
         let block = &problem.blocks[owner];
         for _ in 0..block.width {
-            let mut row = Row { value: number(), gradient: Gradient::new(), reads: Vec::new() };
+            let mut row = TracedRow { value: number(), gradient: Gradient::new(), reads: Vec::new() };
             for _ in 0..word() {
                 let (j, coefficient) = (word(), number());
                 row.value = row.value + coefficient * variables[j];
@@ -89,7 +89,7 @@ pub fn record<'t>(
         let program = programs.entry((owner, is_continued)).or_insert_with(|| second_order(block, is_continued));
         let (local, mut gradient) = (tape.inline(program, &inputs, &parameters), Gradient::new());
         rows.iter().zip(&local[1..]).for_each(|(row, &slope)| add_scaled(&mut gradient, slope, &row.gradient));
-        nodes.push(Node { rows, local, gradient });
+        nodes.push(TracedNode { rows, local, gradient });
     }
     let elements: Vec<usize> = adjoints.iter().map(|_| word()).collect();
     Recorded {
@@ -99,10 +99,13 @@ pub fn record<'t>(
     }
 }
 
-fn hessian<'t>(nodes: &[Node<'t>], mut adjoints: BTreeMap<usize, Traced<'t>>) -> BTreeMap<(usize, usize), Traced<'t>> {
+fn hessian<'t>(
+    nodes: &[TracedNode<'t>],
+    mut adjoints: BTreeMap<usize, Traced<'t>>,
+) -> BTreeMap<(usize, usize), Traced<'t>> {
     let mut hessian = BTreeMap::new();
     while let Some((k, adjoint)) = adjoints.pop_last() {
-        let Node { rows, local, .. } = &nodes[k];
+        let TracedNode { rows, local, .. } = &nodes[k];
         let (slopes, curvatures) = local[1..].split_at(rows.len());
         for ((row, &slope), curvatures) in rows.iter().zip(slopes).zip(curvatures.chunks(rows.len())) {
             row.reads.iter().for_each(|&(inner, weight)| add(&mut adjoints, inner, adjoint * slope * weight));

@@ -7,7 +7,7 @@
 
 use super::judge::{Finding, Judge};
 use super::search::search;
-use super::step::{FIRST_FORCING, Target};
+use super::step::{FIRST_FORCING, NewtonPoint};
 use super::{Expansion, Head, Lost, Query, Shards, gather, plus};
 use crate::diagnostic::Diagnostic;
 use crate::linalg::{Dense, axpy, dot, norm_inf};
@@ -55,7 +55,7 @@ struct ProximalNewton<'a> {
     point: Vec<f64>,
     objective: f64,
     /// The last subproblem's solution, and what the step towards it was to gain.
-    target: Target,
+    target: NewtonPoint,
     gain: f64,
     /// The shards' gradient that this step aimed at, if it went all the way.
     aimed: Option<Vec<f64>>,
@@ -330,7 +330,7 @@ impl<'a> ProximalNewton<'a> {
     fn merit(&self, values: &[f64], length: f64) -> f64 {
         let between = |from: f64, to: f64| from + length * (to - from);
         let terms = self.head.totals.iter().zip(values).enumerate().map(|(k, (&(j, sign), value))| {
-            let Target { proposal, multipliers, excess, .. } = &self.target;
+            let NewtonPoint { proposal, multipliers, excess, .. } = &self.target;
             let violation =
                 value - between(self.point[j], proposal.point[j]) - sign * between(self.excess[k], excess[k]);
             let beyond = if sign == 0.0 { violation.abs() } else { (sign * violation).max(0.0) };

@@ -1,6 +1,6 @@
 //! Has the shards read a point, so that the verifier sees the whole model there.
 
-use super::step::Target;
+use super::step::NewtonPoint;
 use super::{Head, Lost, Query, Shards, gather, plus};
 use crate::solve::verify::{Absent, Certificate, Link, Proposal, ShardSums, Verdict, Verifier};
 
@@ -29,7 +29,7 @@ impl<'a> Judge<'a> {
     }
 
     /// Whether a point is optimal, with a subproblem's multipliers.
-    pub fn optimum(&mut self, shards: &mut dyn Shards, point: &[f64], target: &Target) -> Result<Finding, Lost> {
+    pub fn optimum(&mut self, shards: &mut dyn Shards, point: &[f64], target: &NewtonPoint) -> Result<Finding, Lost> {
         let (problem, mut multipliers) = (self.head.problem, target.multipliers.clone());
         let last = problem.objective_row();
         if problem.linear.row(last).len() + problem.nested.row(last).len() == 0 {
@@ -42,7 +42,12 @@ impl<'a> Judge<'a> {
     }
 
     /// The proof of infeasibility that a subproblem's multipliers make with the shards' slopes at a point, if they do.
-    pub fn farkas(&mut self, shards: &mut dyn Shards, point: &[f64], target: &Target) -> Result<Option<Finding>, Lost> {
+    pub fn farkas(
+        &mut self,
+        shards: &mut dyn Shards,
+        point: &[f64],
+        target: &NewtonPoint,
+    ) -> Result<Option<Finding>, Lost> {
         self.gather_sums(shards, point, target.multipliers.clone())?;
         let mut proposal = Proposal { point: point.to_vec(), ..target.proposal.clone() };
         Ok(self.verifier.farkas(&mut proposal).ok().map(|certificate| {
@@ -56,7 +61,7 @@ impl<'a> Judge<'a> {
         &mut self,
         shards: &mut dyn Shards,
         point: &[f64],
-        target: &Target,
+        target: &NewtonPoint,
         mut direction: Vec<f64>,
     ) -> Result<Option<Finding>, Lost> {
         let rates = gather(shards, Query::Recede(self.head.shared(&direction)), plus)?;

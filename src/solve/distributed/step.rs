@@ -16,7 +16,7 @@ pub const FIRST_FORCING: f64 = 1e-2;
 
 /// A subproblem's solution.
 #[derive(Clone)]
-pub struct Target {
+pub struct NewtonPoint {
     pub status: Status,
     /// Whether it is near enough to that solution to step towards.
     pub is_sound: bool,
@@ -48,7 +48,7 @@ impl Head<'_> {
     }
 
     /// The point nearest to the model's start that meets the head's own constraints.
-    pub(super) fn project(&self, run: &Run) -> Result<Target, Diagnostic> {
+    pub(super) fn project(&self, run: &Run) -> Result<NewtonPoint, Diagnostic> {
         let (start, n) = (&self.problem.start, self.problem.variables());
         let identity =
             Csr { cols: n, starts: (0..=n).collect(), indices: (0..n as u32).collect(), values: vec![1.0; n] };
@@ -80,7 +80,7 @@ impl Head<'_> {
         (hessian, forcing): (&Dense, f64),
         prices: Option<&[f64]>,
         run: &Run,
-    ) -> Result<Target, Diagnostic> {
+    ) -> Result<NewtonPoint, Diagnostic> {
         /// A slope that is this share of its terms is what their cancelling has left.
         const CANCELLED: f64 = 1e-4;
         let (n, count) = (self.problem.variables(), self.totals.len());
@@ -130,7 +130,7 @@ impl Head<'_> {
         Ok(target)
     }
 
-    fn solve(&self, addition: Addition, forcing: f64, run: &Run) -> Result<Target, Diagnostic> {
+    fn solve(&self, addition: Addition, forcing: f64, run: &Run) -> Result<NewtonPoint, Diagnostic> {
         /// A subproblem that ends short of its tolerance still gives a good step, if its residuals are below this.
         const ROUGH: f64 = 1e-3;
         let mut point = addition.origin.to_vec();
@@ -160,7 +160,7 @@ impl Head<'_> {
         let mut excess = found.point[n..].to_vec();
         multipliers.resize(count, 0.0);
         excess.resize(count, 0.0);
-        Ok(Target {
+        Ok(NewtonPoint {
             status: outcome.status,
             is_sound,
             proposal,

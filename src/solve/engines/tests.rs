@@ -2,7 +2,8 @@
 
 use super::*;
 use crate::lower::Change;
-use crate::solve::testing::{Unwatched, problem, solved};
+use crate::solve::Unwatched;
+use crate::solve::testing::{problem, solved};
 use crate::solve::verify::Verifier;
 use crate::solve::{Residuals, Settings};
 
@@ -13,13 +14,13 @@ enum Proved {
     Above(f64),
 }
 
-struct Node<'p> {
+struct Subproblem<'p> {
     problem: &'p Problem,
     cutoff: f64,
     proved: Option<Proved>,
 }
 
-impl Callback for Node<'_> {
+impl Callback for Subproblem<'_> {
     fn point(&mut self, mut proposal: Proposal) -> Result<bool, Residuals> {
         let verdict = Verifier::new(self.problem, 1e-6).optimum(&mut proposal);
         self.proved = verdict.passes().then_some(Proved::Optimum(verdict.objective));
@@ -63,7 +64,8 @@ impl Tree {
         change.into_iter().for_each(|change| self.engine.update(change));
         let from = self.last.take().map(|last| Attempt::from(last.1.proposal, FIRM_LEVEL));
         let from = from.filter(|_| change != Some(Change::Rows));
-        let (units, callback) = (&Units::estimate(&problem), &mut Node { problem: &problem, cutoff, proved: None });
+        let (units, callback) =
+            (&Units::estimate(&problem), &mut Subproblem { problem: &problem, cutoff, proved: None });
         let task = Task { problem: &problem, units, from, workspace: &mut Workspace::default(), callback };
         let attempt = self.kind.solve(&mut *self.engine, task, &mut Run::new(&settings, &mut Unwatched));
         let proved = callback.proved.take();

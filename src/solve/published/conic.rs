@@ -10,7 +10,7 @@ use super::prox::Prox;
 use super::scope::Obstacle;
 use crate::diagnostic::Diagnostic;
 use crate::linalg::norm;
-use crate::lower::{Block, Envelope, Kind, Part, Problem, Requirement, Selection, Shape, Split};
+use crate::lower::{Block, ConstraintKind, Envelope, Kind, Part, Problem, Requirement, Selection, Split};
 use crate::solve::Settings;
 use crate::solve::scaling::Units;
 
@@ -155,7 +155,7 @@ fn require_convex(problem: &Problem, settings: &Settings) -> Result<(), Diagnost
     }
     let split = Split::of(problem);
     let in_constraint = split.conditions.iter().find_map(|condition| match condition.shape {
-        Shape::Nonconvex(output) => Some(output),
+        ConstraintKind::Nonconvex(output) => Some(output),
         _ => None,
     });
     let output = in_constraint.or(split.nonconvex_term());

@@ -8,7 +8,7 @@ use super::scope::describe;
 use super::spectrum::{curvatures, natural_scale};
 use crate::diagnostic::Diagnostic;
 use crate::linalg::{dot, norm};
-use crate::lower::{Evaluation, Part, Problem, Selection, Shape, Split};
+use crate::lower::{ConstraintKind, Evaluation, Part, Problem, Selection, Split};
 use crate::solve::scaling::Units;
 use crate::solve::{Settings, Warm};
 
@@ -27,7 +27,7 @@ pub struct Difference<'p> {
 impl<'p> Difference<'p> {
     /// With `has_multipliers` the affine equalities are A x = b. Otherwise they are part of h.
     pub fn new(problem: &'p Problem, split: Split, has_multipliers: bool) -> Self {
-        let is_affine = |shape| has_multipliers && shape == Shape::Equality;
+        let is_affine = |shape| has_multipliers && shape == ConstraintKind::Equality;
         Self {
             problem,
             units: Units::estimate(problem),

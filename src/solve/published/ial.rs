@@ -23,10 +23,10 @@ pub const METHOD: Method = Method {
 const MOST_ROUNDS: usize = 5_000;
 
 fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcome, Diagnostic> {
-    let plan = IalConstants::new(problem, run.settings)?;
-    let IalConstants { conic, common, .. } = &plan;
+    let constants = IalConstants::new(problem, run.settings)?;
+    let IalConstants { conic, common, .. } = &constants;
     let mut state = Outer::new(conic, *common, warm, run.settings)?;
-    run.notes.extend(plan.note());
+    run.notes.extend(constants.note());
     let has_lower_bound = conic.bounds.diameter().is_some() && state.simple.is_closed_form();
     let minimise_to = |state: &mut Outer, run: &mut Run, gap: f64, enough: f64| {
         let (start, diameter) = (state.point(), state.diameter());
@@ -36,11 +36,11 @@ fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcom
             minimise((&mut state.oracle, &mut state.simple), start, &mut state.lipschitz, (goal, *common), run);
         (residual, state.advance(point))
     };
-    let aims = plan.aims(run.settings);
+    let aims = constants.aims(run.settings);
     loop {
         let [slope, violation] = [aims.0, aims.1].map(|aim| aim * 0.1f64.powi(state.schedule.cuts));
         let k = state.round();
-        let (penalty, accuracy) = (plan.penalty * k.powf(1.5), plan.accuracy * k.powf(-2.5));
+        let (penalty, accuracy) = (constants.penalty * k.powf(1.5), constants.accuracy * k.powf(-2.5));
         state.begin(penalty, None);
         let (mut residual, mut change) = minimise_to(&mut state, run, accuracy, 0.0);
 
@@ -50,11 +50,11 @@ fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcom
             (residual, change) = minimise_to(&mut state, run, gap, slope);
         }
         let is_kkt = residual <= slope && change <= violation;
-        state.schedule.cuts += i32::from(is_kkt && plan.epsilon.is_none());
+        state.schedule.cuts += i32::from(is_kkt && constants.epsilon.is_none());
         if let Some(status) = state.review(run, MOST_ROUNDS) {
             return Ok(state.finish(run, status));
         }
-        if let Some(epsilon) = plan.epsilon.filter(|_| is_kkt) {
+        if let Some(epsilon) = constants.epsilon.filter(|_| is_kkt) {
             return Ok(state.stop_at(run, &format!("an ε-KKT point for ε = {epsilon}")));
         }
     }

@@ -25,15 +25,18 @@ pub const METHOD: Method = Method {
 const MOST_ROUNDS: usize = 1_000;
 
 fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcome, Diagnostic> {
-    let plan = IalRegConstants::new(problem, run.settings)?;
-    let mut state = Outer::new(&plan.conic, plan.common, warm, run.settings)?;
-    run.notes.extend(plan.note());
+    let constants = IalRegConstants::new(problem, run.settings)?;
+    let mut state = Outer::new(&constants.conic, constants.common, warm, run.settings)?;
+    run.notes.extend(constants.note());
     loop {
         let (k, centre) = (state.round() - 1.0, state.point());
-        let penalty = plan.penalty * grown(plan.growth, k);
-        let weight = plan.proximal / penalty;
-        let goal =
-            Goal { residual: state.residual(plan.accuracy * plan.shrink.powf(k)), gap: None, modulus: Some(weight) };
+        let penalty = constants.penalty * grown(constants.growth, k);
+        let weight = constants.proximal / penalty;
+        let goal = Goal {
+            residual: state.residual(constants.accuracy * constants.shrink.powf(k)),
+            gap: None,
+            modulus: Some(weight),
+        };
         state.begin(penalty, None);
 
         let mut anchored = Anchored { smooth: &mut state.oracle, centre: &centre, weight };
@@ -41,7 +44,7 @@ fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcom
             (&mut anchored, &mut state.simple),
             centre.clone(),
             &mut state.lipschitz,
-            (goal, plan.common),
+            (goal, constants.common),
             run,
         );
         let slope = residual + weight * distance(&point, &centre);
@@ -49,7 +52,7 @@ fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcom
         if let Some(status) = state.review(run, MOST_ROUNDS) {
             return Ok(state.finish(run, status));
         }
-        if let Some(epsilon) = plan.epsilon.filter(|&epsilon| slope <= epsilon && change <= epsilon) {
+        if let Some(epsilon) = constants.epsilon.filter(|&epsilon| slope <= epsilon && change <= epsilon) {
             return Ok(state.stop_at(run, &format!("an ε-KKT point for ε = {epsilon}")));
         }
     }

@@ -24,18 +24,18 @@ pub const METHOD: Method = Method {
 const MOST_ROUNDS: usize = 10_000;
 
 fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcome, Diagnostic> {
-    let plan = MisspecifiedConstants::new(problem, run.settings)?;
-    let mut state = Outer::new(&plan.conic, plan.common, warm, run.settings)?;
-    run.notes.extend(plan.note());
-    let penalty = plan.penalty(state.schedule.penalty);
-    let momentum = if plan.common.restarts { Momentum::Restarted } else { Momentum::Plain };
+    let constants = MisspecifiedConstants::new(problem, run.settings)?;
+    let mut state = Outer::new(&constants.conic, constants.common, warm, run.settings)?;
+    run.notes.extend(constants.note());
+    let penalty = constants.penalty(state.schedule.penalty);
+    let momentum = if constants.common.restarts { Momentum::Restarted } else { Momentum::Plain };
     loop {
         // A subgradient of length r proves the value within r times the diameter of the least.
-        let (start, accuracy) = (state.point(), plan.accuracy * plan.shrink.powf(state.round() - 1.0));
+        let (start, accuracy) = (state.point(), constants.accuracy * constants.shrink.powf(state.round() - 1.0));
         let residual = state.residual(accuracy / state.diameter());
         state.begin(penalty, None);
 
-        let mut is_done = |step: &ProxStep| step.residual() <= residual || step.count >= plan.common.most_steps;
+        let mut is_done = |step: &ProxStep| step.residual() <= residual || step.count >= constants.common.most_steps;
         let point = accelerate(
             (&mut state.oracle, &mut state.simple),
             start,

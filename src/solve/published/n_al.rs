@@ -29,7 +29,7 @@ const MOST_STEPS: usize = 5_000;
 const SHARP: f64 = 1e-9;
 
 fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcome, Diagnostic> {
-    let (conic, common, sequences) = plan(problem, run.settings)?;
+    let (conic, common, sequences) = set_up(problem, run.settings)?;
     let mut state = Outer::new(&conic, common, warm, run.settings)?;
     run.notes.extend(common.compactness(&conic, "the steps' lengths and number are estimated"));
     loop {
@@ -64,7 +64,7 @@ fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcom
     }
 }
 
-fn plan<'p>(problem: &'p Problem, settings: &Settings) -> Result<(Conic<'p>, Common, Sequences), Diagnostic> {
+fn set_up<'p>(problem: &'p Problem, settings: &Settings) -> Result<(Conic<'p>, Common, Sequences), Diagnostic> {
     let conic = Conic::with_kinks(problem, settings, Kinks::Exact)?;
     let mut common = Common::read(&conic, settings)?;
     if settings.positive("steps")?.or(settings.positive("budget")?).is_none() {
@@ -75,7 +75,7 @@ fn plan<'p>(problem: &'p Problem, settings: &Settings) -> Result<(Conic<'p>, Com
 }
 
 fn explain(problem: &Problem, settings: &Settings) -> Result<Vec<String>, Diagnostic> {
-    let (_, common, sequences) = plan(problem, settings)?;
+    let (_, common, sequences) = set_up(problem, settings)?;
     Ok(vec![
         format!("No kink is smoothed. Each subproblem takes up to {} projected subgradient steps.", common.most_steps),
         sequences.description(),

@@ -2,10 +2,11 @@
 
 use super::descent::distance;
 use super::iterate::Iteration;
-use super::prox::tests::{Unwatched, lowered};
+use super::prox::tests::lowered;
 use super::{dme_gd, dme_igd, lcdc_alm, lcdc_alm_composite, splm};
 use crate::linalg::{dot, norm};
 use crate::solve::Settings;
+use crate::solve::Unwatched;
 use crate::solve::run::Run;
 use crate::solve::scaling::Units;
 

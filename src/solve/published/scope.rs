@@ -3,7 +3,7 @@
 use super::conic::convex_methods;
 use super::prox::Prox;
 use crate::diagnostic::{Diagnostic, Span};
-use crate::lower::{Problem, Requirement, Selection, Shape, Split};
+use crate::lower::{ConstraintKind, Problem, Requirement, Selection, Split};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Scope {
@@ -59,7 +59,7 @@ impl Scope {
             false => term(need, output, "has a slope that is unbounded near the edge of its domain"),
         };
         for condition in &split.conditions {
-            if let Shape::Nonconvex(output) = condition.shape {
+            if let ConstraintKind::Nonconvex(output) = condition.shape {
                 return term("convex constraints", output, "is in one that is not convex");
             }
         }
@@ -81,23 +81,24 @@ impl Scope {
                     return rough("every term that is added to be smooth", output);
                 }
                 let mut conditions = split.conditions.iter();
-                ("affine equalities as its only constraints", conditions.find(|c| c.shape != Shape::Equality)?)
+                ("affine equalities as its only constraints", conditions.find(|c| c.shape != ConstraintKind::Equality)?)
             }
             Scope::Smooth if Prox::closed(problem, &simple_set(split)).is_some() => return None,
             Scope::Smooth => {
                 let mut conditions = split.conditions.iter().rev();
-                let is_hard =
-                    |row: usize, shape| !matches!(shape, Shape::Bound | Shape::Smooth) && problem.single(row).is_none();
+                let is_hard = |row: usize, shape| {
+                    !matches!(shape, ConstraintKind::Bound | ConstraintKind::Smooth) && problem.single(row).is_none()
+                };
                 const NEED: &str = "smooth convex inequalities, apart from one set that is simple to project on";
-                (NEED, conditions.find(|c| c.shape == Shape::Semidefinite || is_hard(c.row, c.shape))?)
+                (NEED, conditions.find(|c| c.shape == ConstraintKind::Semidefinite || is_hard(c.row, c.shape))?)
             }
         };
-        if let Shape::Rough(output) = condition.shape {
+        if let ConstraintKind::Rough(output) = condition.shape {
             return rough(need, output);
         }
         let kind = match condition.shape {
-            Shape::Equality => "an equality",
-            Shape::Semidefinite => "semidefinite",
+            ConstraintKind::Equality => "an equality",
+            ConstraintKind::Semidefinite => "semidefinite",
             _ => "an inequality",
         };
         let fault = match problem.requirement(condition.row) {
@@ -111,7 +112,7 @@ impl Scope {
 
 /// The constraints that `splm` projects on: all but the smooth inequalities.
 pub fn simple_set(split: &Split) -> Selection {
-    Selection { constraints: split.rows(|shape| shape != Shape::Smooth), ..Selection::default() }
+    Selection { constraints: split.rows(|shape| shape != ConstraintKind::Smooth), ..Selection::default() }
 }
 
 /// A selection in words, such as "720 × square, an affine term, 3 constraints".

@@ -50,26 +50,26 @@ const MOST_ROUNDS: usize = 10_000;
 const GROWTH: f64 = 1.3;
 
 fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcome, Diagnostic> {
-    let plan = SmAlConstants::new(problem, run.settings)?;
-    let SmAlConstants { conic, sequences, stopping, .. } = &plan;
-    let mut state = Outer::new(conic, plan.common, warm, run.settings)?;
-    run.notes.extend(plan.notes());
+    let constants = SmAlConstants::new(problem, run.settings)?;
+    let SmAlConstants { conic, sequences, stopping, .. } = &constants;
+    let mut state = Outer::new(conic, constants.common, warm, run.settings)?;
+    run.notes.extend(constants.notes());
     loop {
         let (k, start, diameter) = (state.round(), state.point(), state.diameter());
-        let (penalty, smoothing, accuracy) = (sequences.penalty(k), plan.smoothing(k), sequences.accuracy(k));
+        let (penalty, smoothing, accuracy) = (sequences.penalty(k), constants.smoothing(k), sequences.accuracy(k));
         let map = stopping.map(&conic.bounds, diameter, smoothing, penalty);
         let slack = stopping.slack.unwrap_or(map.gamma * state.residual(accuracy / diameter));
         state.begin(penalty, Some(smoothing));
 
         let mut is_done = |step: &ProxStep| {
-            step.count as f64 >= plan.budget(k, step.lipschitz, diameter)
+            step.count as f64 >= constants.budget(k, step.lipschitz, diameter)
                 || stopping.tests != Tests::None && map.vanishes(step.from, accuracy, slack)
         };
         let point = accelerate(
             (&mut state.oracle, &mut state.simple),
             start,
             &mut state.lipschitz,
-            plan.momentum,
+            constants.momentum,
             run,
             &mut is_done,
         );
@@ -80,7 +80,7 @@ fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcom
 
         if stopping.tests == Tests::Both {
             let (at, aim) =
-                (state.oracle.tangent(state.schedule.last.point.clone()), plan.outer_accuracy(k, run.settings));
+                (state.oracle.tangent(state.schedule.last.point.clone()), constants.outer_accuracy(k, run.settings));
             let allowed = map.perturbation(&at, aim) + stopping.slack.unwrap_or(0.0);
             if map.vanishes(&at, aim, slack) && state.verdict.violation <= allowed && k > 1.0 {
                 return Ok(state.stop_at(run, "the test T2"));

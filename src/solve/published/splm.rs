@@ -16,7 +16,7 @@ use super::spectrum::natural_scale;
 use super::starts;
 use crate::diagnostic::Diagnostic;
 use crate::linalg::{axpy, dot, norm};
-use crate::lower::{Part, Problem, Selection, Shape, Split};
+use crate::lower::{ConstraintKind, Part, Problem, Selection, Split};
 use crate::solve::run::Run;
 use crate::solve::scaling::Units;
 use crate::solve::{Method, Outcome, Settings, Warm};
@@ -240,7 +240,12 @@ pub fn parts(problem: &Problem) -> Result<(Split, Part), Diagnostic> {
 
 fn smooth_selection(problem: &Problem, split: &Split) -> Selection {
     let smooth = problem.nested.row(problem.objective_row()).collect();
-    Selection { smooth, rough: Vec::new(), has_affine: true, constraints: split.rows(|shape| shape == Shape::Smooth) }
+    Selection {
+        smooth,
+        rough: Vec::new(),
+        has_affine: true,
+        constraints: split.rows(|shape| shape == ConstraintKind::Smooth),
+    }
 }
 
 fn solve(problem: &Problem, warm: Option<&Warm>, run: &mut Run) -> Result<Outcome, Diagnostic> {

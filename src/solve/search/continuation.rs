@@ -8,7 +8,7 @@ use super::piece::{self, Linearisation, Piece};
 use super::side::Purpose;
 use super::{LocalSearch, LocalSolve, SHARP_LEVEL};
 use crate::atoms::Interval;
-use crate::lower::{Draft, Problem, Shape, Split};
+use crate::lower::{ConstraintKind, Draft, Problem, Split};
 use crate::solve::verify::Proposal;
 
 /// A stage only has to lead to the next.
@@ -23,7 +23,8 @@ pub(super) fn kinked_rows(problem: &Problem) -> Vec<usize> {
     if !problem.interval_rows().any(reads_a_kink) {
         return Vec::new();
     }
-    let is_nonconvex = FxHashSet::from_iter(Split::of(problem).rows(|shape| matches!(shape, Shape::Nonconvex(_))));
+    let is_nonconvex =
+        FxHashSet::from_iter(Split::of(problem).rows(|shape| matches!(shape, ConstraintKind::Nonconvex(_))));
     problem.interval_rows().filter(|&row| is_nonconvex.contains(&row) && reads_a_kink(row)).collect()
 }
 

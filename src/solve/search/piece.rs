@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use crate::atoms::{Interval, slopes};
 use crate::check::Class;
-use crate::lower::{Block, Draft, Envelope, Evaluation, Problem, Shape, Split};
+use crate::lower::{Block, ConstraintKind, Draft, Envelope, Evaluation, Problem, Split};
 use crate::solve::verify::Proposal;
 
 /// A product in a constraint that says that some products add up to zero.
@@ -171,7 +171,8 @@ impl Piece {
     /// Leaves it to the engines for convex models, if it is one.
     pub fn classified(mut self) -> Self {
         let split = Split::of(&self.problem);
-        let is_curved = split.conditions.iter().any(|condition| matches!(condition.shape, Shape::Nonconvex(_)));
+        let is_curved =
+            split.conditions.iter().any(|condition| matches!(condition.shape, ConstraintKind::Nonconvex(_)));
         if split.nonconvex_term().is_none() && !is_curved {
             Arc::make_mut(&mut self.problem.network).class = Class::Convex;
         }

@@ -4,7 +4,7 @@
 
 use super::jacobian::Jacobian;
 use super::kkt::{Answer, SensitivitySystem};
-use super::polish::Linearisation;
+use super::polish::LinearisedKkt;
 use crate::atoms;
 use crate::lower::Problem;
 
@@ -22,7 +22,7 @@ pub struct Degenerate {
 impl Degenerate {
     pub fn new(
         problem: &Problem,
-        Linearisation { conditions, sizes, .. }: &Linearisation,
+        LinearisedKkt { conditions, sizes, .. }: &LinearisedKkt,
         jacobian: &Jacobian,
         is_flat: bool,
     ) -> Self {

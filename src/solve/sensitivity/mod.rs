@@ -19,7 +19,7 @@ mod sizes;
 pub use response::{Failure, Response};
 
 use super::verify::{Proposal, Verifier};
-use super::{Observer, Progress, Settings, Warm};
+use super::{Settings, Unwatched, Warm};
 use crate::lower::{Block, Evaluation, Problem};
 use conditions::PrimalDual;
 
@@ -45,14 +45,6 @@ pub fn linearise(problem: &Problem, answer: &Warm, tolerance: f64) -> Option<Res
         smooth.or_else(|| Response::new(problem.clone(), start))
     };
     respond(first).or_else(|| respond(verified(solved(FINE.min(tolerance), Some(answer)))))
-}
-
-struct Unwatched;
-
-impl Observer for Unwatched {
-    fn round(&mut self, _: &Progress) -> bool {
-        true
-    }
 }
 
 /// Each group of a kinked atom or a constraint that the Lagrangian depends on, as (its block, its number, its output).

@@ -17,13 +17,13 @@ const FLOOR: f64 = 1e-8;
 const GUESSES: [(f64, f64); 4] = [(1e-4, 1.0), (FLOOR, 1e4), (FLOOR, 1.0), (FLOOR, 1e8)];
 
 /// An iterate, with its conditions.
-pub struct Linearisation {
+pub struct LinearisedKkt {
     pub iterate: PrimalDual,
     pub conditions: Conditions,
     pub sizes: Sizes,
 }
 
-impl Linearisation {
+impl LinearisedKkt {
     /// With the slopes as they are given, and this share as the least size.
     pub fn rough(
         problem: &Problem,
@@ -147,7 +147,7 @@ pub fn polish(
     poles: &[Pole],
     kkt: &mut SensitivitySystem,
     start: &PrimalDual,
-) -> Option<Linearisation> {
+) -> Option<LinearisedKkt> {
     let mut solution = GUESSES.into_iter().find_map(|guess| iterate(problem, poles, kkt, start, guess))?;
     kkt.curvature.refresh_rows(problem, &solution.conditions.at.gradient);
     let mut point = std::mem::take(&mut solution.iterate.point);
@@ -162,7 +162,7 @@ fn iterate(
     kkt: &mut SensitivitySystem,
     start: &PrimalDual,
     (lower, boost): (f64, f64),
-) -> Option<Linearisation> {
+) -> Option<LinearisedKkt> {
     /// An error that is only rounding, and the most that is accepted if the steps cease to gain.
     const EXACT: f64 = 1e-14;
     const ENOUGH: f64 = 1e-12;
@@ -171,7 +171,7 @@ fn iterate(
     /// The most steps running that gain less than a tenth, and the most pivots.
     const PATIENCE: usize = 8;
     const MOST_PIVOTS: usize = 24;
-    let mut last = Linearisation::rough(problem, poles, kkt, start.clone(), lower);
+    let mut last = LinearisedKkt::rough(problem, poles, kkt, start.clone(), lower);
 
     let floors = Floors::new(problem, &last.conditions.at, &start.point, FLOOR);
     let (mut iterate, mut least, mut waited, mut pivots) = (start.clone(), f64::INFINITY, 0, 0);
@@ -179,7 +179,7 @@ fn iterate(
         let boost = if steps == 0 { boost } else { 1.0 };
         let guide = Guide { sizes: &last.sizes, was_curved: &last.conditions.is_curved, boost };
         let conditions = Conditions::new(problem, poles, &iterate, &last.conditions.at.output_adjoint, Some(guide));
-        let now = Linearisation::measure(problem, kkt, iterate, conditions, floors);
+        let now = LinearisedKkt::measure(problem, kkt, iterate, conditions, floors);
         let error = now.conditions.error(problem, poles, &now.sizes);
         // A boosted σ rounds the slopes too coarsely to end on.
         let error = if boost > 1.0 { error.max(2.0 * ENOUGH) } else { error };

@@ -5,7 +5,7 @@ use super::degenerate::Degenerate;
 use super::jacobian::{Jacobian, has_seams};
 use super::kkt::{Answer, FIRM, Regularisation, SOFT, SensitivitySystem};
 use super::poles::Pole;
-use super::polish::{Linearisation, polish};
+use super::polish::{LinearisedKkt, polish};
 use super::{congruence, interior, kinks, largest, pins};
 use crate::linalg::uneven;
 use crate::lower::{Block, Problem};
@@ -28,7 +28,7 @@ pub struct Response {
     /// With its matrices equilibrated, by these factors on the rows.
     problem: Problem,
     factors: Vec<f64>,
-    solution: Linearisation,
+    solution: LinearisedKkt,
     kkt: SensitivitySystem,
     degenerate: Degenerate,
     /// The regularisations to solve with, the best first.
@@ -47,7 +47,7 @@ impl Response {
             (Pole::all(&problem), SensitivitySystem::new(&problem), vec![1.0; problem.rows()]);
         poles.iter().for_each(|pole| start.duals[pole.row] = 0.0);
         if problem.blocks.iter().any(congruence::is_definite) {
-            let rough = Linearisation::rough(&problem, &poles, &mut kkt, start.clone(), f64::EPSILON.sqrt());
+            let rough = LinearisedKkt::rough(&problem, &poles, &mut kkt, start.clone(), f64::EPSILON.sqrt());
             // The diagonal of a matrix that must be strictly definite is its own measure.
             let mut sizes = rough.sizes.row;
             problem.rows_of(Block::is_kinked).for_each(|row| sizes[row] = rough.conditions.at.input[row]);
@@ -57,7 +57,7 @@ impl Response {
         }
         let solution = polish(&problem, &poles, &mut kkt, &start)?;
         interior::is_inside(&problem, &poles, &solution.conditions.at.input).then_some(())?;
-        let Linearisation { conditions, sizes, .. } = &solution;
+        let LinearisedKkt { conditions, sizes, .. } = &solution;
         let jacobian = Jacobian::new(&problem, conditions, None);
         let is_on_an_edge = problem.blocks.iter().any(|block| !block.is_smooth() || has_seams(block))
             && [EDGE, -EDGE].into_iter().any(|share| {
@@ -184,7 +184,7 @@ impl Response {
 
     /// Takes the Jacobian on one side of the edge, and says whether that is a change.
     fn take_side(&mut self, side: &[f64]) -> bool {
-        let Linearisation { conditions, sizes, .. } = &self.solution;
+        let LinearisedKkt { conditions, sizes, .. } = &self.solution;
         let jacobian = self.is_on_an_edge.then(|| Jacobian::new(&self.problem, conditions, Some((side, &sizes.row))));
         let changed = jacobian.filter(|jacobian| jacobian.differs(&self.problem, self.kkt.jacobian()));
         changed.map(|jacobian| self.kkt.set(conditions, sizes, jacobian)).is_some()

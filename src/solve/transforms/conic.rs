@@ -16,7 +16,7 @@ use crate::solve::verify::Proposal;
 
 /// A group's constraints, each at most zero. Their slots are its inputs, t, and further variables. Their outputs are the atoms'.
 #[derive(Default)]
-struct Cones {
+struct ConicRows {
     /// The units of the further variables, which are at least zero.
     further: Vec<f64>,
     atoms: Vec<(Arc<dyn Atom>, Vec<Draft>)>,
@@ -27,7 +27,7 @@ fn sum(terms: impl IntoIterator<Item = (usize, f64)>) -> Draft {
     Draft { linear: terms.into_iter().map(|(slot, weight)| (slot as u32, weight)).collect(), ..Draft::default() }
 }
 
-impl Cones {
+impl ConicRows {
     /// `units` are those of the inputs, and `size` is that of t.
     fn new(form: ConicForm, units: &[f64], size: f64) -> Self {
         let (t, z, mut cones) = (units.len(), units.len() - 1, Self::default());
@@ -83,11 +83,11 @@ impl Cones {
     }
 }
 
-struct Group {
+struct ConicGroup {
     form: ConicForm,
     output: usize,
     rows: Range<usize>,
-    cones: Cones,
+    cones: ConicRows,
     /// The numbers of each atom's inputs, among those of all the groups.
     inputs: Vec<Range<usize>>,
 }
@@ -95,7 +95,7 @@ struct Group {
 struct ConicLift<'p> {
     before: Cow<'p, Problem>,
     rows: RowMap,
-    groups: Vec<Group>,
+    groups: Vec<ConicGroup>,
     /// After it: the variables, the row of each new atom's input, and the first new constraint.
     variables: usize,
     inputs: Vec<usize>,
@@ -117,22 +117,22 @@ pub(super) fn push(stack: &mut Stack) -> Option<()> {
             }
             let units = &stack.units.row[rows.clone()];
             let size = block.atom()?.value(units);
-            let cones = Cones::new(form, units, size);
+            let cones = ConicRows::new(form, units, size);
             sizes.extend([size].iter().chain(&cones.further));
-            groups.push(Group { form, output, rows, cones, inputs: Vec::new() });
+            groups.push(ConicGroup { form, output, rows, cones, inputs: Vec::new() });
         }
     }
     if groups.is_empty() {
         return Some(());
     }
-    let count = |of: fn(&Cones) -> usize| groups.iter().map(|group| of(&group.cones)).sum::<usize>();
+    let count = |of: fn(&ConicRows) -> usize| groups.iter().map(|group| of(&group.cones)).sum::<usize>();
     let (extra, constraints) = (count(|cones| 1 + cones.further.len()), count(|cones| cones.constraints.len()));
     let extended =
         whole.extend(&vec![0.0; extra], |_| None, vec![(Draft::default(), Interval::NONPOSITIVE); constraints])?;
 
     let (mut rewrite, mut values) = (Rewrite::new(&extended), vec![None; whole.outputs()]);
     let (mut t, mut added) = (whole.variables(), whole.objective_row()..);
-    for Group { output, rows, cones, inputs, .. } in &mut groups {
+    for ConicGroup { output, rows, cones, inputs, .. } in &mut groups {
         let own = (t..=t + cones.further.len()).map(|j| sum([(j, 1.0)]));
         let slots = Vec::from_iter(rows.clone().map(|row| extended.draft(row, 0)).chain(own));
         let placed = |local: &Draft| {
@@ -184,7 +184,7 @@ impl Transform for ConicLift<'_> {
         let mut proposal = self.rows.undo(Proposal { point: self.undo_ray(after.point.clone()), ..after.clone() });
         proposal.tangents.resize(self.before.rows(), f64::INFINITY);
         let (mut multipliers, mut slopes) = (after.duals[self.first_constraint..].iter(), Vec::new());
-        for Group { form, rows, cones, inputs, .. } in &self.groups {
+        for ConicGroup { form, rows, cones, inputs, .. } in &self.groups {
             slopes.clear();
             slopes.resize(rows.len() + 1 + cones.further.len(), 0.0);
             let mut add = |scale: f64, draft: &Draft| {

@@ -12,15 +12,15 @@ use crate::lower::{Block, Kind, Problem};
 use crate::solve::scaling::Units;
 use crate::solve::verify::Proposal;
 
-struct Dual<'p> {
+struct Dualised<'p> {
     before: Cow<'p, Problem>,
-    layout: Layout,
+    layout: StandardForm,
     /// The rows of the matrices Y, then of the other variables' slopes, the multipliers' signs and the objective.
     linear: Csr,
     offset: Vec<f64>,
 }
 
-struct Layout {
+struct StandardForm {
     /// The rows of the matrices. For each variable, the sum of its squared coefficients there.
     entries: Vec<usize>,
     squares: Vec<f64>,
@@ -33,7 +33,7 @@ fn matrices(problem: &Problem) -> impl Iterator<Item = &Block> {
     problem.blocks.iter().filter(|block| matches!(block.kind, Kind::Semidefinite))
 }
 
-impl Layout {
+impl StandardForm {
     /// `None` unless each matrix is a symmetric variable, or the real form [A, −B; B, A] of a Hermitian one.
     fn of(problem: &Problem) -> Option<Self> {
         let is_conic = |block: &Block| block.is_constraint() && !block.is_nested;
@@ -80,11 +80,11 @@ pub fn pays(problem: &Problem) -> bool {
     let few = (problem.variables() / 2).min(MOST);
     matrices(problem).next().is_some()
         && problem.interval_rows().count() <= few
-        && Layout::of(problem).is_some_and(|layout| (1..=few).contains(&layout.variables()))
+        && StandardForm::of(problem).is_some_and(|layout| (1..=few).contains(&layout.variables()))
 }
 
 pub fn push(stack: &mut Stack) -> Option<()> {
-    let (whole, layout) = (&*stack.problem, Layout::of(&stack.problem)?);
+    let (whole, layout) = (&*stack.problem, StandardForm::of(&stack.problem)?);
     let (last, count) = (whole.objective_row(), layout.variables());
     // For each variable, its slope in the multipliers and then its cost.
     let rows = Vec::from_iter(layout.sides.iter().map(|side| side.0).chain([last]));
@@ -126,11 +126,11 @@ pub fn push(stack: &mut Stack) -> Option<()> {
     let problem = whole.conic(linear.clone(), offset.clone(), &widths, &bounds)?;
     stack.units = Cow::Owned(Units::estimate(&problem));
     let before = stack.replace(problem);
-    stack.push(Dual { before, layout, linear, offset });
+    stack.push(Dualised { before, layout, linear, offset });
     Some(())
 }
 
-impl Transform for Dual<'_> {
+impl Transform for Dualised<'_> {
     fn counts(&self) -> Vec<(&'static str, usize)> {
         vec![("variables of the dual", self.layout.variables())]
     }
@@ -144,7 +144,7 @@ impl Transform for Dual<'_> {
     }
 
     fn undo(&self, Proposal { point, duals, .. }: Proposal, _: f64) -> Proposal {
-        let (before, Layout { entries, squares, sides, .. }) = (&*self.before, &self.layout);
+        let (before, StandardForm { entries, squares, sides, .. }) = (&*self.before, &self.layout);
         let mut proposal = Proposal::at(before, vec![0.0; before.variables()]);
         for (k, &row) in entries.iter().enumerate() {
             proposal.duals[row] = -self.offset[k] - self.linear.row_dot(k, &point);

@@ -13,19 +13,19 @@ const CLEARANCE: [f64; 2] = [0.1, 1e-4];
 struct HingeLift<'p> {
     before: Cow<'p, Problem>,
     rows: RowMap,
-    hinges: Vec<Hinge>,
+    hinges: Vec<LiftedHinge>,
     /// The unit of each new variable.
     sizes: Vec<f64>,
 }
 
-struct Hinge {
+struct LiftedHinge {
     row: usize,
     output: usize,
     ends: [f64; 2],
 }
 
 /// The hinges whose every reader gains when they fall, in the order of their outputs.
-fn pressed(problem: &Problem) -> Vec<Hinge> {
+fn pressed(problem: &Problem) -> Vec<LiftedHinge> {
     let mut is_pressed = vec![true; problem.outputs()];
     let mut read = |row: usize, may_rise: bool, may_fall: bool| {
         problem
@@ -45,14 +45,15 @@ fn pressed(problem: &Problem) -> Vec<Hinge> {
         let Kind::Atom { atom, is_limited: false, .. } = &block.kind else { continue };
         let ends = [-atom.value(&[-1.0]), atom.value(&[1.0])];
         let members = block.rows.clone().zip(block.outputs.clone()).filter(|member| is_pressed[member.1]);
-        hinges.extend(members.map(|(row, output)| Hinge { row, output, ends }));
+        hinges.extend(members.map(|(row, output)| LiftedHinge { row, output, ends }));
     }
     hinges
 }
 
 /// The new variables' values.
-fn heights(hinges: &[Hinge], sizes: &[f64], at: &Evaluation, clearance: f64) -> Vec<f64> {
-    let height = |&Hinge { row, ends: [low, high], .. }: &Hinge| (low * at.input[row]).max(high * at.input[row]);
+fn heights(hinges: &[LiftedHinge], sizes: &[f64], at: &Evaluation, clearance: f64) -> Vec<f64> {
+    let height =
+        |&LiftedHinge { row, ends: [low, high], .. }: &LiftedHinge| (low * at.input[row]).max(high * at.input[row]);
     hinges.iter().zip(sizes).map(|(hinge, size)| height(hinge) + clearance * size).collect()
 }
 
@@ -105,7 +106,7 @@ impl Transform for HingeLift<'_> {
         let (mut proposal, first) = (self.rows.apply(proposal), self.before.objective_row());
         proposal.point.extend(heights(&self.hinges, &self.sizes, &at, clearance));
         if clearance == CLEARANCE[1] {
-            for (k, &Hinge { row, output, ends: [low, high] }) in self.hinges.iter().enumerate() {
+            for (k, &LiftedHinge { row, output, ends: [low, high] }) in self.hinges.iter().enumerate() {
                 let above = ((proposal.duals[row] - low) / (high - low)).clamp(0.0, 1.0);
                 let sides = [1.0 - above, above].map(|share| share * at.output_adjoint[output]);
                 proposal.duals[first + 2 * k..][..2].copy_from_slice(&sides);
@@ -118,7 +119,7 @@ impl Transform for HingeLift<'_> {
     fn undo(&self, mut proposal: Proposal, _: f64) -> Proposal {
         const NEAR: f64 = 1e-7;
         let (before, first, n) = (&self.before, self.before.objective_row(), self.before.variables());
-        for (k, &Hinge { row, ends: [low, high], .. }) in self.hinges.iter().enumerate() {
+        for (k, &LiftedHinge { row, ends: [low, high], .. }) in self.hinges.iter().enumerate() {
             let [below, above] = [0, 1].map(|side| proposal.duals[first + 2 * k + side]);
             proposal.duals[row] =
                 if below + above > 0.0 { (low * below + high * above) / (below + above) } else { 0.0 };

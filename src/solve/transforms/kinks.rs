@@ -32,7 +32,7 @@ struct Merger {
     shift: f64,
 }
 
-struct Kinks {
+struct ReducedHinges {
     rows: RowMap,
     /// The hinges whose reader has become an interval for their input.
     bounded: Vec<Hinge>,
@@ -137,10 +137,10 @@ pub fn push(stack: &mut Stack) {
     let rows = RowMap { pairs: rows, after: after.rows(), before: problem.rows() };
     stack.constant += constant;
     stack.replace(after);
-    stack.push(Kinks { rows, bounded, mergers });
+    stack.push(ReducedHinges { rows, bounded, mergers });
 }
 
-impl Transform for Kinks {
+impl Transform for ReducedHinges {
     fn counts(&self) -> Vec<(&'static str, usize)> {
         vec![("bounded hinges made intervals", self.bounded.len()), ("parallel hinges merged", self.mergers.len())]
     }

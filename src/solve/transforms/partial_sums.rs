@@ -10,7 +10,7 @@ use crate::linalg::{Csr, Stage, axpy};
 use crate::lower::{Draft, Evaluation, Kind, Problem};
 use crate::solve::verify::Proposal;
 
-struct PartialSums<'p> {
+struct LiftedSums<'p> {
     before: Cow<'p, Problem>,
     rows: RowMap,
     /// What each added variable exceeds its result by.
@@ -61,10 +61,10 @@ pub fn push(stack: &mut Stack) {
     lifted.linear.cols = lifted.basis.slots();
     let rows = RowMap::extending(problem.rows(), lifted.rows());
     let before = stack.replace(lifted);
-    stack.push(PartialSums { before, rows, shifts });
+    stack.push(LiftedSums { before, rows, shifts });
 }
 
-impl Transform for PartialSums<'_> {
+impl Transform for LiftedSums<'_> {
     fn counts(&self) -> Vec<(&'static str, usize)> {
         vec![("partial sums given a variable", self.shifts.len())]
     }

@@ -4,7 +4,7 @@ use super::domain::BoundChange;
 use super::search::BranchAndCut;
 use crate::solve::engines::Reoptimised;
 
-/// A value this near to a whole number is rounded. The result is a plan only if it then passes the verifier.
+/// A value this near to a whole number is rounded. The result is feasible only if it then passes the verifier.
 const NEARLY_WHOLE: f64 = 1e-6;
 
 /// A column that a relaxation leaves undecided, between `below` and `above`. If it is continuous they are equal.

@@ -38,7 +38,7 @@ impl Observer for Within<'_, '_> {
 }
 
 impl Continuous {
-    /// A relaxation also ties each indicator to its column. A problem for plans does not, and so has the model's duals.
+    /// A relaxation also ties each indicator to its column. A problem for feasible points does not, and so has the model's duals.
     pub fn new(problem: &Problem, space: &Space, is_relaxation: bool) -> Result<Self, Diagnostic> {
         let (n, mut own) = (problem.variables(), vec![None; space.units.len()]);
         let declared = problem.requirements.iter().filter(|entry| matches!(entry.0, Requirement::Node(_)));

@@ -91,7 +91,7 @@ impl Domain {
         }
     }
 
-    /// Follows the changes through the rows, and says whether the box may still hold a plan.
+    /// Follows the changes through the rows, and says whether the box may still hold a feasible point.
     pub fn propagate(&mut self, space: &Space) -> bool {
         /// Bounds can chase each other for ever, so each row gets about this many turns.
         const TURNS: usize = 10;

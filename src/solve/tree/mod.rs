@@ -7,9 +7,9 @@ mod continuous;
 mod cuts;
 mod domain;
 mod global;
+mod heuristics;
 mod outer;
 mod parallel;
-mod plans;
 mod presolve;
 mod queue;
 mod relaxation;
@@ -23,17 +23,20 @@ use super::{Observer, Outcome, Settings, Status, Warm, auto};
 use crate::diagnostic::Diagnostic;
 use crate::lower::{Choices, Problem};
 use global::SpatialRelaxation;
-use plans::Plan;
+use heuristics::FeasiblePoint;
 use search::{BranchAndCut, relative_gap};
 use space::Space;
 
 const NAME: &str = "branch-and-cut";
 
 /// Why a search has no outcome.
+#[derive(Clone)]
 pub enum Refusal {
     Fault(Diagnostic),
     /// Nothing can be proved without bounds on this variable.
     Unbounded(usize),
+    /// This variable has bounds, and a term of it has none between them.
+    Pole(usize),
 }
 
 impl From<Diagnostic> for Refusal {
@@ -42,7 +45,7 @@ impl From<Diagnostic> for Refusal {
     }
 }
 
-/// Finds the best plan. A round is a node.
+/// Finds the best feasible point. A round is a node.
 pub fn search(
     problem: &Problem,
     choices: &Choices,
@@ -61,7 +64,7 @@ pub fn search(
     earlier.iter().chain([&problem.start]).for_each(|start| search.start_from(start));
     let stop = search.explore();
     if let Some(fault) = search.fault.take() {
-        return Err(search.global.and_then(|global| global.unbounded).map_or(fault.into(), Refusal::Unbounded));
+        return Err(search.global.and_then(|global| global.refusal).unwrap_or(fault.into()));
     }
     let mut outcome = conclude(&mut search, choices, stop)?;
     let mut engines = vec![NAME];
@@ -80,7 +83,7 @@ pub fn explain(problem: &Problem, choices: &Choices, settings: &Settings) -> Res
     admit(problem, settings)?;
     let (counted, whole) = (choices.indicators.len(), choices.whole.len() - choices.indicators.len());
     let aim = match problem.is_convex() || settings.is_global {
-        true => format!("until its bound is within {:e} of the best plan", settings.gap),
+        true => format!("until its bound is within {:e} of the incumbent", settings.gap),
         false => "by local solves, which prove no bound".into(),
     };
     let opening =
@@ -88,7 +91,7 @@ pub fn explain(problem: &Problem, choices: &Choices, settings: &Settings) -> Res
     let opening = match settings.is_global && !problem.is_convex() {
         true => vec![
             format!("Branch and cut splits the ranges of the nonconvex terms and any discrete choices {aim}."),
-            "Plans come from local solves:".into(),
+            "Feasible points come from local solves:".into(),
         ],
         false => vec![opening, "With the choices made:".into()],
     };
@@ -115,14 +118,18 @@ fn conclude(search: &mut BranchAndCut, choices: &Choices, stop: Option<Stop>) ->
     let is_open = search.is_proving() && search.unresolved < search.cutoff;
     let (bound, stop) = (search.bound(f64::INFINITY), stop.or(is_open.then_some(Stop::Stalled)));
     let mut outcome = match (search.best.take(), stop) {
-        (Some(plan), _) => polish(search, plan, bound, stop)?,
+        (Some(incumbent), _) => polish(search, incumbent, bound, stop)?,
         (None, None) if !search.has_guessed && search.closed.min(search.unresolved) == f64::INFINITY => {
             return infeasible(problem, choices, search.run);
         }
         (None, _) => {
             let status =
                 stop.unwrap_or(if search.has_guessed { Stop::LocallyInfeasible } else { Stop::Stalled }).into();
-            without_plan(problem, status, "No plan was found, so these values are only the model's start.")
+            without_incumbent(
+                problem,
+                status,
+                "No feasible point was found, so these values are only the model's start.",
+            )
         }
     };
     outcome.bound = bound.map(|bound| problem.sign * bound.min(outcome.objective));
@@ -138,24 +145,26 @@ fn conclude(search: &mut BranchAndCut, choices: &Choices, stop: Option<Stop>) ->
     Ok(outcome)
 }
 
-/// Solves with a plan's choices fixed, which gives the duals. If that cannot be done, the plan stands as it is.
+/// Solves with the incumbent's choices fixed, which gives the duals. If that cannot be done, it stands as it is.
 fn polish(
     search: &mut BranchAndCut,
-    mut plan: Plan,
+    mut incumbent: FeasiblePoint,
     bound: Option<f64>,
     stop: Option<Stop>,
 ) -> Result<Outcome, Diagnostic> {
     let tolerance = search.run.settings.tolerance;
-    search.fixed.set(&search.space, (&plan.point, &plan.point));
-    if plan.outcome.is_none() && search.run.halt().is_none() {
-        plan.outcome = Some(search.fixed.solve(Some(&plan.point), f64::INFINITY, search.run)?);
+    search.fixed.set(&search.space, (&incumbent.point, &incumbent.point));
+    if incumbent.outcome.is_none() && search.run.halt().is_none() {
+        incumbent.outcome = Some(search.fixed.solve(Some(&incumbent.point), f64::INFINITY, search.run)?);
     }
     let fixed = &search.fixed.problem;
-    let mut proposal = Proposal::at(fixed, plan.point.clone());
+    let mut proposal = Proposal::at(fixed, incumbent.point.clone());
     let verdict = Verifier::new(fixed, tolerance).optimum(&mut proposal);
-    let solved = plan.outcome.filter(|outcome| {
-        let is_same = search.space.whole.iter().all(|&j| outcome.solution.point[j] == plan.point[j]);
-        is_same && outcome.status.is_solved() && outcome.objective <= plan.objective + 10.0 * tolerance * verdict.scale
+    let solved = incumbent.outcome.filter(|outcome| {
+        let is_same = search.space.whole.iter().all(|&j| outcome.solution.point[j] == incumbent.point[j]);
+        is_same
+            && outcome.status.is_solved()
+            && outcome.objective <= incumbent.objective + 10.0 * tolerance * verdict.scale
     });
     let mut outcome = match solved {
         Some(outcome) => Outcome {
@@ -170,13 +179,13 @@ fn polish(
             let mut outcome = search.run.outcome(fixed, ending, &proposal, &verdict);
             (outcome.residuals.stationarity, outcome.residuals.gap) = (0.0, 0.0);
             Outcome {
-                notes: vec!["The plan is feasible. Its duals were not worked out, and are given as zero.".into()],
+                notes: vec!["The point is feasible. Its duals were not worked out, and are given as zero.".into()],
                 ..outcome
             }
         }
     };
     // The search's bound is the proof, with or without duals.
-    let certificate = bound.and_then(|bound| verdict.within(bound, plan.allowance, tolerance));
+    let certificate = bound.and_then(|bound| verdict.within(bound, incumbent.allowance, tolerance));
     let unproved = if search.is_proving() { Status::Stalled } else { outcome.status };
     outcome.status = stop.map_or(certificate.map_or(unproved, Certificate::status), Status::from);
     // An entry that may be nonzero and is not must not be counted.
@@ -211,10 +220,10 @@ fn infeasible(problem: &Problem, choices: &Choices, run: &mut Run) -> Result<Out
         }
         _ => "No choice meets the constraints. Whether they could hold with the choices relaxed was not settled.",
     };
-    Ok(Outcome { engine: Some(NAME), engines: vec![NAME], ..without_plan(problem, Status::Infeasible, note) })
+    Ok(Outcome { engine: Some(NAME), engines: vec![NAME], ..without_incumbent(problem, Status::Infeasible, note) })
 }
 
-fn without_plan(problem: &Problem, status: Status, note: &str) -> Outcome {
+fn without_incumbent(problem: &Problem, status: Status, note: &str) -> Outcome {
     let start = Warm { point: problem.start.clone(), ..Warm::default() };
     Outcome { notes: vec![note.into()], ..Outcome::unstarted(status, start) }
 }

@@ -6,10 +6,11 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{Receiver, Sender, channel};
 
+use super::Refusal;
 use super::branching::Pseudocosts;
 use super::domain::Domain;
 use super::global::SpatialRelaxation;
-use super::plans::Plan;
+use super::heuristics::FeasiblePoint;
 use super::queue::OpenNode;
 use super::search::BranchAndCut;
 use super::space::Space;
@@ -20,7 +21,7 @@ use crate::solve::engines::WarmSimplex;
 use crate::solve::run::{Run, Stop};
 use crate::solve::{Observer, Outcome, Progress, Settings};
 
-/// In pivots. It is long beside waking a thread, and short enough for news of a plan to spread.
+/// In pivots. It is long beside waking a thread, and short enough for news of a feasible point to spread.
 const EPOCH: usize = 1000;
 
 /// The search as the root has left it.
@@ -35,7 +36,7 @@ struct Root {
 
 struct Assignment {
     nodes: Vec<OpenNode>,
-    best: Option<Plan>,
+    best: Option<FeasiblePoint>,
     cutoff: f64,
     pseudocosts: Pseudocosts,
 }
@@ -47,7 +48,7 @@ struct Findings {
     has_guessed: bool,
     unbounded: Option<Outcome>,
     fault: Option<Diagnostic>,
-    unbounded_variable: Option<usize>,
+    refusal: Option<Refusal>,
     stop: Option<Stop>,
     rounds: usize,
     steps: usize,
@@ -120,7 +121,8 @@ impl BranchAndCut<'_, '_> {
         self.queue.lent = hands.iter().flatten().map(|node| node.bound).reduce(f64::min);
         let (sent, mut busy) = (self.pseudocosts.clone(), Vec::new());
         for (nodes, (assign, findings)) in hands.into_iter().zip(workers).filter(|hand| !hand.0.is_empty()) {
-            let best = self.best.as_ref().map(|best| Plan { point: best.point.clone(), outcome: None, ..*best });
+            let best =
+                self.best.as_ref().map(|best| FeasiblePoint { point: best.point.clone(), outcome: None, ..*best });
             // A worker is gone only if it has panicked, which the scope passes on.
             drop(assign.send(Assignment { nodes, best, cutoff: self.cutoff, pseudocosts: sent.clone() }));
             busy.push(findings);
@@ -136,7 +138,9 @@ impl BranchAndCut<'_, '_> {
             self.has_guessed |= found.has_guessed;
             (self.unbounded, self.fault) =
                 (self.unbounded.take().or(found.unbounded), self.fault.take().or(found.fault));
-            self.global.iter_mut().for_each(|global| global.unbounded = global.unbounded.or(found.unbounded_variable));
+            if let Some(global) = self.global.as_mut().filter(|global| global.refusal.is_none()) {
+                global.refusal = found.refusal;
+            }
             stop = stop.or(found.stop.map(|stop| self.run.halt().unwrap_or(stop)));
         }
         self.queue.lent = None;
@@ -144,14 +148,15 @@ impl BranchAndCut<'_, '_> {
         stop
     }
 
-    /// Takes another thread's nodes, and its plan if that is better.
+    /// Takes another thread's nodes, and its incumbent if that is better.
     fn take_over(&mut self, Assignment { nodes, best, cutoff, .. }: Assignment) {
         nodes.into_iter().for_each(|node| self.queue.push(node));
         self.cutoff = self.cutoff.min(cutoff);
-        let plans = || self.best.iter().chain(&best);
-        let least = plans().map(|plan| plan.objective - plan.allowance).fold(f64::INFINITY, f64::min);
+        let incumbents = || self.best.iter().chain(&best);
+        let least =
+            incumbents().map(|incumbent| incumbent.objective - incumbent.allowance).fold(f64::INFINITY, f64::min);
         let better = self.best.take().into_iter().chain(best).min_by(|a, b| a.objective.total_cmp(&b.objective));
-        self.best = better.map(|plan| Plan { allowance: plan.objective - least, ..plan });
+        self.best = better.map(|incumbent| FeasiblePoint { allowance: incumbent.objective - least, ..incumbent });
     }
 }
 
@@ -180,7 +185,7 @@ fn serve(
             has_guessed: search.has_guessed,
             unbounded: search.unbounded.take(),
             fault: search.fault.take(),
-            unbounded_variable: search.global.as_ref().and_then(|global| global.unbounded),
+            refusal: search.global.as_mut().and_then(|global| global.refusal.take()),
             stop: stop.or(search.run.halt()),
             rounds: std::mem::take(&mut search.run.rounds),
             steps: search.steps() - steps,

@@ -1,6 +1,6 @@
 //! Reductions that rest on whole numbers: probing, rounded sides and tightened coefficients (Savelsbergh).
 //!
-//! None removes a plan or a column, so there is nothing to undo.
+//! None removes a feasible point or a column, so there is nothing to undo.
 
 use super::domain::Domain;
 use super::space::{Space, common_divisor};
@@ -9,7 +9,7 @@ use crate::solve::verify::LinearRow;
 /// Sides are loosened by this share of the terms that they come from.
 const MARGIN: f64 = 1e-13;
 
-/// Tightens the space, and returns its box unless that holds no plan.
+/// Tightens the space, and returns its box unless that holds no feasible point.
 pub fn presolve(space: &mut Space, is_halted: &dyn Fn() -> bool) -> Option<Domain> {
     const ROUNDS: usize = 3;
     for round in 0..ROUNDS {

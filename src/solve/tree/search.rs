@@ -8,8 +8,8 @@ use super::branching::{Branch, BranchCandidate, Pseudocosts};
 use super::continuous::Continuous;
 use super::domain::Domain;
 use super::global::SpatialRelaxation;
+use super::heuristics::FeasiblePoint;
 use super::outer::OuterApproximation;
-use super::plans::Plan;
 use super::queue::{OpenNode, Queue};
 use super::space::{Space, atoms};
 use crate::diagnostic::Diagnostic;
@@ -36,8 +36,8 @@ pub struct BranchAndCut<'p, 'r> {
     pub completed: FxHashMap<u64, (Vec<f64>, (f64, bool))>,
     pub pseudocosts: Pseudocosts,
     pub queue: Queue,
-    pub best: Option<Plan>,
-    /// A box whose bound reaches this holds no plan that is enough better than the best.
+    pub best: Option<FeasiblePoint>,
+    /// A box whose bound reaches this holds no feasible point that is enough better than the best.
     pub cutoff: f64,
     /// The step between the objective's values.
     pub step: Option<f64>,
@@ -287,18 +287,18 @@ impl<'p, 'r> BranchAndCut<'p, 'r> {
         }
     }
 
-    /// Whether a relaxation's ray starts at a plan and passes through plans without end.
+    /// Whether a relaxation's ray starts at a feasible point and passes through feasible points without end.
     fn keeps_choices(&mut self, point: &[f64], outcome: &Outcome) -> bool {
         const MOST_MULTIPLE: u32 = 1000;
-        let (Some(ray), plan) = (&outcome.ray, self.rounded(point)) else { return false };
+        let (Some(ray), candidate) = (&outcome.ray, self.rounded(point)) else { return false };
         let mut rates = vec![0.0; self.problem.rows()];
         self.problem.basis.apply(&self.problem.linear, ray, &mut rates);
         let moves = self.space.whole.iter().map(|&j| ray[j].abs()).filter(|&rate| rate > 0.0);
         let least = moves.clone().fold(f64::INFINITY, f64::min);
         let is_whole = |value: f64| (value - value.round()).abs() <= 1e-12 * value.min(1e3);
         (1..=MOST_MULTIPLE).any(|multiple| moves.clone().all(|rate| is_whole(f64::from(multiple) * rate / least)))
-            && self.space.indicators.iter().all(|it| plan[it.binary] == 1.0 || rates[it.row] == 0.0)
-            && self.offer(&plan, None)
+            && self.space.indicators.iter().all(|it| candidate[it.binary] == 1.0 || rates[it.row] == 0.0)
+            && self.offer(&candidate, None)
     }
 
     /// About the pivots so far. It shares out the effort, which a clock would do differently in each run.
@@ -309,7 +309,7 @@ impl<'p, 'r> BranchAndCut<'p, 'r> {
         linear + STEP * (self.relaxed.steps + self.fixed.steps)
     }
 
-    /// No plan is better than this, given a bound for the box in hand.
+    /// No feasible point is better than this, given a bound for the box in hand.
     pub fn bound(&self, in_hand: f64) -> Option<f64> {
         let mut bound = in_hand.min(self.queue.bound()).min(self.closed).min(self.unresolved);
         let constant = self.space.programme.constant;

@@ -20,7 +20,7 @@ pub struct Indicator {
 
 #[derive(Clone)]
 pub struct Space {
-    /// Every plan meets its rows, with each output at its atom's value.
+    /// Every feasible point meets its rows, with each output at its atom's value.
     pub programme: LinearProgramme,
     pub lower: Vec<f64>,
     pub upper: Vec<f64>,

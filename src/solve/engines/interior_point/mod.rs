@@ -191,7 +191,7 @@ fn cones<'p>(problem: &'p Problem, block: &'p Block, exact: &'p Envelope) -> Vec
             Box::new(nonsymmetric::Nonsymmetric::new(block, exponent))
         }
         _ if is_curved(block) => {
-            return smooth::Smooth::new(problem, block, exact)
+            return smooth::SmoothAtoms::new(problem, block, exact)
                 .map(|smooth| Box::new(smooth) as _)
                 .into_iter()
                 .collect();

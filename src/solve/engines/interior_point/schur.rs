@@ -9,7 +9,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use super::semidefinite::Piece;
+use super::semidefinite::DiagonalBlock;
 use crate::linalg::system::{BLOCKED, LARGEST_DENSE, QuadraticForm};
 use crate::linalg::{Array, Csr, Dense, threads, vectorised};
 use crate::lower::Problem;
@@ -65,11 +65,11 @@ pub fn blank(problem: &Problem, rows: Range<usize>) -> Option<QuadraticForm> {
 }
 
 impl Schur {
-    pub fn new(problem: &Problem, rows: Range<usize>, pieces: &[Piece]) -> Option<Self> {
+    pub fn new(problem: &Problem, rows: Range<usize>, pieces: &[DiagonalBlock]) -> Option<Self> {
         let (matrix, order) = (blank(problem, rows.clone())?, rows.len().isqrt());
         let (mut whole, mut places) = (Vec::new(), vec![0; problem.variables()]);
         matrix.columns.iter().zip(0..).for_each(|(&j, place)| places[j as usize] = place);
-        let mut columns_of = |Piece { members, .. }: &Piece| {
+        let mut columns_of = |DiagonalBlock { members, .. }: &DiagonalBlock| {
             let (size, mut triplets) = (members.len(), Vec::new());
             for (a, b) in (0..size).flat_map(|a| (0..size).map(move |b| (a, b))) {
                 let (row, key) = (rows.start + members[a] * order + members[b], (a.max(b) * size + a.min(b)) as u32);
@@ -93,7 +93,7 @@ impl Schur {
         Some(Self { pieces: pieces.iter().map(&mut columns_of).collect(), matrix })
     }
 
-    pub fn form(&mut self, pieces: &[Piece]) {
+    pub fn form(&mut self, pieces: &[DiagonalBlock]) {
         let Array::Dense(matrix) = &mut self.matrix.matrix else { return };
         let matrix = Arc::make_mut(matrix);
         (0..matrix.rows).for_each(|k| matrix.row_mut(k)[k..].fill(0.0));
@@ -184,7 +184,7 @@ impl Columns {
     }
 
     /// The rows of Y and of Aⱼ S⁻¹ in which Aⱼ has entries. The product of the first's transpose with the second is Y Aⱼ S⁻¹.
-    fn factors(&self, piece: &Piece, column: usize) -> (Dense, Dense) {
+    fn factors(&self, piece: &DiagonalBlock, column: usize) -> (Dense, Dense) {
         let (size, entries) = (piece.members.len(), self.of(column));
         let support = self.supports.parts(column).0;
         let (mut left, mut right) = (Dense::zeros(support.len(), size), Dense::zeros(support.len(), size));
@@ -215,7 +215,7 @@ impl Columns {
     }
 
     /// A column's products with itself and with each later one.
-    fn products(&self, piece: &Piece, column: usize) -> Vec<f64> {
+    fn products(&self, piece: &DiagonalBlock, column: usize) -> Vec<f64> {
         let ((left, right), size) = (self.factors(piece, column), piece.members.len());
         let later = column..self.places.len();
         let lookups = (self.entries.len() - self.starts[column]) as f64;
@@ -244,7 +244,7 @@ impl Columns {
     }
 
     /// The lower triangle of Y Aⱼ S⁻¹ plus its transpose, row by row.
-    fn image<'a>(&self, piece: &Piece, column: usize, mut out: impl Iterator<Item = &'a mut f64>) {
+    fn image<'a>(&self, piece: &DiagonalBlock, column: usize, mut out: impl Iterator<Item = &'a mut f64>) {
         let ((left, right), size) = (self.factors(piece, column), piece.members.len());
         let whole = outer(&left, &right);
         for (a, row) in whole.chunks(size).enumerate() {
@@ -254,7 +254,7 @@ impl Columns {
     }
 
     /// The products of some columns at once, through the `packed` data.
-    fn packed_products(&self, piece: &Piece, packed: &Dense, batch: Range<usize>) -> Vec<Vec<f64>> {
+    fn packed_products(&self, piece: &DiagonalBlock, packed: &Dense, batch: Range<usize>) -> Vec<Vec<f64>> {
         let mut images = Dense::zeros(batch.len(), packed.cols);
         batch.clone().enumerate().for_each(|(k, column)| self.image(piece, column, images.row_mut(k).iter_mut()));
         let later = packed.view().subrows(batch.start, packed.rows - batch.start).transpose();
@@ -265,7 +265,7 @@ impl Columns {
     }
 
     /// The same from the entries, each of which meets several columns' images side by side.
-    fn sparse_products(&self, piece: &Piece, batch: Range<usize>) -> Vec<Vec<f64>> {
+    fn sparse_products(&self, piece: &DiagonalBlock, batch: Range<usize>) -> Vec<Vec<f64>> {
         const LANES: usize = 24;
         let (count, size) = (self.places.len(), piece.members.len());
         let mut images = vec![[0.0; LANES]; size * (size + 1) / 2];
@@ -290,7 +290,7 @@ impl Columns {
         products
     }
 
-    fn add_to(&self, piece: &Piece, matrix: &mut Dense) {
+    fn add_to(&self, piece: &DiagonalBlock, matrix: &mut Dense) {
         /// Columns computed at a time.
         const BATCH: usize = 48;
         let (count, size) = (self.places.len(), piece.members.len());

@@ -15,12 +15,12 @@ pub struct MatrixCone {
     rows: Range<usize>,
     /// For a `logdet`, its output.
     output: Option<usize>,
-    pieces: Vec<Piece>,
+    pieces: Vec<DiagonalBlock>,
     schur: Option<Schur>,
 }
 
 /// One diagonal block.
-pub struct Piece {
+pub struct DiagonalBlock {
     /// Its rows and columns in the whole matrix, and that matrix's order.
     pub members: Vec<usize>,
     order: usize,
@@ -54,9 +54,9 @@ impl MatrixCone {
     pub fn new(problem: &Problem, rows: Range<usize>, output: Option<usize>) -> Self {
         let piece = |members: Vec<usize>| {
             let (order, pairs) = (rows.len().isqrt(), Pairs::new(members.len() * members.len()));
-            Piece { members, order, pairs, inverse: Dense::default(), roots: Default::default() }
+            DiagonalBlock { members, order, pairs, inverse: Dense::default(), roots: Default::default() }
         };
-        let pieces: Vec<Piece> = components(problem, rows.clone()).into_iter().map(piece).collect();
+        let pieces: Vec<DiagonalBlock> = components(problem, rows.clone()).into_iter().map(piece).collect();
         Self { schur: Schur::new(problem, rows.clone(), &pieces), rows, output, pieces }
     }
 
@@ -71,7 +71,7 @@ impl MatrixCone {
     }
 }
 
-impl Piece {
+impl DiagonalBlock {
     fn square(&self, entries: &[f64]) -> Dense {
         Dense::new(self.members.len(), self.members.len(), entries.to_vec())
     }
@@ -282,7 +282,7 @@ impl Cones for MatrixCone {
     }
 }
 
-impl Piece {
+impl DiagonalBlock {
     /// How far the rows are from S: their largest difference in a row's sum, and their difference weighed by S⁻¹.
     fn miss(&self, whole: &[f64]) -> (f64, f64) {
         let mut misses = self.gather(whole);

@@ -15,7 +15,7 @@ const KEPT: f64 = 5e-3;
 /// How far below the largest an input of a log-sum-exp starts.
 const SPREAD: f64 = 2.0;
 
-pub struct Smooth<'p> {
+pub struct SmoothAtoms<'p> {
     problem: &'p Problem,
     block: &'p Block,
     atom: &'p dyn Atom,
@@ -31,7 +31,7 @@ pub struct Smooth<'p> {
     root: Option<f64>,
 }
 
-impl<'p> Smooth<'p> {
+impl<'p> SmoothAtoms<'p> {
     pub fn new(problem: &'p Problem, block: &'p Block, envelope: &'p Envelope) -> Option<Self> {
         let (atom, first, len) = (block.atom()?, block.rows.start, block.rows.len());
         let mut domains = vec![Interval::ALL; len];
@@ -74,7 +74,7 @@ impl<'p> Smooth<'p> {
     }
 }
 
-impl Cones for Smooth<'_> {
+impl Cones for SmoothAtoms<'_> {
     fn start(&mut self, Context { units, at, .. }: &Context, opening: Opening) {
         /// Halving an input lowers no polynomial of a usual degree by this factor. Newton's method crawls down what is steeper.
         const STEEP: f64 = 1e3;

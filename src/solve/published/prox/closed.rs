@@ -52,7 +52,7 @@ impl ProxCoordinate {
 }
 
 /// An atom of the rows `coefficient · x[variable] + offset`, whose coefficients have one magnitude.
-struct Group {
+struct ScaledAtom {
     block: usize,
     /// (row, variable, coefficient, offset).
     inputs: Vec<(usize, usize, f64, f64)>,
@@ -71,7 +71,7 @@ pub struct Closed {
     coordinates: Vec<ProxCoordinate>,
     /// The blocks that the groups refer to.
     blocks: Vec<Block>,
-    groups: Vec<Group>,
+    groups: Vec<ScaledAtom>,
     coupling: Option<Coupling>,
     /// The centre, the step and the multiplier of the last prox.
     centre: Vec<f64>,
@@ -118,13 +118,13 @@ impl Closed {
             for (group, output) in block.outputs.clone().enumerate() {
                 let input = |row: usize| problem.single(row).map(|(j, value)| (row, j, value, problem.offset[row]));
                 let inputs = block.group(group).map(input).collect::<Option<_>>()?;
-                closed.add(Group { block: index, inputs, weights: weights[output] })?;
+                closed.add(ScaledAtom { block: index, inputs, weights: weights[output] })?;
             }
         }
         closed.has_disjoint_groups().then_some(closed)
     }
 
-    fn add(&mut self, group: Group) -> Option<()> {
+    fn add(&mut self, group: ScaledAtom) -> Option<()> {
         let (block, &(_, variable, coefficient, offset)) = (&self.blocks[group.block], group.inputs.first()?);
         let entry = &mut self.coordinates[variable];
         if let Some((low, high)) = block.hinge() {

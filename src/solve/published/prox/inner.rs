@@ -1,21 +1,13 @@
 //! A prox with no closed form: the default method solves for it, each time from the last answer.
 
 use crate::lower::{Problem, Requirement};
-use crate::solve::{Observer, Progress, Settings, Status, Warm};
+use crate::solve::{Settings, Status, Unwatched, Warm};
 
 pub struct Inner {
     settings: Settings,
     last: Option<Warm>,
     pub steps: usize,
     pub conflict: Option<Vec<Requirement>>,
-}
-
-struct Unwatched;
-
-impl Observer for Unwatched {
-    fn round(&mut self, _: &Progress) -> bool {
-        true
-    }
 }
 
 impl Inner {

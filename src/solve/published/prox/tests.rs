@@ -3,23 +3,15 @@
 use super::{PenalisedProx, Prox};
 use crate::check::{FileAccess, Overrides, Program};
 use crate::kernel::{Backend, Kernels};
-use crate::lower::{Penalised, Problem, Selection, Shape, Split, lower};
+use crate::lower::{ConstraintKind, Penalised, Problem, Selection, Split, lower};
 use crate::solve::published::descent::distance;
 use crate::solve::published::spectrum::probe;
-use crate::solve::{Observer, Progress, Settings};
+use crate::solve::{Settings, Unwatched};
 
 pub fn lowered(source: &str) -> Problem {
     let program = Program::parse("model.opt", source, FileAccess::Refused);
     let model = program.elaborate(&Overrides::new()).unwrap_or_else(|faults| panic!("{source}: {faults:?}")).model;
     lower(&model, &Kernels::new(Backend::Interpreter)).unwrap()
-}
-
-pub struct Unwatched;
-
-impl Observer for Unwatched {
-    fn round(&mut self, _: &Progress) -> bool {
-        true
-    }
 }
 
 #[test]
@@ -70,7 +62,7 @@ fn a_prox_minimises_its_function_plus_the_squared_distance() {
 fn a_penalised_prox_minimises_the_augmented_lagrangian_plus_the_squared_distance() {
     let problem = lowered("var x[3]\nminimize norm1(x)\nsubject to\nx[1] + 2 * x[2] == 1\nx[2] - x[3] == -2");
     let (split, settings) = (Split::of(&problem), Settings { tolerance: 1e-9, ..Settings::default() });
-    let penalised = Penalised { rows: &split.rows(|shape| shape == Shape::Equality), penalty: 6.0 };
+    let penalised = Penalised { rows: &split.rows(|shape| shape == ConstraintKind::Equality), penalty: 6.0 };
     let mut prox = PenalisedProx::new(&problem, &split.rough, penalised, &settings).unwrap();
     for (centre, multipliers) in [([1.0, -2.0, 0.5], [0.0, 0.0]), ([0.1, 3.0, -1.0], [2.0, -5.0])] {
         let whole = lowered(&format!(

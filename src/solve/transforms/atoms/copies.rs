@@ -1,6 +1,6 @@
 //! A variable that an equality defines, as `r == A x − b` does, and that few other rows read.
 
-use super::{Multipliers, NewRows, Readers, Role, gradient};
+use super::{Multipliers, NewRows, Readers, Usage, gradient};
 use crate::lower::{Problem, Rewrite};
 use crate::solve::verify::Proposal;
 
@@ -15,7 +15,7 @@ pub(super) fn find(readers: &Readers, rewrite: &mut Rewrite) -> Box<dyn Multipli
     /// whose rates would become differences over it.
     const LEAST_PIVOT: f64 = 0.1;
     let (problem, mut found) = (readers.problem, Vec::new());
-    let is_equality = |row: usize| readers.roles[row] == Role::Constraint && problem.lower[row] == problem.upper[row];
+    let is_equality = |row: usize| readers.roles[row] == Usage::Constraint && problem.lower[row] == problem.upper[row];
     // The variables that are replaced, and those that their values read.
     let (mut is_gone, mut is_needed) = (vec![false; problem.basis.slots()], vec![false; problem.basis.slots()]);
     for row in problem.interval_rows().filter(|&row| is_equality(row) && problem.nested.row(row).len() == 0) {
@@ -25,9 +25,9 @@ pub(super) fn find(readers: &Readers, rewrite: &mut Rewrite) -> Box<dyn Multipli
         let copies = |j: usize| {
             let others = readers.columns.row(j).map(|entry| entry.0).filter(|&other| other != row);
             let mut count = (readers.columns.row(j).len() <= MOST_READERS).then_some(0)?;
-            for other in others.filter(|&other| readers.roles[other] != Role::Domain) {
+            for other in others.filter(|&other| readers.roles[other] != Usage::Domain) {
                 count +=
-                    usize::from(is_alias || readers.len(other) <= len.max(8) || readers.roles[other] == Role::Input);
+                    usize::from(is_alias || readers.len(other) <= len.max(8) || readers.roles[other] == Usage::Input);
                 (count <= if is_alias { 4 } else { 1 } && !is_equality(other)).then_some(())?;
             }
             Some(count)

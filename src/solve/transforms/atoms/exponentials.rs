@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use super::{Inputs, Multipliers, NewRows, Readers, Role, gradient, lone_outputs, output};
+use super::{Inputs, Multipliers, NewRows, Readers, Usage, gradient, lone_outputs, output};
 use crate::atoms::{Atom, Exp, LogSumExp, RelEntr, Softplus};
 use crate::lower::{Draft, Problem, Rewrite};
 use crate::solve::verify::Proposal;
 
 /// w · rel_entr(c, z) + a ≤ 0, where z is a multiple of a variable that is pressed down. Then z = c · exp(a / (w c)).
-struct Cone {
+struct ExponentialCone {
     row: usize,
     /// The first of the atom's two rows, and its weight in the constraint.
     first: usize,
@@ -20,7 +20,7 @@ struct Cone {
 pub(super) fn cones(readers: &Readers, rewrite: &mut Rewrite) -> Box<dyn Multipliers> {
     let (problem, exp, mut found) = (readers.problem, Arc::new(Exp) as Arc<dyn Atom>, Vec::new());
     let (groups, mut is_reader) = (lone_outputs(problem, &RelEntr), vec![false; problem.rows()]);
-    for row in problem.interval_rows().filter(|&row| readers.roles[row] == Role::Constraint) {
+    for row in problem.interval_rows().filter(|&row| readers.roles[row] == Usage::Constraint) {
         let (&[number], &[weight]) = problem.nested.parts(row) else { continue };
         let Some((first, (bound, side))) = groups[number as usize].zip(readers.side(row)) else { continue };
         let (constant, Some((j, coefficient))) = (problem.offset[first], problem.single(first + 1)) else { continue };
@@ -36,7 +36,7 @@ pub(super) fn cones(readers: &Readers, rewrite: &mut Rewrite) -> Box<dyn Multipl
         let is_pressed = coefficient * readers.costs[j] >= 0.0
             && others.clone().all(|(other, value)| match stops(other, value) {
                 true => is_implied(other, value),
-                false => other != row && !rewrite.is_dropped[other] && readers.roles[other] == Role::Constraint,
+                false => other != row && !rewrite.is_dropped[other] && readers.roles[other] == Usage::Constraint,
             });
         if !is_pressed
             || readers.is_pinned[j]
@@ -54,7 +54,7 @@ pub(super) fn cones(readers: &Readers, rewrite: &mut Rewrite) -> Box<dyn Multipl
         let input = Draft { nested: Vec::new(), offset: problem.offset[row] - bound, ..problem.draft(row, 0) };
         let (number, inputs) = rewrite.atom(&exp, [input.scaled((weight * constant).recip())]);
         rewrite.values.push((j, Draft { offset: edge, ..output(number, constant / coefficient) }));
-        found.push(Cone { row, first, weight, variable: (j, coefficient), input: inputs.start });
+        found.push(ExponentialCone { row, first, weight, variable: (j, coefficient), input: inputs.start });
     }
     // The constants' own domains go with them.
     let holds = |&&row: &&usize| !found.is_empty() && readers.len(row) == 0 && problem.offset[row] > problem.lower[row];
@@ -62,12 +62,12 @@ pub(super) fn cones(readers: &Readers, rewrite: &mut Rewrite) -> Box<dyn Multipl
     Box::new(found)
 }
 
-impl Multipliers for Vec<Cone> {
+impl Multipliers for Vec<ExponentialCone> {
     fn restore(&self, before: &Problem, new: &NewRows, proposal: &mut Proposal, objective: f64) {
         /// The logarithm of a ratio that is as good as zero, for the level tangent of `exp`.
         const LEAST: f64 = -200.0;
         let slopes = gradient(before, proposal, objective);
-        for &Cone { row, first, weight, variable: (j, coefficient), input } in self {
+        for &ExponentialCone { row, first, weight, variable: (j, coefficient), input } in self {
             let tangent = new.tangents[input].max(LEAST);
             proposal.duals[row] = slopes[j] / coefficient * tangent.exp() / weight;
             (proposal.duals[first], proposal.duals[first + 1]) = (1.0 - tangent, -(-tangent).exp());
@@ -76,7 +76,7 @@ impl Multipliers for Vec<Cone> {
 }
 
 /// Σ wᵢ exp(aᵢ) ≤ c, which is logsumexp(aᵢ + ln(wᵢ/c)) ≤ 0. What all the aᵢ have in common is taken out.
-struct Sum {
+struct ExponentialSum {
     row: usize,
     /// The row and the weight of each exponential.
     terms: Vec<(usize, f64)>,
@@ -89,7 +89,7 @@ pub(super) fn sums(readers: &Readers, rewrite: &mut Rewrite) -> Box<dyn Multipli
     let (groups, softplus, logsumexp) =
         (lone_outputs(problem, &Exp), Arc::new(Softplus) as _, Arc::new(LogSumExp) as _);
     for row in problem.interval_rows().filter(|&row| problem.linear.row(row).len() == 0 && readers.len(row) > 1) {
-        let Some((bound, side)) = readers.side(row).filter(|_| readers.roles[row] == Role::Constraint) else {
+        let Some((bound, side)) = readers.side(row).filter(|_| readers.roles[row] == Usage::Constraint) else {
             continue;
         };
         let room = side * (bound - problem.offset[row]);
@@ -116,16 +116,16 @@ pub(super) fn sums(readers: &Readers, rewrite: &mut Rewrite) -> Box<dyn Multipli
         common.offset += side * bound;
         rewrite.rows.push((row, common.scaled(side)));
         terms.iter().for_each(|term| rewrite.is_dropped[term.0] = true);
-        found.push(Sum { row, terms, room, inputs });
+        found.push(ExponentialSum { row, terms, room, inputs });
     }
     Box::new(found)
 }
 
-impl Multipliers for Vec<Sum> {
+impl Multipliers for Vec<ExponentialSum> {
     /// The tangents keep their shares of the sum that the point gives.
     fn restore(&self, before: &Problem, new: &NewRows, proposal: &mut Proposal, _: f64) {
         let affine = before.affine(&proposal.point);
-        for Sum { row, terms, room, inputs } in self {
+        for ExponentialSum { row, terms, room, inputs } in self {
             let total: f64 = terms.iter().map(|&(row, weight)| weight * affine[row].exp()).sum();
             let total = if total.is_normal() { total } else { *room };
             let source =

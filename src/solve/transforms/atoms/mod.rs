@@ -84,13 +84,13 @@ struct Readers<'a> {
     costs: Vec<f64>,
     /// The variables that a dense matrix, a quadratic form or a matrix function reads.
     is_pinned: Vec<bool>,
-    roles: Vec<Role>,
+    roles: Vec<Usage>,
     /// The number of constraints that are neither bounds nor domains.
     constraints: usize,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Role {
+enum Usage {
     Input,
     Domain,
     Constraint,
@@ -102,13 +102,13 @@ impl<'a> Readers<'a> {
         let (n, last) = (problem.variables(), problem.objective_row());
         let general = problem.interval_rows().filter(|&row| problem.single(row).is_none()).count();
         (general > 0 && problem.is_convex()).then_some(())?;
-        let (mut is_pinned, mut roles) = (vec![false; problem.basis.slots()], vec![Role::Input; last]);
+        let (mut is_pinned, mut roles) = (vec![false; problem.basis.slots()], vec![Usage::Input; last]);
         let whole = problem.rows_of(|block| block.is_spectral() || matches!(block.kind, Kind::Quadratic(_)));
         let dense = problem.basis.links().flat_map(|link| link.1);
         dense.chain(whole.flat_map(|row| problem.linear.parts(row).0)).for_each(|&j| is_pinned[j as usize] = true);
         is_pinned[..n].contains(&false).then_some(())?;
-        problem.interval_rows().for_each(|row| roles[row] = Role::Constraint);
-        problem.strict.iter().for_each(|&row| roles[row] = Role::Domain);
+        problem.interval_rows().for_each(|row| roles[row] = Usage::Constraint);
+        problem.strict.iter().for_each(|&row| roles[row] = Usage::Domain);
         let (mut free, mut costs) = (Csr::new(n), vec![0.0; n]);
         for row in 0..last {
             free.push_row(
@@ -134,7 +134,7 @@ impl<'a> Readers<'a> {
     /// The one bound of a constraint's row, and 1 if that is an upper bound or else −1.
     fn side(&self, row: usize) -> Option<(f64, f64)> {
         match (self.problem.lower[row], self.problem.upper[row]) {
-            _ if self.roles[row] == Role::Input => None,
+            _ if self.roles[row] == Usage::Input => None,
             (f64::NEG_INFINITY, upper) if upper.is_finite() => Some((upper, 1.0)),
             (lower, f64::INFINITY) if lower.is_finite() => Some((lower, -1.0)),
             _ => None,

@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use super::{Inputs, Multipliers, NewRows, Readers, Role, gradient, output};
+use super::{Inputs, Multipliers, NewRows, Readers, Usage, gradient, output};
 use crate::atoms::{Abs, Atom, Max, Pos};
 use crate::lower::{Draft, Problem, Rewrite};
 use crate::solve::verify::Proposal;
@@ -25,7 +25,7 @@ impl Slack {
         let (mut limits, mut reader, cost) = (Vec::new(), None, way * readers.costs[variable]);
         (cost >= 0.0).then_some(())?;
         for (row, coefficient) in readers.columns.row(variable) {
-            let (_, side) = readers.side(row).filter(|_| readers.roles[row] == Role::Constraint)?;
+            let (_, side) = readers.side(row).filter(|_| readers.roles[row] == Usage::Constraint)?;
             if way * side * coefficient < 0.0 {
                 limits.push((row, coefficient));
             } else if reader.replace(row).is_some() {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Multipliers, NewRows, Readers, Role, lone_outputs, output};
+use super::{Multipliers, NewRows, Readers, Usage, lone_outputs, output};
 use crate::atoms::{Atom, Norm2, Square};
 use crate::lower::{Draft, Problem, Rewrite};
 use crate::solve::verify::Proposal;
@@ -22,7 +22,7 @@ pub(super) fn find(readers: &Readers, rewrite: &mut Rewrite) -> Box<dyn Multipli
     const MOST_READERS: usize = 4;
     let (problem, square, mut found) = (readers.problem, Arc::new(Square) as Arc<dyn Atom>, Vec::new());
     let is_lone = lone_outputs(problem, &Norm2);
-    for row in problem.interval_rows().filter(|&row| readers.roles[row] == Role::Constraint) {
+    for row in problem.interval_rows().filter(|&row| readers.roles[row] == Usage::Constraint) {
         let ((&[number], &[weight]), (&[j], &[slope])) = (problem.nested.parts(row), problem.linear.parts(row)) else {
             continue;
         };

@@ -17,7 +17,7 @@ use crate::solve::tree::space::{Space, domains, spell_out};
 use crate::solve::verify::LinearRow;
 
 /// Rising columns with their coefficients.
-type Entries = Vec<(u32, f64)>;
+type Combination = Vec<(u32, f64)>;
 
 pub struct Factored {
     /// Each reads only the outputs of earlier ones.
@@ -97,7 +97,7 @@ impl Factoriser<'_> {
         &mut self,
         problem: &Problem,
         block: &Block,
-        forms: &[(Entries, f64)],
+        forms: &[(Combination, f64)],
         on: &[Pressure],
     ) -> Option<LinearRow> {
         let first = problem.variables() + block.outputs.start;
@@ -197,7 +197,7 @@ impl Factoriser<'_> {
         &mut self,
         problem: &Problem,
         form: usize,
-        rows: &[(Entries, f64)],
+        rows: &[(Combination, f64)],
         [falls, rises]: Pressure,
     ) -> TermInput {
         let ((u, image), form) = (rows.split_at(rows.len() / 2), &problem.forms[form]);
@@ -256,7 +256,7 @@ impl Factoriser<'_> {
         square.times(scale * scale)
     }
 
-    fn squares(&mut self, inputs: &[TermInput]) -> (Entries, f64) {
+    fn squares(&mut self, inputs: &[TermInput]) -> (Combination, f64) {
         combine(Vec::from_iter(inputs.iter().map(|&u| self.square(u))), 0.0)
     }
 
@@ -311,11 +311,11 @@ impl Factoriser<'_> {
     }
 
     /// A row of the old columns, over the new.
-    fn moved(&self, entries: impl Iterator<Item = (usize, f64)>, offset: f64) -> (Entries, f64) {
+    fn moved(&self, entries: impl Iterator<Item = (usize, f64)>, offset: f64) -> (Combination, f64) {
         combine(entries.map(|(j, a)| self.images[j].times(a)), offset)
     }
 
-    fn input(&mut self, &(ref entries, offset): &(Entries, f64)) -> TermInput {
+    fn input(&mut self, &(ref entries, offset): &(Combination, f64)) -> TermInput {
         if let [(j, scale)] = entries[..] {
             return TermInput { column: j as usize, scale, offset };
         }
@@ -375,16 +375,16 @@ fn pure(u: TermInput) -> (TermInput, f64) {
     if u.offset == 0.0 { (TermInput::plain(u.column), u.scale) } else { (u, 1.0) }
 }
 
-fn combine(parts: impl IntoIterator<Item = TermInput>, mut offset: f64) -> (Entries, f64) {
+fn combine(parts: impl IntoIterator<Item = TermInput>, mut offset: f64) -> (Combination, f64) {
     let parts = parts.into_iter().inspect(|part| offset += part.offset);
-    let mut all: Entries = parts.map(|part| (part.column as u32, part.scale)).collect();
+    let mut all: Combination = parts.map(|part| (part.column as u32, part.scale)).collect();
     all.sort_by_key(|entry| entry.0);
     let sums = all.chunk_by(|a, b| a.0 == b.0).map(|same| (same[0].0, same.iter().map(|entry| entry.1).sum::<f64>()));
     (sums.filter(|entry| entry.1 != 0.0).collect(), offset)
 }
 
 /// A form as squares whose weights all have this sign, if it is that. Its lower triangle is numbered as variables.
-fn as_squares(columns: &[u32], lower: &[(usize, usize, f64)], sign: f64) -> Option<Vec<(f64, Entries)>> {
+fn as_squares(columns: &[u32], lower: &[(usize, usize, f64)], sign: f64) -> Option<Vec<(f64, Combination)>> {
     /// The rows of a larger factor are too long to pivot on.
     const LARGEST: usize = 500;
     let (order, place) = (columns.len(), |j: usize| columns.partition_point(|&column| (column as usize) < j));

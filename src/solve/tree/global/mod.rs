@@ -1,6 +1,6 @@
 //! What `--global` adds to the tree: a linear relaxation of a nonconvex problem that closes in as the box shrinks.
 //!
-//! Every plan, with each term at its true value, meets all the rows. The planes on a box are rows that hold only there, so
+//! Every feasible point, with each term at its true value, meets all the rows. The planes on a box hold only there, so
 //! the simplex method's bounds hold only within the box that was last given to `BranchAndCut::fit_planes`.
 
 mod blame;
@@ -16,6 +16,7 @@ mod units;
 
 use std::ops::Range;
 
+use super::Refusal;
 use super::domain::Domain;
 use super::space::Space;
 use crate::atoms::Interval;
@@ -47,12 +48,12 @@ pub struct SpatialRelaxation {
     /// Whether one of them has also searched around its answer.
     has_explored: bool,
     tightening_work: usize,
-    /// A variable that needs a bound, if the search has met one.
-    pub unbounded: Option<usize>,
+    /// Why the search can reach no bound, if it has found that.
+    pub refusal: Option<Refusal>,
 }
 
 impl SpatialRelaxation {
-    /// Restates a space in terms, and narrows it. `None` if it holds no plan.
+    /// Restates a space in terms, and narrows it. `None` if it holds no feasible point.
     pub fn new(problem: &Problem, space: &mut Space) -> Option<Self> {
         let Factored { terms, demands, objective } = factor(problem, space);
         let mut definers = vec![None; space.units.len()];
@@ -71,7 +72,7 @@ impl SpatialRelaxation {
             last_start,
             has_explored: false,
             tightening_work: 0,
-            unbounded: None,
+            refusal: None,
         };
         // Units say which bounds are worth keeping, and bounds what the units are.
         for _ in 0..2 {
@@ -107,7 +108,7 @@ impl SpatialRelaxation {
         WarmSimplex::new(programme, &space.units)
     }
 
-    /// Follows a box through the rows and the terms, and says whether it may still hold a plan.
+    /// Follows a box through the rows and the terms, and says whether it may still hold a feasible point.
     pub fn tighten(&self, space: &Space, domain: &mut Domain) -> bool {
         const MOST_ROUNDS: usize = 10;
         let mut is_changed = vec![true; space.units.len()];

@@ -1,4 +1,4 @@
-//! The bound of a box, bounds on its columns from the same programme, and plans from local solves.
+//! The bound of a box, bounds on its columns from the same programme, and feasible points from local solves.
 
 use super::SpatialRelaxation;
 use super::term::narrow;
@@ -17,7 +17,7 @@ impl BranchAndCut<'_, '_> {
         }
     }
 
-    /// Narrows the box to where a plan may be no worse than the best, and says whether anything is left.
+    /// Narrows the box to where a feasible point may be no worse than the best, and says whether anything is left.
     fn tighten(&mut self) -> bool {
         let Some(global) = &self.global else { return true };
         if let Some(best) = &self.best {
@@ -135,7 +135,7 @@ impl BranchAndCut<'_, '_> {
         bound
     }
 
-    /// Begins the relaxation again if the best plan, or else its own last point, shows that the units were far off.
+    /// Begins the relaxation again if the incumbent, or else its own last point, shows that the units were far off.
     fn rescale(&mut self, last: Option<Vec<f64>>) {
         let point = self.best.as_ref().map(|best| best.point.clone()).or(last).filter(|_| self.run.halt().is_none());
         let (Some(global), Some(simplex), Some(point)) = (&mut self.global, &mut self.simplex, point) else { return };
@@ -147,7 +147,7 @@ impl BranchAndCut<'_, '_> {
         }
     }
 
-    /// Adds the tangents at the best plan.
+    /// Adds the tangents at the incumbent.
     fn touch_best(&mut self) {
         let point = self.best.as_ref().map(|best| self.lifted(&best.point));
         if let (Some(global), Some(simplex), Some(point)) = (&self.global, &mut self.simplex, point) {
@@ -218,7 +218,7 @@ impl BranchAndCut<'_, '_> {
         Some(taken.filter(|share| !share.is_nan()).sum::<f64>() / columns.len().max(1) as f64)
     }
 
-    /// Takes from the box the values whose reduced cost alone lifts a bound past the best plan.
+    /// Takes from the box the values whose reduced cost alone lifts a bound past the incumbent.
     pub fn narrow_by_reduced_costs(&mut self, bound: f64) {
         let (Some(_), Some(simplex), Some(best)) = (&self.global, &self.simplex, &self.best) else { return };
         for (j, &slope) in simplex.reduced.iter().enumerate().filter(|entry| *entry.1 != 0.0) {
@@ -230,27 +230,27 @@ impl BranchAndCut<'_, '_> {
         }
     }
 
-    /// Looks for a plan by a local solve from a point whose choices are made. That proves nothing of other points.
-    pub fn solve_locally(&mut self, plan: &[f64]) {
+    /// Looks for a feasible point by a local solve from a point whose choices are made. That proves nothing of other points.
+    pub fn solve_locally(&mut self, candidate: &[f64]) {
         /// In pivots times the programme's entries. A search that has taken this much, or whose root will, is worth one
         /// solve that also looks for better minima, as that of the model without `--global` does.
         const LONG: usize = 20_000_000;
         /// Any other may take this many rounds, and one more for each hundred pivots so far. One that needs more has a poor start.
         const ROUNDS: usize = 100;
-        let (start, work) = (&plan[..self.problem.variables()], self.work());
+        let (start, work) = (&candidate[..self.problem.variables()], self.work());
         let (Some(global), Some(simplex)) = (&mut self.global, &self.simplex) else { return };
         if std::mem::replace(&mut global.last_start, start.to_vec()) != start && self.run.halt().is_none() {
             let entries = simplex.programme.rows.nnz() + simplex.height();
             let explores = (work + simplex.height()).saturating_mul(entries) > LONG && !global.has_explored;
-            self.descend(plan, (!explores).then_some(ROUNDS + work / 100), explores);
+            self.descend(candidate, (!explores).then_some(ROUNDS + work / 100), explores);
         }
     }
 
-    fn descend(&mut self, plan: &[f64], most_rounds: Option<usize>, explores: bool) {
+    fn descend(&mut self, candidate: &[f64], most_rounds: Option<usize>, explores: bool) {
         self.global.iter_mut().for_each(|global| global.has_explored |= explores);
-        self.fixed.set(&self.space, (plan, plan));
+        self.fixed.set(&self.space, (candidate, candidate));
         (self.fixed.most_rounds, self.fixed.explores) = (most_rounds, explores);
-        let outcome = self.fixed.solve(Some(plan), f64::INFINITY, self.run);
+        let outcome = self.fixed.solve(Some(candidate), f64::INFINITY, self.run);
         (self.fixed.most_rounds, self.fixed.explores) = (None, false);
         let Some(outcome) = self.checked(outcome) else { return };
         if outcome.status == Status::Unbounded {
@@ -258,7 +258,7 @@ impl BranchAndCut<'_, '_> {
             return;
         }
         let (mut point, cutoff) = (self.lifted(&outcome.solution.point), self.cutoff);
-        self.space.whole.iter().for_each(|&j| point[j] = plan[j]);
+        self.space.whole.iter().for_each(|&j| point[j] = candidate[j]);
         self.offer(&point, outcome.status.is_solved().then_some(outcome));
         if self.cutoff < cutoff {
             self.touch_best();

@@ -1,14 +1,15 @@
-//! Spatial branching: where to split a box whose point has whole values and yet is no plan that closes it.
+//! Spatial branching: where to split a box whose point has whole values and yet does not close it.
 
 use super::SpatialRelaxation;
 use super::term::{Extent, Term, far};
 use crate::diagnostic::Diagnostic;
+use crate::solve::tree::Refusal;
 use crate::solve::tree::branching::{Branch, BranchCandidate};
 use crate::solve::tree::search::BranchAndCut;
 use crate::solve::tree::space::Space;
 
 impl BranchAndCut<'_, '_> {
-    /// Takes the point as a plan if it is one, and lists the splits that would answer for its errors.
+    /// Keeps the point if it is feasible, and lists the splits that would answer for its errors.
     pub fn spatial_candidates(&mut self, point: &[f64], bound: f64, is_vertex: bool) -> Vec<BranchCandidate> {
         let (Some(global), bounds, space) = (&self.global, self.domain.bounds(), &self.space) else {
             return Vec::new();
@@ -41,8 +42,9 @@ impl BranchAndCut<'_, '_> {
         // A variable with bounds is to blame only at a pole, once nothing is left to split.
         let needy =
             needy.filter(|&(is_bounded, j)| (!is_bounded || candidates.is_empty()) && j < self.problem.variables());
-        if let Some((_, j)) = needy.filter(|_| self.run.halt().is_none()) {
-            self.global.iter_mut().for_each(|global| global.unbounded = Some(j));
+        if let Some((is_bounded, j)) = needy.filter(|_| self.run.halt().is_none()) {
+            let refusal = if is_bounded { Refusal::Pole } else { Refusal::Unbounded };
+            self.global.iter_mut().for_each(|global| global.refusal = Some(refusal(j)));
             self.fault = Some(Diagnostic::error("a variable needs bounds"));
             return Vec::new();
         }

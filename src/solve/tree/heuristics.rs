@@ -1,4 +1,4 @@
-//! Finding plans, and keeping the best. A plan has exact whole numbers, and has passed the verifier with them fixed.
+//! Primal heuristics, and the incumbent. A feasible point has exact whole numbers, and passes the verifier with them fixed.
 
 use std::hash::{Hash, Hasher};
 
@@ -10,7 +10,7 @@ use super::search::BranchAndCut;
 use crate::solve::verify::{Proposal, Verifier};
 use crate::solve::{Outcome, Status};
 
-pub struct Plan {
+pub struct FeasiblePoint {
     pub point: Vec<f64>,
     pub objective: f64,
     /// How far below that the search's bound may end.
@@ -22,12 +22,12 @@ pub struct Plan {
 impl BranchAndCut<'_, '_> {
     /// The nearest whole values in the box, with each indicator on if its column is not zero.
     pub fn rounded(&self, point: &[f64]) -> Vec<f64> {
-        let mut plan = point.to_vec();
-        self.space.indicators.iter().for_each(|it| plan[it.binary] = f64::from(!self.is_zero(point, it.column)));
+        let mut candidate = point.to_vec();
+        self.space.indicators.iter().for_each(|it| candidate[it.binary] = f64::from(!self.is_zero(point, it.column)));
         for &j in &self.space.whole {
-            plan[j] = plan[j].round().max(self.domain.lower[j]).min(self.domain.upper[j]) + 0.0;
+            candidate[j] = candidate[j].round().max(self.domain.lower[j]).min(self.domain.upper[j]) + 0.0;
         }
-        plan
+        candidate
     }
 
     /// Keeps a point with whole values if it is feasible and better. Says whether it is feasible.
@@ -47,7 +47,7 @@ impl BranchAndCut<'_, '_> {
         if self.best.as_ref().is_none_or(|best| objective < best.objective) {
             let most =
                 self.global.as_ref().map_or(f64::INFINITY, |global| verdict.size + global.least_scale(&self.space));
-            // Boxes have been closed by the last plan's allowance, so it holds for as long as its cutoff does.
+            // Boxes have been closed by the last incumbent's allowance, so it holds for as long as its cutoff does.
             let own = (settings.gap * verdict.size)
                 .max(2.0 * settings.tolerance * verdict.scale.min(most))
                 .max(1e-13 * objective.abs());
@@ -55,28 +55,28 @@ impl BranchAndCut<'_, '_> {
                 self.best.as_ref().map_or(own, |best| own.max(objective - (best.objective - best.allowance)));
             let step = self.step.filter(|step| objective.abs() < 1e9 * step).map_or(0.0, |step| 0.999 * step);
             self.cutoff = self.cutoff.min(objective - allowance.max(step));
-            self.best = Some(Plan { point: proposal.point, objective, allowance, outcome });
+            self.best = Some(FeasiblePoint { point: proposal.point, objective, allowance, outcome });
         }
         true
     }
 
-    /// Solves for the continuous variables with the choices of a plan. Returns a bound for those choices, and whether
+    /// Solves for the continuous variables with the choices of a candidate. Returns a bound for those choices, and whether
     /// it is the last word on them.
-    pub fn complete(&mut self, plan: &[f64]) -> (f64, bool) {
+    pub fn complete(&mut self, candidate: &[f64]) -> (f64, bool) {
         /// The most choices that are remembered.
         const MOST_KNOWN: usize = 10_000;
         if self.global.is_some() {
-            self.solve_locally(plan);
+            self.solve_locally(candidate);
             return (f64::NEG_INFINITY, false);
         }
-        let key: Vec<f64> = self.space.whole.iter().map(|&j| plan[j]).collect();
+        let key: Vec<f64> = self.space.whole.iter().map(|&j| candidate[j]).collect();
         let mut hasher = FxHasher::default();
         key.iter().for_each(|value| value.to_bits().rotate_right(32).hash(&mut hasher));
         if let Some((_, known)) = self.completed.get(&hasher.finish()).filter(|known| known.0 == key) {
             return *known;
         }
-        self.fixed.set(&self.space, (plan, plan));
-        let from = Some(plan).filter(|_| !self.problem.is_convex());
+        self.fixed.set(&self.space, (candidate, candidate));
+        let from = Some(candidate).filter(|_| !self.problem.is_convex());
         let outcome = self.fixed.solve(from, f64::INFINITY, self.run);
         let Some(outcome) = self.checked(outcome) else { return (f64::NEG_INFINITY, false) };
         let mut found = (bound_of(self.problem, &outcome), false);
@@ -86,7 +86,7 @@ impl BranchAndCut<'_, '_> {
             status => {
                 self.add_tangents(&outcome);
                 let mut point = outcome.solution.point.clone();
-                self.space.whole.iter().for_each(|&j| point[j] = plan[j]);
+                self.space.whole.iter().for_each(|&j| point[j] = candidate[j]);
                 found.1 = self.offer(&point, status.is_solved().then_some(outcome)) && status.is_solved();
             }
         }
@@ -99,10 +99,10 @@ impl BranchAndCut<'_, '_> {
 
     /// Makes what it can of a relaxation's point whose choices are all but made.
     pub fn adopt(&mut self, point: &[f64]) {
-        let plan = self.rounded(point);
-        let is_feasible = self.problem.is_convex() && self.offer(&plan, None);
+        let candidate = self.rounded(point);
+        let is_feasible = self.problem.is_convex() && self.offer(&candidate, None);
         if !is_feasible || self.outer.is_some() {
-            self.complete(&plan);
+            self.complete(&candidate);
         }
     }
 
@@ -111,13 +111,13 @@ impl BranchAndCut<'_, '_> {
         let mut point = self.lifted(start);
         self.space.indicators.iter().for_each(|it| point[it.binary] = 0.0);
         if self.space.whole.iter().all(|&j| point[j].fract() == 0.0) {
-            let (plan, mark) = (self.rounded(&point), self.domain.mark());
-            self.space.whole.iter().for_each(|&j| self.domain.narrow((j, plan[j], plan[j])));
+            let (candidate, mark) = (self.rounded(&point), self.domain.mark());
+            self.space.whole.iter().for_each(|&j| self.domain.narrow((j, candidate[j], candidate[j])));
             let is_possible = self.domain.propagate(&self.space);
             self.domain.undo(mark);
             if is_possible {
-                self.offer(&plan, None);
-                self.complete(&plan);
+                self.offer(&candidate, None);
+                self.complete(&candidate);
             }
         }
     }
