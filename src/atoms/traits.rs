@@ -143,6 +143,10 @@ pub enum ConicForm {
     LogSumExp,
     /// This norm of x.
     Norm(f64),
+    /// The largest eigenvalue of a square matrix's symmetric part.
+    Eigenvalue,
+    /// The largest singular value of a matrix with so many rows.
+    SingularValue(usize),
 }
 
 /// How solvers evaluate an atom.

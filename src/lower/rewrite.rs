@@ -14,6 +14,8 @@ use crate::linalg::{Csr, dot};
 pub struct Rewrite {
     /// Each new group's atom and affine inputs.
     groups: Vec<(Arc<dyn Atom>, Range<usize>)>,
+    /// The inputs that make each new semidefinite matrix.
+    matrices: Vec<Range<usize>>,
     inputs: Vec<Draft>,
     first_output: usize,
     /// The variables that are replaced. No panel, stage or form reads them.
@@ -55,8 +57,16 @@ impl Draft {
 
 impl Rewrite {
     pub fn new(problem: &Problem) -> Self {
-        let (groups, inputs, values, rows) = Default::default();
-        Self { groups, inputs, first_output: problem.outputs(), values, rows, is_dropped: vec![false; problem.rows()] }
+        let (groups, matrices, inputs, values, rows) = Default::default();
+        Self {
+            groups,
+            matrices,
+            inputs,
+            first_output: problem.outputs(),
+            values,
+            rows,
+            is_dropped: vec![false; problem.rows()],
+        }
     }
 
     /// Adds a group of an atom that needs no limits. Returns its output, and the numbers of its inputs.
@@ -65,6 +75,13 @@ impl Rewrite {
         self.inputs.extend(inputs);
         self.groups.push((atom.clone(), first..self.inputs.len()));
         ((self.first_output + self.groups.len() - 1) as u32, first..self.inputs.len())
+    }
+
+    /// Requires a symmetric matrix to be positive semidefinite. Returns the numbers of its entries, as inputs.
+    pub fn matrix(&mut self, entries: impl IntoIterator<Item = Draft>) -> Range<usize> {
+        let first = self.inputs.len();
+        self.inputs.extend(entries);
+        self.matrices.push_mut(first..self.inputs.len()).clone()
     }
 
     /// Fills in the replaced variables of a point of the problem, or of a ray. Returns the new atoms' inputs there.
@@ -89,25 +106,32 @@ impl Rewrite {
         inputs
     }
 
-    /// The blocks of the new atoms. Notes each one's outputs and rows.
+    /// The blocks of the new atoms, and then of the new matrices. Notes each one's outputs and rows.
     fn blocks(&self, problem: &Problem, outputs: &mut [u32], inputs: &mut [usize]) -> Option<Vec<Block>> {
         let bits = |atom: &dyn Atom| Vec::from_iter(atom.parameters().into_iter().map(f64::to_bits));
         let keys = self.groups.iter().map(|(atom, inputs)| (atom.name(), inputs.len(), bits(atom.as_ref())));
         let keys = Vec::from_iter(keys);
         let key = |&k: &usize| &keys[k];
         let (mut order, mut blocks) = (Vec::from_iter(0..self.groups.len()), Vec::<Block>::new());
+        let next = |blocks: &[Block], kind: Kind, count: usize, width: usize| {
+            let (row, output) = blocks.last().map_or((0, 0), |last| (last.rows.end, last.outputs.end));
+            let (compiled, origins) = (Compiled::of(&kind, width, &problem.kernels).ok()?, Vec::new());
+            let (rows, outputs) = (row..row + width * count, output..output + count);
+            Some(Block { kind, rows, outputs, width, is_nested: false, origins, compiled })
+        };
         order.sort_by_key(key);
         for members in order.chunk_by(|a, b| key(a) == key(b)) {
             let (atom, width) = (self.groups[members[0]].0.clone(), key(&members[0]).1);
-            let (row, output) = blocks.last().map_or((0, 0), |last| (last.rows.end, last.outputs.end));
             let kind = Kind::Atom { parameters: atom.parameters(), atom, is_limited: false };
-            let (compiled, origins) = (Compiled::of(&kind, width, &problem.kernels).ok()?, Vec::new());
-            let (rows, own) = (row..row + width * members.len(), output..output + members.len());
-            let block = blocks.push_mut(Block { kind, rows, outputs: own, width, is_nested: false, origins, compiled });
+            let block = blocks.push_mut(next(&blocks, kind, members.len(), width)?);
             for (group, &k) in members.iter().enumerate() {
-                outputs[self.first_output + k] = (output + group) as u32;
+                outputs[self.first_output + k] = (block.outputs.start + group) as u32;
                 self.groups[k].1.clone().zip(block.group(group)).for_each(|(input, row)| inputs[input] = row);
             }
+        }
+        for entries in &self.matrices {
+            let block = blocks.push_mut(next(&blocks, Kind::Semidefinite, 1, entries.len())?);
+            entries.clone().zip(block.rows.clone()).for_each(|(input, row)| inputs[input] = row);
         }
         Some(blocks)
     }
@@ -159,10 +183,12 @@ impl Rewrite {
             Vec::from_iter(std::iter::repeat_n(new, added).chain(kept.iter().map(|&row| entries[row])))
         };
         let requirements = old.requirements.iter().map(|(owner, rows)| (*owner, place(rows.start)..place(rows.end)));
+        let mut lower = pick(&old.lower, f64::NEG_INFINITY);
+        self.matrices.iter().cloned().flatten().for_each(|input| lower[inputs[input]] = 0.0);
         let network = Network {
             nested,
             blocks,
-            lower: pick(&old.lower, f64::NEG_INFINITY),
+            lower,
             upper: pick(&old.upper, f64::INFINITY),
             bend: pick(&old.bend, 0.0),
             requirements: requirements.collect(),

@@ -6,8 +6,8 @@ use super::symmetric::{self, diagonal, is_diagonal, symmetric_part};
 use crate::atoms::Max;
 use crate::atoms::numerics::{increasing_range, largest, length};
 use crate::atoms::{
-    Atom, Curvature, Form, Function, Grouping, Interval, Jacobian, Monotonicity, Recipe, Smoothness, Spectral,
-    Steepness,
+    Atom, ConicForm, Curvature, Form, Function, Grouping, Interval, Jacobian, Monotonicity, Recipe, Smoothness,
+    Spectral, Steepness,
 };
 use crate::linalg::symmetric_eigenvalues;
 
@@ -42,6 +42,10 @@ impl Atom for LambdaMax {
 
     fn value(&self, group: &[f64]) -> f64 {
         symmetric_eigenvalues(&symmetric_part(group)).map_or(f64::NAN, |values| largest(&values))
+    }
+
+    fn conic_form(&self) -> Option<ConicForm> {
+        Some(ConicForm::Eigenvalue)
     }
 
     fn form(&self, _width: usize) -> Form<'_> {

@@ -6,8 +6,8 @@ use super::rectangular;
 use crate::atoms::NormInf;
 use crate::atoms::numerics::{increasing_range, largest, length};
 use crate::atoms::{
-    Atom, Curvature, Form, Function, Grouping, Interval, Jacobian, Monotonicity, Recipe, Smoothness, Spectral,
-    Steepness,
+    Atom, ConicForm, Curvature, Form, Function, Grouping, Interval, Jacobian, Monotonicity, Recipe, Smoothness,
+    Spectral, Steepness,
 };
 use crate::linalg::{Dense, norm_inf, singular_values};
 
@@ -49,6 +49,13 @@ impl Atom for NormOp {
 
     fn value(&self, group: &[f64]) -> f64 {
         singular_values(&Dense::new(self.rows, self.cols, group.to_vec())).map_or(f64::NAN, |values| norm_inf(&values))
+    }
+
+    fn conic_form(&self) -> Option<ConicForm> {
+        /// The matrix inequality has a side of `rows` + `cols`, and for a thin matrix may not have many more entries than it.
+        const MOST_GROWTH: usize = 25;
+        let is_compact = (self.rows + self.cols).pow(2) <= MOST_GROWTH * self.rows * self.cols;
+        is_compact.then_some(ConicForm::SingularValue(self.rows))
     }
 
     fn form(&self, _width: usize) -> Form<'_> {

@@ -39,7 +39,13 @@ pub fn prox(
     let Some((values, left, rotated)) = factors else { return undefined(y) };
     let spectrum = Spectrum::new(function, values, eta);
     let gains: Vec<f64> = (0..left.rows).map(|i| gain(&spectrum, i)).collect();
-    write(shape, &outer_sum(&left, &gains, &rotated), y);
+    match gains[..] {
+        // A multiple of the point keeps its zeros, which a Farkas vector may need.
+        [gain, ref others @ ..] if others.iter().all(|&other| other == gain) => {
+            y.iter_mut().zip(point).for_each(|(y, entry)| *y = gain * entry);
+        }
+        _ => write(shape, &outer_sum(&left, &gains, &rotated), y),
+    }
     (spectrum.conjugate, Box::new(Loewner { shape, spectrum, left, rotated, split: OnceLock::new() }))
 }
 

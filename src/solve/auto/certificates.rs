@@ -47,7 +47,7 @@ pub fn examine(verifier: &mut Verifier, problem: &Problem, mut proposal: Proposa
     None
 }
 
-/// Whether it has exponential, power or rotated cones. A barrier keeps their subgradients inside their set, with some room.
+/// Whether it is written with cones. A barrier keeps their subgradients inside their set, with some room.
 fn is_cone(block: &Block) -> bool {
     let is_conic = |atom: &dyn Atom| block.width == 2 && atom.cone_exponent().is_some() || atom.conic_form().is_some();
     !block.is_smooth() && block.atom().is_some_and(is_conic)
@@ -68,7 +68,7 @@ fn cleaned(Stack { problem, units, .. }: &Stack, mut proposal: Proposal, share: 
             match block.kind {
                 Kind::Quadratic(_) => proposal.tangents[row + read] = 0.0,
                 _ if block.is_smooth() && block.width == 1 => proposal.tangents[row] = f64::NAN,
-                _ if block.is_smooth() || is_cone(block) => continue,
+                _ if block.is_smooth() || is_cone(block) && !block.is_spectral() => continue,
                 _ => {}
             }
             proposal.duals[row] = 0.0;

@@ -46,7 +46,8 @@ mod table {
     pub const CONIC: Strategy       = row("cheap to factorise",                (&INTERIOR, Ordinary),            [&ACTIVE_SET, &LAGRANGIAN], &[&DUAL_ACTIVE_SET, &ACTIVE_SET]);
     pub const CLIQUES: Strategy     = row("a large, sparse matrix inequality", (&CHORDAL, Ordinary),             [&ACTIVE_SET, &INTERIOR],   &[]);
     pub const DUAL: Strategy        = row("a large matrix under few rows",     (&DUAL_INTERIOR_POINT, Brief),    [&ACTIVE_SET, &ADMM],       &[]);
-    pub const SPECTRAL: Strategy    = row("a large matrix function",           (&ADMM, Ordinary),                [&ACTIVE_SET, &INTERIOR],   &[&LAGRANGIAN]);
+    pub const DEFINITE: Strategy    = row("a large definite matrix",           (&ADMM, Ordinary),                [&ACTIVE_SET, &INTERIOR],   &[&LAGRANGIAN]);
+    pub const SPECTRAL: Strategy    = row("a large matrix function",           (&ADMM, Ordinary),                [&ACTIVE_SET, &LAGRANGIAN], &[&LAGRANGIAN]);
     pub const SEPARABLE: Strategy   = row("separable, under sparse hinges",    (&COORDINATE_ASCENT, Ordinary),   [&ACTIVE_SET, &LAGRANGIAN], &[&LAGRANGIAN]);
     pub const TALL: Strategy        = row("kinks on tall, dense data",         (&LAGRANGIAN, Brief),             [&ACTIVE_SET, &INTERIOR],   &[&LAGRANGIAN]);
     pub const CONVEX: Strategy      = row("dear to factorise",                 (&LAGRANGIAN, Ordinary),          [&ACTIVE_SET, &INTERIOR],   &[&DUAL_ACTIVE_SET, &LAGRANGIAN]);
@@ -159,6 +160,7 @@ impl Strategy {
             (dense_rows > 0 && !problem.basis.is_banded(), problem.rows_of(Block::is_spectral).count());
         let is_large_matrix = n > 100 && fits(&ADMM);
         let conic = if problem.is_linear() { table::DENSE_LP } else { table::CONIC };
+        let splitting = if has(is_extreme_eigenvalue) { table::SPECTRAL } else { table::DEFINITE };
         match () {
             _ if suits_alternation(problem) => table::FACTORS,
             _ if fits(&LLOYD) => table::CLUSTERS,
@@ -168,7 +170,7 @@ impl Strategy {
             _ if fits(&NETWORK_SIMPLEX) => table::NETWORK,
             _ if suits_simplex(problem) => table::SPARSE_LP,
             _ if suits_coordinates(problem) => table::SEPARABLE,
-            _ if !fits(&INTERIOR_POINT) => {
+            _ if !fits(&INTERIOR_POINT) || suits_projection(problem) => {
                 if is_large_matrix {
                     table::SPECTRAL
                 } else {
@@ -184,9 +186,9 @@ impl Strategy {
             // Only the rows at a kink enter its matrix.
             _ if n >= 80 && dense_rows > 8 * n && is_flat_between_kinks(problem) => table::TALL,
             // ADMM is quick under a strongly convex objective, and otherwise worth its many steps only if Newton's are dear.
-            _ if is_large_matrix && 4 * n > spectral && (n > 1500 || has(Block::is_quadratic)) => table::SPECTRAL,
+            _ if is_large_matrix && 4 * n > spectral && (n > 1500 || has(Block::is_quadratic)) => splitting,
             _ if is_cheap_to_factorise(problem, units, workspace, spectral) => conic,
-            _ if fits(&ADMM) => table::SPECTRAL,
+            _ if fits(&ADMM) => splitting,
             _ => table::CONVEX,
         }
         .on(problem)
@@ -217,6 +219,21 @@ fn is_cheap_to_factorise(problem: &Problem, units: &Units, workspace: &mut Works
     let pass = (4 * problem.linear.nnz() + problem.basis.dense_entries() + 1000 * spectral) as f64;
     let passes = PASSES[usize::from(is_fit(problem) && is_penalised(problem) && !problem.basis.is_banded())];
     factorisation_cost(problem, units, workspace) < CHEAP + passes * pass
+}
+
+fn is_extreme_eigenvalue(block: &Block) -> bool {
+    block.is_spectral() && block.atom().is_some_and(|atom| atom.conic_form().is_some())
+}
+
+/// Whether a largest eigenvalue is better projected on than written as a matrix inequality. Few variables can make few
+/// eigenvalues meet, which leaves it nearly smooth, and many that are the matrix's own entries make a dear Schur complement.
+fn suits_projection(problem: &Problem) -> bool {
+    const MANY: usize = 300;
+    let n = problem.variables();
+    problem.blocks.iter().filter(|block| is_extreme_eigenvalue(block)).any(|block| {
+        let own = block.group(0).filter(|&row| problem.single(row).is_some()).count();
+        n < block.width.isqrt() || own > MANY && 4 * own > block.width
+    })
 }
 
 /// Whether it is a linear programme with little dense data, on which a factorisation's tuned products would win.

@@ -1,4 +1,4 @@
-//! Writes perspectives and p-norms with cones, whose barriers also hold at the apex, where the atoms are not smooth.
+//! Writes perspectives, p-norms and largest eigenvalues with cones, whose barriers also hold where the atoms are not smooth.
 //!
 //! Each group becomes a variable t, under constraints that hold just where t is at least its value. The forms are those of
 //! the MOSEK Modeling Cookbook.
@@ -21,6 +21,8 @@ struct ConicRows {
     further: Vec<f64>,
     atoms: Vec<(Arc<dyn Atom>, Vec<Draft>)>,
     constraints: Vec<Draft>,
+    /// The entries of matrices that are positive semidefinite.
+    matrices: Vec<Vec<Draft>>,
 }
 
 fn sum(terms: impl IntoIterator<Item = (usize, f64)>) -> Draft {
@@ -28,8 +30,8 @@ fn sum(terms: impl IntoIterator<Item = (usize, f64)>) -> Draft {
 }
 
 impl ConicRows {
-    /// `units` are those of the inputs, and `size` is that of t.
-    fn new(form: ConicForm, units: &[f64], size: f64) -> Self {
+    /// `units` are those of the inputs, and `size` is that of t. `are_same` compares two inputs.
+    fn new(form: ConicForm, units: &[f64], size: f64, are_same: impl Fn(usize, usize) -> bool) -> Self {
         let (t, z, mut cones) = (units.len(), units.len() - 1, Self::default());
         let one = |slot: usize| sum([(slot, 1.0)]);
         // ‖x‖² ≤ s z is ‖(2x, a s − z/a)‖ ≤ a s + z/a, for an a that makes the two alike in size.
@@ -40,7 +42,29 @@ impl ConicRows {
             let inputs = x.into_iter().map(|entry| entry.scaled(2.0)).chain([difference]).collect();
             cones.require(total, [(Arc::new(Norm2) as _, inputs)]);
         };
+        let mirrored = |k: usize| k % t.isqrt() * t.isqrt() + k / t.isqrt();
+        let below_t = |sign: f64| {
+            let entry = |k: usize| match mirrored(k) {
+                other if other == k => sum([(t, 1.0), (k, -sign)]),
+                other => sum([(k, -0.5 * sign), (other, -0.5 * sign)]),
+            };
+            (0..t).map(entry).collect()
+        };
         match form {
+            ConicForm::Eigenvalue => cones.matrices.push(below_t(1.0)),
+            ConicForm::SingularValue(rows) if rows * rows == t && (0..t).all(|k| are_same(k, mirrored(k))) => {
+                cones.matrices.extend([1.0, -1.0].map(below_t));
+            }
+            // [t I, X; Xᵀ, t I] ⪰ 0.
+            ConicForm::SingularValue(rows) => {
+                let (cols, order) = (t / rows, rows + t / rows);
+                let entry = |k: usize| match (usize::min(k / order, k % order), usize::max(k / order, k % order)) {
+                    (i, j) if i == j => one(t),
+                    (i, j) if i < rows && j >= rows => one(i * cols + j - rows),
+                    _ => sum([]),
+                };
+                cones.matrices.push((0..order * order).map(entry).collect());
+            }
             ConicForm::Quadratic => rotated(&mut cones, (0..z).map(one).collect(), one(t)),
             // (x − u + v)² ≤ 2z (t − d u − d v), with u, v ≥ 0.
             ConicForm::Huber(d) => {
@@ -88,7 +112,7 @@ struct ConicGroup {
     output: usize,
     rows: Range<usize>,
     cones: ConicRows,
-    /// The numbers of each atom's inputs, among those of all the groups.
+    /// The numbers of each atom's inputs and then of each matrix's entries, among those of all the groups.
     inputs: Vec<Range<usize>>,
 }
 
@@ -117,7 +141,8 @@ pub(super) fn push(stack: &mut Stack) -> Option<()> {
             }
             let units = &stack.units.row[rows.clone()];
             let size = block.atom()?.value(units);
-            let cones = ConicRows::new(form, units, size);
+            let input = |k: usize| (whole.linear.parts(first + k), whole.offset[first + k]);
+            let cones = ConicRows::new(form, units, size, |a, b| input(a) == input(b));
             sizes.extend([size].iter().chain(&cones.further));
             groups.push(ConicGroup { form, output, rows, cones, inputs: Vec::new() });
         }
@@ -142,6 +167,7 @@ pub(super) fn push(stack: &mut Stack) -> Option<()> {
         };
         let outputs: Vec<u32>;
         (outputs, *inputs) = cones.atoms.iter().map(|(atom, own)| rewrite.atom(atom, own.iter().map(placed))).unzip();
+        inputs.extend(cones.matrices.iter().map(|entries| rewrite.matrix(entries.iter().map(placed))));
         for (local, row) in cones.constraints.iter().zip(&mut added) {
             let nested = local.nested.iter().map(|&(k, weight)| (outputs[k as usize], weight)).collect();
             rewrite.rows.push((row, Draft { nested, ..placed(local) }));
@@ -197,15 +223,18 @@ impl Transform for ConicLift<'_> {
                     own.for_each(|(input, &row)| add(multiplier * after.duals[row], input));
                 }
             }
+            for (entries, own) in cones.matrices.iter().zip(&inputs[cones.atoms.len()..]) {
+                entries.iter().zip(&self.inputs[own.clone()]).for_each(|(entry, &row)| add(after.duals[row], entry));
+            }
             let weight = -slopes[rows.len()];
             for (row, slope) in rows.clone().zip(&slopes).filter(|_| weight > 0.0) {
                 proposal.duals[row] = slope / weight;
                 // A perspective that is smooth has this gradient at z = 1.
                 proposal.tangents[row] = match form {
-                    ConicForm::Quadratic | ConicForm::Norm(_) => continue,
-                    _ if row + 1 == rows.end => 1.0,
+                    ConicForm::Huber(_) | ConicForm::LogSumExp if row + 1 == rows.end => 1.0,
                     ConicForm::Huber(_) => slope / weight,
                     ConicForm::LogSumExp => (slope / weight).max(f64::MIN_POSITIVE).ln(),
+                    _ => continue,
                 };
             }
         }

@@ -1,8 +1,9 @@
 //! A cone's part of the Newton matrix, Mᵢⱼ = ⟨Aᵢ, Y Aⱼ S⁻¹⟩, where Aⱼ is how its rows move with variable j.
 //!
 //! Each column is formed in the way that its sparsity makes cheapest (Fujisawa, Kojima and Nakata). The densest come
-//! first, so that each meets only itself and those that are sparser.
+//! first, so that each meets only itself and those that are sparser. Where nearly all have rank one, those come last.
 
+use std::cmp::Reverse;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -11,7 +12,7 @@ use rustc_hash::FxHashMap;
 
 use super::semidefinite::DiagonalBlock;
 use crate::linalg::system::{BLOCKED, LARGEST_DENSE, QuadraticForm};
-use crate::linalg::{Array, Csr, Dense, threads, vectorised};
+use crate::linalg::{Array, Csr, Dense, axpy, threads, vectorised};
 use crate::lower::Problem;
 
 pub struct Schur {
@@ -32,10 +33,72 @@ struct Columns {
     is_full: bool,
     /// The same as the rows of one matrix, if they are nearly dense.
     packed: Option<Dense>,
-    /// If every Aⱼ is ± v vᵀ, those signs and vectors. Then Mᵢⱼ = ± (vᵢᵀ Y vⱼ) (vᵢᵀ S⁻¹ vⱼ).
-    rank_ones: Option<(Vec<f64>, Dense)>,
+    rank_ones: RankOnes,
     /// For each Aⱼ, the rows in which it has entries.
     supports: Csr,
+}
+
+/// The last columns, for which Aⱼ = ± v vᵀ. Among them Mᵢⱼ = ± (vᵢᵀ Y vⱼ) (vᵢᵀ S⁻¹ vⱼ).
+#[derive(Default)]
+struct RankOnes {
+    signs: Vec<f64>,
+    vectors: Csr,
+}
+
+impl RankOnes {
+    /// Those among the rows of `data`, and whether each row is one, unless more than a few are not.
+    fn of(size: usize, data: &Csr) -> Option<(Self, Vec<bool>)> {
+        let (mut this, mut spare) = (Self { signs: Vec::new(), vectors: Csr::new(size) }, data.rows() / 10);
+        let mut v = vec![0.0; size];
+        let is_one = |column: usize| {
+            let whole = |(key, value): (usize, f64)| {
+                let (a, b) = (key / size, key % size);
+                (a, b, if a == b { 2.0 * value } else { value })
+            };
+            let is_one = this.push(data.row(column).map(whole), &mut v).is_some();
+            spare = spare.checked_sub(usize::from(!is_one))?;
+            Some(is_one)
+        };
+        let found = (0..data.rows()).map(is_one).collect::<Option<_>>()?;
+        Some((this, found))
+    }
+
+    /// Adds a lower triangle, if it has rank one. `v` is scratch.
+    fn push(
+        &mut self,
+        entries: impl ExactSizeIterator<Item = (usize, usize, f64)> + Clone,
+        v: &mut [f64],
+    ) -> Option<()> {
+        let diagonal = entries.clone().filter(|entry| entry.0 == entry.1);
+        let (len, (top, _, pivot)) =
+            (diagonal.clone().count(), diagonal.clone().max_by(|a, b| a.2.abs().total_cmp(&b.2.abs()))?);
+        (entries.len() == len * (len + 1) / 2).then_some(())?;
+        v.fill(0.0);
+        for (a, b, value) in entries.clone().filter(|entry| entry.0 == top || entry.1 == top) {
+            v[a + b - top] = value / pivot.abs().sqrt();
+        }
+        let mut misses = entries.map(|(a, b, value)| (pivot.signum() * v[a] * v[b] / value - 1.0).abs());
+        misses.all(|miss| miss <= 32.0 * f64::EPSILON).then(|| self.signs.push(pivot.signum()))?;
+        self.vectors.push_row(diagonal.map(|entry| (entry.0 as u32, v[entry.0])));
+        Some(())
+    }
+
+    /// V · `middle` · Vᵀ, for a symmetric middle.
+    fn sandwich(&self, middle: &Dense) -> Dense {
+        let vectors = &self.vectors;
+        if 4 * vectors.nnz() > vectors.rows() * vectors.cols {
+            let vectors = vectors.to_dense();
+            return vectors.matmul(&vectors.matmul(middle).transpose());
+        }
+        let times = |right: &Dense| {
+            let mut product = Dense::zeros(vectors.rows(), right.cols);
+            for k in 0..vectors.rows() {
+                vectors.row(k).for_each(|(a, value)| axpy(value, right.row(a), product.row_mut(k)));
+            }
+            product
+        };
+        times(&times(middle).transpose())
+    }
 }
 
 /// The variables that some rows read.
@@ -121,9 +184,14 @@ impl Columns {
         }
         let (data, mut order) =
             (Csr::from_triplets(places.len(), size * size, &triplets), Vec::from_iter(0..places.len()));
-        order.sort_by_key(|&k| (std::cmp::Reverse(data.row(k).len()), places[k]));
-        let mut this =
-            Self { places: order.iter().map(|&k| places[k] as usize).collect(), starts: vec![0], ..Self::default() };
+        // Single entries are as quick by themselves.
+        let found = (data.nnz() > 2 * data.rows()).then(|| RankOnes::of(size, &data)).flatten();
+        let (rank_ones, is_one) = found.unwrap_or_else(|| (RankOnes::default(), vec![false; places.len()]));
+        order.sort_by_key(|&k| {
+            if is_one[k] { (1, Reverse(0), k) } else { (0, Reverse(data.row(k).len()), places[k] as usize) }
+        });
+        let sorted = order.iter().map(|&k| places[k] as usize).collect();
+        let mut this = Self { places: sorted, starts: vec![0], rank_ones, ..Self::default() };
         let mut seen = vec![false; size];
         for k in order {
             this.entries.extend(data.row(k).map(|(key, value)| ((key / size) as u32, (key % size) as u32, value)));
@@ -139,12 +207,9 @@ impl Columns {
             this.supports.push_row(support.into_iter().map(|a| (a, 1.0)));
         }
         let (count, len) = (places.len(), size * (size + 1) / 2);
-        if 4.0 * BLOCKED * ((count * count * size) as f64) < this.lookups() as f64 {
-            this.rank_ones = this.as_rank_ones(size);
-        }
         this.is_full = BLOCKED * ((count * count * len) as f64) < this.lookups() as f64
             && count > size
-            && this.rank_ones.is_none();
+            && this.rank_ones.signs.is_empty();
         if this.is_full && 4 * this.entries.len() > count * len {
             let mut packed = Dense::zeros(count, len);
             for k in 0..count {
@@ -153,25 +218,6 @@ impl Columns {
             this.packed = Some(packed);
         }
         this
-    }
-
-    fn as_rank_ones(&self, size: usize) -> Option<(Vec<f64>, Dense)> {
-        let (mut signs, mut vectors) = (Vec::new(), Dense::zeros(self.places.len(), size));
-        for column in 0..self.places.len() {
-            let whole =
-                |&(a, b, value): &(u32, u32, f64)| (a as usize, b as usize, if a == b { 2.0 * value } else { value });
-            let (entries, len, v) =
-                (self.of(column).iter().map(whole), self.supports.row(column).len(), vectors.row_mut(column));
-            (entries.len() == len * (len + 1) / 2).then_some(())?;
-            let (top, _, pivot) =
-                entries.clone().filter(|entry| entry.0 == entry.1).max_by(|a, b| a.2.abs().total_cmp(&b.2.abs()))?;
-            for (a, b, value) in entries.clone().filter(|entry| entry.0 == top || entry.1 == top) {
-                v[a + b - top] = value / pivot.abs().sqrt();
-            }
-            let mut misses = entries.map(|(a, b, value)| (pivot.signum() * v[a] * v[b] / value - 1.0).abs());
-            misses.all(|miss| miss <= 32.0 * f64::EPSILON).then(|| signs.push(pivot.signum()))?;
-        }
-        Some((signs, vectors))
     }
 
     fn of(&self, column: usize) -> &[(u32, u32, f64)] {
@@ -228,7 +274,7 @@ impl Columns {
             return later.map(|k| self.of(k).iter().map(term).sum()).collect();
         }
         // The last columns often have one entry each, and need no loop of their own.
-        let longer = later.clone().take_while(|&k| self.of(k).len() > 1).count();
+        let longer = later.clone().rposition(|k| self.of(k).len() != 1).map_or(0, |last| last + 1);
         let (mut sums, single) = (vec![0.0; later.len()], &self.entries[self.starts[column + longer]..]);
         for (left, right) in left.data.chunks(size).zip(right.data.chunks(size)) {
             let term = |&(a, b, value): &(u32, u32, f64)| {
@@ -300,17 +346,15 @@ impl Columns {
             }
         };
 
-        if let Some((signs, vectors)) = &self.rank_ones {
-            let (across, multiplier) = (vectors.transpose(), Dense::new(size, size, piece.pairs.multiplier.clone()));
-            let [mut left, right] = [&multiplier, &piece.inverse].map(|middle| vectors.matmul(middle).matmul(&across));
-            for column in 0..count {
-                let (products, factors) =
-                    (&mut left.row_mut(column)[column..], right.row(column).iter().zip(signs).skip(column));
-                products
-                    .iter_mut()
-                    .zip(factors)
-                    .for_each(|(product, (factor, sign))| *product *= factor * sign * signs[column]);
-                add(column, products);
+        let signs = &self.rank_ones.signs;
+        if !signs.is_empty() {
+            let (first, multiplier) = (count - signs.len(), Dense::new(size, size, piece.pairs.multiplier.clone()));
+            (0..first).for_each(|column| add(column, &self.products(piece, column)));
+            let [mut left, right] = [&multiplier, &piece.inverse].map(|middle| self.rank_ones.sandwich(middle));
+            for (k, own) in signs.iter().enumerate() {
+                let (products, factors) = (&mut left.row_mut(k)[k..], right.row(k)[k..].iter().zip(&signs[k..]));
+                products.iter_mut().zip(factors).for_each(|(product, (factor, sign))| *product *= factor * sign * own);
+                add(first + k, products);
             }
             return;
         }
