@@ -38,7 +38,7 @@ pub use line::Line;
 pub use part::{Part, Penalised, Selection, Terms};
 pub use ports::{Port, lower_literally};
 pub use problem::{Block, Kind, Problem, Requirement};
-pub use rewrite::{Rewrite, Rewritten};
+pub use rewrite::{Rewrite, Rewritten, push_cancelled};
 pub use split::{ConstraintKind, Split};
 pub use totals::{Addition, Subproblem, check_width, summarise};
 

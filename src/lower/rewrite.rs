@@ -206,7 +206,7 @@ impl Rewrite {
 }
 
 /// Moves entries to a new row. A sum that is only the rounding of its terms would pass for a tiny unit, and is left out.
-fn push_cancelled(entries: &mut Vec<(u32, f64)>, matrix: &mut Csr) {
+pub fn push_cancelled(entries: &mut Vec<(u32, f64)>, matrix: &mut Csr) {
     if !entries.is_sorted_by_key(|entry| entry.0) {
         entries.sort_by_key(|entry| entry.0);
     }

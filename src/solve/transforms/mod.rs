@@ -9,6 +9,7 @@ pub mod cliques;
 mod congruence;
 mod conic;
 mod deflate;
+mod differences;
 pub mod dual;
 pub mod elastic;
 pub mod epigraphs;
@@ -113,6 +114,7 @@ impl<'p> Stack<'p> {
         }
         let origin = about.map(|about| stack.apply(Proposal::at(original, about.0.to_vec())).point);
         shift::push(&mut stack, origin);
+        differences::push(&mut stack, about.is_some());
         partial_sums::push(&mut stack);
         deflate::push(&mut stack);
         let mut scales = Scales::of(&stack.problem, earlier);

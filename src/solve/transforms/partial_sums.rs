@@ -4,10 +4,10 @@
 
 use std::borrow::Cow;
 
-use super::{RowMap, Stack, Transform, cleaned};
+use super::{RowMap, Stack, Transform, cleaned, shift};
 use crate::atoms::Interval;
 use crate::linalg::{Csr, Stage, axpy};
-use crate::lower::{Draft, Evaluation, Kind, Problem};
+use crate::lower::{Draft, Evaluation, Problem};
 use crate::solve::verify::Proposal;
 
 struct LiftedSums<'p> {
@@ -101,17 +101,11 @@ impl Transform for LiftedSums<'_> {
 /// would be as far out as they are.
 fn shifts(problem: &Problem, definitions: &[(Draft, Interval)]) -> Vec<f64> {
     let (n, first, mut shifts) = (problem.variables(), problem.basis.first_staged(), vec![None; definitions.len()]);
-    for block in problem.blocks.iter().filter(|block| {
-        block.is_kinked() || block.is_quadratic() && block.width == 1 || matches!(block.kind, Kind::Interval)
-    }) {
-        for row in block.rows.clone().filter(|&row| problem.nested.row(row).len() == 0) {
-            let offset = problem.offset[row];
-            let mark = if block.is_constraint() { offset.max(problem.lower[row]).min(problem.upper[row]) } else { 0.0 };
-            if let (&[.., slot], &[.., value]) = problem.linear.parts(row)
-                && let Some(own) = (slot as usize).checked_sub(first)
-            {
-                shifts[own] = shifts[own].or(Some((offset - mark) / value).filter(|shift| shift.is_finite()));
-            }
+    for (row, distance) in shift::constants(problem) {
+        if let (&[.., slot], &[.., value]) = problem.linear.parts(row)
+            && let Some(own) = (slot as usize).checked_sub(first)
+        {
+            shifts[own] = shifts[own].or(Some(distance / value).filter(|shift| shift.is_finite()));
         }
     }
     for (own, (draft, _)) in definitions.iter().enumerate().rev() {

@@ -2,7 +2,7 @@
 
 use super::{Stack, Transform, cleaned};
 use crate::linalg::axpy;
-use crate::lower::{Kind, Problem};
+use crate::lower::{Block, Kind, Problem};
 use crate::solve::verify::Proposal;
 
 struct Shift(Vec<f64>);
@@ -18,17 +18,42 @@ pub fn push(stack: &mut Stack, point: Option<Vec<f64>>) {
         if is_far && nearest.is_finite() { nearest } else { 0.0 }
     };
     let origin = point.clone().unwrap_or_else(|| lower.iter().zip(&upper).map(nearest).collect());
-    let inside = |(j, x): (usize, &f64)| Some(x.max(lower[j]).min(upper[j]) - origin[j]).filter(|x| x.is_finite());
-    let start = point.as_ref().unwrap_or(&problem.start).iter().enumerate().map(inside);
-    let (start, is_moved) = (Vec::from_iter(start.map(|x| x.unwrap_or(0.0))), origin.iter().any(|&x| x != 0.0));
-    if is_moved || start != problem.start && (problem.is_convex() || point.is_some()) {
+    let inside =
+        |(j, x): (usize, &f64)| Some(x.max(lower[j]).min(upper[j])).filter(|x| x.is_finite()).unwrap_or(origin[j]);
+    let start = Vec::from_iter(point.as_ref().unwrap_or(&problem.start).iter().enumerate().map(inside));
+    let is_moved = origin.iter().any(|&x| x != 0.0);
+    if start != problem.start && (is_moved || problem.is_convex() || point.is_some()) {
         stack.problem.to_mut().start = start;
     }
-    if is_moved {
-        let values = RowValues::at(&stack.problem, &origin);
-        stack.constant += values.fold_into(stack.problem.to_mut());
+    push_origin(stack, origin);
+}
+
+/// Moves it to a point, and leaves the start where it is.
+pub fn push_origin(stack: &mut Stack, origin: Vec<f64>) {
+    if origin.iter().any(|&x| x != 0.0) {
+        let (values, problem) = (RowValues::at(&stack.problem, &origin), stack.problem.to_mut());
+        problem
+            .start
+            .iter_mut()
+            .zip(&origin)
+            .for_each(|(x, origin)| *x = Some(*x - origin).filter(|x| x.is_finite()).unwrap_or(0.0));
+        stack.constant += values.fold_into(problem);
         stack.push(Shift(origin));
     }
+}
+
+/// The affine rows of kinks, squares and constraints, each with the distance of its constant from zero or from its bounds.
+pub fn constants(problem: &Problem) -> impl Iterator<Item = (usize, f64)> {
+    let is_marked = |block: &&Block| {
+        block.is_kinked() || block.is_quadratic() && block.width == 1 || matches!(block.kind, Kind::Interval)
+    };
+    problem.blocks.iter().filter(is_marked).flat_map(move |block| {
+        block.rows.clone().filter(|&row| problem.nested.row(row).len() == 0).map(move |row| {
+            let offset = problem.offset[row];
+            let mark = if block.is_constraint() { offset.max(problem.lower[row]).min(problem.upper[row]) } else { 0.0 };
+            (row, offset - mark)
+        })
+    })
 }
 
 /// Each row's affine part at a point, and the magnitude of the variables' terms in it.

@@ -67,6 +67,21 @@ fn partial_sums() {
 }
 
 #[test]
+fn running_sums_as_variables() {
+    let head = "var x[203] >= 0, <= 2; let cost = sum_squares(x - sin(1:203))";
+    let lanes = "var X[90, 2]; minimize sum_squares(X - 1)";
+    let table = [
+        (&*format!("{head}; minimize cost + norm1(cumsum(x - 0.5))"), Status::Optimal),
+        (&format!("{head}; minimize cost - x[9]; s.t. cumsum((1:203) .* x) >= 20 * (0:202)"), Status::Optimal),
+        (&format!("{lanes}; s.t. cumsum(X) <= 3"), Status::Optimal),
+        (&format!("{lanes}; s.t. cumsum(X', dims=2) <= 3"), Status::Optimal),
+        (&format!("{head}; minimize cost; s.t. cumsum(x) >= 3 * (1:203) - 150"), Status::Infeasible),
+        ("var x[99] >= 0; minimize sum(neg(cumsum(x - 1))) - x[50]", Status::Unbounded),
+    ];
+    assert_round_trips(|stack| differences::push(stack, false).unwrap(), true, &table);
+}
+
+#[test]
 fn hinges_that_need_no_kink_of_their_own() {
     let table = [
         ("var x[3]; minimize sum_squares(x - [5, -4, 0]); s.t. abs(x - 1) <= 2", Status::Optimal),
@@ -149,6 +164,19 @@ fn conic_forms() {
     conic::push(&mut stack).unwrap();
     let farkas = stack.undo(solved(&stack.problem).1, 0.0);
     assert!(crate::solve::auto::examine(&mut Verifier::new(&problem, 1e-6), &problem, farkas).is_some());
+}
+
+#[test]
+fn matrix_inequalities_for_eigenvalues() {
+    let head = "var x[3]; param A = [1, 2, 0;-1, 3, 4;2, 0, -2]";
+    let table = [
+        (&*format!("{head}; minimize lambda_max(A + diag(x)); s.t. sum(x) == 0"), Status::Optimal),
+        (&format!("{head}; maximize lambda_min(A + diag(x)) - sum_squares(x)"), Status::Optimal),
+        (&format!("{head}; minimize norm_op(A + A' + diag(x))"), Status::Optimal),
+        (&format!("{head}; minimize sum(x); s.t. norm_op(hcat(A + diag(x), x)) <= 6"), Status::Optimal),
+        (&format!("{head}; minimize lambda_max(A + diag(x))"), Status::Unbounded),
+    ];
+    assert_round_trips(|stack| conic::push(stack).unwrap(), false, &table);
 }
 
 #[test]

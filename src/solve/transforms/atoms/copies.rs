@@ -20,15 +20,15 @@ pub(super) fn find(readers: &Readers, rewrite: &mut Rewrite) -> Box<dyn Multipli
     let (mut is_gone, mut is_needed) = (vec![false; problem.basis.slots()], vec![false; problem.basis.slots()]);
     for row in problem.interval_rows().filter(|&row| is_equality(row) && problem.nested.row(row).len() == 0) {
         let (entries, len) = (problem.linear.row(row), readers.len(row));
-        let is_alias = len <= 2 && !problem.basis.is_dense(&problem.linear, row);
+        let is_short = len <= 3 && !problem.basis.is_dense(&problem.linear, row);
         // How many rows would get a copy of this one. A longer one may go to no other equality, which would fill a band.
         let copies = |j: usize| {
             let others = readers.columns.row(j).map(|entry| entry.0).filter(|&other| other != row);
             let mut count = (readers.columns.row(j).len() <= MOST_READERS).then_some(0)?;
             for other in others.filter(|&other| readers.roles[other] != Usage::Domain) {
                 count +=
-                    usize::from(is_alias || readers.len(other) <= len.max(8) || readers.roles[other] == Usage::Input);
-                (count <= if is_alias { 4 } else { 1 } && !is_equality(other)).then_some(())?;
+                    usize::from(is_short || readers.len(other) <= len.max(8) || readers.roles[other] == Usage::Input);
+                (count <= if is_short { 4 } else { 1 } && !is_equality(other)).then_some(())?;
             }
             Some(count)
         };
