@@ -57,6 +57,8 @@ pub struct Direction<'a> {
 pub struct Opening {
     pub distance: f64,
     pub product: f64,
+    /// The least s y of an atom's cones. Their multipliers' sum is fixed, so a light one starts farther inside.
+    pub least_product: f64,
 }
 
 pub struct Context<'a> {
@@ -115,6 +117,13 @@ pub trait Cones: Send + Sync {
 
     /// Sets `at.diagonal` to the penalty on the rows that belong exactly at a kink, so that a proposal can snap them.
     fn mark_kinks(&self, _units: &Units, _at: &mut Evaluation) {}
+}
+
+/// How far inside its cone an atom starts, given its natural distance and the one that would centre it.
+pub fn opening(natural: f64, centred: f64) -> f64 {
+    /// An atom with next to no weight would otherwise start so far out that its input is lost in rounding.
+    const DEEPEST: f64 = 1e4;
+    centred.max(natural).min(DEEPEST * natural)
 }
 
 /// The change that draws a product back towards the one that is aimed at.

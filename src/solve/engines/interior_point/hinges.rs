@@ -1,6 +1,6 @@
 //! Hinges z = max(l u, h u), with the distances z − h u and z − l u.
 
-use super::cones::{Aim, Cones, Context, Direction, Lengths, Linearised, Opening, Pairs, fall, reach};
+use super::cones::{Aim, Cones, Context, Direction, Lengths, Linearised, Opening, Pairs, fall, opening, reach};
 use crate::linalg::vectorised;
 use crate::lower::{Block, Evaluation};
 use crate::solve::scaling::Units;
@@ -51,12 +51,14 @@ impl<'p> Hinges<'p> {
         Self { block, slopes, pairs: Pairs::new(2 * block.rows.len()) }
     }
 
-    pub fn place(&mut self, inputs: &[f64], units: &[f64], weights: &[f64]) {
+    pub fn place(&mut self, inputs: &[f64], units: &[f64], weights: &[f64], least_product: f64) {
         let ((low, high), len) = (self.slopes, inputs.len());
         for (k, input) in inputs.iter().enumerate() {
-            let height = (low * input).max(high * input) + OPENING * (high - low) * units[k];
+            let weight = weights[k].abs().max(f64::MIN_POSITIVE);
+            let height = (low * input).max(high * input)
+                + opening(OPENING * (high - low) * units[k], 2.0 * least_product / weight);
             let (above, below) = (height - high * input, height - low * input);
-            let share = weights[k].abs().max(f64::MIN_POSITIVE) / (above + below);
+            let share = weight / (above + below);
             (self.pairs.distance[k], self.pairs.distance[len + k]) = (above, below);
             (self.pairs.multiplier[k], self.pairs.multiplier[len + k]) = (share * below, share * above);
         }
@@ -129,9 +131,14 @@ impl<'p> Hinges<'p> {
 }
 
 impl Cones for Hinges<'_> {
-    fn start(&mut self, Context { units, at, .. }: &Context, _: Opening) {
+    fn start(&mut self, Context { units, at, .. }: &Context, Opening { least_product, .. }: Opening) {
         let Block { rows, outputs, .. } = self.block;
-        self.place(&at.affine[rows.clone()], &units.row[rows.clone()], &at.output_adjoint[outputs.clone()]);
+        self.place(
+            &at.affine[rows.clone()],
+            &units.row[rows.clone()],
+            &at.output_adjoint[outputs.clone()],
+            least_product,
+        );
     }
 
     fn publish(&self, at: &mut Evaluation) {

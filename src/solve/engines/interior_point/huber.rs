@@ -2,7 +2,7 @@
 //!
 //! With the weight λ on it, p and q have the multipliers λ (d − y) and λ (d + y).
 
-use super::cones::{Aim, Cones, Context, Direction, Lengths, Linearised, Opening, Pairs};
+use super::cones::{Aim, Cones, Context, Direction, Lengths, Linearised, Opening, Pairs, opening};
 use super::hinges::{halves, halves_mut};
 use crate::lower::{Block, Evaluation};
 
@@ -29,13 +29,14 @@ impl<'p> Huber<'p> {
 }
 
 impl Cones for Huber<'_> {
-    fn start(&mut self, Context { units, at, .. }: &Context, _: Opening) {
+    fn start(&mut self, Context { units, at, .. }: &Context, Opening { least_product, .. }: Opening) {
         /// How far from its cone each part starts, in its row's units.
         const OPENING: f64 = 0.3;
         for (k, (row, output)) in self.block.rows.clone().zip(self.block.outputs.clone()).enumerate() {
-            let (input, opening) = (at.affine[row], OPENING * units.row[row]);
+            let weight = self.threshold * at.output_adjoint[output].max(f64::MIN_POSITIVE);
+            let (input, opening) = (at.affine[row], opening(OPENING * units.row[row], least_product / weight));
             let (above, below) = (input.max(0.0) + opening, (-input).max(0.0) + opening);
-            let share = 2.0 * self.threshold * at.output_adjoint[output].max(f64::MIN_POSITIVE) / (above + below);
+            let share = 2.0 * weight / (above + below);
             let other = self.stiffness.len() + k;
             (self.pairs.distance[k], self.pairs.distance[other]) = (above, below);
             (self.pairs.multiplier[k], self.pairs.multiplier[other]) = (share * below, share * above);

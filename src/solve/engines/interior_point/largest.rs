@@ -56,7 +56,7 @@ impl Cones for Largest<'_> {
             self.thresholds[group].value = *sorted.select_nth_unstable_by(self.count as usize, |a, b| b.total_cmp(a)).1;
             inputs[entries].iter_mut().for_each(|input| *input -= self.thresholds[group].value);
         }
-        self.hinges.place(&inputs, &units.row[self.rows()], &self.spread(&at.output_adjoint));
+        self.hinges.place(&inputs, &units.row[self.rows()], &self.spread(&at.output_adjoint), 0.0);
     }
 
     fn publish(&self, at: &mut Evaluation) {

@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use super::cones::{Aim, Cones, Context, Direction, Lengths, Linearised, Mode, Opening, Pairs};
+use super::cones::{Aim, Cones, Context, Direction, Lengths, Linearised, Mode, Opening, Pairs, opening};
 use crate::linalg::{dot, unrolled};
 use crate::lower::{Block, Evaluation};
 use crate::solve::scaling::Units;
@@ -72,7 +72,7 @@ impl<'p> Norms<'p> {
 }
 
 impl Cones for Norms<'_> {
-    fn start(&mut self, Context { units, at, .. }: &Context, _: Opening) {
+    fn start(&mut self, Context { units, at, .. }: &Context, Opening { least_product, .. }: Opening) {
         /// How far above its cone's edge a norm starts, in its own units.
         const OPENING: f64 = 0.5;
         for (group, output, entries) in self.groups(self.block.width + 1) {
@@ -80,8 +80,8 @@ impl Cones for Norms<'_> {
             s[1..].iter_mut().zip(self.block.group(group)).for_each(|(s, row)| *s = at.affine[row]);
             let (radius, unit) =
                 (tail_dot(s, s).sqrt(), self.block.group(group).map(|row| units.row[row].powi(2)).sum::<f64>().sqrt());
-            s[0] = radius + OPENING * radius.max(unit);
             y[0] = at.output_adjoint[output].abs().max(1e-100);
+            s[0] = radius + opening(OPENING * radius.max(unit), least_product / y[0]);
             (1..s.len()).for_each(|k| y[k] = -y[0] * s[k] / s[0]);
         }
     }

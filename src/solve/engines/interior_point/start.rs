@@ -197,11 +197,13 @@ impl PathFollowing<'_> {
                 let nested = problem.interval_rows().filter(|&row| problem.nested.row(row).len() > 0);
                 distance = nested.map(|row| miss(row).min(FARTHEST)).fold(distance, f64::max);
             }
+            // A pair far below the mean would cut the first steps short.
+            let least_product = if round == 2 { self.gap((0.0, 0.0)) / self.degree() } else { 0.0 };
             self.enter_cones(distance);
             problem.interval_rows().for_each(|row| self.at.gradient[row] = pressed[row]);
             let (context, opening) = (
                 Context { problem, units, at: &self.at },
-                Opening { distance, product: distance * force * units.cost },
+                Opening { distance, product: distance * force * units.cost, least_product },
             );
             self.cones.iter_mut().for_each(|cones| cones.start(&context, opening));
             self.evaluate();
