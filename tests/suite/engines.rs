@@ -30,6 +30,28 @@ fn corners(kind: &str) -> Options {
     Options::new().with("corners", kind)
 }
 
+#[test]
+fn an_extreme_eigenvalue_is_the_same_by_inequality_and_by_projection() {
+    let head = "param V = randn(40, 6, seed=1); param A = randn(12, 12, seed=2); var w[40] >= 0; var x[12]";
+    let ring = "param B = vcat(diff(eye(12)), eye(12)[1, :] - eye(12)[12, :])";
+    for tail in [
+        // The data have rank one but for the bound's own: dense, and then sparse.
+        "maximize lambda_min(V' * diag(w) * V) - sum_squares(x); s.t. sum(w) == 1",
+        &format!("{ring}; minimize norm_op(eye(12) - B' * diag(x) * B - 1 / 12) + sum(w)"),
+        "minimize norm_op(hcat(A + diag(x), x)) + sum(w)",
+    ] {
+        let by_projection = Options::new().with("engine", LAGRANGIAN);
+        assert_agree(&format!("{head}; {tail}"), (&Options::new(), INTERIOR), (&by_projection, LAGRANGIAN));
+    }
+}
+
+#[test]
+fn a_bound_on_the_operator_norm_that_no_diagonal_meets_is_infeasible() {
+    // No entry of a matrix exceeds its norm.
+    let source = "param A = randn(8, 8, seed=1)\nvar x[8]\nsubject to norm_op(A + diag(x)) <= abs(A[1, 2]) / 2";
+    assert_eq!(Model::compile(source).unwrap().solve().unwrap().status(), Status::Infeasible);
+}
+
 /// Small models with closed forms, and the engines that must each solve them with no help from presolve or another.
 #[test]
 fn each_engine_alone_solves_the_models_that_it_fits() {

@@ -150,3 +150,13 @@ fn variables_take_their_size_from_a_limit_on_atoms_or_from_a_trajectory() {
     let flight = solve(&format!("{motion}; {ends}; {laws}"), &Options::new());
     assert!([small, usual, flight].iter().all(|solution| solution.rounds() < 40));
 }
+
+#[test]
+fn a_long_running_sum_takes_few_rounds_in_either_spelling() {
+    // An endowment that comes first is best eaten evenly.
+    let head = "param n = 5000; param income = [3 * n, zeros(n - 1)]; var x[n]; maximize mean(log(x))";
+    for tail in ["s.t. cumsum(x) <= cumsum(income)", "var s[n] >= 0; s.t. diff([0, s]) == income - x"] {
+        let solution = solve(&format!("{head}; {tail}"), &Options::new());
+        assert!((solution.objective() - 3f64.ln()).abs() < 1e-5 && solution.rounds() < 40, "{tail}\n{solution}");
+    }
+}

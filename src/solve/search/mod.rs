@@ -276,8 +276,8 @@ impl<'a> LocalSearch<'a> {
             _ if piece::has_kinks(problem) || !self.pairs.is_empty() || !best.is_solved() => {
                 (2 * free).max(SOLVES * first)
             }
-            // A seeded start is far from curved equalities, and slow to reach them.
-            _ if problem.interval_rows().any(is_curved) && free < self.first => 0,
+            // A seeded start is far from curved equalities, and takes longer than the first solve to reach them.
+            _ if problem.interval_rows().any(is_curved) && free / 2 < self.first => 0,
             _ => free.max(first) / 2,
         }
     }
