@@ -39,6 +39,7 @@ fn a_model_whose_matrices_fill_in_does_not_abort() {
     for source in [
         "var x[30000]; minimize sum_squares(conv(rand(1000, seed=1), x) - 1) + norm1(x)",
         "var x[20000] >= 0; minimize sum_squares(x - 1); subject to cumsum(x .^ 2) <= sqrt(1:20000)",
+        "var d[500]; minimize norm_op(randn(500, 500, seed=1) + diag(d))",
     ] {
         let (code, _, text) = run_within(1000, &format!("option max_iter = 1; option time_limit = 10; {source}"));
         assert!(code == Some(4) || code == Some(1) && text.contains("B of memory"), "{source}\n{text}");

@@ -55,7 +55,7 @@ impl Atom for NormOp {
         /// The matrix inequality has a side of `rows` + `cols`, and for a thin matrix may not have many more entries than it.
         const MOST_GROWTH: usize = 25;
         let is_compact = (self.rows + self.cols).pow(2) <= MOST_GROWTH * self.rows * self.cols;
-        is_compact.then_some(ConicForm::SingularValue(self.rows))
+        (is_compact && self.rows > 0).then_some(ConicForm::SingularValue(self.rows))
     }
 
     fn form(&self, _width: usize) -> Form<'_> {

@@ -10,7 +10,7 @@ use std::sync::Arc;
 use super::{RowMap, Stack, Transform};
 use crate::atoms::{Abs, Atom, ConicForm, Interval, NegCobbDouglas, Norm2, RelEntr};
 use crate::linalg::norm;
-use crate::lower::{Draft, Problem, Rewrite};
+use crate::lower::{Block, Draft, Problem, Rewrite};
 use crate::solve::scaling::Units;
 use crate::solve::verify::Proposal;
 
@@ -126,10 +126,23 @@ struct ConicLift<'p> {
     first_constraint: usize,
 }
 
-/// For a convex problem in which every atom reads affine rows.
+/// About the bytes that a solve needs for a block's cones.
+fn footprint((block, form): (&Block, ConicForm)) -> usize {
+    const EACH_ROW: usize = 750;
+    let rows = match form {
+        ConicForm::SingularValue(rows) => (rows + block.width / rows).pow(2),
+        ConicForm::Eigenvalue | ConicForm::Quadratic => block.width,
+        _ => 5 * block.width,
+    };
+    EACH_ROW * rows * block.outputs.len()
+}
+
+/// For a convex problem in which every atom reads affine rows. Fails if the memory has no room for the cones.
 pub(super) fn push(stack: &mut Stack) -> Option<()> {
     let (whole, mut groups, mut sizes) = (&*stack.problem, Vec::new(), stack.units.variable.clone());
-    for (block, form) in whole.blocks.iter().filter_map(|block| Some((block, block.atom()?.conic_form()?))) {
+    let blocks = whole.blocks.iter().filter_map(|block| Some((block, block.atom()?.conic_form()?)));
+    crate::memory::has_room(blocks.clone().map(footprint).sum()).then_some(())?;
+    for (block, form) in blocks {
         for (output, first) in block.outputs.clone().zip(block.rows.clone().step_by(block.width)) {
             let rows = first..first + block.width;
             // With one of two inputs constant, x²/z is plainly smooth.
