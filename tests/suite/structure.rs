@@ -160,3 +160,16 @@ fn a_long_running_sum_takes_few_rounds_in_either_spelling() {
         assert!((solution.objective() - 3f64.ln()).abs() < 1e-5 && solution.rounds() < 40, "{tail}\n{solution}");
     }
 }
+
+#[test]
+fn the_terms_of_a_running_sum_have_exact_zeros() {
+    // The best increasing fit to a falling line is level.
+    let head = "param y = (300 - (1:99)) / 7; var x[99] >= 0; var s[99]";
+    for tail in
+        ["minimize sum_squares(cumsum(x) - y) + sum_squares(s)", "minimize sum_squares(s - y); s.t. diff([0, s]) == x"]
+    {
+        let solution = solve(&format!("{head}; {tail}"), &Options::new());
+        let x = solution.vector("x").unwrap();
+        assert!((x[0] - 250.0 / 7.0).abs() < 1e-9 && x.iter().skip(1).all(|&term| term == 0.0), "{tail}\n{x}");
+    }
+}

@@ -7,7 +7,9 @@ use super::incumbent::{Candidate, Incumbent, Verified};
 use super::strategy::Strategy;
 use crate::lower::{Block, Problem, Requirement};
 use crate::solve::Outcome;
-use crate::solve::engines::{Attempt, Ending, Engine, EngineKind, Persistence, RESTORATION, Task, Workspace};
+use crate::solve::engines::{
+    Attempt, Ending, Engine, EngineKind, Persistence, RESTORATION, Task, Workspace, without_rounding,
+};
 use crate::solve::run::{Run, Stop};
 use crate::solve::transforms::{Reductions, Stack};
 use crate::solve::verify::{Certificate, Proposal, Verdict};
@@ -181,6 +183,9 @@ impl<'p> Driver<'p> {
             self.run(finish, &mut *(finish.new)(Persistence::Ordinary), from, false, prepared, run);
             if self.incumbent.optimum().is_none() {
                 self.incumbent.best = inner;
+            }
+            if !finish.is_incremental && !prepared.stack.is_empty() {
+                self.incumbent.adjust(|x| without_rounding(problem, x));
             }
         }
     }

@@ -92,6 +92,14 @@ impl<'p> Incumbent<'p> {
         verdict
     }
 
+    /// Moves the optimum to a point beside it, if that passes as well. Its bound holds in any case.
+    pub fn adjust(&mut self, change: impl FnOnce(&[f64]) -> Option<Vec<f64>>) {
+        let Some(Candidate { proposal, verdict }) = self.optimum() else { return };
+        let (Some(point), bound) = (change(&proposal.point), verdict.bound) else { return };
+        self.consider(Proposal { point, ..proposal.clone() });
+        self.best.iter_mut().for_each(|best| best.verdict.bound = best.verdict.bound.or(bound));
+    }
+
     /// Keeps a Farkas vector, and says whether there was one.
     pub fn refute(&mut self, proof: Option<Proof>) -> bool {
         if proof.is_some() {

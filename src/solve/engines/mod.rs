@@ -34,7 +34,7 @@ pub use lloyd::LLOYD;
 pub use monitor::Estimate;
 pub use secant::SecantCurvature;
 pub use simplex::{LINEAR_PHASE_ONE, NETWORK_SIMPLEX, Reoptimised, SIMPLEX, SavedBasis, WarmSimplex};
-pub use snap::propose;
+pub use snap::{propose, without_rounding};
 
 use super::run::Run;
 use super::scaling::Units;

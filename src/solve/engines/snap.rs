@@ -38,6 +38,23 @@ pub fn snapped(problem: &Problem, envelope: &Envelope, at: &Evaluation, x: &[f64
     point
 }
 
+/// The point with each variable that only rounding keeps from a bound or a kink put there, if there is one.
+///
+/// An engine cannot snap a variable that a transform has replaced by an expression.
+pub fn without_rounding(problem: &Problem, x: &[f64]) -> Option<Vec<f64>> {
+    /// Of the largest entry. The expression's terms may be far larger, as running sums are.
+    const ROUNDING: f64 = 1e-11;
+    let (mut point, near) = (x.to_vec(), ROUNDING * crate::linalg::norm_inf(x));
+    let bounds = problem.interval_rows().filter(|row| problem.strict.binary_search(row).is_err());
+    let bounds = bounds.flat_map(|row| [(row, problem.lower[row]), (row, problem.upper[row])]);
+    for (row, mark) in bounds.chain(problem.rows_of(|block| block.hinge().is_some()).map(|row| (row, 0.0))) {
+        let Some((j, coefficient)) = problem.single(row) else { continue };
+        let exact = (mark - problem.offset[row]) / coefficient + 0.0;
+        point[j] = if (point[j] - exact).abs() <= near { exact } else { point[j] };
+    }
+    (point != x).then_some(point)
+}
+
 fn snap_block(problem: &Problem, block: &Block, envelope: &Envelope, at: &Evaluation, x: &mut [f64]) {
     let mut fix = |row: usize, value: f64| {
         if let Some((j, coefficient)) = problem.single(row) {

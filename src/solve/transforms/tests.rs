@@ -72,7 +72,7 @@ fn running_sums_as_variables() {
     let lanes = "var X[90, 2]; minimize sum_squares(X - 1)";
     let table = [
         (&*format!("{head}; minimize cost + norm1(cumsum(x - 0.5))"), Status::Optimal),
-        (&format!("{head}; minimize cost - x[9]; s.t. cumsum((1:203) .* x) >= 20 * (0:202)"), Status::Optimal),
+        (&format!("{head}; minimize cost - x[9]; s.t. cumsum((1:203) .* x) >= (1:203) .^ 2 / 2"), Status::Optimal),
         (&format!("{lanes}; s.t. cumsum(X) <= 3"), Status::Optimal),
         (&format!("{lanes}; s.t. cumsum(X', dims=2) <= 3"), Status::Optimal),
         (&format!("{head}; minimize cost; s.t. cumsum(x) >= 3 * (1:203) - 150"), Status::Infeasible),
