@@ -173,3 +173,10 @@ fn the_terms_of_a_running_sum_have_exact_zeros() {
         assert!((x[0] - 250.0 / 7.0).abs() < 1e-9 && x.iter().skip(1).all(|&term| term == 0.0), "{tail}\n{x}");
     }
 }
+
+#[test]
+fn a_ray_along_one_term_of_a_running_sum_is_found() {
+    let head = "var x[300]\nlet others = sum_squares(x[1:6]) + sum_squares(x[8:300] - 1)";
+    let source = format!("{head}\nminimize sum(pos(cumsum(rand(300, seed=1) .* x))) + x[7] + others");
+    assert_eq!(Model::compile(&source).unwrap().solve().unwrap().status(), Status::Unbounded);
+}

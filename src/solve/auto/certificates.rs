@@ -1,8 +1,8 @@
 //! Turns what nearly proves a model infeasible or unbounded into what the verifier may accept.
 
 use crate::atoms::Atom;
-use crate::linalg::axpy;
 use crate::linalg::system::least_norm;
+use crate::linalg::{axpy, norm_inf};
 use crate::lower::{Block, Curvature, Evaluation, Kind, Problem};
 use crate::solve::transforms::Stack;
 use crate::solve::verify::{Certificate, Imbalance, Proposal, Verifier};
@@ -151,7 +151,14 @@ pub fn ray(stack: &Stack, verifier: &Verifier, mut step: Vec<f64>) -> Option<Vec
     let trimmed = |step: &[f64], share: f64| {
         Vec::from_iter(step.iter().zip(&units.variable).map(|(&d, unit)| if d.abs() < share * unit { 0.0 } else { d }))
     };
-    let verified = |step: Vec<f64>| Some(stack.undo_ray(step)).filter(|ray| verifier.recedes(ray));
+    // A variable that a transform has replaced by a difference comes back with that one's noise.
+    let verified = |step: Vec<f64>| {
+        let ray = stack.undo_ray(step);
+        let least = NOTHING * norm_inf(&ray);
+        let clean = Some(Vec::from_iter(ray.iter().map(|&d| if d.abs() < least { 0.0 } else { d })));
+        let clean = clean.filter(|clean| *clean != ray);
+        [ray].into_iter().chain(clean).find(|ray| verifier.recedes(ray))
+    };
     let (mut rates, mut held) = (vec![0.0; problem.rows()], Vec::new());
     problem.basis.apply(&problem.linear, &step, &mut rates);
     let clear = |(row, &rate): (usize, &f64)| {

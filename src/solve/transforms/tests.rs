@@ -76,7 +76,6 @@ fn running_sums_as_variables() {
         (&format!("{lanes}; s.t. cumsum(X) <= 3"), Status::Optimal),
         (&format!("{lanes}; s.t. cumsum(X', dims=2) <= 3"), Status::Optimal),
         (&format!("{head}; minimize cost; s.t. cumsum(x) >= 3 * (1:203) - 150"), Status::Infeasible),
-        ("var x[99] >= 0; minimize sum(neg(cumsum(x - 1))) - x[50]", Status::Unbounded),
     ];
     assert_round_trips(|stack| differences::push(stack, false).unwrap(), true, &table);
 }
