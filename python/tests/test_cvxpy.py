@@ -38,6 +38,9 @@ def problems():
     yield "second order", nearest(X, G, cp.SOC(X[0], X[1:]))
     yield "rows of cones", nearest(X, G, cp.SOC(X[:, 0], X[:, 1:], axis=1))
     yield "apex", nearest(x, np.array([-3, 1, 0.5]), cp.SOC(x[0], x[1:]))
+    yield "rotated", nearest(x, np.array([0.3, 1, 4]), cp.RSOC(x[0], x[1], x[1:] - 1))
+    yield "columns of rotated cones", nearest(X, G, cp.RSOC(X[0], X[1] + 1, X[1:] + 2))
+    yield "rows of rotated cones", nearest(X, G, cp.RSOC(X[:, 0], X[:, 1] + 1, X[:, 1:] + 2, axis=1))
     yield "exponential", nearest(X, np.abs(G) + 0.5, cp.ExpCone(*(X[i] for i in range(3))))
     for alpha in 0.25, np.array([0.3, 1 / np.pi, 0.9]):
         yield "power", nearest(X, np.abs(G) * [[1], [1], [-9]], cp.PowCone3D(X[0], X[1], X[2], alpha))
@@ -52,6 +55,9 @@ def problems():
         "perspective",
         cp.Problem(cp.Minimize(cp.perspective(cp.lambda_max(S - G @ G.T), s) + cp.sum_squares(S - G) + (s - 1) ** 2)),
     )
+    yield "huber with a scale", cp.Problem(cp.Minimize(cp.sum(cp.huber(A @ x - b, 1.3, t=s)) + 4 * s))
+    support = cp.suppfunc(inner := cp.Variable(2), [cp.norm(inner) <= 2])
+    yield "constant support", nearest(x, G[0], x >= support([0.3, 0.4]))
     yield "indicator", cp.Problem(cp.Minimize(fit + cp.transforms.indicator([x >= 1])))
     almost = A[:2].T @ A[:2] - 1e-11 * np.eye(3)
     yield "rounded matrix", cp.Problem(cp.Minimize(cp.quad_form(x, almost, assume_PSD=True) + cp.norm(x - 1)))
@@ -248,7 +254,11 @@ def test_endings_without_an_answer(way):
 def test_integer_and_boolean_variables():
     target = np.array([1.6, -0.7, 2.4])
     for way in {"method": "optc"}, {"solver": "OPTC"}, None:
-        whole, on, mixed = cp.Variable(3, integer=True), cp.Variable(3, boolean=True), cp.Variable(3, integer=[(0, 2)])
+        whole, on, mixed = (
+            cp.Variable(3, integer=True),
+            cp.Variable(3, boolean=True),
+            cp.Variable(3, integer=[(0,), (2,)]),
+        )
         problem = cp.Problem(cp.Minimize(sum(cp.sum_squares(each - target) for each in (whole, on, mixed))))
         if way is None:
             data, chain, inverse = problem.get_problem_data("OPTC")
@@ -257,6 +267,20 @@ def test_integer_and_boolean_variables():
             problem.solve(**way, gap=1e-6)
         assert (problem.status, whole.value.tolist(), on.value.tolist()) == ("optimal", [2, -1, 2], [1, 0, 1])
         np.testing.assert_allclose(mixed.value, [2, -0.7, 2], atol=1e-5)
+
+
+def test_whole_entries_of_a_matrix_are_listed_by_their_coordinates():
+    X = cp.Variable((2, 3), integer=[(0, 1), (1, 2)])
+    nearest(X, 0.4).solve(method="optc", gap=1e-6)
+    np.testing.assert_allclose(X.value, [[0.4, 0, 0.4], [0.4, 0.4, 0]], atol=1e-5)
+
+
+def test_arctangents():
+    x = cp.Variable(2, bounds=[0.1, 9])
+    misses = cp.hstack([cp.nlp.atan(x[0]) - np.pi / 4, cp.nlp.atan2(x[1], x[0]) - np.pi / 3])
+    with pytest.warns(LocalAnswerWarning):
+        cp.Problem(cp.Minimize(cp.sum_squares(misses))).solve(method="optc")
+    np.testing.assert_allclose(x.value, [1, 3**0.5], atol=1e-4)
 
 
 def test_a_finite_set_and_the_list_of_integer_solvers():

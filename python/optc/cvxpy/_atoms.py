@@ -205,7 +205,7 @@ RULES: dict[type, Rule] = {
     cp.kl_div: entrywise("kl_div({}, {})"),
     cp.maximum: _extreme("max"),
     cp.minimum: _extreme("min"),
-    cp.huber: _huber,
+    type(cp.huber(0)): _huber,
     cp.xexp: _xexp,
     Power: _power,
     PowerApprox: _power,
@@ -236,4 +236,6 @@ RULES: dict[type, Rule] = {
     cp.normNuc: _of_matrix("norm_nuc"),
     cp.sigma_max: _of_matrix("norm_op"),
 }
+if hasattr(trig, "atan2"):  # From CVXPY 1.10.
+    RULES |= {trig.atan: entrywise("atan({})"), trig.atan2: entrywise("atan2({}, {})")}
 NLP_RULES: dict[type, Rule] = {Power: _nlp_power, PowerApprox: _nlp_power, DivExpression: _nlp_quotient}

@@ -62,12 +62,12 @@ class Cones:
     Attributes:
         parts: Their arguments, each with a row for each cone.
         relation: Makes the text of the inequality from such parts.
-        is_by_columns: Whether CVXPY wants the dual with a column, and not a row, for each cone.
+        arrange: Gives the dual as CVXPY wants it, from a matrix with a row for each cone.
     """
 
     parts: list[Term]
     relation: Callable[..., str]
-    is_by_columns: bool = False
+    arrange: Callable[[Any], Any] = np.asarray
 
     def require(self, writer: Writer) -> str:
         return writer.require(self.relation(*self.parts))
@@ -79,13 +79,8 @@ class Cones:
             for copy, part in zip(copies, self.parts, strict=True)
         ]
         writer.require(self.relation(*copies))
-        is_by_columns = self.is_by_columns
-
-        def read(solution: Solution) -> Any:
-            rows = np.hstack([restored(solution.duals[name], shape) for name, shape in ties])
-            return rows.T if is_by_columns else rows
-
-        return read
+        arrange = self.arrange
+        return lambda solution: arrange(np.hstack([restored(solution.duals[name], shape) for name, shape in ties]))
 
     def require_second_order(self, writer: Writer) -> Reader:
         """Away from the apex, the dual of ‖x‖ ≤ t is its multiplier times (1, -x / ‖x‖)."""
@@ -109,6 +104,10 @@ def cones(writer: Writer, constraint: Any, args: Sequence[Term]) -> Cones | None
     def second_order(bound: Term, vectors: Term) -> str:
         return f"{writer.reduce('norm2({}{dims})', vectors).text} <= {writer.text(bound)}"
 
+    def rotated(t: Term, u: Term, vectors: Term) -> str:
+        sides = writer.join([writer.entrywise("({} - {})", t, u), writer.entrywise("(sqrt(2) * {})", vectors)])
+        return second_order(writer.entrywise("({} + {})", t, u), writer.reshape(sides, (t.size, sides.size // t.size)))
+
     def exponential(x: Term, y: Term, z: Term) -> str:
         return f"rel_entr({writer.full(y)}, {writer.text(z)}) + {writer.text(x)} <= 0"
 
@@ -117,14 +116,17 @@ def cones(writer: Writer, constraint: Any, args: Sequence[Term]) -> Cones | None
 
     if isinstance(constraint, cp.SOC):
         return Cones([column(args[0]), writer.rows(args[1], constraint.axis)], second_order)
+    if type(constraint) is getattr(cp, "RSOC", None):  # From CVXPY 1.10.
+        vectors = writer.rows(args[2], constraint.axis if args[0].size > 1 else None)
+        return Cones([column(args[0]), column(args[1]), vectors], rotated, lambda rows: [*rows.T[:2], rows[:, 2:]])
     if isinstance(constraint, cp.ExpCone):
         return Cones([column(arg) for arg in args], exponential)
     if isinstance(constraint, cp.PowCone3D):
         alpha = dense(constraint.alpha.value).ravel(order="F")
         bases = writer.reshape(writer.join(args[:2]), (len(alpha), 2))
-        return Cones([bases, column(args[2])], power(np.column_stack([alpha, 1 - alpha])), is_by_columns=True)
+        return Cones([bases, column(args[2])], power(np.column_stack([alpha, 1 - alpha])), np.transpose)
     if isinstance(constraint, cp.PowConeND):
         bases = writer.rows(args[0], constraint.axis)
         weights = np.moveaxis(dense(constraint.alpha.value), constraint.axis, -1).reshape(bases.shape)
-        return Cones([bases, column(args[1])], power(weights / weights.sum(axis=1, keepdims=True)), is_by_columns=True)
+        return Cones([bases, column(args[1])], power(weights / weights.sum(axis=1, keepdims=True)), np.transpose)
     return None

@@ -1,6 +1,7 @@
 """From a problem of CVXPY's to a model, by one walk over its expressions."""
 
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any
 
 import cvxpy as cp
@@ -23,8 +24,8 @@ from cvxpy.utilities.solver_context import SolverInfo
 from . import _affine, _atoms, _cones, _constants, _variables
 from ._writer import Term, Writer, constant, spread
 
-# These hold whole problems, whose parameters CVXPY's rewriting turns into numbers.
-_OPAQUE = (cp.perspective, SuppFuncAtom)
+# These hold whole problems, whose parameters CVXPY's rewriting turns into numbers. CVXPY 1.10 renames the first.
+_OPAQUE = (getattr(import_module("cvxpy.atoms.perspective"), "PerspectiveAtom", cp.perspective), SuppFuncAtom)
 # A perspective is rewritten in the conic form of the solver that this names.
 _CONTEXT = SolverInfo("OPTC", supported_constraints=frozenset())
 _APPROXIMATIONS = {
@@ -155,6 +156,9 @@ class Translation:
             inner = expr.args[0]
             stand_in = self._pressed(inner.objective.expr, isinstance(inner.objective, cp.Minimize))
             constraints = inner.constraints
+        elif isinstance(expr, SuppFuncAtom) and expr.is_constant():
+            self.is_reusable &= not expr.parameters()
+            return constant(expr.value)
         elif type(expr) not in CANON_METHODS:
             raise NeedsConicForm(f"optc has no function for the atom {type(expr).__name__}.")
         elif not expr.is_dcp() or self.style.is_nlp and has_wider_domain(expr):

@@ -128,7 +128,11 @@ def _marked(variable: Any, attribute: str) -> Any:
     if isinstance(given, bool) or not given:
         return np.array(bool(given))
     marks = np.zeros(variable.shape or 1, dtype=bool)
-    marks[getattr(variable, f"{attribute}_idx")] = True
+    index = getattr(variable, f"{attribute}_idx")
+    # From CVXPY 1.10 a list has each entry's coordinates. Before, it was an index as NumPy takes it.
+    if isinstance(index, list) and [int(part) for part in cp.__version__.split(".")[:2]] >= [1, 10]:
+        index = tuple(np.transpose(index))
+    marks[index] = True
     return marks.reshape(variable.shape)
 
 
