@@ -1,6 +1,6 @@
 """Times optc's layer for PyTorch beside cvxpylayers, forward and backward, on three models.
 
-    python3 -m pip install . torch cvxpylayers
+    python3 -m pip install . torch "cvxpylayers<1.3"
     python3 benches/layers.py
 
 Each repeat draws new values for every member of the batch, so no solve starts near its answer.
