@@ -44,7 +44,7 @@ const LAST_RESORT: f64 = 1e-15;
 
 pub const INTERIOR_POINT: EngineKind = EngineKind {
     name: "interior-point",
-    takes: "convex models with a constraint or a term that is not quadratic, and no sum of eigenvalues or of singular values",
+    takes: "convex models with a constraint or a term that is not quadratic, and no sum of eigenvalues or of singular values, nor `norm_op` of a very thin matrix",
     fits,
     restate: epigraphs::push,
     is_incremental: false,
